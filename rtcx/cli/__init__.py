@@ -1,0 +1,66 @@
+"""The `rtcx` command. Each subcommand is the function `command` in the module of its name."""
+
+import importlib
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from rtcx import __version__
+from rtcx.cli.output import say, show_warning
+from rtcx.errors import InputError, InputWarning
+
+COMMANDS = (
+    *("demo", "run", "session", "replay", "view"),
+    *("analyze", "calibrate", "compare", "surrogates", "embed"),
+    *("info", "streams", "measures", "doctor"),
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"rtcx {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Real-time EEG complexity and imagined-movement detection. Start with: rtcx demo"""
+
+
+def _build_app(arguments: list[str]) -> typer.Typer:
+    # Plain help: rich's takes a third of a second to import, and reads brackets in names as markup.
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    app.callback()(_root)
+    for name in [arguments[0]] if arguments and arguments[0] in COMMANDS else COMMANDS:
+        app.command(name)(importlib.import_module(f"rtcx.cli.{name}").command)
+    return app
+
+
+def main() -> None:
+    # The matrices are small: BLAS threads would only spin, and compete with the dashboard.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    warnings.showwarning = show_warning
+    warnings.simplefilter("always", InputWarning)
+    try:
+        _build_app(sys.argv[1:])(prog_name="rtcx")
+    except InputError as error:
+        say(f"Error: {error}")
+        sys.exit(2)
+    except OSError as error:
+        say(f"Error: {error}")
+        sys.exit(1)

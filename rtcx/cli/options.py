@@ -1,0 +1,46 @@
+"""Options that several commands share, and what they mean."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+if TYPE_CHECKING:
+    from rtcx.config import Config
+
+ConfigName = Annotated[
+    str | None, Option("--config", metavar="PRESET|FILE", help="A preset's name, or a TOML file.")
+]
+ModelPath = Annotated[Path | None, Option("--model", help="A personal detector from `rtcx calibrate`.")]
+ProjectionPath = Annotated[
+    Path | None, Option("--projection", help="An ICA projection from `rtcx embed --ica`.")
+]
+Measures = Annotated[
+    str | None, Option("--measures", metavar="A,B", help="The measures to compute; see `rtcx measures`.")
+]
+Channels = Annotated[
+    str | None,
+    Option("--channels", metavar="LIST", help="Every channel's name in order, or numbers from 1: C3=3,C4=4."),
+]
+Sfreq = Annotated[float | None, Option("--sfreq", metavar="HZ", help="The source's sampling rate.")]
+Unit = Annotated[str | None, Option("--unit", metavar="UNIT", help="The source's unit: V, mV, uV or nV.")]
+StreamName = Annotated[
+    str | None, Option("--stream", metavar="NAME", help="Which stream, where there are several.")
+]
+Headless = Annotated[bool, Option("--headless", help="Open no window; show a terminal view.")]
+Duration = Annotated[
+    float | None, Option("--duration", metavar="SECONDS", min=0, help="Stop after this long.")
+]
+Local = Annotated[bool, Option("--local", help="Look for LSL streams on this machine only.")]
+Prefix = Annotated[str | None, Option("--prefix", metavar="NAME", help="The outlets' prefix (default rtcx).")]
+
+
+def split_list(text: str | None) -> tuple[str, ...]:
+    return tuple(item.strip() for item in text.split(",")) if text else ()
+
+
+def load_config(name: str | None, measures: str | None = None) -> "Config":
+    from rtcx.config import Config
+
+    config = Config() if name is None else Config.load(name)
+    return config.replace(measures=split_list(measures)) if measures else config

@@ -1,0 +1,269 @@
+"""Settings: their defaults, their validation, and TOML files and presets."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from rtcx.errors import MAX_CHANNELS, MAX_SFREQ_HZ, MAX_WINDOW_SAMPLES, InputError, suggest
+from rtcx.text import decode_text
+from rtcx.units import unit_option
+
+CONFIG_VERSION = 1
+MAX_CONFIG_BYTES = 1_000_000
+
+Positive = Annotated[float, Field(gt=0, le=1e9)]
+Seconds = Annotated[float, Field(ge=0, le=86_400)]
+Names = Annotated[tuple[str, ...], Field(max_length=MAX_CHANNELS)]
+
+
+class Settings(BaseModel):
+    """A table of settings: frozen, and strict about its keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def checked(cls, values: Any, where: str = "") -> Self:
+        """Validate `values`, or raise one InputError for the first fault. `where` prefixes its key."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            raise InputError(_explain(cls, error, where)) from None
+
+
+class Signal(Settings):
+    sfreq: float = Field(125.0, ge=1, le=MAX_SFREQ_HZ)
+    band_hz: tuple[float, ...] = (8.0, 30.0)
+    fir_taps: int = Field(0, ge=0, le=4095)
+    fir_cutoff_hz: Positive = 50.0
+    notch_hz: float = Field(0.0, ge=0)
+
+    @model_validator(mode="after")
+    def _check_edges(self) -> Self:
+        nyquist = self.sfreq / 2
+        band = self.band_hz
+        if band and not (len(band) == 2 and 0 <= band[0] < band[1] < nyquist):
+            raise ValueError(
+                f"band_hz is {list(band)}; write [low, high] with 0 <= low < high < {nyquist:g} Hz "
+                "(half of sfreq), or [] for no band"
+            )
+        if self.notch_hz >= nyquist or (self.fir_taps and self.fir_cutoff_hz >= nyquist):
+            raise ValueError(f"notch_hz and fir_cutoff_hz must be below {nyquist:g} Hz (half of sfreq)")
+        return self
+
+
+class Windows(Settings):
+    length_s: Positive = 4.0
+    hop_s: Positive = 1.0
+
+
+class Detection(Settings):
+    test: Literal["step", "sections", "sustained", "none"] = "step"
+    measure: str = "omega"
+    channels: Names = ()
+    direction: Literal["dip", "rise"] = "dip"
+    alpha: float = Field(0.05, gt=0, lt=1)
+    refractory_s: Seconds = 4.0
+    history: int = Field(30, ge=2, le=100_000)
+    min_history: int = Field(8, ge=2)
+    sustain: int = Field(3, ge=1, le=100_000)
+
+    @model_validator(mode="after")
+    def _check_history(self) -> Self:
+        if self.min_history > self.history:
+            raise ValueError(f"min_history ({self.min_history}) must not exceed history ({self.history})")
+        return self
+
+
+class Quality(Settings):
+    spike_uv: Positive = 1000.0
+    flat_uv: float = Field(0.05, ge=0)
+    flat_s: Positive = 0.1
+
+
+class Source(Settings):
+    channels: Names = ()
+    unit: str | None = None
+    sfreq: float | None = Field(None, gt=0, le=MAX_SFREQ_HZ)
+
+    @field_validator("unit")
+    @classmethod
+    def _check_unit(cls, unit: str | None) -> str | None:
+        if unit is not None:
+            unit_option(unit)
+        return unit
+
+
+class Artefacts(Settings):
+    eog: Names = ()
+    emg: Names = ()
+    blink_uv: Positive = 100.0
+    muscle_ratio: float = Field(3.0, gt=1)
+
+
+class Session(Settings):
+    blocks: int = Field(3, ge=1, le=1000)
+    cues_per_block: int = Field(6, ge=1, le=1000)
+    interval_s: Seconds = 15.0
+    jitter_s: Seconds = 0.0
+    ready_s: Seconds = 2.0
+    hand_s: Seconds = 1.0
+    imagine_s: Seconds = 4.0
+    lead_in_s: Seconds = 15.0
+    rest_s: Seconds = 30.0
+    self_paced_s: Seconds = 90.0
+    seed: int | None = Field(None, ge=0)
+
+    @model_validator(mode="after")
+    def _check_trial_fits(self) -> Self:
+        needed_s = self.ready_s + self.hand_s + self.imagine_s + self.jitter_s
+        if self.interval_s < needed_s:
+            raise ValueError(
+                f"interval_s is {self.interval_s:g}, but ready_s, hand_s, imagine_s and jitter_s "
+                f"add up to {needed_s:g}; lengthen it or shorten them"
+            )
+        return self
+
+
+class Lsl(Settings):
+    prefix: str = Field("rtcx", min_length=1, max_length=100)
+
+
+class Config(Settings):
+    """Every setting of a run. `Config()` is the preset `default`; `Config.load` reads a preset or a file."""
+
+    version: int = CONFIG_VERSION
+    montage: str | Names = "motor22"
+    measures: Names = ("omega", "omega_spatial", "omega_temporal", "sample_entropy")
+    signal: Signal = Field(default_factory=Signal)
+    window: Windows = Field(default_factory=Windows)
+    detector: Detection = Field(default_factory=Detection)
+    parameters: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    regions: dict[str, Names] = Field(default_factory=dict)
+    quality: Quality = Field(default_factory=Quality)
+    source: Source = Field(default_factory=Source)
+    artefacts: Artefacts = Field(default_factory=Artefacts)
+    session: Session = Field(default_factory=Session)
+    lsl: Lsl = Field(default_factory=Lsl)
+
+    def __init__(self, **settings: Any) -> None:
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            raise InputError(_explain(Config, error, "")) from None
+
+    @classmethod
+    def load(cls, preset_or_path: str | Path) -> "Config":
+        """The preset of that name, or the TOML file at that path."""
+        path = presets().get(preset_or_path) if isinstance(preset_or_path, str) else None
+        path = path or Path(preset_or_path)
+        try:
+            return cls.checked(_read_toml(path))
+        except InputError as error:
+            raise InputError(f"Config {path.name}: {error}") from None
+
+    def replace(self, **changes: Any) -> "Config":
+        """A validated copy. A dict changes only the keys that it names in that table."""
+        settings = self.model_dump()
+        for key, value in changes.items():
+            old = settings.get(key)
+            settings[key] = old | value if isinstance(old, dict) and isinstance(value, dict) else value
+        return Config(**settings)
+
+    @property
+    def window_samples(self) -> int:
+        return round(self.window.length_s * self.signal.sfreq)
+
+    @property
+    def hop_samples(self) -> int:
+        return round(self.window.hop_s * self.signal.sfreq)
+
+    @field_validator("version")
+    @classmethod
+    def _check_version(cls, version: int) -> int:
+        if version != CONFIG_VERSION:
+            raise ValueError(f"this rtcx reads version {CONFIG_VERSION}, not {version}; upgrade rtcx")
+        return version
+
+    @field_validator("montage")
+    @classmethod
+    def _check_montage(cls, montage: str | Names) -> str | Names:
+        if not montage or (isinstance(montage, str) and montage not in ("motor22", "all")):
+            raise ValueError(f'{montage!r} is no montage; write "motor22", "all" or a list of channel names')
+        return montage
+
+    @model_validator(mode="after")
+    def _check_window(self) -> Self:
+        if not 2 <= self.window_samples <= MAX_WINDOW_SAMPLES:
+            raise ValueError(
+                f"window.length_s gives {self.window_samples} samples at {self.signal.sfreq:g} Hz; "
+                f"choose a length that gives 2 to {MAX_WINDOW_SAMPLES}"
+            )
+        if not 1 <= self.hop_samples <= self.window_samples:
+            raise ValueError(
+                f"window.hop_s is {self.window.hop_s:g}; choose a hop from one sample "
+                f"to the window's length ({self.window.length_s:g} s)"
+            )
+        return self
+
+
+def presets() -> dict[str, Path]:
+    package = Path(__file__).parent
+    # A wheel holds the presets inside the package, a checkout beside it.
+    folder = package / "presets" if (package / "presets").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_CONFIG_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"cannot read {path} ({error.strerror}). Give a TOML file or a preset: {', '.join(presets())}."
+        ) from None
+    if len(raw) > MAX_CONFIG_BYTES:
+        raise InputError(f"it is over the limit of {MAX_CONFIG_BYTES} bytes. Is it really a config file?")
+    # Editors and web pages leave these, unseen, where TOML allows only a space.
+    text = re.sub("[\u00a0\u202f\u200b\ufeff\x1a]", " ", decode_text(raw))
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f'it is not valid TOML: {error}. Write key = value, with a decimal point and "straight quotes".'
+        ) from None
+
+
+def _explain(root: type[Settings], error: ValidationError, where: str) -> str:
+    fault = error.errors()[0]
+    table: Any = root
+    keys = []
+    for part in fault["loc"]:
+        # The rest of a location names list positions and the members of a union.
+        if not hasattr(table, "model_fields") or not isinstance(part, str):
+            break
+        keys.append(part)
+        if part in table.model_fields:
+            table = table.model_fields[part].annotation
+    key = ".".join([where, *keys] if where else keys)
+    if fault["type"] == "extra_forbidden":
+        return f"{key!r} is not a setting. {_remedy_for_key(root, table, keys[-1])}"
+    if fault["type"] == "value_error":
+        reason = str(fault["ctx"]["error"]).rstrip("?.")
+        ending = "?" if str(fault["ctx"]["error"]).endswith("?") else "."
+        return f"{key}: {reason}{ending}" if key else reason + ending
+    if fault["type"] == "missing":
+        return f"{key} is missing. Add it."
+    wanted = fault["msg"].replace("Input", "it").replace("tuple", "list").replace("dictionary", "table")
+    return f"{key or 'The value'} is {fault['input']!r:.80}, but {wanted.split(' or instance')[0]}."
+
+
+def _remedy_for_key(root: type[Settings], table: type[Settings], key: str) -> str:
+    if table is not root and key in root.model_fields:
+        return "It belongs at the top, before any [table]."
+    for name, field in root.model_fields.items():
+        if key in getattr(field.annotation, "model_fields", ()):
+            return f"It belongs under [{name}]."
+    return suggest(key, table.model_fields)

@@ -1,0 +1,1 @@
+"""Measures in, p-values and events out."""

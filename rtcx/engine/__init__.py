@@ -1,0 +1,1 @@
+"""Samples in, hops out: no clock, socket, file or thread."""

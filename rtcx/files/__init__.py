@@ -1,0 +1,1 @@
+"""Readers, the XDF writer and tables."""

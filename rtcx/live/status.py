@@ -1,0 +1,51 @@
+"""What a running engine says of itself, a few times a second, on its status outlet."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+
+STATUS_VERSION = 1
+
+WAITING = "waiting"
+NO_DATA = "found, no data"
+WARMING_UP = "warming up"
+RUNNING = "running"
+BAD_SIGNAL = "bad signal"
+SIGNAL_LOST = "signal lost"
+SOURCE_CHANGED = "source changed"
+STOPPED = "stopped"
+
+
+@dataclass(frozen=True)
+class Status:
+    state: str = WAITING
+    source: str = ""
+    simulated: bool = False
+    nominal_hz: float | None = None
+    measured_hz: float | None = None
+    latency_ms: float | None = None
+    """From the timestamp of the last window's last sample to the push of its features."""
+    detector: str = ""
+    """In words, such as `step test, dip in omega`."""
+    measure: str = "omega"
+    alpha: float = 0.05
+    value: float | None = None
+    """The detector's measure at the last hop."""
+    p: float | None = None
+    hops: int = 0
+    detections: int = 0
+    quality: dict[str, str] = field(default_factory=dict)
+    """By channel: `good`, `flat`, `railed`, `nan` or `spike`."""
+    recording: str = ""
+    """The file being written, if any."""
+    problem: str = ""
+    """Something that needs the operator now, such as a failed recording."""
+    version: int = STATUS_VERSION
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Status":
+        """Keys from a later release are ignored."""
+        sent = json.loads(text)
+        return cls(**{item.name: sent[item.name] for item in fields(cls) if item.name in sent})

@@ -1,0 +1,97 @@
+"""The markers that rtcx sends, their numbers, and the cues that it recognises in others' markers."""
+
+import re
+
+MOVEMENT = "movement"
+ALARM = "alarm"
+READY = "ready"
+CROSS = "cross"
+BEEP = "beep"
+LEFT = "left"
+RIGHT = "right"
+REST = "rest"
+ATTEMPT = "attempt"
+BLOCK_START = "block/start"
+BLOCK_END = "block/end"
+SESSION_END = "session/end"
+SIGNAL_LOST = "signal/lost"
+SIGNAL_GAP = "signal/gap"
+SIGNAL_BACK = "signal/back"
+SIGNAL_CHANGED = "signal/changed"
+QUALITY_BAD = "quality/bad"
+QUALITY_GOOD = "quality/good"
+RECORDING_FAILED = "recording/failed"
+
+# 768 to 800 are GDF's. The rest are ours, clear of GDF's and OpenViBE's tables and of 8-bit triggers.
+CODES = {
+    READY: 768,
+    LEFT: 769,
+    RIGHT: 770,
+    BEEP: 785,
+    CROSS: 786,
+    REST: 800,
+    MOVEMENT: 20001,
+    "movement/left": 20002,
+    "movement/right": 20003,
+    ALARM: 20004,
+    "artefact/blink": 20011,
+    "artefact/muscle": 20012,
+    SIGNAL_LOST: 20021,
+    SIGNAL_GAP: 20022,
+    SIGNAL_BACK: 20023,
+    SIGNAL_CHANGED: 20024,
+    QUALITY_BAD: 20025,
+    QUALITY_GOOD: 20026,
+    RECORDING_FAILED: 20027,
+    "hand/left": 20101,
+    "hand/right": 20102,
+    ATTEMPT: 20103,
+    BLOCK_START: 20104,
+    BLOCK_END: 20105,
+    SESSION_END: 20106,
+    "session/cued": 20111,
+    "session/control": 20112,
+    "session/self-paced": 20113,
+}
+OTHER_CODE = 20999
+_ENGINE_CODES = range(20001, 20100)
+
+_FOREIGN = {
+    "t1": LEFT,
+    "t2": RIGHT,
+    "t0": REST,
+    "ovtk_gdf_left": LEFT,
+    "ovtk_gdf_right": RIGHT,
+    "ovtk_gdf_end_of_trial": REST,
+}
+_BY_CODE = {number: label for label, number in CODES.items()}
+
+
+def meaning(label: str) -> str:
+    """Our name for a marker (`T1` and `769` are `left`), or the label itself."""
+    plain = label.strip().lower()
+    if plain in CODES:
+        return plain
+    number = _number(plain)
+    return _FOREIGN.get(plain, label) if number is None else _BY_CODE.get(number, label)
+
+
+def cue_side(label: str) -> str | None:
+    """`left` or `right` if this marker is the prompt to imagine that hand."""
+    name = meaning(label)
+    return name if name in (LEFT, RIGHT) else None
+
+
+def is_engine_marker(label: str) -> bool:
+    """Whether an engine says this of its own accord: a detection, a fault or a recovery."""
+    return CODES.get(meaning(label), 0) in _ENGINE_CODES
+
+
+def code(label: str) -> int:
+    number = _number(label.strip())
+    return CODES.get(meaning(label), OTHER_CODE) if number is None else number
+
+
+def _number(text: str) -> int | None:
+    found = re.fullmatch(r"(-?[0-9]{1,9})(?:\.0*)?", text)
+    return int(found[1]) if found else None

@@ -1,0 +1,131 @@
+"""Channel names: how they are spelt, which make up a montage, and where they lie on the head."""
+
+import re
+from collections.abc import Sequence
+
+from rtcx.errors import InputError, listed
+
+CENTRAL_ARRAY = (
+    *("FC5", "FC3", "FC1", "FC2", "FC4", "FC6"),
+    *("C5", "C3", "C1", "C2", "C4", "C6"),
+    *("CP5", "CP3", "CP1", "CP2", "CP4", "CP6"),
+)
+MOTOR22 = (*CENTRAL_ARRAY, "FCz", "Cz", "CPz", "Pz")
+
+_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_SITE = r"(?:FP|AF[PF]?|FF[CT]|FCC|FTT|F[CT]?|CCP|CPP?|TTP|TPP?|PPO|POO?|OI|[CTPOINAM])(?:\d{1,2}H?|Z)"
+_REFERENCE = r"REF\d?|LE|AVG?|AR|CAR|[AM][12]|A1A2|M1M2"
+_ELECTRODE = re.compile(rf"(?:EEG[ ._:-]*)?({_SITE})(?: ?[-_: ] ?(?:{_REFERENCE}))?(?: ?[(\[].*[)\]])?[. ]*")
+_NUMBERED = re.compile(r"(?:eeg|exg)?[ ._-]*(?:channel|chan|ch)?[ ._#-]*\d*", re.IGNORECASE)
+_NOT_EEG = re.compile(
+    r"(?<![a-z])(?:[hv]?eog|emg|ecg|ekg|resp|acc|accel|gyro|trig|sti|stim|status|marker|event|count"
+    r"|time|batt|aux|packet|index|temp|ppg|gsr)(?:[xyzlrhv]|s|er|ger|stamps?|ery|erometer|scope)?(?![a-z])",
+    re.IGNORECASE,
+)
+
+
+def electrode(label: str) -> str | None:
+    """The 10-05 name in a label such as `c3`, `C3..` or `EEG T5-Ref`, or None."""
+    found = _ELECTRODE.fullmatch(label.strip().upper())
+    if not found:
+        return None
+    name = _OLD_NAMES.get(found[1], found[1])
+    return name.replace("Z", "z").replace("H", "h").replace("FP", "Fp")
+
+
+def canonical(label: str) -> str:
+    return electrode(label) or label.strip()
+
+
+def looks_auxiliary(label: str) -> bool:
+    """Whether a label names a trigger, a counter or a sensor other than EEG."""
+    return electrode(label) is None and _NOT_EEG.search(label) is not None
+
+
+def are_unlabelled(labels: Sequence[str]) -> bool:
+    """Whether the labels are blank or mere numbering, such as `EXG Channel 3`."""
+    return all(_NUMBERED.fullmatch(label.strip()) or looks_auxiliary(label) for label in labels)
+
+
+def find(name: str, labels: Sequence[str]) -> list[int]:
+    """The index of every label that means `name`."""
+    wanted = canonical(name).casefold()
+    return [index for index, label in enumerate(labels) if canonical(label).casefold() == wanted]
+
+
+def match_montage(montage: str | Sequence[str], labels: Sequence[str]) -> dict[str, int]:
+    """The montage's channels that the source has, in the montage's order, each with its index there."""
+    if montage == "all":
+        return _every_channel(labels)
+    matched = {}
+    for name in montage_names(montage):
+        indices = find(name, labels)
+        if len(indices) > 1:
+            numbers = " and ".join(str(index + 1) for index in indices)
+            raise InputError(
+                f"Channels {numbers} are each labelled {name}. "
+                f"Say which to use by number, as in --channels {name}={indices[0] + 1}."
+            )
+        if indices:
+            matched[name] = indices[0]
+    return matched
+
+
+def montage_names(montage: str | Sequence[str]) -> tuple[str, ...]:
+    """The channels that a montage asks for by name; `all` asks for none."""
+    if isinstance(montage, str):
+        return MOTOR22 if montage == "motor22" else ()
+    return tuple(canonical(name) for name in montage)
+
+
+def _every_channel(labels: Sequence[str]) -> dict[str, int]:
+    matched: dict[str, int] = {}
+    for index, label in enumerate(labels):
+        if not looks_auxiliary(label):
+            name = canonical(label) or f"ch{index + 1}"
+            matched[f"{name}#{index + 1}" if name in matched else name] = index
+    return matched
+
+
+def choose_channels(choice: Sequence[str], labels: Sequence[str]) -> list[tuple[int, str]]:
+    """Apply --channels to a source's labels, giving (index, label) for each channel kept.
+
+    `C3=3,C4=4` picks by number from 1. Names that the source has pick those channels. Otherwise the names
+    label every channel in order, with `-` for one to leave out.
+    """
+    if any("=" in item for item in choice):
+        return [_numbered_channel(item, len(labels)) for item in choice]
+    found = [find(name, labels) for name in choice]
+    if all(len(indices) == 1 for indices in found):
+        return [(indices[0], labels[indices[0]]) for indices in found]
+    if len(choice) == len(labels):
+        return [(index, name) for index, name in enumerate(choice) if name not in ("", "-")]
+    raise InputError(
+        f"{len(choice)} channel names were given, but the source has {len(labels)} channels"
+        f"{'' if are_unlabelled(labels) else f' ({listed(labels)})'}. "
+        "With --channels, name every channel in order ('-' skips one), or pick by number: C3=3,C4=4."
+    )
+
+
+def _numbered_channel(item: str, n_channels: int) -> tuple[int, str]:
+    name, _, number = (part.strip() for part in item.partition("="))
+    if not (name and re.fullmatch(r"[0-9]{1,6}", number) and 1 <= int(number) <= n_channels):
+        raise InputError(
+            f"In --channels, write {item!r} as NAME=NUMBER, with a number from 1 to {n_channels}."
+        )
+    return int(number) - 1, name
+
+
+def head_positions(names: Sequence[str]) -> dict[str, tuple[float, float]]:
+    """(x, y) seen from above, nose at +y and the ears near radius 1, for the names with a known site."""
+    import mne
+    import numpy as np
+
+    sites = mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"]
+    positions = {}
+    for name in names:
+        if (site := sites.get(canonical(name))) is not None:
+            x, y, z = site
+            radius, azimuth = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
+            positions[name] = (float(radius * np.cos(azimuth)), float(radius * np.sin(azimuth)))
+    return positions

@@ -1,0 +1,1 @@
+"""Dashboard, cue window and terminal view."""

@@ -1,0 +1,39 @@
+"""Units of voltage, as devices spell them."""
+
+import re
+
+from rtcx.errors import InputError
+
+_MICROVOLTS_PER = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "micro": 1.0, "n": 1e-3, "nano": 1e-3}
+_VOLTAGE = re.compile(r"(milli|micro|nano|m|u|n|)[ _-]?(?:v|volts?)")
+_PLAUSIBLE_SD_UV = (0.05, 5000.0)
+
+
+def microvolts_per(unit: str) -> float | None:
+    """Microvolts in one `unit`, or None if it is no voltage. An integer is a power of ten of volts."""
+    spelt = unit.strip().replace("\u00b5", "u").replace("\u03bc", "u").lower()
+    if re.fullmatch(r"0|-[369]", spelt):
+        return float(10.0 ** (int(spelt) + 6))
+    found = _VOLTAGE.fullmatch(spelt)
+    return _MICROVOLTS_PER[found[1]] if found else None
+
+
+def unit_option(unit: str) -> float:
+    """Microvolts in one step of the unit given with --unit: a voltage, or a multiple such as 0.02235uV."""
+    found = re.fullmatch(r"\s*(\d*\.?\d+(?:[eE][-+]?\d+)?)?\s*([^\d\s].*)", unit)
+    scale = microvolts_per(found[2]) if found else None
+    factor = float(found[1] or 1) if found else 0.0
+    if scale is None or not 0 < factor < 1e12:
+        raise InputError(f"{unit!r} is not a unit of voltage. Use V, mV, uV, nV or a step such as 0.02235uV.")
+    return factor * scale
+
+
+def amplitude_doubt(sd_uv: float) -> str | None:
+    """A warning if a typical channel's standard deviation is no EEG in microvolts."""
+    low, high = _PLAUSIBLE_SD_UV
+    if not (0 < sd_uv < low or sd_uv > high):
+        return None
+    return (
+        f"The amplitude is implausible for EEG: a typical channel varies by {sd_uv:.3g} µV, "
+        "where 5 to 100 is usual. If the unit is wrong, set it with --unit (V, mV, uV or nV)."
+    )
