@@ -1,0 +1,160 @@
+"""A projection of a channel's embedding on some of its independent sources, applied as a causal filter.
+
+Each delay vector of m samples is projected, which leaves m estimates of every sample. Their mean is a fixed
+linear function of the m - 1 samples on either side: a filter of 2m - 1 taps, late by m - 1 samples.
+"""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import Field, model_validator
+
+from rtcx.arrays import Floats
+from rtcx.config import Config, Positive, Settings
+from rtcx.errors import InputError, warn
+from rtcx.montage import find
+from rtcx.text import decode_text
+
+FORMAT = "rtcx-projection"
+VERSION = 1
+MAX_M = 400
+MAX_BYTES = 20_000_000
+_MAX_GAIN = 1e6
+_BLOCK_SAMPLES = 64
+
+
+class _Stored(Settings):
+    format: Literal["rtcx-projection"]
+    version: Literal[1]
+    sfreq: Positive
+    channel: str
+    cutoff_hz: Positive
+    unmixing: list[list[float]] = Field(min_length=1, max_length=MAX_M)
+    mixing: list[list[float]] = Field(min_length=1, max_length=MAX_M)
+
+    @model_validator(mode="after")
+    def _check_shapes(self) -> Self:
+        m, n_sources = len(self.mixing), len(self.unmixing)
+        if {len(row) for row in self.unmixing} != {m} or {len(row) for row in self.mixing} != {n_sources}:
+            raise ValueError("unmixing must have the shape (sources, m), and mixing (m, sources)")
+        return self
+
+
+class ProjectionStage:
+    """Filters (n_channels, n) blocks, with the same result for any chunking."""
+
+    def __init__(self, taps: Floats) -> None:
+        self._weights = taps[::-1].copy()
+        self._history: Floats | None = None
+        self.delay_samples = len(taps) // 2
+
+    def push(self, block: Floats) -> Floats:
+        filtered = np.empty(block.shape)
+        if not block.size:
+            return filtered
+        if self._history is None:
+            self._history = np.repeat(block[:, :1], len(self._weights) - 1, axis=1)
+        samples = np.concatenate((self._history, block), axis=1)
+        self._history = samples[:, block.shape[1] :].copy()
+        spans = sliding_window_view(samples, len(self._weights), axis=1)
+        for start in range(0, block.shape[1], _BLOCK_SAMPLES):
+            part = slice(start, start + _BLOCK_SAMPLES)
+            filtered[:, part] = np.multiply(spans[:, part], self._weights, order="C").sum(axis=2)
+        return filtered
+
+    def reset(self) -> None:
+        self._history = None
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """The sources that `rtcx embed --ica` kept. A run applies it to every channel, before its measures."""
+
+    sfreq: float
+    channel: str
+    """The channel that it was fitted on."""
+    cutoff_hz: float
+    """The kept sources had most of their power below this."""
+    unmixing: Floats
+    """(n_sources, m): from a delay vector, oldest sample first, to the kept sources."""
+    mixing: Floats
+    """(m, n_sources): from the kept sources back to a delay vector."""
+
+    @property
+    def taps(self) -> Floats:
+        """The impulse response: 2m - 1 values."""
+        matrix = self.mixing @ self.unmixing
+        m = len(matrix)
+        return np.array([np.trace(matrix, offset) for offset in range(m - 1, -m, -1)]) / m
+
+    def start(self, config: Config, channels: Sequence[str]) -> ProjectionStage:
+        """A fresh filter for a run with this config on these channels."""
+        if config.signal.sfreq != self.sfreq:
+            raise InputError(
+                f"The projection was fitted at {self.sfreq:g} Hz, but signal.sfreq is "
+                f"{config.signal.sfreq:g} Hz. Give `rtcx embed --ica` and this run the same --config."
+            )
+        if not find(self.channel, channels):
+            warn(
+                f"The projection was fitted on {self.channel}, which is not in this montage. "
+                "It is applied to every channel all the same."
+            )
+        return ProjectionStage(self.taps)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "sfreq": self.sfreq,
+            "channel": self.channel,
+            "cutoff_hz": self.cutoff_hz,
+            "unmixing": self.unmixing.tolist(),
+            "mixing": self.mixing.tolist(),
+        }
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "Projection":
+        if not isinstance(values, Mapping) or values.get("format") != FORMAT:
+            raise InputError("It is not a projection. Make one with `rtcx embed FILE --ica`.")
+        if values.get("version") != VERSION:
+            raise InputError(
+                f"This rtcx reads projections of version {VERSION}, not {values.get('version')!r:.20}. "
+                "Upgrade rtcx, or fit it again with `rtcx embed FILE --ica`."
+            )
+        stored = _Stored.checked(values)
+        unmixing, mixing = np.array(stored.unmixing), np.array(stored.mixing)
+        projection = cls(stored.sfreq, stored.channel, stored.cutoff_hz, unmixing, mixing)
+        with np.errstate(all="ignore"):
+            if not 0 < np.abs(projection.taps).sum() < _MAX_GAIN:
+                raise InputError("Its matrices are damaged. Fit it again with `rtcx embed FILE --ica`.")
+        return projection
+
+    def save(self, path: str | Path) -> None:
+        Path(path).write_text(json.dumps(self.to_dict()) + "\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Projection":
+        try:
+            return cls.from_dict(_read_json(Path(path)))
+        except InputError as error:
+            raise InputError(f"Projection {Path(path).name}: {error}") from None
+
+
+def _read_json(path: Path) -> Any:
+    remedy = "Give the JSON file that `rtcx embed FILE --ica` saved."
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path} ({error.strerror}). {remedy}") from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"It is over the limit of {MAX_BYTES} bytes. {remedy}")
+    try:
+        return json.loads(decode_text(raw))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"It is not valid JSON ({error}). {remedy}") from None
