@@ -22,6 +22,10 @@ _NOT_EEG = re.compile(
     r"|time|batt|aux|packet|index|temp|ppg|gsr)(?:[xyzlrhv]|s|er|ger|stamps?|ery|erometer|scope)?(?![a-z])",
     re.IGNORECASE,
 )
+_TRIGGER = re.compile(
+    r"status|(?:trig(?:ger)?|trg|stim?|stimulus|marker|event)s?(?:[ _]?(?:channel|code|id|value))?[ _]?\d*",
+    re.IGNORECASE,
+)
 
 
 def electrode(label: str) -> str | None:
@@ -40,6 +44,11 @@ def canonical(label: str) -> str:
 def looks_auxiliary(label: str) -> bool:
     """Whether a label names a trigger, a counter or a sensor other than EEG."""
     return electrode(label) is None and _NOT_EEG.search(label) is not None
+
+
+def looks_like_trigger(label: str) -> bool:
+    """Whether a label names a channel whose values are event codes."""
+    return _TRIGGER.fullmatch(label.strip()) is not None
 
 
 def are_unlabelled(labels: Sequence[str]) -> bool:

@@ -27,6 +27,15 @@ def _decode(raw: bytes) -> str:
     for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if head[start::2].count(0) > len(head) / 4 > head[1 - start :: 2].count(0):
             return raw.decode(encoding, errors="replace")
+    return _decode_unmarked(raw)
+
+
+def decode_label(raw: bytes) -> str:
+    """A field of a binary file, in UTF-8 or Western European, without its padding."""
+    return _decode_unmarked(raw).strip("\0 \t\r\n")
+
+
+def _decode_unmarked(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:

@@ -7,6 +7,7 @@ from rtcx.errors import InputError
 _MICROVOLTS_PER = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "micro": 1.0, "n": 1e-3, "nano": 1e-3}
 _VOLTAGE = re.compile(r"(milli|micro|nano|m|u|n|)[ _-]?(?:v|volts?)")
 _PLAUSIBLE_SD_UV = (0.05, 5000.0)
+_PLAUSIBLE_ASSUMED_SD_UV = (0.5, 5000.0)
 
 
 def microvolts_per(unit: str) -> float | None:
@@ -28,9 +29,12 @@ def unit_option(unit: str) -> float:
     return factor * scale
 
 
-def amplitude_doubt(sd_uv: float) -> str | None:
-    """A warning if a typical channel's standard deviation is no EEG in microvolts."""
-    low, high = _PLAUSIBLE_SD_UV
+def amplitude_doubt(sd_uv: float, *, stated: bool = True) -> str | None:
+    """A warning if a typical channel's standard deviation is no EEG in microvolts.
+
+    Where no unit was `stated` and microvolts are only assumed, less is needed to raise a doubt.
+    """
+    low, high = _PLAUSIBLE_SD_UV if stated else _PLAUSIBLE_ASSUMED_SD_UV
     if not (0 < sd_uv < low or sd_uv > high):
         return None
     return (

@@ -1,0 +1,133 @@
+"""One reader for every format: find the format, read it, and apply the user's options."""
+
+import importlib
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from rtcx.arrays import Floats
+from rtcx.errors import InputError, check_source_size, listed, warn
+from rtcx.files.contents import Contents, Request, Signal
+from rtcx.files.folders import companions, find_recordings
+from rtcx.files.formats import identify
+from rtcx.files.recording import Event, Recording, numbered_label, place_gaps
+from rtcx.montage import choose_channels, find
+from rtcx.units import amplitude_doubt, unit_option
+
+__all__ = ["companions", "find_recordings", "read_recording", "typical_sd_uv"]
+
+
+def read_recording(
+    path: str | Path,
+    *,
+    sfreq: float | None = None,
+    unit: str | None = None,
+    channels: Sequence[str] = (),
+    stream: str | None = None,
+    auxiliary: Sequence[str] = (),
+) -> Recording:
+    """Open a recording in any format that rtcx knows, and give its EEG in microvolts.
+
+    `sfreq` (Hz) and `unit` ("V", "mV", "uV", "nV" or a step such as "0.02235uV") say what the file does not,
+    and overrule what it does. `channels` picks channels by name, or by number from 1 (`["C3=3", "C4=4"]`), or
+    names them all in order. `stream` is the name or id of an XDF stream. `auxiliary` names channels other than
+    EEG to keep after it, where the file has them. Raises `InputError` if the file is unreadable or ambiguous.
+    """
+    path = Path(path)
+    forced_scale_uv = None if unit is None else unit_option(unit)
+    if sfreq is not None:
+        check_source_size(sfreq, 1)
+    try:
+        module, source = identify(path)
+        reader = importlib.import_module(f"rtcx.files.{module}")
+        contents: Contents = reader.read(source, Request(sfreq, channels, stream))
+        if sfreq is not None and sfreq != contents.sfreq:
+            contents = _at_rate(contents, sfreq, path)
+        return _recording(path, contents, _choose(contents.signals, channels, auxiliary), forced_scale_uv)
+    except InputError as error:
+        raise InputError(f"{path.name or path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}. Check the path.") from None
+
+
+def typical_sd_uv(recording: Recording) -> Floats:
+    """Each channel's standard deviation in a typical second, from a few seconds spread over the recording."""
+    length = max(round(recording.sfreq), 16)
+    starts = np.unique(np.linspace(0, max(recording.n_samples - length, 0), 5).astype(int))
+    with np.errstate(all="ignore"):
+        deviations = [recording.read(start, start + length).std(axis=1) for start in starts.tolist()]
+    typical: Floats = np.median(np.nan_to_num(deviations), axis=0)
+    return typical
+
+
+def _at_rate(contents: Contents, sfreq: float, path: Path) -> Contents:
+    """The same samples at another rate, with each event still on its sample."""
+    stretch = contents.sfreq / sfreq
+    if abs(stretch - 1) > 1e-4:
+        warn(f"{path.name} says {contents.sfreq:g} Hz; reading it at {sfreq:g} Hz as asked.")
+    events = [Event(onset * stretch, duration * stretch, label) for onset, duration, label in contents.events]
+    breaks = [(gap.sample, gap.duration * stretch) for gap in contents.gaps]
+    return replace(contents, sfreq=sfreq, events=events, gaps=place_gaps(breaks, sfreq, contents.n_samples))
+
+
+def _choose(
+    signals: Sequence[Signal], choice: Sequence[str], auxiliary: Sequence[str]
+) -> list[tuple[int, str]]:
+    """(index, label) of the channels to give: the EEG or the user's choice, then the auxiliary ones."""
+    eeg = [index for index, signal in enumerate(signals) if signal.is_eeg]
+    numbers = {index: number for number, index in enumerate(eeg)}
+    labels = [
+        signal.label or numbered_label(numbers.get(index, index)) for index, signal in enumerate(signals)
+    ]
+    among = eeg
+    # Channels that the file does not call EEG can be had by name, or by naming every channel.
+    if not eeg or all(len(find(name, labels)) == 1 for name in choice) or len(choice) == len(labels):
+        among = eeg if eeg and any("=" in item for item in choice) else list(range(len(labels)))
+    if choice:
+        chosen = [(among[at], label) for at, label in choose_channels(choice, [labels[i] for i in among])]
+    else:
+        chosen = [(index, labels[index]) for index in eeg]
+    if not chosen:
+        raise InputError(
+            f"It holds no EEG, only {listed(labels)}. If some of these are EEG, name them with --channels."
+        )
+    for name in auxiliary:
+        if not find(name, [label for _, label in chosen]):
+            chosen += [(index, labels[index]) for index in find(name, labels)[:1]]
+    return chosen
+
+
+def _recording(
+    path: Path, contents: Contents, chosen: list[tuple[int, str]], forced_scale_uv: float | None
+) -> Recording:
+    check_source_size(contents.sfreq, len(chosen))
+    if not contents.n_samples:
+        raise InputError("It holds no samples. Check that the recording was started, or export it again.")
+    picks = [index for index, _ in chosen]
+    scales_uv = [forced_scale_uv or contents.signals[pick].scale_uv for pick in picks]
+    others = (signal.label for index, signal in enumerate(contents.signals) if index not in picks)
+    recording = Recording(
+        path=path,
+        format=contents.format,
+        sfreq=float(contents.sfreq),
+        channels=tuple(label for _, label in chosen),
+        n_samples=contents.n_samples,
+        events=tuple(sorted(contents.events, key=lambda event: event.onset)),
+        gaps=tuple(contents.gaps),
+        stored=contents.stored,
+        left_out=tuple(label for label in others if label),
+        _read_uv=partial(_read_uv, contents, picks, np.array([[scale or 1.0] for scale in scales_uv])),
+    )
+    if doubt := amplitude_doubt(float(np.median(typical_sd_uv(recording))), stated=any(scales_uv)):
+        warn(f"{path.name}: {doubt}")
+    return recording
+
+
+def _read_uv(contents: Contents, picks: list[int], scales_uv: Floats, start: int, stop: int) -> Floats:
+    with np.errstate(over="ignore", invalid="ignore"):
+        samples = contents.read(picks, start, stop)
+        samples *= scales_uv
+    return samples

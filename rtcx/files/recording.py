@@ -1,0 +1,153 @@
+"""A recording's EEG in microvolts, with its labels, rate, events and gaps."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtcx.arrays import Floats
+from rtcx.errors import InputError, check_source_size
+
+BLOCK_VALUES = 2**19
+
+
+class Event(NamedTuple):
+    """A marker. Its onset is in seconds from the first sample, gaps included."""
+
+    onset: float
+    duration: float
+    label: str
+
+
+class Gap(NamedTuple):
+    """Missing signal, in seconds. The duration is 0 where the file marks a break but not its length."""
+
+    onset: float
+    duration: float
+    sample: int
+    """The index of the first sample after it."""
+
+
+class Block(NamedTuple):
+    """Consecutive samples with no gap among them."""
+
+    start: int
+    gap_s: float | None
+    """The length of the gap just before this block, or None if there is none."""
+    data: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recording:
+    """EEG from `read_recording` or `Recording.from_array`. Samples are read from the file when asked for."""
+
+    path: Path
+    format: str
+    sfreq: float
+    channels: tuple[str, ...]
+    n_samples: int
+    events: tuple[Event, ...] = field(repr=False)
+    gaps: tuple[Gap, ...] = field(repr=False)
+    stored: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    """The versions and settings of the run, if rtcx made this recording."""
+    left_out: tuple[str, ...] = field(default=(), repr=False)
+    """The labels of the file's other channels."""
+    _read_uv: Callable[[int, int], Floats] = field(repr=False)
+
+    @classmethod
+    def from_array(
+        cls,
+        data: ArrayLike,
+        sfreq: float,
+        channels: Sequence[str] | None = None,
+        *,
+        events: Iterable[tuple[float, float, str]] = (),
+        gaps: Iterable[tuple[int, float]] = (),
+        path: str | Path = "array",
+    ) -> "Recording":
+        """A recording of `data`, (n_channels, n_samples) in microvolts.
+
+        `events` are (onset, duration, label); `gaps` are (index of the first sample after it, duration).
+        """
+        samples = np.atleast_2d(np.asarray(data, dtype=np.float64))
+        labels = [numbered_label(index) for index in range(len(samples))] if channels is None else channels
+        if samples.ndim != 2 or len(labels) != len(samples):
+            raise InputError(
+                f"The array's shape is {samples.shape}, with {len(labels)} channel names. "
+                "Give (n_channels, n_samples) and a name for each channel."
+            )
+        check_source_size(sfreq, len(samples))
+        return cls(
+            path=Path(path),
+            format="array",
+            sfreq=float(sfreq),
+            channels=tuple(labels),
+            n_samples=samples.shape[1],
+            events=tuple(sorted((Event(*event) for event in events), key=lambda event: event.onset)),
+            gaps=place_gaps(gaps, sfreq, samples.shape[1]),
+            _read_uv=partial(_columns, samples),
+        )
+
+    @property
+    def duration(self) -> float:
+        """Seconds from the first sample to the end, gaps included."""
+        return self.n_samples / self.sfreq + sum(gap.duration for gap in self.gaps)
+
+    @cached_property
+    def data(self) -> Floats:
+        """Every sample, (n_channels, n_samples) in microvolts, joined across gaps and kept in memory."""
+        samples = np.empty((len(self.channels), self.n_samples))
+        for block in self.blocks():
+            samples[:, block.start : block.start + block.data.shape[1]] = block.data
+        return samples
+
+    def read(self, start: int, stop: int) -> Floats:
+        """What `data[:, start:stop]` holds, without reading the rest."""
+        start, stop, _ = slice(start, stop).indices(self.n_samples)
+        return self._read_uv(start, stop) if start < stop else np.empty((len(self.channels), 0))
+
+    def blocks(self, start: int = 0) -> Iterator[Block]:
+        """The samples from index `start` on, a few megabytes at a time."""
+        size = BLOCK_VALUES // len(self.channels)
+        later = [gap for gap in self.gaps if gap.sample > start]
+        gap_s = None
+        for stop, next_gap_s in [*((gap.sample, gap.duration) for gap in later), (self.n_samples, None)]:
+            for first in range(start, stop, size):
+                yield Block(first, gap_s, self.read(first, min(first + size, stop)))
+                gap_s = None
+            start, gap_s = stop, next_gap_s
+
+
+def numbered_label(index: int) -> str:
+    return f"ch{index + 1}"
+
+
+def place_gaps(breaks: Iterable[tuple[int, float]], sfreq: float, n_samples: int) -> tuple[Gap, ...]:
+    """Gaps from (index of the first sample after it, seconds missing), but for those outside the samples."""
+    missing_s: dict[int, float] = {}
+    for sample, duration in breaks:
+        if 0 < sample < n_samples:
+            missing_s[int(sample)] = missing_s.get(sample, 0.0) + float(duration)
+    gaps, earlier_s = [], 0.0
+    for sample, duration in sorted(missing_s.items()):
+        gaps.append(Gap(sample / sfreq + earlier_s, duration, sample))
+        earlier_s += duration
+    return tuple(gaps)
+
+
+def sample_onsets(samples: ArrayLike, sfreq: float, gaps: Sequence[Gap]) -> Floats:
+    """The onset of each sample index, whole or fractional."""
+    indices = np.asarray(samples, dtype=np.float64)
+    earlier_s = np.cumsum([0.0, *(gap.duration for gap in gaps)])
+    onsets: Floats = (
+        indices / sfreq + earlier_s[np.searchsorted([gap.sample for gap in gaps], indices, "right")]
+    )
+    return onsets
+
+
+def _columns(samples: Floats, start: int, stop: int) -> Floats:
+    return samples[:, start:stop].copy()
