@@ -36,7 +36,7 @@ class Settings(BaseModel):
 class Signal(Settings):
     sfreq: float = Field(125.0, ge=1, le=MAX_SFREQ_HZ)
     band_hz: tuple[float, ...] = (8.0, 30.0)
-    fir_taps: int = Field(0, ge=0, le=4095)
+    fir_taps: int = Field(0, ge=0, le=511)
     fir_cutoff_hz: Positive = 50.0
     notch_hz: float = Field(0.0, ge=0)
 
@@ -97,8 +97,8 @@ class Source(Settings):
 
 
 class Artefacts(Settings):
-    eog: Names = ()
-    emg: Names = ()
+    eog: Names = ("EOG", "HEOG", "VEOG")
+    emg: Names = ("EMG", "EMG1", "EMG2")
     blink_uv: Positive = 100.0
     muscle_ratio: float = Field(3.0, gt=1)
 

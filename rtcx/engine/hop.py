@@ -24,6 +24,6 @@ class Hop:
     side: str | None
     """`left` or `right`, at a detection by a model that can tell them apart."""
     artefacts: tuple[str, ...]
-    """`blink` and `muscle`, where the configured EOG and EMG channels show them in this window."""
+    """`blink` and `muscle`, where the EOG and EMG channels show them in the last two seconds."""
     quality: tuple[str, ...]
     """For each channel: `good`, `flat`, `railed`, `nan` or `spike`."""

@@ -1,9 +1,11 @@
 """The one door to pylsl, which must be configured before liblsl does anything."""
 
+import contextlib
 import functools
 import importlib.util
 import os
 import platform
+import socket
 import sys
 from pathlib import Path
 from typing import Any
@@ -42,6 +44,25 @@ def stay_local() -> None:
 
 def now() -> float:
     return float(library().local_clock())
+
+
+class ClockOffset:
+    """What to add to an inlet's timestamps to have them in this machine's clock."""
+
+    def __init__(self, inlet: Any, host: str) -> None:
+        self._inlet = inlet
+        self._seconds = 0.0
+        # The first estimate takes over half a second; this machine's own streams need not wait for it.
+        self._ask(0.0 if host == socket.gethostname() else 3.0)
+
+    def seconds(self) -> float:
+        """The latest estimate. Never waits."""
+        self._ask(0.0)
+        return self._seconds
+
+    def _ask(self, timeout_s: float) -> None:
+        with contextlib.suppress(library().util.TimeoutError, library().util.LostError):
+            self._seconds = self._inlet.time_correction(timeout_s)
 
 
 def _borrow_liblsl() -> None:

@@ -1,0 +1,62 @@
+"""Blinks and muscle activity, from the optional EOG and EMG channels."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from rtcx.arrays import Floats
+from rtcx.config import Artefacts
+from rtcx.engine.ring import RingBuffer
+from rtcx.errors import listed, warn
+from rtcx.montage import find
+
+SPAN_S = 2.0
+BLOCK_S = 0.1
+RESTING_HOPS = 30
+
+
+class ArtefactWatch:
+    """Looks at the raw last two seconds, in blocks of 0.1 s, which hold whole cycles of 50 and 60 Hz hum."""
+
+    def __init__(self, settings: Artefacts, sfreq: float, labels: Sequence[str]) -> None:
+        eog, emg = (_present(settings, kind, labels) for kind in ("eog", "emg"))
+        self.picks = eog + emg
+        self._n_eog = len(eog)
+        self._settings = settings
+        self._block = max(2, round(BLOCK_S * sfreq))
+        self._span = self._block * round(SPAN_S / BLOCK_S)
+        self._ring = RingBuffer(len(self.picks), self._span)
+        self._resting: deque[Floats] = deque(maxlen=RESTING_HOPS)
+
+    def reset(self) -> None:
+        self._ring.clear()
+
+    def push(self, samples: Floats) -> None:
+        if self.picks:
+            self._ring.write(samples[self.picks])
+
+    def look(self) -> tuple[str, ...]:
+        n_blocks = min(self._ring.written, self._span) // self._block
+        if not self.picks or n_blocks < 2:
+            return ()
+        recent = self._ring.read(self._ring.written, np.empty((len(self.picks), n_blocks * self._block)))
+        blocks = recent.reshape(len(self.picks), n_blocks, self._block)
+        with np.errstate(invalid="ignore", over="ignore"):
+            # Steps over 0.2 s, so that an electrode's slow drift is no blink.
+            levels = blocks[: self._n_eog].mean(axis=2)
+            blink = (np.abs(levels[:, 2:] - levels[:, :-2]) > self._settings.blink_uv).any()
+            activity = np.diff(blocks[self._n_eog :], axis=2).std(axis=2)
+            self._resting.append(np.median(activity, axis=1))
+            resting = np.median(self._resting, axis=0)
+            # Two blocks, so that one heartbeat or click is no contraction.
+            muscle = ((activity > self._settings.muscle_ratio * resting[:, None]).sum(axis=1) >= 2).any()
+        return ("blink",) * bool(blink) + ("muscle",) * bool(muscle)
+
+
+def _present(settings: Artefacts, kind: str, labels: Sequence[str]) -> list[int]:
+    names = getattr(settings, kind)
+    missing = [name for name in names if not find(name, labels)]
+    if missing and names != getattr(Artefacts(), kind):
+        warn(f"The source has no channel {listed(missing)}, named in artefacts.{kind}; it flags nothing.")
+    return [index for name in names for index in find(name, labels)]

@@ -1,0 +1,125 @@
+"""The engine: a pure function of the samples pushed into it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtcx.arrays import Floats
+from rtcx.config import Config
+from rtcx.detect.decision import Decision, Detector
+from rtcx.detect.model import Model
+from rtcx.detect.untrained import MeasureDetector, NoDetector
+from rtcx.engine.hop import Hop
+from rtcx.engine.measuring import Measuring, measure_names
+from rtcx.engine.projection import Projection
+from rtcx.engine.windows import Cut, Windower
+from rtcx.measures import registry
+
+LEADING_COLUMNS = ("omega", "p", "valid", "evidence")
+
+
+class Engine:
+    """Samples in, hops out. The hops are the same however the samples are chunked.
+
+    `sfreq` and `channels` describe the source. `model` replaces the config's test with a personal detector,
+    and `projection` cleans the signal before the measures.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        sfreq: float,
+        channels: Sequence[str],
+        *,
+        model: Model | None = None,
+        projection: Projection | None = None,
+    ) -> None:
+        check_config(config)
+        self.config = config
+        self._windower = Windower(config, sfreq, channels, projection)
+        layout = self._windower.layout
+        self.channels = layout.channels
+        """The channels of the montage that the source has."""
+        self._measuring = Measuring(config, layout)
+        self._others = [name for name in self._measuring.columns if name != "omega"]
+        self.columns = LEADING_COLUMNS + tuple(
+            column for name in self._others for column in self._measuring.columns[name]
+        )
+        """The names of the values in `row`."""
+        self._detector = model.detector(config, layout) if model else self._untrained_detector()
+        # Hops are dated to the input sample, so equal spans can differ by one.
+        self._refractory_s = config.detector.refractory_s - 1.5 / sfreq
+        self._last_event_s = -math.inf
+
+    def push(self, samples: ArrayLike) -> list[Hop]:
+        """Take (n_channels, n_samples) in microvolts, and give the hops that they complete."""
+        return [self._hop(cut) for cut in self._windower.push(samples)]
+
+    def gap(self, duration_s: float = 0.0) -> None:
+        """Samples were lost before the next push. No window, filter or test reaches across."""
+        self._windower.gap(duration_s)
+        self._detector.reset()
+
+    def row(self, hop: Hop) -> Floats:
+        """The hop as one number for each of `columns`. `omega` is NaN where it is not configured."""
+        leading = (hop.values.get("omega", math.nan), hop.p, hop.valid, hop.evidence)
+        return np.concatenate((leading, *(hop.values[name] for name in self._others)), axis=None)
+
+    def _untrained_detector(self) -> Detector:
+        if self.config.detector.test == "none":
+            return NoDetector()
+        stream = self._measuring.streams[self.config.detector.measure]
+        return MeasureDetector(self.config, self._windower.layout, stream, self._windower.hop_span)
+
+    def _hop(self, cut: Cut) -> Hop:
+        values = self._measuring.update(cut.window)
+        valid = self._detector.can_decide(cut.window, values)
+        if valid:
+            decision = self._detector.decide(cut.window, values)
+        else:
+            decision = Decision()
+            self._detector.skip()
+        fires = decision.p < self._detector.alpha and cut.time - self._last_event_s >= self._refractory_s
+        if fires:
+            self._last_event_s = cut.time
+        return Hop(
+            time=cut.time,
+            sample=cut.sample,
+            values=values,
+            p=decision.p,
+            evidence=decision.evidence,
+            valid=valid,
+            event=self._detector.label if fires else None,
+            side=decision.side if fires else None,
+            artefacts=cut.artefacts,
+            quality=cut.quality,
+        )
+
+
+class LiveEngine(Engine):
+    """What the run loop needs beyond the public engine."""
+
+    @property
+    def windower(self) -> Windower:
+        return self._windower
+
+    @property
+    def detector(self) -> Detector:
+        return self._detector
+
+
+def check_config(config: Config) -> None:
+    """Refuse unknown measures and parameters, which needs no source."""
+    for name in dict.fromkeys((*measure_names(config), *config.parameters)):
+        registry.find(name).parameters.checked(config.parameters.get(name, {}), f"parameters.{name}")
+
+
+def describe_detector(config: Config, model: Model | None) -> str:
+    settings = config.detector
+    if model:
+        return "calibrated model"
+    if settings.test == "none":
+        return "no detector"
+    return f"{settings.test} test, {settings.direction} in {settings.measure}"

@@ -1,0 +1,137 @@
+"""The design of the causal filters.
+
+These are textbook designs, tested against scipy.signal. Importing that takes longer than a run may take
+to start.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from rtcx.arrays import Floats
+from rtcx.config import Signal
+from rtcx.errors import InputError
+
+BUTTERWORTH_ORDER = 4
+STOPBAND_DB = 70.0
+NOTCH_Q = 15.0
+MAX_UPSAMPLING = 32
+MAX_TAPS = 40_000
+# Where the ratio of the rates needs more, an output is timed to this fraction of its own period.
+MOST_PHASES = 2048
+
+
+@dataclass(frozen=True)
+class Filters:
+    up: int
+    down: int
+    """`up` samples come out for every `down` that go in."""
+    taps: Floats
+    """(n_phases, n_taps) at the input rate, newest sample first: the anti-alias filter and the FIR."""
+    sections: Floats
+    """(n_sections, 7) at the output rate: b0, b1, b2, a1, a2, and two states under a constant unit input."""
+    delay_s: float
+    """The group delay of it all, in the middle of the band."""
+
+
+def design_filters(signal: Signal, input_sfreq: float) -> Filters:
+    lowest_hz = max(2 * signal.band_hz[0] if signal.band_hz else 0, signal.sfreq / MAX_UPSAMPLING)
+    if input_sfreq <= lowest_hz:
+        raise InputError(
+            f"The source's rate, {input_sfreq:g} Hz, is too low for this config, which needs more than "
+            f"{lowest_hz:g} Hz. Record raw EEG at a higher rate, or lower signal.sfreq and signal.band_hz."
+        )
+    ratio = Fraction(input_sfreq / signal.sfreq).limit_denominator(100_000)
+    n_phases = min(ratio.denominator, math.ceil(MOST_PHASES / ratio))
+    response = np.ones(1) if ratio == 1 else _anti_alias(signal, input_sfreq, n_phases)
+    if signal.fir_taps:
+        fir = _windowed_sinc(np.hamming(signal.fir_taps), signal.fir_cutoff_hz / signal.sfreq)
+        response = _cascade(response, fir, float(ratio * n_phases))
+    taps = np.pad(response, (0, -len(response) % n_phases)).reshape(-1, n_phases).T
+    # Each phase passes a constant unchanged; otherwise an electrode's offset would come out as a tone.
+    taps = np.ascontiguousarray(taps / taps.sum(axis=1, keepdims=True))
+
+    biquads = _biquads(signal)
+    centre_hz = sum(signal.band_hz) / 2 if signal.band_hz else signal.sfreq / 8
+    delay_s = (len(response) - 1) / 2 / n_phases / input_sfreq
+    delay_s += _group_delay(biquads, centre_hz / signal.sfreq) / signal.sfreq
+    return Filters(ratio.denominator, ratio.numerator, taps, _with_steady_states(biquads), delay_s)
+
+
+def _anti_alias(signal: Signal, input_sfreq: float, n_phases: int) -> Floats:
+    """A Kaiser low-pass that has stopped by the lower Nyquist frequency, and is as short as the band allows."""
+    stop_hz = min(input_sfreq, signal.sfreq) / 2
+    pass_hz = min(signal.band_hz[1] if signal.band_hz else math.inf, 0.8 * stop_hz)
+    length_s = (STOPBAND_DB - 7.95) / (2.285 * 2 * math.pi * (stop_hz - pass_hz))
+    if length_s * input_sfreq > MAX_TAPS:
+        raise InputError(
+            f"{input_sfreq:g} Hz is too far above signal.sfreq ({signal.sfreq:g} Hz) to resample. "
+            "Raise signal.sfreq, or downsample at the source."
+        )
+    fine_sfreq = input_sfreq * n_phases
+    window = np.kaiser(math.ceil(length_s * fine_sfreq) + 1, 0.1102 * (STOPBAND_DB - 8.7))
+    return _windowed_sinc(window, (pass_hz + stop_hz) / 2 / fine_sfreq)
+
+
+def _windowed_sinc(window: Floats, cutoff_per_sample: float) -> Floats:
+    return window * np.sinc(2 * cutoff_per_sample * (np.arange(len(window)) - (len(window) - 1) / 2))
+
+
+def _cascade(response: Floats, fir: Floats, spacing: float) -> Floats:
+    """`response` followed by `fir`, whose taps lie `spacing` of the response's samples apart."""
+    both = np.zeros(len(response) + round((len(fir) - 1) * spacing))
+    for index, weight in enumerate(fir):
+        start = round(index * spacing)
+        both[start : start + len(response)] += weight * response
+    return both
+
+
+def _biquads(signal: Signal) -> Floats:
+    rows = _butterworth(*(edge / signal.sfreq for edge in signal.band_hz)) if signal.band_hz else []
+    if signal.notch_hz:
+        angle = 2 * math.pi * signal.notch_hz / signal.sfreq
+        gain = 1 / (1 + math.tan(angle / NOTCH_Q / 2))
+        middle = -2 * gain * math.cos(angle)
+        rows.append([gain, middle, gain, middle, 2 * gain - 1])
+    return np.array(rows).reshape(-1, 5)
+
+
+def _butterworth(low: float, high: float) -> list[list[float]]:
+    """A band-pass, or a low-pass where `low` is 0, by the bilinear transform. Edges in cycles a sample."""
+    lower, upper = math.tan(math.pi * low), math.tan(math.pi * high)
+    # One pole of each conjugate pair of the prototype.
+    poles = np.exp(1j * np.pi * (0.5 + np.arange(0.5, BUTTERWORTH_ORDER / 2) / BUTTERWORTH_ORDER))
+    if low:
+        half = poles * (upper - lower) / 2
+        spread = np.sqrt(half**2 - lower * upper)
+        poles = np.concatenate((half + spread, half - spread))
+        numerator = (upper - lower) * np.array([1.0, 0.0, -1.0])
+    else:
+        poles = poles * upper
+        numerator = upper**2 * np.array([1.0, 2.0, 1.0])
+    digital = (1 + poles) / (1 - poles)
+    return [
+        [*(numerator / abs(1 - pole) ** 2), -2 * z.real, abs(z) ** 2]
+        for pole, z in zip(poles, digital, strict=True)
+    ]
+
+
+def _with_steady_states(biquads: Floats) -> Floats:
+    sections = np.zeros((len(biquads), 7))
+    level = 1.0
+    for row, (b0, b1, b2, a1, a2) in zip(sections, biquads, strict=True):
+        output = level * (b0 + b1 + b2) / (1 + a1 + a2)
+        row[:] = b0, b1, b2, a1, a2, output - b0 * level, b2 * level - a2 * output
+        level = output
+    return sections
+
+
+def _group_delay(biquads: Floats, frequency: float) -> float:
+    """In samples, at `frequency` in cycles a sample."""
+    step = 1e-6
+    z = np.exp(-2j * np.pi * np.array([[frequency + step], [frequency + 2 * step]]))
+    b0, b1, b2, a1, a2 = biquads.T
+    first, second = ((b0 + b1 * z + b2 * z**2) / (1 + a1 * z + a2 * z**2)).prod(axis=1)
+    return float(np.angle(first / second) / (2 * np.pi * step))

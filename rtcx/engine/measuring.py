@@ -1,0 +1,52 @@
+"""The configured measures, run on each window and laid out as columns."""
+
+import math
+
+import numpy as np
+
+from rtcx.arrays import Floats
+from rtcx.config import Config
+from rtcx.measures import registry
+from rtcx.measures.streaming import Layout, Window
+from rtcx.montage import find
+
+
+def measure_names(config: Config) -> tuple[str, ...]:
+    """The measures that a config lists, and its detector's."""
+    driver = () if config.detector.test == "none" else (config.detector.measure,)
+    return tuple(dict.fromkeys((*driver, *config.measures)))
+
+
+class Measuring:
+    def __init__(self, config: Config, layout: Layout) -> None:
+        self.streams = {
+            name: registry.open_stream(name, layout, config.parameters.get(name, {}))
+            for name in measure_names(config)
+        }
+        regions = {
+            region: sorted({index for name in names for index in find(name, layout.channels)})
+            for region, names in config.regions.items()
+        }
+        self._regions = {region: indices for region, indices in regions.items() if indices}
+        self.columns: dict[str, tuple[str, ...]] = {}
+        """For each key of a hop's values, its columns."""
+        for name, stream in self.streams.items():
+            if stream.inputs is None:
+                self.columns[name] = tuple(f"{name}_{channel}" for channel in layout.channels)
+                self.columns |= {f"{name}_{region}": (f"{name}_{region}",) for region in self._regions}
+            else:
+                self.columns[name] = (name,)
+
+    def update(self, window: Window) -> dict[str, float | Floats]:
+        values: dict[str, float | Floats] = {}
+        all_good = window.good.all()
+        for name, stream in self.streams.items():
+            value = stream.update(window)
+            if not isinstance(value, np.ndarray):
+                values[name] = float(value)
+                continue
+            values[name] = value = value if all_good else np.where(window.good, value, np.nan)
+            for region, indices in self._regions.items():
+                defined = [item for item in value[indices].tolist() if math.isfinite(item)]
+                values[f"{name}_{region}"] = sum(defined) / len(defined) if defined else math.nan
+        return values

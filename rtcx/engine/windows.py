@@ -1,0 +1,148 @@
+"""The engine's front half: montage, filters, ring buffer, and the scheduler that cuts windows."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtcx.arrays import Floats
+from rtcx.config import Config
+from rtcx.engine.artefacts import ArtefactWatch
+from rtcx.engine.preprocess import QUALITY_NAMES, Preprocessor
+from rtcx.engine.projection import Projection
+from rtcx.engine.ring import RingBuffer
+from rtcx.errors import InputError, check_source_size, listed
+from rtcx.measures.streaming import Layout, Window
+from rtcx.montage import are_unlabelled, match_montage, montage_names
+
+
+class Cut(NamedTuple):
+    """A window, valid until the next is cut. The other fields are those of `Hop`."""
+
+    time: float
+    sample: int
+    window: Window
+    quality: tuple[str, ...]
+    artefacts: tuple[str, ...]
+
+
+class Windower:
+    def __init__(
+        self, config: Config, sfreq: float, channels: Sequence[str], projection: Projection | None = None
+    ) -> None:
+        check_source_size(sfreq, len(channels))
+        self._artefacts = ArtefactWatch(config.artefacts, sfreq, channels)
+        matched = match_montage(config.montage, channels)
+        matched = {name: index for name, index in matched.items() if index not in self._artefacts.picks}
+        if not matched:
+            raise InputError(_no_channels(config, channels))
+        self.layout = Layout(config.signal.sfreq, config.window_samples, config.hop_samples, tuple(matched))
+        self.on_signal: Callable[[Floats], None] | None = None
+        """Given each (n_channels, n) block of preprocessed samples."""
+        self._sfreq = float(sfreq)
+        self._n_inputs = len(channels)
+        self._picks = np.array(list(matched.values()))
+        self._preprocessor = Preprocessor(config, sfreq, len(matched))
+        self._projection = projection.start(config, self.layout.channels) if projection else None
+        self._projection_delay = self._projection.delay_samples if self._projection else 0
+        # When upsampling, the input sample that completes a window brings a few samples beyond it.
+        overshoot = math.ceil(config.signal.sfreq / sfreq)
+        self._ring = RingBuffer(len(matched), self.layout.window + self.layout.hop + overshoot)
+        self._window = np.empty((len(matched), self.layout.window))
+        self._window_end = self.layout.window
+        self._pushed = 0
+        self._gaps_s = 0.0
+
+    @property
+    def delay_s(self) -> float:
+        return self._preprocessor.filters.delay_s + self._projection_delay / self.layout.sfreq
+
+    @property
+    def samples_until_cut(self) -> int:
+        return self._preprocessor.inputs_for(self._window_end) - self._preprocessor.taken
+
+    def push(self, samples: ArrayLike) -> Iterator[Cut]:
+        """The windows that these (n_channels, n) samples complete. Iterate to the end."""
+        block = self._checked(samples)
+        start = 0
+        while start < block.shape[1]:
+            piece = block[:, start : start + self.samples_until_cut]
+            start += piece.shape[1]
+            self._take(piece)
+            while self._ring.written >= self._window_end:
+                yield self._cut()
+                self._window_end += self.layout.hop
+
+    def gap(self, duration_s: float) -> None:
+        if not 0 <= duration_s < math.inf:
+            raise InputError(f"A gap cannot last {duration_s} s. Give its length, or 0 if that is unknown.")
+        self._gaps_s += duration_s
+        self._window_end = self.layout.window
+        self._preprocessor.reset()
+        self._ring.clear()
+        self._artefacts.reset()
+        if self._projection:
+            self._projection.reset()
+
+    def hop_span(self) -> Floats:
+        """While a cut is in hand: the samples of every window that ends within its hop."""
+        length = min(self.layout.window + self.layout.hop - 1, self._window_end)
+        return self._ring.read(self._window_end, np.empty((len(self._picks), length)))
+
+    def _checked(self, samples: ArrayLike) -> Floats:
+        block = np.asarray(samples)
+        if block.ndim == 1 and self._n_inputs == 1:
+            block = block[np.newaxis]
+        if block.ndim != 2 or len(block) != self._n_inputs or block.dtype.kind not in "fiu":
+            raise InputError(
+                f"Expected real numbers of shape ({self._n_inputs}, n_samples), time last, but got "
+                f"{block.dtype} of shape {block.shape}. Transpose a chunk that comes from pylsl."
+            )
+        return block
+
+    def _take(self, piece: Floats) -> None:
+        self._pushed += piece.shape[1]
+        self._artefacts.push(piece)
+        signal = self._preprocessor.push(piece[self._picks])
+        if self._projection:
+            signal = self._projection.push(signal)
+        self._ring.write(signal)
+        if self.on_signal:
+            self.on_signal(signal)
+
+    def _cut(self) -> Cut:
+        start = self._window_end - self.layout.window
+        faults = self._preprocessor.faults_since(start - 2 * self._projection_delay)
+        return Cut(
+            time=(self._pushed - 1) / self._sfreq + self._gaps_s,
+            sample=self._pushed - 1,
+            window=Window(self._ring.read(self._window_end, self._window), faults == 0, continues=start > 0),
+            quality=tuple([QUALITY_NAMES[fault] for fault in faults.tolist()]),
+            artefacts=self._artefacts.look(),
+        )
+
+
+def missing_from_montage(montage: str | Sequence[str], matched: Sequence[str]) -> str | None:
+    """A notice if the engine runs on part of its montage."""
+    wanted = montage_names(montage)
+    if missing := [name for name in wanted if name not in matched]:
+        return (
+            f"Running on {len(matched)} of the montage's {len(wanted)} channels, without {listed(missing)}."
+        )
+    return None
+
+
+def _no_channels(config: Config, labels: Sequence[str]) -> str:
+    if are_unlabelled(labels):
+        return (
+            f"The source does not name its {len(labels)} channels, and rtcx never guesses which are C3 and C4. "
+            "Name them in order with --channels, pick them by number (--channels C3=3,C4=4), "
+            "or use --config cyton16 for an OpenBCI Cyton+Daisy."
+        )
+    return (
+        f"The source's channels ({listed(labels)}) include none of the montage "
+        f"({listed(montage_names(config.montage)) or 'any EEG'}). "
+        "Rename them with --channels, or set montage in the config."
+    )

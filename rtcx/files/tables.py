@@ -1,0 +1,67 @@
+"""Tables and JSON, written whole or not at all."""
+
+import json
+import math
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from rtcx.text import printable
+
+NO_VALUE = "n/a"
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[TextIO]:
+    partial = path.with_name(f".{path.name[:100]}.{os.getpid()}.partial")
+    try:
+        with partial.open("w", encoding="utf-8", errors="backslashreplace", newline="\n") as file:
+            yield file
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, text: str) -> None:
+    with _replacing(path) as file:
+        file.write(text)
+
+
+def write_tsv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Numbers keep every digit; NaN and None are `n/a`."""
+    with _replacing(path) as file:
+        file.write("\t".join(map(_cell, header)) + "\n")
+        file.writelines("\t".join(map(_cell, row)) + "\n" for row in rows)
+
+
+def write_json(path: Path, value: Any) -> None:
+    """NaN and infinities, which JSON lacks, are null."""
+    write_atomically(path, json.dumps(_plain(value), indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float | np.floating):
+        return repr(float(value)) if value == value else NO_VALUE
+    if isinstance(value, int | np.integer | np.bool_):
+        return str(int(value))
+    if value is None:
+        return NO_VALUE
+    text = printable(str(value))
+    # A spreadsheet would run such a cell as a formula.
+    if text.startswith(("=", "+", "-", "@")):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if '"' in text else text
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,112 @@
+"""Which streams are visible, and what their headers say.
+
+Streams are matched here, in Python: a user's text never goes into an LSL query.
+"""
+
+import re
+import xml.etree.ElementTree as ElementTree
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from rtcx.live import lsl
+
+# liblsl asks by multicast and then, half a second later, its known peers.
+ALL_ANSWER_S = 0.7
+FORGET_AFTER_S = 4.0
+FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
+ENGINE_SOURCE = "rtcx-engine:"
+
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|&#0*(?:[0-8]|1[124-9]|2[0-9]|3[01]);")
+
+
+@dataclass(frozen=True)
+class Stream:
+    name: str
+    type: str
+    n_channels: int
+    sfreq: float
+    format: str
+    source_id: str
+    host: str
+    uid: str
+    created_at: float
+    info: Any = field(compare=False, repr=False)
+    """What pylsl needs to open an inlet."""
+
+    @classmethod
+    def of(cls, info: Any) -> "Stream":
+        return cls(
+            *(info.name(), info.type(), info.channel_count(), info.nominal_srate()),
+            *(FORMATS[info.channel_format()], info.source_id(), info.hostname(), info.uid()),
+            *(info.created_at(), info),
+        )
+
+    @property
+    def is_engine_outlet(self) -> bool:
+        return self.source_id.startswith(ENGINE_SOURCE)
+
+    def __str__(self) -> str:
+        rate = f"{self.sfreq:g} Hz" if self.sfreq else "irregular"
+        return f"{self.name!r} ({self.type or 'no type'}, {self.n_channels} ch, {rate}, on {self.host})"
+
+
+class Directory:
+    """The streams in sight, kept up to date in the background. A dead one lingers for a few seconds."""
+
+    def __init__(self) -> None:
+        self._resolver = lsl.library().ContinuousResolver(forget_after=FORGET_AFTER_S)
+        self.started_at = lsl.now()
+
+    def streams(self) -> list[Stream]:
+        """Newest first."""
+        found = (Stream.of(info) for info in self._resolver.results())
+        return sorted(found, key=lambda stream: -stream.created_at)
+
+
+class Channel(NamedTuple):
+    label: str
+    type: str
+    unit: str
+
+
+@dataclass(frozen=True)
+class Header:
+    """A stream's full description."""
+
+    xml: str
+    channels: tuple[Channel, ...]
+    """One for each channel, blank where the stream does not say."""
+    notes: dict[str, str]
+    """What an rtcx outlet says of itself, under desc/rtcx."""
+
+    @classmethod
+    def of(cls, info: Any) -> "Header":
+        # liblsl writes control characters as references, which no XML parser accepts.
+        xml = _NOT_XML.sub("\ufffd", info.as_xml())
+        try:
+            root = ElementTree.fromstring(xml)
+        except ElementTree.ParseError:
+            xml = re.sub(r"<desc>.*</desc>", "<desc/>", xml, flags=re.DOTALL)
+            root = ElementTree.fromstring(xml)
+        described = [
+            Channel(_text(node, "label", "name"), _text(node, "type"), _text(node, "unit", "units"))
+            for node in root.findall("desc/channels/channel")
+        ]
+        blanks = [Channel("", "", "")] * (info.channel_count() - len(described))
+        notes = {node.tag: node.text or "" for node in root.findall("desc/rtcx/*")}
+        return cls(xml, tuple(described + blanks)[: info.channel_count()], notes)
+
+
+def _text(node: ElementTree.Element, *tags: str) -> str:
+    return next((text.strip() for tag in tags if (text := node.findtext(tag))), "")
+
+
+def open_inlet(stream: Stream, buffer_s: int = 360) -> Any:
+    """An inlet that gives arrays and reports a loss: liblsl's own recovery would hide a restart."""
+    return lsl.library().StreamInlet(stream.info, max_buflen=buffer_s, recover=False, as_numpy=True)
+
+
+def connection_errors() -> tuple[type[Exception], ...]:
+    """What pylsl raises when a stream has gone or does not answer."""
+    util = lsl.library().util
+    return util.LostError, util.TimeoutError, util.InternalError

@@ -1,0 +1,106 @@
+"""A simulated subject, for demos and tests. It supports no claim about accuracy on people."""
+
+import numpy as np
+
+from rtcx.arrays import Floats
+from rtcx.markers import LEFT
+from rtcx.montage import MOTOR22
+
+SFREQ = 250.0
+CHANNELS = (*MOTOR22, "EOG", "EMG")
+IMAGERY_S = 4.0
+
+# Columns from the left and rows from the front, in steps of one electrode.
+_GRID = np.array(
+    [(x, y) for y in (1, 0, -1) for x in (-3, -2, -1, 1, 2, 3)] + [(0, 1), (0, 0), (0, -1), (0, -2)], float
+)
+_HAND_AREAS = np.array([(-2.0, 0.0), (2.0, 0.0)])
+_FRAME = 1024
+_N_BACKGROUND = 16
+_BACKGROUND_UV, _SENSOR_UV, _MU_UV, _BETA_UV, _HUM_UV, _BLINK_UV = 9.0, 1.0, 13.0, 6.0, 4.0, 220.0
+_REMAINING_RHYTHM = 0.15
+
+
+class Subject:
+    """Spatially mixed 1/f noise, mu and beta rhythms over each hand area, blinks and 50 Hz hum.
+
+    The same seed and the same `imagine` calls give the same samples, in any sizes of `read`.
+    """
+
+    def __init__(self, seed: int = 0) -> None:
+        self._random = np.random.default_rng(seed)
+        self._mixing = _spread(self._random.uniform((-3.5, -2.5), (3.5, 1.5), (_N_BACKGROUND, 2)), 1.5)
+        self._mixing *= _BACKGROUND_UV / np.linalg.norm(self._mixing, axis=1, keepdims=True)
+        hz = np.fft.rfftfreq(2 * _FRAME, 1 / SFREQ)
+        pink = 1 / np.sqrt(np.maximum(hz, 1.0))
+        rhythms = _MU_UV * _unit_power(_peak(hz, 10.5, 1.0)) + _BETA_UV * _unit_power(_peak(hz, 21.0, 2.5))
+        white = np.full_like(hz, _SENSOR_UV)
+        self._spectra = np.array(
+            [_unit_power(pink)] * _N_BACKGROUND + [rhythms] * 2 + [white] * len(CHANNELS)
+        )
+        self._tail = np.zeros((len(self._spectra), _FRAME))
+        self._next_frame()
+        self._sources = np.empty((len(self._spectra), 0))
+        self._blink_random = np.random.default_rng([seed, 1])
+        self._blinks_s = [2.0]
+        self._imagery: list[tuple[float, int]] = []
+        self._count = 0
+
+    @property
+    def time_s(self) -> float:
+        return self._count / SFREQ
+
+    def imagine(self, side: str) -> None:
+        """From now on, for a few seconds, the rhythms drop opposite this hand."""
+        self._imagery = [*self._imagery[-3:], (self.time_s, 1 if side == LEFT else 0)]
+
+    def read(self, n_samples: int) -> Floats:
+        """The next (n_channels, n_samples), in microvolts."""
+        while self._sources.shape[1] < n_samples:
+            self._sources = np.hstack((self._sources, self._next_frame()))
+        sources, self._sources = self._sources[:, :n_samples], self._sources[:, n_samples:]
+        times_s = (self._count + np.arange(n_samples)) / SFREQ
+        self._count += n_samples
+
+        background, rhythms, noise = np.split(sources, [_N_BACKGROUND, _N_BACKGROUND + 2])
+        blinks = self._blinks(times_s)
+        eeg = self._mixing @ background + _spread(_HAND_AREAS, 1.1) @ (rhythms * self._rhythm_gains(times_s))
+        eeg += np.outer(0.12 * np.exp(_GRID[:, 1] / 1.5), blinks)
+        samples: Floats = np.vstack((eeg, blinks, 3 * noise[-1])) + noise
+        return samples + _HUM_UV * np.sin(2 * np.pi * 50 * times_s)
+
+    def _next_frame(self) -> Floats:
+        """Coloured noise without seams: independent frames, faded into each other at constant power."""
+        white = self._random.standard_normal((len(self._spectra), 2 * _FRAME))
+        frame = np.fft.irfft(np.fft.rfft(white) * self._spectra)
+        frame *= np.sin(np.pi * (np.arange(2 * _FRAME) + 0.5) / (2 * _FRAME))
+        joined, self._tail = self._tail + frame[:, :_FRAME], frame[:, _FRAME:]
+        return joined
+
+    def _rhythm_gains(self, times_s: Floats) -> Floats:
+        gains = np.ones((2, len(times_s)))
+        for start_s, hemisphere in self._imagery:
+            rising, falling = times_s - start_s - 0.1, start_s + IMAGERY_S + 1.0 - times_s
+            depth = np.clip(np.minimum(rising / 0.3, falling / 1.0), 0, 1)
+            gains[hemisphere] *= 1 - (1 - _REMAINING_RHYTHM) * depth
+        return gains
+
+    def _blinks(self, times_s: Floats) -> Floats:
+        while self._blinks_s[-1] < self.time_s + 1:
+            self._blinks_s.append(self._blinks_s[-1] + self._blink_random.uniform(4, 12))
+        shape: Floats = sum(_peak(times_s, at_s, 0.06) for at_s in self._blinks_s) + np.zeros_like(times_s)
+        self._blinks_s = [at_s for at_s in self._blinks_s if at_s > self.time_s - 1]
+        return _BLINK_UV * shape
+
+
+def _spread(centres: Floats, width: float) -> Floats:
+    """(n_electrodes, n_sources): how strongly each source reaches each electrode."""
+    return _peak(np.linalg.norm(_GRID[:, np.newaxis] - centres, axis=2), 0.0, width)
+
+
+def _peak(x: Floats, centre: float, width: float) -> Floats:
+    return np.exp(-0.5 * ((x - centre) / width) ** 2)
+
+
+def _unit_power(spectrum: Floats) -> Floats:
+    return spectrum / float(np.sqrt(np.mean(spectrum**2)))
