@@ -18,8 +18,9 @@ _REFERENCE = r"REF\d?|LE|AVG?|AR|CAR|[AM][12]|A1A2|M1M2"
 _ELECTRODE = re.compile(rf"(?:EEG[ ._:-]*)?({_SITE})(?: ?[-_: ] ?(?:{_REFERENCE}))?(?: ?[(\[].*[)\]])?[. ]*")
 _NUMBERED = re.compile(r"(?:eeg|exg)?[ ._-]*(?:channel|chan|ch)?[ ._#-]*\d*", re.IGNORECASE)
 _NOT_EEG = re.compile(
-    r"(?<![a-z])(?:[hv]?eog|emg|ecg|ekg|resp|acc|accel|gyro|trig|sti|stim|status|marker|event|count"
-    r"|time|batt|aux|packet|index|temp|ppg|gsr)(?:[xyzlrhv]|s|er|ger|stamps?|ery|erometer|scope)?(?![a-z])",
+    r"(?<![a-z])(?:[hvlri]?eog|emg|ecg|ekg|resp|acc|accel|gyr|gyro|d?trig|trg|sti|stim|status|marker|event"
+    r"|count|time|batt|aux|packet|index|temp|ppg|gsr|eda|s[ap]o2|pleth?|pulse|photic|misc|validation)"
+    r"(?:[xyzlrhv]|s|er|ger|stamps?|ery|erometer|eration|scope|iration|erature|ulus|iliary)?(?![a-z])",
     re.IGNORECASE,
 )
 _TRIGGER = re.compile(

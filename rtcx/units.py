@@ -6,13 +6,15 @@ from rtcx.errors import InputError
 
 _MICROVOLTS_PER = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "micro": 1.0, "n": 1e-3, "nano": 1e-3}
 _VOLTAGE = re.compile(r"(milli|micro|nano|m|u|n|)[ _-]?(?:v|volts?)")
+# Either mu, and what becomes of one in the wrong code page: UTF-8, Shift JIS, DOS or GBK read as Western.
+_MICRO = re.compile("^(?:Âµ|Î¼|ƒÊ|æ|¦Ì|[\u00b5\u03bc\ufffd?])")
 _PLAUSIBLE_SD_UV = (0.05, 5000.0)
 _PLAUSIBLE_ASSUMED_SD_UV = (0.5, 5000.0)
 
 
 def microvolts_per(unit: str) -> float | None:
     """Microvolts in one `unit`, or None if it is no voltage. An integer is a power of ten of volts."""
-    spelt = unit.strip().replace("\u00b5", "u").replace("\u03bc", "u").lower()
+    spelt = _MICRO.sub("u", unit.strip()).lower()
     if re.fullmatch(r"0|-[369]", spelt):
         return float(10.0 ** (int(spelt) + 6))
     found = _VOLTAGE.fullmatch(spelt)

@@ -1,6 +1,6 @@
 """What each format's reader is given and gives back, before the user's options are applied."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,9 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtcx.arrays import Floats
-from rtcx.files.recording import Event, Gap, sample_onsets
-from rtcx.montage import electrode, looks_auxiliary
+from rtcx.files.recording import BLOCK_VALUES, Event, Gap, sample_onsets
+from rtcx.montage import looks_auxiliary, looks_like_trigger
 from rtcx.units import microvolts_per
+
+_NO_UNIT = ("", "n/a", "na", "none", "unknown", "?", "-")
+
+ReadValues = Callable[[Sequence[int], int, int], Floats]
 
 
 class Request(NamedTuple):
@@ -28,6 +32,8 @@ class Signal(NamedTuple):
     is_eeg: bool
     scale_uv: float | None = None
     """Microvolts in one step of the stored value, or None if the file does not say."""
+    other_unit: str = ""
+    """The unit that the file states, if it is no voltage."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +42,7 @@ class Contents:
     sfreq: float
     signals: Sequence[Signal]
     n_samples: int
-    read: Callable[[Sequence[int], int, int], Floats]
+    read: ReadValues
     """Stored values of (indices into signals, start, stop), as a new (n_picked, n) array."""
     events: Sequence[Event] = ()
     gaps: Sequence[Gap] = ()
@@ -46,22 +52,30 @@ class Contents:
 def classify(label: str, unit: str) -> Signal:
     """A channel is EEG unless its label or its unit says otherwise."""
     scale_uv = microvolts_per(unit)
-    could_be_voltage = scale_uv is not None or unit.strip().lower() in (
-        "",
-        "n/a",
-        "na",
-        "none",
-        "unknown",
-        "?",
-    )
-    return Signal(
-        label, bool(electrode(label)) or (could_be_voltage and not looks_auxiliary(label)), scale_uv
-    )
+    other_unit = unit if scale_uv is None and unit.strip().lower() not in _NO_UNIT else ""
+    return Signal(label, not (other_unit or looks_auxiliary(label)), scale_uv, other_unit)
 
 
 def read_rows(rows: NDArray[Any], picks: Sequence[int], start: int, stop: int) -> Floats:
     """`Contents.read` for an (n_samples, n_signals) array."""
     return np.array(rows[start:stop, picks].T, dtype=np.float64, order="C")
+
+
+def trigger_channel_events(
+    signals: Sequence[Signal], read: ReadValues, n_samples: int, sfreq: float, gaps: Sequence[Gap]
+) -> list[Event]:
+    """The events on every signal that is labelled as a trigger."""
+    events = []
+    for index, signal in enumerate(signals):
+        if looks_like_trigger(signal.label):
+            events += trigger_events(channel_blocks(read, index, len(signals), n_samples), sfreq, gaps)
+    return events
+
+
+def channel_blocks(read: ReadValues, index: int, n_signals: int, n_samples: int) -> Iterator[Floats]:
+    size = max(1, BLOCK_VALUES // n_signals)
+    for start in range(0, n_samples, size):
+        yield read([index], start, min(start + size, n_samples))[0]
 
 
 def trigger_events(blocks: Iterable[NDArray[Any]], sfreq: float, gaps: Sequence[Gap]) -> list[Event]:

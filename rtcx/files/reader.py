@@ -14,7 +14,7 @@ from rtcx.files.contents import Contents, Request, Signal
 from rtcx.files.folders import companions, find_recordings
 from rtcx.files.formats import identify
 from rtcx.files.recording import Event, Recording, numbered_label, place_gaps
-from rtcx.montage import choose_channels, find
+from rtcx.montage import are_unlabelled, choose_channels, electrode, find, looks_auxiliary
 from rtcx.units import amplitude_doubt, unit_option
 
 __all__ = ["companions", "find_recordings", "read_recording", "typical_sd_uv"]
@@ -78,6 +78,7 @@ def _choose(
 ) -> list[tuple[int, str]]:
     """(index, label) of the channels to give: the EEG or the user's choice, then the auxiliary ones."""
     eeg = [index for index, signal in enumerate(signals) if signal.is_eeg]
+    eeg = eeg or [index for index, signal in enumerate(signals) if _is_eeg_in_other_unit(signal)]
     numbers = {index: number for number, index in enumerate(eeg)}
     labels = [
         signal.label or numbered_label(numbers.get(index, index)) for index, signal in enumerate(signals)
@@ -98,6 +99,13 @@ def _choose(
         if not find(name, [label for _, label in chosen]):
             chosen += [(index, labels[index]) for index in find(name, labels)[:1]]
     return chosen
+
+
+def _is_eeg_in_other_unit(signal: Signal) -> bool:
+    label = signal.label
+    return bool(signal.other_unit and (electrode(label) or are_unlabelled([label]))) and not looks_auxiliary(
+        label
+    )
 
 
 def _recording(
@@ -121,7 +129,9 @@ def _recording(
         left_out=tuple(label for label in others if label),
         _read_uv=partial(_read_uv, contents, picks, np.array([[scale or 1.0] for scale in scales_uv])),
     )
-    if doubt := amplitude_doubt(float(np.median(typical_sd_uv(recording))), stated=any(scales_uv)):
+    if forced_scale_uv is None and (unit := contents.signals[picks[0]].other_unit):
+        warn(f"{path.name} gives its EEG in {unit!r}, which is read as µV. Give the true size with --unit.")
+    elif doubt := amplitude_doubt(float(np.median(typical_sd_uv(recording))), stated=any(scales_uv)):
         warn(f"{path.name}: {doubt}")
     return recording
 

@@ -1,0 +1,116 @@
+"""From a timestamp for each sample to the rate, the gaps and the onsets of markers."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from rtcx.arrays import Bools, Floats, Ints
+from rtcx.engine.gaps import GapFinder
+from rtcx.errors import InputError, warn
+from rtcx.files.recording import Gap, sample_onsets
+
+_JUMP_S = 1.0
+_LATEST_S = 1e11
+_GLITCH_SAMPLES = 64
+_PIECE = 2**18
+
+
+class Timeline:
+    """Timestamps, mended in place: they rise within each run, and a new run begins where the clock went back."""
+
+    def __init__(self, stamps: Floats) -> None:
+        _mend_glitches(stamps)
+        resets = np.flatnonzero(np.diff(stamps) < -_JUMP_S) + 1
+        self._stamps = stamps
+        self._edges: list[int] = [0, *resets.tolist(), len(stamps)]
+        for start, stop in pairwise(self._edges):
+            np.maximum.accumulate(stamps[start:stop], out=stamps[start:stop])
+
+    def breaks(self, sfreq: float, name: str) -> list[tuple[int, float]]:
+        """(index of the first sample after it, seconds missing) for each gap, found as in a live run."""
+        found = [(start, 0.0) for start in self._edges[1:-1]]
+        if found:
+            warn(
+                f"The clock in {name} jumps backwards {len(found)} time(s), first at sample {found[0][0]}. "
+                "Each jump is read as a gap of unknown length."
+            )
+        for start, stop in pairwise(self._edges):
+            finder = GapFinder(sfreq)
+            for first in range(start, stop, _PIECE):
+                last = min(first + _PIECE, stop)
+                gaps = finder.push(self._stamps[first:last] - self._stamps[start], last=last == stop)
+                found += [(start + sample, seconds) for sample, seconds in gaps]
+        return found
+
+    def measured_sfreq(self, breaks: Sequence[tuple[int, float]] = ()) -> tuple[float, float]:
+        """Samples a second outside the breaks (NaN if no time passes), and the seconds that this rests on."""
+        edges = np.unique([*self._edges, *(sample for sample, _ in breaks)])
+        span_s = float((self._stamps[edges[1:] - 1] - self._stamps[edges[:-1]]).sum())
+        return (float((np.diff(edges) - 1).sum()) / span_s if span_s > 1e-9 else np.nan), span_s
+
+    def check_rate(self, sfreq: float, breaks: Sequence[tuple[int, float]], name: str) -> None:
+        measured, span_s = self.measured_sfreq(breaks)
+        # A burst at either end moves the span by up to a fifth of a second.
+        if span_s > 1 and abs(measured / sfreq - 1) > 0.02 + 0.2 / span_s:
+            warn(
+                f"{name} is read at {sfreq:g} Hz, but its timestamps show {measured:.4g} Hz. "
+                "Samples were lost, or the rate is wrong: if so, give the true one with --sfreq."
+            )
+
+    def onsets(self, times: Floats, near: Ints, sfreq: float, gaps: Sequence[Gap]) -> Floats:
+        """The onset of each time, by its place among the samples' timestamps.
+
+        `near` is a sample written about when each time was, in rising order. It settles which run is meant.
+        """
+        positions, beyond_s = np.zeros(len(times)), np.zeros(len(times))
+        best = np.full(len(times), np.inf)
+        for run, (start, stop) in enumerate(pairwise(self._edges)):
+            reach = self._edges[max(run - 1, 0)], self._edges[min(run + 2, len(self._edges) - 1)] + 1
+            asked = np.arange(*np.searchsorted(near, reach))
+            position, outside_s = _place(times[asked], self._stamps[start:stop])
+            cost = np.abs(outside_s) * len(self._stamps) + np.abs(start + position - near[asked]) / sfreq
+            better = cost < best[asked]
+            asked = asked[better]
+            best[asked], positions[asked], beyond_s[asked] = (
+                cost[better],
+                start + position[better],
+                outside_s[better],
+            )
+        whole = np.floor(positions)
+        before, after = sample_onsets(whole, sfreq, gaps), sample_onsets(whole + 1, sfreq, gaps)
+        onsets: Floats = before + (positions - whole) * (after - before) + beyond_s
+        return onsets
+
+
+def are_times(stamps: Floats) -> Bools:
+    """Which values could be a clock's seconds."""
+    return (stamps > -_LATEST_S) & (stamps < _LATEST_S)
+
+
+def _place(times: Floats, stamps: Floats) -> tuple[Floats, Floats]:
+    """Each time's fractional index among rising stamps, and the seconds by which it lies outside them."""
+    inside = np.clip(times, stamps[0], stamps[-1])
+    after = np.searchsorted(stamps, inside)
+    step_s = stamps[after] - stamps[np.maximum(after - 1, 0)]
+    return after - (stamps[after] - inside) / np.where(step_s > 0, step_s, 1.0), times - inside
+
+
+def _mend_glitches(stamps: Floats) -> None:
+    """Replace stamps that are no time at all, or that leave the others and come straight back."""
+    good = are_times(stamps)
+    if not good.any():
+        raise InputError("None of its timestamps is a time. It is damaged; export it again.")
+    _fill(stamps, good)
+    steps = np.diff(stamps)
+    jumps = np.flatnonzero((steps > _JUMP_S) | (steps < -_JUMP_S)).tolist()
+    for leave, come_back in pairwise(jumps):
+        cancel = steps[leave] * steps[come_back] < 0 and abs(steps[leave] + steps[come_back]) < _JUMP_S
+        if cancel and come_back - leave <= _GLITCH_SAMPLES and good[leave]:
+            good[leave + 1 : come_back + 1] = False
+    _fill(stamps, good)
+
+
+def _fill(stamps: Floats, good: Bools) -> None:
+    if not good.all():
+        stamps[~good] = np.interp(np.flatnonzero(~good), np.flatnonzero(good), stamps[good])

@@ -1,0 +1,217 @@
+"""XDF: choose the EEG stream, and place every marker among its samples."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from rtcx.arrays import Floats
+from rtcx.errors import InputError, check_source_size, listed, warn
+from rtcx.files.contents import Contents, Request, Signal, classify, trigger_channel_events
+from rtcx.files.recording import Event, Gap, place_gaps
+from rtcx.files.timing import Timeline
+from rtcx.files.xdf_index import Channel, Stream, read_index
+from rtcx.files.xdf_log import LOG_TYPE, Log, Source, parse_log
+from rtcx.files.xdf_samples import Samples, load
+from rtcx.montage import choose_channels, electrode
+
+_EEG_TYPES = ("eeg", "exg")
+_MARKER_TYPES = ("marker", "event", "trig", "stim", "annotation")
+_OTHER_CLOCK_S = 3600.0
+
+
+def read(path: Path, request: Request) -> Contents:
+    streams, skipped_bytes = read_index(path)
+    log = _read_log(path, streams)
+    stream = _named(streams, request.stream) if request.stream else _default(path, streams, log)
+    source = log.sources.get(stream.id)
+    samples, stamps, _ = load(path, stream, ours=bool(log.start))
+    if not len(samples):
+        raise InputError(f"Its stream {stream} holds no samples. Check that the amplifier was sending.")
+    timeline = Timeline(stamps)
+    sfreq = request.sfreq or (source.sfreq if source else stream.sfreq)
+    if not sfreq:
+        measured = timeline.measured_sfreq()[0]
+        raise InputError(f"Its stream {stream} averages {measured:.4g} samples a second. Give --sfreq.")
+    check_source_size(sfreq, 1)
+    # The log counts samples, so it holds only while none is missing from the file.
+    if source and not (skipped_bytes or log.n_unreadable) and len(samples) == stream.n_samples:
+        breaks = log.breaks.get(stream.id, [])
+    else:
+        breaks = timeline.breaks(sfreq, path.name)
+        timeline.check_rate(sfreq, breaks, path.name)
+    gaps = place_gaps(breaks, sfreq, len(samples))
+    order, signals = _signals(stream, source, request.channels)
+    read_values = partial(_read_in_order, samples, order)
+    events = trigger_channel_events(signals, read_values, len(samples), sfreq, gaps)
+    for markers in _marker_streams(streams, stream):
+        events += _events(markers, samples, timeline, sfreq, gaps, ours=bool(log.start))
+    return Contents(
+        format="XDF",
+        sfreq=sfreq,
+        signals=signals,
+        n_samples=len(samples),
+        read=read_values,
+        events=events,
+        gaps=gaps,
+        stored=log.start,
+    )
+
+
+def _read_log(path: Path, streams: Sequence[Stream]) -> Log:
+    logs = [stream for stream in streams if stream.type == LOG_TYPE and stream.n_channels == 1]
+    log = parse_log(values[0] for stream in logs for values in load(path, stream, ours=True)[2])
+    if log.n_unreadable:
+        warn(f"{path.name} is damaged: {log.n_unreadable} entries of its log are unreadable.")
+    return log
+
+
+def _named(streams: Sequence[Stream], wanted: str) -> Stream:
+    numeric = [stream for stream in streams if stream.dtype is not None]
+    by_name = [stream for stream in numeric if stream.name == wanted]
+    found = (
+        [stream for stream in by_name if stream.n_samples]
+        or by_name
+        or [stream for stream in numeric if str(stream.id) == wanted]
+        or [stream for stream in numeric if stream.name.casefold() == wanted.casefold()]
+    )
+    if len(found) > 1:
+        raise InputError(f"Several streams have that name: {_list(found)}. Give --stream the id of one.")
+    if not found:
+        raise InputError(
+            f"It has no stream of numbers called {wanted!r}. Give --stream a name or an id from: {_list(streams)}."
+        )
+    return found[0]
+
+
+def _default(path: Path, streams: Sequence[Stream], log: Log) -> Stream:
+    numeric = [stream for stream in streams if stream.dtype is not None and stream.n_samples]
+    eeg = [stream for stream in numeric if stream.type.lower() in _EEG_TYPES]
+    eeg = eeg or [stream for stream in numeric if any(electrode(label) for label, *_ in stream.described)]
+    if logged := [stream for stream in numeric if stream.id in log.sources]:
+        first = logged[0]
+        if later := [s for s in numeric if s is not first and (s in eeg or s.name == first.name)]:
+            warn(
+                f"In {path.name} the amplifier came back with other channels or another rate. "
+                f"Reading {first}; give --stream the id of {_list(later)} to read that instead."
+            )
+        return first
+    if len(eeg) == 1:
+        return eeg[0]
+    if eeg:
+        raise InputError(f"It holds several EEG streams: {_list(eeg)}. Choose one with --stream NAME or ID.")
+    if numeric:
+        raise InputError(
+            f"It holds no EEG stream, only {_list(streams)}. If one is EEG, give it to --stream."
+        )
+    only = f", only {_list(streams)}" if streams else ""
+    raise InputError(f"It holds no EEG samples{only}. It is empty, or was cut before the first sample.")
+
+
+def _list(streams: Sequence[Stream]) -> str:
+    return listed(map(str, streams))
+
+
+def _classify(channel: Channel) -> Signal:
+    signal = classify(channel.label, channel.unit)
+    typed_otherwise = channel.type.lower() not in ("", *_EEG_TYPES) and not electrode(channel.label)
+    return signal._replace(is_eeg=False) if typed_otherwise else signal
+
+
+def _signals(stream: Stream, source: Source | None, choice: Sequence[str]) -> tuple[list[int], list[Signal]]:
+    """The stream's channels, and the index of each in it. In our own recordings, as the live run read them."""
+    signals = [_classify(channel) for channel in stream.channels]
+    as_stored = list(range(len(signals)))
+    if source is None:
+        return as_stored, signals
+    if not all(0 <= pick < len(signals) for pick in source.picks):
+        raise InputError("Its log names channels that its stream lacks. It is damaged; copy it again.")
+    live = [
+        Signal(label, number < source.n_eeg, scale_uv)
+        for number, (label, scale_uv) in enumerate(zip(source.channels, source.scale_uv, strict=True))
+    ]
+    if _means_the_stream(choice, signals, source):
+        scales_uv = dict(zip(source.picks, source.scale_uv, strict=True))
+        return as_stored, [
+            Signal(signal.label, True, scales_uv.get(index) or signal.scale_uv or source.scale_uv[0])
+            for index, signal in enumerate(signals)
+        ]
+    rest = [index for index in as_stored if index not in source.picks]
+    return source.picks + rest, live + [signals[index]._replace(is_eeg=False) for index in rest]
+
+
+def _means_the_stream(choice: Sequence[str], signals: Sequence[Signal], source: Source) -> bool:
+    """Whether --channels is what the live run was given, or fits the whole stream but not that run's picks."""
+    try:
+        of_stream = choose_channels(choice, [signal.label for signal in signals])
+    except InputError:
+        return False
+    try:
+        choose_channels(choice, source.channels[: source.n_eeg])
+    except InputError:
+        return True
+    return of_stream == list(zip(source.picks, source.channels[: source.n_eeg], strict=False))
+
+
+def _read_in_order(samples: Samples, order: list[int], picks: Sequence[int], start: int, stop: int) -> Floats:
+    return samples.read([order[pick] for pick in picks], start, stop)
+
+
+def _marker_streams(streams: Sequence[Stream], eeg: Stream) -> Iterator[Stream]:
+    names = {stream.name for stream in streams}
+    for stream in streams:
+        # An engine's codes repeat its markers as numbers.
+        repeats = stream.name.endswith("-codes") and f"{stream.name.removesuffix('-codes')}-markers" in names
+        if (
+            stream is eeg
+            or repeats
+            or stream.type == LOG_TYPE
+            or not (stream.n_samples and stream.n_channels)
+        ):
+            continue
+        untyped_codes = not (stream.sfreq or stream.type) and stream.n_channels == 1
+        if (
+            stream.dtype is None
+            or untyped_codes
+            or any(word in stream.type.lower() for word in _MARKER_TYPES)
+        ):
+            yield stream
+
+
+def _events(
+    stream: Stream, eeg: Samples, timeline: Timeline, sfreq: float, gaps: Sequence[Gap], *, ours: bool
+) -> list[Event]:
+    markers, times, strings = load(eeg.path, stream, ours=ours)
+    if stream.dtype is None:
+        found = [(index, text) for index, values in enumerate(strings) for text in values if text]
+    else:
+        found = _codes(markers, times) if len(markers) else []
+    indices = np.array([index for index, _ in found], dtype=np.int64)
+    near = np.repeat(eeg.written_before(markers.chunks[:, 0]), markers.chunks[:, 2])[indices]
+    onsets = timeline.onsets(times[indices], near, sfreq, gaps)
+    duration_s = len(eeg) / sfreq + sum(gap.duration for gap in gaps)
+    stray = np.abs(onsets - np.clip(onsets, 0, duration_s)) > _OTHER_CLOCK_S
+    if stray.any():
+        warn(
+            f"In {eeg.path.name}, {stray.sum()} markers of {stream.name!r} are over an hour outside the EEG, "
+            "so their clock must be another. They are left out."
+        )
+    return [Event(float(onsets[at]), 0.0, label) for at, (_, label) in enumerate(found) if not stray[at]]
+
+
+def _codes(markers: Samples, times: Floats) -> list[tuple[int, str]]:
+    """(sample, label) of each marker on a stream of numbers."""
+    stream = markers.stream
+    values = np.nan_to_num(markers.read(range(stream.n_channels), 0, len(markers)), posinf=0, neginf=0).T
+    # A stream that really runs at its rate holds each code for a while, and 0 in between.
+    is_sampled = len(times) > 1 and 0 < np.ptp(times) * stream.sfreq < 2 * len(times) and not values.all()
+    is_marker = (values != 0) | (stream.n_channels == 1 and not is_sampled)
+    if is_sampled:
+        is_marker[1:] &= values[1:] != values[:-1]
+    # mne-lsl has a channel for each kind of annotation.
+    names = [label if stream.type.lower() == "annotations" else "" for label, *_ in stream.channels]
+    return [
+        (row, names[column] or f"{values[row, column]:.15g}")
+        for row, column in np.argwhere(is_marker).tolist()
+    ]
