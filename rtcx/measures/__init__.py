@@ -1,16 +1,21 @@
 """Complexity measures of arrays with time last. docs/measures.md defines each."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rtcx.measures.registry import HOMES
 
-if TYPE_CHECKING:
-    from rtcx.measures.embedding_svd import omega as omega
-    from rtcx.measures.sampen import sample_entropy as sample_entropy
-
 # Loaded on first use, so that a run imports only the measures in its config.
-_HOMES = {**HOMES, "sliding": "windowed"}
+_HOMES = {
+    **HOMES,
+    "delay_embedding": "series",
+    "first_differences": "series",
+    "lempel_ziv_words": "symbolic",
+    "power_spectral_intensity": "spectral",
+    "relative_intensity_ratio": "spectral",
+    "scale_dependent_lyapunov": "sdle",
+    "sliding": "windowed",
+}
 
 __all__ = sorted(_HOMES)
 
@@ -18,7 +23,8 @@ __all__ = sorted(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'rtcx.measures' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"rtcx.measures.{_HOMES[name]}"), name)
+    function = globals()[name] = getattr(importlib.import_module(f"rtcx.measures.{_HOMES[name]}"), name)
+    return function
 
 
 def __dir__() -> list[str]:

@@ -1,0 +1,202 @@
+"""Roughness of each row of an array: Petrosian, Higuchi, Hjorth, detrended fluctuation and rescaled range."""
+
+import math
+
+import numpy as np
+
+from rtcx.arrays import Floats, Ints
+from rtcx.kernels.jit import kernel
+
+# Lets sums run in SIMD lanes. NaN and infinity keep their meaning.
+ANY_ORDER = {"reassoc", "contract"}
+# A residual this far below the energy that it was taken from is rounding, not signal.
+ROUNDING = 1e-24
+
+
+@kernel()
+def slope(x: Floats, y: Floats, intercept: bool) -> float:
+    """Least squares over the points whose y is finite. NaN if they are too few."""
+    n = sum_x = sum_y = sum_xx = sum_xy = 0.0
+    for i in range(len(x)):
+        if math.isfinite(y[i]):
+            n += 1
+            sum_x += x[i]
+            sum_y += y[i]
+            sum_xx += x[i] * x[i]
+            sum_xy += x[i] * y[i]
+    if n < 2:
+        return math.nan
+    return (n * sum_xy - sum_x * sum_y) / (n * sum_xx - sum_x * sum_x) if intercept else sum_xy / sum_xx
+
+
+@kernel(fastmath=ANY_ORDER)
+def _mean(x: Floats) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        total += x[i]
+    return total / len(x)
+
+
+@kernel()
+def petrosian(data: Floats) -> Floats:
+    n_rows, n = data.shape
+    out = np.empty(n_rows)
+    for row in range(n_rows):
+        x = data[row]
+        turns = 0
+        for i in range(n - 2):
+            a, b, c = x[i], x[i + 1], x[i + 2]
+            turns += ((b > a) & (b > c)) | ((b < a) & (b < c))
+        out[row] = math.log(n) / math.log(n * n / (n + 0.4 * turns))
+    return out
+
+
+@kernel(fastmath=ANY_ORDER)
+def hjorth(data: Floats) -> Floats:
+    """(2, n_rows): mobility and complexity, from the variances of x and its first two differences."""
+    n_rows, n = data.shape
+    out = np.empty((2, n_rows))
+    for row in range(n_rows):
+        x = data[row]
+        mean = _mean(x)
+        mean_step = (x[n - 1] - x[0]) / (n - 1)
+        mean_bend = (x[n - 1] - x[n - 2] - x[1] + x[0]) / (n - 2)
+        level = step = bend = 0.0
+        for i in range(n):
+            level += (x[i] - mean) ** 2
+        for i in range(n - 1):
+            step += (x[i + 1] - x[i] - mean_step) ** 2
+        for i in range(n - 2):
+            bend += (x[i + 2] - 2 * x[i + 1] + x[i] - mean_bend) ** 2
+        out[0, row] = math.sqrt(step / (n - 1) / (level / n))
+        is_line = step <= ROUNDING * level
+        out[1, row] = math.nan if is_line else math.sqrt(bend / (n - 2) / (step / (n - 1))) / out[0, row]
+    return out
+
+
+@kernel(fastmath=ANY_ORDER)
+def _distance_travelled(x: Floats, k: int) -> float:
+    """The sum of |x[i + k] - x[i]|."""
+    ahead = x[k:]
+    total = 0.0
+    for i in range(len(ahead)):
+        total += abs(ahead[i] - x[i])
+    return total
+
+
+@kernel()
+def higuchi(data: Floats, k_max: int) -> Floats:
+    """The k curves of one interval have q or q + 1 steps, so one contiguous sum serves for all of them.
+
+    Every step is first weighted as if its curve had q steps; the longer curves are then corrected.
+    """
+    n_rows, n = data.shape
+    out, log_frequency, log_length = np.empty(n_rows), np.empty(k_max), np.empty(k_max)
+    for row in range(n_rows):
+        x = data[row]
+        for k in range(1, k_max + 1):
+            q, n_longer = divmod(n - k, k)
+            total = _distance_travelled(x, k)
+            # Add up whichever curves are fewer, the longer or the shorter.
+            few_longer = 2 * n_longer <= k
+            part = 0.0
+            for start in range(0 if few_longer else n_longer, n_longer if few_longer else k):
+                for i in range(start, n - k, k):
+                    part += abs(x[np.uint64(i + k)] - x[np.uint64(i)])
+            longer = part if few_longer else total - part
+            log_frequency[k - 1] = -math.log(k)
+            log_length[k - 1] = np.log(((total - longer) / q + longer / (q + 1)) * (n - 1) / k**3)
+        out[row] = slope(log_frequency, log_length, True) if math.isfinite(_mean(log_length)) else math.nan
+    return out
+
+
+@kernel(fastmath=ANY_ORDER)
+def _fluctuation(walk: Floats, size: int) -> float:
+    """The RMS of what is left in whole boxes of `size` after a line is fitted to each. NaN if nothing is."""
+    middle = (size - 1) / 2
+    spread = size * (size * size - 1.0) / 12
+    n_boxes = len(walk) // size
+    residual = energy = 0.0
+    for index in range(n_boxes):
+        box = walk[index * size : (index + 1) * size]
+        total = moment = 0.0
+        for i in range(size):
+            total += box[i]
+            moment += box[i] * (np.int32(i) - middle)
+        mean, trend = total / size, moment / spread
+        energy += total * mean + moment * trend
+        for i in range(size):
+            residual += (box[i] - mean - trend * (np.int32(i) - middle)) ** 2
+    return math.sqrt(residual / (n_boxes * size)) if residual > ROUNDING * energy else math.nan
+
+
+@kernel()
+def fluctuation_exponent(data: Floats, boxes: Ints, integrate: bool) -> Floats:
+    """DFA of the cumulative sum, or of the signal itself."""
+    n_rows, n = data.shape
+    out, walk = np.empty(n_rows), np.empty(n)
+    log_size, log_fluctuation = np.empty(len(boxes)), np.empty(len(boxes))
+    for row in range(n_rows):
+        mean, position = _mean(data[row]), 0.0
+        for i in range(n):
+            position = data[row, i] - mean + (position if integrate else 0.0)
+            walk[i] = position
+        for i in range(len(boxes)):
+            log_size[i] = math.log(boxes[i])
+            log_fluctuation[i] = math.log(_fluctuation(walk, boxes[i]))
+        out[row] = slope(log_size, log_fluctuation, True)
+    return out
+
+
+@kernel()
+def _highest_excursions(walk: Floats, out: Floats) -> None:
+    """For each T, add to out[T] the greatest walk[t] - t * walk[T] / T over t <= T. walk[0] is 0.
+
+    That point lies on the upper convex hull of the walk so far, which grows by a stack. The hull's slopes
+    fall, so the best corner is the first after which they are below walk[T] / T; it is near the last one.
+    """
+    hull = np.empty(len(walk), np.uint64)
+    hull[0], top, best = 0, 0, 0
+    for end in range(1, len(walk)):
+        while top > 0:
+            a, b = hull[top - 1], hull[top]
+            if (walk[b] - walk[a]) * (end - np.int64(b)) > (walk[end] - walk[b]) * np.int64(b - a):
+                break
+            top -= 1
+        top += 1
+        hull[top] = end
+        mean = walk[end] / end
+        best = min(best, top)
+        height = walk[hull[best]] - mean * hull[best]
+        for direction in (1, -1):
+            while 0 <= best + direction <= top:
+                corner = hull[best + direction]
+                if walk[corner] - mean * corner <= height:
+                    break
+                best, height = best + direction, walk[corner] - mean * corner
+        out[end] += height
+
+
+@kernel()
+def rescaled_range_exponent(data: Floats, intercept: bool) -> Floats:
+    """The slope of ln R/S against ln T over every prefix, in about linear time."""
+    n_rows, n = data.shape
+    out, walk, mirrored = np.empty(n_rows), np.empty(n + 1), np.empty(n + 1)
+    variance, ratio, log_length = np.empty(n + 1), np.empty(n + 1), np.empty(n + 1)
+    for end in range(n + 1):
+        log_length[end] = np.log(end)
+    for row in range(n_rows):
+        x = data[row]
+        walk[0] = mirrored[0] = variance[0] = ratio[0] = squares = 0.0
+        for end in range(1, n + 1):
+            # Measured from the first sample, a flat start is exactly zero and an offset costs no digits.
+            value = x[end - 1] - x[0]
+            walk[end] = walk[end - 1] + value
+            squares += value * value
+            mirrored[end], variance[end], ratio[end] = -walk[end], squares / end - (walk[end] / end) ** 2, 0.0
+        _highest_excursions(walk, ratio)
+        _highest_excursions(mirrored, ratio)
+        for end in range(n + 1):
+            ratio[end] = 0.5 * np.log(ratio[end] ** 2 / variance[end])
+        out[row] = slope(log_length, ratio, intercept)
+    return out

@@ -1,0 +1,217 @@
+"""Searches among the delay vectors of one signal.
+
+All work on `sorted_vectors`. Vectors within r of each other are within r in their first coordinate, so in
+that order the candidates of a vector are one contiguous run, which SIMD compares a coordinate at a time.
+"""
+
+import math
+
+import numpy as np
+
+from rtcx.arrays import Floats, Ints
+from rtcx.kernels.jit import kernel
+
+
+@kernel()
+def sorted_vectors(x: Floats, order: Ints, m: int, lag: int) -> tuple[Floats, Ints]:
+    """The delay vectors as columns, sorted by their first coordinate, and the time of each.
+
+    `order` sorts x. Row m holds one more coordinate, which is NaN, and so near nothing, past the end of x.
+    """
+    n_vectors = len(x) - (m - 1) * lag
+    vectors, times = np.empty((m + 1, n_vectors)), np.empty(n_vectors, np.int64)
+    column = 0
+    for time in order:
+        if time < n_vectors:
+            times[column] = time
+            for k in range(m + 1):
+                vectors[k, column] = x[time + k * lag] if time + k * lag < len(x) else math.nan
+            column += 1
+    return vectors, times
+
+
+@kernel(inline="always")
+def _run_end(first: Floats, column: int, stop: int, radius: float) -> int:
+    """The end of the run after `column`, given the end for the column before."""
+    while stop < len(first) and first[stop] - first[column] <= radius:
+        stop += 1
+    return stop
+
+
+@kernel()
+def _squared_distances(
+    vectors: Floats, times: Ints, column: int, start: int, stop: int, separation: int, out: Floats
+) -> None:
+    """From one vector to each of a run, in m dimensions; infinite to those too close to it in time."""
+    others, time = times[start:stop], times[column]
+    for j in range(len(others)):
+        out[j] = 0.0 if abs(others[j] - time) >= separation else math.inf
+    for k in range(len(vectors) - 1):
+        run, own = vectors[k, start:stop], vectors[k, column]
+        for j in range(len(run)):
+            out[j] += (run[j] - own) ** 2
+
+
+@kernel()
+def approximate_entropy(vectors: Floats, radius: float) -> float:
+    """Pincus' Φ(m) - Φ(m + 1). Each pair is compared once and counted for both of its vectors."""
+    m, n = len(vectors) - 1, vectors.shape[1]
+    matches, longer_matches, near = np.zeros(n, np.int64), np.zeros(n, np.int64), np.empty(n, np.int64)
+    phi = longer_phi = 0.0
+    n_longer = stop = 0
+    for column in range(n):
+        stop = _run_end(vectors[0], column, stop, radius)
+        for j in range(stop - column):
+            near[j] = 1
+        # The run starts with the vector itself, which Pincus counts.
+        for k in range(m + 1):
+            run, own = vectors[k, column:stop], vectors[k, column]
+            if k:
+                for j in range(len(run)):
+                    near[j] &= abs(run[j] - own) <= radius
+            if k >= m - 1:
+                counts = (longer_matches if k == m else matches)[column:stop]
+                total = counts[0]
+                for j in range(len(run)):
+                    counts[j] += near[j]
+                    total += near[j]
+                counts[0] = total
+        phi += math.log(matches[column])
+        if longer_matches[column]:
+            longer_phi += math.log(longer_matches[column])
+            n_longer += 1
+    return phi / n - math.log(n) - (longer_phi / n_longer - math.log(n_longer))
+
+
+@kernel()
+def count_pairs(vectors: Floats, times: Ints, radii: Floats, separation: int) -> Ints:
+    """Pairs closer than each rising radius in m dimensions, then than the last radius in m + 1."""
+    n, largest = len(times), radii[-1]
+    counts, squared = np.zeros(len(radii) + 1, np.int64), np.empty(n)
+    stop = 0
+    for column in range(n):
+        stop = _run_end(vectors[0], column, stop, largest)
+        _squared_distances(vectors, times, column, column + 1, stop, separation, squared)
+        extra, own = vectors[-1, column + 1 : stop], vectors[-1, column]
+        n_within = 0
+        for j in range(len(extra)):
+            n_within += squared[j] + (extra[j] - own) ** 2 < largest**2
+        counts[-1] += n_within
+        for index in range(len(radii) - 1, -1, -1):
+            n_within, limit = 0, radii[index] ** 2
+            for j in range(len(extra)):
+                n_within += squared[j] < limit
+            if not n_within:
+                break
+            counts[index] += n_within
+    return counts
+
+
+@kernel(inline="always")
+def _dot(x: Floats, origin: int, a: int, b: int, m: int, lag: int) -> float:
+    """The scalar product of the arrows from the vector at time `origin` to those at times a and b."""
+    total = 0.0
+    for k in range(m):
+        own = x[np.uint64(origin + k * lag)]
+        total += (x[np.uint64(a + k * lag)] - own) * (x[np.uint64(b + k * lag)] - own)
+    return total
+
+
+@kernel()
+def shell_divergence(
+    x: Floats,
+    vectors: Floats,
+    times: Ints,
+    lag: int,
+    inner: float,
+    outer: float,
+    separation: int,
+    n_steps: int,
+) -> tuple[int, Floats]:
+    """How many pairs start in a shell, and their mean log distance after 0 to `n_steps` samples.
+
+    Left out are pairs that run off the end of x, and pairs that meet, which have no logarithm.
+    """
+    m, n = len(vectors) - 1, len(times)
+    squared, path = np.empty(n), np.empty(n_steps + 1)
+    logs, products = np.zeros(n_steps + 1), np.empty(n_steps + 1)
+    for step in range(n_steps + 1):
+        products[step] = 1.0
+    n_pairs = stop = 0
+    for column in range(n):
+        stop = _run_end(vectors[0], column, stop, outer)
+        _squared_distances(vectors, times, column, column + 1, stop, separation, squared)
+        for j in range(stop - column - 1):
+            a, b = times[column], times[column + 1 + j]
+            if not inner**2 <= squared[j] <= outer**2 or max(a, b) + n_steps >= n:
+                continue
+            meets = False
+            for step in range(n_steps + 1):
+                path[step] = _dot(x, a + step, b + step, b + step, m, lag)
+                meets |= path[step] == 0
+            if meets:
+                continue
+            n_pairs += 1
+            # A product is far cheaper than a logarithm, so those are taken only before it could overflow.
+            for step in range(n_steps + 1):
+                products[step] *= path[step] / outer**2
+                if not 1e-200 < products[step] < 1e200:
+                    logs[step] += math.log(products[step])
+                    products[step] = 1.0
+    for step in range(n_steps + 1):
+        logs[step] = (logs[step] + math.log(products[step])) / (2 * n_pairs) + math.log(outer)
+    return n_pairs, logs
+
+
+@kernel()
+def wolf_exponent(
+    x: Floats,
+    vectors: Floats,
+    times: Ints,
+    lag: int,
+    r_min: float,
+    r_max: float,
+    separation: int,
+    cone: float,
+) -> float:
+    """Follow a neighbour until it is further than `r_max`, replace it, and average the growth a sample.
+
+    The replacement lies from `r_min` to `r_max` away: the nearest whose direction is within the cone (the
+    cosine of its half angle) about the old neighbour's, or else the best aligned. Ties go to the earliest.
+    """
+    m, n = len(vectors) - 1, len(times)
+    squared, columns = np.empty(n), np.empty(n, np.int64)
+    starts, stops = np.empty(n, np.int64), np.empty(n, np.int64)
+    start = stop = 0
+    for column in range(n):
+        while vectors[0, column] - vectors[0, start] > r_max:
+            start += 1
+        stop = _run_end(vectors[0], column, stop, r_max)
+        columns[times[column]], starts[column], stops[column] = column, start, stop
+    growth, n_steps, time, old = 0.0, 0, 0, -1
+    while time < n - 1:
+        column = columns[time]
+        _squared_distances(vectors, times, column, starts[column], stops[column], separation, squared)
+        old_squared = _dot(x, time, old, old, m, lag) if old >= 0 else 0.0
+        new, best = -1, (math.inf, math.inf, 0)
+        for j in range(stops[column] - starts[column]):
+            other = times[starts[column] + j]
+            if r_min**2 <= squared[j] <= r_max**2 and other < n - 1:
+                cosine = 1.0
+                if old >= 0:
+                    cosine = abs(_dot(x, time, old, other, m, lag)) / math.sqrt(old_squared * squared[j])
+                rank = (-min(cosine, cone), squared[j], other)
+                if rank < best:
+                    new, best = other, rank
+        old = -1
+        if new < 0:
+            time += 1
+            continue
+        steps, reached = 0, best[1]
+        while 0 < reached <= r_max**2 and max(time, new) + steps < n - 1:
+            steps += 1
+            reached = _dot(x, time + steps, new + steps, new + steps, m, lag)
+        time += steps
+        if reached > 0:
+            growth, n_steps, old = growth + math.log(reached / best[1]) / 2, n_steps + steps, new + steps
+    return growth / n_steps if n_steps else math.nan

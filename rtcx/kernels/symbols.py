@@ -1,0 +1,119 @@
+"""Complexity of a signal turned into symbols: ordinal patterns, and bits for Lempel and Ziv."""
+
+import math
+
+import numpy as np
+
+from rtcx.arrays import Bools, Floats, Ints
+from rtcx.kernels.jit import kernel
+
+
+@kernel()
+def pattern_entropy(data: Floats, m: int, lag: int, n_patterns: int) -> Floats:
+    """The entropy in nats of each row's ordinal patterns.
+
+    A pattern's number is its Lehmer code, so nothing is sorted: digit a counts the later samples that are
+    strictly below sample a, which ranks ties by time.
+    """
+    n_rows, n_vectors = data.shape[0], data.shape[1] - (m - 1) * lag
+    out, codes, counts = np.empty(n_rows), np.empty(n_vectors, np.uint32), np.zeros(n_patterns, np.uint32)
+    for row in range(n_rows):
+        for i in range(n_vectors):
+            codes[i] = 0
+        for a in range(m - 1):
+            for i in range(n_vectors):
+                codes[i] *= m - a
+            earlier = data[row, a * lag :]
+            for b in range(a + 1, m):
+                later = data[row, b * lag :]
+                for i in range(n_vectors):
+                    codes[i] += later[i] < earlier[i]
+        for code in codes:
+            counts[code] += 1
+        entropy = 0.0
+        for code in codes:
+            if counts[code]:
+                share = counts[code] / n_vectors
+                entropy -= share * math.log(share)
+                counts[code] = 0
+        out[row] = entropy
+    return out
+
+
+@kernel()
+def dictionary_word_ends(bits: Bools) -> Ints:
+    """Where each word ends, when a word is the shortest that is not yet in the dictionary (a binary trie)."""
+    children, ends = np.zeros(2 * len(bits) + 2, np.uint32), np.empty(len(bits), np.int64)
+    node = n_words = 0
+    for i in range(len(bits)):
+        branch = 2 * node + bits[i]
+        node = children[branch]
+        if node == 0:
+            ends[n_words] = i + 1
+            n_words += 1
+            children[branch] = n_words
+    return ends[:n_words]
+
+
+@kernel()
+def expected_dictionary_words(n: int) -> float:
+    """The mean number of whole words in n fair coin tosses.
+
+    A new word takes a free branch of the trie at depth d with chance 2^-d, and opens two below it. That is
+    linear in the number of free branches at each depth, so their means follow the same rule.
+    """
+    free = np.zeros(64)
+    free[1] = 2.0
+    n_words, used = 0, 0.0
+    while True:
+        length = 0.0
+        for depth in range(len(free) - 2, 0, -1):
+            chance = free[depth] / (1 << depth)
+            free[depth] -= chance
+            free[depth + 1] += 2 * chance
+            length += depth * chance
+        if used + length > n:
+            # The last word is cut short, on average by half less the one bit that would complete it.
+            return n_words + (n - used) / length - 0.5 + 0.5 / length
+        n_words, used = n_words + 1, used + length
+
+
+@kernel()
+def count_phrases_1976(bits: Bools) -> int:
+    """Phrases that are each the longest copy of something that began earlier, plus one bit.
+
+    A suffix automaton of the bits read so far says in one step whether a phrase can go on, so the count takes
+    linear time where searching the past takes quadratic.
+    """
+    size = 2 * len(bits) + 2
+    # State 0 stands for none, and 1 for the empty string.
+    follow, link, longest = (
+        np.zeros((size, 2), np.uint32),
+        np.zeros(size, np.uint32),
+        np.zeros(size, np.uint32),
+    )
+    n_states, last, phrase, phrase_length, n_phrases = 2, 1, 1, 0, 0
+    for i in range(len(bits)):
+        bit = np.uint32(bits[i])
+        phrase, phrase_length = follow[phrase, bit], phrase_length + 1
+        if phrase == 0:
+            phrase, phrase_length, n_phrases = 1, 0, n_phrases + 1
+        state, last, n_states = last, n_states, n_states + 1
+        longest[last], link[last] = i + 1, 1
+        while state and not follow[state, bit]:
+            follow[state, bit] = last
+            state = link[state]
+        if not state:
+            continue
+        target = link[last] = follow[state, bit]
+        if longest[target] > longest[state] + 1:
+            clone, n_states = n_states, n_states + 1
+            follow[clone, 0], follow[clone, 1] = follow[target, 0], follow[target, 1]
+            longest[clone], link[clone] = longest[state] + 1, link[target]
+            link[target] = link[last] = clone
+            if phrase == target and phrase_length <= longest[clone]:
+                phrase = clone
+            while state and follow[state, bit] == target:
+                follow[state, bit] = clone
+                state = link[state]
+    return n_phrases + (phrase_length > 0)
