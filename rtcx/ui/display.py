@@ -1,0 +1,87 @@
+"""Whether a window can open here. Qt aborts a process that it cannot serve, so another process tries."""
+
+import importlib.util
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+_TIMEOUT_S = 30
+# Leaves by itself at Qt's fatal message: an abort would dump core or raise the system's crash report.
+_PROBE = """
+import os, sys
+from pyqtgraph.Qt import QtCore, QtWidgets
+
+def report(kind, context, message):
+    print(message, file=sys.stderr, flush=True)
+    if kind == QtCore.QtMsgType.QtFatalMsg:
+        os._exit(1)
+
+QtCore.qInstallMessageHandler(report)
+application = QtWidgets.QApplication([])
+os._exit(0)
+"""
+_BINDINGS = ("PyQt6", "PySide6", "PyQt5")
+_ODDLY_NAMED_PACKAGES = {"libglib-2.0": "libglib2.0-0", "libgthread-2.0": "libglib2.0-0"}
+
+
+def qt_problem() -> str | None:
+    """None if a window can open, else the cause and the remedy."""
+    uses_x11 = sys.platform not in ("win32", "darwin")
+    if uses_x11 and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
+        return "There is no display (DISPLAY is not set). For a window, start from a desktop, or use ssh -X."
+    try:
+        probe = subprocess.run(
+            [sys.executable, "-P", "-c", _PROBE],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            errors="replace",
+            timeout=_TIMEOUT_S,
+        )
+    except subprocess.TimeoutExpired:
+        return f"Qt did not start within {_TIMEOUT_S} s. Check that the display named by DISPLAY answers."
+    return _explain(probe.stderr) if probe.returncode else None
+
+
+def _explain(complaint: str) -> str:
+    if re.search("PyQtGraph requires one of|PYQTGRAPH_QT_LIB|No module named", complaint):
+        return (
+            "Qt is not installed. Install it with: pip install pyqtgraph PyQt5 "
+            "(PySide6-Essentials where PyQt5 has no wheel), and leave PYQTGRAPH_QT_LIB unset."
+        )
+    if "could not connect to display" in complaint:
+        return (
+            f"The display {os.environ.get('DISPLAY', '')!r} does not answer. "
+            "Set DISPLAY to a running X server, or use ssh -X."
+        )
+    if "Could not find the Qt platform plugin" in complaint and "even though" not in complaint:
+        return "Qt has no platform plugin of the name asked for. Unset QT_QPA_PLATFORM and QT_PLUGIN_PATH."
+    if missing := _missing_libraries(complaint):
+        packages = " ".join(sorted({_debian_package(library) for library in missing}))
+        return (
+            f"Qt needs system libraries that are missing ({', '.join(missing)}). "
+            f"On Debian or Ubuntu: sudo apt-get install {packages}"
+        )
+    last_words = " ".join(complaint.split())[-300:] or "it gave no reason"
+    return f"Qt could not start ({last_words}). Run with QT_DEBUG_PLUGINS=1 for details, or reinstall PyQt5."
+
+
+def _missing_libraries(complaint: str) -> list[str]:
+    """The loader stops at the first; ldd lists them all, so that one install is enough."""
+    missing = set(re.findall(r"(lib[\w.+-]+): cannot open shared object file", complaint))
+    wanted = os.environ.get("PYQTGRAPH_QT_LIB")
+    specs = (importlib.util.find_spec(name) for name in _BINDINGS if wanted in (None, name))
+    origin = next((spec.origin for spec in specs if spec and spec.origin), None)
+    if origin and shutil.which("ldd"):
+        for plugin in Path(origin).parent.glob("Qt*/plugins/platforms/libqxcb.so"):
+            links = subprocess.run(["ldd", str(plugin)], capture_output=True, errors="replace").stdout
+            missing.update(re.findall(r"(\S+) => not found", links))
+    return sorted(missing)
+
+
+def _debian_package(library: str) -> str:
+    """Debian names a library's package after it: libxcb-icccm.so.4 is in libxcb-icccm4."""
+    name, _, version = library.lower().partition(".so.")
+    return _ODDLY_NAMED_PACKAGES.get(name, f"{name}{'-' if name[-1].isdigit() else ''}{version}")

@@ -1,0 +1,92 @@
+"""The terminal view's live panel. Only this module of the view needs rich."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TextIO
+
+from rich.console import Console
+from rich.live import Live
+from rich.panel import Panel
+from rich.text import Text
+
+from rtcx.live.status import Status
+from rtcx.text import printable
+from rtcx.ui import wording
+
+_MAX_WIDTH = 100
+_NAME_WIDTH = 10
+_BORDER_WIDTH = 4
+_COLOURS = {wording.GOOD: "cyan", wording.PENDING: "yellow", wording.FAULT: "red"}
+
+Values = Sequence[float | None]
+
+
+@contextmanager
+def live_panel(out: TextIO) -> Iterator[Callable[[list[str], Status, Values, Sequence[str]], None]]:
+    """Yields a function that prints some lines above the panel, and redraws it if it has changed."""
+    console = Console(file=out, markup=False, highlight=False, emoji=False)
+    drawn = None
+    with Live(console=console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False) as live:
+
+        def draw(lines: list[str], status: Status, values: Values, markers: Sequence[str]) -> None:
+            nonlocal drawn
+            if lines:
+                console.print("\n".join(lines), soft_wrap=True)
+            if drawn != (wanted := (status, values, markers, console.width)):
+                drawn = wanted
+                live.update(_panel(status, values, markers, console), refresh=True)
+
+        yield draw
+
+
+def sparkline(values: Values, levels: str) -> str:
+    """One character a value, from the lowest to the highest of them; a blank for no value."""
+    known = {value for value in values if value is not None and math.isfinite(value)}
+    low = min(known, default=0.0)
+    scale = (len(levels) - 1) / (max(known, default=0.0) - low or 1.0)
+    heights = {value: levels[round((value - low) * scale)] for value in known}
+    return "".join(" " if value is None else heights.get(value, " ") for value in values)
+
+
+def _panel(status: Status, values: Values, markers: Sequence[str], console: Console) -> Panel:
+    width = min(console.width, _MAX_WIDTH)
+    room = max(width - _BORDER_WIDTH - _NAME_WIDTH, 1)
+    colour = _COLOURS[wording.severity(status.state)]
+    levels = "_.-~=*#" if console.options.ascii_only else "▁▂▃▄▅▆▇█"
+    significant = status.p is not None and status.p < status.alpha
+    healthy = all(grade == "good" for grade in status.quality.values())
+    counts = f"{status.detections} in {status.hops} hops"
+    rows = [
+        ("Source", f"{status.source or wording.NO_VALUE}", ""),
+        ("Rate", f"{wording.rates(status)}   latency {wording.latency(status)}", ""),
+        ("Channels", wording.channel_health(status.quality), "" if healthy else "bold red"),
+        ("Detector", status.detector or wording.NO_VALUE, ""),
+        ("Value", f"{wording.number(status.value)}   {status.measure}", "bold"),
+        ("", sparkline(values[-room:], levels), "cyan"),
+        ("p", f"{wording.p_value(status.p)}   alpha {status.alpha:g}", "bold yellow" if significant else ""),
+        ("Detected", counts, ""),
+        ("Markers", "   ".join(reversed(markers)) or wording.NO_VALUE, ""),
+        *([("Recording", status.recording, "")] if status.recording else []),
+    ]
+    lines = [Text.assemble((f" {printable(status.state).upper()} ", f"bold reverse {colour}"), " ")]
+    if status.simulated:
+        lines[0].append(" SIMULATED ", "bold reverse magenta").append(" ")
+    lines[0].append(wording.advice(status.state), "dim")
+    for name, text, style in rows:
+        if console.options.ascii_only:
+            text = text.replace(wording.NO_VALUE, "-")
+        lines.append(Text.assemble((name.ljust(_NAME_WIDTH), "dim"), (printable(text), style)))
+    for line in lines:
+        line.truncate(room + _NAME_WIDTH, overflow="crop" if console.options.ascii_only else "ellipsis")
+    if status.problem:
+        lines.append(Text(f"PROBLEM: {printable(status.problem)}", "bold white on red"))
+    return Panel(
+        Text("\n").join(lines),
+        title=Text("rtcx", "bold"),
+        title_align="left",
+        subtitle=Text("Ctrl-C stops"),
+        subtitle_align="right",
+        border_style="red" if status.problem else colour,
+        width=width,
+    )

@@ -1,0 +1,115 @@
+"""The prompt's beep, through the system's own player.
+
+Qt's multimedia module is no use here: PySide6-Essentials lacks it, and PyQt5's needs PulseAudio's libraries.
+"""
+
+import array
+import contextlib
+import io
+import math
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+import wave
+from pathlib import Path
+
+BEEP_HZ = 1000
+BEEP_S = 0.2
+LOUDNESS = 0.5
+_RATE_HZ = 44_100
+_RAMP_S = 0.01
+_TIMEOUT_S = 3.0
+# Each takes the name of a WAV file: macOS, PipeWire, PulseAudio, ALSA.
+_PLAYERS = ("afplay", "pw-play", "paplay", "aplay")
+
+
+class NoSoundError(Exception):
+    """The message names the cause and the remedy."""
+
+
+def sound_problem() -> str | None:
+    """None if a beep can be played, else the cause and the remedy. It plays a moment of silence."""
+    try:
+        _working_player()
+    except NoSoundError as error:
+        return str(error)
+    return None
+
+
+class Beeper:
+    """Finds a player up front, so that a beep has only to start it. Without one it stays silent."""
+
+    def __init__(self) -> None:
+        self._tone = _wav(BEEP_S, LOUDNESS)
+        self._player: str | None = None
+        # The session has already warned of it, by `sound_problem`.
+        with contextlib.suppress(NoSoundError):
+            self._player = _working_player()
+
+    def beep(self) -> None:
+        """Returns at once."""
+        if self._player:
+            threading.Thread(target=self._sound, args=(self._player,), daemon=True).start()
+
+    def _sound(self, player: str) -> None:
+        if failure := _play(player, self._tone):
+            print(f"Warning: A beep was not played ({failure}). Check the speakers.", file=sys.stderr)
+
+
+def _working_player() -> str:
+    players = ["winsound"] if sys.platform == "win32" else [name for name in _PLAYERS if shutil.which(name)]
+    if not players:
+        raise NoSoundError(
+            "No sound: no audio player was found, so prompts will be silent. Install pw-play, paplay or "
+            "aplay (on Debian or Ubuntu: sudo apt-get install alsa-utils)."
+        )
+    failures = []
+    for player in players:
+        if not (failure := _play(player, _wav(0.02, 0.0))):
+            return player
+        failures.append(failure)
+    raise NoSoundError(
+        f"No sound device answers ({'; '.join(failures)}), so prompts will be silent. "
+        "Connect speakers or headphones, and choose them in the system's sound settings."
+    )
+
+
+def _play(player: str, sound: bytes) -> str | None:
+    """Play to the end; say why if that failed."""
+    if sys.platform == "win32":
+        import winsound
+
+        try:
+            winsound.PlaySound(sound, winsound.SND_MEMORY | winsound.SND_NODEFAULT)
+        except RuntimeError as error:
+            return f"{player}: {error}"
+        return None
+    try:
+        with tempfile.TemporaryDirectory(prefix="rtcx-") as folder:
+            path = Path(folder) / "beep.wav"
+            path.write_bytes(sound)
+            done = subprocess.run(
+                [player, str(path)], stdin=subprocess.DEVNULL, capture_output=True, timeout=_TIMEOUT_S
+            )
+    except subprocess.TimeoutExpired:
+        return f"{player}: no answer in {_TIMEOUT_S:g} s"
+    except OSError as error:
+        return f"{player}: {error.strerror}"
+    last_line = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+    return f"{player}: {last_line.removeprefix(player + ': ') or 'failed'}" if done.returncode else None
+
+
+def _wav(duration_s: float, loudness: float) -> bytes:
+    """A tone, ramped at both ends so that it does not click."""
+    samples = array.array("h")
+    for index in range(round(duration_s * _RATE_HZ)):
+        time_s = index / _RATE_HZ
+        ramp = min(1.0, time_s / _RAMP_S, (duration_s - time_s) / _RAMP_S)
+        samples.append(round(32_767 * loudness * ramp * math.sin(math.tau * BEEP_HZ * time_s)))
+    sound = io.BytesIO()
+    with wave.open(sound, "wb") as file:
+        file.setparams((1, samples.itemsize, _RATE_HZ, len(samples), "NONE", ""))
+        file.writeframes(samples.tobytes())
+    return sound.getvalue()

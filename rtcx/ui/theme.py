@@ -1,0 +1,130 @@
+"""Colours, fonts and the few Qt habits that both windows share."""
+
+import functools
+import html
+import math
+import signal
+from collections.abc import Callable
+from typing import Any
+
+import pyqtgraph as pg
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+Qt = QtCore.Qt
+
+BACKGROUND = "#0d1117"
+PLOT = "#11171f"
+PANEL = "#161d27"
+RULE = "#2a3441"
+DIM = "#8b98a9"
+TEXT = "#e6edf3"
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+SKY = "#56b4e9"
+ORANGE = "#e69f00"
+GREEN = "#1fbf94"
+YELLOW = "#f0e442"
+VERMILION = "#f2701d"
+PURPLE = "#cc79a7"
+ALERT = "#c62f1e"
+
+LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
+RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+CENTRE = Qt.AlignmentFlag.AlignCenter
+
+STYLE_SHEET = f"""
+QWidget {{ color: {TEXT}; font-size: 12px; }}
+#window, QDialog {{ background: {BACKGROUND}; }}
+#bar, #side {{ background: {PANEL}; }}
+#caption {{ color: {DIM}; font-size: 11px; }}
+#name {{ font-size: 19px; font-weight: bold; }}
+#reading {{ font-size: 25px; }}
+#section {{ font-weight: bold; }}
+#problem {{ background: {ALERT}; color: white; font-size: 16px; font-weight: bold; padding: 10px 14px; }}
+#advice {{ background: {RULE}; font-size: 13px; padding: 6px 14px; }}
+QPushButton, QComboBox {{ background: {RULE}; border: none; border-radius: 4px; padding: 5px 10px; }}
+QPushButton:hover, QComboBox:hover {{ background: #384556; }}
+QPushButton:checked {{ background: {YELLOW}; color: {BACKGROUND}; }}
+QPushButton::menu-indicator {{ width: 0; }}
+QComboBox::drop-down {{ width: 0; border: none; }}
+QMenu, QToolTip, QAbstractItemView, QLineEdit {{
+    background: {PANEL}; color: {TEXT}; border: 1px solid {RULE};
+}}
+QMenu::item:selected {{ background: {RULE}; }}
+QAbstractItemView {{ selection-background-color: {RULE}; }}
+"""
+
+
+@functools.cache
+def application() -> Any:
+    app = pg.mkQApp("rtcx")
+    app.setStyle("Fusion")
+    return app
+
+
+def font(pixels: float, *, bold: bool = False) -> Any:
+    face = QtGui.QFont()
+    face.setPixelSize(max(round(pixels), 1))
+    face.setBold(bold)
+    return face
+
+
+def colour(name: str, opacity: float = 1.0) -> Any:
+    shade = QtGui.QColor(name)
+    shade.setAlphaF(opacity)
+    return shade
+
+
+def label(text: str = "", role: str = "", *, shrinks: bool = False) -> Any:
+    """A label that never reads its text as HTML. One that shrinks cannot widen its window."""
+    widget = QtWidgets.QLabel()
+    widget.setTextFormat(Qt.TextFormat.PlainText)
+    widget.setText(text)
+    widget.setObjectName(role)
+    if shrinks:
+        widget.setMinimumWidth(1)
+    return widget
+
+
+def tooltip(text: str) -> str:
+    """Tooltips are always read as HTML if they look like it."""
+    return f"<nobr>{html.escape(text)}</nobr>"
+
+
+def tint(widget: Any, ink: str, badge: str = "") -> None:
+    """Colour a label's text, on a badge if one is given. Restyling is slow, so only a change is applied."""
+    style = f"color: {ink};"
+    if badge:
+        style += f"background: {badge}; border-radius: 4px; padding: 4px 10px; font-weight: bold;"
+    if widget.styleSheet() != style:
+        widget.setStyleSheet(style)
+
+
+def run_window(window: Any, step: Callable[[], float | None]) -> None:
+    """Call `step` again after the seconds that it returns, until it returns None, a close or Ctrl-C."""
+    app = application()
+    timer = QtCore.QTimer(singleShot=True, timerType=Qt.TimerType.PreciseTimer)
+    failures: list[Exception] = []
+
+    def tick() -> None:
+        try:
+            wait_s = step() if window.isVisible() else None
+        except Exception as error:
+            # Inside a slot it would abort PyQt5, and be swallowed by PySide6.
+            failures.append(error)
+            wait_s = None
+        if wait_s is None:
+            app.exit()
+        else:
+            timer.start(math.ceil(wait_s * 1000))
+
+    timer.timeout.connect(tick)
+    timer.start(0)
+    usual = signal.signal(signal.SIGINT, lambda *_: app.exit())
+    try:
+        app.exec()
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        timer.stop()
+        window.close()
+    if failures:
+        raise failures[0]

@@ -1,0 +1,92 @@
+"""How the dashboard and the terminal view put the engine's status into words."""
+
+import math
+from collections.abc import Mapping
+
+from rtcx import markers
+from rtcx.errors import listed
+from rtcx.live import status as states
+from rtcx.live.monitor import CONNECTING, NO_ENGINE
+from rtcx.live.status import Status
+from rtcx.text import printable
+
+NO_VALUE = "–"
+GOOD, PENDING, FAULT = "good", "pending", "fault"
+MEASURING = (states.WARMING_UP, states.RUNNING, states.BAD_SIGNAL)
+
+_TITLES = {
+    "omega": "Spatio-temporal Ω",
+    "omega_spatial": "Spatial Ω",
+    "omega_temporal": "Temporal Ω",
+    "omega_focus": "Focus Ω",
+    "sample_entropy": "Sample entropy",
+}
+_STATES = {
+    states.WAITING: (PENDING, "Looking for an EEG stream."),
+    states.NO_DATA: (FAULT, "The stream is there but sends nothing. Start streaming in its program."),
+    states.WARMING_UP: (PENDING, "The detector is learning the resting signal."),
+    states.RUNNING: (GOOD, ""),
+    states.BAD_SIGNAL: (FAULT, "A channel that the detector needs is bad, so nothing is detected."),
+    states.SIGNAL_LOST: (FAULT, "No samples are arriving. The engine resumes when they do."),
+    states.SOURCE_CHANGED: (FAULT, "The stream came back with other channels or another rate."),
+    states.STOPPED: (PENDING, "The engine has stopped."),
+    CONNECTING: (PENDING, "Looking for the engine."),
+    NO_ENGINE: (FAULT, "No engine answers. Start one with `rtcx run`, or check --prefix."),
+}
+
+
+def title(measure: str) -> str:
+    return _TITLES.get(measure, printable(measure))
+
+
+def severity(state: str) -> str:
+    return _STATES.get(state, (PENDING, ""))[0]
+
+
+def advice(state: str) -> str:
+    return _STATES.get(state, (PENDING, ""))[1]
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    if value is None or not math.isfinite(value):
+        return NO_VALUE
+    return f"{value:#.{digits}g}".rstrip(".")
+
+
+def p_value(p: float | None) -> str:
+    if p is None or math.isnan(p):
+        return NO_VALUE
+    return f"{p:.3f}" if p >= 0.001 else f"{p:.0e}" if p > 0 else "<1e-300"
+
+
+def duration(seconds: float) -> str:
+    """Whole seconds below two minutes, then whole minutes."""
+    return f"{int(seconds)} s" if seconds < 120 else f"{int(seconds // 60)} min"
+
+
+def rates(status: Status) -> str:
+    if status.nominal_hz is None:
+        return NO_VALUE
+    measured = f" (measured {status.measured_hz:.1f})" if status.measured_hz else ""
+    return f"{status.nominal_hz:g} Hz{measured}"
+
+
+def latency(status: Status) -> str:
+    return NO_VALUE if status.latency_ms is None else f"{status.latency_ms:.1f} ms"
+
+
+def channel_health(quality: Mapping[str, str]) -> str:
+    bad = [printable(f"{name} {grade}") for name, grade in quality.items() if grade != "good"]
+    if not bad:
+        return f"all {len(quality)} good" if quality else NO_VALUE
+    return f"{len(bad)} of {len(quality)} bad: {listed(bad, most=6)}"
+
+
+def marker_text(label: str) -> str:
+    """The marker as it was sent, with our name for it where that differs: `T1 (left)`."""
+    name = markers.meaning(label)
+    return printable(label[:200]) + ("" if name in (label, label.strip().lower()) else f" ({name})")
+
+
+def is_detection(label: str) -> bool:
+    return markers.meaning(label) in (markers.MOVEMENT, markers.ALARM)
