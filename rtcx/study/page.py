@@ -1,4 +1,4 @@
-"""The frame of every HTML report: one file with no script and no outside resource, in which text stays text."""
+"""The frame of every HTML report: one file, with no script or outside resource, in which text stays text."""
 
 import base64
 import io

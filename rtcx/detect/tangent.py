@@ -1,0 +1,54 @@
+"""A window's lagged Gram matrix as a vector that a linear model can weigh."""
+
+import numpy as np
+
+from rtcx.arrays import Bools, Floats
+
+SHRINKAGE = 0.1
+
+
+def pack(symmetric: Floats) -> Floats:
+    """The upper triangle, row by row."""
+    return symmetric[np.triu_indices(len(symmetric))]
+
+
+def unpack(packed: Floats) -> Floats:
+    size = int((2 * len(packed)) ** 0.5)
+    rows, columns = np.triu_indices(size)
+    symmetric = np.empty((size, size))
+    symmetric[rows, columns] = symmetric[columns, rows] = packed
+    return symmetric
+
+
+class TangentSpace:
+    """The matrix logarithm of a Gram matrix, once it is whitened by a person's usual one.
+
+    Whitening sharpens the channels much as a Laplacian does, and the logarithm turns a change of gain into an
+    offset. The lags let the weights choose a band, and see the phase between channels.
+    """
+
+    def __init__(self, reference: Floats) -> None:
+        self._reference = reference
+        values, vectors = np.linalg.eigh(reference)
+        self._whitener = (vectors / np.sqrt(values)) @ vectors.T
+        self._upper = np.triu_indices(len(reference))
+        # An entry off the diagonal stands for two.
+        self._scale = np.where(self._upper[0] == self._upper[1], 1.0, np.sqrt(2))
+
+    def features(self, gram: Floats, good: Bools) -> Floats:
+        """`good` has an entry for each channel; the others' rows are not read."""
+        if not good.all():
+            gram = self._filled_in(gram, np.repeat(good, len(gram) // len(good)))
+        values, vectors = np.linalg.eigh(self._whitener @ gram @ self._whitener)
+        logarithms = np.log((1 - SHRINKAGE) * values + SHRINKAGE * values.mean() + 1e-100)
+        features: Floats = ((vectors * logarithms) @ vectors.T)[self._upper] * self._scale
+        return features
+
+    def _filled_in(self, gram: Floats, known: Bools) -> Floats:
+        """The Gram matrix to expect from its known rows, if the others follow them as in the reference."""
+        inverse = np.linalg.inv(self._reference[np.ix_(known, known)])
+        regression = self._reference[:, known] @ inverse
+        unexplained = self._reference - regression @ self._reference[known]
+        seen = gram[np.ix_(known, known)]
+        filled: Floats = regression @ seen @ regression.T + unexplained * np.sum(inverse * seen) / len(seen)
+        return filled
