@@ -1,22 +1,55 @@
 """The one way that kernels are compiled: on first use, never at import, and cached on disk."""
 
 import contextlib
+import functools
+import hashlib
+import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
     """`numba.njit` with a disk cache, NumPy's rules for division by zero, and the GIL released."""
 
     def compile_lazily(function: Function) -> Function:
-        dispatcher = numba.njit(error_model="numpy", nogil=True, **options)(function)
+        dispatcher = numba.njit(**_OPTIONS, **options)(function)
         # With no writable folder the kernel compiles at each start, as `rtcx doctor` explains.
         with contextlib.suppress(RuntimeError):
-            dispatcher.enable_caching()
+            dispatcher._cache = _Cache(function)
         return cast(Function, dispatcher)
 
     return compile_lazily
+
+
+def step(**options: Any) -> Callable[[Function], Function]:
+    """A part of a kernel, which Python cannot call. It cannot allocate either, and so counts no references."""
+    return cast(
+        Callable[[Function], Function], numba.njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False, **options)
+    )
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba watches only a kernel's own file, so after an upgrade it could run the old code of a callee."""
+
+    def _index_key(self, *arguments: Any) -> tuple[Any, ...]:
+        return super()._index_key(*arguments), _fingerprint(self._py_func.__module__)
+
+
+@functools.cache
+def _fingerprint(name: str) -> str:
+    """A hash of a module's file and of the modules beside it that it imports from."""
+    module = sys.modules[name]
+    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
+    homes = {getattr(value, "__module__", None) or name for value in vars(module).values()}
+    for home in sorted(homes - {name, __name__}):
+        if home.rpartition(".")[0] == module.__package__:
+            digest.update(_fingerprint(home).encode())
+    return digest.hexdigest()

@@ -84,3 +84,10 @@ def is_undefined(x: Floats) -> bool:
     """Whether a window is flat or holds a NaN or an infinity, so that every measure of it is NaN."""
     low, high = x.min(), x.max()
     return not -np.inf < low < high < np.inf
+
+
+def kernel_input(data: Floats, shape: tuple[int, int]) -> Floats:
+    """`data` as the one array type that kernels are compiled for. They trust its shape, so check it here."""
+    if data.shape != shape:
+        raise ValueError(f"This stream takes windows of shape {shape}, not {data.shape}.")
+    return data if data.flags.carray and data.dtype == np.float64 else np.array(data, np.float64, order="C")

@@ -1,0 +1,108 @@
+"""The eigenvalues of small Gram matrices, one matrix in each SIMD lane.
+
+Householder reflections make each matrix tridiagonal, and Reinsch's rational QL iteration, which needs no
+square root in its inner loop, finds the eigenvalues. Lanes never mix, and one that has converged is left
+untouched while the others go on, so no result depends on its neighbours.
+"""
+
+import math
+
+from rtcx.kernels.jit import step
+from rtcx.kernels.lanes import LANES, Lanes, anywhere, root, spread, where
+
+# The matrices have trace 1. This is far below their rounding error, and keeps divisors off zero.
+_TINY = 1e-40
+# A coupling e between diagonal entries a and b is dropped once e² <= _COUPLING * a * b + _ROUNDING².
+# That moves an eigenvalue by about _COUPLING of itself.
+_COUPLING = 1e-13
+_ROUNDING = 1e-17
+_MAX_SWEEPS = 60
+
+
+@step(fastmath={"contract"})
+def solve_eigenvalues(matrix: Lanes, values: Lanes, couplings: Lanes) -> None:
+    """Fill `values` with the eigenvalues, largest first, of a matrix with trace 1, or with NaN on failure.
+
+    Only the lower triangle is read, and it is destroyed. `couplings` is work space of the size of `values`.
+    """
+    _tridiagonalise(matrix, values, couplings)
+    _diagonalise(values, couplings)
+    for end in range(1, len(values)):
+        moving = values[end]
+        for i in range(end):
+            values[i], moving = max(values[i], moving), min(values[i], moving)
+        values[end] = moving
+
+
+@step(fastmath={"contract"})
+def _tridiagonalise(matrix: Lanes, diagonal: Lanes, couplings: Lanes) -> None:
+    """`couplings[i]` becomes the square of the entry between `diagonal[i]` and `diagonal[i + 1]`."""
+    zero = spread(0.0, LANES)
+    for size in range(len(matrix) - 1, 0, -1):
+        # Reflect in the plane normal to u, which clears this row up to its entry beside the diagonal.
+        u, q = matrix[size], diagonal
+        diagonal[size] = u[size]
+        square = zero
+        for i in range(size):
+            square += u[i] * u[i]
+        couplings[size - 1] = square + _TINY
+        length = math.copysign(root(square), u[size - 1])
+        scale = where(square > _TINY, 1.0 / (square + u[size - 1] * length), 0.0)
+        u[size - 1] += length
+
+        for i in range(size):
+            weight = u[i]
+            total = matrix[i, i] * weight
+            for j in range(i):
+                entry = matrix[i, j]
+                total += entry * u[j]
+                q[j] += entry * weight
+            q[i] = total
+        along = zero
+        for i in range(size):
+            along += q[i] * u[i]
+        along *= 0.5 * scale
+        for i in range(size):
+            u_i = u[i]
+            q_i = q[i] = (q[i] - along * u_i) * scale
+            for j in range(i + 1):
+                matrix[i, j] = matrix[i, j] - u_i * q[j] - q_i * u[j]
+    diagonal[0] = matrix[0, 0]
+
+
+@step(fastmath={"contract"})
+def _diagonalise(diagonal: Lanes, couplings: Lanes) -> None:
+    last = len(diagonal) - 1
+    for top in range(last):
+        for sweep in range(_MAX_SWEEPS + 1):
+            first, second, coupling = diagonal[top], diagonal[top + 1], couplings[top]
+            active = coupling > max(_COUPLING * first * second, 0.0) + _ROUNDING**2
+            if not anywhere(active):
+                break
+            if sweep == _MAX_SWEEPS:
+                diagonal[top] = where(active, spread(math.nan, LANES), first)
+                break
+            # Wilkinson's shift: the eigenvalue of the top 2 × 2 block that is nearer its first entry.
+            half = 0.5 * (second - first)
+            shift = first - coupling / (half + math.copysign(root(half * half + coupling), half))
+
+            pivot = _off_zero(diagonal[last] - shift)
+            carried, sine2 = pivot, spread(0.0, LANES)
+            for i in range(last - 1, top - 1, -1):
+                entry, coupling = diagonal[i] - shift, couplings[i]
+                p = pivot * carried
+                radius2 = p + coupling
+                couplings[i + 1] = where(active, sine2 * radius2 + _TINY, couplings[i + 1])
+                inverse = 1.0 / radius2
+                sine2 = coupling * inverse
+                diagonal[i + 1] = where(active, carried + sine2 * (carried + entry) + shift, diagonal[i + 1])
+                pivot = _off_zero(entry - coupling / pivot)
+                carried = pivot * p * inverse
+            couplings[top] = where(active, sine2 * pivot * carried + _TINY, couplings[top])
+            diagonal[top] = where(active, carried + shift, first)
+
+
+@step(forceinline=True)
+def _off_zero(value: Lanes) -> Lanes:
+    """A difference of numbers above 1e-20 is 0 or far above _TINY, so this changes nothing but a 0."""
+    return value + _TINY
