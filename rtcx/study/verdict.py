@@ -1,0 +1,153 @@
+"""Scores in plain words, for the terminal and the report alike."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rtcx.study.scoring import Scores
+
+SIGNIFICANT = 0.05
+SCORE_HEADER = ("Detector", "Hits", "Chance", "p", "p by cue", "False alarms/min", "Latency", "AUC")
+CUES_ALONE = "The cues alone set the detector off, so its hits may not be imagery."
+
+Summary = Mapping[str, Any]
+
+
+def beats_chance(scores: Scores, level: float = SIGNIFICANT) -> bool:
+    return bool(scores["p_by_cue"] < level and scores["hit_rate"] > scores["chance_rate"])
+
+
+def number(value: float | None, style: str, unit: str = "") -> str:
+    return "n/a" if value is None else f"{value:{style}}{unit}"
+
+
+def count(n: int, noun: str) -> str:
+    return f"{n} {noun}{'' if n == 1 else 's'}"
+
+
+def p_text(p: float | None) -> str:
+    return "n/a" if p is None else "<0.001" if p < 0.001 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
+
+
+def p_clause(p: float) -> str:
+    return f"p = {p_text(p)}".replace("= <", "< ")
+
+
+def hits_sentence(scores: Scores, cue: str = "cue") -> str:
+    return (
+        f"{scores['n_hits']} of {count(scores['n_cues'], cue)} hit ({scores['hit_rate']:.0%}) against "
+        f"{scores['chance_rate']:.0%} by chance ({p_clause(scores['p_by_cue'])}, cue by cue), "
+        f"with {number(scores['false_alarms_per_minute'], '.1f')} false alarms a minute."
+    )
+
+
+def score_row(name: str, scores: Scores) -> tuple[str, ...]:
+    return (
+        name,
+        f"{scores['hit_rate']:.0%} ({scores['n_hits']}/{scores['n_cues']})",
+        f"{scores['chance_rate']:.0%}",
+        p_text(scores["p"]),
+        p_text(scores["p_by_cue"]),
+        number(scores["false_alarms_per_minute"], ".1f"),
+        number(scores["median_latency_s"], ".1f", " s"),
+        number(scores.get("auc"), ".2f"),
+    )
+
+
+def score_rows(summary: Summary) -> list[tuple[str, ...]]:
+    """A row under SCORE_HEADER for each kind of score that a summary, or a pool of them, has."""
+    named = {
+        summary["detector"]["description"]: summary["scores"],
+        "  by Roberts' ±3 s rule": summary["roberts_rule"],
+        "  in the control blocks": summary.get("control"),
+        "8–12 Hz power, step test": summary["mu_power"],
+        "±3 s of a key press": summary.get("attempts"),
+    }
+    return [score_row(name, scores) for name, scores in named.items() if scores]
+
+
+def judge(summary: Summary) -> dict[str, str]:
+    """The headline, detail and tone of the verdict on one recording."""
+    scores, detector = summary["scores"], summary["detector"]
+    detections = count(summary["n_detections"], "detection")
+    if not summary["n_hops"]:
+        length_s = summary["config"]["window"]["length_s"]
+        return _verdict("Too short to analyse.", f"There is no unbroken {length_s:g} s window.", "bad")
+    if detector["test"] == "none":
+        return _verdict("Measures only.", "No detector ran, so there is nothing to score.", "neutral")
+    if not summary["n_decided"]:
+        return _verdict(
+            "No decision could be made.",
+            "The detector's channels were bad, or the recording ended while it was warming up.",
+            "bad",
+        )
+    if summary["alarms"]:
+        return _judge_alarms(summary["alarms"])
+    if scores and summary["recording"]["protocol"] == "control":
+        return judge_control(scores)
+    if scores:
+        return judge_scores(scores, fitted=detector["fitted_on_this"])
+    rate = f"{detections}, {summary['detections_per_minute']:.1f} a minute."
+    if summary["attempts"]:
+        return judge_scores(summary["attempts"], fitted=detector["fitted_on_this"], cue="marked attempt")
+    return _verdict(
+        "Not scored: no cues.", f"{rate} Without cues they cannot be told from false alarms.", "neutral"
+    )
+
+
+def judge_pool(pooled: Summary) -> dict[str, str]:
+    """The verdict on several recordings, with Roberts' check that the control blocks show nothing."""
+    scores, control = pooled["scores"], pooled["control"]
+    if not scores:
+        return judge_control(control)
+    verdict = judge_scores(scores, fitted=pooled["detector"]["fitted_on_this"])
+    if not control:
+        return verdict
+    check = judge_control(control)
+    if check["tone"] == "bad":
+        return _verdict(
+            f"{verdict['headline']} {check['headline']}", f"{verdict['detail']} {CUES_ALONE}", "bad"
+        )
+    return verdict | {"detail": f"{verdict['detail']} The control block passes."}
+
+
+def judge_scores(scores: Scores, *, fitted: bool = False, cue: str = "cue") -> dict[str, str]:
+    detail = hits_sentence(scores, cue)
+    if fitted:
+        return _verdict("Not a fair test: the model was fitted on this data.", detail, "bad")
+    if beats_chance(scores):
+        return _verdict("Detection is better than chance.", detail, "good")
+    if scores.get("auc") and scores["auc"] > 0.5 and scores["auc_p"] < SIGNIFICANT:
+        detail += (
+            f" The evidence does differ between task and rest (AUC {scores['auc']:.2f}, "
+            f"{p_clause(scores['auc_p'])}), so more cues may show an effect."
+        )
+    return _verdict("Detection is no better than chance.", detail, "bad")
+
+
+def judge_control(scores: Scores) -> dict[str, str]:
+    if beats_chance(scores):
+        return _verdict("The control block fails.", f"{hits_sentence(scores)} {CUES_ALONE}", "bad")
+    return _verdict(
+        "The control block passes: no better than chance, as it should be.", hits_sentence(scores), "good"
+    )
+
+
+def _judge_alarms(alarms: Mapping[str, Any]) -> dict[str, str]:
+    note = "This is a research tool, not a medical device."
+    if not alarms["n_seizures"]:
+        return _verdict(
+            "Not scored: no seizure is marked.", f"{count(alarms['n_alarms'], 'alarm')}. {note}", "neutral"
+        )
+    detail = (
+        f"{alarms['n_detected']} of {count(alarms['n_seizures'], 'seizure')} detected "
+        f"({alarms['sensitivity']:.0%}) against {alarms['chance_sensitivity']:.0%} by chance "
+        f"({p_clause(alarms['p'])}), with {number(alarms['false_alarms_per_hour'], '.1f')} false alarms an hour "
+        f"and a median latency of {number(alarms['median_latency_s'], '.1f', ' s')}. {note}"
+    )
+    if alarms["p"] < SIGNIFICANT:
+        return _verdict("The alarms are better than chance.", detail, "good")
+    return _verdict("The alarms are no better than chance.", detail, "bad")
+
+
+def _verdict(headline: str, detail: str, tone: str) -> dict[str, str]:
+    return {"headline": headline, "detail": detail, "tone": tone}
