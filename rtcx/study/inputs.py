@@ -1,0 +1,90 @@
+"""The files that a study reads: how they are found and opened, and kept safe from its outputs."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from rtcx.config import Config
+from rtcx.errors import InputError
+from rtcx.files.opening import open_recording
+from rtcx.files.reader import companions, find_recordings
+from rtcx.files.recording import Recording
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user says of a file that does not say it itself."""
+
+    channels: tuple[str, ...] = ()
+    sfreq: float | None = None
+    unit: str | None = None
+    stream: str | None = None
+
+    def open(self, source: str | Path | Recording, config: Config) -> Recording:
+        if isinstance(source, Recording):
+            return source
+        return open_recording(
+            Path(source), config, channels=self.channels, sfreq=self.sfreq, unit=self.unit, stream=self.stream
+        )
+
+
+def absolute(path: str | Path) -> Path:
+    """A path that holds in any process. Links stay: DataLad's lead to files named by checksum."""
+    return Path(os.path.abspath(os.path.expanduser(path)))  # noqa: PTH100, PTH111
+
+
+def recordings_in(path: Path) -> list[Path]:
+    """The recordings under a folder, or the file itself."""
+    if not os.path.isdir(path):  # noqa: PTH112 (it takes a name that is too long for a plain no)
+        return [path]
+    if found := find_recordings(path):
+        return found
+    raise InputError(f"There is no recording under {path}. Name the files, or another folder.")
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {folder} ({error.strerror}). Choose another --out."
+        ) from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"Cannot write in {folder}. Choose another --out.")
+
+
+def protect(inputs: Iterable[Path], outputs: Sequence[Path]) -> None:
+    """Refuse outputs that are inputs, under whatever name."""
+    existing = {_identity(path): path for path in outputs}
+    for identity in map(_identity, inputs):
+        if identity and identity in existing:
+            raise InputError(f"A result would replace the input {existing[identity]}. Choose another --out.")
+
+
+def stem_of(path: Path) -> str:
+    return Path(path.name.removesuffix(".gz")).stem
+
+
+def result_paths(source: Path, folder: Path, *endings: str) -> list[Path]:
+    """Where a study of one recording writes, in a folder that exists."""
+    make_folder(folder)
+    paths = [folder / (stem_of(source) + ending) for ending in endings]
+    protect([source, *companions(source)], paths)
+    return paths
+
+
+def about(name: str, message: str) -> str:
+    """The message, beginning with the name of the file that it concerns."""
+    short = Path(name).name
+    if message.startswith(short):
+        return name + message.removeprefix(short)
+    return f"{name}: {message}"
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
