@@ -1,5 +1,6 @@
 """A client of a running engine's outlets, which follows it through stops and restarts."""
 
+import json
 import socket
 import threading
 from collections import deque
@@ -138,6 +139,6 @@ class Monitor:
 
 def _parse(text: str) -> Status | None:
     try:
-        return Status.from_json(text)
+        return Status.from_json(text) if "state" in json.loads(text) else None
     except (ValueError, TypeError):
         return None

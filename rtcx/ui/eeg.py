@@ -11,7 +11,7 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui
 
-from rtcx.arrays import Floats
+from rtcx.arrays import Bools, Floats
 from rtcx.text import printable
 from rtcx.ui import theme
 from rtcx.ui.history import Track
@@ -20,6 +20,7 @@ LANES_A_PAGE = 24
 _REFIT_S = 2.0
 _LANE_IN_SDS = 6.0
 _CLIP_LANES = 1.5
+_PLAIN = "#7f93ab"
 
 
 class EegLanes(pg.GraphicsWidget):
@@ -44,7 +45,9 @@ class EegLanes(pg.GraphicsWidget):
 
     def draw(self, track: Track, edge: float, span_s: float, pixel_ratio: float) -> None:
         lanes = slice(self.page * LANES_A_PAGE, (self.page + 1) * LANES_A_PAGE)
-        self._names = track.labels[lanes]
+        if track.labels[lanes] != self._names:
+            self._names = track.labels[lanes]
+            self._offsets = np.full(len(self._names), np.inf)
         width = max(round((self.size().width() - self._gutter) * pixel_ratio), 1)
         height = max(round(self.size().height() * pixel_ratio), 1)
         px_per_s = width / span_s
@@ -53,7 +56,7 @@ class EegLanes(pg.GraphicsWidget):
         afresh = look != self._drawn_for or not 0 <= edge_px - self._edge_px < width
         if self._names and (afresh or track.newest - self._fitted_at > _REFIT_S):
             self._fitted_at = track.newest
-            afresh |= self._fit(track.since(track.newest - _REFIT_S * 2)[1][:, lanes], afresh)
+            afresh |= self._fit(track.since(track.newest - _REFIT_S * 2)[1][:, lanes])
         if afresh:
             self._pixmap = QtGui.QPixmap(width, height)
             self._drawn_for, self._drawn_until = look, edge - span_s
@@ -78,7 +81,7 @@ class EegLanes(pg.GraphicsWidget):
     def _lanes_rect(self) -> Any:
         return self.rect().adjusted(self._gutter, 0, 0, 0)
 
-    def _fit(self, recent: Floats, afresh: bool) -> bool:
+    def _fit(self, recent: Floats) -> bool:
         """Choose the scale and take off each channel's offset. Whether they changed enough to redraw."""
         recent = np.nan_to_num(recent, posinf=0, neginf=0)
         offsets = np.median(recent, axis=0)
@@ -87,25 +90,30 @@ class EegLanes(pg.GraphicsWidget):
         if not self.fixed_lane_uv and spreads.any():
             wanted_uv = _LANE_IN_SDS * float(np.median(spreads[spreads > 0]))
             # A scale that followed every change would hide the changes.
-            if afresh or not 0.35 < wanted_uv / lane_uv < 2.2:
+            if not 0.4 < wanted_uv / lane_uv < 2.2:
                 lane_uv = _round_step(wanted_uv)
-        if not afresh and lane_uv == self.lane_uv and np.abs(offsets - self._offsets).max() < lane_uv:
+        if lane_uv == self.lane_uv and np.abs(offsets - self._offsets).max() < lane_uv / 2:
             return False
         self.lane_uv, self._offsets = lane_uv, offsets
         return True
 
-    def _stroke(self, painter: Any, x: Floats, values: Floats, breaks: Any) -> None:
+    def _stroke(self, painter: Any, x: Floats, values: Floats, breaks: Bools) -> None:
         if len(x) > 8 * (x[-1] - x[0] + 2):
             x, values, breaks = _envelope(x, values, breaks)
         lane_px = self._pixmap.height() / (len(self._names) + 1)
         heights = np.clip((values - self._offsets) / self.lane_uv, -_CLIP_LANES, _CLIP_LANES)
         painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
-        for lane, name in enumerate(self._names):
-            y = (lane + 1 - heights[:, lane]) * lane_px
-            known = np.isfinite(y)
-            joined = np.append(known[:-1] & known[1:] & ~breaks, False)
-            painter.setPen(pg.mkPen(self.chosen.get(name, "#7f93ab")))
-            painter.drawPath(pg.arrayToQPath(x, np.where(known, y, 0.0), joined, finiteCheck=False))
+        y = (np.arange(1, len(self._names) + 1) - heights).T * lane_px
+        known = np.isfinite(y)
+        joined = np.zeros_like(known)
+        joined[:, :-1] = known[:, :-1] & known[:, 1:] & ~breaks
+        y[~known] = 0
+        shades = np.array([self.chosen.get(name, _PLAIN) for name in self._names])
+        for shade in (_PLAIN, *self.chosen.values()):
+            if count := int((lanes := shades == shade).sum()):
+                path = pg.arrayToQPath(np.tile(x, count), y[lanes].ravel(), joined[lanes].ravel(), False)
+                painter.setPen(theme.pen(shade))
+                painter.drawPath(path)
 
 
 class _Names(pg.GraphicsWidget):
@@ -144,7 +152,7 @@ class _Names(pg.GraphicsWidget):
             )
 
 
-def _envelope(x: Floats, values: Floats, breaks: Any) -> tuple[Floats, Floats, Any]:
+def _envelope(x: Floats, values: Floats, breaks: Bools) -> tuple[Floats, Floats, Bools]:
     """The lowest and the highest sample of each pixel column: the same picture from far fewer points."""
     starts = np.flatnonzero(np.diff(np.floor(x), prepend=-np.inf))
     extremes = np.stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)], axis=1)

@@ -71,7 +71,5 @@ class Marks(pg.GraphicsWidget):
                 written.append(box)
                 painter.setPen(theme.colour(look.colour))
                 painter.drawText(box, theme.LEFT, look.text)
-            painter.setPen(
-                pg.mkPen(theme.colour(look.colour, 0.4 if look.rank == 2 else 0.8), style=look.style)
-            )
+            painter.setPen(theme.pen(look.colour, look.style, 0.55 if look.rank == 2 else 0.85))
             painter.drawLine(QtCore.QLineF(x, top + ROW_PX, x, self.size().height()))

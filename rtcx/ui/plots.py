@@ -26,6 +26,9 @@ class Plots(pg.GraphicsView):
         self._traces: dict[str, Trace] = {}
         self._drawn_for: tuple[object, ...] = ()
         self._laid_out_for: tuple[object, ...] = ()
+        # Nearly all of the view changes with each frame, so working out which parts do is wasted.
+        self.setViewportUpdateMode(self.ViewportUpdateMode.BoundingRectViewportUpdate)
+        self.scene().setItemIndexMethod(self.scene().ItemIndexMethod.NoIndex)
         self.marks.setZValue(1)
         for item in (self._eeg_heading, self.eeg, self.marks):
             self.addItem(item)

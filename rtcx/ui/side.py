@@ -16,6 +16,7 @@ from rtcx.ui.marks import look_of
 
 _WIDTH_PX = 380
 _MARKER_ROWS = 9
+_CAVEAT = "The count includes false alarms: p < α happens at rest too."
 
 
 class SidePanel(QtWidgets.QFrame):
@@ -87,6 +88,7 @@ class SidePanel(QtWidgets.QFrame):
         panel = QtWidgets.QVBoxLayout(self)
         panel.setContentsMargins(14, 12, 14, 12)
         panel.addLayout(readings)
+        panel.addWidget(theme.label(_CAVEAT, "caption", shrinks=True))
         panel.addSpacing(10)
         panel.addLayout(_section("Head map", self.map_measure))
         panel.addWidget(self.head_map, 1)

@@ -68,10 +68,17 @@ def font(pixels: float, *, bold: bool = False) -> Any:
     return face
 
 
+@functools.cache
 def colour(name: str, opacity: float = 1.0) -> Any:
     shade = QtGui.QColor(name)
     shade.setAlphaF(opacity)
     return shade
+
+
+@functools.cache
+def pen(name: str, style: Any = Qt.PenStyle.SolidLine, opacity: float = 1.0) -> Any:
+    """One pixel wide, which Qt strokes many times faster than any other width."""
+    return pg.mkPen(colour(name, opacity), style=style)
 
 
 def label(text: str = "", role: str = "", *, shrinks: bool = False) -> Any:

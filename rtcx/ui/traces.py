@@ -67,7 +67,7 @@ class HopPlot(pg.PlotItem):
     def __init__(self) -> None:
         super().__init__(enableMenu=False)
         self.heading = Heading()
-        self.curves: list[Any] = []
+        self.hop_curves: list[Any] = []
         self._origin = 0.0
         self.layout.setContentsMargins(0, 0, 0, 0)
         self.setMinimumHeight(24)
@@ -85,21 +85,21 @@ class HopPlot(pg.PlotItem):
         self.getAxis("left").setWidth(GUTTER)
 
     def slide(self, edge: float) -> None:
-        for curve in self.curves:
+        for curve in self.hop_curves:
             curve.setPos(self._origin - edge, 0)
 
     def set_lines(self, times: Floats, breaks: Bools, lines: Sequence[Line]) -> list[Any]:
         """Update the curves in place, and return their pens."""
-        while len(self.curves) < len(lines):
-            self.curves.append(pg.PlotCurveItem(antialias=True))
-            self.addItem(self.curves[-1], ignoreBounds=True)
-        while len(self.curves) > len(lines):
-            self.removeItem(self.curves.pop())
+        while len(self.hop_curves) < len(lines):
+            self.hop_curves.append(pg.PlotCurveItem(antialias=True))
+            self.vb.addItem(self.hop_curves[-1], ignoreBounds=True)
+        while len(self.hop_curves) > len(lines):
+            self.vb.removeItem(self.hop_curves.pop())
         self._origin = float(times[-1]) if len(times) else 0.0
         gaps = np.flatnonzero(breaks) + 1
         x = np.insert(times, gaps, times[gaps]) - self._origin
-        pens = [pg.mkPen(line.colour, style=line.style) for line in lines]
-        for curve, line, pen in zip(self.curves, lines, pens, strict=True):
+        pens = [theme.pen(line.colour, line.style) for line in lines]
+        for curve, line, pen in zip(self.hop_curves, lines, pens, strict=True):
             curve.setData(x, np.insert(line.values, gaps, np.nan), pen=pen, connect="finite")
         return pens
 
@@ -165,11 +165,11 @@ class PValuePlot(HopPlot):
         self.getAxis("bottom").setHeight(20)
         self.setYRange(math.log10(P_FLOOR) - 0.3, 0.4, padding=0)
         self.getAxis("left").setTicks([[(0, "1"), (-1, "0.1"), (-2, "0.01"), (-3, "0.001"), (-4, "≤0.0001")]])
-        self._alpha_pen = pg.mkPen(theme.YELLOW, style=_PEN.DashLine)
+        self._alpha_pen = theme.pen(theme.YELLOW, _PEN.DashLine)
         self.alpha_line = pg.InfiniteLine(angle=0, pen=self._alpha_pen)
         self._below = pg.ScatterPlotItem(size=6, pen=None, brush=theme.YELLOW)
-        self.addItem(self.alpha_line, ignoreBounds=True)
-        self.addItem(self._below, ignoreBounds=True)
+        self.vb.addItem(self.alpha_line, ignoreBounds=True)
+        self.vb.addItem(self._below, ignoreBounds=True)
 
     def set_span(self, span_s: float) -> None:
         step_s = span_s / (6 if span_s % 6 == 0 else 5)
