@@ -30,9 +30,12 @@ class Child:
         """None while it runs."""
         return self._process.poll()
 
-    def close(self) -> None:
+    def ask_to_stop(self) -> None:
         if self._process.stdin:
             self._process.stdin.close()
+
+    def close(self) -> None:
+        self.ask_to_stop()
         try:
             self._process.wait(GRACE_S)
         except subprocess.TimeoutExpired:

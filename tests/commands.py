@@ -13,10 +13,10 @@ def rtcx(*arguments, timeout=200, **options):
     )
 
 
-def wait_until(condition, timeout=60):
+def wait_until(condition, timeout=60, pause_s=0.02):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + timeout
     while not (value := condition()):
         assert time.monotonic() < deadline, f"not true within {timeout} s: {condition}"
-        time.sleep(0.02)
+        time.sleep(pause_s)
     return value

@@ -1,9 +1,14 @@
 """Options that several commands share, and what they mean."""
 
+import os
+import shlex
+import subprocess
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
+
+from rtcx.text import printable
 
 if TYPE_CHECKING:
     from rtcx.config import Config
@@ -33,6 +38,17 @@ Duration = Annotated[
 ]
 Local = Annotated[bool, Option("--local", help="Look for LSL streams on this machine only.")]
 Prefix = Annotated[str | None, Option("--prefix", metavar="NAME", help="The outlets' prefix (default rtcx).")]
+Record = Annotated[Path | None, Option("--record", metavar="FILE.xdf", help="Record to this new file.")]
+Cues = Annotated[str | None, Option("--cues", metavar="NAME", help="Another program's marker stream.")]
+Timeout = Annotated[
+    float, Option("--timeout", metavar="SECONDS", min=0, help="How long to wait for a stream; 0 is for ever.")
+]
+Speed = Annotated[float, Option("--speed", metavar="X", min=0.01, max=10_000, help="Times real time.")]
+
+
+def quoted(path: str | Path) -> str:
+    """A path as the user would type it in this system's shell."""
+    return printable(subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(str(path)))
 
 
 def split_list(text: str | None) -> tuple[str, ...]:

@@ -61,7 +61,7 @@ def design_filters(signal: Signal, input_sfreq: float) -> Filters:
 
 
 def _anti_alias(signal: Signal, input_sfreq: float, n_phases: int) -> Floats:
-    """A Kaiser low-pass that has stopped by the lower Nyquist frequency, and is as short as the band allows."""
+    """A Kaiser low-pass that has stopped by the lower Nyquist frequency, as short as the band allows."""
     stop_hz = min(input_sfreq, signal.sfreq) / 2
     pass_hz = min(signal.band_hz[1] if signal.band_hz else math.inf, 0.8 * stop_hz)
     length_s = (STOPBAND_DB - 7.95) / (2.285 * 2 * math.pi * (stop_hz - pass_hz))

@@ -137,7 +137,7 @@ def missing_from_montage(montage: str | Sequence[str], matched: Sequence[str]) -
 def _no_channels(config: Config, labels: Sequence[str]) -> str:
     if are_unlabelled(labels):
         return (
-            f"The source does not name its {len(labels)} channels, and rtcx never guesses which are C3 and C4. "
+            f"The source does not name its {len(labels)} channels, and rtcx never guesses which is C3. "
             "Name them in order with --channels, pick them by number (--channels C3=3,C4=4), "
             "or use --config cyton16 for an OpenBCI Cyton+Daisy."
         )

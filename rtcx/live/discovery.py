@@ -15,6 +15,10 @@ ALL_ANSWER_S = 0.7
 FORGET_AFTER_S = 4.0
 FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
 ENGINE_SOURCE = "rtcx-engine:"
+NETWORK_HINT = (
+    "If the sender is on another machine, let UDP 16571 and TCP and UDP 16572-16604 through both firewalls, "
+    "or name that machine under KnownPeers in lsl_api.cfg. `rtcx doctor` checks this one."
+)
 
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|&#0*(?:[0-8]|1[124-9]|2[0-9]|3[01]);")
 

@@ -17,6 +17,11 @@ from rtcx.text import printable
 DELIVERY_S = 0.3
 
 
+def source_id(source: str, name: str) -> str:
+    # Clients put it between apostrophes in the query with which they recover a stream.
+    return f"{source}{printable(name)}@{socket.gethostname()}".replace("'", "%27")
+
+
 def open_outlet(
     name: str,
     stream_type: str,
@@ -29,10 +34,10 @@ def open_outlet(
     buffer_s: int = 360,
 ) -> Any:
     """An outlet with full channel meta-data, and a source_id that is the same at each start on this host."""
-    pylsl, name = lsl.library(), printable(name)
-    # Clients put the source_id between apostrophes in the query with which they recover a stream.
-    source_id = f"{source}{name}@{socket.gethostname()}".replace("'", "%27")
-    info = pylsl.StreamInfo(name, stream_type, len(channels), sfreq, stream_format, source_id)
+    pylsl = lsl.library()
+    info = pylsl.StreamInfo(
+        printable(name), stream_type, len(channels), sfreq, stream_format, source_id(source, name)
+    )
     parent = info.desc().append_child("channels")
     for channel in channels:
         node = parent.append_child("channel")

@@ -1,9 +1,8 @@
 """The engine over a whole recording."""
 
 from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,9 +15,8 @@ from rtcx.engine.hop import Hop
 from rtcx.engine.projection import Projection
 from rtcx.engine.windows import Cut, Windower, missing_from_montage
 from rtcx.errors import InputError, warn
-from rtcx.files.reader import read_recording
+from rtcx.files.opening import open_recording as open_recording
 from rtcx.files.recording import Recording
-from rtcx.montage import are_unlabelled
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,33 +34,6 @@ class Analysis:
 
     def column(self, name: str) -> Floats:
         return self.table[:, self.columns.index(name)]
-
-
-def open_recording(
-    path: str | Path,
-    config: Config,
-    *,
-    channels: Sequence[str] = (),
-    sfreq: float | None = None,
-    unit: str | None = None,
-    stream: str | None = None,
-) -> Recording:
-    """`read_recording`, with the config's [source] for what the options leave open, and its EOG and EMG."""
-
-    def read(choice: Sequence[str]) -> Recording:
-        return read_recording(
-            path,
-            sfreq=config.source.sfreq if sfreq is None else sfreq,
-            unit=unit or config.source.unit,
-            channels=choice,
-            stream=stream,
-            auxiliary=config.artefacts.eog + config.artefacts.emg,
-        )
-
-    recording = read(channels)
-    if config.source.channels and not channels and are_unlabelled(recording.channels):
-        return read(config.source.channels)
-    return recording
 
 
 def run_engine(

@@ -1,0 +1,60 @@
+"""The chunks of XDF 1.0, as bytes. A file is `file_header()` followed by any number of the others."""
+
+import struct
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtcx.arrays import Floats
+
+_BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
+_STAMP_BYTES = 8
+
+
+def file_header() -> bytes:
+    return b"XDF:" + _chunk(1, b'<?xml version="1.0"?><info><version>1.0</version></info>')
+
+
+def stream_header(stream_id: int, xml: str) -> bytes:
+    return _chunk(2, struct.pack("<I", stream_id) + xml.encode())
+
+
+def numeric_samples(stream_id: int, values: NDArray[Any], stamps: Floats) -> bytes:
+    """`values` is (n_samples, n_channels), in the stream's own type."""
+    layout = [("width", "u1"), ("stamp", "<f8"), ("values", values.dtype.newbyteorder("<"), values.shape[1:])]
+    rows = np.empty(len(values), layout)
+    rows["width"], rows["stamp"], rows["values"] = _STAMP_BYTES, stamps, values
+    return _chunk(3, struct.pack("<I", stream_id) + _length(len(rows)) + rows.tobytes())
+
+
+def text_sample(stream_id: int, text: str, stamp: float) -> bytes:
+    encoded = text.encode(errors="replace")
+    sample = struct.pack("<Bd", _STAMP_BYTES, stamp) + _length(len(encoded)) + encoded
+    return _chunk(3, struct.pack("<I", stream_id) + _length(1) + sample)
+
+
+def clock_offset(stream_id: int, collected_at: float, offset_s: float) -> bytes:
+    """`collected_at` is in the stream's clock."""
+    return _chunk(4, struct.pack("<Idd", stream_id, collected_at, offset_s))
+
+
+def boundary() -> bytes:
+    return _chunk(5, _BOUNDARY)
+
+
+def stream_footer(stream_id: int, first_stamp: float, last_stamp: float, n_samples: int) -> bytes:
+    xml = (
+        f'<?xml version="1.0"?><info><first_timestamp>{first_stamp}</first_timestamp>'
+        f"<last_timestamp>{last_stamp}</last_timestamp><sample_count>{n_samples}</sample_count></info>"
+    )
+    return _chunk(6, struct.pack("<I", stream_id) + xml.encode())
+
+
+def _chunk(tag: int, content: bytes) -> bytes:
+    return _length(len(content) + 2) + struct.pack("<H", tag) + content
+
+
+def _length(value: int) -> bytes:
+    width = 1 if value < 2**8 else 4 if value < 2**32 else 8
+    return bytes([width]) + value.to_bytes(width, "little")

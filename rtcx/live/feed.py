@@ -1,0 +1,192 @@
+"""The EEG source through thick and thin: watchdog, reconnection, and the recording of the raw stream."""
+
+import contextlib
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from rtcx import markers
+from rtcx.errors import InputError
+from rtcx.live import lsl, status
+from rtcx.live.backlog import Backlog, Break, Samples
+from rtcx.live.discovery import Directory, connection_errors
+from rtcx.live.inlet import Inlet, Received
+from rtcx.live.recorder import Recorder
+from rtcx.live.source import Reading
+
+WAKE_S = 0.05
+SILENCE_S = 2.0
+# A silent connection may be a broken one that nobody closed.
+RENEW_AFTER_S = 6.0
+RETRY_S = 0.25
+MOST_HELD_VALUES = 2**26
+RATE_AFTER_S = 3.0
+
+
+class Feed:
+    """Drains the inlet into `backlog`. `announce(marker or None, words)` tells of each fault and recovery."""
+
+    def __init__(
+        self,
+        inlet: Inlet,
+        reading: Reading,
+        directory: Directory,
+        recorder: Recorder | None,
+        announce: Callable[[str | None, str], None],
+    ) -> None:
+        self.backlog = Backlog(reading.sfreq)
+        self.fault: str | None = None
+        """The state to show in place of the engine's, if any."""
+        self.measured_hz: float | None = None
+        self._inlet: Inlet | None = inlet
+        self._stream, self._layout = inlet.stream, _layout(inlet)
+        self.speed = inlet.speed
+        self._reading = reading
+        self._picks, self._scale_uv = np.array(reading.picks), np.array(reading.scale_uv)[:, np.newaxis]
+        self._directory = directory
+        # Streams that were there beside ours are other amplifiers, whatever their names.
+        self._not_ours = {stream.uid for stream in directory.streams()} - {inlet.stream.uid}
+        self._recorder = recorder
+        self._announce = announce
+        self._is_changed = False
+        self._heard_at = self._tried_at = self._opened_at = lsl.now()
+        self._last_stamp = 0.0
+        self._rate_origin: tuple[int, float] | None = None
+        self._tracks: dict[object, int] = {}
+        self._track = self._track_for(inlet)
+        if recorder:
+            recorder.log("source", stream_id=self._track, **vars(reading))
+
+    def poll(self, wanted: int) -> None:
+        """Take in all that has arrived. With nothing ready, wait a moment for `wanted` samples in all."""
+        held = self.backlog.added - self.backlog.taken
+        if held * len(self._picks) > MOST_HELD_VALUES:
+            return
+        if self._inlet is None:
+            if not self.backlog.ready:
+                time.sleep(WAKE_S)
+        else:
+            try:
+                self._drain(self._inlet, wanted - held)
+            except connection_errors():
+                self._inlet = None
+                self._lose("The sender has gone")
+        if self.fault in (status.SIGNAL_LOST, status.NO_DATA):
+            self._look_again()
+
+    def close(self) -> None:
+        self._inlet = None
+        self._record_gaps(self.backlog.settle())
+
+    def _drain(self, inlet: Inlet, wanted: int) -> None:
+        timeout_s = 0.0 if self.backlog.ready else WAKE_S
+        until = lsl.now() + 2 * WAKE_S
+        while True:
+            n_pulled = 0
+            for received in inlet.pull(wanted, timeout_s):
+                n_pulled += len(received.stamps)
+                self._receive(inlet, received)
+            if n_pulled < inlet.most_samples or lsl.now() > until:
+                break
+            timeout_s = 0.0
+        # Asking again first, since it may be this process that was held up.
+        if not n_pulled and timeout_s and lsl.now() - self._heard_at > SILENCE_S:
+            if not (late := list(inlet.pull(1, 4 * WAKE_S if self.fault is None else 0.0))):
+                self._fall_silent()
+            for received in late:
+                self._receive(inlet, received)
+
+    def _receive(self, inlet: Inlet, received: Received) -> None:
+        self._heard_at = lsl.now()
+        if self._recorder:
+            self._recorder.raw(self._track, *received)
+        if self._is_changed:
+            self.fault = status.SOURCE_CHANGED
+            return
+        stamps = received.stamps + received.offset_s
+        if self.fault and self.backlog.added:
+            missing_s = (stamps[0] - self._last_stamp) * self.speed - 1 / self._reading.sfreq
+            self._record_gaps(self.backlog.interrupt(float(missing_s)))
+            self._announce(markers.SIGNAL_BACK, "The signal is back. Warming up again.")
+        self.fault = None
+        with np.errstate(all="ignore"):
+            data = received.values.T[self._picks] * self._scale_uv
+            gaps = self.backlog.add(Samples(data, stamps), received.stamps * inlet.speed)
+        for gap in gaps:
+            self._announce(
+                markers.SIGNAL_GAP, f"{gap.duration_s:.2f} s of signal is missing. Warming up again."
+            )
+        self._record_gaps(gaps)
+        self._last_stamp = float(stamps[-1])
+        self._measure_rate()
+
+    def _measure_rate(self) -> None:
+        self._rate_origin = self._rate_origin or (self.backlog.added, self._last_stamp)
+        n_before, first_stamp = self._rate_origin
+        if (span_s := (self._last_stamp - first_stamp) * self.speed) > RATE_AFTER_S:
+            self.measured_hz = (self.backlog.added - n_before) / span_s
+
+    def _record_gaps(self, gaps: list[Break]) -> None:
+        for gap in gaps:
+            self._rate_origin = None
+            if self._recorder:
+                track = self._tracks[self._layout]
+                self._recorder.log("gap", stream_id=track, sample=gap.sample, duration=gap.duration_s)
+
+    def _fall_silent(self) -> None:
+        if self.backlog.added:
+            self._lose(f"No samples for {SILENCE_S:g} s")
+        elif self.fault is None:
+            self.fault = status.NO_DATA
+            self._announce(None, f"{self._stream.name!r} found, no data. Start streaming in its program.")
+
+    def _lose(self, cause: str) -> None:
+        if self.fault != status.SIGNAL_LOST:
+            self.fault = status.SIGNAL_LOST
+            self._record_gaps(self.backlog.settle())
+            self._announce(markers.SIGNAL_LOST, f"{cause}: signal lost. Waiting for it to come back.")
+
+    def _look_again(self) -> None:
+        if lsl.now() - self._tried_at < RETRY_S:
+            return
+        is_fresh = lsl.now() - max(self._heard_at, self._opened_at) < RENEW_AFTER_S
+        held_uid = self._inlet.stream.uid if self._inlet and is_fresh else None
+        candidates = [
+            stream
+            for stream in self._directory.streams()
+            if (stream.name, stream.type) == (self._stream.name, self._stream.type)
+            and stream.uid not in self._not_ours
+        ]
+        candidates.sort(key=lambda stream: stream.source_id != self._stream.source_id)
+        for stream in candidates:
+            if stream.uid == held_uid:
+                break
+            with contextlib.suppress(*connection_errors(), InputError):
+                self._adopt(Inlet(stream, lambda words: self._announce(None, words)))
+                break
+        self._tried_at = lsl.now()
+
+    def _adopt(self, inlet: Inlet) -> None:
+        inlet.open()
+        was_changed, self._is_changed = self._is_changed, _layout(inlet) != self._layout
+        self._inlet, self._track = inlet, self._track_for(inlet)
+        self._opened_at = lsl.now()
+        if not self._is_changed:
+            self.speed = inlet.speed
+        elif not was_changed:
+            self._announce(
+                markers.SIGNAL_CHANGED,
+                f"The sender came back with other channels or another rate: {inlet.stream}, where it was "
+                f"{self._stream}. No decisions are made on it. Restore its settings, or restart rtcx.",
+            )
+
+    def _track_for(self, inlet: Inlet) -> int:
+        layout = _layout(inlet)
+        if self._recorder and layout not in self._tracks:
+            self._tracks[layout] = self._recorder.add_stream(inlet.header.xml, local_clock=False)
+        return self._tracks.get(layout, 0)
+
+
+def _layout(inlet: Inlet) -> object:
+    return inlet.stream.sfreq, inlet.stream.format, inlet.header.channels

@@ -1,0 +1,93 @@
+"""One connection to the EEG stream, with its timestamps brought into this machine's clock."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtcx.arrays import Floats
+from rtcx.errors import check_source_size
+from rtcx.live import lsl
+from rtcx.live.discovery import Header, Stream, open_inlet
+
+ANSWER_S = 2.0
+JUMP_S = 1.0
+OTHER_CLOCK_S = 10.0
+BUFFER_S = 360
+MOST_BUFFERED_VALUES = 2**25
+PULL_VALUES = 2**15
+
+
+class Received(NamedTuple):
+    values: NDArray[Any]
+    """(n_samples, n_channels), as sent."""
+    stamps: Floats
+    """As sent."""
+    offset_s: float
+    """Added to the stamps, it gives this machine's clock."""
+
+
+def buffer_seconds(sfreq: float, n_channels: int, speed: float) -> int:
+    """Six minutes of sending, if memory allows. liblsl counts it in seconds of signal."""
+    # liblsl's own book-keeping for a sample takes the room of about eight values.
+    return max(2, int(min(BUFFER_S * max(speed, 1), MOST_BUFFERED_VALUES / (sfreq * (n_channels + 8)))))
+
+
+class Inlet:
+    """Raises `discovery.connection_errors()` from any call once the stream has gone."""
+
+    def __init__(self, stream: Stream, notice: Callable[[str], None]) -> None:
+        check_source_size(stream.sfreq or 1, stream.n_channels)
+        self.stream = stream
+        self._notice = notice
+        self.header = Header.of(open_inlet(stream, 1).info(ANSWER_S))
+        self._is_replay = "speed" in self.header.notes
+        self.speed = _speed(self.header.notes.get("speed", "1"))
+        """Seconds of signal in a second of the timestamps: other than 1 only from `rtcx replay --speed`."""
+        self._inlet = open_inlet(stream, buffer_seconds(stream.sfreq or 100, stream.n_channels, self.speed))
+        self._clock = lsl.ClockOffset(self._inlet, stream.host)
+        self.most_samples = max(64, PULL_VALUES // stream.n_channels)
+        self._anchor_s = 0.0
+        self._last_stamp = -math.inf
+
+    def open(self) -> None:
+        """Samples sent from now on will arrive."""
+        self._inlet.open_stream(ANSWER_S)
+
+    def pull(self, wanted: int, timeout_s: float) -> Iterator[Received]:
+        """What has arrived, as soon as that is `wanted` samples or the time is up. Split at clock jumps."""
+        values, stamps = self._inlet.pull_chunk(
+            timeout_s, self.most_samples, min_samples=min(max(wanted, 1), self.most_samples)
+        )
+        if not len(stamps):
+            return
+        correction_s = self._clock.seconds()
+        steps = stamps - np.concatenate(([self._last_stamp], stamps[:-1]))
+        self._last_stamp = stamps[-1]
+        jumps = [] if self._is_replay else np.flatnonzero(np.abs(steps) > JUMP_S).tolist()
+        for start, stop in zip([0, *jumps], [*jumps, len(stamps)], strict=True):
+            if start < stop:
+                if start in jumps[:1] or start:
+                    self._anchor(stamps[start:stop] + correction_s, went_back=steps[start] < 0)
+                yield Received(values[start:stop], stamps[start:stop], correction_s + self._anchor_s)
+
+    def _anchor(self, stamps: Floats, went_back: bool) -> None:
+        """Trust the sender's clock if it puts these samples near now; otherwise pin them to now."""
+        now = lsl.now() - self._anchor_s
+        slack_s = JUMP_S if went_back else OTHER_CLOCK_S
+        if stamps[0] - slack_s <= now <= stamps[-1] + slack_s or not math.isfinite(stamps[-1]):
+            return
+        error_s = float(stamps[-1] - now)
+        self._anchor_s -= error_s
+        cause = "jumped backwards" if went_back else "is not LSL's clock"
+        self._notice(f"The sender's clock {cause} (off by {error_s:+.1f} s). Re-anchored to this machine's.")
+
+
+def _speed(note: str) -> float:
+    try:
+        speed = float(note)
+    except ValueError:
+        return 1.0
+    return speed if 0 < speed < math.inf else 1.0

@@ -1,0 +1,130 @@
+"""Signal and events as LSL streams, paced against absolute times so that nothing drifts."""
+
+import math
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from rtcx.arrays import Floats
+from rtcx.live import lsl
+from rtcx.live.discovery import Channel
+from rtcx.live.inlet import buffer_seconds
+from rtcx.live.outlets import open_marker_outlet, open_outlet
+from rtcx.montage import looks_auxiliary
+
+REPLAY_SOURCE = "rtcx-replay:"
+CHUNK_S = 0.02
+MOST_CHUNK_SAMPLES = 2048
+
+
+class Passage(NamedTuple):
+    pause_s: float
+    """Of signal time, before the first sample."""
+    data: Floats
+    """(n_channels, n) in microvolts."""
+    events: Sequence[tuple[float, str]]
+    """(seconds from the first sample, label), in order."""
+
+
+class Player:
+    """Two outlets, NAME and NAME-events. A sample's stamp is the moment at which it is due."""
+
+    def __init__(
+        self,
+        name: str,
+        sfreq: float,
+        channels: Sequence[str],
+        *,
+        speed: float = 1.0,
+        simulated: bool = False,
+        float32: bool = False,
+    ) -> None:
+        self.sfreq = sfreq
+        self._speed = speed
+        self._events = open_marker_outlet(f"{name}-events", source=REPLAY_SOURCE)
+        notes = {"speed": repr(speed), "events": self._events.get_info().source_id()}
+        self._signal = open_outlet(
+            name,
+            "EEG",
+            [Channel(label, "AUX" if looks_auxiliary(label) else "EEG", "microvolts") for label in channels],
+            sfreq,
+            "float32" if float32 else "double64",
+            source=REPLAY_SOURCE,
+            notes=notes | ({"simulated": "1"} if simulated else {}),
+            buffer_s=buffer_seconds(sfreq, len(channels), speed),
+        )
+        self.uid: str = self._signal.get_info().uid()
+        self.sent = 0
+        self._origin: float | None = None
+
+    @property
+    def elapsed_s(self) -> float:
+        return 0.0 if self._origin is None else lsl.now() - self._origin
+
+    @property
+    def has_consumer(self) -> bool:
+        return bool(self._signal.have_consumers())
+
+    def play(
+        self,
+        passages: Iterable[Passage],
+        stop: threading.Event,
+        *,
+        wait: bool = False,
+        hold: Callable[[], bool] = lambda: False,
+    ) -> None:
+        """Until the end or `stop`. `wait` starts once there is a consumer; nothing is sent while `hold`."""
+        while wait and not self.has_consumer and not stop.wait(CHUNK_S / 2):
+            pass
+        size = min(math.ceil(CHUNK_S * self.sfreq * self._speed), MOST_CHUNK_SAMPLES)
+        paused_s = 0.0
+        for pause_s, data, events in passages:
+            origin = self._origin = self._origin or lsl.now()
+            paused_s += pause_s
+            start_s = paused_s + self.sent / self.sfreq
+            due = [(origin + (start_s + onset_s) / self._speed, label) for onset_s, label in reversed(events)]
+            for first in range(0, data.shape[1], size):
+                chunk = data[:, first : first + size]
+                stamps = origin + (start_s + (first + np.arange(chunk.shape[1])) / self.sfreq) / self._speed
+                if stop.wait(max(stamps[-1] - lsl.now(), 0)):
+                    return
+                while hold():
+                    if stop.wait(CHUNK_S / 4):
+                        return
+                while due and (due[-1][0] <= stamps[-1] or first + size >= data.shape[1]):
+                    stamp, label = due.pop()
+                    self._events.push_sample([label], stamp)
+                self._signal.push_chunk(chunk.T, stamps.tolist())
+                self.sent += len(stamps)
+
+
+class BackgroundPlay:
+    """`Player.play` on a thread of its own. Its error, if any, is raised on leaving."""
+
+    def __init__(self, player: Player, passages: Iterable[Passage], **how: Any) -> None:
+        self._stop = threading.Event()
+        self._error: Exception | None = None
+
+        def play() -> None:
+            try:
+                player.play(passages, self._stop, **how)
+            except Exception as error:
+                self._error = error
+
+        self._thread = threading.Thread(target=play, name="player", daemon=True)
+
+    @property
+    def finished(self) -> bool:
+        return not self._thread.is_alive()
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._thread.join()
+        if self._error:
+            raise self._error

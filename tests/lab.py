@@ -1,0 +1,130 @@
+"""The pieces of a test against real LSL."""
+
+import contextlib
+import subprocess
+import uuid
+
+import numpy as np
+import psutil
+import pylsl
+
+from rtcx import Config
+from rtcx.live.discovery import Directory
+from rtcx.live.run import Run, RunPlan
+from rtcx.live.source import SourceOptions
+from tests.commands import RTCX, wait_until
+
+LABELS = ["C3", "Cz", "C4"]
+
+
+def noise(seconds, n_channels=3, sfreq=125, seed=0):
+    return np.random.default_rng(seed).normal(0, 20, (n_channels, round(seconds * sfreq)))
+
+
+def subscribe(name):
+    (info,) = pylsl.resolve_byprop("name", name, timeout=100)
+    inlet = pylsl.StreamInlet(info)
+    inlet.open_stream(30)
+    return inlet
+
+
+def gather(inlet, enough):
+    """Pull until `enough(samples)`, and give the samples and their stamps."""
+    samples, stamps = [], []
+
+    def pull():
+        for whole, part in zip((samples, stamps), inlet.pull_chunk(), strict=True):
+            whole += part
+        return enough(samples)
+
+    wait_until(pull, 100)
+    return samples, np.array(stamps)
+
+
+class Lab:
+    """A run stepped by hand, and all that it has told its operator."""
+
+    def __init__(self, name, sender, config=None, source=None, **plan):
+        self.name, self.sender = name, sender
+        self.states, self.markers, self.notices, self.hops, self.stamps = [], [], [], [], []
+        self.config = (config or Config()).replace(lsl={"prefix": name})
+        source = SourceOptions(**{"stream": name} | (source or {}))
+        self.run = Run(RunPlan(self.config, source=source, **plan), Directory(), self)
+        self.is_closed = False
+        send = self.run.voice.hop
+
+        def overhear(engine, hop, stamp):
+            self.hops.append(hop)
+            self.stamps.append(stamp)
+            send(engine, hop, stamp)
+
+        self.run.voice.hop = overhear
+
+    def show(self, status):
+        self.status = status
+        self.states.append(status.state)
+
+    def marker(self, label):
+        self.markers.append(label)
+
+    def notice(self, text):
+        self.notices.append(text)
+
+    def said(self, words):
+        return any(words in notice for notice in self.notices)
+
+    def connect(self):
+        assert self.run.connect(lambda: False)
+        self.sender.wait_for_consumer(self.name)
+        self.clock = pylsl.local_clock()
+        return self
+
+    def until(self, condition):
+        wait_until(lambda: self.run.step() or condition(), pause_s=0)
+
+    def send(self, samples, sfreq=125, stamps=None, sender=None):
+        """Push at once, stamped as following on, and step until the engine has had it all."""
+        if stamps is None:
+            stamps = self.clock + np.arange(samples.shape[1]) / sfreq
+        self.clock = stamps[-1] + 1 / sfreq
+        total = self.run.feed.backlog.added + len(stamps)
+        (sender or self.sender).push(self.name, samples, stamps)
+        self.until(lambda: self.run.feed.backlog.added >= total and not self.run.feed.backlog.ready)
+
+    @property
+    def omega(self):
+        return np.array([hop.values["omega"] for hop in self.hops])
+
+    def close(self):
+        if not self.is_closed:
+            self.is_closed = True
+            self.run.close()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.close()
+
+
+class Process(psutil.Popen):
+    """`rtcx` in the background, with its output in a file."""
+
+    def __init__(self, folder, *arguments, **options):
+        self.log = folder / f"{uuid.uuid4().hex}.log"
+        with self.log.open("w") as log:
+            options = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log} | options
+            super().__init__([*RTCX, *map(str, arguments)], **options)
+
+    @property
+    def output(self):
+        return self.log.read_text(encoding="utf-8", errors="replace")
+
+    def says(self, words):
+        wait_until(lambda: words in self.output or self.poll() is not None, 150)
+        assert words in self.output, self.output
+
+    def __exit__(self, *details):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            self.kill()
+        super().__exit__(*details)

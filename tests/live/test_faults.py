@@ -1,0 +1,139 @@
+"""Clocks, gaps, restarts and bad electrodes, from a real outlet in another process."""
+
+import time
+
+import numpy as np
+import pylsl
+import pytest
+import pyxdf
+
+from rtcx import InputWarning, read_recording
+from rtcx.study.analysis import run_engine
+from tests.lab import LABELS, noise
+from tests.sender import Sender
+
+
+def assert_recording_gives_the_same(lab, path):
+    lab.close()
+    analysis = run_engine(read_recording(path), lab.config)
+    np.testing.assert_array_equal(analysis.column("omega"), lab.omega)
+    np.testing.assert_allclose(analysis.times, [hop.time for hop in lab.hops])
+    assert [hop.sample for hop in analysis.detections] == [hop.sample for hop in lab.hops if hop.event]
+
+
+def test_bursts_jitter_and_a_slow_clock_are_no_gaps_and_both_rates_show(lab, sender, name):
+    sender.open(name, LABELS)
+    bursty = lab().connect()
+    counts = np.arange(30 * 125)
+    arrivals = (counts // 50 + 1) * 50 / 124 + np.random.default_rng(0).uniform(0, 0.04, 75).repeat(50)
+    stamps = bursty.clock + arrivals
+    bursty.send(noise(30), stamps=stamps)
+    bursty.until(lambda: bursty.status.measured_hz)
+    assert len(bursty.hops) == 27
+    assert "signal/gap" not in bursty.markers
+    np.testing.assert_allclose(bursty.stamps, stamps[499::125], atol=0.02, rtol=0)
+    assert bursty.status.nominal_hz == 125
+    assert bursty.status.measured_hz == pytest.approx(124, abs=0.7)
+
+
+def test_unix_time_and_a_backward_jump_are_re_anchored(lab, sender, name, tmp_path):
+    sender.open(name, LABELS)
+    odd = lab(record=tmp_path / "odd.xdf").connect()
+    for seed, (shift_s, words) in enumerate([(0, "not LSL's clock"), (-3600, "jumped backwards")]):
+        before = pylsl.local_clock()
+        odd.send(noise(4, seed=seed), stamps=time.time() + shift_s + np.arange(-499, 1) / 125)
+        assert odd.said(words)
+        assert before - 1 < odd.stamps[-1] < pylsl.local_clock() + 4
+    assert_recording_gives_the_same(odd, tmp_path / "odd.xdf")
+
+
+def test_no_window_or_test_spans_lost_packets(lab, sender, name, tmp_path):
+    sender.open(name, LABELS)
+    lossy = lab(record=tmp_path / "lossy.xdf").connect()
+    lossy.send(noise(20.5))
+    lossy.clock += 0.2
+    lossy.send(noise(40, seed=1))
+    assert lossy.markers.count("signal/gap") == 1
+    after = [hop for hop in lossy.hops if hop.sample >= 2562]
+    assert after[0].sample == 2562 + 499
+    assert after[0].time == pytest.approx((2562 + 499) / 125 + 0.2)
+    assert np.isnan([hop.p for hop in after[:9]]).all()
+    assert any(hop.event for hop in lossy.hops)
+    assert_recording_gives_the_same(lossy, tmp_path / "lossy.xdf")
+
+
+def test_a_killed_sender_is_reported_and_resumed_without_a_movement(lab, sender, name, tmp_path):
+    doomed = Sender()
+    doomed.open(name, LABELS)
+    run = lab(record=tmp_path / "restart.xdf")
+    run.sender = doomed
+    run.connect().send(noise(15))
+    doomed.kill()
+    killed_at = time.monotonic()
+    run.until(lambda: "signal/lost" in run.markers)
+    assert time.monotonic() - killed_at < 3
+    assert run.status.state == "signal lost"
+
+    run.sender, n_before = sender, len(run.hops)
+    sender.open(name, LABELS)
+    run.until(lambda: sender.has_consumer(name))
+    run.clock = pylsl.local_clock()
+    # Far less complex than before: a test across the gap would fire.
+    run.send(noise(12, seed=1) / 20 + 50 * np.sin(np.arange(1500) / 2))
+    assert run.markers[run.markers.index("signal/lost") :] == ["signal/lost", "signal/back"]
+    assert len(run.hops) - n_before == 9
+    assert_recording_gives_the_same(run, tmp_path / "restart.xdf")
+
+
+def test_the_watchdog_notices_a_sender_that_only_falls_silent(lab, sender, name):
+    sender.open(name, LABELS)
+    run = lab().connect()
+    run.send(noise(5))
+    silent_from = time.monotonic()
+    run.until(lambda: "signal/lost" in run.markers)
+    assert time.monotonic() - silent_from < 3
+    run.send(noise(4, seed=1))
+    assert run.markers == ["signal/lost", "signal/back"]
+    assert [hop.sample for hop in run.hops] == [499, 624, 1124]
+
+
+def test_a_sender_that_returns_changed_is_recorded_but_not_judged(lab, sender, name, tmp_path):
+    sender.open(name, LABELS)
+    run = lab(record=tmp_path / "changed.xdf").connect()
+    run.send(noise(5))
+    sender.close(name)
+    sender.open(name, LABELS, sfreq=250)
+    run.until(lambda: "signal/changed" in run.markers)
+    sender.push(name, noise(4, sfreq=250), pylsl.local_clock() + np.arange(1000) / 250)
+    run.until(lambda: run.status.state == "source changed")
+    run.until(lambda: run.status.state == "signal lost")
+    run.close()
+    assert run.said("250 Hz")
+    assert len(run.hops) == 2
+    streams, _ = pyxdf.load_xdf(tmp_path / "changed.xdf", select_streams=[{"name": name}])
+    assert [len(stream["time_stamps"]) for stream in streams] == [625, 1000]
+    with pytest.warns(InputWarning):
+        assert read_recording(tmp_path / "changed.xdf").n_samples == 625
+
+
+@pytest.mark.parametrize(("value", "word"), [(0.0, "flat"), (187_500.0, "railed"), (np.nan, "nan")])
+def test_a_bad_c3_is_reported_at_once_and_recovers_without_a_movement(lab, sender, name, value, word):
+    sender.open(name, LABELS)
+    run = lab().connect()
+    samples = noise(40)
+    samples[0, 20 * 125 + 60 : 25 * 125] = value
+    run.send(samples)
+    assert run.said(f"C3 is {word}")
+    assert [marker for marker in run.markers if marker != "movement"] == ["quality/bad", "quality/good"]
+    assert [round(hop.time) for hop in run.hops if not hop.valid] == list(range(21, 30))
+    assert not [hop for hop in run.hops if hop.event and 20.5 < hop.time < 30.5]
+    assert np.isfinite(run.hops[-1].p)
+
+
+def test_an_engine_that_falls_behind_says_so_and_skips_nothing(lab, sender, name):
+    sender.open(name, LABELS)
+    run = lab().connect()
+    run.send(noise(300))
+    run.until(lambda: run.said("caught up"))
+    assert run.said("behind")
+    assert len(run.hops) == 297
