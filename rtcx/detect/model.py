@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Final, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -15,8 +15,8 @@ from rtcx.errors import InputError, listed
 from rtcx.measures.streaming import Layout
 from rtcx.text import decode_text
 
-MODEL_FORMAT = "rtcx-model"
-MODEL_VERSION = 1
+MODEL_FORMAT: Final = "rtcx-model"
+MODEL_VERSION: Final = 1
 MAX_MODEL_BYTES = 4_000_000
 MAX_MODEL_CHANNELS = 22
 _REMEDY = "Make one with `rtcx calibrate`."
@@ -36,6 +36,7 @@ class Calibration(Settings):
     chance_rate: float
     false_alarms_asked: float
     false_alarms_per_minute: float | None
+    false_alarms_at_rest: float
     auc: float | None
     side_accuracy: float | None
 
@@ -88,7 +89,9 @@ class Model(Settings):
         try:
             content = json.loads(decode_text(raw))
         except (ValueError, RecursionError):
-            raise InputError(f"{path.name} is not JSON, or is cut short, so it is no model. {_REMEDY}") from None
+            raise InputError(
+                f"{path.name} is not JSON, or is cut short, so it is no model. {_REMEDY}"
+            ) from None
         try:
             return cls.from_dict(content)
         except InputError as error:

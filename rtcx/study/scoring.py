@@ -43,7 +43,9 @@ def peak_centres(times: Floats, p: Floats, alpha: float) -> Floats:
 class Targets:
     """The spans around cues in which a detection is a hit, on the clock of watched time."""
 
-    def __init__(self, onsets: Floats, clock: Clock, span_s: tuple[float, float] = HIT_SPAN_S) -> None:
+    def __init__(
+        self, onsets: Floats, clock: Clock, span_s: tuple[float, float | Floats] = HIT_SPAN_S
+    ) -> None:
         self._onsets, self._clock = onsets, clock
         self._starts, self._stops = onsets + span_s[0], onsets + span_s[1]
         starts, stops = clock.at(self._starts), clock.at(self._stops)

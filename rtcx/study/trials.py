@@ -18,6 +18,7 @@ SHORTEST_TASK_S = 2.0
 """A shorter duration is that of the cue on the screen, as in GDF files, and not of the task."""
 BLIND_S = 20.0
 """A stretch without a decision that is longer than this, and than the warm-up, counts as not watched."""
+SAME_MOMENT_S = 0.25
 FINGERPRINT_S = 20.0
 
 
@@ -38,15 +39,19 @@ def find_trials(recording: Recording, cue_labels: Sequence[str] = ()) -> Trials:
     wanted = {_key(label) for label in cue_labels} or {markers.LEFT, markers.RIGHT}
     events = [event for event in recording.events if not markers.is_engine_marker(event.label)]
     # Two streams, or a name and its code, may carry the same cue.
-    cues = sorted((event for event in events if _key(event.label) in wanted), key=lambda event: event.onset)
-    cues = [cue for index, cue in enumerate(cues) if not index or cue.onset - cues[index - 1].onset > 0.25]
-    cues = [cue for cue in cues if 0 <= cue.onset < recording.duration]
+    cues = [event for event in events if _key(event.label) in wanted]
+    since_last = np.diff([cue.onset for cue in cues], prepend=-np.inf)
+    end_s = recording.duration
+    cues = [
+        cue for cue, s in zip(cues, since_last, strict=True) if s > SAME_MOMENT_S and 0 <= cue.onset < end_s
+    ]
     onsets = np.array([cue.onset for cue in cues], dtype=float)
     following = np.append(onsets[1:], np.inf)
-    durations = np.array([cue.duration if cue.duration >= SHORTEST_TASK_S else TASK_S for cue in cues])
+    durations = np.array([cue.duration for cue in cues], dtype=float)
     rests = np.sort([*(event.onset for event in events if _key(event.label) == markers.REST), np.inf])
-    marked = rests[np.searchsorted(rests, onsets + 0.25)]
-    ends = np.where((marked <= following) & np.isfinite(marked), marked, onsets + durations)
+    marked = rests[np.searchsorted(rests, onsets + SAME_MOMENT_S)]
+    ends = np.where((marked <= following) & np.isfinite(marked), marked, onsets + TASK_S)
+    ends = np.where(durations >= SHORTEST_TASK_S, onsets + durations, ends)
     return Trials(onsets, np.minimum(ends, following), tuple(markers.cue_side(cue.label) for cue in cues))
 
 
