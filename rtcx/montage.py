@@ -15,16 +15,18 @@ MOTOR22 = (*CENTRAL_ARRAY, "FCz", "Cz", "CPz", "Pz")
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _SITE = r"(?:FP|AF[PF]?|FF[CT]|FCC|FTT|F[CT]?|CCP|CPP?|TTP|TPP?|PPO|POO?|OI|[CTPOINAM])(?:\d{1,2}H?|Z)"
 _REFERENCE = r"REF\d?|LE|AVG?|AR|CAR|[AM][12]|A1A2|M1M2"
-_ELECTRODE = re.compile(rf"(?:EEG[ ._:-]*)?({_SITE})(?: ?[-_: ] ?(?:{_REFERENCE}))?(?: ?[(\[].*[)\]])?[. ]*")
+_UNIT = r" ?[(\[].*[)\]]|[ _][UMN\u039c]?V"
+_ELECTRODE = re.compile(rf"(?:EEG[ ._:-]*|RAW_)?({_SITE})(?: ?[-_: ] ?(?:{_REFERENCE}))?(?:{_UNIT})?[. ]*")
 _NUMBERED = re.compile(r"(?:eeg|exg)?[ ._-]*(?:channel|chan|ch)?[ ._#-]*\d*", re.IGNORECASE)
 _NOT_EEG = re.compile(
-    r"(?<![a-z])(?:[hvlri]?eog|emg|ecg|ekg|resp|acc|accel|gyr|gyro|d?trig|trg|sti|stim|status|marker|event"
-    r"|count|time|batt|aux|packet|index|temp|ppg|gsr|eda|s[ap]o2|pleth?|pulse|photic|misc|validation)"
+    r"eog|emg|ecg|ekg|(?<![a-z])(?:resp|acc|accel|gyr|gyro|d?trig|trg|sti|stim|status|marker|event|count|time"
+    r"|batt|aux|packet|index|temp|ppg|gsr|eda|s[ap]o2|pleth?|pulse|photic|misc|validation|interpolated|[ce]q)"
     r"(?:[xyzlrhv]|s|er|ger|stamps?|ery|erometer|eration|scope|iration|erature|ulus|iliary)?(?![a-z])",
     re.IGNORECASE,
 )
 _TRIGGER = re.compile(
-    r"status|(?:trig(?:ger)?|trg|stim?|stimulus|marker|event)s?(?:[ _]?(?:channel|code|id|value))?[ _]?\d*",
+    r"status|(?:dig d)?(?:trig(?:ger)?|trg|stim?|stimulus|marker|event)s?"
+    r"(?:[ _]?(?:channel|code|id|value))?[ _]?\d*",
     re.IGNORECASE,
 )
 

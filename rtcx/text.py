@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from pathlib import Path
+from typing import TextIO
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -11,35 +13,51 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_HEAD_BYTES = 4096
+_AS_WESTERN = "rtcx-western"
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def decode_text(raw: bytes) -> str:
     """The text of a file in any usual encoding, with every line end as a line feed."""
-    return _decode(raw).lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = raw.decode(_encoding(raw[:_HEAD_BYTES]), _AS_WESTERN)
+    return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return raw.decode(encoding, errors="replace")
-    head = raw[:4096]
-    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if head[start::2].count(0) > len(head) / 4 > head[1 - start :: 2].count(0):
-            return raw.decode(encoding, errors="replace")
-    return _decode_unmarked(raw)
+def open_text(path: Path) -> TextIO:
+    """The same, for a file to be read line by line."""
+    with path.open("rb") as file:
+        encoding = _encoding(file.read(_HEAD_BYTES))
+    return path.open(encoding=encoding, errors=_AS_WESTERN)
 
 
 def decode_label(raw: bytes) -> str:
     """A field of a binary file, in UTF-8 or Western European, without its padding."""
-    return _decode_unmarked(raw).strip("\0 \t\r\n")
+    return raw.decode("utf-8", _AS_WESTERN).strip("\0 \t\r\n")
 
 
-def _decode_unmarked(raw: bytes) -> str:
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[start::2].count(0) > len(head) / 4 > head[1 - start :: 2].count(0):
+            return encoding
+    return "utf-8"
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8 are most likely from Windows in a Western language."""
+    assert isinstance(error, UnicodeDecodeError)
+    stray = error.object[error.start : error.end]
+    return stray.decode("cp1252", "replace") if error.encoding == "utf-8" else "\ufffd", error.end
+
+
+codecs.register_error(_AS_WESTERN, _as_western)
+
+
+def counted(n: int, noun: str) -> str:
+    return f"{n} {noun}{'' if n == 1 else 's'}"
 
 
 def printable(text: str) -> str:

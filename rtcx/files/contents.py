@@ -1,15 +1,17 @@
 """What each format's reader is given and gives back, before the user's options are applied."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtcx.arrays import Floats
+from rtcx.errors import warn
 from rtcx.files.recording import BLOCK_VALUES, Event, Gap, sample_onsets
 from rtcx.montage import looks_auxiliary, looks_like_trigger
+from rtcx.text import counted
 from rtcx.units import microvolts_per
 
 _NO_UNIT = ("", "n/a", "na", "none", "unknown", "?", "-")
@@ -47,6 +49,20 @@ class Contents:
     events: Sequence[Event] = ()
     gaps: Sequence[Gap] = ()
     stored: Mapping[str, Any] = field(default_factory=dict)
+    other_rates: Sequence[str] = ()
+    """The labels of channels that are not among the signals because their rate differs."""
+
+    @property
+    def duration(self) -> float:
+        return self.n_samples / self.sfreq + sum(gap.duration for gap in self.gaps)
+
+    def with_events(self, events: Sequence[Event], name: str) -> "Contents":
+        """Add those that fall on the samples: a cue in the lost end of a file must not count as missed."""
+        first_s, last_s = -0.5 / self.sfreq, self.duration + 1e-9
+        kept = [event for event in events if first_s <= event.onset <= last_s]
+        if len(kept) < len(events):
+            warn(f"{name} has {counted(len(events) - len(kept), 'event')} outside its samples, left out.")
+        return replace(self, events=[*self.events, *kept])
 
 
 def classify(label: str, unit: str) -> Signal:
@@ -56,9 +72,19 @@ def classify(label: str, unit: str) -> Signal:
     return Signal(label, not (other_unit or looks_auxiliary(label)), scale_uv, other_unit)
 
 
-def read_rows(rows: NDArray[Any], picks: Sequence[int], start: int, stop: int) -> Floats:
+def pick_columns(rows: NDArray[Any], picks: Sequence[int], start: int, stop: int) -> Floats:
     """`Contents.read` for an (n_samples, n_signals) array."""
     return np.array(rows[start:stop, picks].T, dtype=np.float64, order="C")
+
+
+def events_at_samples(
+    markers: Sequence[tuple[float, float, str]], sfreq: float, gaps: Sequence[Gap]
+) -> list[Event]:
+    """Events from (index of the sample, length in samples, label)."""
+    onsets = sample_onsets([sample for sample, _, _ in markers], sfreq, gaps).tolist()
+    return [
+        Event(onset, length / sfreq, label) for onset, (_, length, label) in zip(onsets, markers, strict=True)
+    ]
 
 
 def trigger_channel_events(
@@ -89,14 +115,15 @@ def trigger_events(blocks: Iterable[NDArray[Any]], sfreq: float, gaps: Sequence[
         samples += (changes + start).tolist()
         codes += values[changes].tolist()
         start += len(values)
+        # An input that changes all the time carries noise, not codes.
+        if len(codes) > max(1000, start / 4):
+            return []
     # A port with unconnected pins rests at some level other than 0, and returning there is no event.
     resting = 0.0 if 0.0 in codes or not codes else _resting_level(codes, np.diff([*samples, start]))
-    onsets = sample_onsets(samples, sfreq, gaps).tolist()
-    return [
-        Event(onset, 0.0, f"{code:.15g}")
-        for onset, code in zip(onsets[1:], codes[1:], strict=True)
-        if code != resting
-    ]
+    pairs = list(zip(samples, codes, strict=True))[1:]
+    return events_at_samples(
+        [(at, 0.0, f"{code:.15g}") for at, code in pairs if code != resting], sfreq, gaps
+    )
 
 
 def _resting_level(codes: list[float], lengths: NDArray[Any]) -> float:

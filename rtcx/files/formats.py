@@ -14,9 +14,9 @@ MODULE_BY_SUFFIX = {
     ".vhdr": "brainvision",
     ".set": "eeglab",
     ".npy": "npy",
-    ".csv": "table",
-    ".tsv": "table",
-    ".txt": "table",
+    ".csv": "text_table",
+    ".tsv": "text_table",
+    ".txt": "text_table",
 }
 HEADER_BY_SUFFIX = {".eeg": ".vhdr", ".dat": ".vhdr", ".seg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 
@@ -60,7 +60,7 @@ def identify(path: Path) -> tuple[str, Path]:
         raise InputError(
             f"Its header, {path.stem}{HEADER_BY_SUFFIX[suffix]}, is missing. Put that beside it."
         )
-    return MODULE_BY_SUFFIX.get(suffix, "table"), path
+    return MODULE_BY_SUFFIX.get(suffix, "text_table"), path
 
 
 def beside(path: Path, name: str) -> Path | None:

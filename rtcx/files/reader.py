@@ -10,8 +10,9 @@ import numpy as np
 
 from rtcx.arrays import Floats
 from rtcx.errors import InputError, check_source_size, listed, warn
+from rtcx.files.bids import read_events
 from rtcx.files.contents import Contents, Request, Signal
-from rtcx.files.folders import companions, find_recordings
+from rtcx.files.folders import bids_event_file, companions, find_recordings
 from rtcx.files.formats import identify
 from rtcx.files.recording import Event, Recording, numbered_label, place_gaps
 from rtcx.montage import are_unlabelled, choose_channels, electrode, find, looks_auxiliary
@@ -31,10 +32,10 @@ def read_recording(
 ) -> Recording:
     """Open a recording in any format that rtcx knows, and give its EEG in microvolts.
 
-    `sfreq` (Hz) and `unit` ("V", "mV", "uV", "nV" or a step such as "0.02235uV") say what the file does not,
-    and overrule what it does. `channels` picks channels by name, or by number from 1 (`["C3=3", "C4=4"]`), or
-    names them all in order. `stream` is the name or id of an XDF stream. `auxiliary` names channels other than
-    EEG to keep after it, where the file has them. Raises `InputError` if the file is unreadable or ambiguous.
+    `sfreq` (Hz) and `unit` ("V", "mV", "uV", "nV" or a step such as "0.02235uV") say what the file does
+    not, and overrule what it does. `channels` picks channels by name, or by number from 1 (`["C3=3"]`), or
+    names them all in order. `stream` is the name or id of an XDF stream. `auxiliary` names other channels
+    to keep after the EEG, where the file has them. Raises `InputError` for a bad or an ambiguous file.
     """
     path = Path(path)
     forced_scale_uv = None if unit is None else unit_option(unit)
@@ -43,9 +44,15 @@ def read_recording(
     try:
         module, source = identify(path)
         reader = importlib.import_module(f"rtcx.files.{module}")
-        contents: Contents = reader.read(source, Request(sfreq, channels, stream))
+        # A damaged file holds any numbers at all, and what comes of them is checked.
+        with np.errstate(all="ignore"):
+            contents: Contents = reader.read(source, Request(sfreq, channels, stream))
+        if stream and module != "xdf":
+            warn(f"{path.name} has no streams to choose from, so --stream is ignored.")
         if sfreq is not None and sfreq != contents.sfreq:
             contents = _at_rate(contents, sfreq, path)
+        if not contents.events and (event_path := bids_event_file(path)):
+            contents = contents.with_events(read_events(event_path), event_path.name)
         return _recording(path, contents, _choose(contents.signals, channels, auxiliary), forced_scale_uv)
     except InputError as error:
         raise InputError(f"{path.name or path}: {error}") from None
@@ -59,7 +66,7 @@ def typical_sd_uv(recording: Recording) -> Floats:
     starts = np.unique(np.linspace(0, max(recording.n_samples - length, 0), 5).astype(int))
     with np.errstate(all="ignore"):
         deviations = [recording.read(start, start + length).std(axis=1) for start in starts.tolist()]
-    typical: Floats = np.median(np.nan_to_num(deviations), axis=0)
+    typical: Floats = np.median(np.nan_to_num(deviations, posinf=1e300), axis=0)
     return typical
 
 
@@ -126,18 +133,29 @@ def _recording(
         events=tuple(sorted(contents.events, key=lambda event: event.onset)),
         gaps=tuple(contents.gaps),
         stored=contents.stored,
-        left_out=tuple(label for label in others if label),
+        left_out=tuple(label for label in (*others, *contents.other_rates) if label),
         _read_uv=partial(_read_uv, contents, picks, np.array([[scale or 1.0] for scale in scales_uv])),
     )
     if forced_scale_uv is None and (unit := contents.signals[picks[0]].other_unit):
         warn(f"{path.name} gives its EEG in {unit!r}, which is read as µV. Give the true size with --unit.")
-    elif doubt := amplitude_doubt(float(np.median(typical_sd_uv(recording))), stated=any(scales_uv)):
-        warn(f"{path.name}: {doubt}")
+    else:
+        _check_amplitude(recording, scales_uv[0])
     return recording
 
 
+def _check_amplitude(recording: Recording, scale_uv: float | None) -> None:
+    deviations_uv = typical_sd_uv(recording)
+    sd_uv = float(np.median(deviations_uv[deviations_uv > 0])) if deviations_uv.any() else 0.0
+    if doubt := amplitude_doubt(sd_uv, stated=scale_uv is not None):
+        in_unit = {unit: sd_uv / (scale_uv or 1.0) * unit_option(unit) for unit in ("V", "mV", "uV", "nV")}
+        hints = [
+            f" With --unit {unit} it would be {sd:.3g} µV." for unit, sd in in_unit.items() if 2 < sd < 200
+        ]
+        warn(f"{recording.path.name}: {doubt}{''.join(hints)}")
+
+
 def _read_uv(contents: Contents, picks: list[int], scales_uv: Floats, start: int, stop: int) -> Floats:
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         samples = contents.read(picks, start, stop)
         samples *= scales_uv
     return samples

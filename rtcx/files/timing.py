@@ -9,6 +9,7 @@ from rtcx.arrays import Bools, Floats, Ints
 from rtcx.engine.gaps import GapFinder
 from rtcx.errors import InputError, warn
 from rtcx.files.recording import Gap, sample_onsets
+from rtcx.text import counted
 
 _JUMP_S = 1.0
 _LATEST_S = 1e11
@@ -17,7 +18,7 @@ _PIECE = 2**18
 
 
 class Timeline:
-    """Timestamps, mended in place: they rise within each run, and a new run begins where the clock went back."""
+    """Timestamps, mended in place to rise within each run. A new run begins where the clock went back."""
 
     def __init__(self, stamps: Floats) -> None:
         _mend_glitches(stamps)
@@ -28,13 +29,18 @@ class Timeline:
             np.maximum.accumulate(stamps[start:stop], out=stamps[start:stop])
 
     def breaks(self, sfreq: float, name: str) -> list[tuple[int, float]]:
-        """(index of the first sample after it, seconds missing) for each gap, found as in a live run."""
-        found = [(start, 0.0) for start in self._edges[1:-1]]
-        if found:
+        """(index of the first sample after it, seconds missing) for each gap and each jump of the clock."""
+        jumps = [(start, 0.0) for start in self._edges[1:-1]]
+        if jumps:
             warn(
-                f"The clock in {name} jumps backwards {len(found)} time(s), first at sample {found[0][0]}. "
-                "Each jump is read as a gap of unknown length."
+                f"The clock in {name} jumps backwards {counted(len(jumps), 'time')}, "
+                f"first at sample {jumps[0][0]}. Each jump is read as a gap of unknown length."
             )
+        return jumps + self.gaps_at(sfreq)
+
+    def gaps_at(self, sfreq: float) -> list[tuple[int, float]]:
+        """The gaps that a live run would find."""
+        found = []
         for start, stop in pairwise(self._edges):
             finder = GapFinder(sfreq)
             for first in range(start, stop, _PIECE):

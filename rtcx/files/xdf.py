@@ -80,7 +80,7 @@ def _named(streams: Sequence[Stream], wanted: str) -> Stream:
         raise InputError(f"Several streams have that name: {_list(found)}. Give --stream the id of one.")
     if not found:
         raise InputError(
-            f"It has no stream of numbers called {wanted!r}. Give --stream a name or an id from: {_list(streams)}."
+            f"It has no numeric stream {wanted!r}. Give --stream a name or id from: {_list(streams)}."
         )
     return found[0]
 
@@ -120,7 +120,7 @@ def _classify(channel: Channel) -> Signal:
 
 
 def _signals(stream: Stream, source: Source | None, choice: Sequence[str]) -> tuple[list[int], list[Signal]]:
-    """The stream's channels, and the index of each in it. In our own recordings, as the live run read them."""
+    """The stream's channels, after the index of each. In our recordings, as the live run read them."""
     signals = [_classify(channel) for channel in stream.channels]
     as_stored = list(range(len(signals)))
     if source is None:
@@ -142,7 +142,7 @@ def _signals(stream: Stream, source: Source | None, choice: Sequence[str]) -> tu
 
 
 def _means_the_stream(choice: Sequence[str], signals: Sequence[Signal], source: Source) -> bool:
-    """Whether --channels is what the live run was given, or fits the whole stream but not that run's picks."""
+    """Whether --channels is what the live run was given, or fits the stream but not that run's picks."""
     try:
         of_stream = choose_channels(choice, [signal.label for signal in signals])
     except InputError:

@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from rtcx.errors import InputError, warn
-from rtcx.text import decode_label
+from rtcx.text import counted, decode_label
 
 _MAGIC = b"XDF:"
 _BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
@@ -60,7 +60,8 @@ class Stream:
 
     def __str__(self) -> str:
         rate = f"{self.sfreq:g} Hz" if self.sfreq else "no rate"
-        facts = f"{self.type or 'no type'}, {self.n_channels} channels, {rate}, {self.n_samples} samples"
+        sizes = f"{counted(self.n_channels, 'channel')}, {rate}, {counted(self.n_samples, 'sample')}"
+        facts = f"{self.type or 'no type'}, {sizes}"
         return f"{self.name!r} (id {self.id}: {facts})"
 
 
@@ -120,7 +121,7 @@ def _warn_of_cut(path: Path, lost_bytes: int, streams: list[Stream]) -> None:
 
 
 def _chunk_head(file: BinaryIO, position: int) -> tuple[int, int, int, int, bytes]:
-    """A chunk's tag, its stream id, the file positions after the id and after the chunk, and its next bytes."""
+    """A chunk's tag, its stream id, the positions after the id and after the chunk, and its next bytes."""
     file.seek(position)
     head = file.read(32)
     length, at = length_at(head, 0)

@@ -1,4 +1,4 @@
-"""The log that rtcx writes into its own recordings: how the live run read the stream, and where it saw gaps."""
+"""The log in rtcx's own recordings: how the live run read the stream, and where it saw gaps."""
 
 import json
 from collections.abc import Iterable

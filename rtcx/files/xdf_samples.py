@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from rtcx.arrays import Floats, Ints
 from rtcx.errors import InputError, warn
-from rtcx.files.contents import read_rows
+from rtcx.files.contents import pick_columns
 from rtcx.files.timing import are_times
 from rtcx.files.xdf_index import DamageError, Stream, length_at
 from rtcx.text import decode_label
@@ -51,8 +51,7 @@ class Samples:
             raise InputError(f"{self.path.name} changed while it was being read. Run again.") from None
         wanted = starts[start - self.firsts[first] : stop - self.firsts[first]]
         rows = sliding_window_view(np.frombuffer(raw, np.uint8), self.stream.value_bytes)[wanted]
-        with np.errstate(invalid="ignore"):
-            return read_rows(rows.view(np.dtype(self.stream.dtype)), picks, 0, len(rows))
+        return pick_columns(rows.view(np.dtype(self.stream.dtype)), picks, 0, len(rows))
 
 
 def load(path: Path, stream: Stream, *, ours: bool) -> tuple[Samples, Floats, list[list[str]]]:
@@ -76,10 +75,7 @@ def load(path: Path, stream: Stream, *, ours: bool) -> tuple[Samples, Floats, li
     offsets = offsets[are_times(offsets).all(axis=1)]
     if len(offsets):
         edges = np.r_[0, samples.written_before(offsets[1:, 0].astype(np.int64)), count]
-        with np.errstate(invalid="ignore"):
-            (_add_latest_offset if ours else _synchronise)(
-                stamps[:count], edges, offsets[:, 1], offsets[:, 2]
-            )
+        (_add_latest_offset if ours else _synchronise)(stamps[:count], edges, offsets[:, 1], offsets[:, 2])
     return samples, stamps[:count], strings
 
 
