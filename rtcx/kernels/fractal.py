@@ -1,4 +1,4 @@
-"""Roughness of each row of an array: Petrosian, Higuchi, Hjorth, detrended fluctuation and rescaled range."""
+"""Roughness of a signal, or of each row: Petrosian, Higuchi, Hjorth, detrended fluctuation and rescaled range."""
 
 import math
 
@@ -85,29 +85,27 @@ def _distance_travelled(x: Floats, k: int) -> float:
 
 
 @kernel()
-def higuchi(data: Floats, k_max: int) -> Floats:
+def higuchi(x: Floats, k_max: int) -> float:
     """The k curves of one interval have q or q + 1 steps, so one contiguous sum serves for all of them.
 
-    Every step is first weighted as if its curve had q steps; the longer curves are then corrected.
+    Only whichever are fewer, the longer or the shorter, are then walked one by one.
     """
-    n_rows, n = data.shape
-    out, log_frequency, log_length = np.empty(n_rows), np.empty(k_max), np.empty(k_max)
-    for row in range(n_rows):
-        x = data[row]
-        for k in range(1, k_max + 1):
-            q, n_longer = divmod(n - k, k)
-            total = _distance_travelled(x, k)
-            # Add up whichever curves are fewer, the longer or the shorter.
-            few_longer = 2 * n_longer <= k
-            part = 0.0
-            for start in range(0 if few_longer else n_longer, n_longer if few_longer else k):
-                for i in range(start, n - k, k):
-                    part += abs(x[np.uint64(i + k)] - x[np.uint64(i)])
-            longer = part if few_longer else total - part
-            log_frequency[k - 1] = -math.log(k)
-            log_length[k - 1] = np.log(((total - longer) / q + longer / (q + 1)) * (n - 1) / k**3)
-        out[row] = slope(log_frequency, log_length, True) if math.isfinite(_mean(log_length)) else math.nan
-    return out
+    n, logs = len(x), np.empty((2, k_max))
+    for k in range(1, k_max + 1):
+        q, n_longer = divmod(n - k, k)
+        total, part = _distance_travelled(x, k), 0.0
+        if not 0 < total < math.inf:
+            return math.nan
+        few_longer = 2 * n_longer <= k
+        for start in range(0 if few_longer else n_longer, n_longer if few_longer else k):
+            curve = 0.0
+            for i in range(start, n - k, k):
+                curve += abs(x[np.uint64(i + k)] - x[np.uint64(i)])
+            part += curve
+        longer = part if few_longer else total - part
+        logs[0, k - 1] = -math.log(k)
+        logs[1, k - 1] = math.log(((total - longer) / q + longer / (q + 1)) * (n - 1) / (k * k * k))
+    return slope(logs[0], logs[1], True)
 
 
 @kernel(fastmath=ANY_ORDER)

@@ -1,9 +1,10 @@
-"""Measures that give one number for each channel from its window alone. One code path serves live and offline."""
+"""Measures that give a number for each channel from its window alone, by one code path live and offline."""
 
+import functools
 import math
+import threading
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Annotated, Any, Generic, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,7 +33,7 @@ class NoParameters(Settings):
     pass
 
 
-class _Channelwise(Stream):
+class _Stream(Stream):
     def __init__(self, compute: Compute) -> None:
         self._compute = compute
 
@@ -40,23 +41,41 @@ class _Channelwise(Stream):
         return blank_unmeasurable(window.data, self._compute(window))
 
 
-@dataclass(frozen=True)
-class _Opener(Generic[Parameters]):
-    prepare: Callable[[Layout, Parameters], Compute]
+class Channelwise(Measure):
+    """`prepare` checks a layout, and returns the function of a window. Flat channels become NaN."""
 
-    def __call__(self, layout: Layout, parameters: Parameters) -> Stream:
-        return _Channelwise(self.prepare(layout, parameters))
+    def __init__(
+        self,
+        name: str,
+        summary: str,
+        source: str,
+        parameters: type[Parameters],
+        prepare: Callable[[Layout, Parameters], Compute],
+    ) -> None:
+        super().__init__(name, summary, source, parameters, lambda *both: _Stream(prepare(*both)))
+
+        def prepare_once(_thread: int, n_samples: int, sfreq: float, **values: Any) -> Compute:
+            return prepare(_lone_layout(n_samples, sfreq), parameters.checked(values))
+
+        self._prepare = prepare_once
+        # Checking and preparing cost more than the quickest measures do, and callers mostly loop over equal
+        # windows. A thread gets its own, since some hold work space.
+        self._prepared = functools.lru_cache(maxsize=4, typed=True)(prepare_once)
+
+    def of(self, x: ArrayLike, sfreq: float = 1.0, **values: Any) -> float:
+        """The measure of a 1-D array."""
+        signal = as_signal(x)
+        try:
+            compute = self._prepared(threading.get_ident(), len(signal), sfreq, **values)
+        except TypeError:  # A list among the values is no key.
+            compute = self._prepare(0, len(signal), sfreq, **values)
+        if not is_measurable(signal):
+            return math.nan
+        return compute(Window(signal[None], _ONE_GOOD, False)).item()
 
 
-def channelwise(
-    name: str,
-    summary: str,
-    source: str,
-    parameters: type[Parameters],
-    prepare: Callable[[Layout, Parameters], Compute],
-) -> Measure:
-    """`prepare` checks the layout, and returns the function of a window. Flat channels become NaN."""
-    return Measure(name, summary, source, parameters, _Opener(prepare))
+def _lone_layout(n_samples: int, sfreq: float = 1.0) -> Layout:
+    return Layout(sfreq, n_samples, n_samples, ("x",))
 
 
 def one_window(x: ArrayLike, sfreq: float = 1.0) -> tuple[Layout, Window]:
@@ -64,13 +83,7 @@ def one_window(x: ArrayLike, sfreq: float = 1.0) -> tuple[Layout, Window]:
     signal = as_signal(x)
     if not is_measurable(signal):
         signal[:] = 0.0
-    return Layout(sfreq, len(signal), len(signal), ("x",)), Window(signal[None], _ONE_GOOD, False)
-
-
-def evaluate(measure: Measure, x: ArrayLike, sfreq: float = 1.0, **parameters: Any) -> float:
-    layout, window = one_window(x, sfreq)
-    values = measure.stream(layout, measure.parameters.checked(parameters)).update(window)
-    return float(values[0])  # type: ignore[index]
+    return _lone_layout(len(signal), sfreq), Window(signal[None], _ONE_GOOD, False)
 
 
 def entropy_nats(shares: Floats) -> Floats:

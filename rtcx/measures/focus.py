@@ -9,13 +9,13 @@ from pydantic import Field
 from rtcx.arrays import Floats
 from rtcx.config import Names, Settings
 from rtcx.errors import MAX_CHANNELS, InputError
+from rtcx.kernels.rows import is_measurable
 from rtcx.measures.channelwise import ROBERTS, Count
-from rtcx.measures.checks import as_channels, check_embedding
-from rtcx.measures.embedding_svd import OMEGA_SPATIAL, omega
+from rtcx.measures.checks import as_channels, check_embedding, check_length
+from rtcx.measures.embedding_svd import OMEGA_SPATIAL, SpatialParameters, omega
 from rtcx.measures.gram import MAX_M
 from rtcx.measures.singular import NEGLIGIBLE
 from rtcx.measures.streaming import Layout, Measure, Stream, Window
-from rtcx.measures.windowed import sliding
 
 
 class MapParameters(Settings):
@@ -33,35 +33,50 @@ def focus_map(x: ArrayLike, *, rank: int | None = None) -> Floats:
 
     It is the spatial singular vector with the greatest Σv⁴, or the one of that `rank`, counted from 1.
     """
-    data = as_channels(x)
-    weights: Floats = sliding("focus_map", data, data.shape[1], data.shape[1], rank=rank)[0]
-    return weights
+    return _lone_focus(x, MapParameters.checked({"rank": rank}).rank)[1]
 
 
 def omega_focus(x: ArrayLike, *, m: int = 20, lag: int = 1, rank: int | None = None) -> float:
     """The temporal Ω of (n_channels, n_samples) projected on its `focus_map`."""
-    data = as_channels(x)
-    return float(sliding("omega_focus", data, data.shape[1], data.shape[1], m=m, lag=lag, rank=rank)[0])
+    parameters = FocusParameters.checked({"m": m, "lag": lag, "rank": rank})
+    data, weights = _lone_focus(x, parameters.rank)
+    return omega(_along(data, weights), parameters.m, parameters.lag)
+
+
+def _lone_focus(x: ArrayLike, rank: int | None) -> tuple[Floats, Floats]:
+    data = np.array(as_channels(x), order="C")
+    if len(data) < 2:
+        raise InputError("v* compares channels, but x holds one. Pass (n_channels, n_samples).")
+    check_length(data.shape[1], 2)
+    window = Window(data, np.ones(len(data), bool), continues=False)
+    return data, _Focus(tuple(range(len(data))), rank).weights(window)
+
+
+def _along(data: Floats, weights: Floats) -> Floats:
+    """u*: flat, if no channel has a weight."""
+    used = np.isfinite(weights)
+    projection: Floats = weights[used] @ data[used]
+    return projection
+
+
+def _open_focus(layout: Layout, parameters: MapParameters) -> "_Focus":
+    """Over the channels that `omega_spatial` would take."""
+    spatial = OMEGA_SPATIAL.stream(layout, SpatialParameters(channels=parameters.channels))
+    return _Focus(spatial.inputs or (), parameters.rank)
 
 
 class _Focus:
     """Chooses v* with no look ahead.
 
-    Roberts picks one column of V over the whole recording, and follows it from window to window. Here it is the
-    column that has been the most localised, on average, in the windows since the last gap.
+    Roberts picks one column of V over the whole recording, and follows it from window to window. Here it is
+    the column that has been the most localised, on average, in the windows since the last gap.
     """
 
-    def __init__(self, layout: Layout, parameters: MapParameters) -> None:
-        spatial = OMEGA_SPATIAL.parameters.checked({"channels": parameters.channels})
-        self.inputs = OMEGA_SPATIAL.stream(layout, spatial).inputs or ()
-        self._rank = parameters.rank
-        if self._rank and self._rank > len(self.inputs):
-            raise InputError(
-                f"rank is {self._rank}, but {len(self.inputs)} channels have only as many singular vectors. "
-                "Lower it, or leave it out."
-            )
-        self._localisation = np.zeros(len(self.inputs))
-        self._n_windows = np.zeros(len(self.inputs))
+    def __init__(self, inputs: tuple[int, ...], rank: int | None) -> None:
+        if rank and rank > len(inputs):
+            raise InputError(f"rank is {rank}, above the number of channels, {len(inputs)}. Lower it.")
+        self.inputs, self._rank = inputs, rank
+        self._localisation, self._n_windows = np.zeros((2, len(inputs)))
 
     def weights(self, window: Window) -> Floats:
         """One for each channel of the window; NaN for those that take no part."""
@@ -71,16 +86,15 @@ class _Focus:
         if not window.continues:
             self._localisation[:] = self._n_windows[:] = 0
         weights = np.full(len(window.data), math.nan)
-        varies = window.good & (np.ptp(window.data, axis=1) > 0)
-        used = [index for index in self.inputs if varies[index]]
-        if len(used) < min(2, len(self.inputs)):
+        used = [index for index in self.inputs if window.good[index] and is_measurable(window.data[index])]
+        if len(used) < 2:
             return weights
-        data = window.data[used] / np.abs(window.data[used]).max()
+        data = window.data[used]
         squares, vectors = np.linalg.eigh(data @ data.T)
         # Two bridged electrodes leave a direction with no signal, which would be the most localised of all.
         vectors = vectors[:, squares > NEGLIGIBLE**2 * squares[-1]][:, ::-1]
         n_vectors = vectors.shape[1]
-        self._localisation[:n_vectors] += (vectors**4).sum(axis=0)
+        self._localisation[:n_vectors] += np.square(vectors * vectors).sum(axis=0)
         self._n_windows[:n_vectors] += 1
         rank = self._rank or 1 + int(np.argmax(self._localisation[:n_vectors] / self._n_windows[:n_vectors]))
         if rank <= n_vectors:
@@ -91,7 +105,7 @@ class _Focus:
 
 class _FocusMap(Stream):
     def __init__(self, layout: Layout, parameters: MapParameters) -> None:
-        self._focus = _Focus(layout, parameters)
+        self._focus = _open_focus(layout, parameters)
 
     def update(self, window: Window) -> Floats:
         return self._focus.weights(window).copy()
@@ -100,13 +114,11 @@ class _FocusMap(Stream):
 class _FocusOmega(Stream):
     def __init__(self, layout: Layout, parameters: FocusParameters) -> None:
         check_embedding(layout.window, parameters.m, parameters.lag)
-        self._focus, self._m, self._lag = _Focus(layout, parameters), parameters.m, parameters.lag
+        self._focus, self._m, self._lag = _open_focus(layout, parameters), parameters.m, parameters.lag
         self.inputs = self._focus.inputs
 
     def update(self, window: Window) -> float:
-        weights = self._focus.weights(window)
-        used = np.isfinite(weights)
-        return omega(weights[used] @ window.data[used], self._m, self._lag) if used.any() else math.nan
+        return omega(_along(window.data, self._focus.weights(window)), self._m, self._lag)
 
 
 FOCUS_MAP = Measure("focus_map", "v*, the most localised spatial pattern", ROBERTS, MapParameters, _FocusMap)

@@ -1,4 +1,4 @@
-"""Measures of near neighbours among delay vectors. They share one sort of each channel, and their searches."""
+"""Measures of near neighbours among delay vectors. They share one sort of each channel, and searches."""
 
 import math
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from rtcx.config import Positive, Settings
 from rtcx.kernels import neighbours
 from rtcx.kernels.fractal import slope
 from rtcx.kernels.rows import is_measurable
-from rtcx.measures.channelwise import BAO, GAO, Compute, Count, channelwise, evaluate
+from rtcx.measures.channelwise import BAO, GAO, Channelwise, Compute, Count
 from rtcx.measures.checks import check_embedding
 from rtcx.measures.streaming import Layout, Window
 
@@ -75,7 +75,7 @@ class WolfParameters(DimensionParameters):
 
 def approximate_entropy(x: ArrayLike, *, m: int = 2, lag: int = 1, r: float = 0.2) -> float:
     """Pincus' Φ(m) - Φ(m + 1): Chebyshev distance up to `r` population SDs, self-matches included."""
-    return evaluate(APPROXIMATE_ENTROPY, x, m=m, lag=lag, r=r)
+    return APPROXIMATE_ENTROPY.of(x, m=m, lag=lag, r=r)
 
 
 def correlation_dimension(
@@ -92,14 +92,14 @@ def correlation_dimension(
     C is the share of pairs of delay vectors within Euclidean distance r, among those at least `separation`
     samples apart, by default (m - 1) lag.
     """
-    return evaluate(CORRELATION_DIMENSION, x, m=m, lag=lag, separation=separation, r_min=r_min, r_max=r_max)
+    return CORRELATION_DIMENSION.of(x, m=m, lag=lag, separation=separation, r_min=r_min, r_max=r_max)
 
 
 def correlation_entropy(
     x: ArrayLike, *, m: int = 4, lag: int = 1, separation: int | None = None, r: float = 0.5
 ) -> float:
     """K2 in nats a sample: ln(C(m) / C(m + 1)) / lag, with C as in `correlation_dimension`, at `r` SDs."""
-    return evaluate(CORRELATION_ENTROPY, x, m=m, lag=lag, separation=separation, r=r)
+    return CORRELATION_ENTROPY.of(x, m=m, lag=lag, separation=separation, r=r)
 
 
 def lyapunov_exponent(
@@ -114,11 +114,10 @@ def lyapunov_exponent(
 ) -> float:
     """The largest Lyapunov exponent in nats a sample, after Wolf et al. (1985).
 
-    A neighbour is followed until it is over `r_max` SDs away. It is then replaced by the nearest beyond `r_min`
-    that lies within `max_angle_rad` of it. Noise too gives a positive value: this is no test for chaos.
+    A neighbour is followed until it is over `r_max` SDs away. It is then replaced by the nearest beyond
+    `r_min` that lies within `max_angle_rad` of it. Noise too gives a positive value: it is no test for chaos.
     """
-    return evaluate(
-        LYAPUNOV_EXPONENT,
+    return LYAPUNOV_EXPONENT.of(
         x,
         m=m,
         lag=lag,
@@ -201,13 +200,13 @@ def _wolf(layout: Layout, parameters: WolfParameters) -> Compute:
     return _of_each(parameters.m, lag, formula)
 
 
-APPROXIMATE_ENTROPY = channelwise(
+APPROXIMATE_ENTROPY = Channelwise(
     "approximate_entropy", "Pincus' regularity statistic", BAO, ApproximateParameters, _approximate
 )
-CORRELATION_DIMENSION = channelwise(
+CORRELATION_DIMENSION = Channelwise(
     "correlation_dimension", "Grassberger and Procaccia's D2", GAO, DimensionParameters, _dimension
 )
-CORRELATION_ENTROPY = channelwise(
+CORRELATION_ENTROPY = Channelwise(
     "correlation_entropy", "Grassberger and Procaccia's K2", GAO, EntropyParameters, _entropy
 )
-LYAPUNOV_EXPONENT = channelwise("lyapunov_exponent", "Wolf's largest exponent", GAO, WolfParameters, _wolf)
+LYAPUNOV_EXPONENT = Channelwise("lyapunov_exponent", "Wolf's largest exponent", GAO, WolfParameters, _wolf)

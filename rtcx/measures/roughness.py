@@ -10,8 +10,8 @@ from rtcx.arrays import Floats
 from rtcx.config import Settings
 from rtcx.errors import MAX_WINDOW_SAMPLES, InputError
 from rtcx.kernels import fractal
-from rtcx.measures.channelwise import BAO, GAO, Compute, NoParameters, channelwise, evaluate
-from rtcx.measures.checks import check_length
+from rtcx.measures.channelwise import BAO, GAO, Channelwise, Compute, NoParameters
+from rtcx.measures.checks import as_signal, check_length
 from rtcx.measures.streaming import Layout, Window
 
 Boxes = Annotated[tuple[Annotated[int, Field(ge=3, le=MAX_WINDOW_SAMPLES)], ...], Field(max_length=1000)]
@@ -36,22 +36,25 @@ class HurstParameters(Settings):
 
 def petrosian_fd(x: ArrayLike) -> float:
     """log N / (log N + log(N / (N + 0.4 D))), where the slope of x changes sign strictly D times."""
-    return evaluate(PETROSIAN_FD, x)
+    return PETROSIAN_FD.of(x)
 
 
 def higuchi_fd(x: ArrayLike, *, k_max: int = 10) -> float:
     """Higuchi's (1988) dimension, over intervals of 1 to `k_max` samples: 1 for a line, 2 for white noise."""
-    return evaluate(HIGUCHI_FD, x, k_max=k_max)
+    # Straight to the kernel, which takes less time than the general way to it.
+    if type(k_max) is not int or k_max < 2:
+        return HIGUCHI_FD.of(x, k_max=k_max)
+    return fractal.higuchi(as_signal(x, 2 * k_max), k_max)
 
 
 def hjorth_mobility(x: ArrayLike) -> float:
     """SD(Δx) / SD(x) (Hjorth 1970): about the mean frequency, in radians a sample."""
-    return evaluate(HJORTH_MOBILITY, x)
+    return HJORTH_MOBILITY.of(x)
 
 
 def hjorth_complexity(x: ArrayLike) -> float:
     """The mobility of Δx over that of x (Hjorth 1970): 1 for a sinusoid."""
-    return evaluate(HJORTH_COMPLEXITY, x)
+    return HJORTH_COMPLEXITY.of(x)
 
 
 def dfa(x: ArrayLike, *, boxes: tuple[int, ...] = ()) -> float:
@@ -60,17 +63,17 @@ def dfa(x: ArrayLike, *, boxes: tuple[int, ...] = ()) -> float:
     `boxes` are sizes in samples. By default they are PyEEG's, N/16 and its halves down to 32; below
     1024 samples, where those are too few, N/4 and its halves down to 4.
     """
-    return evaluate(DFA, x, boxes=boxes)
+    return DFA.of(x, boxes=boxes)
 
 
 def dfa_hurst(x: ArrayLike, *, boxes: tuple[int, ...] = GAO_BOXES) -> float:
     """Gao's Hurst parameter: DFA of x itself, not of its cumulative sum. About 0.5 for a random walk."""
-    return evaluate(DFA_HURST, x, boxes=boxes)
+    return DFA_HURST.of(x, boxes=boxes)
 
 
 def hurst_exponent(x: ArrayLike, *, intercept: bool = False) -> float:
     """The slope of ln R/S against ln T over every prefix of T samples; through the origin, as in PyEEG."""
-    return evaluate(HURST_EXPONENT, x, intercept=intercept)
+    return HURST_EXPONENT.of(x, intercept=intercept)
 
 
 def _petrosian(layout: Layout, _: NoParameters) -> Compute:
@@ -80,7 +83,7 @@ def _petrosian(layout: Layout, _: NoParameters) -> Compute:
 
 def _higuchi(layout: Layout, parameters: HiguchiParameters) -> Compute:
     check_length(layout.window, 2 * parameters.k_max)
-    return lambda window: fractal.higuchi(window.data, parameters.k_max)
+    return lambda window: np.array([fractal.higuchi(x, parameters.k_max) for x in window.data])
 
 
 def _hjorth(window: Window) -> Floats:
@@ -124,10 +127,10 @@ def _hurst(layout: Layout, parameters: HurstParameters) -> Compute:
     return lambda window: fractal.rescaled_range_exponent(window.data, parameters.intercept)
 
 
-PETROSIAN_FD = channelwise("petrosian_fd", "Petrosian's fractal dimension", BAO, NoParameters, _petrosian)
-HIGUCHI_FD = channelwise("higuchi_fd", "Higuchi's fractal dimension", BAO, HiguchiParameters, _higuchi)
-HJORTH_MOBILITY = channelwise("hjorth_mobility", "Hjorth's mean frequency", BAO, NoParameters, _mobility)
-HJORTH_COMPLEXITY = channelwise("hjorth_complexity", "Hjorth's bandwidth", BAO, NoParameters, _complexity)
-DFA = channelwise("dfa", "Detrended fluctuation exponent", BAO, DfaParameters, _dfa)
-DFA_HURST = channelwise("dfa_hurst", "DFA of the signal itself", GAO, DfaHurstParameters, _dfa_hurst)
-HURST_EXPONENT = channelwise("hurst_exponent", "Rescaled range (R/S) exponent", BAO, HurstParameters, _hurst)
+PETROSIAN_FD = Channelwise("petrosian_fd", "Petrosian's fractal dimension", BAO, NoParameters, _petrosian)
+HIGUCHI_FD = Channelwise("higuchi_fd", "Higuchi's fractal dimension", BAO, HiguchiParameters, _higuchi)
+HJORTH_MOBILITY = Channelwise("hjorth_mobility", "Hjorth's mean frequency", BAO, NoParameters, _mobility)
+HJORTH_COMPLEXITY = Channelwise("hjorth_complexity", "Hjorth's bandwidth", BAO, NoParameters, _complexity)
+DFA = Channelwise("dfa", "Detrended fluctuation exponent", BAO, DfaParameters, _dfa)
+DFA_HURST = Channelwise("dfa_hurst", "DFA of the signal itself", GAO, DfaHurstParameters, _dfa_hurst)
+HURST_EXPONENT = Channelwise("hurst_exponent", "Rescaled range (R/S) exponent", BAO, HurstParameters, _hurst)

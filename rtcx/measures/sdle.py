@@ -1,4 +1,4 @@
-"""Gao's scale-dependent Lyapunov exponent: how fast neighbours part, as a function of how far apart they are."""
+"""Gao's scale-dependent Lyapunov exponent: how fast neighbours part, by how far apart they are."""
 
 import math
 
@@ -9,7 +9,7 @@ from pydantic import Field
 from rtcx.arrays import Floats
 from rtcx.config import Positive
 from rtcx.kernels.neighbours import shell_divergence
-from rtcx.measures.channelwise import GAO, Compute, channelwise, evaluate, one_window
+from rtcx.measures.channelwise import GAO, Channelwise, Compute, one_window
 from rtcx.measures.phase_space import Embedding, Trajectory, trajectories
 from rtcx.measures.streaming import Layout, Window
 
@@ -46,9 +46,9 @@ def scale_dependent_lyapunov(
 ) -> tuple[Floats, Floats]:
     """(ε, λ) at each of `n_steps` samples after the start; NaN if there are too few neighbours.
 
-    Pairs of delay vectors start from shell / √2 to `shell` apart. ε is their geometric mean distance, and λ the
-    step in ln ε to the next sample. `shell` and ε are fractions of `range_uv`, by default the range of x.
-    A shell with fewer than 20 pairs gives way to the next one out.
+    Pairs of delay vectors start from shell / √2 to `shell` apart. ε is their geometric mean distance, and
+    λ the step in ln ε to the next sample. `shell` and ε are fractions of `range_uv`, by default the range of
+    x. A shell with fewer than 20 pairs gives way to the next one out.
     """
     parameters = CurveParameters.checked(
         {
@@ -76,9 +76,12 @@ def lyapunov_small_scale(
     range_uv: float | None = None,
     scale: float = SMALL_SCALE,
 ) -> float:
-    """λ of `scale_dependent_lyapunov` where ε first passes `scale`, in nats a sample. NaN if it never does."""
+    """λ of `scale_dependent_lyapunov` where ε first passes `scale`, in nats a sample.
+
+    It is 0 if ε stays below `scale`, and NaN if ε starts above it.
+    """
     curve = {"separation": separation, "shell": shell, "n_steps": n_steps, "range_uv": range_uv}
-    return evaluate(LYAPUNOV_SMALL_SCALE, x, m=m, lag=lag, scale=scale, **curve)
+    return LYAPUNOV_SMALL_SCALE.of(x, m=m, lag=lag, scale=scale, **curve)
 
 
 def lyapunov_large_scale(
@@ -129,16 +132,17 @@ def _at_scale(layout: Layout, parameters: SmallParameters | LargeParameters) -> 
     def read(curve: Floats) -> float:
         after = int(np.argmax(curve[:-1] > target))
         if not after:
-            return math.nan
+            # Pairs that start below the scale and never reach it do not part there, as in a steady rhythm.
+            return 0.0 if curve[0] <= target else math.nan
         before, past, following = curve[after - 1 : after + 2].tolist()
         return float(past - before + (following - 2 * past + before) * (target - before) / (past - before))
 
     return lambda window: np.array([read(curve) for curve in curves(window)])
 
 
-LYAPUNOV_SMALL_SCALE = channelwise(
+LYAPUNOV_SMALL_SCALE = Channelwise(
     "lyapunov_small_scale", "Scale-dependent exponent, small scale", GAO, SmallParameters, _at_scale
 )
-LYAPUNOV_LARGE_SCALE = channelwise(
+LYAPUNOV_LARGE_SCALE = Channelwise(
     "lyapunov_large_scale", "Scale-dependent exponent, large scale", GAO, LargeParameters, _at_scale
 )

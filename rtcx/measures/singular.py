@@ -1,4 +1,4 @@
-"""Measures of the singular values of a delay embedding. Those with equal m and lag share one decomposition."""
+"""Measures of the singular values of a delay embedding. Equal m and lag share one decomposition."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from pydantic import Field
 from rtcx.arrays import Floats
 from rtcx.config import Positive, Settings
 from rtcx.errors import InputError
-from rtcx.measures.channelwise import BAO, MARZIO, Compute, Count, channelwise, entropy_nats, evaluate
+from rtcx.measures.channelwise import BAO, MARZIO, Channelwise, Compute, Count, entropy_nats
 from rtcx.measures.checks import check_embedding
 from rtcx.measures.gram import MAX_M, SingularSpectra
 from rtcx.measures.streaming import Layout, Window
@@ -55,52 +55,52 @@ class TrailingParameters(MarzioEmbedding):
 
 def svd_entropy(x: ArrayLike, *, m: int = 20, lag: int = 2) -> float:
     """The entropy in bits of the embedding's singular values, scaled to sum to 1: log2 of Ω."""
-    return evaluate(SVD_ENTROPY, x, m=m, lag=lag)
+    return SVD_ENTROPY.of(x, m=m, lag=lag)
 
 
 def fisher_information(x: ArrayLike, *, m: int = 20, lag: int = 2) -> float:
     """PyEEG's Σ (s[i+1] - s[i])² / s[i], over the singular values scaled to sum to 1."""
-    return evaluate(FISHER_INFORMATION, x, m=m, lag=lag)
+    return FISHER_INFORMATION.of(x, m=m, lag=lag)
 
 
 def fisher_measure(x: ArrayLike, *, m: int = 150, lag: int = 1) -> float:
     """Marzio's equation 4.10: Σ (s[i+1] - s[i])² / s[i]², over m - 1."""
-    return evaluate(FISHER_MEASURE, x, m=m, lag=lag)
+    return FISHER_MEASURE.of(x, m=m, lag=lag)
 
 
 def restricted_fisher_measure(x: ArrayLike, *, m: int = 150, lag: int = 1, first: int = 5) -> float:
     """Marzio's equation 4.11: Σ (s[i+1] - s[i])² / s[i] from the `first` value on, over m - first - 1."""
-    return evaluate(RESTRICTED_FISHER_MEASURE, x, m=m, lag=lag, first=first)
+    return RESTRICTED_FISHER_MEASURE.of(x, m=m, lag=lag, first=first)
 
 
 def restricted_entropy(x: ArrayLike, *, m: int = 150, lag: int = 1, k: int = 20) -> float:
     """The entropy in bits of the `k` largest singular values, scaled to sum to 1 among themselves."""
-    return evaluate(RESTRICTED_ENTROPY, x, m=m, lag=lag, k=k)
+    return RESTRICTED_ENTROPY.of(x, m=m, lag=lag, k=k)
 
 
 def scree_count(x: ArrayLike, *, m: int = 150, lag: int = 1) -> float:
     """How many singular values come before the kink: the one furthest below the line from first to last."""
-    return evaluate(SCREE_COUNT, x, m=m, lag=lag)
+    return SCREE_COUNT.of(x, m=m, lag=lag)
 
 
 def count_above_level(x: ArrayLike, *, m: int = 150, lag: int = 1, level_uv: float = 10.0) -> float:
     """Marzio's M1: how many singular values reach `level_uv`. Each is the RMS of x along its direction."""
-    return evaluate(COUNT_ABOVE_LEVEL, x, m=m, lag=lag, level_uv=level_uv)
+    return COUNT_ABOVE_LEVEL.of(x, m=m, lag=lag, level_uv=level_uv)
 
 
 def count_to_sum(x: ArrayLike, *, m: int = 150, lag: int = 1, sum_uv: float = 320.0) -> float:
     """Marzio's M2: the fewest singular values that add up to `sum_uv`. NaN if all together do not."""
-    return evaluate(COUNT_TO_SUM, x, m=m, lag=lag, sum_uv=sum_uv)
+    return COUNT_TO_SUM.of(x, m=m, lag=lag, sum_uv=sum_uv)
 
 
 def count_above_share(x: ArrayLike, *, m: int = 150, lag: int = 1, share: float = 0.0075) -> float:
     """Marzio's M3: how many singular values reach that `share` of their sum."""
-    return evaluate(COUNT_ABOVE_SHARE, x, m=m, lag=lag, share=share)
+    return COUNT_ABOVE_SHARE.of(x, m=m, lag=lag, share=share)
 
 
 def count_to_share(x: ArrayLike, *, m: int = 150, lag: int = 1, share: float = 0.5) -> float:
     """Marzio's M4: the fewest singular values that add up to that `share` of their sum."""
-    return evaluate(COUNT_TO_SHARE, x, m=m, lag=lag, share=share)
+    return COUNT_TO_SHARE.of(x, m=m, lag=lag, share=share)
 
 
 def _of_shares(
@@ -208,31 +208,31 @@ def _m4(layout: Layout, parameters: ExplainedParameters) -> Compute:
     return _of_shares(layout, parameters, lambda shares: _adding_up_to(shares, parameters.share))
 
 
-SVD_ENTROPY = channelwise("svd_entropy", "Entropy of the singular values", BAO, BaoEmbedding, _svd_entropy)
-FISHER_INFORMATION = channelwise(
+SVD_ENTROPY = Channelwise("svd_entropy", "Entropy of the singular values", BAO, BaoEmbedding, _svd_entropy)
+FISHER_INFORMATION = Channelwise(
     "fisher_information", "Steepness of the singular values", BAO, BaoEmbedding, _fisher_information
 )
-FISHER_MEASURE = channelwise(
+FISHER_MEASURE = Channelwise(
     "fisher_measure", "Relative steepness of the singular values", MARZIO, MarzioEmbedding, _fisher_measure
 )
-RESTRICTED_FISHER_MEASURE = channelwise(
+RESTRICTED_FISHER_MEASURE = Channelwise(
     "restricted_fisher_measure",
     "Steepness past the largest values",
     MARZIO,
     TrailingParameters,
     _restricted_fisher,
 )
-RESTRICTED_ENTROPY = channelwise(
+RESTRICTED_ENTROPY = Channelwise(
     "restricted_entropy",
     "Entropy of the k largest singular values",
     MARZIO,
     LeadingParameters,
     _restricted_entropy,
 )
-SCREE_COUNT = channelwise("scree_count", "Singular values before the kink", MARZIO, MarzioEmbedding, _scree)
-COUNT_ABOVE_LEVEL = channelwise("count_above_level", "M1: values above a level", MARZIO, LevelParameters, _m1)
-COUNT_TO_SUM = channelwise("count_to_sum", "M2: values that add up to a sum", MARZIO, SumParameters, _m2)
-COUNT_ABOVE_SHARE = channelwise("count_above_share", "M3: values above a share", MARZIO, ShareParameters, _m3)
-COUNT_TO_SHARE = channelwise(
+SCREE_COUNT = Channelwise("scree_count", "Singular values before the kink", MARZIO, MarzioEmbedding, _scree)
+COUNT_ABOVE_LEVEL = Channelwise("count_above_level", "M1: values above a level", MARZIO, LevelParameters, _m1)
+COUNT_TO_SUM = Channelwise("count_to_sum", "M2: values that add up to a sum", MARZIO, SumParameters, _m2)
+COUNT_ABOVE_SHARE = Channelwise("count_above_share", "M3: values above a share", MARZIO, ShareParameters, _m3)
+COUNT_TO_SHARE = Channelwise(
     "count_to_share", "M4: values that add up to a share", MARZIO, ExplainedParameters, _m4
 )

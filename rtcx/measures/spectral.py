@@ -17,10 +17,9 @@ from rtcx.measures.channelwise import (
     BAO,
     GAO,
     ROBERTS,
+    Channelwise,
     Compute,
-    channelwise,
     entropy_nats,
-    evaluate,
     one_window,
     share_of,
 )
@@ -74,12 +73,12 @@ def relative_intensity_ratio(x: ArrayLike, *, sfreq: float, edges_hz: Sequence[f
 
 def spectral_entropy(x: ArrayLike, *, sfreq: float, edges_hz: Sequence[float] = EDGES_HZ) -> float:
     """The entropy of `relative_intensity_ratio` over the log of the number of bands: from 0 to 1."""
-    return evaluate(SPECTRAL_ENTROPY, x, _checked_rate(sfreq), edges_hz=edges_hz)
+    return SPECTRAL_ENTROPY.of(x, _checked_rate(sfreq), edges_hz=edges_hz)
 
 
 def mu_power_fraction(x: ArrayLike, *, sfreq: float, band_hz: Sequence[float] = (8.0, 12.0)) -> float:
     """The share of the variance in `band_hz`, which holds its lower edge but not its upper."""
-    return evaluate(MU_POWER_FRACTION, x, _checked_rate(sfreq), band_hz=band_hz)
+    return MU_POWER_FRACTION.of(x, _checked_rate(sfreq), band_hz=band_hz)
 
 
 def _checked_rate(sfreq: object) -> float:
@@ -109,7 +108,7 @@ def _position(layout: Layout, frequency_hz: float) -> float:
 
 def _no_bins(layout: Layout, low_hz: float, high_hz: float) -> InputError:
     return InputError(
-        f"{layout.window} samples at {layout.sfreq:g} Hz resolve too little from {low_hz:g} to {high_hz:g} Hz: "
+        f"{layout.window} samples at {layout.sfreq:g} Hz resolve nothing from {low_hz:g} to {high_hz:g} Hz: "
         f"their spectrum has steps of {layout.sfreq / layout.window:.3g} Hz up to {layout.sfreq / 2:g} Hz. "
         "Use a longer window, a higher rate or other bands."
     )
@@ -184,12 +183,12 @@ def _rhythm(rhythm: str, *, relative: bool) -> tuple[Measure, Callable[..., floa
         return lambda window: np.ascontiguousarray(read(window, bins)[:, band])
 
     def function(x: ArrayLike, *, sfreq: float, edges_hz: Sequence[float] = EDGES_HZ) -> float:
-        """One band of `power_spectral_intensity` or of `relative_intensity_ratio`: six edges, five rhythms."""
-        return evaluate(measure, x, _checked_rate(sfreq), edges_hz=edges_hz)
+        """One band of `power_spectral_intensity` or `relative_intensity_ratio`: six edges, five rhythms."""
+        return measure.of(x, _checked_rate(sfreq), edges_hz=edges_hz)
 
     name = f"{rhythm}_intensity_ratio" if relative else f"{rhythm}_intensity"
     summary = f"{'Share' if relative else 'Sum'} of FFT magnitudes in the {rhythm} band"
-    measure = channelwise(name, summary, BAO, RhythmParameters, prepare)
+    measure = Channelwise(name, summary, BAO, RhythmParameters, prepare)
     return _named(measure, function)
 
 
@@ -209,18 +208,18 @@ def _energy(rhythm: str, default_hz: tuple[float, float]) -> tuple[Measure, Call
         total_hz: Sequence[float] = (0.0, 40.0),
     ) -> float:
         """The power in `band_hz` over that in `total_hz`. A band holds its lower edge but not its upper."""
-        return evaluate(measure, x, _checked_rate(sfreq), band_hz=band_hz, total_hz=total_hz)
+        return measure.of(x, _checked_rate(sfreq), band_hz=band_hz, total_hz=total_hz)
 
-    measure = channelwise(
+    measure = Channelwise(
         f"{rhythm}_energy", f"Share of power in the {rhythm} band", GAO, EnergyParameters, prepare
     )
     return _named(measure, function)
 
 
-SPECTRAL_ENTROPY = channelwise(
+SPECTRAL_ENTROPY = Channelwise(
     "spectral_entropy", "Entropy of the intensity ratios", BAO, BandsParameters, _entropy
 )
-MU_POWER_FRACTION = channelwise("mu_power_fraction", "Share of power at 8-12 Hz", ROBERTS, MuParameters, _mu)
+MU_POWER_FRACTION = Channelwise("mu_power_fraction", "Share of power at 8-12 Hz", ROBERTS, MuParameters, _mu)
 
 DELTA_INTENSITY, delta_intensity = _rhythm("delta", relative=False)
 THETA_INTENSITY, theta_intensity = _rhythm("theta", relative=False)

@@ -12,7 +12,7 @@ from rtcx.arrays import Bools, Floats
 from rtcx.config import Settings
 from rtcx.errors import InputError
 from rtcx.kernels import symbols
-from rtcx.measures.channelwise import GAO, Compute, Count, NoParameters, channelwise, evaluate
+from rtcx.measures.channelwise import GAO, Channelwise, Compute, Count, NoParameters
 from rtcx.measures.checks import check_embedding, check_length
 from rtcx.measures.streaming import Layout, Window
 
@@ -24,7 +24,7 @@ class PermutationParameters(Settings):
 
 def permutation_entropy(x: ArrayLike, *, m: int = 6, lag: int = 3) -> float:
     """The entropy of the order of `m` samples, `lag` apart, over ln m!: from 0 to 1. Ties rank by time."""
-    return evaluate(PERMUTATION_ENTROPY, x, m=m, lag=lag)
+    return PERMUTATION_ENTROPY.of(x, m=m, lag=lag)
 
 
 def lempel_ziv(x: ArrayLike) -> float:
@@ -32,12 +32,12 @@ def lempel_ziv(x: ArrayLike) -> float:
 
     With c words it is c (log2 c + 1) / N, rescaled so that N equal bits give 0 and N coin tosses about 1.
     """
-    return evaluate(LEMPEL_ZIV, x)
+    return LEMPEL_ZIV.of(x)
 
 
 def lempel_ziv_1976(x: ArrayLike) -> float:
     """c log2(N) / N, for the c phrases of x > median(x) as Lempel and Ziv (1976) and most libraries count."""
-    return evaluate(LEMPEL_ZIV_1976, x)
+    return LEMPEL_ZIV_1976.of(x)
 
 
 def lempel_ziv_words(bits: str) -> list[str]:
@@ -92,10 +92,10 @@ def _phrases(layout: Layout, _: NoParameters) -> Compute:
     )
 
 
-PERMUTATION_ENTROPY = channelwise(
+PERMUTATION_ENTROPY = Channelwise(
     "permutation_entropy", "Entropy of ordinal patterns, 0 to 1", GAO, PermutationParameters, _permutation
 )
-LEMPEL_ZIV = channelwise("lempel_ziv", "Normalised Lempel-Ziv, by dictionary", GAO, NoParameters, _dictionary)
-LEMPEL_ZIV_1976 = channelwise(
+LEMPEL_ZIV = Channelwise("lempel_ziv", "Normalised Lempel-Ziv, by dictionary", GAO, NoParameters, _dictionary)
+LEMPEL_ZIV_1976 = Channelwise(
     "lempel_ziv_1976", "Lempel-Ziv as most libraries count", "Lempel and Ziv 1976", NoParameters, _phrases
 )

@@ -79,7 +79,7 @@ def _seizure_spans(events: Sequence[Event], duration_s: float, join_s: float) ->
             end = start.onset + start.duration
         else:
             end = min(start.onset + UNMARKED_LENGTH_S, marked)
-            guessed |= end < marked
+            guessed |= end < min(marked, following)
         onset, end = max(start.onset, 0.0), min(end, duration_s)
         if spans and onset <= spans[-1][1] + join_s:
             spans[-1] = (spans[-1][0], max(spans[-1][1], end))

@@ -1,0 +1,57 @@
+import math
+
+import numpy as np
+import pytest
+
+from rtcx.config import Detection
+from rtcx.detect.sustained import SustainedTest
+
+CALM = np.tile([-1.0, 0.0, 1.0], 10).tolist()
+
+
+def open_test(**settings):
+    return SustainedTest(Detection(**{"test": "sustained", "direction": "rise", "alpha": 0.001} | settings))
+
+
+def alarms(test, values):
+    return [index for index, value in enumerate(values) if test.update(value)[0] < 0.001]
+
+
+def test_there_is_no_p_until_the_baseline_and_one_run_are_in():
+    test = open_test(min_history=8, sustain=3)
+    assert [math.isnan(test.update(value)[0]) for value in CALM[:12]] == [True] * 10 + [False] * 2
+
+
+@pytest.mark.parametrize(("direction", "level"), [("rise", 20), ("dip", -20)])
+def test_only_a_sustained_change_in_the_chosen_direction_alarms(direction, level):
+    assert alarms(open_test(direction=direction), CALM + [level] * 4) == [32, 33]
+    assert alarms(open_test(direction=direction), CALM + [level] * 2 + CALM) == []
+    assert alarms(open_test(direction=direction), CALM + [-level] * 4) == []
+
+
+def test_p_is_uniform_on_gaussian_noise():
+    test = open_test(sustain=1, alpha=1e-9)
+    p = np.array([test.update(value)[0] for value in np.random.default_rng(0).normal(size=6000)])
+    assert np.mean(p < 0.05) == pytest.approx(0.05, abs=0.008)
+
+
+def test_one_seizure_does_not_hide_the_next():
+    assert alarms(open_test(), CALM + [20] * 10 + CALM[:6] + [20] * 3)[-1] == 48
+
+
+def test_a_lasting_shift_becomes_the_new_baseline():
+    shifted = [value + 20 for value in CALM * 3]
+    assert alarms(open_test(), CALM + shifted + [40] * 3) == [*range(32, 62), 122]
+
+
+def test_an_invalid_hop_breaks_the_run_and_a_gap_forgets_the_baseline():
+    test = open_test(history=1000)
+    alarms(test, CALM * 20 + [20, 20])
+    test.skip()
+    assert alarms(test, [20] * 3) == [2]
+    test.reset()
+    assert math.isnan(test.update(20)[0])
+
+
+def test_a_constant_baseline_gives_no_p():
+    assert alarms(open_test(), [0.1] * 30 + [5] * 3) == []
