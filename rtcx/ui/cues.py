@@ -14,9 +14,10 @@ from rtcx.ui import theme
 from rtcx.ui.sound import Beeper
 
 FEEDBACK_S = 1.0
+FAREWELL_S = 1.5
 INSTRUCTIONS = {
-    CUED: "An arrow will show a hand. At the beep, imagine opening and closing\n"
-    "that hand until the arrow goes. Keep still, and look at the cross.",
+    CUED: "An arrow will show a hand. At the beep, when the arrow fills,\n"
+    "imagine opening and closing that hand until the arrow goes.\nKeep still, and look at the cross.",
     CONTROL: "You will see arrows and hear beeps. Do not imagine any movement.\n"
     "Relax, keep still, and look at the cross.",
     SELF_PACED: "Once the cross appears, imagine opening and closing either hand\n"
@@ -96,7 +97,7 @@ class CueWindow(QtWidgets.QWidget):
         unit = min(self.height() / 100, self.width() / 125)
         painter.translate(self.width() / 2, self.height() / 2)
         _write(painter, scene.heading, -17 * unit, 5.5 * unit, theme.TEXT)
-        _write(painter, scene.text, (20 if scene.cross else 0) * unit, 3.2 * unit, theme.DIM)
+        _write(painter, scene.text, (22 if scene.cross else 0) * unit, 3.2 * unit, theme.DIM)
         if scene.detected:
             _write(painter, "Detected", 10.5 * unit, 3 * unit, theme.YELLOW)
         painter.scale(unit, unit)
@@ -154,6 +155,8 @@ def present(presenter: Presenter, window: CueWindow, stop: threading.Event, *, f
         presenter.send(labels)
         if markers.BEEP in labels:
             beeper.beep()
+        if markers.SESSION_END in labels:
+            return FAREWELL_S
         return None if stop.is_set() else presenter.wait_s()
 
     theme.run_window(window, step)

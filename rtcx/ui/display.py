@@ -62,10 +62,10 @@ def _explain(complaint: str) -> str:
         packages = " ".join(sorted({_debian_package(library) for library in missing}))
         return (
             f"Qt needs system libraries that are missing ({', '.join(missing)}). "
-            f"On Debian or Ubuntu: sudo apt-get install {packages}"
+            f"On Debian or Ubuntu, run `sudo apt-get install {packages}`."
         )
     last_words = " ".join(complaint.split())[-300:] or "it gave no reason"
-    return f"Qt could not start ({last_words}). Run with QT_DEBUG_PLUGINS=1 for details, or reinstall PyQt5."
+    return f"Qt could not start ({last_words}). Unset QT_PLUGIN_PATH if it is set, or reinstall PyQt5."
 
 
 def _missing_libraries(complaint: str) -> list[str]:

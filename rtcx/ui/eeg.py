@@ -14,10 +14,11 @@ from pyqtgraph.Qt import QtCore, QtGui
 from rtcx.arrays import Bools, Floats
 from rtcx.text import printable
 from rtcx.ui import theme
-from rtcx.ui.history import Track
+from rtcx.ui.history import Track, thinned
 
 LANES_A_PAGE = 24
 _REFIT_S = 2.0
+_FIT_SAMPLES = 2000
 _LANE_IN_SDS = 6.0
 _CLIP_LANES = 1.5
 _PLAIN = "#7f93ab"
@@ -56,7 +57,7 @@ class EegLanes(pg.GraphicsWidget):
         afresh = look != self._drawn_for or not 0 <= edge_px - self._edge_px < width
         if self._names and (afresh or track.newest - self._fitted_at > _REFIT_S):
             self._fitted_at = track.newest
-            afresh |= self._fit(track.since(track.newest - _REFIT_S * 2)[1][:, lanes])
+            afresh |= self._fit(track.since(track.newest - _REFIT_S * 2)[1][-_FIT_SAMPLES:, lanes])
         if afresh:
             self._pixmap = QtGui.QPixmap(width, height)
             self._drawn_for, self._drawn_until = look, edge - span_s
@@ -84,7 +85,6 @@ class EegLanes(pg.GraphicsWidget):
     def _fit(self, recent: Floats) -> bool:
         """Choose the scale and take off each channel's offset. Whether they changed enough to redraw."""
         recent = np.nan_to_num(recent, posinf=0, neginf=0)
-        offsets = np.median(recent, axis=0)
         spreads = recent.std(axis=0)
         lane_uv = self.fixed_lane_uv or self.lane_uv
         if not self.fixed_lane_uv and spreads.any():
@@ -92,14 +92,16 @@ class EegLanes(pg.GraphicsWidget):
             # A scale that followed every change would hide the changes.
             if not 0.4 < wanted_uv / lane_uv < 2.2:
                 lane_uv = _round_step(wanted_uv)
+        offsets = np.median(recent, axis=0)
+        # A band-passed signal has none, whatever its first few samples suggest.
+        offsets[np.abs(offsets) < lane_uv / 2] = 0
         if lane_uv == self.lane_uv and np.abs(offsets - self._offsets).max() < lane_uv / 2:
             return False
         self.lane_uv, self._offsets = lane_uv, offsets
         return True
 
     def _stroke(self, painter: Any, x: Floats, values: Floats, breaks: Bools) -> None:
-        if len(x) > 8 * (x[-1] - x[0] + 2):
-            x, values, breaks = _envelope(x, values, breaks)
+        x, values, breaks = thinned(x, values, breaks, pixel=1.0)
         lane_px = self._pixmap.height() / (len(self._names) + 1)
         heights = np.clip((values - self._offsets) / self.lane_uv, -_CLIP_LANES, _CLIP_LANES)
         painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
@@ -150,15 +152,6 @@ class _Names(pg.GraphicsWidget):
             painter.drawText(
                 QtCore.QRectF(0, (lane + 1) * lane_px - 8, self._width - 6, 16), theme.RIGHT, text
             )
-
-
-def _envelope(x: Floats, values: Floats, breaks: Bools) -> tuple[Floats, Floats, Bools]:
-    """The lowest and the highest sample of each pixel column: the same picture from far fewer points."""
-    starts = np.flatnonzero(np.diff(np.floor(x), prepend=-np.inf))
-    extremes = np.stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)], axis=1)
-    gaps = np.zeros(2 * len(starts) - 1, dtype=bool)
-    gaps[1::2] = breaks[starts[1:] - 1]
-    return np.repeat(x[starts], 2), extremes.reshape(-1, values.shape[1]), gaps
 
 
 def _round_step(value: float) -> float:

@@ -61,9 +61,23 @@ class Track:
     def latest(self) -> Floats:
         return self._values[self._count - 1] if self._count else np.full(len(self.labels), np.nan)
 
+    def latest_of(self, label: str, otherwise: float | None) -> float | None:
+        return float(self.latest()[self.labels.index(label)]) if label in self.labels else otherwise
+
     def breaks(self, times: Floats) -> Bools:
         """For each sample but the last, whether samples are missing after it."""
         return np.diff(times) > max(1.8 / self.sfreq if self.sfreq else np.inf, GAP_S)
+
+
+def thinned(x: Floats, values: Floats, breaks: Bools, pixel: float) -> tuple[Floats, Floats, Bools]:
+    """Of dense samples, the lowest and the highest in each `pixel` of x: one picture from fewer points."""
+    if len(x) < 2 or len(x) <= 6 * ((x[-1] - x[0]) / pixel + 2):
+        return x, values, breaks
+    starts = np.flatnonzero(np.diff(np.floor(x / pixel), prepend=-np.inf))
+    extremes = np.stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)], axis=1)
+    gaps = np.zeros(2 * len(starts) - 1, dtype=bool)
+    gaps[1::2] = breaks[starts[1:] - 1]
+    return np.repeat(x[starts], 2), extremes.reshape(-1, values.shape[1]), gaps
 
 
 @dataclass

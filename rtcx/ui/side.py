@@ -37,10 +37,15 @@ class SidePanel(QtWidgets.QFrame):
         self._lay_out()
 
     def draw(self, history: History, status: Status, edge: float, chosen: dict[str, str]) -> None:
-        self.value.setText(wording.number(status.value))
-        self.p.setText(wording.p_value(status.p))
+        value = p = None
+        if status.state in wording.MEASURING:
+            # The status lags the features a little, and the readings should agree with the plots.
+            value = history.features.latest_of(status.measure, status.value)
+            p = history.features.latest_of("p", status.p)
+        self.value.setText(wording.number(value))
+        self.p.setText(wording.p_value(p))
         self.detections.setText(str(status.detections))
-        theme.tint(self.p, theme.YELLOW if status.p is not None and status.p < status.alpha else theme.TEXT)
+        theme.tint(self.p, theme.YELLOW if p is not None and p < status.alpha else theme.TEXT)
         captions = wording.title(status.measure), f"p (α = {status.alpha:g})", "Detections"
         for caption, text in zip(self._captions, captions, strict=True):
             caption.setText(text)

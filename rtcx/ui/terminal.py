@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import re
 import sys
 import threading
 import time
@@ -19,14 +20,12 @@ REDRAW_S = 0.5
 SPARKLINE_HOPS = 200
 _MAX_WAITING_LINES = 10_000
 _WATCH_S = 0.1
+_COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
 _CLOSE_TIMEOUT_S = 2.0
 
 
 class TerminalView:
-    """Every method returns at once, from any thread: only the view's own thread writes.
-
-    While it is open, send all messages through `notice`, or they will tear the panel.
-    """
+    """Every method returns at once, from any thread: only the view's own thread writes."""
 
     def __init__(self, status: Status | None = None) -> None:
         self._status = status or Status()
@@ -36,17 +35,25 @@ class TerminalView:
         self._lines: deque[str] = deque(maxlen=_MAX_WAITING_LINES)
         self._lock = threading.Lock()
         self._closing = threading.Event()
-        self._out = _lockless(sys.stderr)
-        self.has_panel = self._out.isatty() and os.environ.get("TERM") != "dumb"
+        self.has_panel = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self._stack = contextlib.ExitStack()
+        self._stray_text: Callable[[], str] = str
         self._thread = threading.Thread(target=self._run, name="terminal view", daemon=True)
 
     def __enter__(self) -> Self:
+        self._out = _lockless(sys.stderr)
+        # On Windows, Python's console object does not survive a redirection.
+        if self.has_panel and self._out is not sys.stderr and sys.platform != "win32":
+            self._stray_text = self._stack.enter_context(_diverted(sys.stderr.fileno()))
         self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._closing.set()
         self._thread.join(_CLOSE_TIMEOUT_S)
+        self._stack.close()
+        if not self._thread.is_alive() and self._out is not sys.stderr:
+            self._out.close()
 
     def show(self, status: Status) -> None:
         with self._lock:
@@ -76,7 +83,7 @@ class TerminalView:
 
     def _run(self) -> None:
         # A closed pipe or terminal ends the view, and nothing else.
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError, ValueError):
             if self.has_panel:
                 self._draw_panel()
             else:
@@ -96,6 +103,8 @@ class TerminalView:
         """The lines that are waiting: now, at each redraw, and once more after closing."""
         while True:
             last = self._closing.is_set()
+            if stray := self._stray_text().rstrip():
+                self.notice(stray)
             yield [self._lines.popleft() for _ in range(len(self._lines))]
             if last:
                 return
@@ -122,10 +131,26 @@ def _headline(status: Status) -> str:
     return f"{status.state} ({details})" if details else status.state
 
 
+@contextlib.contextmanager
+def _diverted(descriptor: int) -> Iterator[Callable[[], str]]:
+    """Collect what liblsl and child processes write there, which would tear the panel."""
+    original = os.dup(descriptor)
+    read_end, write_end = os.pipe()
+    os.set_blocking(read_end, False)
+    os.dup2(write_end, descriptor)
+    os.close(write_end)
+    with os.fdopen(read_end, "rb", buffering=0) as pipe:
+        try:
+            yield lambda: _COLOUR_CODES.sub("", (pipe.read() or b"").decode(errors="replace"))
+        finally:
+            os.dup2(original, descriptor)
+            os.close(original)
+
+
 def _lockless(stream: TextIO) -> TextIO:
     """The same file without its buffer, whose lock a stuck write would hold, even against Python's exit."""
     try:
-        raw = open(stream.fileno(), "wb", buffering=0, closefd=False)  # noqa: SIM115
+        raw = os.fdopen(os.dup(stream.fileno()), "wb", buffering=0)
     except OSError:
         return stream
     return io.TextIOWrapper(raw, encoding=stream.encoding, errors="replace", write_through=True)

@@ -12,10 +12,11 @@ from pyqtgraph.Qt import QtCore
 from rtcx.arrays import Bools, Floats
 from rtcx.text import printable
 from rtcx.ui import theme, wording
-from rtcx.ui.history import Trace, Track
+from rtcx.ui.history import Trace, Track, thinned
 
 GUTTER = 58
 P_FLOOR = 1e-4
+_MOST_DOTS = 200
 _PEN = theme.Qt.PenStyle
 _REGION_COLOURS = (theme.GREEN, theme.PURPLE, theme.YELLOW, theme.VERMILION)
 _REGION_STYLES = (_PEN.DashDotLine, _PEN.DashDotDotLine, _PEN.DotLine)
@@ -84,6 +85,10 @@ class HopPlot(pg.PlotItem):
             axis.setCacheMode(self.CacheMode.DeviceCoordinateCache)
         self.getAxis("left").setWidth(GUTTER)
 
+    @property
+    def pixel_s(self) -> float:
+        return float(-self.vb.viewRange()[0][0] / max(self.width() - GUTTER, 1))
+
     def slide(self, edge: float) -> None:
         for curve in self.hop_curves:
             curve.setPos(self._origin - edge, 0)
@@ -96,11 +101,15 @@ class HopPlot(pg.PlotItem):
         while len(self.hop_curves) > len(lines):
             self.vb.removeItem(self.hop_curves.pop())
         self._origin = float(times[-1]) if len(times) else 0.0
+        values = np.column_stack([line.values for line in lines])
+        times, values, breaks = thinned(times, values, breaks, self.pixel_s)
         gaps = np.flatnonzero(breaks) + 1
         x = np.insert(times, gaps, times[gaps]) - self._origin
         pens = [theme.pen(line.colour, line.style) for line in lines]
-        for curve, line, pen in zip(self.hop_curves, lines, pens, strict=True):
-            curve.setData(x, np.insert(line.values, gaps, np.nan), pen=pen, connect="finite")
+        for curve, y, pen in zip(
+            self.hop_curves, np.insert(values, gaps, np.nan, axis=0).T, pens, strict=True
+        ):
+            curve.setData(x, y, pen=pen, connect="finite")
         return pens
 
 
@@ -185,7 +194,8 @@ class PValuePlot(HopPlot):
         p = table[:, track.labels.index("p")] if "p" in track.labels else np.full(len(times), np.nan)
         log_p = np.log10(np.maximum(p, P_FLOOR))
         (pen,) = self.set_lines(times, track.breaks(times), [Line("p", theme.TEXT, _PEN.SolidLine, log_p)])
-        self._below.setData(times[p < alpha] - self._origin, log_p[p < alpha])
+        below = np.flatnonzero(p < alpha)[-_MOST_DOTS:]
+        self._below.setData(times[below] - self._origin, log_p[below])
         self.alpha_line.setValue(math.log10(max(alpha, P_FLOOR)))
         latest = wording.p_value(p[-1] if len(p) else None)
         self.heading.set("p-value", [(pen, latest), (self._alpha_pen, f"α = {alpha:g}")])

@@ -43,7 +43,9 @@ def test_every_missing_library_is_named_with_its_apt_package(no_display, monkeyp
     monkeypatch.syspath_prepend(tmp_path)
     for name, value in {"DISPLAY": ":0", "PYQTGRAPH_QT_LIB": "PyQt6", "PYTHONPATH": tmp_path}.items():
         monkeypatch.setenv(name, str(value))
-    assert {"libgl1", "libxcb-no-x1-4"} <= set(qt_problem().partition("apt-get install ")[2].split())
+    assert {"libgl1", "libxcb-no-x1-4"} <= set(
+        qt_problem().partition("apt-get install ")[2].strip("`.").split()
+    )
 
 
 @pytest.fixture

@@ -107,6 +107,7 @@ def test_each_cue_is_stamped_after_it_is_painted_and_the_prompt_beeps(qt, listen
         events.append((window.scene.hand, window.scene.imagine, lsl.now()))
 
     beeps = []
+    monkeypatch.setattr(cues, "FAREWELL_S", 0)
     monkeypatch.setattr(cues.CueWindow, "paintEvent", watched_paint)
     monkeypatch.setattr(cues.Beeper, "beep", lambda _: beeps.append(events[-1][:2]))
     steps = [Step(0.05, "hand/left"), Step(0.1, "beep"), Step(0.1, "left"), Step(0.15, "session/end")]

@@ -70,3 +70,19 @@ sys.exit("rich" in sys.modules or not view._thread.is_alive())
     finally:
         os.close(pipe)
         os.close(never_read)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_what_libraries_write_to_standard_error_appears_above_the_panel(monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    screen, device = os.openpty()
+    with os.fdopen(screen, "rb", buffering=0) as shown, os.fdopen(device, "w") as terminal:
+        monkeypatch.setattr(sys, "stderr", terminal)
+        with TerminalView():
+            os.write(device, b"\x1b[31mERR| broke off\x1b[0m\n")
+        os.write(device, b"afterwards")
+        text = b""
+        while not text.endswith(b"afterwards"):
+            text += shown.read(65_536)
+    assert b"\x1b[31mERR" not in text
+    assert text.index(b"ERR| broke off") < text.rindex(b"WAITING")
