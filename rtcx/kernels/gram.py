@@ -33,7 +33,7 @@ class Plan(NamedTuple):
 @kernel(_nrt=False)
 def joint_gram(
     data: Floats,
-    plan: tuple[int, int, int, int, int],
+    plan: Plan,
     blocks: Floats,
     samples: Floats,
     work: Floats,
@@ -44,14 +44,13 @@ def joint_gram(
     `blocks` is (n_groups, n_channels, n_blocks, m rounded up to DIAGONALS, LANES) and lasts from hop to hop.
     `samples`, (window, LANES), and `work`, (m, m, LANES), are work space.
     """
-    steps, n_channels = Plan(*plan), len(data)
-    m = steps.m
+    n_channels, m = len(data), plan.m
     for group in range(len(blocks)):
         first = group * LANES
-        interleave(data, first, steps, samples)
+        interleave(data, first, plan, samples)
         # With no lags, the pairs of one triangle give the other.
         for left in range(first if m == 1 else 0, n_channels):
-            lagged_gram(data[left], as_lanes(samples), steps, as_lanes(blocks[group, left]), as_lanes(work))
+            lagged_gram(data[left], as_lanes(samples), plan, as_lanes(blocks[group, left]), as_lanes(work))
             for lane in range(min(LANES, n_channels - first)):
                 for i in range(m):
                     for j in range(i + 1):

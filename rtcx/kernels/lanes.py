@@ -3,7 +3,7 @@
 Numba vectorises only simple loops over long arrays. With `Lanes`, a kernel is written as for one channel
 and works on eight: `+`, `*`, `<`, `&` and the rest act on each lane, and a scalar operand goes to all.
 They become LLVM's generic vector instructions, which it maps onto what the processor has (SSE, AVX, NEON).
-No operation but `anywhere` mixes lanes. All of this works only inside kernels.
+Only `anywhere`, `lane_max` and `lane_sum` mix lanes. All of this works only inside kernels.
 """
 
 import math
@@ -108,7 +108,17 @@ def _comparison(relation: str) -> Callable[..., Any]:
 
 
 def _choice(relation: str) -> Callable[..., Any]:
-    return lambda builder, left, right: builder.select(_compare(builder, relation, left, right), left, right)
+    return lambda builder, left, right: _select(
+        builder, _compare(builder, relation, left, right), left, right
+    )
+
+
+def _select(builder: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    result = builder.select(mask, chosen, otherwise)
+    if isinstance(result.type.element, ir.IntType):
+        return result
+    # The fence keeps LLVM from making a masked store of this, which is many times slower on AMD's Zen.
+    return _call(builder, "arithmetic.fence", result.type, result)
 
 
 for _name in ("add", "sub", "mul"):
@@ -116,7 +126,6 @@ for _name in ("add", "sub", "mul"):
     _define(getattr(operator, f"i{_name}"), _arithmetic(_name))
 _define(operator.truediv, ir.IRBuilder.fdiv)
 _define(operator.and_, ir.IRBuilder.and_)
-_define(operator.or_, ir.IRBuilder.or_)
 _define(operator.gt, _comparison(">"), gives_mask=True)
 _define(operator.le, _comparison("<="), gives_mask=True)
 _define(min, _choice("<"))
@@ -192,8 +201,8 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     """As `numpy.where`. `otherwise` may be a scalar."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.select(
-            values[0], values[1], _to_vector(context, builder, values[2], otherwise, chosen)
+        return _select(
+            builder, values[0], values[1], _to_vector(context, builder, values[2], otherwise, chosen)
         )
 
     return chosen(mask, chosen, otherwise), emit
@@ -213,3 +222,37 @@ def root(_: Any, vector: Any) -> Any:
         return _call(builder, "sqrt", values[0].type, *values)
 
     return vector(vector), emit
+
+
+@intrinsic(prefer_literal=True)
+def field(_: Any, records: Any, number: Any) -> Any:
+    """From each lane of 64 bits, the 16-bit field of that number, counted from the lowest."""
+    vector = _Vector(types.int16, records.count)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        shifted = builder.lshr(values[0], values[0].type([16 * number.literal_value] * records.count))
+        return builder.trunc(shifted, context.get_value_type(vector))
+
+    return vector(records, number), emit
+
+
+@intrinsic
+def lane_max(_: Any, vector: Any) -> Any:
+    """The largest lane of a vector of integers, read as unsigned."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        result = _call(builder, "vector.reduce.umax", values[0].type.element, *values)
+        return builder.zext(result, ir.IntType(64))
+
+    return types.int64(vector), emit
+
+
+@intrinsic
+def lane_sum(_: Any, vector: Any) -> Any:
+    """The sum of the lanes of a vector of 16-bit integers, read as unsigned."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        wide = builder.zext(values[0], ir.VectorType(ir.IntType(32), vector.count))
+        return builder.zext(_call(builder, "vector.reduce.add", ir.IntType(32), wide), ir.IntType(64))
+
+    return types.int64(vector), emit

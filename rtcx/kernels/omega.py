@@ -17,7 +17,7 @@ TRACE_RANGE = (1e-250, 1e250)
 @kernel(_nrt=False)
 def temporal_spectra(
     data: Floats,
-    plan: tuple[int, int, int, int, int],
+    plan: Plan,
     noise: float,
     blocks: Floats,
     samples: Floats,
@@ -31,12 +31,12 @@ def temporal_spectra(
     `blocks` is (n_groups, n_blocks, m rounded up to DIAGONALS, LANES) and lasts from hop to hop.
     `samples`, (window, LANES), and `work`, (m + 2, m, LANES), are work space.
     """
-    steps, unsolved = Plan(*plan), 0
+    unsolved = 0
     for group in range(len(blocks)):
         first, signal = group * LANES, as_lanes(samples)
-        interleave(data, first, steps, samples)
-        lagged_gram(signal, signal, steps, as_lanes(blocks[group]), as_lanes(work))
-        rank = min(steps.m, len(signal) - (steps.m - 1) * steps.lag)
+        interleave(data, first, plan, samples)
+        lagged_gram(signal, signal, plan, as_lanes(blocks[group]), as_lanes(work))
+        rank = min(plan.m, len(signal) - (plan.m - 1) * plan.lag)
         unsolved += _solve(work, rank, noise, shares[first:], omegas[first:])
     return unsolved
 

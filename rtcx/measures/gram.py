@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from rtcx.arrays import Bools, Floats
 from rtcx.errors import InputError
-from rtcx.kernels.gram import DIAGONALS, joint_gram
+from rtcx.kernels.gram import DIAGONALS, Plan, joint_gram
 from rtcx.kernels.lanes import LANES, lane_array
 from rtcx.kernels.omega import TRACE_RANGE, gram_spectra, temporal_spectra, to_shares
 from rtcx.measures.checks import check_embedding, kernel_input
@@ -55,13 +55,12 @@ class _Blocks:
         """The rounding error expected of an eigenvalue, as a share of the largest."""
         self._start: int | None = None
 
-    def advance(self, continues: bool) -> tuple[int, int, int, int, int]:
-        """The kernels' `Plan` for the next window."""
+    def advance(self, continues: bool) -> Plan:
         if continues and self._start is not None and self._hop < self._n_core:
             self._start += self._hop
-            return self._m, self._lag, self._block, self._start, self._n_core - self._hop
+            return Plan(self._m, self._lag, self._block, self._start, self._n_core - self._hop)
         self._start = 0
-        return self._m, self._lag, self._block, 0, 0
+        return Plan(self._m, self._lag, self._block, 0, 0)
 
 
 class LaggedGram:
