@@ -24,6 +24,7 @@ from rtcx.files.records import (
 )
 from rtcx.text import decode_label
 
+_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8)
 _ANNOTATION_LABELS = ("edf annotations", "bdf annotations")
 _SECONDS = rb"\d{1,12}(?:\.\d{0,40})?"
 _ANNOTATION_LIST = re.compile(rb"([+-]%b)(?:\x15(%b)?)?\x14([^\0]*)" % (_SECONDS, _SECONDS))
@@ -53,7 +54,7 @@ def read(path: Path, request: Request) -> Contents:
 
 def _signals(path: Path, n_signals: int, dtype: str) -> list[RecordSignal]:
     signals: list[RecordSignal] = []
-    for label, _, unit, *limits, _, count in signal_fields(path, n_signals, 8):
+    for label, _, unit, *limits, _, count in signal_fields(path, n_signals, _FIELD_BYTES):
         low, high, digital_low, digital_high = map(_number, limits)
         signal = RecordSignal(
             label=decode_label(label),

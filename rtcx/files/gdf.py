@@ -77,21 +77,19 @@ def _record_s(field: bytes, version: float) -> Fraction:
 
 def _signals(path: Path, n_signals: int, version: float) -> list[RecordSignal]:
     signals: list[RecordSignal] = []
-    for label, _, unit, *limits, _, count, kind in signal_fields(path, n_signals, 4, 4):
+    widths = (16, 80, *((8, 0) if version < 1.9 else (6, 2)), 8, 8, 8, 8, 80, 4, 4)
+    for label, _, unit, unit_code, *limits, _, count, kind in signal_fields(path, n_signals, widths):
         low, high, digital_low, digital_high = struct.unpack(
             "<ddqq" if version < 1.9 else "<dddd", b"".join(limits)
         )
         n_per_record, type_code = struct.unpack("<II", count + kind)
         if type_code not in _DTYPES:
             raise InputError(f"Its samples are of GDF type {type_code}, which rtcx cannot read. Export EDF.")
-        if version < 1.9:
-            spelt = decode_label(unit.partition(b"\0")[0])
-        else:
-            code = int.from_bytes(unit[6:], "little")
-            spelt = _UNITS.get(code, decode_label(unit[:6]) or (f"GDF unit {code}" if code else ""))
+        code = int.from_bytes(unit_code, "little")
+        spelt = decode_label(unit.partition(b"\0")[0]) or (f"GDF unit {code}" if code else "")
         signal = RecordSignal(
             label=decode_label(label.partition(b"\0")[0]),
-            unit=spelt,
+            unit=_UNITS.get(code, spelt),
             physical=(low, high),
             digital=(digital_low, digital_high),
             n_per_record=n_per_record,

@@ -1,5 +1,6 @@
 """A NumPy array of samples, either way round."""
 
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -45,7 +46,7 @@ def _read_columns(file: FlatFile, columns: list[int], picks: Sequence[int], star
 
 
 def _open(path: Path) -> FlatFile:
-    with path.open("rb") as file:
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         try:
             is_first = npy_format.read_magic(file) == (1, 0)
             read_header = npy_format.read_array_header_1_0 if is_first else npy_format.read_array_header_2_0

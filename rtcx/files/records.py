@@ -26,7 +26,6 @@ from rtcx.montage import find, looks_like_trigger
 HEADER_BYTES = 256
 """Of the file, and again of each signal."""
 INT24 = "<i3"
-_SIGNAL_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80)
 _SCAN_BYTES = 2**22
 _LONGEST_S = 366 * 86_400
 
@@ -115,12 +114,12 @@ def read_header(path: Path, n_bytes: int) -> bytes:
     return read_bytes(path, 0, n_bytes)
 
 
-def signal_fields(path: Path, n_signals: int, *last_widths: int) -> Iterator[tuple[bytes, ...]]:
-    """For each signal: label, sensor, unit, four limits, filters, and the format's own last fields."""
+def signal_fields(path: Path, n_signals: int, widths: Sequence[int]) -> Iterator[tuple[bytes, ...]]:
+    """Each signal's fields. The header lists every label, then every sensor, and so on."""
     header = read_header(path, HEADER_BYTES * (n_signals + 1))
     columns, start = [], HEADER_BYTES
-    for width in (*_SIGNAL_FIELD_BYTES, *last_widths):
-        columns.append([header[at : at + width] for at in range(start, start + width * n_signals, width)])
+    for width in widths:
+        columns.append([header[start + width * at : start + width * (at + 1)] for at in range(n_signals)])
         start += width * n_signals
     return zip(*columns, strict=True)
 

@@ -113,15 +113,20 @@ def _list(streams: Sequence[Stream]) -> str:
     return listed(map(str, streams))
 
 
-def _classify(channel: Channel) -> Signal:
-    signal = classify(channel.label, channel.unit)
-    typed_otherwise = channel.type.lower() not in ("", *_EEG_TYPES) and not electrode(channel.label)
-    return signal._replace(is_eeg=False) if typed_otherwise else signal
+def _classify(channels: Sequence[Channel]) -> list[Signal]:
+    signals = [classify(channel.label, channel.unit) for channel in channels]
+    # Types tell only where some channel is typed as EEG, and even then an electrode may be typed as AUX.
+    if not any(channel.type.lower() in _EEG_TYPES for channel in channels):
+        return signals
+    return [
+        signal if kind.lower() in ("", *_EEG_TYPES) or electrode(label) else signal._replace(is_eeg=False)
+        for signal, (label, _, kind) in zip(signals, channels, strict=True)
+    ]
 
 
 def _signals(stream: Stream, source: Source | None, choice: Sequence[str]) -> tuple[list[int], list[Signal]]:
     """The stream's channels, after the index of each. In our recordings, as the live run read them."""
-    signals = [_classify(channel) for channel in stream.channels]
+    signals = _classify(stream.channels)
     as_stored = list(range(len(signals)))
     if source is None:
         return as_stored, signals
