@@ -18,8 +18,8 @@ from rtcx.live.status import STOPPED, Status
 from rtcx.text import printable
 
 SILENT_S = 3.0
-"""An engine that has sent no status for this long is taken to be gone."""
 CONNECTING = "connecting"
+BUSY = "engine busy"
 NO_ENGINE = "no engine"
 _PULL_EVERY_S = 0.04
 _VALUES_A_PULL = 1 << 18
@@ -39,7 +39,7 @@ class News(NamedTuple):
     """What has arrived since the last poll."""
 
     statuses: tuple[Status, ...] = ()
-    """Besides the engine's own, one in the state `NO_ENGINE` when it falls silent without having stopped."""
+    """Besides the engine's own, one in the state `BUSY` or `NO_ENGINE` when it falls silent unannounced."""
     markers: tuple[Marker, ...] = ()
     features: tuple[Samples, ...] = ()
     signal: tuple[Samples, ...] = ()
@@ -87,15 +87,14 @@ class Monitor:
         if statuses:
             self._heard_at, self._last = lsl.now(), statuses[-1]
         silent = lsl.now() - self._heard_at > SILENT_S
-        if silent and self._last.state not in (STOPPED, NO_ENGINE):
-            self._last = replace(
-                self._last, state=NO_ENGINE, value=None, p=None, latency_ms=None, recording=""
-            )
+        state = BUSY if self._status.connected.is_set() else NO_ENGINE
+        if silent and self._last.state not in (STOPPED, state):
+            self._last = replace(self._last, state=state, value=None, p=None, latency_ms=None, recording="")
             statuses = (self._last,)
         chunks = {name: inbox.take_chunks() for name, inbox in self._samples.items()}
         news = News(statuses, tuple(self._markers.take()), **chunks)
         # A machine that loses its power or its cable closes no connection, so its inlets would wait for ever.
-        if silent and self._status.connected.is_set() and not self._hosts():
+        if silent and state == BUSY and not self._hosts():
             self._disconnect()
             self._connect()
         return news

@@ -83,10 +83,10 @@ class Dashboard(QtWidgets.QWidget):
             "Source": status.source,
             "Rate": wording.rates(status),
             "Latency": wording.latency(status),
+            "Recording": Path(status.recording).name or "off",
             "Detector": status.detector,
             "Engine": self.host or "",
             "Hops": str(status.hops),
-            "Recording": Path(status.recording).name or "off",
         }
         parts = (f"{name}: {printable(text) or wording.NO_VALUE}" for name, text in facts.items())
         self.status_line.setText("    |    ".join(parts))

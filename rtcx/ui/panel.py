@@ -55,17 +55,19 @@ def _panel(status: Status, values: Values, markers: Sequence[str], console: Cons
     colour = _COLOURS[wording.severity(status.state)]
     levels = "_.-~=*#" if console.options.ascii_only else "▁▂▃▄▅▆▇█"
     significant = status.p is not None and status.p < status.alpha
-    healthy = all(grade == "good" for grade in status.quality.values())
-    counts = f"{status.detections} in {status.hops} hops"
+    healthy = all(grade == "good" for grade in wording.current_quality(status).values())
+    decisions = [
+        ("p", f"{wording.p_value(status.p)}   alpha {status.alpha:g}", "bold yellow" if significant else ""),
+        ("Detected", f"{status.detections} in {status.hops} hops, false alarms included", ""),
+    ]
     rows = [
-        ("Source", f"{status.source or wording.NO_VALUE}", ""),
+        ("Source", status.source or wording.NO_VALUE, ""),
         ("Rate", f"{wording.rates(status)}   latency {wording.latency(status)}", ""),
-        ("Channels", wording.channel_health(status.quality), "" if healthy else "bold red"),
+        ("Channels", wording.channel_health(status), "" if healthy else "bold red"),
         ("Detector", status.detector or wording.NO_VALUE, ""),
         ("Value", f"{wording.number(status.value)}   {status.measure}", "bold"),
         ("", sparkline(values[-room:], levels), "cyan"),
-        ("p", f"{wording.p_value(status.p)}   alpha {status.alpha:g}", "bold yellow" if significant else ""),
-        ("Detected", counts, ""),
+        *(decisions if status.alpha else []),
         ("Markers", "   ".join(reversed(markers)) or wording.NO_VALUE, ""),
         *([("Recording", status.recording, "")] if status.recording else []),
     ]

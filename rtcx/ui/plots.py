@@ -6,7 +6,7 @@ import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore
 
 from rtcx.live.status import Status
-from rtcx.ui import theme
+from rtcx.ui import theme, wording
 from rtcx.ui.eeg import EegLanes
 from rtcx.ui.history import History, Trace
 from rtcx.ui.marks import ROW_PX, Marks
@@ -46,18 +46,19 @@ class Plots(pg.GraphicsView):
         chosen: dict[str, str],
     ) -> None:
         self._keep_plots({name: history.traces[name] for name in measures})
-        if self._laid_out_for != (layout := (self.width(), self.height(), span_s, *self._hop_plots())):
+        layout = self.width(), self.height(), span_s, status.alpha, *self._hop_plots()
+        if self._laid_out_for != layout:
             self._laid_out_for = layout
-            self._lay_out(span_s)
+            self._lay_out(span_s, has_detector=status.alpha > 0)
         features = history.features
-        if self._drawn_for != (content := (layout, features, features.newest, status.alpha, *chosen)):
+        if self._drawn_for != (content := (layout, features, features.newest, *chosen)):
             self._drawn_for = content
             self.p_value.draw(features, edge - span_s, status.alpha)
             for plot in self.measures.values():
                 plot.draw(features, edge - span_s, chosen)
         for each in self._hop_plots():
             each.slide(edge)
-        self.eeg.quality, self.eeg.chosen = status.quality, chosen
+        self.eeg.quality, self.eeg.chosen = wording.current_quality(status), chosen
         self.eeg.draw(history.signal, edge, span_s, self.devicePixelRatioF())
         scale = f"filtered, {history.signal.sfreq:g} Hz, {self.eeg.lane_uv:g} µV between lanes"
         self._eeg_heading.set(
@@ -85,11 +86,14 @@ class Plots(pg.GraphicsView):
         for plot in self.measures.values():
             self._add(plot)
 
-    def _lay_out(self, span_s: float) -> None:
+    def _lay_out(self, span_s: float, *, has_detector: bool) -> None:
         """The EEG gets four shares of the height, p one and a half, and each measure one."""
         width, top = self.width() - 2 * _MARGIN, _MARGIN + 2 * ROW_PX
         rows = [(self._eeg_heading, self.eeg, 4.0)]
-        rows += [(plot.heading, plot, 1.5 if plot is self.p_value else 1.0) for plot in self._hop_plots()]
+        rows += [(plot.heading, plot, 1.0) for plot in self.measures.values()]
+        # With no detector, only the time axis is left of the last plot.
+        rows += [(self.p_value.heading, self.p_value, 1.5 if has_detector else 0.0)]
+        self.p_value.set_detecting(has_detector)
         heading_px = int(self._eeg_heading.maximumHeight())
         axis_px = int(self.p_value.getAxis("bottom").maximumHeight())
         room = self.height() - top - _MARGIN - axis_px - heading_px * len(rows)

@@ -33,6 +33,7 @@ class SidePanel(QtWidgets.QFrame):
             (theme.label("", "caption"), theme.label(shrinks=True)) for _ in range(_MARKER_ROWS)
         ]
         self._captions = [theme.label("", "caption", shrinks=True) for _ in range(3)]
+        self._caveat = theme.label(_CAVEAT, "caption", shrinks=True)
         self._map_measures: list[str] = []
         self._lay_out()
 
@@ -49,7 +50,10 @@ class SidePanel(QtWidgets.QFrame):
         captions = wording.title(status.measure), f"p (α = {status.alpha:g})", "Detections"
         for caption, text in zip(self._captions, captions, strict=True):
             caption.setText(text)
-        self.health.setText(f"Channels: {wording.channel_health(status.quality)}")
+        # Without a detector, alpha is 0.
+        for widget in (self.p, self.detections, self._caveat, *self._captions[1:]):
+            widget.setVisible(status.alpha > 0)
+        self.health.setText(f"Channels: {wording.channel_health(status)}")
         self._draw_map(history, status, chosen)
         self._list_markers(reversed(history.markers), edge)
 
@@ -67,7 +71,7 @@ class SidePanel(QtWidgets.QFrame):
             latest = history.features.latest()
             columns = history.traces[self.map_measure.currentData()].channels
             values = {name: float(latest[column]) for name, column in columns.items()}
-        self.head_map.set(values, status.quality, chosen)
+        self.head_map.set(values, wording.current_quality(status), chosen)
 
     def _list_markers(self, newest_first: Iterable[Marker], edge: float) -> None:
         latest = itertools.chain(newest_first, itertools.repeat(Marker("", edge)))
@@ -93,7 +97,7 @@ class SidePanel(QtWidgets.QFrame):
         panel = QtWidgets.QVBoxLayout(self)
         panel.setContentsMargins(14, 12, 14, 12)
         panel.addLayout(readings)
-        panel.addWidget(theme.label(_CAVEAT, "caption", shrinks=True))
+        panel.addWidget(self._caveat)
         panel.addSpacing(10)
         panel.addLayout(_section("Head map", self.map_measure))
         panel.addWidget(self.head_map, 1)

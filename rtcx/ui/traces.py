@@ -16,6 +16,7 @@ from rtcx.ui.history import Trace, Track, thinned
 
 GUTTER = 58
 P_FLOOR = 1e-4
+_P_TICKS = [(0, "1"), (-1, "0.1"), (-2, "0.01"), (-3, "0.001"), (-4, "≤0.0001")]
 _MOST_DOTS = 200
 _PEN = theme.Qt.PenStyle
 _REGION_COLOURS = (theme.GREEN, theme.PURPLE, theme.YELLOW, theme.VERMILION)
@@ -71,7 +72,6 @@ class HopPlot(pg.PlotItem):
         self.hop_curves: list[Any] = []
         self._origin = 0.0
         self.layout.setContentsMargins(0, 0, 0, 0)
-        self.setMinimumHeight(24)
         self.hideButtons()
         self.hideAxis("bottom")
         self.setMouseEnabled(False, False)
@@ -143,7 +143,7 @@ class MeasurePlot(HopPlot):
         looks = zip(itertools.cycle(_REGION_COLOURS), itertools.cycle(_REGION_STYLES))
         for (name, column), (shade, style) in zip(trace.regions.items(), looks, strict=False):
             lines.append(Line(name, shade, style, table[:, column]))
-        if len(trace.channels) > len(chosen) or not lines:
+        if not lines or (len(trace.channels) > len(chosen) and not trace.regions):
             every = table[:, list(trace.channels.values())]
             known = np.isfinite(every)
             with np.errstate(invalid="ignore"):
@@ -162,7 +162,8 @@ class MeasurePlot(HopPlot):
         # Two ticks well inside: there is room for them however many plots share the window.
         digits = 1 - math.floor(math.log10(spread))
         ticks = [round(value, digits) for value in (low + 0.05 * spread, low + 0.95 * spread)]
-        self.getAxis("left").setTicks([[(tick, f"{tick:.6g}") for tick in ticks]])
+        form = f".{max(digits, 0)}f" if -4 <= digits <= 5 else ".2g"
+        self.getAxis("left").setTicks([[(tick, format(tick, form)) for tick in ticks]])
 
 
 class PValuePlot(HopPlot):
@@ -173,12 +174,15 @@ class PValuePlot(HopPlot):
         self.showAxis("bottom")
         self.getAxis("bottom").setHeight(20)
         self.setYRange(math.log10(P_FLOOR) - 0.3, 0.4, padding=0)
-        self.getAxis("left").setTicks([[(0, "1"), (-1, "0.1"), (-2, "0.01"), (-3, "0.001"), (-4, "≤0.0001")]])
         self._alpha_pen = theme.pen(theme.YELLOW, _PEN.DashLine)
         self.alpha_line = pg.InfiniteLine(angle=0, pen=self._alpha_pen)
         self._below = pg.ScatterPlotItem(size=6, pen=None, brush=theme.YELLOW)
         self.vb.addItem(self.alpha_line, ignoreBounds=True)
         self.vb.addItem(self._below, ignoreBounds=True)
+
+    def set_detecting(self, detecting: bool) -> None:
+        self.getAxis("left").setTicks([_P_TICKS if detecting else []])
+        self.alpha_line.setVisible(detecting)
 
     def set_span(self, span_s: float) -> None:
         step_s = span_s / (6 if span_s % 6 == 0 else 5)
@@ -198,4 +202,5 @@ class PValuePlot(HopPlot):
         self._below.setData(times[below] - self._origin, log_p[below])
         self.alpha_line.setValue(math.log10(max(alpha, P_FLOOR)))
         latest = wording.p_value(p[-1] if len(p) else None)
-        self.heading.set("p-value", [(pen, latest), (self._alpha_pen, f"α = {alpha:g}")])
+        entries = [(pen, latest), (self._alpha_pen, f"α = {alpha:g}")]
+        self.heading.set("p-value", entries if alpha else [(None, "none: no detector is configured")])

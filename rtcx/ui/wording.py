@@ -1,12 +1,11 @@
 """How the dashboard and the terminal view put the engine's status into words."""
 
 import math
-from collections.abc import Mapping
 
 from rtcx import markers
 from rtcx.errors import listed
 from rtcx.live import status as states
-from rtcx.live.monitor import CONNECTING, NO_ENGINE
+from rtcx.live.monitor import BUSY, CONNECTING, NO_ENGINE
 from rtcx.live.status import Status
 from rtcx.text import printable
 
@@ -19,6 +18,7 @@ _TITLES = {
     "omega_spatial": "Spatial Ω",
     "omega_temporal": "Temporal Ω",
     "omega_focus": "Focus Ω",
+    "focus_map": "Focus map (v*)",
     "sample_entropy": "Sample entropy",
 }
 _STATES = {
@@ -31,6 +31,7 @@ _STATES = {
     states.SOURCE_CHANGED: (FAULT, "The stream came back with other channels or another rate."),
     states.STOPPED: (PENDING, "The engine has stopped."),
     CONNECTING: (PENDING, "Looking for the engine."),
+    BUSY: (PENDING, "The engine is silent. On its first start it compiles for up to a minute."),
     NO_ENGINE: (FAULT, "No engine answers. Start one with `rtcx run`, or check --prefix."),
 }
 
@@ -75,7 +76,13 @@ def latency(status: Status) -> str:
     return NO_VALUE if status.latency_ms is None else f"{status.latency_ms:.1f} ms"
 
 
-def channel_health(quality: Mapping[str, str]) -> str:
+def current_quality(status: Status) -> dict[str, str]:
+    """Empty while no hops arrive: the last grades are then no longer true."""
+    return status.quality if status.state in MEASURING else {}
+
+
+def channel_health(status: Status) -> str:
+    quality = current_quality(status)
     bad = [printable(f"{name} {grade}") for name, grade in quality.items() if grade != "good"]
     if not bad:
         return f"all {len(quality)} good" if quality else NO_VALUE

@@ -62,7 +62,8 @@ def test_every_measure_has_a_trace_with_its_channels_and_regions(window):
     show(window, news(0, 21), 21)
     plots = window.plots.measures
     assert list(plots) == ["omega", "omega_spatial", "sample_entropy", "focus_map"]
-    assert texts(plots["sample_entropy"]) == ["C3 5.020", "C4 7.020", "frontal 13.02", "mean 6.520"]
+    assert texts(plots["sample_entropy"]) == ["C3 5.020", "C4 7.020", "frontal 13.02"]
+    assert texts(plots["focus_map"])[-1] == "mean 10.52"
     curve = plots["omega_spatial"].hop_curves[0]
     assert (curve.xData[-1] + curve.pos().x(), curve.yData[-1]) == (-1, 4.02)
     window.controls.trace_actions["evidence"].trigger()
@@ -184,3 +185,26 @@ def test_a_restart_with_any_number_of_unplaced_channels_is_drawn(window, n_chann
 def test_timestamps_that_run_ahead_of_the_clock_stay_in_view(window):
     show(window, news(500, 530), 100)
     assert (pixels(lanes(window)).max(axis=2) > 70).any(axis=0).mean() > 0.95
+
+
+def test_no_reading_outlives_the_signal(window):
+    show(window, news(0, 5, quality={"C3": "good"}), 5)
+    side = window.side
+    assert (side.value.text(), side.p.text(), side.health.text()) == (
+        "0.004000",
+        "0.010",
+        "Channels: all 1 good",
+    )
+    show(window, News((Status("signal lost", quality={"C3": "good"}, value=1, p=0.01),)), 9)
+    assert (side.value.text(), side.p.text(), side.health.text()) == ("–", "–", "Channels: –")
+    assert np.isnan(list(side.head_map.values.values())).all()
+
+
+def test_dense_hops_are_thinned_without_losing_a_peak(window):
+    show(window, news(0, 1), 1)
+    columns = columns_for(CHANNELS)
+    table = np.full((50_000, len(columns)), 0.5)
+    table[31_234, 0] = 99
+    show(window, News(features=(Samples(columns, 125.0, np.linspace(1, 30, len(table)), table),)), 30)
+    drawn = window.plots.measures["omega"].hop_curves[0].yData
+    assert (len(drawn) < 2000, np.nanmax(drawn)) == (True, 99)

@@ -52,8 +52,9 @@ def test_the_monitor_gets_every_outlet_says_when_the_engine_goes_and_follows_a_r
         times = [got["markers"].stamp, got["features"].times[-1], got["signal"].times[-1]]
         assert times == pytest.approx([stamp] * 3, abs=0.02)
 
-        del outlets
         monkeypatch.setattr(monitor, "SILENT_S", 0.3)
+        wait_until(lambda: any(status.state == "engine busy" for status in client.poll().statuses))
+        del outlets
         wait_until(lambda: any(status.state == "no engine" for status in client.poll().statuses))
 
         got = exchange(engine_outlets(prefix, ["C3", "C4"]), client, 2, stamp)
@@ -68,7 +69,9 @@ def test_a_status_that_is_not_ours_is_ignored(prefix):
             outlet.push_sample([text])
         got = []
         wait_until(lambda: got.extend(client.poll().statuses) or Status("running", hops=3) in got)
-    assert [status for status in got if status.state != "no engine"] == [Status("running", hops=3)]
+    assert [status for status in got if status.state not in ("no engine", "engine busy")] == [
+        Status("running", hops=3)
+    ]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
