@@ -16,7 +16,7 @@ _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _SITE = r"(?:FP|AF[PF]?|FF[CT]|FCC|FTT|F[CT]?|CCP|CPP?|TTP|TPP?|PPO|POO?|OI|[CTPOINAM])(?:\d{1,2}H?|Z)"
 _REFERENCE = r"REF\d?|LE|AVG?|AR|CAR|[AM][12]|A1A2|M1M2"
 _UNIT = r" ?[(\[].*[)\]]|[ _][UMN\u039c]?V"
-_ELECTRODE = re.compile(rf"(?:EEG[ ._:-]*|RAW_)?({_SITE})(?: ?[-_: ] ?(?:{_REFERENCE}))?(?:{_UNIT})?[. ]*")
+_ELECTRODE = re.compile(rf"(?:EEG[ ._:-]*|RAW[ _])?({_SITE})(?: ?[-_: ] ?(?:{_REFERENCE}))?(?:{_UNIT})?[. ]*")
 _NUMBERED = re.compile(r"(?:eeg|exg)?[ ._-]*(?:channel|chan|ch)?[ ._#-]*\d*", re.IGNORECASE)
 _NOT_EEG = re.compile(
     r"eog|emg|ecg|ekg|(?<![a-z])(?:resp|acc|accel|gyr|gyro|d?trig|trg|sti|stim|status|marker|event|count|time"

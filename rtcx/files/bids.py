@@ -12,11 +12,17 @@ _LABEL_COLUMNS = ("trial_type", "value", "event_type")
 
 
 def read_events(path: Path) -> list[Event]:
-    lines = [line for line in decode_text(path.read_bytes()).split("\n") if line.strip()]
+    lines = [
+        line for line in decode_text(path.read_bytes()).replace("\0", "").split("\n") if line.strip("` \t")
+    ]
     start = next((at for at, line in enumerate(lines) if "onset" in line.lower()), None)
     separator = next((mark for mark in "\t;," if start is not None and mark in lines[start]), "\t")
     dialect = Dialect(separator)
-    names = [] if start is None else [name.strip().lower() for name in dialect.split(lines[start])]
+    names = (
+        []
+        if start is None
+        else [name.strip().lower().replace(" ", "_") for name in dialect.split(lines[start])]
+    )
     if start is None or "onset" not in names:
         warn(f"{path.name} has no onset column, so its events are left out.")
         return []

@@ -1,5 +1,7 @@
 """FIF, through mne."""
 
+import gzip
+import struct
 from bisect import bisect_left
 from collections.abc import Sequence
 from functools import partial
@@ -19,7 +21,6 @@ from rtcx.files.contents import (
     events_at_samples,
     trigger_events,
 )
-from rtcx.files.flat import read_bytes
 from rtcx.files.folders import fif_event_file
 from rtcx.files.mne_raw import explained, read_raw, signals_of
 from rtcx.files.recording import Event, Gap, place_gaps
@@ -28,19 +29,20 @@ _SKIP = "BAD_ACQ_SKIP"
 _JOINS = ("BAD boundary", "EDGE boundary")
 _SUMMED_TRIGGERS = ("STI101", "STI 014")
 _FILE_ID_TAG = b"\0\0\0\x64"
-_NO_NEXT_TAG = b"\xff" * 4
+_TAG = struct.Struct(">iiii")
 
 
 def read(path: Path, _request: Request) -> Contents:
-    with path.open("rb") as file:
-        if not file.read(4).startswith((_FILE_ID_TAG, b"\x1f\x8b")):
-            raise InputError("It does not begin as a FIF file does. Copy or export it again.")
+    is_packed = path.suffix.lower() == ".gz"
     with explained("Give a file of continuous (raw) data, or copy it again."):
-        raw = mne.io.read_raw_fif(path, allow_maxshield="yes", on_split_missing="ignore")
+        is_closed = _check_tags(path, is_packed)
+        raw, has_all_parts = _open(path, is_packed)
         signals = signals_of(raw, 1e6)
     sfreq = float(raw.info["sfreq"])
     check_source_size(sfreq, 1)
-    n_stored = _readable_samples(raw, path)
+    n_stored = _readable_samples(raw)
+    if n_stored < raw.n_times or not (is_closed and has_all_parts):
+        warn(f"{path.name} is cut short after {n_stored / sfreq:g} s. Reading what is there.")
     notes = [
         ((note["onset"] - raw.first_time) * sfreq, note["duration"] * sfreq, str(note["description"]))
         for note in raw.annotations
@@ -73,7 +75,17 @@ def read(path: Path, _request: Request) -> Contents:
     return contents.with_events(new, path.name)
 
 
-def _readable_samples(raw: Any, path: Path) -> int:
+def _open(path: Path, is_packed: bool) -> tuple[Any, bool]:
+    """The file, and whether every part of a split file is there."""
+    # Unless loaded, a packed file would be unpacked from its start for each block.
+    open_raw = partial(mne.io.read_raw_fif, path, allow_maxshield="yes", preload=is_packed)
+    try:
+        return open_raw(on_split_missing="raise"), True
+    except ValueError:
+        return open_raw(on_split_missing="ignore"), False
+
+
+def _readable_samples(raw: Any) -> int:
     def fails(sample: int) -> bool:
         try:
             read_raw(raw, [0], sample, sample + 1)
@@ -82,17 +94,26 @@ def _readable_samples(raw: Any, path: Path) -> int:
         return False
 
     n_times = int(raw.n_times)
-    n_readable = bisect_left(range(n_times), True, key=fails) if fails(n_times - 1) else n_times
-    if n_readable < n_times or not _ends_properly(Path(raw.filenames[-1])):
-        warn(f"{path.name} is cut short after {n_readable / raw.info['sfreq']:g} s. Reading what is there.")
-    return n_readable
+    return bisect_left(range(n_times), True, key=fails) if fails(n_times - 1) else n_times
 
 
-def _ends_properly(path: Path) -> bool:
-    """Whether the file ends with a tag that points to no next one."""
-    if path.suffix.lower() == ".gz":
-        return True
-    return read_bytes(path, path.stat().st_size - len(_NO_NEXT_TAG), len(_NO_NEXT_TAG)) == _NO_NEXT_TAG
+def _check_tags(path: Path, is_packed: bool) -> bool:
+    """Whether the chain of tags has a proper end. mne would follow a damaged one in circles."""
+    seen: set[int] = set()
+    position = 0
+    with gzip.open(path) if is_packed else path.open("rb") as file:
+        if file.read(len(_FILE_ID_TAG)) != _FILE_ID_TAG:
+            raise InputError("It does not begin as a FIF file does. Copy or export it again.")
+        while position >= 0:
+            file.seek(position)
+            if len(header := file.read(_TAG.size)) < _TAG.size:
+                return False
+            _, _, size, following = _TAG.unpack(header)
+            if size < 0 or position in seen:
+                raise InputError(f"It is damaged at byte {position}. Copy or export it again.")
+            seen.add(position)
+            position = following or position + _TAG.size + size
+    return True
 
 
 def _between(skips: Sequence[tuple[int, int]], n_samples: int) -> list[tuple[int, int]]:

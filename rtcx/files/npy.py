@@ -15,7 +15,7 @@ from rtcx.files.flat import FlatFile
 from rtcx.files.recording import place_gaps
 from rtcx.files.table_times import find_timing
 from rtcx.files.text_head import Head
-from rtcx.files.text_layout import find_layout
+from rtcx.files.text_vendors import find_layout
 
 _HEAD_ROWS = 600
 

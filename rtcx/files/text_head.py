@@ -71,6 +71,8 @@ def read_head(path: Path, n_named_channels: int) -> tuple[Head, Iterator[Line]]:
         # R writes no name over its row numbers.
         names = ["", *names]
     width = max(len(names), _usual_width(body))
+    while not names and width > 1 and not any(len(row) >= width and row[width - 1] for row in body):
+        width -= 1
     columns = list(zip_longest(*(row[:width] for row in body), [""] * width, fillvalue=""))
     clocks = [at for at, cells in enumerate(columns) if ":" in cells[-2] + cells[0] and _are_clocks(cells)]
     sample = np.array(
@@ -129,7 +131,7 @@ def _numeric_columns(rows: Sequence[Sequence[str]], dialect: Dialect) -> list[in
         check_source_size(1, width)
     counts = Counter(at for row in later for at, cell in enumerate(row) if dialect.has_number(cell))
     if not counts:
-        is_header = any(electrode(cell) for row in rows for cell in row) or not rows
+        is_header = not rows or 2 * _n_known_names(rows[-1]) > len(rows[-1]) or any(map(electrode, rows[-1]))
         raise InputError(
             "It has no rows of numbers. Check that recording had started." if is_header else _UNKNOWN
         )
@@ -152,6 +154,9 @@ def _find_start(
         ):
             first = index
             break
+        elif candidates[-1:] == [index - 1] and set(row) <= {"", "-"}:
+            # A row of units, for columns that have none.
+            candidates.append(index)
         elif 2 * n_words > len(numeric) or (n_words and not n_numbers and len(row) > numeric[-1]):
             candidates.append(index)
     else:

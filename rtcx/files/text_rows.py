@@ -53,11 +53,22 @@ def read_rows(head: Head, layout: Layout, lines: Iterator[Line], name: str) -> R
         following = list(islice(lines, size))
         if len(following) < size:
             batch, following = batch + following, []
-            if _is_cut(batch, head.dialect):
-                warn(f"{name} is cut short inside its last row, line {batch.pop().number}. Reading the rest.")
+            _drop_false_end(batch, head, name)
         parser.add(batch)
         batch = following
     return parser.finish(name)
+
+
+def _drop_false_end(lines: list[Line], head: Head, name: str) -> None:
+    """Remove a last line that is cut short, or is a spreadsheet's totals."""
+    first_cell = head.dialect.split(lines[-1].text)[0].strip()
+    is_word = first_cell[:1].isalpha() and head.dialect.number(first_cell) is None
+    if _is_cut(lines, head.dialect):
+        warn(f"{name} is cut short inside its last row, line {lines.pop().number}. Reading the rest.")
+    elif is_word and len(lines) > 1 and np.isfinite(head.sample[0, 0]) and ":" not in first_cell:
+        warn(
+            f"The last row of {name}, line {lines.pop().number}, is no sample: it begins {first_cell!r:.40}."
+        )
 
 
 def _is_cut(lines: Sequence[Line], dialect: Dialect) -> bool:
@@ -67,10 +78,10 @@ def _is_cut(lines: Sequence[Line], dialect: Dialect) -> bool:
     *earlier, last = (dialect.split(line.text.rstrip("\n")) for line in lines[-50:])
     if len(last) != (width := min(map(len, earlier))):
         return len(last) < width
-    *digits, last_digits = (len(re.split("[.,]", row[width - 1].strip())[-1]) for row in (*earlier, last))
-    is_fixed = len(earlier) >= 10 and len(set(digits)) == 1
-    marks = [len(re.findall("[.,]", row[width - 1])) for row in (earlier[-1], last)]
-    return is_fixed and (marks[1] < marks[0] or (last_digits < digits[0] and (marks[0] or digits[0] > 8) > 0))
+    # Where the last column always has as many decimals, or is a long timestamp, a shorter one is cut.
+    *usual, found = (re.sub(r"^-?\d{1,8}(?!\d)", "", row[width - 1].strip()) for row in (*earlier, last))
+    is_fixed = len(usual) >= 10 and len(set(map(len, usual))) == 1 and usual[0][-1:].isdigit()
+    return is_fixed and len(found) < len(usual[0])
 
 
 class _Parser:

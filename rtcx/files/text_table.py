@@ -13,8 +13,9 @@ from rtcx.files.recording import Event, Gap, place_gaps, sample_onsets
 from rtcx.files.table_times import Timing, find_timing
 from rtcx.files.text_cells import Dialect
 from rtcx.files.text_head import read_head
-from rtcx.files.text_layout import Layout, find_layout
+from rtcx.files.text_layout import Layout
 from rtcx.files.text_rows import Rows, read_rows
+from rtcx.files.text_vendors import find_layout
 
 _CYTON_RAIL_UV = 187_500
 

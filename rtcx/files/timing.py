@@ -119,4 +119,7 @@ def _mend_glitches(stamps: Floats) -> None:
 
 def _fill(stamps: Floats, good: Bools) -> None:
     if not good.all():
-        stamps[~good] = np.interp(np.flatnonzero(~good), np.flatnonzero(good), stamps[good])
+        known, unknown = np.flatnonzero(good), np.flatnonzero(~good)
+        step_s = float(np.median(np.diff(stamps[known]))) if len(known) > 1 else 0.0
+        beyond = unknown - unknown.clip(known[0], known[-1])
+        stamps[unknown] = np.interp(unknown, known, stamps[known]) + beyond * step_s
