@@ -9,6 +9,7 @@ import math
 
 from rtcx.kernels.jit import step
 from rtcx.kernels.lanes import LANES, Lanes, anywhere, root, spread, where
+from rtcx.kernels.pointers import flat
 
 # The matrices have trace 1. This is far below their rounding error, and keeps divisors off zero.
 _TINY = 1e-40
@@ -20,27 +21,15 @@ _MAX_SWEEPS = 60
 
 
 @step(fastmath={"contract"})
-def solve_eigenvalues(matrix: Lanes, values: Lanes, couplings: Lanes) -> None:
-    """Fill `values` with the eigenvalues, largest first, of a matrix with trace 1, or with NaN on failure.
+def tridiagonalise(matrix: Lanes, diagonal: Lanes, couplings: Lanes) -> None:
+    """Reduce the square at the top of `matrix`, of trace 1. Only its lower triangle is read, and destroyed.
 
-    Only the lower triangle is read, and it is destroyed. `couplings` is work space of the size of `values`.
+    `couplings[i]` becomes the square of the entry between `diagonal[i]` and `diagonal[i + 1]`.
     """
-    _tridiagonalise(matrix, values, couplings)
-    _diagonalise(values, couplings)
-    for end in range(1, len(values)):
-        moving = values[end]
-        for i in range(end):
-            values[i], moving = max(values[i], moving), min(values[i], moving)
-        values[end] = moving
-
-
-@step(fastmath={"contract"})
-def _tridiagonalise(matrix: Lanes, diagonal: Lanes, couplings: Lanes) -> None:
-    """`couplings[i]` becomes the square of the entry between `diagonal[i]` and `diagonal[i + 1]`."""
-    zero = spread(0.0, LANES)
-    for size in range(len(matrix) - 1, 0, -1):
+    n, cells, zero = matrix.shape[1], flat(matrix), spread(0.0, LANES)
+    for size in range(n - 1, 0, -1):
         # Reflect in the plane normal to u, which clears this row up to its entry beside the diagonal.
-        u, q = matrix[size], diagonal
+        u, q = flat(matrix[size]), diagonal
         diagonal[size] = u[size]
         square = zero
         for i in range(size):
@@ -52,9 +41,9 @@ def _tridiagonalise(matrix: Lanes, diagonal: Lanes, couplings: Lanes) -> None:
 
         for i in range(size):
             weight = u[i]
-            total = matrix[i, i] * weight
+            total = cells[i * n + i] * weight
             for j in range(i):
-                entry = matrix[i, j]
+                entry = cells[i * n + j]
                 total += entry * u[j]
                 q[j] += entry * weight
             q[i] = total
@@ -66,13 +55,14 @@ def _tridiagonalise(matrix: Lanes, diagonal: Lanes, couplings: Lanes) -> None:
             u_i = u[i]
             q_i = q[i] = (q[i] - along * u_i) * scale
             for j in range(i + 1):
-                matrix[i, j] = matrix[i, j] - u_i * q[j] - q_i * u[j]
-    diagonal[0] = matrix[0, 0]
+                cells[i * n + j] = cells[i * n + j] - u_i * q[j] - q_i * u[j]
+    diagonal[0] = cells[0]
 
 
 @step(fastmath={"contract"})
-def _diagonalise(diagonal: Lanes, couplings: Lanes) -> None:
-    last = len(diagonal) - 1
+def diagonalise(n: int, diagonal: Lanes, couplings: Lanes) -> None:
+    """Turn `diagonal` into the eigenvalues, in no order. The last is NaN if they do not converge."""
+    last = n - 1
     for top in range(last):
         for sweep in range(_MAX_SWEEPS + 1):
             first, second, coupling = diagonal[top], diagonal[top + 1], couplings[top]
@@ -80,13 +70,13 @@ def _diagonalise(diagonal: Lanes, couplings: Lanes) -> None:
             if not anywhere(active):
                 break
             if sweep == _MAX_SWEEPS:
-                diagonal[top] = where(active, spread(math.nan, LANES), first)
+                diagonal[last] = where(active, spread(math.nan, LANES), diagonal[last])
                 break
             # Wilkinson's shift: the eigenvalue of the top 2 × 2 block that is nearer its first entry.
             half = 0.5 * (second - first)
             shift = first - coupling / (half + math.copysign(root(half * half + coupling), half))
 
-            pivot = _off_zero(diagonal[last] - shift)
+            pivot = diagonal[last] - shift + _TINY
             carried, sine2 = pivot, spread(0.0, LANES)
             for i in range(last - 1, top - 1, -1):
                 entry, coupling = diagonal[i] - shift, couplings[i]
@@ -96,13 +86,7 @@ def _diagonalise(diagonal: Lanes, couplings: Lanes) -> None:
                 inverse = 1.0 / radius2
                 sine2 = coupling * inverse
                 diagonal[i + 1] = where(active, carried + sine2 * (carried + entry) + shift, diagonal[i + 1])
-                pivot = _off_zero(entry - coupling / pivot)
+                pivot = entry - coupling / pivot + _TINY
                 carried = pivot * p * inverse
             couplings[top] = where(active, sine2 * pivot * carried + _TINY, couplings[top])
             diagonal[top] = where(active, carried + shift, first)
-
-
-@step(forceinline=True)
-def _off_zero(value: Lanes) -> Lanes:
-    """A difference of numbers above 1e-20 is 0 or far above _TINY, so this changes nothing but a 0."""
-    return value + _TINY

@@ -11,12 +11,12 @@ trace once it has left the window.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from rtcx.arrays import Floats
 from rtcx.kernels.jit import kernel, step
 from rtcx.kernels.lanes import LANES, Lanes, as_lanes, spread
-
-# Diagonals summed in one pass over the samples.
-DIAGONALS = 4
+from rtcx.kernels.pointers import flat, per_lane
 
 
 class Plan(NamedTuple):
@@ -31,115 +31,105 @@ class Plan(NamedTuple):
 
 
 @kernel(_nrt=False)
-def joint_gram(
-    data: Floats,
-    plan: Plan,
-    blocks: Floats,
-    samples: Floats,
-    work: Floats,
-    gram: Floats,
-) -> None:
+def joint_gram(data: Floats, plan: Plan, blocks: Floats, samples: Floats, work: Floats, gram: Floats) -> None:
     """Fill `gram` with XᵀX, where X is the embeddings of the rows of `data` side by side.
 
-    `blocks` is (n_groups, n_channels, n_blocks, m rounded up to DIAGONALS, LANES) and lasts from hop to hop.
-    `samples`, (window, LANES), and `work`, (m, m, LANES), are work space.
+    `blocks`, (n_channels, n_groups, n_blocks + 1, m, LANES), lasts from hop to hop.
+    `samples`, (n_groups + 1, window, LANES), and `work`, (m, m, LANES), are work space.
     """
-    n_channels, m = len(data), plan.m
-    for group in range(len(blocks)):
-        first = group * LANES
-        interleave(data, first, plan, samples)
+    n_channels, n_groups, m, size = len(data), len(samples) - 1, plan.m, len(gram)
+    signals, sums, products, cells = as_lanes(samples), as_lanes(blocks), flat(work), flat(gram)
+    for group in range(n_groups):
+        interleave(data, group * LANES, n_channels - 1, plan, samples[group])
+    for left in range(n_channels):
+        interleave(data, left, left, plan, samples[n_groups])
         # With no lags, the pairs of one triangle give the other.
-        for left in range(first if m == 1 else 0, n_channels):
-            lagged_gram(data[left], as_lanes(samples), plan, as_lanes(blocks[group, left]), as_lanes(work))
-            for lane in range(min(LANES, n_channels - first)):
+        for group in range(left // LANES + 1 if m == 1 else n_groups):
+            lagged_gram(signals[n_groups], signals[group], plan, sums[left, group], as_lanes(work))
+            for right in range(group * LANES, min((group + 1) * LANES, n_channels)):
                 for i in range(m):
                     for j in range(i + 1):
-                        row, column = (first + lane) * m + i, left * m + j
-                        gram[row, column] = gram[column, row] = work[i, j, lane]
+                        row, column = right * m + i, left * m + j
+                        product = products[(i * m + j) * LANES + right % LANES]
+                        cells[row * size + column] = cells[column * size + row] = product
 
 
 @step()
-def interleave(data: Floats, first: int, plan: Plan, samples: Floats) -> None:
-    """Copy what this hop reads of LANES channels into the lanes of `samples`. The last fills spare lanes."""
+def interleave(data: Floats, first: int, last: int, plan: Plan, samples: Floats) -> None:
+    """Copy what this hop reads of the channels from `first` into the lanes. Channel `last` fills the rest."""
     span, window = (plan.m - 1) * plan.lag, data.shape[1]
-    head = min(2 * span + -plan.start % plan.block, window)
-    for start, stop in ((0, head), (max(head, span + plan.known), window)):
-        for t in range(max(start, 0), stop):
-            for lane in range(LANES):
-                samples[t, lane] = data[min(first + lane, len(data) - 1), t]
+    source, target, rows = flat(data), flat(samples), per_lane(0)
+    for lane in range(LANES):
+        rows[lane] = min(first + lane, last) * window
+    t, head = 0, 2 * span + -plan.start % plan.block
+    while t < window:
+        if head <= t < span + plan.known:
+            t = span + plan.known
+        for lane in range(LANES):
+            target[t * LANES + lane] = source[rows[lane] + t]
+        t += 1
 
 
 @step(fastmath={"contract"})
-def lagged_gram(left: Floats | Lanes, right: Lanes, plan: Plan, blocks: Lanes, gram: Lanes) -> None:
+def lagged_gram(left: Lanes, right: Lanes, plan: Plan, blocks: Lanes, gram: Lanes) -> None:
     """Fill the lower triangle of `gram` with the products of `right`'s embedding and `left`'s."""
     m, lag, block, start, known = plan
+    early, late, cells = flat(left), flat(right), flat(gram)
     span, zero = (m - 1) * lag, spread(0.0, LANES)
     n_rows = len(right) - span
     n_core, n_slots = n_rows - span, len(blocks) - 1
     if n_core <= 0:
         for i in range(m):
             for j in range(i + 1):
-                gram[i, j] = _add_products(zero, left, right, j * lag, n_rows, (i - j) * lag)
+                cells[i * m + j] = _add_products(zero, early, late, j * lag, n_rows, (i - j) * lag)
         return
 
     while known < n_core:
-        number, filled = divmod(start + known, block)
+        filled, sums = (start + known) % block, flat(blocks[(start + known) // block % n_slots])
         count = min(block - filled, n_core - known)
-        _extend(blocks[number % n_slots], filled > 0, left, right, span + known, count, plan)
+        _extend(sums, filled, early, late, span + known, count, plan)
         known += count
     # The oldest block may begin before the window does. What is left of it is summed afresh.
-    core, ragged = blocks[n_slots], -start % block
-    _extend(core, ragged < 0, left, right, span, ragged, plan)
+    core, ragged = flat(blocks[n_slots]), -start % block
+    _extend(core, np.int64(0), early, late, span, ragged, plan)
     for number in range((start + ragged) // block, (start + n_core - 1) // block + 1):
-        sums = blocks[number % n_slots]
+        sums = flat(blocks[number % n_slots])
         for d in range(m):
             core[d] += sums[d]
 
     for d in range(m):
-        head = _add_products(core[d], left, right, span - d * lag, d * lag, d * lag)
-        for a in range(m - d - 1, 0, -1):
-            gram[a + d, a] = head
-            head = _add_products(head, left, right, (a - 1) * lag, lag, d * lag)
-        gram[d, 0] = head
+        # Up the diagonal each entry has more of the window's head, and down it more of the tail.
+        head, count = core[d], d * lag
+        for a in range(m - d - 1, -1, -1):
+            head = cells[(a + d) * m + a] = _add_products(head, early, late, a * lag, count, d * lag)
+            count = lag
         tail = zero
         for a in range(1, m - d):
-            tail = _add_products(tail, left, right, n_rows + (a - 1) * lag, lag, d * lag)
-            gram[a + d, a] += tail
+            tail = _add_products(tail, early, late, n_rows + (a - 1) * lag, lag, d * lag)
+            cells[(a + d) * m + a] += tail
 
 
 @step(fastmath={"contract"}, forceinline=True)
-def _add_products(
-    total: Lanes, left: Floats | Lanes, right: Lanes, start: int, count: int, delay: int
-) -> Lanes:
-    early, late = left[start:], right[start + delay :]
-    for t in range(count):
-        total += early[t] * late[t]
+def _add_products(total: Lanes, early: Lanes, late: Lanes, start: int, count: int, delay: int) -> Lanes:
+    for t in range(start, start + count):
+        total += early[t] * late[t + delay]
     return total
 
 
 @step(fastmath={"contract"})
-def _extend(
-    sums: Lanes, keep: bool, left: Floats | Lanes, right: Lanes, start: int, count: int, plan: Plan
-) -> None:
-    """Add `count` products, from t = `start`, to the sum of each diagonal."""
-    early, last, zero = left[start:], plan.m - 1, spread(0.0, LANES)
-    for d in range(0, plan.m, DIAGONALS):
-        late0 = right[start + d * plan.lag :]
-        late1 = right[start + min(d + 1, last) * plan.lag :]
-        late2 = right[start + min(d + 2, last) * plan.lag :]
-        late3 = right[start + min(d + 3, last) * plan.lag :]
-        sum0 = sum1 = sum2 = sum3 = zero
-        for t in range(count):
+def _extend(sums: Lanes, filled: int, early: Lanes, late: Lanes, start: int, count: int, plan: Plan) -> None:
+    """Add `count` products, from t = `start`, to each diagonal of a block that holds `filled` already."""
+    last, lag, zero = plan.m - 1, plan.lag, spread(0.0, LANES)
+    # Four diagonals a pass, so that no sum waits for the last addition. Spare places repeat the last.
+    for d0 in range(0, plan.m, 4):
+        d1, d2, d3 = min(d0 + 1, last), min(d0 + 2, last), min(d0 + 3, last)
+        sum0, sum1, sum2, sum3 = (
+            (sums[d0], sums[d1], sums[d2], sums[d3]) if filled else (zero, zero, zero, zero)
+        )
+        for t in range(start, start + count):
             sample = early[t]
-            sum0 += sample * late0[t]
-            sum1 += sample * late1[t]
-            sum2 += sample * late2[t]
-            sum3 += sample * late3[t]
-        if keep:
-            sum0, sum1, sum2, sum3 = (
-                sums[d] + sum0,
-                sums[d + 1] + sum1,
-                sums[d + 2] + sum2,
-                sums[d + 3] + sum3,
-            )
-        sums[d], sums[d + 1], sums[d + 2], sums[d + 3] = sum0, sum1, sum2, sum3
+            sum0 += sample * late[t + d0 * lag]
+            sum1 += sample * late[t + d1 * lag]
+            sum2 += sample * late[t + d2 * lag]
+            sum3 += sample * late[t + d3 * lag]
+        sums[d0], sums[d1], sums[d2], sums[d3] = sum0, sum1, sum2, sum3

@@ -30,7 +30,7 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
 
 
 def step(**options: Any) -> Callable[[Function], Function]:
-    """A part of a kernel, which Python cannot call. It cannot allocate either, and so counts no references."""
+    """A part of a kernel, which Python cannot call. It cannot allocate, and so counts no references."""
     return cast(
         Callable[[Function], Function], numba.njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False, **options)
     )

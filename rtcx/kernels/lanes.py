@@ -24,7 +24,7 @@ LANES = 8
 _CACHE_LINE_BYTES = 64
 
 Lanes = Any
-"""A vector inside a kernel, or an array of them."""
+"""Inside a kernel: a vector, or an array of vectors, or a pointer to some."""
 
 
 def lane_array(*shape: int) -> Floats:

@@ -2,11 +2,14 @@
 
 import math
 
+import numpy as np
+
 from rtcx.arrays import Floats
-from rtcx.kernels.eigen import solve_eigenvalues
+from rtcx.kernels.eigen import diagonalise, tridiagonalise
 from rtcx.kernels.gram import Plan, interleave, lagged_gram
 from rtcx.kernels.jit import kernel, step
 from rtcx.kernels.lanes import LANES, as_lanes, root, spread, where
+from rtcx.kernels.pointers import flat
 
 # A tenth of the relative error promised for Ω, since the error is an estimate.
 _TOLERANCE = 1e-7
@@ -28,73 +31,71 @@ def temporal_spectra(
     """One hop of each channel's own embedding. Returns how many channels are left unsolved, with NaN.
 
     `shares`, (n_channels, m), gets the singular values, scaled to sum to 1, and `omegas` their Ω.
-    `blocks` is (n_groups, n_blocks, m rounded up to DIAGONALS, LANES) and lasts from hop to hop.
+    `blocks`, (n_groups, n_blocks + 1, m, LANES), lasts from hop to hop.
     `samples`, (window, LANES), and `work`, (m + 2, m, LANES), are work space.
     """
-    unsolved = 0
+    signal, sums, unsolved = as_lanes(samples), as_lanes(blocks), 0
+    rank = min(plan.m, len(signal) - (plan.m - 1) * plan.lag)
     for group in range(len(blocks)):
-        first, signal = group * LANES, as_lanes(samples)
-        interleave(data, first, plan, samples)
-        lagged_gram(signal, signal, plan, as_lanes(blocks[group]), as_lanes(work))
-        rank = min(plan.m, len(signal) - (plan.m - 1) * plan.lag)
-        unsolved += _solve(work, rank, noise, shares[first:], omegas[first:])
+        interleave(data, group * LANES, len(data) - 1, plan, samples)
+        lagged_gram(signal, signal, plan, sums[group], as_lanes(work))
+        unsolved += _solve(work, rank, noise, group * LANES, shares, omegas)
     return unsolved
 
 
 @kernel(_nrt=False)
 def gram_spectra(grams: Floats, rank: int, noise: float, work: Floats, shares: Floats, omegas: Floats) -> int:
-    """As `temporal_spectra`, for a stack of finished Gram matrices whose rank is at most `rank`."""
-    unsolved = 0
-    for first in range(0, len(grams), LANES):
-        for lane in range(LANES):
-            gram = grams[min(first + lane, len(grams) - 1)]
-            for i in range(len(gram)):
-                for j in range(i + 1):
-                    work[i, j, lane] = gram[i, j]
-        unsolved += _solve(work, rank, noise, shares[first:], omegas[first:])
-    return unsolved
+    """As `temporal_spectra`, for at most LANES finished Gram matrices, whose rank is at most `rank`."""
+    n_cells, source, target = grams.size // len(grams), flat(grams), flat(work)
+    for i in range(n_cells * LANES):
+        target[i] = source[min(i % LANES, len(grams) - 1) * n_cells + i // LANES]
+    return _solve(work, rank, noise, np.int64(0), shares, omegas)
 
 
 @step(fastmath={"contract"})
-def _solve(work: Floats, rank: int, noise: float, shares: Floats, omegas: Floats) -> int:
+def _solve(work: Floats, rank: int, noise: float, first: int, shares: Floats, omegas: Floats) -> int:
+    """Solve the matrices in the lanes of `work`, into the rows of `shares` and `omegas` from `first`."""
     size, rows = work.shape[1], as_lanes(work)
-    matrix, values = rows[:size], rows[size]
+    matrix, values = flat(rows), flat(rows[size])
     trace = spread(0.0, LANES)
     for i in range(size):
-        trace += matrix[i, i]
+        trace += matrix[i * size + i]
     scale = where((trace > TRACE_RANGE[0]) & (trace <= TRACE_RANGE[1]), 1.0 / trace, math.nan)
     for i in range(size):
         for j in range(i + 1):
-            matrix[i, j] *= scale
-    solve_eigenvalues(matrix, values, rows[size + 1])
-    for i in range(size):
-        values[i] = root(max(0.0, values[i]))
+            matrix[i * size + j] *= scale
+    tridiagonalise(rows, values, flat(rows[size + 1]))
+    diagonalise(size, values, flat(rows[size + 1]))
+    for end in range(size):
+        moving = root(max(0.0, values[end]))
+        for i in range(end):
+            values[i], moving = max(values[i], moving), min(values[i], moving)
+        values[end] = moving
 
-    unsolved = 0
-    for lane in range(min(LANES, len(omegas))):
+    unsolved, singular = 0, flat(work[size])
+    for row in range(first, min(first + LANES, len(omegas))):
         for i in range(size):
-            shares[lane, i] = work[size, i, lane] if i < rank else 0.0
-        omegas[lane] = to_shares(shares[lane, :rank], noise)
-        unsolved += math.isnan(omegas[lane])
+            flat(shares)[row * size + i] = singular[i * LANES + row - first] if i < rank else 0.0
+        omegas[row] = to_shares(shares[row], rank, noise)
+        unsolved += math.isnan(omegas[row])
     return unsolved
 
 
 @kernel(_nrt=False)
-def to_shares(values: Floats, noise: float) -> float:
-    """Scale singular values, largest first, to sum to 1, and return their Ω.
+def to_shares(values: Floats, rank: int, noise: float) -> float:
+    """Scale the first `rank` singular values, largest first, to sum to 1, and return their Ω.
 
     It is NaN if an error of `noise` times the largest square, in each square, could move it by _TOLERANCE.
     A value near 0 then errs by the root of that, and there the entropy is steepest.
     """
     total = 0.0
-    for value in values:
-        total += value
-    scale = 1.0 / total
-    blur = math.sqrt(noise) * values[0] * scale
+    for i in range(rank):
+        total += values[i]
+    blur = math.sqrt(noise) * values[0] / total
     entropy = error = 0.0
-    for i in range(len(values)):
-        share = values[i] = values[i] * scale
-        surprise = -math.log(max(share, 1e-300))
+    for i in range(rank):
+        share = values[i] = values[i] / total
+        surprise = -math.log(share + 1e-300)
         entropy += share * surprise
         if noise:
             error += blur * blur / (2 * share + blur) * (surprise if share > blur else -math.log(blur))

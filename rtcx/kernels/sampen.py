@@ -46,7 +46,7 @@ class Workspace(NamedTuple):
 
 
 def workspace(n_channels: int, n: int, m: int) -> Workspace:
-    """The memory for windows of `n` samples, at most 65,536. It grows in step with `n`, not with its square."""
+    """The memory for windows of `n` samples, at most 65,536. It grows in step with `n`."""
     # NaN ends every run. The walk takes 2n steps, and stays within these arrays whatever the data.
     values = lane_array(2 * n)
     values[n:] = math.nan
@@ -91,7 +91,9 @@ def count_matches(
         _find_runs(work.values, work.tolerances, work.starts, work.stops)
         for lane in range(n_lanes):
             channel, shorter, longer = first + lane, 0, 0
-            if wanted[channel] and values[lane] < values[(n - 1) * LANES + lane]:
+            varies = values[lane] < values[(n - 1) * LANES + lane]
+            # A sample that is not finite makes the tolerance NaN, and the runs nonsense.
+            if wanted[channel] and varies and work.tolerances[lane] >= 0:
                 _tabulate(
                     work.positions, work.starts, work.stops, lane, work.by_time, work.by_rank, work.table
                 )
@@ -163,7 +165,7 @@ def _tabulate(
 
 @step(forceinline=True)
 def _count(table: NDArray[np.int16], m: int) -> tuple[int, int]:
-    """Set sixteen templates against the sixteen one place on, two places on, and so on while any can match."""
+    """Set sixteen templates against those one place on, two places on, and so on while any can match."""
     width = table.shape[2]
     matched = parted = 0
     for own in range(0, width, _TEMPLATES):

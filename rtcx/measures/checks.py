@@ -1,16 +1,18 @@
 """The checks that every public measure makes of its input."""
 
-import numbers
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rtcx.arrays import Floats
 from rtcx.errors import MAX_CHANNELS, MAX_WINDOW_SAMPLES, InputError
 
+_NUMBERS = (int, float, np.integer, np.floating)
+
 
 def as_samples(x: ArrayLike) -> Floats:
     """`x` as float64, of any shape and length. Masked samples become NaN. It may share memory with `x`."""
+    if type(x) is np.ndarray and x.dtype == np.float64:
+        return x
     try:
         array = np.asanyarray(x)
         if array.dtype.kind in "biufO":
@@ -73,10 +75,9 @@ def check_embedding(n_samples: int, m: int, lag: int = 1, min_rows: int = 2) -> 
 
 def whole_number(name: str, value: object, low: int = 1, high: int = MAX_WINDOW_SAMPLES) -> int:
     """`value` as an int from `low` to `high`. 500.0 and NumPy's integers pass; 2.5 and True do not."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(min(max(value, low - 1), high + 1))  # type: ignore[call-overload]
-        if low <= number <= high and number.is_integer():
-            return int(number)
+    is_flag = isinstance(value, bool)
+    if isinstance(value, _NUMBERS) and not is_flag and low <= value <= high and value == int(value):
+        return int(value)
     raise InputError(f"{name} is {value!r:.80}; give a whole number from {low} to {high}.")
 
 

@@ -12,7 +12,7 @@ from rtcx.arrays import Floats
 from rtcx.config import Names, Settings
 from rtcx.errors import MAX_WINDOW_SAMPLES, InputError, listed
 from rtcx.kernels.lanes import LANES
-from rtcx.measures.checks import as_channels, as_signal, is_undefined, whole_number
+from rtcx.measures.checks import as_channels, as_signal, whole_number
 from rtcx.measures.gram import MAX_M, JointSpectra, SingularSpectra
 from rtcx.measures.streaming import Layout, Measure, Stream, Window
 
@@ -31,7 +31,7 @@ def omega(x: ArrayLike, m: int = 20, lag: int = 1) -> float:
     data = as_channels(x)
     n_channels, n_samples = data.shape
     spectra = JointSpectra(n_channels, n_samples, n_samples, *_embedding(m, lag))
-    if not np.isfinite(data).all() or all(is_undefined(channel) for channel in data):
+    if (data == data[:, :1]).all():
         return math.nan
     return float(spectra.update([data], np.ones(n_channels, bool), continues=False).omegas[0])
 

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from rtcx.arrays import Bools, Floats
 from rtcx.errors import InputError
-from rtcx.kernels.gram import DIAGONALS, Plan, joint_gram
+from rtcx.kernels.gram import Plan, joint_gram
 from rtcx.kernels.lanes import LANES, lane_array
 from rtcx.kernels.omega import TRACE_RANGE, gram_spectra, temporal_spectra, to_shares
 from rtcx.measures.checks import check_embedding, kernel_input
@@ -20,8 +20,9 @@ MAX_COLUMNS = 2048
 
 _MOST_BLOCKS = 16
 _MOST_BLOCK_BYTES = 100e6
-# Above this size, LAPACK solves a lone matrix sooner than one lane does.
+# Lanes take as long for one matrix as for eight. LAPACK is sooner for so few matrices above this size.
 _MOST_LANE_COLUMNS = 32
+_MOST_LONE_CHANNELS = 3
 
 
 class Spectra(NamedTuple):
@@ -45,12 +46,10 @@ class _Blocks:
         self.n_rows = window - (m - 1) * lag
         self._m, self._lag, self._hop = m, lag, hop
         self._n_core = n_core = max(self.n_rows - (m - 1) * lag, 1)
-        n_diagonals = math.ceil(m / DIAGONALS) * DIAGONALS
         # A block is one hop, or a few if that would make too many.
-        most = min(_MOST_BLOCKS, _MOST_BLOCK_BYTES / (math.prod(shape) * n_diagonals * LANES * 8))
+        most = min(_MOST_BLOCKS, _MOST_BLOCK_BYTES / (math.prod(shape) * m * LANES * 8))
         self._block = min(hop * math.ceil(n_core / (hop * most)), n_core)
-        self.sums = lane_array(*shape, math.ceil(n_core / self._block) + 2, n_diagonals)
-        self.samples = lane_array(window)
+        self.sums = lane_array(*shape, math.ceil(n_core / self._block) + 2, m)
         self.noise = math.ulp(1.0) * (2 + math.sqrt(self._block / m))
         """The rounding error expected of an eigenvalue, as a share of the largest."""
         self._start: int | None = None
@@ -74,15 +73,16 @@ class LaggedGram:
                 f"over the limit of {MAX_COLUMNS}. Use fewer channels or a smaller m."
             )
         self._shape = (n_channels, window)
-        self._blocks = _Blocks((math.ceil(n_channels / LANES), n_channels), window, hop, m, lag)
-        self._work = lane_array(m, m)
+        n_groups = math.ceil(n_channels / LANES)
+        self._blocks = _Blocks((n_channels, n_groups), window, hop, m, lag)
+        self._samples, self._work = lane_array(n_groups + 1, window), lane_array(m, m)
         self.n_rows, self.noise = self._blocks.n_rows, self._blocks.noise
 
     def update(self, data: Floats, continues: bool) -> Floats:
         """A new matrix for (n_channels, window). `continues`: whether the last data began one hop earlier."""
         blocks, gram = self._blocks, np.empty((self._size, self._size))
         plan = blocks.advance(continues)
-        joint_gram(kernel_input(data, self._shape), plan, blocks.sums, blocks.samples, self._work, gram)
+        joint_gram(kernel_input(data, self._shape), plan, blocks.sums, self._samples, self._work, gram)
         return gram
 
 
@@ -92,25 +92,23 @@ class JointSpectra:
     def __init__(self, n_channels: int, window: int, hop: int, m: int, lag: int) -> None:
         self._gram = LaggedGram(n_channels, window, hop, m, lag)
         self._m, self._lag = m, lag
-        self._work = lane_array(_MOST_LANE_COLUMNS + 2, _MOST_LANE_COLUMNS)
+        self._work = np.empty(0)
 
     def update(self, windows: Sequence[Floats], good: Bools, continues: bool) -> Spectra:
-        """One row for each of `windows`, which are one hop apart, over the channels that are `good`."""
+        """A row for each of at most LANES `windows`, one hop apart, over the channels that are `good`."""
         grams = np.array([self._gram.update(data, continues or k > 0) for k, data in enumerate(windows)])
-        if not good.all():
+        if np.count_nonzero(good) < good.size:
             columns = np.repeat(good, self._m)
             grams = grams.compress(columns, axis=1).compress(columns, axis=2)
-        size = grams.shape[1]
+        count, size, _ = grams.shape
         rank, noise = min(size, self._gram.n_rows), self._gram.noise
-        shares, omegas = np.zeros((len(grams), size)), np.full(len(grams), math.nan)
-        if size <= _MOST_LANE_COLUMNS:
-            work = self._work.ravel()[: (size + 2) * size * LANES].reshape(size + 2, size, LANES)
-            gram_spectra(grams, rank, noise, work, shares, omegas)
+        shares, omegas = np.zeros((count, size)), np.empty(count)
+        if size > _MOST_LANE_COLUMNS:
+            omegas[:] = [_solve_by_lapack(grams[k], rank, noise, shares[k]) for k in range(count)]
         else:
-            for k, gram in enumerate(grams):
-                if TRACE_RANGE[0] < gram.diagonal().max() <= TRACE_RANGE[1]:
-                    shares[k, :rank] = np.sqrt(np.linalg.eigvalsh(gram)[::-1][:rank].clip(0))
-                    omegas[k] = to_shares(shares[k, :rank], noise)
+            if len(self._work) != size + 2:
+                self._work = lane_array(size + 2, size)
+            gram_spectra(grams, rank, noise, self._work, shares, omegas)
         for k, value in enumerate(omegas.tolist()):
             if math.isnan(value):
                 omegas[k] = _solve_by_svd(windows[k][good], self._m, self._lag, shares[k])
@@ -124,7 +122,9 @@ class SingularSpectra:
         self._shape = (len(layout.channels), layout.window)
         self._m, self._lag = m, lag
         self._blocks = _Blocks((math.ceil(self._shape[0] / LANES),), layout.window, layout.hop, m, lag)
-        self._work = lane_array(m + 2, m)
+        self._samples, self._work = lane_array(layout.window), lane_array(m + 2, m)
+        few = m > _MOST_LANE_COLUMNS and len(layout.channels) <= _MOST_LONE_CHANNELS
+        self._lone = [JointSpectra(1, layout.window, layout.hop, m, lag) for _ in layout.channels if few]
         self._solved_last = False
 
     def update(self, window: Window) -> Floats:
@@ -140,16 +140,28 @@ class SingularSpectra:
     def _solve(self, window: Window, continues: bool) -> Spectra:
         blocks, data = self._blocks, kernel_input(window.data, self._shape)
         shares, omegas = np.empty((len(data), self._m)), np.empty(len(data))
+        self._solved_last = True
+        if self._lone:
+            for k, lone in enumerate(self._lone):
+                shares[k : k + 1], omegas[k : k + 1] = lone.update(
+                    [data[k : k + 1]], np.ones(1, bool), continues
+                )
+            return Spectra(shares, omegas)
         plan = blocks.advance(continues)
-        if temporal_spectra(
-            data, plan, blocks.noise, blocks.sums, blocks.samples, self._work, shares, omegas
-        ):
+        if temporal_spectra(data, plan, blocks.noise, blocks.sums, self._samples, self._work, shares, omegas):
             unsolved = np.isnan(omegas)
             shares[unsolved] = math.nan
-            for index in np.flatnonzero(unsolved & window.good):
-                omegas[index] = _solve_by_svd(data[index : index + 1], self._m, self._lag, shares[index])
-        self._solved_last = True
+            # A bad channel's value is thrown away, so a dead electrode need not cost an SVD every hop.
+            for k in np.flatnonzero(unsolved & window.good):
+                omegas[k] = _solve_by_svd(data[k : k + 1], self._m, self._lag, shares[k])
         return Spectra(shares, omegas)
+
+
+def _solve_by_lapack(gram: Floats, rank: int, noise: float, shares: Floats) -> float:
+    if not TRACE_RANGE[0] < gram.diagonal().max() <= TRACE_RANGE[1]:
+        return math.nan
+    shares[:rank] = np.sqrt(np.maximum(np.linalg.eigvalsh(gram)[::-1][:rank], 0.0))
+    return to_shares(shares, rank, noise)
 
 
 def _solve_by_svd(data: Floats, m: int, lag: int, shares: Floats) -> float:
@@ -159,4 +171,4 @@ def _solve_by_svd(data: Floats, m: int, lag: int, shares: Floats) -> float:
         return math.nan
     values = np.linalg.svd(embed(data / np.abs(data).max(), m, lag).T, compute_uv=False)
     shares[: values.size], shares[values.size :] = values, 0.0
-    return to_shares(shares, 0.0)
+    return to_shares(shares, values.size, 0.0)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtcx import montage
-from rtcx.arrays import Floats
+from rtcx.arrays import Bools, Floats
 from rtcx.errors import InputError, check_source_size
 from rtcx.measures import registry
 from rtcx.measures.checks import as_channels, whole_number
@@ -50,21 +50,25 @@ def sliding(
 
     starts = range(0, n_samples - window + 1, hop)
     values = np.empty((len(starts), n_channels) if stream.inputs is None else len(starts))
+    samples, all_finite = np.empty((n_channels, window)), np.isfinite([data.min(), data.max()]).all()
     for row, start in enumerate(starts):
-        cut = _cut(data[:, start : start + window], continues=row > 0 and hop <= window)
-        values[row] = stream.update(cut)
-        if stream.inputs is None:
-            values[row, ~cut.good] = np.nan
+        samples[:] = data[:, start : start + window]
+        good = _vary(samples)
+        if not all_finite:
+            finite = np.isfinite(samples)
+            good &= finite.all(axis=1)
+            samples[~finite] = 0.0
+        value = stream.update(Window(samples, good, continues=row > 0 and hop <= window))
+        values[row] = np.where(good, value, np.nan) if stream.inputs is None else value
     return values
 
 
-def _cut(samples: Floats, continues: bool) -> Window:
-    data = np.array(samples, order="C")
-    low, high = data.min(axis=1), data.max(axis=1)
-    finite = np.isfinite(low) & np.isfinite(high)
-    if not finite.all():
-        data[~np.isfinite(data)] = 0.0
-    return Window(data, finite & (low < high), continues)
+def _vary(samples: Floats) -> Bools:
+    """Which rows are not flat. Their ends nearly always settle it."""
+    vary: Bools = samples[:, 0] != samples[:, -1]
+    for row in (~vary).nonzero()[0]:
+        vary[row] = (samples[row] != samples[row, 0]).any()
+    return vary
 
 
 def _names(labels: Sequence[str] | None, n_channels: int) -> tuple[str, ...]:
