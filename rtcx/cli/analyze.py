@@ -5,6 +5,7 @@ from typer import Argument, Exit, Option
 
 from rtcx.cli import options
 from rtcx.cli.output import progress, say
+from rtcx.errors import listed
 from rtcx.text import printable
 
 if TYPE_CHECKING:
@@ -62,36 +63,41 @@ def command(
             jobs=jobs,
             scheduler=scheduler,
             progress=advance,
-            on_result=_show,
+            on_result=_announce,
         )
-    failures = [result for result in results if result.error]
-    if len(results) > 1:
-        _show_pooled(results, out)
-        if failures:
-            say(f"{len(failures)} of {len(results)} recordings failed; the errors are above.")
-    if failures:
+    _show_each(results)
+    _show_pooled(results, out)
+    if failures := [result for result in results if result.error]:
+        if len(results) > 1:
+            names = listed(str(result.path) for result in failures)
+            say(f"{len(failures)} of {len(results)} recordings failed: {names}. The errors are above.")
         raise Exit(2 if all(result.input_at_fault for result in failures) else 1)
 
 
-def _show(result: "FileResult") -> None:
-    if result.summary is None:
+def _announce(result: "FileResult", n_done: int, n_files: int) -> None:
+    if result.error:
         say(f"Error: {result.error}")
-        return
+    elif n_files > 1 and not result.skipped:
+        say(f"[{n_done}/{n_files}] {printable(str(result.path))}")
+
+
+def _show_each(results: list["FileResult"]) -> None:
     from rtcx.study.summary import describe
 
-    title = f"{result.path} (skipped: already finished)" if result.skipped else str(result.path)
-    _print_block(title, [*describe(result.summary), f"Report: {result.report}"])
+    for result in results:
+        if result.summary:
+            title = f"{result.path} (skipped: already finished)" if result.skipped else str(result.path)
+            _print_block(title, [*describe(result.summary), f"Report: {result.report}"])
 
 
 def _show_pooled(results: list["FileResult"], out: Path) -> None:
     from rtcx.files.tables import write_json
     from rtcx.study.summary import describe, pool
 
-    summaries = [result.summary for result in results if result.summary]
-    if len(summaries) > 1 and (pooled := pool(summaries)):
+    if pooled := pool(result.summary for result in results if result.summary):
         write_json(out / "pooled.json", pooled)
         _print_block("Together", [*describe(pooled), f"Saved: {out / 'pooled.json'}"])
 
 
 def _print_block(title: str, lines: list[str]) -> None:
-    print(printable(title), *(f"  {printable(line)}" for line in lines), sep="\n", flush=True)
+    print(printable(title), *(f"  {printable(line)}" for line in lines), sep="\n")

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, model_validator
 
 from rtcx.arrays import Floats
 from rtcx.config import Config, Positive, Settings
 from rtcx.errors import InputError, warn
+from rtcx.kernels.fir import convolve_rows
 from rtcx.montage import find
 from rtcx.text import decode_text
 
@@ -25,7 +25,6 @@ VERSION = 1
 MAX_M = 400
 MAX_BYTES = 20_000_000
 _MAX_GAIN = 1e6
-_BLOCK_SAMPLES = 64
 
 
 class _Stored(Settings):
@@ -49,23 +48,18 @@ class ProjectionStage:
     """Filters (n_channels, n) blocks, with the same result for any chunking."""
 
     def __init__(self, taps: Floats) -> None:
-        self._weights = taps[::-1].copy()
+        self._taps = taps
         self._history: Floats | None = None
         self.delay_samples = len(taps) // 2
 
     def push(self, block: Floats) -> Floats:
-        filtered = np.empty(block.shape)
         if not block.size:
-            return filtered
+            return block
         if self._history is None:
-            self._history = np.repeat(block[:, :1], len(self._weights) - 1, axis=1)
-        samples = np.concatenate((self._history, block), axis=1)
+            self._history = np.repeat(block[:, :1], len(self._taps) - 1, axis=1)
+        samples = np.ascontiguousarray(np.concatenate((self._history, block), axis=1))
         self._history = samples[:, block.shape[1] :].copy()
-        spans = sliding_window_view(samples, len(self._weights), axis=1)
-        for start in range(0, block.shape[1], _BLOCK_SAMPLES):
-            part = slice(start, start + _BLOCK_SAMPLES)
-            filtered[:, part] = np.multiply(spans[:, part], self._weights, order="C").sum(axis=2)
-        return filtered
+        return convolve_rows(samples, self._taps)
 
     def reset(self) -> None:
         self._history = None
@@ -135,7 +129,9 @@ class Projection:
         return projection
 
     def save(self, path: str | Path) -> None:
-        Path(path).write_text(json.dumps(self.to_dict()) + "\n", encoding="utf-8")
+        partial = Path(f"{path}.partial")
+        partial.write_text(json.dumps(self.to_dict()) + "\n", encoding="utf-8")
+        partial.replace(path)
 
     @classmethod
     def load(cls, path: str | Path) -> "Projection":

@@ -120,13 +120,11 @@ def difference(first: Floats, second: Floats, *, paired: bool) -> Difference:
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """Holm's correction over the p-values that exist."""
-    from statsmodels.stats.multitest import multipletests
-
+    """Holm's correction over the p-values that exist. (statsmodels' runs a full garbage collection.)"""
     adjusted = np.array(p_values, dtype=float)
-    known = ~np.isnan(adjusted)
-    if known.any():
-        adjusted[known] = multipletests(adjusted[known], method="holm")[1]
+    n_known = int(np.sum(~np.isnan(adjusted)))
+    order = np.argsort(adjusted)[:n_known]
+    adjusted[order] = np.minimum(np.maximum.accumulate(adjusted[order] * np.arange(n_known, 0, -1)), 1)
     return [float(p) for p in adjusted]
 
 

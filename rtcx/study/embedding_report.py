@@ -39,8 +39,8 @@ def report(embedding: Embedding) -> Page:
             page.caution("These spectra have not converged at the largest size tried.")
         page.figure(
             _convergence(curve, chosen, name),
-            f"Left: the singular spectrum for {caption}. Right: the distance to the next spectrum, as a share "
-            "of that spectrum's length.",
+            f"Left: the singular spectrum for {caption}. Right: the distance to the next spectrum, as a "
+            "share of that spectrum's length.",
         )
     if sources := embedding.sources:
         page.heading("Independent sources")
@@ -68,8 +68,8 @@ def _convergence(curve: Convergence, chosen: int, name: str) -> Figure:
     changes.axhline(curve.tolerance, color=GREY, ls=":", label=f"tolerance, {curve.tolerance:.1%}")
     changes.axvline(chosen, color=RED, ls="--", label=f"chosen, {chosen}")
     changes.set(xlabel=name, ylabel="change in the spectrum", ylim=(0, None))
-    changes.yaxis.set_major_formatter(PercentFormatter(1))
-    changes.legend(frameon=False)
+    changes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    changes.legend(framealpha=1, edgecolor="white")
     return figure
 
 
@@ -85,7 +85,7 @@ def _sources(sources: Sources) -> Figure:
         np.full(len(kept), 0.98 * frequencies_hz[-1]), kept, "<", color=BLUE, ms=3, label="kept"
     )
     axes["sources"].set(xlabel="frequency (Hz)", ylabel="source")
-    axes["sources"].legend(frameon=False, loc="upper left")
+    axes["sources"].legend(framealpha=1, loc="lower center")
     axes["power"].semilogy(
         frequencies_hz, sources.signal_power, color=GREY, lw=2.5, alpha=0.6, label="before"
     )

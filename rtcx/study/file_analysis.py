@@ -74,13 +74,13 @@ def analyze(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = no_progress,
-    on_result: Callable[[FileResult], None] | None = None,
+    on_result: Callable[[FileResult, int, int], None] | None = None,
 ) -> list[FileResult]:
     """Analyse files and folders into the folder `out`, as `rtcx analyze` does. One result for each file.
 
     Without a config, a recording made by rtcx gets the config, model and projection of its live run.
     A file that fails stops no other. Its result has an `error`, which is also a warning unless `on_result`
-    is there to be called with each result as it comes.
+    is given. That is called with each result as it comes, the number done, and the number of files.
     """
     reading = Reading(tuple(channels), sfreq, unit, stream)
     settings = _Settings(config, model, projection, tuple(measures), tuple(cues), reading)
@@ -97,7 +97,7 @@ def analyze(
         report = None if "error" in fields else folder.folder / (stems[path] + REPORT)
         results[path] = result = FileResult(Path(names[path]), report, **fields)
         if on_result:
-            on_result(result)
+            on_result(result, len(results), len(names))
         elif result.error:
             warn(result.error)
 

@@ -105,7 +105,8 @@ def _measure(item: tuple[Path, Config, Reading], progress: Progress) -> FileMean
             f"It has no {config.window.length_s:g} s without a gap. Shorten window.length_s in the config."
         )
     edges_hz = np.arange(LOWEST_HZ, layout.sfreq / 2, BAND_HZ)
-    frequencies = np.fft.rfftfreq(layout.window, 1 / layout.sfreq)
+    # Nudged, so that a bin on an edge falls in the band above it.
+    frequencies = np.fft.rfftfreq(layout.window, 1 / layout.sfreq) + 1e-9
     psi = (
         np.histogram(frequencies, edges_hz, weights=magnitudes)[0] if n_spectra and len(edges_hz) > 1 else []
     )

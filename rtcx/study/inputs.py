@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rtcx.config import Config
-from rtcx.errors import InputError
+from rtcx.errors import InputError, check_source_size
 from rtcx.files.opening import open_recording
 from rtcx.files.reader import companions, find_recordings
 from rtcx.files.recording import Recording
+from rtcx.units import unit_option
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,12 @@ class Reading:
     sfreq: float | None = None
     unit: str | None = None
     stream: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.sfreq is not None:
+            check_source_size(self.sfreq, 1)
+        if self.unit is not None:
+            unit_option(self.unit)
 
     def open(self, source: str | Path | Recording, config: Config) -> Recording:
         if isinstance(source, Recording):

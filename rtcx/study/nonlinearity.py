@@ -21,6 +21,7 @@ from rtcx.study.anova import holm
 from rtcx.study.batch import Progress, no_progress
 from rtcx.study.inputs import Reading, result_paths
 from rtcx.study.stretches import Tiles, read_tiles
+from rtcx.text import counted
 
 ALPHA = 0.05
 MAX_SURROGATES = 9999
@@ -75,9 +76,9 @@ class SurrogateTest:
             outside = [row for row in tested if row.p_rank <= ALPHA]
             lower = sum(row.z < 0 for row in outside)
             lines.append(
-                f"{measure} differs from its surrogates in {len(outside)} of {len(tested)} "
-                f"test{'s' * (len(tested) != 1)} (rank p ≤ {ALPHA}; lower in {lower}, higher in "
-                f"{len(outside) - lower}). Linear noise would in {ALPHA * len(tested):.2g} on average."
+                f"{measure} differs from its surrogates in {len(outside)} of {counted(len(tested), 'test')}. "
+                f"It is lower in {lower} and higher in {len(outside) - lower}, at a rank p ≤ {ALPHA}. "
+                f"Linear noise would differ in {ALPHA * len(tested):.2g} on average."
             )
         return lines
 

@@ -40,7 +40,12 @@ class Results:
         stems = {path: earlier[path] for path in inputs if path in earlier}
         # The name of an input that has gone is free: it was probably moved, and is among these.
         taken = {stem.casefold() for stem, owner in self._owners.items() if owner in stems or owner.exists()}
-        waiting = {path: _candidates(path, inputs) for path in inputs if path not in stems}
+        twins = Counter((path.parent, stem_of(path)) for path in inputs)
+        waiting = {
+            path: _candidates(path, twins[path.parent, stem_of(path)] > 1)
+            for path in inputs
+            if path not in stems
+        }
         while waiting:
             offers = {path: next(candidates) for path, candidates in waiting.items()}
             wanted = Counter(stem.casefold() for stem in offers.values())
@@ -91,11 +96,11 @@ def digest(path: Path) -> str:
     return checksum.hexdigest()
 
 
-def _candidates(path: Path, inputs: Sequence[Path]) -> Iterator[str]:
-    """Ever longer names: the stem, then with its folders, and at last with a checksum of the path."""
+def _candidates(path: Path, has_twin: bool) -> Iterator[str]:
+    """Ever longer names: with the ending if only that differs, with folders, at last with a checksum."""
     name = stem_of(path)
     yield _shortened(name)
-    if any(other.parent == path.parent and other != path and stem_of(other) == name for other in inputs):
+    if has_twin:
         name = path.name.replace(".", "_")
         yield _shortened(name)
     for folder in path.parts[-2:0:-1]:

@@ -12,7 +12,7 @@ from rtcx.config import Config
 from rtcx.engine.projection import Projection
 from rtcx.errors import InputError, warn
 from rtcx.files.recording import Recording
-from rtcx.files.tables import write_json, write_tsv
+from rtcx.files.tables import write_tsv
 from rtcx.study.batch import Progress
 from rtcx.study.stretches import clean_stretches, delay_vectors
 
@@ -44,16 +44,19 @@ class Sources:
 
     def describe(self) -> str:
         delay_s = (len(self.projection.mixing) - 1) / self.projection.sfreq
+        slow = self.frequencies_hz < self.projection.cutoff_hz
+        below, above = (np.average(self.gain[at] ** 2, weights=self.signal_power[at]) for at in (slow, ~slow))
         return (
-            f"ICA keeps {self.kept.sum()} of {len(self.kept)} sources, those with most of their power below "
-            f"{self.projection.cutoff_hz:g} Hz. The projection delays a run by {delay_s:.2f} s."
+            f"ICA keeps {self.kept.sum()} of {len(self.kept)} sources: {below:.0%} of the power below "
+            f"{self.projection.cutoff_hz:g} Hz, and {above:.0%} of that above. "
+            f"It delays a run by {delay_s:.2f} s."
         )
 
     def write(self, table: Path, projection: Path) -> list[Path]:
         peaks_hz = self.frequencies_hz[self.source_power.argmax(axis=1)]
         rows = zip(range(1, len(peaks_hz) + 1), peaks_hz, self.slow_shares, self.kept, strict=True)
         write_tsv(table, ("source", "peak_hz", "share_below_cutoff", "kept"), rows)
-        write_json(projection, self.projection.to_dict())
+        self.projection.save(projection)
         return [table, projection]
 
 
@@ -109,8 +112,8 @@ def _fast_ica(vectors: Floats, seed: int, progress: Progress) -> tuple[Floats, F
     variances, axes = np.linalg.eigh(centred.T @ centred / len(centred))
     strong = variances > WEAKEST_VARIANCE * variances[-1]
     axes, scales = axes[:, strong], np.sqrt(variances[strong])
-    white = centred @ (axes / scales)
-    rotation = np.random.default_rng(seed).standard_normal((len(scales), len(scales)))
+    white = (centred @ (axes / scales)).astype(np.float32)
+    rotation = np.random.default_rng(seed).standard_normal((len(scales), len(scales)), np.float32)
     for done in range(1, ROUNDS + 1):
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             ica = FastICA(whiten=False, w_init=rotation, max_iter=ITERATIONS_PER_ROUND).fit(white)
@@ -118,7 +121,8 @@ def _fast_ica(vectors: Floats, seed: int, progress: Progress) -> tuple[Floats, F
         progress(done / ROUNDS)
         if converged := ica.n_iter_ < ITERATIONS_PER_ROUND:
             break
-    return rotation @ (axes / scales).T, (axes * scales) @ rotation.T, converged
+    unrotate = np.linalg.inv(rotation.astype(np.float64))
+    return rotation @ (axes / scales).T, (axes * scales) @ unrotate, converged
 
 
 def _power_spectrum(stretches: Sequence[Floats], length: int, sfreq: float) -> tuple[Floats, Floats]:

@@ -1,0 +1,23 @@
+"""A finite impulse response filter."""
+
+import numpy as np
+
+from rtcx.arrays import Floats
+from rtcx.kernels.jit import kernel
+
+
+@kernel()
+def convolve_rows(samples: Floats, taps: Floats) -> Floats:
+    """Each row convolved with `taps`, where they overlap fully.
+
+    Every output adds its terms in the order of the taps, so its last digit does not depend on the chunking.
+    """
+    n_taps = len(taps)
+    out = np.zeros((len(samples), samples.shape[1] - n_taps + 1))
+    for row in range(len(samples)):
+        sums = out[row]
+        for delay in range(n_taps):
+            tap, delayed = taps[delay], samples[row, n_taps - 1 - delay :]
+            for index in range(len(sums)):
+                sums[index] += tap * delayed[index]
+    return out
