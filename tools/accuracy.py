@@ -18,8 +18,8 @@ from rtcx import Config, InputWarning, Recording, read_recording
 from rtcx.files.recording import Event
 from rtcx.study.analysis import Analysis, run_engine
 from rtcx.study.calibration import calibrate
-from rtcx.study.scoring import Scores, pool_scores, score_analysis
-from rtcx.study.side_runs import run_mu_power, run_omega
+from rtcx.study.scoring import Scores, pool_scores, score_analysis, score_evidence
+from rtcx.study.side_runs import HANDS, MU_POWER, run_mu_power, run_omega
 from rtcx.study.trials import find_trials
 from rtcx.study.verdict import beats_chance, number, p_text
 
@@ -59,7 +59,7 @@ def detection_rows(folder: Path, config: Config) -> Iterable[Sequence[str]]:
                     personal = run_engine(recording, config, model=model)
                     for name, analysis in zip(DETECTORS, (*analyses, personal), strict=True):
                         if analysis and recording is held_out:
-                            scores[name][subject].append(score_analysis(analysis, find_trials(recording)))
+                            scores[name][subject].append(score_with_level(analysis, name))
                         elif analysis:
                             rest_rates[name][subject].append(per_minute_decided(analysis))
         for name in DETECTORS:
@@ -68,7 +68,25 @@ def detection_rows(folder: Path, config: Config) -> Iterable[Sequence[str]]:
             for label, group in groups.items() if subjects else ():
                 pooled = pool_scores([each for subject in group for each in scores[name][subject]])
                 rates = [rate for subject in group for rate in rest_rates[name][subject]]
-                yield task, name, label, *cells(pooled), f"{np.mean(rates):.1f}" if rates else "n/a"
+                levels = [
+                    each["level"] for subject in group for each in scores[name][subject] if each["level"]
+                ]
+                yield task, name, label, *cells(pooled), mean(rates, ".1f"), mean(levels, ".2f")
+
+
+def score_with_level(analysis: Analysis, name: str) -> Scores:
+    """The scores and, for an untrained test, the AUC of its measure's level in place of its step."""
+    trials = find_trials(analysis.recording)
+    if name == CALIBRATED:
+        return score_analysis(analysis, trials) | {"level": None}
+    level = sum(
+        map(analysis.column, ["omega"] if name == OMEGA else [f"{MU_POWER}_{each}" for each in HANDS])
+    )
+    return score_analysis(analysis, trials) | {"level": score_evidence(analysis.times, -level, trials)["auc"]}
+
+
+def mean(values: Sequence[float], style: str) -> str:
+    return number(float(np.mean(values)) if values else None, style)
 
 
 def per_minute_decided(analysis: Analysis) -> float:
@@ -129,18 +147,17 @@ def main() -> None:
     arguments = parser.parse_args()
     motor = arguments.data / "eegmmidb"
     if not any(runs_by_subject(motor, numbers) for numbers in RUNS.values()):
-        parser.error(
-            f"{motor} has no subject with runs 4, 8 and 12; give the data folder, or set RTCX_TEST_DATA"
-        )
+        parser.error(f"{motor} lacks runs 4, 8 and 12; give the data folder, or set RTCX_TEST_DATA")
     config = Config(
         measures=("omega",), montage=arguments.montage.split(",") if arguments.montage else "motor22"
     )
     warnings.simplefilter("ignore", InputWarning)
     with threadpool_limits(1):
         rows = detection_rows(motor, config)
-        print_markdown("eegmmidb, leaving one run out", (*HEADER, "At rest/min"), rows)
+        print_markdown("eegmmidb, leaving one run out", (*HEADER, "At rest/min", "AUC of level"), rows)
         if resting := [read_recording(path) for path in sorted(arguments.data.glob("eegmat/*_1.edf"))]:
-            title = f"eegmat at rest: {len(resting)} people, {sum(each.duration for each in resting) / 60:.0f} min"
+            minutes = sum(each.duration for each in resting) / 60
+            title = f"eegmat at rest: {len(resting)} people, {minutes:.0f} min"
             print_markdown(
                 title, ("Test", "Hops with a p", "p < 0.05", "p < 0.01", "Valid"), rest_rows(resting)
             )

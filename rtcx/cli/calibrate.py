@@ -6,7 +6,7 @@ from typer import Argument, Option
 from rtcx.cli import options
 from rtcx.cli.output import print_table, progress, say
 from rtcx.errors import InputError
-from rtcx.text import printable
+from rtcx.text import counted, printable
 
 if TYPE_CHECKING:
     from rtcx.study.calibration import Calibrated
@@ -77,12 +77,12 @@ def _check_destination(out: Path) -> None:
 
 def _show(result: "Calibrated") -> None:
     from rtcx.study.summary import SIMULATED
-    from rtcx.study.verdict import SCORE_HEADER, count, p_clause, score_row
+    from rtcx.study.verdict import SCORE_HEADER, p_clause, score_row
 
     model, scores, facts = result.model, result.scores, result.model.calibration
     print(
-        f"Calibrated on {count(facts.n_cues, 'cue')} in {count(len(facts.recordings), 'recording')}, "
-        f"with {count(len(model.channels), 'channel')}."
+        f"Calibrated on {counted(facts.n_cues, 'cue')} in {counted(len(facts.recordings), 'recording')}, "
+        f"with {counted(len(model.channels), 'channel')}."
     )
     if facts.simulated:
         print(SIMULATED)
@@ -97,8 +97,8 @@ def _show(result: "Calibrated") -> None:
         f"It tells task from rest better than chance (AUC {scores['auc']:.2f}, {p_clause(scores['auc_p'])})."
     )
     print(
-        f"The threshold is p < {model.alpha:.2g}, for at most {facts.false_alarms_asked:g} false alarms a minute "
-        f"between cues. In a long rest, expect about {facts.false_alarms_at_rest:.1f}."
+        f"The threshold is p < {model.alpha:.2g}, for at most {facts.false_alarms_asked:g} false alarms "
+        f"a minute between cues. A long rest may bring about {facts.false_alarms_at_rest:.1f}."
     )
     if model.tells_sides:
         print(

@@ -140,7 +140,7 @@ class Model(Settings):
         if missing := [name for name in self.channels if name not in layout.channels]:
             raise InputError(
                 f"The model needs {listed(missing)}, but the montage has only {listed(layout.channels)}. "
-                "Use the cap and the --config that it was calibrated with, or calibrate again on these channels."
+                "Use the cap and the --config that it was calibrated with, or calibrate again."
             )
         space = TangentSpace(unpack(np.array(self.reference)))
         weights = np.array([self.weights, self.side_weights or self.weights])

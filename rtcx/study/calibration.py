@@ -1,6 +1,5 @@
 """A personal detector from cued recordings, with its cross-validated scores."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,7 +22,8 @@ from rtcx.study.scoring import HIT_SPAN_S, Scores, Targets, fire, pool_scores, s
 from rtcx.study.side_runs import run_omega
 from rtcx.study.threshold import choose_threshold
 from rtcx.study.trials import Trials, find_trials, fingerprint, protocol_of
-from rtcx.study.verdict import count, hits_sentence, number
+from rtcx.study.verdict import hits_sentence, number
+from rtcx.text import counted
 
 FALSE_ALARMS = 1.5
 MOST_FALSE_ALARMS = 30.0
@@ -66,7 +66,8 @@ def calibrate(
     """
     if not 0 < false_alarms <= MOST_FALSE_ALARMS:
         raise InputError(
-            f"--false-alarms is {false_alarms:g}; give a rate a minute above 0 and at most {MOST_FALSE_ALARMS:g}."
+            f"--false-alarms is {false_alarms:g}; give a rate a minute above 0 "
+            f"and at most {MOST_FALSE_ALARMS:g}."
         )
     reading = Reading(tuple(channels), sfreq, unit, stream)
     recordings = [reading.open(source, config or Config()) for source in _expand(sources)]
@@ -111,7 +112,7 @@ def calibrate(
             side_accuracy=side_accuracy,
             **{key: scores[key] for key in Calibration.model_fields if key in scores},
         ),
-        fingerprints=tuple(fingerprint(run.recording, names) for run in runs),
+        fingerprints=tuple(mark for run in runs if (mark := fingerprint(run.recording, names))),
         side_threshold=fit.side_threshold if sided else None,
         reference=tuple(pack(reference).tolist()),
         weights=tuple((fit.weights[0] / noise).tolist()),
@@ -134,7 +135,7 @@ def _expand(sources: Source | Iterable[Source]) -> list[Source]:
 
 def _cued(recordings: Sequence[Recording], cues: Sequence[str]) -> list[tuple[Recording, Trials]]:
     """The recordings that hold imagery, each once: a copy in another fold would be no test."""
-    cued: dict[str, tuple[Recording, Trials]] = {}
+    cued: dict[str | int, tuple[Recording, Trials]] = {}
     left_out = []
     for recording in recordings:
         trials, name = find_trials(recording, cues), recording.path.name
@@ -145,13 +146,14 @@ def _cued(recordings: Sequence[Recording], cues: Sequence[str]) -> list[tuple[Re
             left_out.append(
                 f"{name} has no cues ({f'its markers are {labels}' if labels else 'nor any marker'})"
             )
-        elif (mark := fingerprint(recording, SITES)) in cued:
+        elif (mark := fingerprint(recording, SITES) or id(recording)) in cued:
             left_out.append(f"{name} is the same recording as {cued[mark][0].path.name}")
         else:
             cued[mark] = recording, trials
     if not cued:
         raise InputError(
-            f"{'; '.join(left_out[:3])}. Record a block with `rtcx session cued`, or name the cues with --cue LABEL."
+            f"{'; '.join(left_out[:3])}. Record a block with `rtcx session cued`, "
+            "or name the cues with --cue LABEL."
         )
     for reason in left_out:
         warn(f"{reason}, so it is left out.")
@@ -162,15 +164,15 @@ def _check_settings(config: Config, total_s: float) -> None:
     band = config.signal.band_hz
     if not (band and SENSORIMOTOR_HZ[0] <= band[0] and band[1] <= SENSORIMOTOR_HZ[1]):
         raise InputError(
-            f"signal.band_hz is {list(band)}. Outside {SENSORIMOTOR_HZ[0]:g} to {SENSORIMOTOR_HZ[1]:g} Hz a model "
-            "would learn blinks and muscle, not imagery. Use --config default, or set band_hz = [8, 30]."
+            f"signal.band_hz is {list(band)}. Outside {SENSORIMOTOR_HZ[0]:g} to {SENSORIMOTOR_HZ[1]:g} Hz "
+            "a model would learn blinks and muscle, not imagery. Use --config default, or band_hz = [8, 30]."
         )
     if config.window.length_s < 0.5:
         raise InputError(f"window.length_s is {config.window.length_s:g}; calibration needs 0.5 or more.")
     if total_s / config.window.hop_s > MAX_HOPS:
         raise InputError(
-            f"The recordings last {total_s / 60:.0f} min; calibration takes at most {MAX_HOPS} hops, which is "
-            f"{math.floor(MAX_HOPS * config.window.hop_s / 60)} min with this config. Give fewer or shorter ones."
+            f"The recordings last {total_s / 60:.0f} min; calibration takes at most {MAX_HOPS} hops, "
+            f"which is {MAX_HOPS * config.window.hop_s / 60:.1f} min with this config. Give fewer of them."
         )
 
 
@@ -181,8 +183,8 @@ def _check_enough(runs: Sequence[Run]) -> None:
     )
     if n_cues < FEWEST_CUES:
         raise InputError(
-            f"Only {count(n_cues, 'cue')} came with a good signal. Calibration needs {FEWEST_CUES}, and does "
-            "better with 30. Record more with `rtcx session cued`; `rtcx analyze` shows the signal's quality."
+            f"Only {counted(n_cues, 'cue')} came with a good signal. Calibration needs {FEWEST_CUES}, "
+            "and does better with 30. Record more with `rtcx session cued`; `rtcx analyze` shows the quality."
         )
     if sum(each.outside_s for each in targets) < LEAST_REST_S:
         raise InputError(
@@ -194,7 +196,7 @@ def _check_enough(runs: Sequence[Run]) -> None:
 def _side_accuracy(
     runs: Sequence[Run], held_out: Sequence[Floats], fired: Sequence[Floats]
 ) -> tuple[float | None, float]:
-    """How often the held-out hits name the cued hand, and the binomial p against always naming the commoner."""
+    """How often held-out hits name the cued hand, and the binomial p against always naming the commoner."""
     truth = np.concatenate(
         [side_signs(run, times, HIT_SPAN_S) for run, times in zip(runs, fired, strict=True)]
     )
@@ -211,7 +213,7 @@ def _side_accuracy(
 def _no_better_than_chance(scores: Scores) -> str:
     advice = "Check the electrodes, and record more cues; some people show no usable response."
     if scores["n_cues"] < ENOUGH_CUES:
-        advice = f"{count(scores['n_cues'], 'cue')} can hardly show an effect: record 30 or more."
+        advice = f"{counted(scores['n_cues'], 'cue')} can hardly show an effect: record 30 or more."
     return (
         f"The calibrated detector is no better than chance (AUC {number(scores['auc'], '.2f')}): "
         f"{hits_sentence(scores)} Do not trust its detections. {advice}"

@@ -93,7 +93,7 @@ def _folds(runs: Sequence[Run]) -> list[Ints]:
 
 
 def _ridge(features: Floats, targets: Floats) -> tuple[Floats, float]:
-    """Weights of unit length, and the score midway between positive and negative targets. Centres `features`."""
+    """Unit weights, and the score midway between positive and negative targets. Centres `features`."""
     if not (np.any(targets > 0) and np.any(targets < 0)):
         return np.zeros(features.shape[1]), 0.0
     mean = features.mean(axis=0)

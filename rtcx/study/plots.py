@@ -8,28 +8,39 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import NullLocator, PercentFormatter
+from matplotlib.ticker import PercentFormatter
 from scipy.special import stdtrit
 
 from rtcx.arrays import Floats
 from rtcx.engine.preprocess import QUALITY_NAMES
 from rtcx.study.analysis import Analysis
-from rtcx.study.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, new_figure, plot_text
+from rtcx.study.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, WIDTH_IN, plot_text
 from rtcx.study.scoring import HIT_SPAN_S, Scores, Targets, fire, watched_clock
+from rtcx.study.side_runs import MAP_STARTS_S
 from rtcx.study.trials import Trials, within
 
 MOST_BINS = 1000
 MOST_CUES_DRAWN = 120
 MOST_CUES_AVERAGED = 5000
+MOST_ROW_LABELS = 32
 SMALLEST_P = 1e-4
 LOCKED_SPAN_S = (-4.0, 10.0)
 _QUALITY_COLOURS = ("#e5f3ee", BLUE, PURPLE, "#111827", RED)
 
 
+def _grid(rows: int, columns: int, height_in: float) -> tuple[Figure, list[Axes]]:
+    """Axes within fixed margins, since fitting the margins to the labels takes as long as all the drawing."""
+    figure = Figure(figsize=(WIDTH_IN, height_in))
+    margins = {"left": 0.09, "right": 0.985, "bottom": 0.5 / height_in, "top": 1 - 0.35 / height_in}
+    spacing = {"wspace": 0.13 * columns, "hspace": 0.12}
+    grid = figure.subplots(rows, columns, sharex=True, squeeze=False, gridspec_kw=margins | spacing)
+    return figure, list(grid.ravel())
+
+
 def traces(analysis: Analysis, series: Mapping[str, Floats], trials: Trials, alpha: float | None) -> Figure:
     """Each series against time and, where a detector ran, p with its detections."""
-    figure = new_figure(0.8 + 1.5 * (len(series) + (alpha is not None)))
-    rows = figure.subplots(len(series) + (alpha is not None), sharex=True, squeeze=False)[:, 0]
+    n_rows = len(series) + (alpha is not None)
+    figure, rows = _grid(n_rows, 1, 0.9 + 1.5 * n_rows)
     unit_s, unit = _time_unit(analysis)
     for axes, (label, values) in zip(rows, series.items(), strict=False):
         _line(axes, analysis, values, BLUE)
@@ -42,7 +53,7 @@ def traces(analysis: Analysis, series: Mapping[str, Floats], trials: Trials, alp
     rows[-1].set(xlim=(0, analysis.recording.duration / unit_s), xlabel=f"Time ({unit})")
     handles, labels = rows[-1].get_legend_handles_labels()
     if handles:
-        figure.legend(handles, labels, loc="outside upper right", ncols=7, frameon=False, fontsize=9)
+        figure.legend(handles, labels, loc="upper right", ncols=7, frameon=False, fontsize=9)
     return figure
 
 
@@ -89,20 +100,18 @@ def _cues(axes: Axes, trials: Trials, unit_s: float) -> None:
     for side, style in (("left", "dashed"), ("right", "solid"), (None, "solid")):
         if len(onsets := trials.onsets[[each == side for each in trials.sides]]):
             label = f"{side or ''} cue".strip()
-            axes.vlines(onsets / unit_s, 0, 1, "#374151", style, label=label, transform=height, lw=0.7)
+            axes.vlines(onsets / unit_s, 0, 1, "#374151", ls=style, label=label, transform=height, lw=0.7)
 
 
 def cue_locked(analysis: Analysis, series: Mapping[str, Floats], trials: Trials) -> Figure:
     """The mean of each series around the cues, less each trial's own mean, with a 95% t interval."""
-    figure = new_figure(2.8)
+    figure, columns = _grid(1, len(series), 3.0)
     times, hop_s = analysis.times, analysis.config.window.hop_s
     lags = np.linspace(*LOCKED_SPAN_S, 29)
     wanted = trials.onsets[:: math.ceil(len(trials) / MOST_CUES_AVERAGED), np.newaxis] + lags
     after = np.searchsorted(times, wanted).clip(1, len(times) - 1)
     covered = (wanted >= times[0]) & (wanted <= times[-1]) & (times[after] - times[after - 1] < 1.5 * hop_s)
-    for axes, (label, values) in zip(
-        figure.subplots(1, len(series), squeeze=False)[0], series.items(), strict=True
-    ):
+    for axes, (label, values) in zip(columns, series.items(), strict=True):
         epochs = np.ma.masked_invalid(np.where(covered, np.interp(wanted, times, values), np.nan))
         epochs -= epochs.mean(axis=1, keepdims=True)
         n = np.maximum(epochs.count(axis=0), 2)
@@ -119,8 +128,7 @@ def cue_locked(analysis: Analysis, series: Mapping[str, Floats], trials: Trials)
 
 def trade_off(detectors: Sequence[tuple[str, Analysis, Scores]], trials: Trials) -> Figure:
     """For each detector, hits and their chance level against false alarms as the threshold on p rises."""
-    figure = new_figure(3.2, 5.0 * len(detectors))
-    columns = figure.subplots(1, len(detectors), sharex=True, sharey=True, squeeze=False)[0]
+    figure, columns = _grid(1, len(detectors), 3.3)
     for axes, (name, analysis, scores) in zip(columns, detectors, strict=True):
         targets, p = Targets(trials.onsets, watched_clock(analysis)), analysis.column("p")
         curve = [(0.0, 0.0, 0.0)]
@@ -128,20 +136,21 @@ def trade_off(detectors: Sequence[tuple[str, Analysis, Scores]], trials: Trials)
             fired = fire(analysis.times, p <= threshold, analysis.config.detector.refractory_s)
             hits, chance = len(targets.latencies(fired)), targets.expected_hits(fired)
             curve.append((60 * targets.n_false_alarms(fired) / targets.outside_s, hits, chance))
-        false_alarms, hit_counts, chance_counts = np.array(curve).T
+        # The refractory time can make a lower threshold give fewer false alarms, hence the sorting.
+        false_alarms, hit_counts, chance_counts = np.array(sorted(curve)).T
         axes.plot(false_alarms, hit_counts / len(trials), ".-", color=BLUE, lw=1, label="hits")
         axes.plot(false_alarms, chance_counts / len(trials), "--", color=GREY, lw=1, label="chance")
         used = scores["false_alarms_per_minute"], scores["hit_rate"]
         axes.plot(*used, "o", color=RED, ms=10, mfc="none", mew=2, label="threshold in use")
-        axes.set(ylim=(-0.03, 1.05), xlabel="False alarms a minute", title=plot_text(name))
-    columns[0].set_ylabel("Cues hit")
-    columns[0].yaxis.set_major_formatter(PercentFormatter(1))
+        axes.set(ylim=(-0.03, 1.05), xlabel="False alarms a minute", ylabel="Cues hit")
+        axes.set_title(plot_text(name), fontsize=10, y=1)
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
     columns[0].legend(loc="lower right", frameon=False)
     return figure
 
 
 def quality(analysis: Analysis) -> Figure:
-    """Channels against time. Where a pixel holds several hops, a fault shows over a good one."""
+    """Channels against time, a row for those alike. Where a pixel holds several hops, a fault wins."""
     n_channels, duration_s = len(analysis.channels), analysis.recording.duration
     n_bins = max(1, min(MOST_BINS, int(duration_s / analysis.config.window.hop_s / 1.05)))
     bins = np.minimum((analysis.times / duration_s * n_bins).astype(int), n_bins - 1)
@@ -149,31 +158,42 @@ def quality(analysis: Analysis) -> Figure:
     for row, column in zip(image, analysis.quality.T, strict=True):
         for code, name in enumerate(QUALITY_NAMES):
             row[bins[column == name]] = code
-    figure = new_figure(1.2 + 0.14 * min(n_channels, 32))
-    axes, (unit_s, unit) = figure.subplots(), _time_unit(analysis)
-    extent = (0, duration_s / unit_s, n_channels - 0.5, -0.5)
+    alike: dict[bytes, list[int]] = {}
+    for index, row in enumerate(image):
+        alike.setdefault(row.tobytes(), []).append(index)
+    groups = list(alike.values())
+    image = image[[group[0] for group in groups]]
+    names = [
+        analysis.channels[group[0]][:10] + (f" +{len(group) - 1}" if group[1:] else "") for group in groups
+    ]
+    figure, (axes,) = _grid(1, 1, 1.1 + 0.14 * min(len(groups), MOST_ROW_LABELS))
+    unit_s, unit = _time_unit(analysis)
+    extent = (0, duration_s / unit_s, len(groups) - 0.5, -0.5)
     colours = ListedColormap(_QUALITY_COLOURS)
     axes.imshow(image, colours, aspect="auto", interpolation="nearest", vmin=-0.5, vmax=4.5, extent=extent)
-    shown = range(0, n_channels, math.ceil(n_channels / 32))
-    axes.set_yticks(shown, [plot_text(analysis.channels[index][:24]) for index in shown], fontsize=8)
+    shown = range(0, len(groups), math.ceil(len(groups) / MOST_ROW_LABELS))
+    axes.set_yticks(shown, [plot_text(names[index]) for index in shown], fontsize=8)
     axes.set_xlabel(f"Time ({unit})")
     handles = [
         Patch(color=colour, label=name) for name, colour in zip(QUALITY_NAMES, _QUALITY_COLOURS, strict=True)
     ]
-    figure.legend(handles=handles, loc="outside upper right", ncols=5, frameon=False, fontsize=9)
+    figure.legend(handles=handles, loc="upper right", ncols=5, frameon=False, fontsize=9)
     return figure
 
 
 def focus_maps(maps: Mapping[str, Floats]) -> Figure:
     """(3, 6) grids of |v*| over the central array, side by side under their titles."""
-    figure = new_figure(1.5)
-    columns = figure.subplots(1, len(maps), squeeze=False)[0]
-    for axes, (title, grid) in zip(columns, maps.items(), strict=True):
-        image = axes.imshow(grid, "viridis", interpolation="bicubic", vmin=0, vmax=1)
-        for column, name in ((1, "C3"), (4, "C4")):
-            axes.text(column, 1, name, color="white", ha="center", va="center", fontsize=8)
-        axes.set_title(title, fontsize=9)
-        axes.xaxis.set_major_locator(NullLocator())
-        axes.yaxis.set_major_locator(NullLocator())
-    figure.colorbar(image, ax=list(columns), label="|v*|", shrink=0.6, aspect=8, pad=0.01)
+    figure = Figure(figsize=(WIDTH_IN, 1.15))
+    axes = figure.add_axes((0, 0, 0.92, 1), xlim=(0, 6.5 * len(MAP_STARTS_S)), ylim=(-0.3, 4.3))
+    axes.set_axis_off()
+    for index, (title, grid) in enumerate(maps.items()):
+        left = 6.5 * index
+        extent = (left, left + 6, 0, 3)
+        image = axes.imshow(
+            grid, "viridis", aspect="auto", interpolation="bicubic", vmin=0, vmax=1, extent=extent
+        )
+        axes.text(left + 3, 3.3, title, ha="center", fontsize=9)
+        for column, name in ((1.5, "C3"), (4.5, "C4")):
+            axes.text(left + column, 1.5, name, color="white", ha="center", va="center", fontsize=8)
+    figure.colorbar(image, figure.add_axes((0.925, 0.065, 0.012, 0.65)), ticks=(0, 1), label="|v*|")
     return figure

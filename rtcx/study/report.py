@@ -1,6 +1,7 @@
 """STEM_report.html: the verdict on one recording, and the plots behind it."""
 
 import json
+from itertools import islice
 
 import numpy as np
 
@@ -11,17 +12,18 @@ from rtcx.study.analysis import Analysis
 from rtcx.study.page import Page
 from rtcx.study.side_runs import MU_POWER, focus_around
 from rtcx.study.trials import Trials
-from rtcx.study.verdict import SCORE_HEADER, Summary, count, number, score_rows
+from rtcx.study.verdict import SCORE_HEADER, Summary, number, score_rows
+from rtcx.text import counted
 
 MOST_TRACES = 4
 MOST_SEIZURES_LISTED = 200
 SCORES_EXPLAINED = (
-    "A hit is a detection from 0 to 5 s after a cue; any other is a false alarm. Chance is the hit rate of the "
-    "same detections shifted in time at random, and p is how often a shift does as well. Regular cues keep that "
-    "p high, since a shift by whole trials changes nothing, so the verdict rests on p by cue, for which each "
-    "cue moves by itself. Latency is the median. AUC sets the evidence 3 to 5 s after each cue against that 3 "
-    "to 5 s after the task's end: 0.5 is chance. Roberts' rule counts the centre of each peak of significance "
-    "within 3 s of a cue."
+    "A hit is a detection from 0 to 5 s after a cue; any other is a false alarm. Chance is the hit rate of "
+    "the same detections shifted in time at random, and p is how often a shift does as well. Regular cues "
+    "keep that p high, since a shift by whole trials changes nothing, so the verdict rests on p by cue, for "
+    "which each cue moves by itself. Latency is the median. AUC sets the evidence 3 to 5 s after each cue "
+    "against that 3 to 5 s after the task's end: 0.5 is chance. Roberts' rule counts the centre of each peak "
+    "of significance within 3 s of a cue."
 )
 
 
@@ -29,8 +31,8 @@ def build_report(analysis: Analysis, summary: Summary, trials: Trials, mu_power:
     recording = summary["recording"]
     facts = (
         f"{recording['duration_s'] / 60:.1f} min at {recording['sfreq']:g} Hz",
-        count(len(analysis.channels), "channel"),
-        count(len(trials), "cue"),
+        counted(len(analysis.channels), "channel"),
+        counted(len(trials), "cue"),
         summary["detector"]["description"],
     )
     page = Page(recording["name"] + (" (simulated)" if recording["simulated"] else ""), " · ".join(facts))
@@ -74,19 +76,16 @@ def _add_traces(
     )
     if trials and summary["n_hops"] > 1:
         page.heading("Around the cues")
-        power = (
-            {"8–12 Hz power": values for values in _series(mu_power, [MU_POWER], 1).values()}
-            if mu_power
-            else {}
-        )
+        if mu_power and summary["mu_power"]:
+            series["8–12 Hz share"] = _mean_trace(mu_power, MU_POWER)
         page.figure(
-            plots.cue_locked(analysis, series | power, trials),
-            f"The mean of {count(len(trials), 'trial')} with its 95% confidence band, point by point. "
+            plots.cue_locked(analysis, series, trials),
+            f"The mean of {counted(len(trials), 'trial')} with its 95% confidence band, point by point. "
             "The task is shaded.",
         )
     if summary["scores"] and summary["scores"]["false_alarms_per_minute"] is not None:
         detectors = [(detector["description"], analysis, summary["scores"])]
-        if mu_power and summary["mu_power"]["false_alarms_per_minute"] is not None:
+        if mu_power and summary["mu_power"] and summary["mu_power"]["false_alarms_per_minute"] is not None:
             detectors.append(("8–12 Hz power", mu_power, summary["mu_power"]))
         page.heading("Hits against false alarms")
         page.figure(
@@ -98,34 +97,44 @@ def _add_traces(
 
 def _series(analysis: Analysis, measures: list[str], most: int) -> dict[str, Floats]:
     """The first `most` of these measures that have any value, each as one trace."""
-    series = {}
-    for name in dict.fromkeys(measures):
-        columns = [name] if name in analysis.columns else [f"{name}_{each}" for each in analysis.channels]
-        total, n_known = np.zeros((2, len(analysis.times)))
-        for values in map(analysis.column, filter(set(analysis.columns).__contains__, columns)):
+    traces = ((name, _mean_trace(analysis, name)) for name in dict.fromkeys(measures))
+    defined = (trace for trace in traces if not np.isnan(trace[1]).all())
+    return {name.replace("omega", "Ω").replace("_", " "): values for name, values in islice(defined, most)}
+
+
+def _mean_trace(analysis: Analysis, measure: str) -> Floats:
+    """A measure's column, or the mean of its good channels' columns."""
+    names = {measure, *(f"{measure}_{channel}" for channel in analysis.channels)}
+    total, n_known = np.zeros((2, len(analysis.times)))
+    for name, values in zip(analysis.columns, analysis.table.T, strict=True):
+        if name in names:
             total += np.where(np.isfinite(values), values, 0)
             n_known += np.isfinite(values)
-        if n_known.any() and len(series) < most:
-            series[name.replace("omega", "Ω").replace("_", " ")] = total / np.where(n_known, n_known, np.nan)
-    return series
+    mean: Floats = total / np.where(n_known, n_known, np.nan)
+    return mean
 
 
 def _add_quality(page: Page, analysis: Analysis, summary: Summary) -> None:
     page.heading("Signal quality")
     faulty = {channel: shares for channel, shares in summary["quality"].items() if set(shares) != {"good"}}
-    gaps = count(summary["recording"]["n_gaps"], "gap")
+    gaps = counted(n_gaps, "gap") if (n_gaps := summary["recording"]["n_gaps"]) else "no gaps"
     page.paragraph(
-        f"{summary['valid_share']:.0%} of {count(summary['n_hops'], 'hop')} are valid. The recording has {gaps}. "
+        f"{summary['valid_share']:.0%} of {counted(summary['n_hops'], 'hop')} are valid, with {gaps}. "
         + ("" if faulty else "Every channel was good throughout.")
     )
     if not faulty:
         return
-    page.figure(plots.quality(analysis), "The state of each channel in each window. White: no window.")
+    page.figure(
+        plots.quality(analysis),
+        "Each channel's state in each window. +N: with N others alike. White: no window.",
+    )
     by_fault: dict[str, list[str]] = {}
     for channel, shares in faulty.items():
         for name, share in shares.items():
             if name != "good":
-                by_fault.setdefault(f"{name} in {max(share, 0.01):.0%} of hops", []).append(channel)
+                by_fault.setdefault(
+                    f"{name} in {counted(round(share * summary['n_hops']), 'hop')}", []
+                ).append(channel)
     page.table(("Fault", "Channels"), [(fault, listed(names)) for fault, names in by_fault.items()])
 
 
@@ -141,6 +150,6 @@ def _add_focus(page: Page, analysis: Analysis, trials: Trials) -> None:
     page.figure(
         plots.focus_maps(maps),
         f"v*, the most localised spatial singular vector, in one-second windows around the middle cue "
-        f"({trials.sides[middle] or 'at'} {onset:.1f} s). Rows are FC, C and CP, with the left of the head on "
-        "the left. This is one trial, smoothed for display.",
+        f"({trials.sides[middle] or 'any hand'}, at {onset:.1f} s). Rows are FC, C and CP, with the left "
+        "of the head on the left. This is one trial, smoothed for display.",
     )

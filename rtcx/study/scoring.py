@@ -15,6 +15,8 @@ Scores = dict[str, Any]
 
 HIT_SPAN_S = (0.0, 5.0)
 ROBERTS_SPAN_S = (-3.0, 3.0)
+# A key may be pressed as the attempt begins or as it ends.
+ATTEMPT_SPAN_S = (-3.0, 5.0)
 AUC_SPAN_S = (3.0, 5.0)
 N_SHIFTS = 1000
 _CELLS_AT_ONCE = 500_000
@@ -57,7 +59,7 @@ class Targets:
     def latencies(self, detections: Floats) -> Floats:
         """From each cue that was hit to its first detection."""
         first = np.append(detections, np.inf)[np.searchsorted(detections, self._starts)]
-        return (first - self._onsets)[first <= self._stops]
+        return np.extract(first <= self._stops, first - self._onsets)
 
     def n_false_alarms(self, detections: Floats) -> int:
         return int(np.sum(~within(detections, self._starts, self._stops)))
@@ -75,9 +77,7 @@ class Targets:
     def score(self, detections: Floats) -> Scores:
         random = np.random.default_rng(0)
         starts, total_s = self._watched_starts, self._clock.total_s
-        intervals = np.diff(starts) if len(starts) > 1 else np.array([total_s])
-        earliest = starts - np.append(intervals[0], intervals)[: len(starts)] / 2
-        latest = starts + np.append(intervals, intervals[-1])[: len(starts)] / 2
+        earliest, latest = self._leeway()
         return _hit_scores(
             n_cues=len(self._onsets),
             n_detections=len(detections),
@@ -86,6 +86,17 @@ class Targets:
             latencies_s=self.latencies(detections).round(3).tolist(),
             shifted=self._null(detections, lambda n: starts - random.uniform(0, total_s, (n, 1))),
             jittered=self._null(detections, lambda n: random.uniform(earliest, latest, (n, len(starts)))),
+        )
+
+    def _leeway(self) -> tuple[Floats, Floats]:
+        """How far each span may move alone: half way to its neighbours, but not to where no hit can be."""
+        starts, total_s = self._watched_starts, self._clock.total_s
+        intervals = np.diff(starts) if len(starts) > 1 else np.array([2 * total_s])
+        earliest = starts - np.append(intervals[0], intervals)[: len(starts)] / 2
+        latest = starts + np.append(intervals, intervals[-1])[: len(starts)] / 2
+        return (
+            np.minimum(starts, np.maximum(earliest, self._clock.ready_s)),
+            np.maximum(starts, np.minimum(latest, total_s - self._lengths)),
         )
 
     def _null(self, detections: Floats, draw_starts: Callable[[int], Floats]) -> Scores:
@@ -174,7 +185,8 @@ def _span_means(times: Floats, values: Floats, origins: Floats) -> Floats:
     first = np.searchsorted(times, origins + AUC_SPAN_S[0])
     last = np.searchsorted(times, origins + AUC_SPAN_S[1], "right")
     sums = np.append(0.0, np.cumsum(values))
-    return (sums[last] - sums[first]) / np.where(last > first, last - first, np.nan)
+    means: Floats = (sums[last] - sums[first]) / np.where(last > first, last - first, np.nan)
+    return means
 
 
 def _auc_scores(auc: float | None, n_pairs: int, total: float, squares: float) -> Scores:

@@ -1,11 +1,14 @@
 """Further passes over a recording, for what a report compares and the config need not measure."""
 
 import math
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from rtcx.arrays import Floats
-from rtcx.config import Config
+from rtcx.config import Config, Signal
+from rtcx.errors import InputError
 from rtcx.files.recording import Recording
 from rtcx.measures import registry
 from rtcx.measures.streaming import Layout
@@ -13,33 +16,46 @@ from rtcx.montage import CENTRAL_ARRAY, find
 from rtcx.study.analysis import Analysis, cuts, run_engine
 
 MU_POWER = "mu_power_fraction"
-MU_BAND_HZ = (8.0, 12.0)
+WIDE_BAND = Signal.checked({"band_hz": (1.0, 40.0)})
 HANDS = ("C3", "C4")
 MAP_STARTS_S = range(-2, 4)
 MAP_LEAD_S = 30
 
 
 def run_mu_power(recording: Recording, config: Config) -> Analysis | None:
-    """Roberts' comparison: the step test for dips in the share of power in 8 to 12 Hz at C3 and C4.
+    """Roberts' comparison: the step test for dips in the share of the power that lies in 8 to 12 Hz.
 
-    None where the config's signal or the recording cannot give it.
+    It has its own wide band, since in 8 to 30 Hz the whole falls with the part.
     """
-    low_hz, high_hz = config.signal.band_hz or (0, config.signal.sfreq / 2)
-    has_band = low_hz <= MU_BAND_HZ[0] and high_hz > MU_BAND_HZ[1] and config.window.length_s >= 0.5
-    if not (has_band and _has(recording, HANDS)):
+    if recording.sfreq <= 2 * WIDE_BAND.band_hz[1]:
         return None
-    return _run_step_test(recording, config, MU_POWER, direction="dip")
+    detector = {"measure": MU_POWER, "channels": HANDS, "direction": "dip"}
+    return _run_step_test(recording, config, WIDE_BAND, detector)
 
 
 def run_omega(recording: Recording, config: Config) -> Analysis | None:
-    """The untrained detector: the step test on Ω. None without C3 and C4."""
-    return _run_step_test(recording, config, "omega") if _has(recording, HANDS) else None
+    """The untrained detector: the step test on Ω."""
+    return _run_step_test(recording, config, config.signal, {"measure": "omega", "channels": ()})
 
 
-def _run_step_test(recording: Recording, config: Config, measure: str, **settings: str) -> Analysis:
-    detector = {"test": "step", "measure": measure, "channels": () if measure == "omega" else HANDS}
-    narrow = config.replace(montage=HANDS, measures=(measure,), detector=detector | settings)
-    return run_engine(recording, narrow.model_copy(update={"parameters": {}, "regions": {}}))
+def _run_step_test(
+    recording: Recording, config: Config, signal: Signal, detector: dict[str, Any]
+) -> Analysis | None:
+    """On C3 and C4. None where the recording lacks them, or the config's windows do not suit the measure."""
+    if not _has(recording, HANDS):
+        return None
+    settings = config.detector.model_dump() | detector | {"test": "step"}
+    with suppress(InputError):
+        narrow = Config(
+            montage=HANDS,
+            measures=(),
+            signal=signal,
+            window=config.window,
+            quality=config.quality,
+            detector=settings,
+        )
+        return run_engine(recording, narrow)
+    return None
 
 
 def _has(recording: Recording, names: tuple[str, ...]) -> bool:

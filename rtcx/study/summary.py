@@ -17,6 +17,7 @@ from rtcx.files.tables import write_json
 from rtcx.study.alarms import score_alarms
 from rtcx.study.analysis import Analysis
 from rtcx.study.scoring import (
+    ATTEMPT_SPAN_S,
     ROBERTS_SPAN_S,
     Scores,
     Targets,
@@ -27,8 +28,8 @@ from rtcx.study.scoring import (
 )
 from rtcx.study.side_runs import run_mu_power
 from rtcx.study.trials import find_trials, fingerprint, protocol_of
-from rtcx.study.verdict import SCORE_HEADER, Summary, count, judge, judge_pool, score_rows
-from rtcx.text import printable
+from rtcx.study.verdict import SCORE_HEADER, Summary, judge, judge_pool, score_rows
+from rtcx.text import counted, printable
 
 SUMMARY_VERSION = 1
 MOSTLY_VALID = 0.8
@@ -50,7 +51,8 @@ def write_summary_and_report(
             f"{recording.path.name} has no marker {listed(cue_labels)}, so it is not scored. "
             + (f"Give --cue one of: {labels}." if labels else "It has no markers at all.")
         )
-    summary = _facts(analysis, model) | {"cue_labels": list(cue_labels), "n_cues": len(trials)}
+    summary = _facts(analysis, model)
+    summary |= {"cue_labels": list(cue_labels), "n_cues": len(trials)}
     summary |= dict.fromkeys(("scores", "roberts_rule", "mu_power", "attempts"))
     summary["alarms"] = None if model else score_alarms(analysis)
     mu_power = None
@@ -61,10 +63,11 @@ def write_summary_and_report(
             summary["scores"] = score_analysis(analysis, trials)
             summary["roberts_rule"] = Targets(trials.onsets, clock, ROBERTS_SPAN_S).score(peaks)
             mu_power = run_mu_power(recording, analysis.config)
-            summary["mu_power"] = mu_power and score_analysis(mu_power, trials)
+            if mu_power and not np.isnan(mu_power.column("p")).all():
+                summary["mu_power"] = score_analysis(mu_power, trials)
         elif attempts := find_trials(recording, [markers.ATTEMPT]):
             detections = np.array([hop.time for hop in analysis.detections])
-            summary["attempts"] = Targets(attempts.onsets, clock, ROBERTS_SPAN_S).score(detections)
+            summary["attempts"] = Targets(attempts.onsets, clock, ATTEMPT_SPAN_S).score(detections)
     summary |= {"verdict": judge(summary), "cautions": _cautions(summary)}
     build_report(analysis, summary, trials, mu_power).write(folder / f"{stem}_report.html")
     write_json(folder / f"{stem}_summary.json", summary)
@@ -125,9 +128,11 @@ def _cautions(summary: Summary) -> list[str]:
         cautions.append(f"Only {summary['valid_share']:.0%} of the hops are valid. Check the electrodes.")
     for kind, name in (("blink", "a blink"), ("muscle", "muscle activity")):
         if n := summary["detections_with"][kind]:
-            cautions.append(f"{n} of {count(summary['n_detections'], 'detection')} came with {name}.")
+            cautions.append(f"{n} of {counted(summary['n_detections'], 'detection')} came with {name}.")
     if summary["scores"] and summary["n_cues"] < FEW_CUES:
-        cautions.append(f"With only {count(summary['n_cues'], 'cue')}, these figures are rough.")
+        cautions.append(f"With only {counted(summary['n_cues'], 'cue')}, these figures are rough.")
+    if summary["attempts"]:
+        cautions.append("A key press is a real movement, so these hits do not show that imagery is detected.")
     return cautions
 
 

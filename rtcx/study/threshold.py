@@ -11,8 +11,8 @@ from rtcx.arrays import Floats
 from rtcx.study.calibration_data import Run
 from rtcx.study.scoring import Targets, fire
 
-REST_ALLOWANCE = 2.0
-"""Long rest may give this many times the false alarms asked for."""
+REST_ALLOWANCE = 3.0
+"""A long rest may be expected to give this many times the false alarms asked for, and no more."""
 _LEVELS = np.linspace(8, 0, 201)
 _SMOOTHING = 0.25
 
@@ -57,7 +57,7 @@ def _noise(runs: Sequence[Run], evidence: Sequence[Floats]) -> tuple[float, floa
     response = np.concatenate([run.contrast(run.task_share) for run in runs])
     known = ~np.isnan(values)
     values, response = values[known], response[known]
-    residuals = values - response * max(values @ response, 0) / (response @ response or 1)
+    residuals = values - response * max(float(values @ response), 0) / (response @ response or 1)
     power = float(residuals @ residuals)
     if not power > 0:
         return 1.0, 0.0

@@ -19,7 +19,7 @@ SHORTEST_TASK_S = 2.0
 BLIND_S = 20.0
 """A stretch without a decision that is longer than this, and than the warm-up, counts as not watched."""
 SAME_MOMENT_S = 0.25
-FINGERPRINT_S = 20.0
+FINGERPRINT_SAMPLES = 5000
 
 
 @dataclass(frozen=True)
@@ -64,13 +64,15 @@ def protocol_of(recording: Recording) -> str | None:
     return None
 
 
-def fingerprint(recording: Recording, channels: Sequence[str]) -> str:
-    """Recognises a recording after it is renamed, rescaled or cut short, by how one channel begins."""
-    rows = [
-        row for name in ("C3", "C4", *channels) if name in channels for row in find(name, recording.channels)
-    ]
-    start = recording.read(0, round(FINGERPRINT_S * recording.sfreq))[rows[:1]]
-    return hashlib.sha256(np.packbits(start[:, 1:] > start[:, :-1]).tobytes()).hexdigest()[:16]
+def fingerprint(recording: Recording, channels: Sequence[str]) -> str | None:
+    """Recognises a recording after it is renamed, rescaled or cut short, by where these channels first rise.
+
+    None if they begin flat, as any other recording might.
+    """
+    rows = [row for name in channels for row in find(name, recording.channels)]
+    start = recording.read(0, FINGERPRINT_SAMPLES)[rows]
+    rises = start[:, 1:] > start[:, :-1]
+    return hashlib.sha256(np.packbits(rises).tobytes()).hexdigest()[:16] if rises.any() else None
 
 
 def _key(label: str) -> str:
@@ -88,7 +90,9 @@ class Clock:
     Counting those would lower both the chance level and the false-alarm rate, in the detector's favour.
     """
 
-    def __init__(self, end_s: float, unwatched: Sequence[tuple[float, float]] = ()) -> None:
+    def __init__(
+        self, end_s: float, unwatched: Sequence[tuple[float, float]] = (), ready_s: float = 0
+    ) -> None:
         knots, watched = [0.0], [0.0]
         for start, stop in sorted([*unwatched, (end_s, end_s)]):
             seen = watched[-1] + max(min(start, end_s) - knots[-1], 0.0)
@@ -96,6 +100,8 @@ class Clock:
             watched += [seen, seen]
         self._knots, self._watched = np.array(knots), np.array(watched)
         self.total_s = watched[-1]
+        self.ready_s = float(self.at(np.array(ready_s)))
+        """The seconds watched before the first decision."""
 
     @classmethod
     def of(cls, recording: Recording, config: Config, decided: Floats) -> "Clock":
@@ -105,8 +111,9 @@ class Clock:
         edges = np.concatenate(([0.0], decided, [end_s]))
         blind = np.flatnonzero(np.diff(edges) > max(BLIND_S, warm_up_s))
         unwatched = [(float(edges[index]), float(edges[index + 1])) for index in blind]
-        return cls(end_s, unwatched + [(gap.onset, gap.onset + gap.duration) for gap in recording.gaps])
+        unwatched += [(gap.onset, gap.onset + gap.duration) for gap in recording.gaps]
+        return cls(end_s, unwatched, ready_s=float(edges[1]))
 
     def at(self, times: Floats) -> Floats:
         """The seconds watched up to each time."""
-        return np.interp(times, self._knots, self._watched)
+        return np.asarray(np.interp(times, self._knots, self._watched))

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rtcx.study.scoring import Scores
+from rtcx.text import counted
 
 SIGNIFICANT = 0.05
 SCORE_HEADER = ("Detector", "Hits", "Chance", "p", "p by cue", "False alarms/min", "Latency", "AUC")
@@ -20,10 +21,6 @@ def number(value: float | None, style: str, unit: str = "") -> str:
     return "n/a" if value is None else f"{value:{style}}{unit}"
 
 
-def count(n: int, noun: str) -> str:
-    return f"{n} {noun}{'' if n == 1 else 's'}"
-
-
 def p_text(p: float | None) -> str:
     return "n/a" if p is None else "<0.001" if p < 0.001 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
 
@@ -34,7 +31,7 @@ def p_clause(p: float) -> str:
 
 def hits_sentence(scores: Scores, cue: str = "cue") -> str:
     return (
-        f"{scores['n_hits']} of {count(scores['n_cues'], cue)} hit ({scores['hit_rate']:.0%}) against "
+        f"{scores['n_hits']} of {counted(scores['n_cues'], cue)} hit ({scores['hit_rate']:.0%}) against "
         f"{scores['chance_rate']:.0%} by chance ({p_clause(scores['p_by_cue'])}, cue by cue), "
         f"with {number(scores['false_alarms_per_minute'], '.1f')} false alarms a minute."
     )
@@ -60,7 +57,7 @@ def score_rows(summary: Summary) -> list[tuple[str, ...]]:
         "  by Roberts' ±3 s rule": summary["roberts_rule"],
         "  in the control blocks": summary.get("control"),
         "8–12 Hz power, step test": summary["mu_power"],
-        "±3 s of a key press": summary.get("attempts"),
+        "−3 to 5 s from a key press": summary.get("attempts"),
     }
     return [score_row(name, scores) for name, scores in named.items() if scores]
 
@@ -68,7 +65,7 @@ def score_rows(summary: Summary) -> list[tuple[str, ...]]:
 def judge(summary: Summary) -> dict[str, str]:
     """The headline, detail and tone of the verdict on one recording."""
     scores, detector = summary["scores"], summary["detector"]
-    detections = count(summary["n_detections"], "detection")
+    detections = counted(summary["n_detections"], "detection")
     if not summary["n_hops"]:
         length_s = summary["config"]["window"]["length_s"]
         return _verdict("Too short to analyse.", f"There is no unbroken {length_s:g} s window.", "bad")
@@ -136,13 +133,14 @@ def _judge_alarms(alarms: Mapping[str, Any]) -> dict[str, str]:
     note = "This is a research tool, not a medical device."
     if not alarms["n_seizures"]:
         return _verdict(
-            "Not scored: no seizure is marked.", f"{count(alarms['n_alarms'], 'alarm')}. {note}", "neutral"
+            "Not scored: no seizure is marked.", f"{counted(alarms['n_alarms'], 'alarm')}. {note}", "neutral"
         )
     detail = (
-        f"{alarms['n_detected']} of {count(alarms['n_seizures'], 'seizure')} detected "
+        f"{alarms['n_detected']} of {counted(alarms['n_seizures'], 'seizure')} detected "
         f"({alarms['sensitivity']:.0%}) against {alarms['chance_sensitivity']:.0%} by chance "
-        f"({p_clause(alarms['p'])}), with {number(alarms['false_alarms_per_hour'], '.1f')} false alarms an hour "
-        f"and a median latency of {number(alarms['median_latency_s'], '.1f', ' s')}. {note}"
+        f"({p_clause(alarms['p'])}), with {number(alarms['false_alarms_per_hour'], '.1f')} "
+        f"false alarms an hour and a median latency of "
+        f"{number(alarms['median_latency_s'], '.1f', ' s')}. {note}"
     )
     if alarms["p"] < SIGNIFICANT:
         return _verdict("The alarms are better than chance.", detail, "good")

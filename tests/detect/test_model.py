@@ -1,0 +1,140 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from rtcx import Engine, InputError, Model
+from rtcx.detect.personal import Contrast
+from rtcx.detect.tangent import SHRINKAGE, TangentSpace, pack
+from rtcx.study.calibration import calibrate
+from tests.study.cued import QUICK, flattened, simulated_session
+
+CONFIG = QUICK.replace(montage=("C3", "C4", "Cz", "CP3", "CP4", "FC3"))
+
+
+@pytest.fixture(scope="module")
+def model():
+    return calibrate(simulated_session(1), CONFIG).model
+
+
+@pytest.fixture(scope="module")
+def recording():
+    return simulated_session(2, n_cues=3)
+
+
+def decisions(model, recording, *chunks):
+    engine = Engine(CONFIG, recording.sfreq, recording.channels, model=model)
+    hops = [hop for chunk in chunks or [recording.data] for hop in engine.push(chunk)]
+    return np.array([(hop.time, hop.evidence, hop.p, hop.valid, bool(hop.event)) for hop in hops]).reshape(
+        -1, 5
+    )
+
+
+@settings(max_examples=10)
+@given(st.lists(st.integers(0, 14_000), min_size=1, max_size=6).map(sorted))
+def test_neither_chunking_nor_cutting_short_changes_an_earlier_decision(model, recording, cuts):
+    early = decisions(model, recording, *np.split(recording.data, cuts, axis=1)[:-1])
+    whole = decisions(model, recording)
+    np.testing.assert_array_equal(early, whole[whole[:, 0] < cuts[-1] / recording.sfreq])
+
+
+def test_p_and_evidence_are_filled_from_the_second_hop_whatever_the_days_amplitude(model, recording):
+    usual = decisions(model, recording)
+    assert np.isfinite(usual[1:]).all()
+    assert usual[:, 4].sum() >= 3
+    np.testing.assert_allclose(decisions(model, recording, recording.data * 2.5), usual, atol=1e-6)
+
+
+def test_a_dead_c3_stops_decisions_until_it_recovers(model, recording):
+    time, evidence, _, valid, event = decisions(model, flattened(recording, ["C3"], slice(4000, 6500))).T
+    dead = (time > 16.1) & (time < 30)
+    assert not valid[dead].any()
+    assert not event[dead].any()
+    assert np.isfinite(evidence[time > 32]).all()
+
+
+def test_one_other_dead_electrode_is_filled_in_but_not_too_many(model, recording):
+    usual, without = (decisions(model, each) for each in (recording, flattened(recording, ["CP3"])))
+    assert np.corrcoef(usual[1:, 1], without[1:, 1])[0, 1] > 0.9
+    assert not decisions(model, flattened(recording, ["CP3", "Cz"]))[:, 3].any()
+
+
+def test_nothing_before_a_gap_bears_on_a_decision_after_it(model, recording):
+    engine = Engine(CONFIG, recording.sfreq, recording.channels, model=model)
+    engine.push(recording.data[:, :5000])
+    engine.gap(1.0)
+    after = [hop.evidence for hop in engine.push(recording.data[:, 5000:])]
+    np.testing.assert_array_equal(after, decisions(model, recording, recording.data[:, 5000:])[:, 1])
+
+
+def test_features_are_the_logarithm_of_the_whitened_shrunk_gram_matrix():
+    from scipy.linalg import logm, sqrtm
+
+    reference, gram = (x @ x.T for x in np.random.default_rng(0).normal(size=(2, 6, 40)))
+    whitener = np.linalg.inv(sqrtm(reference))
+    white = whitener @ gram @ whitener
+    expected = logm((1 - SHRINKAGE) * white + SHRINKAGE * np.trace(white) / 6 * np.eye(6))
+    space = TangentSpace(reference)
+    scale = np.sqrt(2 - np.eye(6))
+    np.testing.assert_allclose(space.features(gram, np.ones(2, bool)), pack(expected * scale), atol=1e-9)
+    filled = space.features(np.e * reference, np.array([True, False]))
+    np.testing.assert_allclose(filled, pack(np.eye(6)), atol=1e-9)
+
+
+def test_the_contrast_marks_a_step_and_then_forgets_it():
+    contrast = Contrast(hop_s=1)
+    response = np.array([contrast.update(np.array(level)) for level in [7.0] * 20 + [8.0] * 20])
+    assert np.abs(response[1:20]).max() < 1e-12
+    assert response[22] > 0.9
+    assert abs(response[-1]) < 0.01
+
+
+def test_a_saved_model_loads_unchanged_however_an_editor_saves_it(model, tmp_path):
+    model.save(path := tmp_path / "model.json")
+    assert Model.load(path) == model
+    path.write_text(path.read_text(), "utf-16", newline="\r\n")
+    assert Model.load(path) == model
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format": "other"}, "not an rtcx model"),
+        ({"version": 2}, "version is 2.*Upgrade"),
+        ({"weights": [1.0]}, "weights has 1 numbers"),
+        ({"reference": [0.0] * 171}, "positive definite"),
+        ({"reference": [float("nan")] * 171}, "damaged"),
+        ({"channels": ["C3"] * 6}, "twice"),
+        ({"alpha": "often"}, "alpha"),
+    ],
+)
+def test_a_damaged_model_is_refused_with_the_reason(model, tmp_path, change, message):
+    (path := tmp_path / "model.json").write_text(json.dumps(model.to_dict() | change))
+    with pytest.raises(InputError, match=f"model.json.*{message}"):
+        Model.load(path)
+
+
+@pytest.mark.parametrize(
+    "content", [None, b"", b'{"format": "rtcx-model"', b"[]", b"[" * 9999, b"\x80" * 5_000_000], ids=range(6)
+)
+def test_a_file_that_is_no_model_is_refused(tmp_path, content):
+    if content is not None:
+        (tmp_path / "model.json").write_bytes(content)
+    with pytest.raises(InputError, match="rtcx calibrate"):
+        Model.load(tmp_path / "model.json")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"signal": {"band_hz": (8, 26)}}, r"signal.band_hz = \[8.0, 30.0\].*\[8.0, 26.0\]"),
+        ({"signal": {"sfreq": 250}}, "signal.sfreq"),
+        ({"window": {"hop_s": 0.5}}, "window.hop_s"),
+        ({"montage": ("C3", "C4", "CP3", "CP4", "FC3")}, "needs Cz"),
+    ],
+)
+def test_a_mismatch_with_the_config_or_the_cap_is_a_clear_error(model, recording, change, message):
+    with pytest.raises(InputError, match=message):
+        Engine(CONFIG.replace(**change), recording.sfreq, recording.channels, model=model)

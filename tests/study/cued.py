@@ -1,0 +1,37 @@
+"""Simulated sessions, and recordings with a fault put in."""
+
+import dataclasses
+
+import numpy as np
+
+from rtcx import Config, Recording, markers, simulate
+from rtcx.live.protocol import schedule
+
+QUICK = Config(measures=("omega",))
+
+
+def simulated_session(seed, kind="cued", n_cues=18):
+    """One block of our own protocol, with a cue every 15 s."""
+    subject, pieces = simulate.Subject(seed), []
+    steps = schedule(kind, QUICK.replace(session={"blocks": 1, "cues_per_block": n_cues}).session, seed)
+    for step in steps:
+        if n_samples := round((step.time_s - subject.time_s) * simulate.SFREQ):
+            pieces.append(subject.read(n_samples))
+        if kind == "cued" and (side := markers.cue_side(step.marker)):
+            subject.imagine(side)
+    events = [(step.time_s, 0.0, step.marker) for step in steps]
+    recording = Recording.from_array(
+        np.hstack(pieces), simulate.SFREQ, simulate.CHANNELS, events=events, path=f"{kind}{seed}.xdf"
+    )
+    return dataclasses.replace(recording, stored={"simulated": True, "protocol": kind})
+
+
+def altered(recording, data=None, **changes):
+    parts = {"channels": recording.channels, "events": recording.events, "path": recording.path} | changes
+    return Recording.from_array(recording.data if data is None else data, recording.sfreq, **parts)
+
+
+def flattened(recording, names, span=slice(None)):
+    data = recording.data.copy()
+    data[[recording.channels.index(name) for name in names], span] = 0
+    return altered(recording, data)
