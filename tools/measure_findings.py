@@ -48,7 +48,7 @@ def bonn(data: Path) -> None:
         rate = {"sfreq": BONN_SFREQ} if "sfreq" in inspect.signature(function).parameters else {}
         values = {key: [function(x - x.mean(), **rate) for x in signals] for key, signals in sets.items()}
         contrasts = auc(values["O"], values["Z"]), auc(values["S"], values["N"] + values["F"])
-        medians = (f"{np.nanmedian(each):.3g}" for each in values.values())
+        medians = (f"{np.nanmedian(each):.{5 if name == 'petrosian_fd' else 3}g}" for each in values.values())
         rows.append([f"`{name}`", *medians, *(f"{contrast:.2f}" for contrast in contrasts)])
     print_table(["Measure", *sets, "AUC, O over Z", "AUC, S over N and F"], rows)
 
@@ -115,23 +115,23 @@ def sections(recordings: Iterable[rtcx.Recording], config: rtcx.Config) -> dict[
     return {name: np.array([hop.values[name].mean() for hop in hops]) for name in config.measures}
 
 
+def describe_change(opened: np.ndarray, closed: np.ndarray) -> str:
+    return f"{np.nanmedian(opened):.3g} → {np.nanmedian(closed):.3g} ({auc(closed, opened):.2f})"
+
+
 def vigilance(data: Path) -> None:
     preset = rtcx.Config.load("vigilance")
     pairs = {}
-    for eyes_open in sorted(data.glob("eegmmidb/*R01.edf")):
-        paths = eyes_open, eyes_open.with_name(eyes_open.name.replace("R01", "R02"))
+    for closed in sorted(data.glob("eegmmidb/*R02.edf")):
+        paths = closed.with_name(closed.name.replace("R02", "R01")), closed
         occipital = preset.replace(montage=("O1", "O2"))
-        pairs[eyes_open.name[:4]] = [sections([rtcx.read_recording(path)], occipital) for path in paths]
+        pairs[closed.name[:4]] = [sections([rtcx.read_recording(path)], occipital) for path in paths]
     pairs["Bonn Z, O"] = [
         sections([rtcx.Recording.from_array(x, BONN_SFREQ) for x in segments(data, name)], preset)
         for name in "ZO"
     ]
     rows = [
-        [f"`{name}`"]
-        + [
-            f"{np.nanmedian(opened[name]):.3g} → {np.nanmedian(shut[name]):.3g} ({auc(shut[name], opened[name]):.2f})"
-            for opened, shut in pairs.values()
-        ]
+        [f"`{name}`", *(describe_change(opened[name], closed[name]) for opened, closed in pairs.values())]
         for name in preset.measures
     ]
     counts = [

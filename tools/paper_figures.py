@@ -41,7 +41,7 @@ def gao(figure: Figure) -> None:
         x = paper_signals.gao_map(noise)
         curves = [
             measures.scale_dependent_lyapunov(x, m=2, shell=shell, range_uv=1.0)
-            for shell in (1e-4, 2e-4, 4e-4)
+            for shell in (1e-4, 5e-4, 2e-3)
         ]
         scales, exponents = np.hstack(curves)
         axes.semilogx(scales, exponents, marker, color=colour, ms=4, mfc="none", label=f"σ = {noise:g}")

@@ -1,4 +1,4 @@
-"""Roughness of a signal, or of each row: Petrosian, Higuchi, Hjorth, detrended fluctuation and rescaled range."""
+"""Roughness of a signal, or of each row: Petrosian, Higuchi, Hjorth, DFA and the rescaled range."""
 
 import math
 

@@ -80,7 +80,7 @@ def approximate_entropy(vectors: Floats, radius: float) -> float:
         if longer_matches[column]:
             longer_phi += math.log(longer_matches[column])
             n_longer += 1
-    return phi / n - math.log(n) - (longer_phi / n_longer - math.log(n_longer))
+    return float(phi / n - math.log(n) - (longer_phi / n_longer - math.log(n_longer)))
 
 
 @kernel()

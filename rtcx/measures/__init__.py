@@ -1,9 +1,23 @@
 """Complexity measures of arrays with time last. docs/measures.md defines each."""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rtcx.measures.registry import HOMES
+
+if TYPE_CHECKING:
+    from rtcx.measures.angle import *  # noqa: F403
+    from rtcx.measures.embedding_svd import *  # noqa: F403
+    from rtcx.measures.focus import *  # noqa: F403
+    from rtcx.measures.phase_space import *  # noqa: F403
+    from rtcx.measures.roughness import *  # noqa: F403
+    from rtcx.measures.sampen import *  # noqa: F403
+    from rtcx.measures.sdle import *  # noqa: F403
+    from rtcx.measures.series import *  # noqa: F403
+    from rtcx.measures.singular import *  # noqa: F403
+    from rtcx.measures.spectral import *  # noqa: F403
+    from rtcx.measures.symbolic import *  # noqa: F403
+    from rtcx.measures.windowed import *  # noqa: F403
 
 # Loaded on first use, so that a run imports only the measures in its config.
 _HOMES = {

@@ -4,7 +4,8 @@ import importlib
 from collections.abc import Mapping
 from typing import Any, cast
 
-from rtcx.errors import InputError, suggest
+from rtcx.config import Config
+from rtcx.errors import InputError, listed, suggest
 from rtcx.measures.streaming import Layout, Measure, Stream
 
 # Each module holds a Measure under the name in capitals, and the public function of that name.
@@ -75,3 +76,15 @@ def open_stream(name: str, layout: Layout, parameters: Mapping[str, Any]) -> Str
     """The measure's stream for these windows. `parameters` is its table under [parameters.NAME]."""
     measure = find(name)
     return measure.stream(layout, measure.parameters.checked(dict(parameters), f"parameters.{name}"))
+
+
+def band_doubt(config: Config) -> str | None:
+    """A warning if the config's filter removes much of what its spectral measures compare."""
+    spectral = [name for name in config.measures if HOMES.get(name) == "spectral"]
+    band = config.signal.band_hz
+    if not spectral or not band or (band[0] <= 1 and band[1] >= 40):
+        return None
+    return (
+        f"Only {band[0]:g}-{band[1]:g} Hz passes the filter, and {listed(spectral, most=4)} will see no more. "
+        "For the whole spectrum, set band_hz = [0.5, 50] under [signal] in a config file."
+    )

@@ -1,6 +1,7 @@
 """Gao's scale-dependent Lyapunov exponent: how fast neighbours part, by how far apart they are."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -80,7 +81,12 @@ def lyapunov_small_scale(
 
     It is 0 if ε stays below `scale`, and NaN if ε starts above it.
     """
-    curve = {"separation": separation, "shell": shell, "n_steps": n_steps, "range_uv": range_uv}
+    curve: dict[str, Any] = {
+        "separation": separation,
+        "shell": shell,
+        "n_steps": n_steps,
+        "range_uv": range_uv,
+    }
     return LYAPUNOV_SMALL_SCALE.of(x, m=m, lag=lag, scale=scale, **curve)
 
 
@@ -96,8 +102,13 @@ def lyapunov_large_scale(
     scale: float = LARGE_SCALE,
 ) -> float:
     """`lyapunov_small_scale` with a larger default `scale`."""
-    curve = {"separation": separation, "shell": shell, "n_steps": n_steps, "range_uv": range_uv}
-    return lyapunov_small_scale(x, m=m, lag=lag, scale=scale, **curve)
+    curve: dict[str, Any] = {
+        "separation": separation,
+        "shell": shell,
+        "n_steps": n_steps,
+        "range_uv": range_uv,
+    }
+    return LYAPUNOV_LARGE_SCALE.of(x, m=m, lag=lag, scale=scale, **curve)
 
 
 def _log_scales(layout: Layout, parameters: CurveParameters) -> Compute:

@@ -134,8 +134,9 @@ def _in_microvolts(
 def _squared_steps(shares: Floats, power: int) -> Floats:
     """(s[i+1] - s[i])² / s[i]^power, and 0 past the rank."""
     upper = shares[:, :-1]
-    steps: Floats = (shares[:, 1:] - upper) ** 2
-    return steps / np.where(upper > NEGLIGIBLE * shares[:, :1], upper, math.inf) ** power
+    divisors = np.where(upper > NEGLIGIBLE * shares[:, :1], upper, math.inf) ** power
+    steps: Floats = (shares[:, 1:] - upper) ** 2 / divisors
+    return steps
 
 
 def _reaching(values: Floats, level: float) -> Floats:

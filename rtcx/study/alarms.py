@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from rtcx.errors import warn
 from rtcx.files.recording import Event
 from rtcx.study.analysis import Analysis
-from rtcx.study.scoring import Targets, watched_clock
+from rtcx.study.scoring import Targets
+from rtcx.study.trials import Clock
 
 UNMARKED_LENGTH_S = 60.0
 """How long a seizure lasts where only its onset is marked."""
@@ -27,7 +29,7 @@ def score_alarms(analysis: Analysis) -> dict[str, Any] | None:
     if analysis.config.detector.test != "sustained":
         return None
     alarms = np.array([hop.time for hop in analysis.detections], dtype=float)
-    window_s, clock = analysis.config.window.length_s, watched_clock(analysis)
+    window_s, clock = analysis.config.window.length_s, _deciding_clock(analysis)
     spans = _seizure_spans(analysis.recording.events, analysis.recording.duration, window_s)
     onsets, ends = np.array(spans, dtype=float).reshape(-1, 2).T
     # A window that ends this long after a seizure still holds some of it.
@@ -56,6 +58,14 @@ def score_alarms(analysis: Analysis) -> dict[str, Any] | None:
         "median_latency_s": scores.get("median_latency_s"),
         "seizures": seizures,
     }
+
+
+def _deciding_clock(analysis: Analysis) -> Clock:
+    """Only time in which an alarm was possible. The warm-up is long, and would dilute the false alarms."""
+    end_s, hop_s = analysis.recording.duration, analysis.config.window.hop_s
+    decided = analysis.times[~np.isnan(analysis.column("p"))].tolist()
+    pauses = [(start, stop) for start, stop in pairwise([0.0, *decided, end_s]) if stop - start > 1.5 * hop_s]
+    return Clock(end_s, pauses)
 
 
 def _seizure_spans(events: Sequence[Event], duration_s: float, join_s: float) -> list[tuple[float, float]]:

@@ -81,10 +81,10 @@ def test_the_unit_does_not_matter(name):
     assert call(name, x * 2.0**-40) == pytest.approx(call(name, x), rel=1e-6)
 
 
-@pytest.mark.parametrize("name", SINGLE)
+@pytest.mark.parametrize("name", [name for name in SINGLE if registry.HOMES[name] != "spectral"])
 def test_the_manuals_shortest_input_is_the_shortest(name):
     row = next(line for line in MANUAL.read_text("utf-8").splitlines() if re.match(rf"\|[^|]*`{name}`", line))
-    shortest, x = int(re.search(r"\d+", row.split(" | ")[3])[0]), eeg_like(1, 500)[0]
+    shortest, x = int(re.search(r"\d+", row.split("|")[4])[0]), eeg_like(1, 500)[0]
     assert isinstance(call(name, x[:shortest]), float)
     with pytest.raises(InputError):
         call(name, x[: shortest - 1])
@@ -162,6 +162,13 @@ def test_the_command_and_the_manual_list_every_measure(capsys):
 def test_an_unknown_name_gets_a_suggestion():
     with pytest.raises(InputError, match="Did you mean 'higuchi_fd'"):
         registry.find("higuchi")
+
+
+def test_a_spectral_measure_behind_a_narrow_filter_is_doubted():
+    config = rtcx.Config(measures=("omega", "delta_energy"))
+    assert "delta_energy" in registry.band_doubt(config)
+    assert registry.band_doubt(config.replace(signal={"band_hz": [0.5, 50]})) is None
+    assert registry.band_doubt(rtcx.Config()) is None
 
 
 def test_importing_the_registry_loads_no_kernel():

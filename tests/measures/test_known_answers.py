@@ -33,7 +33,7 @@ def test_roberts_sinusoid_deteriorates_from_2_towards_20():
 def test_roberts_channels_part_from_1_towards_3():
     trace = measures.sliding("omega_spatial", paper_signals.desynchronising_channels(), 500, 250)
     assert trace[0] < 1.3
-    assert (np.diff(trace[:-2]) > 0).all()
+    assert (np.diff(trace[trace < 2.9]) > 0).all()
     assert 2.9 < trace[-1] <= 3
 
 

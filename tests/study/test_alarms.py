@@ -9,7 +9,7 @@ from rtcx.study.analysis import Analysis, run_engine
 
 
 def scored(alarms, events, preset="seizure"):
-    """An hour, watched throughout."""
+    """An hour, of which the first ten seconds are warm-up."""
     times = np.arange(10.0, 3600, 2)
     analysis = Analysis(
         recording=Recording.from_array(np.zeros(3600), 1.0, events=events),
@@ -30,7 +30,7 @@ def test_sensitivity_false_alarms_and_chance():
     )
     assert (scores["n_seizures"], scores["n_detected"], scores["sensitivity"]) == (2, 1, 0.5)
     assert [each["latency_s"] for each in scores["seizures"]] == [12, None]
-    assert scores["false_alarms_per_hour"] == pytest.approx(2 * 3600 / (3600 - 120 - 2 * 10.24))
+    assert scores["false_alarms_per_hour"] == pytest.approx(2 * 3600 / (3590 - 120 - 2 * 10.24))
     assert scores["chance_sensitivity"] == pytest.approx(0.07, abs=0.02)
     assert scores["p"] > 0.05
 
@@ -61,7 +61,8 @@ def test_a_bare_onset_is_given_a_length_and_says_so():
 
 def test_without_seizures_every_alarm_is_false_and_other_tests_are_not_scored():
     scores = scored([500, 900], [])
-    assert (scores["sensitivity"], scores["false_alarms_per_hour"]) == (None, 2)
+    assert scores["sensitivity"] is None
+    assert scores["false_alarms_per_hour"] == pytest.approx(2 * 3600 / 3590)
     assert scored([500], [], preset="dense") is None
 
 

@@ -2,6 +2,7 @@
 
 import importlib.util
 import inspect
+import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -46,12 +47,20 @@ def simulated_eeg(n_channels: int, n_samples: int) -> np.ndarray:
     return 20 * data / data.std()
 
 
-def rivals(name: str, x: np.ndarray, channels: np.ndarray, nolds: ModuleType) -> Calls:
-    """Marked ~ where no library has the measure: then its nearest relative, or the step that it cannot skip."""
-    sd, radii = x.std(), np.geomspace(0.1, 0.5, 8) * x.std()
+def plain_omega(matrix: np.ndarray) -> float:
+    values = np.linalg.svd(matrix, compute_uv=False)
+    shares = values / values.sum()
+    return np.exp(-shares @ np.log(shares))
 
-    def svd(matrix: np.ndarray, vectors: bool = False) -> Calls:
-        return {"~ numpy SVD": lambda: np.linalg.svd(matrix, full_matrices=False, compute_uv=vectors)}
+
+def plain_focus(channels: np.ndarray) -> np.ndarray:
+    u, _, vt = np.linalg.svd(channels.T, full_matrices=False)
+    return u[:, (vt**4).sum(axis=1).argmax()]
+
+
+def rivals(name: str, x: np.ndarray, channels: np.ndarray, nolds: ModuleType) -> Calls:
+    """Marked ~ where no library has the measure: then its nearest relative, or its costliest step."""
+    sd, radii = x.std(), np.geomspace(0.1, 0.5, 8) * x.std()
 
     periodogram = {"~ scipy periodogram": lambda: scipy.signal.periodogram(x, SFREQ)}
     hjorth = {
@@ -65,10 +74,12 @@ def rivals(name: str, x: np.ndarray, channels: np.ndarray, nolds: ModuleType) ->
     rosenstein = {"~ nolds (Rosenstein)": lambda: nolds.lyap_r(x, emb_dim=4, lag=1, min_tsep=3, fit="poly")}
     boxes = np.array([4, 8, 16, 32, 64])
     named = {
-        "omega": svd(np.hstack([sliding_window_view(row, 21)[:, ::5] for row in channels[:2]])),
-        "omega_spatial": svd(channels.T),
-        "omega_focus": svd(channels.T, vectors=True),
-        "focus_map": svd(channels.T, vectors=True),
+        "omega": {
+            "~ numpy SVD": lambda: plain_omega(np.hstack(sliding_window_view(channels[:2], 21, 1)[..., ::5]))
+        },
+        "omega_spatial": {"~ numpy SVD": lambda: plain_omega(channels.T)},
+        "omega_focus": {"~ numpy SVD, antropy": lambda: antropy.svd_entropy(plain_focus(channels), 20, 1)},
+        "focus_map": {"~ numpy SVD": lambda: plain_focus(channels)},
         "omega_temporal": {"antropy": lambda: antropy.svd_entropy(x, 20, 1)},
         "sample_entropy": {"antropy": lambda: antropy.sample_entropy(x)},
         "spectral_entropy": {"antropy": lambda: antropy.spectral_entropy(x, SFREQ, normalize=True)},
@@ -118,13 +129,14 @@ def rivals(name: str, x: np.ndarray, channels: np.ndarray, nolds: ModuleType) ->
         },
         "singular_vector_angle": {
             "~ numpy SVD": lambda: [
-                svd(sliding_window_view(row, 150), True)["~ numpy SVD"]() for row in channels[:2]
+                np.linalg.svd(sliding_window_view(row, 150), full_matrices=False) for row in channels[:2]
             ]
         },
     }
     if name in named:
         return named[name]
-    return {"spectral": periodogram, "singular": svd(sliding_window_view(x, 150))}[registry.HOMES[name]]
+    svd = {"~ numpy SVD": lambda: np.linalg.svd(sliding_window_view(x, 150), compute_uv=False)}
+    return {"spectral": periodogram, "singular": svd}[registry.HOMES[name]]
 
 
 def ours(name: str, x: np.ndarray, channels: np.ndarray) -> Callable[[], object]:
@@ -168,9 +180,7 @@ def share_of_a_core() -> float:
 def main(names: tuple[str, ...] = ()) -> None:
     nolds = load_nolds()
     print("One call of each public function on simulated EEG, with its input checks.")
-    print(
-        "~ marks a measure that no library has: the rival is its nearest relative, or its costliest step.\n"
-    )
+    print("~ marks a measure that no library has: its rival is a relative, or its costliest step.\n")
     print(
         "| Measure | Samples | rtcx, µs | Fastest rival | Rival, µs | Times faster |\n|---|--:|--:|---|--:|--:|"
     )
@@ -196,6 +206,4 @@ def main(names: tuple[str, ...] = ()) -> None:
 
 
 if __name__ == "__main__":
-    import sys
-
     main(tuple(sys.argv[1:]))
