@@ -184,7 +184,8 @@ class Config(Settings):
     @classmethod
     def _check_version(cls, version: int) -> int:
         if version != CONFIG_VERSION:
-            raise ValueError(f"this rtcx reads version {CONFIG_VERSION}, not {version}; upgrade rtcx")
+            remedy = "upgrade rtcx" if version > CONFIG_VERSION else f"write version = {CONFIG_VERSION}"
+            raise ValueError(f"this rtcx reads version {CONFIG_VERSION}, not {version}; {remedy}")
         return version
 
     @field_validator("montage")

@@ -1,9 +1,12 @@
 """Run the real `rtcx` command in another process."""
 
+import os
 import subprocess
 import sys
 import time
 
+# Long enough for a cold kernel cache on a busy machine.
+PATIENCE_S = float(os.environ.get("RTCX_TEST_PATIENCE", "120"))
 RTCX = [sys.executable, "-m", "rtcx"]
 
 
@@ -13,7 +16,7 @@ def rtcx(*arguments, timeout=200, **options):
     )
 
 
-def wait_until(condition, timeout=60, pause_s=0.02):
+def wait_until(condition, timeout=PATIENCE_S, pause_s=0.02):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + timeout
     while not (value := condition()):

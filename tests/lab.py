@@ -12,7 +12,7 @@ from rtcx import Config
 from rtcx.live.discovery import Directory
 from rtcx.live.run import Run, RunPlan
 from rtcx.live.source import SourceOptions
-from tests.commands import RTCX, wait_until
+from tests.commands import PATIENCE_S, RTCX, wait_until
 
 LABELS = ["C3", "Cz", "C4"]
 
@@ -22,7 +22,7 @@ def noise(seconds, n_channels=3, sfreq=125, seed=0):
 
 
 def subscribe(name):
-    (info,) = pylsl.resolve_byprop("name", name, timeout=100)
+    (info,) = pylsl.resolve_byprop("name", name, timeout=PATIENCE_S)
     inlet = pylsl.StreamInlet(info)
     inlet.open_stream(30)
     return inlet
@@ -37,7 +37,7 @@ def gather(inlet, enough):
             whole += part
         return enough(samples)
 
-    wait_until(pull, 100)
+    wait_until(pull)
     return samples, np.array(stamps)
 
 
@@ -98,6 +98,7 @@ class Lab:
     def close(self):
         if not self.is_closed:
             self.is_closed = True
+            self.run.finish()
             self.run.close()
 
     def __enter__(self):
@@ -121,7 +122,7 @@ class Process(psutil.Popen):
         return self.log.read_text(encoding="utf-8", errors="replace")
 
     def says(self, words):
-        wait_until(lambda: words in self.output or self.poll() is not None, 150)
+        wait_until(lambda: words in self.output or self.poll() is not None)
         assert words in self.output, self.output
 
     def __exit__(self, *details):

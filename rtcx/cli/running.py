@@ -58,13 +58,15 @@ class Operator:
         from rtcx.live.run import Run
 
         stack = self._stack
-        stack.callback(self._close_dashboard)
         self.run = Run(plan, self._directory, self.view)
         stack.enter_context(self.view)
         stack.enter_context(warnings.catch_warnings())
         warnings.showwarning = lambda message, *_, **__: self.view.notice(f"Warning: {message}")
         stack.enter_context(on_stop_signals(signal.default_int_handler))
-        stack.callback(self._close_run)
+        # In reverse: the recording is made safe first, and the outlets outlive their readers.
+        stack.callback(self.run.close)
+        stack.callback(self._close_dashboard)
+        stack.callback(self._finish_run)
         if not self._headless:
             self._window_thread = threading.Thread(target=self._open_dashboard, args=[plan.config.lsl.prefix])
             self._window_thread.start()
@@ -126,8 +128,9 @@ class Operator:
         if self.has_windows() and self.dashboard:
             self.dashboard.close()
 
-    def _close_run(self) -> None:
-        self._problem = self.run.close()
+    def _finish_run(self) -> None:
+        self.run.finish()
+        self._problem = self.run.voice.status.problem
 
     def print_tally(self) -> None:
         if not hasattr(self, "run") or not self.run.feed:

@@ -76,6 +76,7 @@ def command(
     with Operator(headless=headless, local=local) as operator:
         from rtcx.cli.signal_check import check_signal
         from rtcx.live.source import SourceOptions
+        from rtcx.ui.sound import sound_problem
 
         source = SourceOptions(stream, options.split_list(channels), sfreq, unit)
         plan = make_plan(
@@ -115,6 +116,8 @@ def command(
             if cues:
                 operator.go_on(duration)
             else:
+                if sound := operator.has_windows() and sound_problem():
+                    operator.view.notice(f"Warning: {sound}")
                 window = {"fullscreen": fullscreen, "feedback": feedback, "attempt_key": attempt_key}
                 cues_failed = not _present(operator, plan, duration, local=local, **window)
     operator.print_tally()
@@ -152,7 +155,7 @@ def _present(operator: Operator, plan: "RunPlan", duration_s: float | None, **ho
     from rtcx.ui.launch import open_presenter
 
     cues_id = source_id(CUE_SOURCE, f"{plan.config.lsl.prefix}-cues")
-    operator.run.follow_cues(lambda stream: stream.source_id == cues_id)
+    operator.run.follow_cues(lambda stream: stream.source_id == cues_id, last=markers.SESSION_END)
     seed = plan.config.session.seed or 0
     with open_presenter(
         str(plan.protocol), plan.config, seed, headless=not operator.has_windows(), **how

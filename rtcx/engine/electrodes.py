@@ -37,7 +37,7 @@ def check_electrode(raw_uv: Floats, sfreq: float) -> Electrode:
         verdict = "railed"
     elif rms_uv < FLAT_RMS_UV or np.ptp(raw_uv[-round(sfreq) :]) == 0:
         verdict = "flat"
-    elif hum_uv > HUM_RMS_UV:
+    elif hum_uv > max(HUM_RMS_UV, rms_uv / 2):
         verdict = "mains hum"
     else:
         verdict = "noisy" if rms_uv > NOISY_RMS_UV else "good"

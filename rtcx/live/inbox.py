@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Self
 
 from rtcx.live import lsl
-from rtcx.live.discovery import Directory, Header, Stream, connection_errors, open_inlet
+from rtcx.live.discovery import FORGET_AFTER_S, Directory, Header, Stream, connection_errors, open_inlet
 from rtcx.text import decode_text
 
 POLL_S = 0.1
@@ -24,9 +24,12 @@ class Marker(NamedTuple):
 
 
 class MarkerInbox:
-    """Follows the newest stream that `accept`s, through restarts. Nothing here blocks the caller."""
+    """Follows the newest stream that `accept`s, through restarts, up to the marker `last`. Never blocks."""
 
-    def __init__(self, directory: Directory, accept: Callable[[Stream], bool]) -> None:
+    def __init__(
+        self, directory: Directory, accept: Callable[[Stream], bool], *, last: str | None = None
+    ) -> None:
+        self._last = last
         self.connected = threading.Event()
         self._directory = directory
         self._accept = accept
@@ -49,11 +52,16 @@ class MarkerInbox:
         self.close()
 
     def _follow(self) -> None:
+        failed_at: dict[str, float] = {}
         while True:
             for stream in filter(self._accept, self._directory.streams()):
+                # A dead stream stays in sight for a while, and liblsl logs an error at each try.
+                if lsl.now() - failed_at.get(stream.uid, -math.inf) < FORGET_AFTER_S:
+                    continue
                 with contextlib.suppress(*connection_errors()):
                     self._read(stream)
                 self.connected.clear()
+                failed_at[stream.uid] = lsl.now()
                 if self._closing.is_set():
                     return
             if self._closing.wait(POLL_S):
@@ -79,6 +87,8 @@ class MarkerInbox:
                 local = local if abs(local - now) < OTHER_CLOCK_S else now
                 self._markers.extend(Marker(label, local) for label in labels)
             last_labels, last_stamp = labels, stamp
+            if self._last in labels:
+                self._closing.set()
 
 
 def _labels(sample: Any, stream: Stream, header: Header) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """The engine's outlets."""
 
 import socket
+import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -78,6 +79,13 @@ class Outlets:
         self._signal = open_outlet(
             f"{self._prefix}-signal", "Preprocessed", signal, sfreq, "float32", notes=notes, buffer_s=30
         )
+
+    def close(self) -> None:
+        """Free the ports: by default liblsl has only 32 for all the outlets of a machine."""
+        outlets = (self.markers, self._codes, self._status, self.features)
+        if any(outlet and outlet.have_consumers() for outlet in outlets):
+            time.sleep(DELIVERY_S)
+        self.markers = self._codes = self._status = self.features = self._signal = None
 
     def send_marker(self, label: str, stamp: float) -> None:
         self.markers.push_sample([label], stamp)

@@ -104,6 +104,8 @@ class BackgroundPlay:
     """`Player.play` on a thread of its own. Its error, if any, is raised on leaving."""
 
     def __init__(self, player: Player, passages: Iterable[Passage], **how: Any) -> None:
+        # Its outlets must outlive the thread: a reader drops what it has not yet taken when they close.
+        self._player = player
         self._stop = threading.Event()
         self._error: Exception | None = None
 

@@ -24,7 +24,6 @@ from rtcx.live.discovery import Directory, Stream, connection_errors
 from rtcx.live.feed import WAKE_S, Feed
 from rtcx.live.inbox import MarkerInbox
 from rtcx.live.inlet import Inlet
-from rtcx.live.outlets import DELIVERY_S
 from rtcx.live.recorder import Recorder
 from rtcx.live.rehearsal import rehearse
 from rtcx.live.source import Reading, SourceOptions, SourceSearch
@@ -54,7 +53,7 @@ class RunPlan:
 
 
 class Run:
-    """Open it, `connect`, then `step` for as long as it should last, and close it."""
+    """Open it, `connect`, then `step` for as long as it should last, then `finish` and `close` it."""
 
     def __init__(self, plan: RunPlan, directory: Directory, listener: Listener) -> None:
         check_config(plan.config)
@@ -104,9 +103,9 @@ class Run:
             time.sleep(WAKE_S / 2)
         return False
 
-    def follow_cues(self, accept: Callable[[Stream], bool]) -> MarkerInbox:
+    def follow_cues(self, accept: Callable[[Stream], bool], *, last: str | None = None) -> MarkerInbox:
         """Forward and record the markers of the stream that `accept`s."""
-        self._inboxes.append(MarkerInbox(self._directory, accept))
+        self._inboxes.append(MarkerInbox(self._directory, accept, last=last))
         return self._inboxes[-1]
 
     def step(self) -> None:
@@ -124,8 +123,8 @@ class Run:
         backlog = self.feed.backlog
         return not backlog.ready and (backlog.added >= n_samples or self.feed.fault is not None)
 
-    def close(self) -> str:
-        """Finish what has arrived, and the recording. Gives the recording's problem, if it has one."""
+    def finish(self) -> None:
+        """Deal with what has arrived, and end the recording."""
         try:
             for inbox in self._inboxes:
                 inbox.close()
@@ -139,9 +138,9 @@ class Run:
             if self._recorder:
                 self._recorder.close()
         self.voice.heartbeat(status.STOPPED)
-        if self.feed:
-            time.sleep(DELIVERY_S)
-        return self.voice.status.problem
+
+    def close(self) -> None:
+        self.voice.outlets.close()
 
     def _rehearse(self, channels: tuple[str, ...]) -> float:
         with announcing_compilation(self._notice):

@@ -1,5 +1,6 @@
 """The live commands as users run them, each in a process of its own."""
 
+import contextlib
 import json
 import os
 import signal
@@ -22,7 +23,8 @@ OFFSCREEN = {"QT_QPA_PLATFORM": "offscreen"}
 
 def dashboard_of(run):
     def find():
-        return [child for child in run.children() if "rtcx.ui.dashboard_process" in child.cmdline()]
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return [child for child in run.children() if "rtcx.ui.dashboard_process" in child.cmdline()]
 
     return wait_until(find)[0]
 

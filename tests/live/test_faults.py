@@ -15,7 +15,8 @@ from tests.sender import Sender
 
 def assert_recording_gives_the_same(lab, path):
     lab.close()
-    analysis = run_engine(read_recording(path), lab.config)
+    with pytest.warns(InputWarning, match="3 of the montage"):
+        analysis = run_engine(read_recording(path), lab.config)
     np.testing.assert_array_equal(analysis.column("omega"), lab.omega)
     np.testing.assert_allclose(analysis.times, [hop.time for hop in lab.hops])
     assert [hop.sample for hop in analysis.detections] == [hop.sample for hop in lab.hops if hop.event]
@@ -27,7 +28,8 @@ def test_bursts_jitter_and_a_slow_clock_are_no_gaps_and_both_rates_show(lab, sen
     counts = np.arange(30 * 125)
     arrivals = (counts // 50 + 1) * 50 / 124 + np.random.default_rng(0).uniform(0, 0.04, 75).repeat(50)
     stamps = bursty.clock + arrivals
-    bursty.send(noise(30), stamps=stamps)
+    bursty.send(noise(2), stamps=stamps[:250])
+    bursty.send(noise(28), stamps=stamps[250:])
     bursty.until(lambda: bursty.status.measured_hz)
     assert len(bursty.hops) == 27
     assert "signal/gap" not in bursty.markers

@@ -1,0 +1,70 @@
+"""Make the development environment if need be, and run something in it.
+
+python3 tools/dev.py demo [...]   any rtcx command, with its arguments
+python3 tools/dev.py test [...]   pytest, with its arguments
+python3 tools/dev.py check        ruff, mypy and import-linter
+python3 tools/dev.py python ...   the environment's Python, as in: python tools/bench.py
+"""
+
+import hashlib
+import os
+import signal
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+ENVIRONMENT = ROOT / ".venv"
+SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+PYTHON = str(SCRIPTS / "python")
+CHECKS = (("ruff", "check"), ("ruff", "format", "--check"), ("mypy",), ("lint-imports",))
+
+
+def prepare(with_tools: bool) -> None:
+    """Install once for each state of pyproject.toml. Running rtcx does not wait for the test tools."""
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)).hexdigest()
+    stamp = ENVIRONMENT / "installed.txt"
+    installed = stamp.read_text() if stamp.exists() else ""
+    if installed == f"{wanted} dev" or (installed == wanted and not with_tools):
+        return
+    print(f"Installing into {ENVIRONMENT}. This takes a few minutes, once.", file=sys.stderr, flush=True)
+    try:
+        if not installed:
+            venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
+        # Modules compile as they are first imported, which is far less than all of them.
+        install = [PYTHON, "-m", "pip", "install", "--quiet", "--no-compile", "--editable"]
+        subprocess.run([*install, ".[dev]" if with_tools else "."], cwd=ROOT, stdout=sys.stderr, check=True)
+    except subprocess.CalledProcessError:
+        sys.exit("The install failed; see above. It needs the network, and on Debian or Ubuntu python3-venv.")
+    stamp.write_text(f"{wanted} dev" if with_tools else wanted)
+
+
+def become(*command: str) -> None:
+    """Hand this process over, so that signals and the exit status are the command's own."""
+    if os.name != "nt":
+        os.execv(command[0], command)
+    signal.signal(signal.SIGINT, lambda *_: None)
+    sys.exit(subprocess.run(command).returncode)
+
+
+def main() -> None:
+    if sys.version_info < (3, 11):  # noqa: UP036 (this script is run by whatever Python the user has)
+        sys.exit("rtcx needs Python 3.11 or later.")
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    task, *arguments = sys.argv[1:]
+    prepare(with_tools=task in ("test", "check", "python"))
+    if task == "test":
+        os.chdir(ROOT)
+        become(PYTHON, "-m", "pytest", "--numprocesses=3", "--dist=worksteal", *arguments)
+    elif task == "check":
+        sys.exit(max(subprocess.run([SCRIPTS / tool, *rest], cwd=ROOT).returncode for tool, *rest in CHECKS))
+    elif task == "python":
+        become(PYTHON, *arguments)
+    else:
+        become(PYTHON, "-P", "-m", "rtcx", task, *arguments)
+
+
+if __name__ == "__main__":
+    main()
