@@ -11,11 +11,9 @@ trace once it has left the window.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from rtcx.arrays import Floats
 from rtcx.kernels.jit import kernel, step
-from rtcx.kernels.lanes import LANES, Lanes, as_lanes, spread
+from rtcx.kernels.lanes import LANES, Lanes, as_lanes, plain, spread
 from rtcx.kernels.pointers import flat, per_lane
 
 
@@ -91,7 +89,7 @@ def lagged_gram(left: Lanes, right: Lanes, plan: Plan, blocks: Lanes, gram: Lane
         known += count
     # The oldest block may begin before the window does. What is left of it is summed afresh.
     core, ragged = flat(blocks[n_slots]), -start % block
-    _extend(core, np.int64(0), early, late, span, ragged, plan)
+    _extend(core, plain(0), early, late, span, ragged, plan)
     for number in range((start + ragged) // block, (start + n_core - 1) // block + 1):
         sums = flat(blocks[number % n_slots])
         for d in range(m):

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import hashlib
+import pickle
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -14,6 +15,8 @@ from numba.core.caching import FunctionCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+# A full or unreadable disk, or a file cut short by a loss of power.
+_DISK_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
@@ -37,10 +40,23 @@ def step(**options: Any) -> Callable[[Function], Function]:
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
-    """Numba watches only a kernel's own file, so after an upgrade it could run the old code of a callee."""
+    """Numba's cache, made to notice a changed callee, and to cost only time when a disk lets it down."""
 
     def _index_key(self, *arguments: Any) -> tuple[Any, ...]:
+        # Numba watches only a kernel's own file, so after an upgrade it could run the old code of a callee.
         return super()._index_key(*arguments), _fingerprint(self._py_func.__module__)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except _DISK_FAULTS:
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(*_DISK_FAULTS):
+            super().save_overload(*arguments)
 
 
 @functools.cache
@@ -50,6 +66,6 @@ def _fingerprint(name: str) -> str:
     digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
     homes = {getattr(value, "__module__", None) or name for value in vars(module).values()}
     for home in sorted(homes - {name, __name__}):
-        if home.rpartition(".")[0] == module.__package__:
+        if module.__package__ and home.startswith(f"{module.__package__}."):
             digest.update(_fingerprint(home).encode())
     return digest.hexdigest()

@@ -9,7 +9,7 @@ Only `anywhere`, `lane_max` and `lane_sum` mix lanes. All of this works only ins
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
@@ -23,6 +23,9 @@ from rtcx.arrays import Floats
 LANES = 8
 _CACHE_LINE_BYTES = 64
 
+plain = cast(Callable[[int], int], np.int64)
+"""Wrap a constant argument in this, or Numba compiles the callee once more, for that value."""
+
 Lanes = Any
 """Inside a kernel: a vector, or an array of vectors, or a pointer to some."""
 
@@ -33,6 +36,11 @@ def lane_array(*shape: int) -> Floats:
     spare = np.zeros(size + _CACHE_LINE_BYTES // 8)
     start = -spare.ctypes.data % _CACHE_LINE_BYTES // 8
     return spare[start : start + size].reshape(*shape, LANES)
+
+
+def instruction(typer: Callable[..., Any]) -> Callable[..., Any]:
+    """A function for kernels, given as one that maps argument types to a signature and an emitter of LLVM."""
+    return cast(Callable[..., Any], intrinsic(prefer_literal=True)(typer))
 
 
 class _Vector(types.Type):  # type: ignore[misc]
@@ -133,7 +141,7 @@ _define(max, _choice(">"))
 _define(math.copysign, lambda builder, size, sign: _call(builder, "copysign", size.type, size, sign))
 
 
-@intrinsic
+@instruction
 def as_lanes(_: Any, array: Any) -> Any:
     """View a C-contiguous (..., LANES) array as an array of vectors, with one axis fewer."""
     if array.layout != "C":
@@ -157,7 +165,7 @@ def as_lanes(_: Any, array: Any) -> Any:
     return view_type(array), emit
 
 
-@intrinsic(prefer_literal=True)
+@instruction
 def spread(_: Any, value: Any, count: Any) -> Any:
     """`value` in each of `count` lanes. `count` is a constant."""
     vector = _Vector(types.unliteral(value), count.literal_value)
@@ -168,7 +176,7 @@ def spread(_: Any, value: Any, count: Any) -> Any:
     return vector(value, count), emit
 
 
-@intrinsic(prefer_literal=True)
+@instruction
 def load(_: Any, array: Any, start: Any, count: Any) -> Any:
     """`count` neighbours from a C-contiguous array, from flat index `start`. No bounds are checked."""
     vector = _Vector(array.dtype, count.literal_value)
@@ -181,7 +189,7 @@ def load(_: Any, array: Any, start: Any, count: Any) -> Any:
     return vector(array, types.intp, count), emit
 
 
-@intrinsic
+@instruction
 def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
     """The reverse of `load`."""
 
@@ -196,7 +204,7 @@ def _address(context: Any, builder: Any, array: Any, values: Any, pointee: Any) 
     return builder.bitcast(builder.gep(data, [values[1]]), pointee.as_pointer())
 
 
-@intrinsic
+@instruction
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     """As `numpy.where`. `otherwise` may be a scalar."""
 
@@ -208,7 +216,7 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     return chosen(mask, chosen, otherwise), emit
 
 
-@intrinsic
+@instruction
 def anywhere(_: Any, mask: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return _call(builder, "vector.reduce.or", ir.IntType(1), *values)
@@ -216,7 +224,7 @@ def anywhere(_: Any, mask: Any) -> Any:
     return types.boolean(mask), emit
 
 
-@intrinsic
+@instruction
 def root(_: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return _call(builder, "sqrt", values[0].type, *values)
@@ -224,7 +232,7 @@ def root(_: Any, vector: Any) -> Any:
     return vector(vector), emit
 
 
-@intrinsic(prefer_literal=True)
+@instruction
 def field(_: Any, records: Any, number: Any) -> Any:
     """From each lane of 64 bits, the 16-bit field of that number, counted from the lowest."""
     vector = _Vector(types.int16, records.count)
@@ -236,7 +244,7 @@ def field(_: Any, records: Any, number: Any) -> Any:
     return vector(records, number), emit
 
 
-@intrinsic
+@instruction
 def lane_max(_: Any, vector: Any) -> Any:
     """The largest lane of a vector of integers, read as unsigned."""
 
@@ -247,7 +255,7 @@ def lane_max(_: Any, vector: Any) -> Any:
     return types.int64(vector), emit
 
 
-@intrinsic
+@instruction
 def lane_sum(_: Any, vector: Any) -> Any:
     """The sum of the lanes of a vector of 16-bit integers, read as unsigned."""
 

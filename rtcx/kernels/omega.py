@@ -2,13 +2,11 @@
 
 import math
 
-import numpy as np
-
 from rtcx.arrays import Floats
 from rtcx.kernels.eigen import diagonalise, tridiagonalise
 from rtcx.kernels.gram import Plan, interleave, lagged_gram
 from rtcx.kernels.jit import kernel, step
-from rtcx.kernels.lanes import LANES, as_lanes, root, spread, where
+from rtcx.kernels.lanes import LANES, as_lanes, plain, root, spread, where
 from rtcx.kernels.pointers import flat
 
 # A tenth of the relative error promised for Ω, since the error is an estimate.
@@ -49,7 +47,7 @@ def gram_spectra(grams: Floats, rank: int, noise: float, work: Floats, shares: F
     n_cells, source, target = grams.size // len(grams), flat(grams), flat(work)
     for i in range(n_cells * LANES):
         target[i] = source[min(i % LANES, len(grams) - 1) * n_cells + i // LANES]
-    return _solve(work, rank, noise, np.int64(0), shares, omegas)
+    return _solve(work, rank, noise, plain(0), shares, omegas)
 
 
 @step(fastmath={"contract"})

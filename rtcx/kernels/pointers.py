@@ -9,9 +9,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from rtcx.kernels.lanes import LANES
+from rtcx.kernels.lanes import LANES, instruction
 
 
 def _pointer(array: Any, dtype: Any) -> Any:
@@ -22,19 +21,19 @@ def _pointer(array: Any, dtype: Any) -> Any:
     return (types.CPointer(dtype)(array), emit) if array.layout == "C" else None
 
 
-@intrinsic
+@instruction
 def flat(_: Any, array: Any) -> Any:
     """The elements of a C-contiguous array, under one index."""
     return _pointer(array, array.dtype)
 
 
-@intrinsic
+@instruction
 def flat_bits(_: Any, array: Any) -> Any:
     """`flat`, with each float64 read as the int64 of the same bits."""
     return _pointer(array, types.int64)
 
 
-@intrinsic
+@instruction
 def per_lane(_: Any, value: Any) -> Any:
     """LANES variables that start at `value`, to index by lane. Unlike an array, they live in registers.
 

@@ -17,7 +17,19 @@ from numpy.typing import NDArray
 from rtcx.arrays import Bools, Floats, Ints
 from rtcx.kernels.deviation import STACK_SIZE, deviation, summing_plan
 from rtcx.kernels.jit import kernel, step
-from rtcx.kernels.lanes import LANES, Lanes, field, lane_array, lane_max, lane_sum, load, spread, store, where
+from rtcx.kernels.lanes import (
+    LANES,
+    Lanes,
+    field,
+    lane_array,
+    lane_max,
+    lane_sum,
+    load,
+    plain,
+    spread,
+    store,
+    where,
+)
 from rtcx.kernels.order import INDEX, Ranks, merge_keys, read_order, sort_new_keys
 from rtcx.kernels.pointers import flat, per_lane
 
@@ -98,7 +110,7 @@ def count_matches(
                     work.positions, work.starts, work.stops, lane, work.by_time, work.by_rank, work.table
                 )
                 # With the usual m as a constant, LLVM keeps the whole inner loop in registers.
-                shorter, longer = _count(work.table, np.int64(2)) if m == 2 else _count(work.table, m)
+                shorter, longer = _count(work.table, plain(2)) if m == 2 else _count(work.table, m)
             counts[channel, 0], counts[channel, 1] = shorter, longer
             entropies[channel] = math.log(shorter / longer) if longer else math.nan
 

@@ -91,7 +91,7 @@ class JointOmega(Stream):
     def update(self, window: Window) -> float:
         self._good = window.good[self._picks]
         continues = window.continues and not self._skipped
-        self._skipped = np.count_nonzero(self._good) < self._fewest
+        self._skipped = int(np.count_nonzero(self._good)) < self._fewest
         if self._skipped:
             return math.nan
         return float(self._spectra.update([window.data[self._picks]], self._good, continues).omegas[0])

@@ -152,7 +152,7 @@ class SingularSpectra:
             unsolved = np.isnan(omegas)
             shares[unsolved] = math.nan
             # A bad channel's value is thrown away, so a dead electrode need not cost an SVD every hop.
-            for k in np.flatnonzero(unsolved & window.good):
+            for k in np.flatnonzero(unsolved & window.good).tolist():
                 omegas[k] = _solve_by_svd(data[k : k + 1], self._m, self._lag, shares[k])
         return Spectra(shares, omegas)
 

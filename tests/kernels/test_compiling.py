@@ -1,7 +1,9 @@
 import importlib
 import sys
 
+import numba
 import numpy as np
+import pytest
 
 from rtcx.kernels import gram, jit, omega, sampen
 from rtcx.measures import sliding
@@ -22,20 +24,36 @@ def whole():
 """
 
 
-def test_the_cache_is_used_until_a_callee_in_another_file_changes(tmp_path, monkeypatch):
-    package = tmp_path / "upgraded"
-    package.mkdir()
-    (package / "caller.py").write_text(CALLER)
+@pytest.fixture
+def start(tmp_path, monkeypatch):
+    """Import a small package afresh. Gives its kernel's value, and whether that came from the cache."""
+    (tmp_path / "upgraded").mkdir()
+    (tmp_path / "upgraded" / "caller.py").write_text(CALLER)
     monkeypatch.syspath_prepend(tmp_path)
-    outcomes = []
-    for value in (1, 1, 22):
-        (package / "callee.py").write_text(CALLEE.format(value))
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+
+    def run(value):
+        (tmp_path / "upgraded" / "callee.py").write_text(CALLEE.format(value))
         whole = importlib.import_module("upgraded.caller").whole
-        outcomes.append((whole(), bool(whole.stats.cache_hits)))
+        outcome = whole(), bool(whole.stats.cache_hits)
         jit._fingerprint.cache_clear()
         for name in ("upgraded", "upgraded.caller", "upgraded.callee"):
             del sys.modules[name]
-    assert outcomes == [(1, False), (1, True), (22, False)]
+        return outcome
+
+    return run
+
+
+def test_the_cache_is_used_until_a_callee_in_another_file_changes(start):
+    assert [start(1), start(1), start(22)] == [(1, False), (1, True), (22, False)]
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_cache_file_that_was_cut_short_is_made_anew(start, tmp_path, suffix):
+    start(1)
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(path.read_bytes()[:50])
+    assert [start(1), start(1)] == [(1, False), (1, True)]
 
 
 def test_each_kernel_compiles_once_whatever_the_input():
