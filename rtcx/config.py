@@ -34,11 +34,11 @@ class Settings(BaseModel):
 
 
 class Signal(Settings):
-    sfreq: float = Field(125.0, ge=1, le=MAX_SFREQ_HZ)
+    sfreq: float = Field(default=125.0, ge=1, le=MAX_SFREQ_HZ)
     band_hz: tuple[float, ...] = (8.0, 30.0)
-    fir_taps: int = Field(0, ge=0, le=511)
+    fir_taps: int = Field(default=0, ge=0, le=511)
     fir_cutoff_hz: Positive = 50.0
-    notch_hz: float = Field(0.0, ge=0)
+    notch_hz: float = Field(default=0.0, ge=0)
 
     @model_validator(mode="after")
     def _check_edges(self) -> Self:
@@ -64,11 +64,11 @@ class Detection(Settings):
     measure: str = "omega"
     channels: Names = ()
     direction: Literal["dip", "rise"] = "dip"
-    alpha: float = Field(0.05, gt=0, lt=1)
+    alpha: float = Field(default=0.05, gt=0, lt=1)
     refractory_s: Seconds = 4.0
-    history: int = Field(30, ge=2, le=100_000)
-    min_history: int = Field(8, ge=2)
-    sustain: int = Field(3, ge=1, le=100_000)
+    history: int = Field(default=30, ge=2, le=100_000)
+    min_history: int = Field(default=8, ge=2)
+    sustain: int = Field(default=3, ge=1, le=100_000)
 
     @model_validator(mode="after")
     def _check_history(self) -> Self:
@@ -79,14 +79,14 @@ class Detection(Settings):
 
 class Quality(Settings):
     spike_uv: Positive = 1000.0
-    flat_uv: float = Field(0.05, ge=0)
+    flat_uv: float = Field(default=0.05, ge=0)
     flat_s: Positive = 0.1
 
 
 class Source(Settings):
     channels: Names = ()
     unit: str | None = None
-    sfreq: float | None = Field(None, gt=0, le=MAX_SFREQ_HZ)
+    sfreq: float | None = Field(default=None, gt=0, le=MAX_SFREQ_HZ)
 
     @field_validator("unit")
     @classmethod
@@ -100,12 +100,12 @@ class Artefacts(Settings):
     eog: Names = ("EOG", "HEOG", "VEOG")
     emg: Names = ("EMG", "EMG1", "EMG2")
     blink_uv: Positive = 100.0
-    muscle_ratio: float = Field(3.0, gt=1)
+    muscle_ratio: float = Field(default=3.0, gt=1)
 
 
 class Session(Settings):
-    blocks: int = Field(3, ge=1, le=1000)
-    cues_per_block: int = Field(6, ge=1, le=1000)
+    blocks: int = Field(default=3, ge=1, le=1000)
+    cues_per_block: int = Field(default=6, ge=1, le=1000)
     interval_s: Seconds = 15.0
     jitter_s: Seconds = 0.0
     ready_s: Seconds = 2.0
@@ -114,7 +114,7 @@ class Session(Settings):
     lead_in_s: Seconds = 15.0
     rest_s: Seconds = 30.0
     self_paced_s: Seconds = 90.0
-    seed: int | None = Field(None, ge=0)
+    seed: int | None = Field(default=None, ge=0)
 
     @model_validator(mode="after")
     def _check_trial_fits(self) -> Self:
@@ -128,7 +128,7 @@ class Session(Settings):
 
 
 class Lsl(Settings):
-    prefix: str = Field("rtcx", min_length=1, max_length=100)
+    prefix: str = Field(default="rtcx", min_length=1, max_length=100)
 
 
 class Config(Settings):

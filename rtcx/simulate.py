@@ -31,7 +31,7 @@ class Subject:
         self._random = np.random.default_rng(seed)
         self._mixing = _spread(self._random.uniform((-3.5, -2.5), (3.5, 1.5), (_N_BACKGROUND, 2)), 1.5)
         self._mixing *= _BACKGROUND_UV / np.linalg.norm(self._mixing, axis=1, keepdims=True)
-        hz = np.fft.rfftfreq(2 * _FRAME, 1 / SFREQ)
+        hz = np.linspace(0, SFREQ / 2, _FRAME + 1, dtype=np.float64)
         pink = 1 / np.sqrt(np.maximum(hz, 1.0))
         rhythms = _MU_UV * _unit_power(_peak(hz, 10.5, 1.0)) + _BETA_UV * _unit_power(_peak(hz, 21.0, 2.5))
         white = np.full_like(hz, _SENSOR_UV)

@@ -3,6 +3,8 @@
 import argparse
 import importlib
 import platform
+import sys
+from pathlib import Path
 
 PARTS = ("kernels", "engine", "measures", "live")
 EXTRA_PARTS = ("batch",)
@@ -17,9 +19,10 @@ def main() -> None:
     if unknown := set(parts) - {*PARTS, *EXTRA_PARTS}:
         parser.error(f"no such part: {', '.join(unknown)}")
     print(f"{platform.system()} {platform.machine()}, Python {platform.python_version()}")
+    sys.path[0] = str(Path(__file__).resolve().parents[1])
     for part in parts:
         print(f"\n== {part}", flush=True)
-        importlib.import_module(f"benchmarks.{part}").main()
+        importlib.import_module(f"tools.benchmarks.{part}").main()
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Push hours of real EEG through LSL and `rtcx run --record`, faster than real time.
 
-Fails if a hop or a recorded sample is lost, or if memory grows by 20 MB after the first ten minutes of signal.
+Fails if a hop or a recorded sample is lost, or if memory grows by 20 MB after ten minutes of signal.
 """
 
 import argparse

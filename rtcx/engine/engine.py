@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -65,7 +66,8 @@ class Engine:
     def row(self, hop: Hop) -> Floats:
         """The hop as one number for each of `columns`. `omega` is NaN where it is not configured."""
         leading = (hop.values.get("omega", math.nan), hop.p, hop.valid, hop.evidence)
-        return np.concatenate((leading, *(hop.values[name] for name in self._others)), axis=None)
+        parts: list[Any] = [leading, *(hop.values[name] for name in self._others)]
+        return np.concatenate(parts, axis=None)
 
     def _untrained_detector(self) -> Detector:
         if self.config.detector.test == "none":

@@ -77,4 +77,5 @@ class Preprocessor:
         spoilt = self._tallies[compiled.FAULT_AT] >= self.inputs_for(output_index) - self._settling
         # A channel that has only just stopped moving may be dying: do not decide on it yet.
         stalling = self._tallies[compiled.STEADY_FOR] >= self._flat_samples // 3
-        return np.where(spoilt, self._tallies[compiled.FAULT], stalling * compiled.FLAT)
+        faults: Ints = np.where(spoilt, self._tallies[compiled.FAULT], stalling * compiled.FLAT)
+        return faults

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
-from benchmarks.lab import SFREQ, real_eeg
-from benchmarks.timing import race
 
 import rtcx
 from rtcx.arrays import Floats
 from rtcx.engine.windows import Windower
 from rtcx.montage import MOTOR22
+from tools.benchmarks.lab import SFREQ, real_eeg
+from tools.benchmarks.timing import race
 
 HOPS = 100
 
@@ -29,9 +29,7 @@ def main() -> None:
     print(f"Engine.push, one hop of 1 s from {SFREQ} Hz")
     for channels, total_s in seconds.items():
         hop_s = total_s / HOPS
-        print(
-            f"{channels:>4} channels: {1000 * hop_s:6.2f} ms, so one core sustains {int(channels) / hop_s:,.0f}"
-        )
+        print(f"{channels:>4} channels: {1000 * hop_s:6.2f} ms; a core sustains {int(channels) / hop_s:,.0f}")
     print(f"Ten times the channels take {seconds['220'] / seconds['22']:.1f} times as long")
     delay_s = Windower(rtcx.Config(), SFREQ, MOTOR22).delay_s
     print(f"The filters delay the signal by {1000 * delay_s:.0f} ms")

@@ -8,16 +8,16 @@ import time
 
 import numpy as np
 import psutil
-from benchmarks.lab import RTCX, SFREQ, eeg_outlet, pylsl, real_eeg, repeated, running, subscribe
 
 from rtcx.arrays import Floats
+from tools.benchmarks.lab import RTCX, SFREQ, eeg_outlet, pylsl, real_eeg, repeated, running, subscribe
 
 CHUNK = 8
 RELAY = f"""
 import sys, pylsl
 name = sys.argv[1]
 inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name)[0], as_numpy=True)
-outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name + "-features", "Features", 1, 1, "double64", name + "-relay"))
+outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name + "-features", "Features", 1, 1, "double64", "relay"))
 seen = 0
 while True:
     _, stamps = inlet.pull_chunk(1.0, min_samples={CHUNK})
@@ -30,7 +30,7 @@ while True:
 def latencies_ms(
     name: str, command: tuple[str, ...], eeg: Floats, n_hops: int
 ) -> tuple[Floats, float, float]:
-    """In real time: from the push that completes a window to its features here. Also CPU share and peak MB."""
+    """From the push that completes a window to its features here. Also the CPU share and the peak MB."""
     outlet = eeg_outlet(name)
     platform = {} if os.environ.get("DISPLAY") else {"QT_QPA_PLATFORM": "offscreen"}
     with running(*command, **platform) as process:
@@ -83,9 +83,7 @@ def main(n_hops: int = 100) -> None:
         cold_s = start_up_s(name, NUMBA_CACHE_DIR=empty_cache)
     warm_s = np.median([start_up_s(f"{name}-{turn}") for turn in range(5)])
     print(f"rtcx --help: {np.median([help_s() for _ in range(5)]):.2f} s (median of 5)")
-    print(
-        f"rtcx run is reading samples after {warm_s:.1f} s (median of 5), or {cold_s:.0f} s with a cold cache\n"
-    )
+    print(f"rtcx run reads samples after {warm_s:.1f} s (median of 5); cold cache: {cold_s:.0f} s\n")
 
     eeg, run = real_eeg(), (*RTCX, "run", "--stream", name, "--prefix", name)
     print(f"22 channels at {SFREQ} Hz in real time, {n_hops} hops")
