@@ -84,7 +84,7 @@ class Projection:
         """The impulse response: 2m - 1 values."""
         matrix = self.mixing @ self.unmixing
         m = len(matrix)
-        return np.array([np.trace(matrix, offset) for offset in range(m - 1, -m, -1)]) / m
+        return np.array([np.trace(matrix, offset) / m for offset in range(m - 1, -m, -1)])
 
     def start(self, config: Config, channels: Sequence[str]) -> ProjectionStage:
         """A fresh filter for a run with this config on these channels."""

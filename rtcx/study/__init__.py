@@ -4,16 +4,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from rtcx.study.calibration import calibrate
     from rtcx.study.comparison import compare
     from rtcx.study.embedding import embed
     from rtcx.study.file_analysis import analyze
     from rtcx.study.nonlinearity import surrogates
 
-__all__ = ["analyze", "compare", "embed", "surrogates"]
+__all__ = ["analyze", "calibrate", "compare", "embed", "surrogates"]
 
 # Loaded on first use: the live path imports this package too.
 _HOMES = {
     "analyze": "file_analysis",
+    "calibrate": "calibration",
     "compare": "comparison",
     "embed": "embedding",
     "surrogates": "nonlinearity",

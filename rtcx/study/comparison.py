@@ -170,7 +170,9 @@ def _cautions(
 ) -> Iterator[str]:
     holes: dict[str, dict[str, None]] = defaultdict(dict)
     for row in missing:
-        holes[f"{row['subject']} in {row['condition']}"] |= {row["channel"]: None} if row["channel"] else {}
+        holes[f"{_spoken(row['subject'])} in {row['condition']}"] |= (
+            {row["channel"]: None} if row["channel"] else {}
+        )
     if holes:
         named = (f"{cell} ({listed(which, 6)})" if which else cell for cell, which in holes.items())
         yield f"Missing: {listed(named)}."
@@ -184,15 +186,21 @@ def _cautions(
         if grid.testable and grid.left_out:
             losses[grid.left_out].append(grid.measure)
     for names, measures in losses.items():
-        yield f"The ANOVA and the regions of {listed(measures)} leave out {listed(names)}."
+        yield f"The ANOVA and the regions of {listed(measures)} leave out {listed(map(_spoken, names))}."
     if poor := dict.fromkeys(e.file for e in design.entries if _mostly_lost(measured.get(e.path))):
         yield (
             f"Under half of the windows gave a value in {listed(poor)}, which can bias the result. "
-            "If the signal is sound, widen the limits under [quality] in the config."
+            "If the signal is sound, as in a large seizure, raise quality.spike_uv in the config."
         )
     sizes = Counter((entry.subject, entry.condition) for entry in design.entries)
-    if several := [f"{subject} in {condition}" for (subject, condition), n in sizes.items() if n > 1]:
+    if several := [
+        f"{_spoken(subject)} in {condition}" for (subject, condition), n in sizes.items() if n > 1
+    ]:
         yield f"Several recordings are averaged into one value for {listed(several, 6)}."
+
+
+def _spoken(subject: str) -> str:
+    return f"subject {subject}" if subject.isdigit() else subject
 
 
 def _mostly_lost(file: FileMeans | None) -> bool:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from rtcx.montage import head_positions
 from rtcx.study.anova import STATE
 from rtcx.study.comparison import Comparison
-from rtcx.study.contrasts import Grid, Row
+from rtcx.study.contrasts import EVERY_CHANNEL, Grid, Row
 from rtcx.study.file_means import BAND_HZ, LOWEST_HZ
 from rtcx.study.head_map import draw_head_map
 from rtcx.study.page import COLOURS, GREY, Page, new_figure, plot_text
@@ -39,9 +39,8 @@ def verdicts(comparison: Comparison) -> list[str]:
         if not (tested := [row for row in rows if not math.isnan(row["p_holm"])]):
             continue
         if found := [row["region"] for row in tested if row["p_holm"] < ALPHA]:
-            lines.append(
-                f"{grid.measure} differs between the conditions in: {', '.join(found)} (Holm p < {ALPHA})."
-            )
+            where = "" if found == [EVERY_CHANNEL] else f" in: {', '.join(found)}"
+            lines.append(f"{grid.measure} differs between the conditions{where} (Holm p < {ALPHA}).")
         else:
             lowest = number(min(row["p_holm"] for row in tested), 2)
             lines.append(
@@ -151,9 +150,13 @@ def _by_region(grid: Grid) -> Figure:
                 spread = known.std(ddof=1) if len(known) > 1 else 0
                 beside = x + 0.16 / len(conditions) * (1 if offsets[at] >= 0 else -1)
                 handles[conditions[at]] = axes.errorbar(beside, known.mean(), spread, capsize=3, **_style(at))
-    label_channels(axes, list(grid.regions))
     axes.set_ylabel(grid.measure)
-    _legend(figure, list(handles.values()), list(handles))
+    if len(grid.regions) > 1:
+        label_channels(axes, list(grid.regions))
+        _legend(figure, list(handles.values()), list(handles))
+    else:
+        axes.set_xticks(offsets, [plot_text(name[:24]) for name in conditions])
+        axes.set(xlim=(-0.45, 0.45), xlabel=plot_text(f"region: {next(iter(grid.regions))}"))
     return figure
 
 

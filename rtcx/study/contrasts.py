@@ -30,7 +30,7 @@ class Grid:
     @cached_property
     def analysed(self) -> Bools:
         """(n_subjects, n_conditions): the cells in the ANOVA. Repeated measures take whole subjects only."""
-        present = ~np.isnan(self.values).all(axis=2)
+        present = np.asarray(~np.isnan(self.values).all(axis=2))
         return present & present.all(axis=1, keepdims=True) if self.design.repeated else present
 
     @cached_property
@@ -57,7 +57,7 @@ class Grid:
     @property
     def left_out(self) -> tuple[str, ...]:
         """The subjects and the channels that are not in the ANOVA."""
-        subjects = compress(self.design.subjects, ~self.analysed.any(axis=1))
+        subjects = compress(self.design.subjects, self.analysed.sum(axis=1) == 0)
         return (*subjects, *compress(self.channels, ~self.complete))
 
     def region_values(self, region: str) -> Floats:

@@ -96,9 +96,12 @@ def _design(rows: Sequence[_Row]) -> Design:
 
 
 def _spellings(names: Iterable[str]) -> dict[str, str]:
-    """Each name's first spelling: `Rest` and `rest` are one condition."""
+    """Each name's first spelling: `Rest` and `rest.` are one condition."""
     first: dict[str, str] = {}
-    spelt = {name: first.setdefault(name.casefold(), name) for name in names}
+    spelt = {
+        name: first.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        for name in names
+    }
     if others := [f"{name!r} as {usual!r}" for name, usual in spelt.items() if name != usual]:
         warn(f"Reading {listed(others)}.")
     return spelt

@@ -87,7 +87,7 @@ class Embedding:
         length_s = (self.n_vectors + self.m - 1) / signal.sfreq
         overlapping = self.config.hop_samples < self.config.window_samples
         hop_s = min(self.config.window.hop_s, length_s) if overlapping else length_s
-        tables = {
+        tables: dict[str, dict[str, object]] = {
             "signal": {"sfreq": signal.sfreq, "band_hz": signal.band_hz}
             | signal.model_dump(exclude_defaults=True),
             "window": {"length_s": round(length_s, 8), "hop_s": round(hop_s, 8)},
@@ -205,14 +205,15 @@ def _by_vectors(stretches: Sequence[Floats], m: int, step: int) -> Convergence:
 
 
 def _spectrum(gram: Floats) -> Floats:
-    return np.sqrt(np.maximum(np.linalg.eigvalsh(gram)[::-1], 0))
+    return np.asarray(np.sqrt(np.maximum(np.linalg.eigvalsh(gram)[::-1], 0)))
 
 
 def _convergence(sizes: list[int], spectra: Floats, tolerance: float) -> Convergence:
     """The median over (n_places, len(sizes), n), so that one artefact does not set the size."""
     distances = np.linalg.norm(np.diff(spectra, axis=1), axis=2)
     changes = distances / np.linalg.norm(spectra[:, 1:], axis=2)
-    return Convergence(sizes, *(np.median(each, axis=0) for each in (spectra, distances, changes)), tolerance)
+    spectra, distances, changes = (np.median(each, axis=0) for each in (spectra, distances, changes))
+    return Convergence(sizes, spectra, distances, changes, tolerance)
 
 
 def _is_singular(name: str) -> bool:

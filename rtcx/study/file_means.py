@@ -10,11 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from rtcx import __version__
+from rtcx.arrays import Floats
 from rtcx.config import Config
 from rtcx.engine.measuring import Measuring
 from rtcx.engine.windows import Windower
 from rtcx.errors import InputError, warn
 from rtcx.files.tables import write_json
+from rtcx.measures.streaming import Layout
 from rtcx.study.analysis import cuts
 from rtcx.study.batch import Outcome, Progress, run_batch
 from rtcx.study.inputs import Reading, about
@@ -104,12 +106,6 @@ def _measure(item: tuple[Path, Config, Reading], progress: Progress) -> FileMean
         raise InputError(
             f"It has no {config.window.length_s:g} s without a gap. Shorten window.length_s in the config."
         )
-    edges_hz = np.arange(LOWEST_HZ, layout.sfreq / 2, BAND_HZ)
-    # Nudged, so that a bin on an edge falls in the band above it.
-    frequencies = np.fft.rfftfreq(layout.window, 1 / layout.sfreq) + 1e-9
-    psi = (
-        np.histogram(frequencies, edges_hz, weights=magnitudes)[0] if n_spectra and len(edges_hz) > 1 else []
-    )
     means = {
         name: {
             channel: (total / max(count, 1), count)
@@ -119,4 +115,12 @@ def _measure(item: tuple[Path, Config, Reading], progress: Progress) -> FileMean
         }
         for name, channels in labels.items()
     }
-    return FileMeans(n_windows, means, [float(value / n_spectra) for value in psi], sha256)
+    return FileMeans(n_windows, means, _psi(magnitudes / n_spectra, layout) if n_spectra else [], sha256)
+
+
+def _psi(magnitudes: Floats, layout: Layout) -> list[float]:
+    frequencies_hz = np.arange(len(magnitudes)) * layout.sfreq / layout.window
+    return [
+        float(magnitudes[(low_hz <= frequencies_hz) & (frequencies_hz < low_hz + BAND_HZ)].sum())
+        for low_hz in range(LOWEST_HZ, int(layout.sfreq / 2) - BAND_HZ + 1, BAND_HZ)
+    ]

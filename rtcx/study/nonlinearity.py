@@ -105,6 +105,12 @@ def surrogates(
     config = config or _as_recorded(recording)
     config = config.replace(measures=tuple(dict.fromkeys(measures or config.measures)))
     check_config(config)
+    if not config.measures:
+        raise InputError("The config lists no measure. Name some with --measures.")
+    if "focus_map" in config.measures:
+        raise InputError(
+            "focus_map is a pattern across channels, with no one value to test. Use omega_focus."
+        )
     tiles = _read(recording, config, start_s, duration_s)
     units = [(name, channels) for name in config.measures for channels in _units(name, tiles, config)]
     rows, means = [], []
@@ -239,19 +245,17 @@ def _windowed(
         # The kernels are quickest across channels, so the signals stand in for channels.
         stacked = replace(layout, channels=tuple(map(str, range(len(batch)))))
         stream, good = registry.open_stream(name, stacked, parameters), np.ones(len(batch), bool)
-        return np.transpose([stream.update(_window(batch[:, 0, span], good)) for span in spans])
+        return np.transpose([stream.update(_window(batch[:, 0], span, good)) for span in spans])
     good = np.isin(np.arange(len(layout.channels)), channels)
-    data, values = np.zeros((len(good), layout.window)), np.empty((len(batch), n_windows))
+    montage, values = np.zeros((len(good), batch.shape[2])), np.empty((len(batch), n_windows))
     for signal, row in zip(batch, values, strict=True):
-        stream = registry.open_stream(name, layout, parameters)
-        for index, span in enumerate(spans):
-            data[list(channels)] = signal[:, span]
-            row[index] = stream.update(_window(data, good))
+        montage[list(channels)] = signal
+        row[:] = [stream.update(_window(montage, span, good)) for span in spans]
     return values
 
 
-def _window(data: Floats, good: Bools) -> Window:
-    return Window(np.ascontiguousarray(data), good, continues=False)
+def _window(signal: Floats, span: slice, good: Bools) -> Window:
+    return Window(np.ascontiguousarray(signal[:, span]), good, continues=span.start > 0)
 
 
 def _check_coverage(rows: list[SurrogateRow], config: Config, n_surrogates: int) -> None:

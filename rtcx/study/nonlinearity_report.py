@@ -32,7 +32,8 @@ def report(test: SurrogateTest) -> Page:
         f"at {config.signal.sfreq:g} Hz",
     )
     for line in test.describe():
-        page.verdict(*line.split(". ", 1))
+        headline, _, detail = line.partition(". ")
+        page.verdict(f"{headline}.", detail)
     page.caution(
         "A difference says that the signal is not a stationary linear Gaussian process. Artefacts, bursts "
         "and slow changes cause that too: it is no proof of nonlinear dynamics, let alone of chaos."

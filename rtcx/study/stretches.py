@@ -34,7 +34,7 @@ class Tiles:
 
     def clean_runs(self, channels: Sequence[int]) -> Iterator[slice]:
         """Each run of windows in which all these channels are good."""
-        good = self.good[list(channels)].all(axis=0)
+        good = np.logical_and.reduce(self.good[list(channels)])
         joined = np.append(good[:-1] & good[1:] & self.continues[1:], False)[: len(good)]
         starts = np.flatnonzero(good & ~np.roll(joined, 1))
         for start, last in zip(starts.tolist(), np.flatnonzero(good & ~joined).tolist(), strict=True):

@@ -64,7 +64,7 @@ def test_a_faulty_table_is_refused_with_its_line(tmp_path, text, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (TABLE.replace("02,task", "02,Task"), "'Task' as 'task'"),
+        (TABLE.replace("02,task", "02,Task."), "'Task.' as 'task'"),
         (TABLE + "d/a.edf,Zoë,rest\n", "listed twice"),
         (TABLE + ",03,rest\n", "No file is given for 03 in rest"),
     ],

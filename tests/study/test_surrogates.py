@@ -67,6 +67,12 @@ def test_a_joint_measure_is_tested_with_its_channels_still_correlated():
     assert row.value < 1.3
 
 
+def test_a_measure_that_compares_successive_windows_is_tested_too():
+    config = Config(montage="all", parameters={"singular_vector_angle": {"m": 5}})
+    rows = surrogates(Recording.from_array(noise(1), 125), config, measures=["singular_vector_angle"]).rows
+    assert 0 < rows[0].value < 90
+
+
 def test_no_stretch_spans_a_gap_and_a_dead_channel_is_named():
     data = noise(2, 4000) * [[1], [0]]
     with pytest.warns(InputWarning, match="Not tested: sample_entropy of C4"):
