@@ -65,7 +65,7 @@ def analyze(folder: Path, seconds: int, sfreq: int) -> tuple[float, float]:
 
 
 def peak_of(process: psutil.Process) -> int:
-    """Resident bytes: the highest so far on Linux and Windows, which no sampling can miss; else the present."""
+    """Resident bytes: the highest so far on Linux and Windows, which sampling cannot miss; else now."""
     if sys.platform == "linux":
         _, found, rest = Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")
         return 1024 * int(rest.split()[0]) if found else 0

@@ -16,6 +16,7 @@ from rtcx.units import microvolts_per
 
 _NO_UNIT = ("", "n/a", "na", "none", "unknown", "?", "-")
 
+Progress = Callable[[float], None]
 ReadValues = Callable[[Sequence[int], int, int], Floats]
 
 
@@ -25,6 +26,7 @@ class Request(NamedTuple):
     sfreq: float | None
     channels: Sequence[str]
     stream: str | None
+    progress: Progress | None
 
 
 class Signal(NamedTuple):

@@ -27,8 +27,8 @@ def read(path: Path, _request: Request) -> Contents:
             raise InputError(
                 f"Its samples, in {path.stem}.fdt, are missing. Put that file beside it."
             ) from None
-        # Those of `raw` are cropped to its length, and a boundary's duration is that of what was removed.
-        notes = mne.read_annotations(path)
+        # Those of `raw` are cropped to its length, which can shorten a boundary. But only they take .SET.
+        notes = mne.read_annotations(path) if path.suffix == ".set" else raw.annotations
         signals = signals_of(raw, 1.0)
     sfreq = float(raw.info["sfreq"])
     check_source_size(sfreq, 1)

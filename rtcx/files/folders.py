@@ -70,16 +70,19 @@ def bids_event_file(path: Path) -> Path | None:
     stem = re.sub(r"(?i)(?:\.fif)?\.\w+$", "", path.name)
     bids_stem = re.sub(r"(?:_split-\d+)?_(?:i?eeg|meg)$", "", stem)
     # Beside STEM_hops.tsv, STEM_events.tsv holds the detections of `rtcx analyze`, which are no cues.
-    stems = (name for name in (bids_stem, stem) if not path.with_name(f"{name}_hops.tsv").exists())
-    return next((found for name in stems if (found := beside(path, f"{name}_events.tsv"))), None)
+    stems = (name for name in (bids_stem, stem) if not _first_file(path, [f"{name}_hops.tsv"]))
+    return _first_file(path, [f"{name}_events.tsv" for name in stems])
 
 
 def fif_event_file(path: Path) -> Path | None:
     stem = re.sub(r"(?i)\.fif(?:\.gz)?$", "", path.name)
-    stems = dict.fromkeys((stem, re.sub(r"[-_]?(?:raw|eeg)$", "", stem)))
-    return next(
-        (found for stem in stems for mark in "-_" if (found := beside(path, f"{stem}{mark}eve.fif"))), None
-    )
+    stems = stem, re.sub(r"[-_]?(?:raw|eeg)$", "", stem)
+    return _first_file(path, [f"{name}{mark}eve.fif" for name in stems for mark in "-_"])
+
+
+def _first_file(beside_path: Path, names: list[str]) -> Path | None:
+    # os.path, unlike pathlib, takes a name that is too long for no file.
+    return next(filter(os.path.isfile, map(beside_path.with_name, names)), None)
 
 
 def _later_parts(path: Path) -> list[Path]:

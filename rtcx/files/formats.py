@@ -56,6 +56,8 @@ def identify(path: Path) -> tuple[str, Path]:
     for start, remedy in _REMEDY_BY_START.items():
         if re.match(start, head):
             raise InputError(remedy)
+    if head.startswith(b"MATLAB") and suffix != ".set":
+        raise InputError("It is a MATLAB file. Save the EEG from EEGLAB as .set, or as EDF or CSV.")
     if suffix in (".eeg", ".vmrk", ".fdt"):
         raise InputError(
             f"Its header, {path.stem}{HEADER_BY_SUFFIX[suffix]}, is missing. Put that beside it."

@@ -11,7 +11,7 @@ import numpy as np
 from rtcx.arrays import Floats
 from rtcx.errors import InputError, check_source_size, listed, warn
 from rtcx.files.bids import read_events
-from rtcx.files.contents import Contents, Request, Signal
+from rtcx.files.contents import Contents, Progress, Request, Signal
 from rtcx.files.folders import bids_event_file, companions, find_recordings
 from rtcx.files.formats import identify
 from rtcx.files.recording import Event, Recording, numbered_label, place_gaps
@@ -29,13 +29,15 @@ def read_recording(
     channels: Sequence[str] = (),
     stream: str | None = None,
     auxiliary: Sequence[str] = (),
+    progress: Progress | None = None,
 ) -> Recording:
     """Open a recording in any format that rtcx knows, and give its EEG in microvolts.
 
     `sfreq` (Hz) and `unit` ("V", "mV", "uV", "nV" or a step such as "0.02235uV") say what the file does
     not, and overrule what it does. `channels` picks channels by name, or by number from 1 (`["C3=3"]`), or
     names them all in order. `stream` is the name or id of an XDF stream. `auxiliary` names other channels
-    to keep after the EEG, where the file has them. Raises `InputError` for a bad or an ambiguous file.
+    to keep after the EEG, where the file has them. `progress` is called with the fraction done while a long
+    text file is parsed. Raises `InputError` for a bad or an ambiguous file.
     """
     path = Path(path)
     forced_scale_uv = None if unit is None else unit_option(unit)
@@ -46,7 +48,7 @@ def read_recording(
         reader = importlib.import_module(f"rtcx.files.{module}")
         # A damaged file holds any numbers at all, and what comes of them is checked.
         with np.errstate(all="ignore"):
-            contents: Contents = reader.read(source, Request(sfreq, channels, stream))
+            contents: Contents = reader.read(source, Request(sfreq, channels, stream, progress))
         if stream and module != "xdf":
             warn(f"{path.name} has no streams to choose from, so --stream is ignored.")
         if sfreq is not None and sfreq != contents.sfreq:

@@ -62,7 +62,7 @@ class RecordSignal:
             return raw.view(self.dtype)
         padded = np.zeros((len(raw) // 3, 4), np.uint8)
         padded[:, 1:] = raw.reshape(-1, 3)
-        return padded.view("<i4").ravel() >> 8
+        return np.asarray(padded.view("<i4").ravel() >> 8)
 
     def in_units(self, counts: NDArray[Any]) -> Floats:
         values = counts.astype(np.float64)

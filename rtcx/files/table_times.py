@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtcx.arrays import Floats
-from rtcx.engine.gaps import TOLERANCE_S
+from rtcx.engine.gaps import CONFIRM_S, TOLERANCE_S
 from rtcx.errors import InputError, check_source_size, warn
 from rtcx.files.contents import ReadValues
 from rtcx.files.text_head import Head
@@ -16,6 +16,7 @@ from rtcx.files.timing import Timeline
 from rtcx.text import counted
 
 _USUAL_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 600, 1000, 1024, 2000, 2048)
+_NEAR = 32
 _SLOWEST_EEG_HZ = 20.0
 _SECONDS_PER = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -46,12 +47,12 @@ def find_timing(
         check_source_size(known, 1)
     stamps = None if time is None else _seconds(head, layout, time, known, name)
     if stamps is None:
-        if not known:
-            hint = " A Cyton records to its card at 250 Hz unless set otherwise." * head.from_sd_card
-            raise InputError(f"It does not say its sampling rate. Give it with --sfreq.{hint}")
+        known = required_rate(head, known)
         losses = [] if counter is None else _counter_losses(counter, known)
         return Timing(known, _long_losses(losses, [], name), None)
-    timeline = Timeline(stamps)
+    # Times that were computed have no jitter, so any step back begins anew, as in a table of epochs.
+    is_computed = not stamps[0] > 1e9 and _are_even(np.diff(stamps), _typical_step(stamps))
+    timeline = Timeline(stamps, TOLERANCE_S) if is_computed else Timeline(stamps)
     rate = known or _estimate_sfreq(timeline, stamps, layout)
     breaks = timeline.breaks(rate, name)
     if sfreq and layout.sfreq and not math.isclose(sfreq, layout.sfreq, rel_tol=1e-4):
@@ -59,6 +60,13 @@ def find_timing(
     timeline.check_rate(rate, breaks, name)
     losses = _step_losses(stamps, rate) if counter is None else _counter_losses(counter, rate)
     return Timing(rate, breaks + _long_losses(losses, breaks, name), timeline)
+
+
+def required_rate(head: Head, sfreq: float | None) -> float:
+    if not sfreq:
+        hint = " A Cyton records to its card at 250 Hz unless set otherwise." if head.from_sd_card else ""
+        raise InputError(f"It does not say its sampling rate. Give it with --sfreq.{hint}")
+    return sfreq
 
 
 def _seconds(head: Head, layout: Layout, values: Floats, sfreq: float | None, name: str) -> Floats | None:
@@ -102,7 +110,10 @@ def _unwrapped(seconds: Floats) -> Floats:
 
 
 def _typical_step(stamps: Floats) -> float:
-    """Over many samples, since single steps are rounded, or zero within a burst."""
+    """Over many samples, where single steps are coarsely rounded, or zero within a burst."""
+    steps = np.diff(stamps)
+    if _are_even(steps, step := float(np.median(steps))):
+        return step
     stride = min(max(len(stamps) // 16, 1), 256)
     return float(np.median(np.diff(stamps[::stride]))) / stride
 
@@ -110,8 +121,11 @@ def _typical_step(stamps: Floats) -> float:
 def _estimate_sfreq(timeline: Timeline, stamps: Floats, layout: Layout) -> float:
     steps = np.diff(stamps)
     typical_s = _typical_step(stamps)
-    sfreq = 1 / max(typical_s, 1e-9)
-    pauses = _step_losses(stamps, sfreq) or timeline.gaps_at(sfreq)
+    unbroken = steps[(steps >= 0) & (steps < CONFIRM_S)]
+    if _are_even(steps, typical_s):
+        pauses = _step_losses(stamps, 1 / typical_s)
+    else:
+        pauses = timeline.gaps_at(1 / max(unbroken.mean() if len(unbroken) else typical_s, 1e-9))
     measured, span_s = timeline.measured_sfreq(pauses)
     if measured < _SLOWEST_EEG_HZ:
         remedy = (
@@ -138,21 +152,22 @@ def _estimate_sfreq(timeline: Timeline, stamps: Floats, layout: Layout) -> float
 
 def _are_even(steps: Floats, step_s: float) -> bool:
     """Whether the times were computed from the rate, rather than read from a clock."""
-    return len(steps) > 0 and bool(np.mean(np.abs(steps - step_s) < 0.3 * step_s) > 0.98)
+    return len(steps) > 0 and bool(np.mean(np.abs(steps - step_s) < 0.3 * step_s) > 0.95)
 
 
 def _step_losses(stamps: Floats, sfreq: float) -> list[tuple[int, float]]:
     steps = np.diff(stamps)
-    long = np.flatnonzero(steps > 1.7 / sfreq) if _are_even(steps, 1 / sfreq) else []
+    long = np.flatnonzero((steps > 1.7 / sfreq) & _are_even(steps, 1 / sfreq))
     return [(int(at) + 1, float(steps[at]) - 1 / sfreq) for at in long]
 
 
 def _counter_losses(counter: Floats, sfreq: float) -> list[tuple[int, float]]:
-    steps = np.diff(counter) % 256
+    steps = np.diff(counter) % 256 if counter.max() in (254, 255) else np.diff(counter)
     for usual in (1, 2):
         if len(steps) and np.mean(steps == usual) > 0.9:
             return [
-                (int(at) + 1, float(steps[at] / usual - 1) / sfreq) for at in np.flatnonzero(steps > usual)
+                (int(at) + 1, float(steps[at] / usual - 1) / sfreq)
+                for at in np.flatnonzero((steps > usual) & (steps < 1e11))
             ]
     return []
 
@@ -161,8 +176,9 @@ def _long_losses(
     losses: Sequence[tuple[int, float]], breaks: Sequence[tuple[int, float]], name: str
 ) -> list[tuple[int, float]]:
     """The losses that are gaps and are not yet among `breaks`. As in a live run, the shortest are joined."""
-    known = {sample for sample, _ in breaks}
-    new = [(sample, seconds) for sample, seconds in losses if sample not in known]
+    # A burst of timestamps can show a gap a few samples away from where the counter does.
+    known = {sample // _NEAR + step for sample, _ in breaks for step in (-1, 0, 1)}
+    new = [(sample, seconds) for sample, seconds in losses if sample // _NEAR not in known]
     if short := [seconds for _, seconds in new if seconds <= TOLERANCE_S]:
         warn(
             f"{name} lacks {sum(short):.3g} s of samples in {counted(len(short), 'place')}, each "

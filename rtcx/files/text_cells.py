@@ -20,6 +20,7 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[.' ’]\d{3})+(?:,\d*)?"),
 }
 _TWO_INTEGERS = re.compile(r"(-?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?")
+_MARKED = re.compile(r"\d[.,]\d")
 _OTHER_MARK = {".": ",", ",": "."}
 _LONGEST_NUMBER = 64
 
@@ -29,6 +30,16 @@ class Dialect:
     separator: str | None
     """None for white space; a line feed where a line is one cell."""
     decimal: str = "."
+    is_settled: bool = True
+    """False while only whole numbers have been seen."""
+
+    def settled_by(self, rows: Sequence[Sequence[str]]) -> "Dialect":
+        """With the decimal mark that these rows show, if it is still open and they show one."""
+        if self.is_settled:
+            return self
+        marked = [row for row in rows if _MARKED.search("\n".join(row))][:100]
+        mark = _decimal_mark([*marked, *rows[-100:]]) if marked else None
+        return Dialect(self.separator, mark) if mark else self
 
     def split(self, line: str) -> list[str]:
         if '"' not in line:
@@ -91,10 +102,11 @@ def clock_s(cell: str) -> float | None:
 
 def find_dialect(lines: Sequence[str], n_named_channels: int) -> Dialect:
     """The dialect of a table's first lines, judged by the later ones, since titles may come first."""
-    body = [line for line in lines if any(map(str.isdigit, line))]
+    body = [line for line in lines if re.search(r"(?i)\d|\bnan\b", line)]
     body = body[max(len(body) // 2, len(body) - 100) :]
     separator = _separator(lines, body, n_named_channels)
-    return Dialect(separator, _decimal_mark([Dialect(separator).split(line) for line in body]))
+    unsettled = Dialect(separator, is_settled=False)
+    return unsettled.settled_by([unsettled.split(line) for line in body])
 
 
 def _separator(lines: Sequence[str], body: Sequence[str], n_named_channels: int) -> str | None:
@@ -140,7 +152,7 @@ def _is_one_column(lines: Sequence[str], n_named_channels: int) -> bool:
     )
 
 
-def _decimal_mark(rows: Sequence[Sequence[str]]) -> str:
+def _decimal_mark(rows: Sequence[Sequence[str]]) -> str | None:
     columns = [[cell.strip() for cell in column] for column in zip_longest(*rows, fillvalue="")]
     point, comma = Dialect(None, "."), Dialect(None, ",")
     votes = {".": 0, ",": 0}
@@ -163,4 +175,4 @@ def _decimal_mark(rows: Sequence[Sequence[str]]) -> str:
             f"Among whole numbers, {doubtful[0]!r} could have decimals or a thousands separator. "
             "Save the table without thousands separators."
         )
-    return "," if votes[","] > votes["."] else "."
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None

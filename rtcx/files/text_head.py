@@ -12,6 +12,7 @@ import numpy as np
 
 from rtcx.arrays import Floats
 from rtcx.errors import MAX_CHANNELS, InputError, check_source_size
+from rtcx.files.contents import Progress
 from rtcx.files.text_cells import Dialect, clock_s, find_dialect
 from rtcx.montage import electrode, looks_auxiliary
 from rtcx.text import open_text
@@ -19,6 +20,8 @@ from rtcx.text import open_text
 _HEAD_LINES = 600
 _HEAD_CELLS = 40_000
 _MAX_LINE_CHARACTERS = 2**17
+_MAX_CELL_CHARACTERS = 200
+_PROGRESS_LINES = 2**13
 _COMMENT = re.compile(r'[ "]*(?:%|#(?![A-Z/0]{3,5}[!?]|N/A)|//|```|sep=.[ "]*$)')
 _BLANK = re.compile(r'[\s,;|"]*')
 _BINARY = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f\ufffd]")
@@ -46,11 +49,17 @@ class Head:
     titles: str = ""
     clock_columns: Sequence[int] = ()
     """The columns of times such as 12:00:53.329."""
+    other_columns: Sequence[int] = ()
+    """The columns that are empty or hold words."""
     dialect: Dialect = field(default_factory=lambda: Dialect(","))
     from_sd_card: bool = False
 
+    @property
+    def numeric_columns(self) -> list[int]:
+        return [at for at in range(self.sample.shape[1]) if at not in self.other_columns]
 
-def read_head(path: Path, n_named_channels: int) -> tuple[Head, Iterator[Line]]:
+
+def read_head(path: Path, n_named_channels: int, progress: Progress | None) -> tuple[Head, Iterator[Line]]:
     """The head of a table, and its lines of data from the first on."""
     top = _top(_lines(path))
     from_sd_card = 2 * sum(bool(_SD_CARD_ROW.match(line.text.strip())) for line in top) > len(top)
@@ -59,7 +68,7 @@ def read_head(path: Path, n_named_channels: int) -> tuple[Head, Iterator[Line]]:
     plain = [line for line in top if not _COMMENT.match(line.text)]
     texts = [line.text.rstrip("\n") for line in plain]
     dialect = find_dialect(texts, n_named_channels)
-    rows = [[cell.strip() for cell in dialect.split(text)] for text in texts]
+    rows = [[cell.strip()[:_MAX_CELL_CHARACTERS] for cell in dialect.split(text)] for text in texts]
     numeric = _numeric_columns(rows, dialect)
     first, names, units = _find_start(rows, numeric, dialect)
     if first == len(rows):
@@ -67,6 +76,9 @@ def read_head(path: Path, n_named_channels: int) -> tuple[Head, Iterator[Line]]:
     titles = [line.text for line in top if line.number < plain[first].number]
     body = rows[first:]
     names = names or _commented_names(titles, dialect, _usual_width(body))
+    if labels := re.search(r"labels:(COUNTER [\w ]+)", "".join(titles)):
+        # Older Emotiv files have their names among the settings in the first line.
+        names, units = labels[1].split(), []
     if names and _usual_width(body) == len(names) + 1 and body[-1][0].isdigit() and body[-1][-1]:
         # R writes no name over its row numbers.
         names = ["", *names]
@@ -79,21 +91,25 @@ def read_head(path: Path, n_named_channels: int) -> tuple[Head, Iterator[Line]]:
         [dialect.numbers(cells[:-1], clock=at in clocks)[0] for at, cells in enumerate(columns)]
     )
     names, units = ([*row, *[""] * width][:width] if row else [] for row in (names, units))
-    head = Head(sample.T, names, units, "".join(titles), clocks, dialect, from_sd_card)
-    return head, _data_lines(path, plain[first].number, from_sd_card)
+    others = [at for at, cells in enumerate(columns) if not any(_is_value(cell, dialect) for cell in cells)]
+    others = [at for at in others if at not in clocks]
+    head = Head(sample.T, names, units, "".join(titles), clocks, others, dialect, from_sd_card)
+    return head, _data_lines(_lines(path, progress), plain[first].number, from_sd_card)
 
 
-def _lines(path: Path) -> Iterator[Line]:
+def _lines(path: Path, progress: Progress | None = None) -> Iterator[Line]:
     with open_text(path) as file:
         for number, text in enumerate(iter(lambda: file.readline(_MAX_LINE_CHARACTERS), ""), 1):
+            if progress and not number % _PROGRESS_LINES:
+                progress(file.buffer.tell() / path.stat().st_size)
             # A card or a crash leaves NULs, old DOS tools ^Z, and joined files their byte-order marks.
             text = text.strip("\0\x1a\ufeff")
             if not _BLANK.fullmatch(text):
                 yield Line(number, text)
 
 
-def _data_lines(path: Path, first_number: int, from_sd_card: bool) -> Iterator[Line]:
-    lines = _in_decimal(_lines(path)) if from_sd_card else _lines(path)
+def _data_lines(lines: Iterator[Line], first_number: int, from_sd_card: bool) -> Iterator[Line]:
+    lines = _in_decimal(lines) if from_sd_card else lines
     return (line for line in lines if line.number >= first_number and not _COMMENT.match(line.text))
 
 
@@ -124,12 +140,16 @@ def _usual_width(rows: Sequence[Sequence[str]]) -> int:
     return max(widths, key=lambda width: (widths[width], width))
 
 
+def _is_value(cell: str, dialect: Dialect) -> bool:
+    return dialect.has_number(cell) or cell.lower() == "nan"
+
+
 def _numeric_columns(rows: Sequence[Sequence[str]], dialect: Dialect) -> list[int]:
     """The columns that are mostly numbers in the later rows."""
     later = rows[max(len(rows) // 2, len(rows) - 20) :]
     if later and (width := max(map(len, later))) > 2 * MAX_CHANNELS:
         check_source_size(1, width)
-    counts = Counter(at for row in later for at, cell in enumerate(row) if dialect.has_number(cell))
+    counts = Counter(at for row in later for at, cell in enumerate(row) if _is_value(cell, dialect))
     if not counts:
         is_header = not rows or 2 * _n_known_names(rows[-1]) > len(rows[-1]) or any(map(electrode, rows[-1]))
         raise InputError(
@@ -145,7 +165,7 @@ def _find_start(
     first, candidates = len(rows), []
     for index, row in enumerate(rows):
         cells = [row[at] if at < len(row) else "" for at in numeric]
-        n_numbers = sum(map(dialect.has_number, cells))
+        n_numbers = sum(_is_value(cell, dialect) for cell in cells)
         n_words = sum(dialect.number(cell) is None for cell in cells)
         if _numbers_the_columns(row, rows[index + 1 : index + 2]):
             candidates.append(index)

@@ -11,7 +11,9 @@ from rtcx.files.text_head import Head
 from rtcx.montage import electrode, looks_auxiliary, looks_like_trigger
 from rtcx.units import microvolts_per
 
-_RATE_NAME = r"(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|srate|sfreq|\bfs)(?: ?[(\[]hz[)\]])?"
+_RATE_NAME = (
+    r"(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|sampling(?=:)|srate|sfreq|\bfs)(?: ?[(\[]hz[)\]])?"
+)
 _STATED_RATE = re.compile(
     rf'(?:{_RATE_NAME}[\s:=,;"]+(?:eeg_)?|time:(?=[\d.]+hz))(\d{{1,6}}(?:[.,]\d+)?) ?(k?)', re.IGNORECASE
 )
@@ -38,7 +40,7 @@ class Layout:
     sfreq: float | None = None
     time: int | None = None
     counter: int | None = None
-    """A column that counts packets from 0 to 255."""
+    """A column that counts samples, or packets from 0 to 255."""
     markers: list[int] = field(default_factory=list)
     dated_events: list[int] = field(default_factory=list)
     """OpenViBE's three columns: codes, dates and durations."""
@@ -58,7 +60,7 @@ def unit_in(name: str) -> str:
 
 def _named(head: Head) -> Layout:
     names = head.names
-    numeric = [at for at in range(len(names)) if np.isfinite(head.sample[:, at]).any()]
+    numeric = head.numeric_columns
     markers = [
         at for at, name in enumerate(names) if looks_like_trigger(name) or _MARKER_NAME.fullmatch(name)
     ]
@@ -83,18 +85,30 @@ def _named(head: Head) -> Layout:
     signals = {at: column_signal(head, at, at in eeg) for at in sorted({*numeric, *eeg})}
     rates = [head.sample[0, at] for at in numeric if re.fullmatch(_RATE_NAME, names[at], re.IGNORECASE)]
     sfreq = float(rates[0]) if rates and rates[0] > 0 else _stated_rate(head)
-    return Layout("text table", signals, sfreq, times[0] if times else None, markers=markers)
+    return Layout("text table", signals, sfreq, *_time_or_counter(head, times, signals), markers=markers)
 
 
 def _unnamed(head: Head) -> Layout:
-    numeric = [at for at in range(head.sample.shape[1]) if np.isfinite(head.sample[:, at]).any()]
+    numeric = head.numeric_columns
     times = _unnamed_times(head, numeric)
     counters = [at for at in numeric if _is_counter(head.sample[:, at])]
     eeg = [at for at in numeric if at not in (*times, *counters)]
-    if not eeg:
+    # Where every column climbs, as test signals do, climbing tells nothing.
+    all_climb = all((np.diff(head.sample[:, at]) > 0).all() for at in eeg) and len(head.sample) > 3
+    if not eeg or (all_climb and not head.clock_columns):
         eeg, times = [at for at in numeric if at not in head.clock_columns], []
     signals = {at: column_signal(head, at, at in eeg) for at in numeric}
-    return Layout("text table", signals, _stated_rate(head), times[0] if times else None)
+    return Layout("text table", signals, _stated_rate(head), *_time_or_counter(head, times, signals))
+
+
+def _time_or_counter(
+    head: Head, times: list[int], signals: dict[int, Signal]
+) -> tuple[int | None, int | None]:
+    if times:
+        return times[0], None
+    return None, next(
+        (at for at in signals if not signals[at].is_eeg and _is_counter(head.sample[:, at])), None
+    )
 
 
 def column_signal(head: Head, at: int, is_eeg: bool) -> Signal:

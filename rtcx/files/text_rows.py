@@ -86,7 +86,7 @@ def _is_cut(lines: Sequence[Line], dialect: Dialect) -> bool:
 
 class _Parser:
     def __init__(self, head: Head, layout: Layout) -> None:
-        self._head, self._layout = head, layout
+        self._head, self._layout, self._dialect = head, layout, head.dialect
         self._width: int = head.sample.shape[1]
         eeg = [at for at, signal in layout.signals.items() if signal.is_eeg]
         self._needed = eeg or list(layout.signals)
@@ -97,8 +97,9 @@ class _Parser:
         self._unreadable, self._missing, self._text = _Faults(), _Faults(), _Faults()
 
     def add(self, lines: Sequence[Line]) -> None:
-        dialect, layout = self._head.dialect, self._layout
-        rows = [dialect.split(line.text.rstrip("\n")) for line in lines]
+        rows = [self._dialect.split(line.text.rstrip("\n")) for line in lines]
+        self._dialect = self._dialect.settled_by(rows)
+        dialect, layout = self._dialect, self._layout
         misshapen = self._fit_to_width(rows)
         columns = list(zip(*rows, strict=True))
         values = np.empty((len(rows), len(layout.signals)))
@@ -124,7 +125,7 @@ class _Parser:
     def _fit_to_width(self, rows: list[list[str]]) -> Bools:
         """Pad or trim each row, and tell which have so many or so few cells that none can be trusted."""
         misshapen = np.zeros(len(rows), dtype=bool)
-        dialect, last_needed = self._head.dialect, max(self._needed, default=0)
+        dialect, last_needed = self._dialect, max(self._needed, default=0)
         for index, row in enumerate(rows):
             if len(row) != self._width:
                 misshapen[index] = len(row) <= last_needed or any(map(dialect.has_number, row[self._width :]))
@@ -146,7 +147,7 @@ class _Parser:
                     self._rows.dated_events.append((samples[index], list(cells)))
 
     def _label(self, cell: str) -> str:
-        value = self._head.dialect.number(cell)
+        value = self._dialect.number(cell)
         return cell.strip() if value is None else f"{value:.15g}" if value and np.isfinite(value) else ""
 
     def finish(self, name: str) -> Rows:

@@ -7,26 +7,38 @@ from pathlib import Path
 
 import numpy as np
 
-from rtcx.errors import InputError, listed, warn
+from rtcx.errors import InputError, check_source_size, listed, warn
 from rtcx.files.contents import Contents, Request, events_at_samples, pick_columns
 from rtcx.files.recording import Event, Gap, place_gaps, sample_onsets
-from rtcx.files.table_times import Timing, find_timing
+from rtcx.files.table_times import Timing, find_timing, required_rate
 from rtcx.files.text_cells import Dialect
 from rtcx.files.text_head import read_head
 from rtcx.files.text_layout import Layout
 from rtcx.files.text_rows import Rows, read_rows
 from rtcx.files.text_vendors import find_layout
+from rtcx.text import counted
 
+_FEW_COLUMNS = 64
 _CYTON_RAIL_UV = 187_500
 
 
 def read(path: Path, request: Request) -> Contents:
-    head, lines = read_head(path, len(request.channels))
+    head, lines = read_head(path, len(request.channels), request.progress)
     layout = find_layout(head)
+    # What the head alone shows is said before a long file is read.
+    if not request.channels:
+        check_source_size(1, sum(signal.is_eeg for signal in layout.signals.values()) or 1)
+    if layout.time is None:
+        required_rate(head, request.sfreq or layout.sfreq)
     rows = read_rows(head, layout, lines, path.name)
     n_samples = len(rows.values)
     if not n_samples:
         raise InputError("None of its rows holds EEG. Check that the headset was on, or export it again.")
+    if not head.names and len(layout.signals) > max(n_samples, _FEW_COLUMNS):
+        raise InputError(
+            f"It has {len(layout.signals)} columns and {counted(n_samples, 'row')}, so its rows must be the "
+            "channels. Save it with a column for each channel, or as .npy."
+        )
     read_values = partial(pick_columns, rows.values)
     timing = find_timing(head, layout, read_values, n_samples, request.sfreq, path.name)
     breaks = timing.breaks + ([] if timing.timeline else [(sample, 0.0) for sample in rows.breaks])

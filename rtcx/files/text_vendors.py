@@ -68,23 +68,23 @@ def _brainflow(head: Head, plain: Layout) -> Layout | None:
         return None
     steps = np.diff(counts) % 256
     counts_in_ones, counts_in_twos = (np.sum(steps == step) > 0.9 * len(steps) for step in (1, 2))
-    if plain.time in (width - 2, width - 1) and np.nanmax(head.sample[:, plain.time]) > 1e9:
+    if plain.time and plain.time >= width - 2 and np.nanmax(head.sample[:, plain.time]) > 1e9:
         time = plain.time
     elif width in (24, 32) and (counts_in_ones or counts_in_twos) and np.mean(head.sample[:, -1] == 0) > 0.5:
         time = width - 2
     else:
         return None
-    plain = replace(plain, markers=list(range(time + 1, width)))
-    if time in _BRAINFLOW_BOARDS:
+    plain = replace(plain, markers=[at for at in range(time + 1, width) if at not in head.clock_columns])
+    if time in _BRAINFLOW_BOARDS and time - 1 not in head.clock_columns:
         board, n_eeg, sfreq = _BRAINFLOW_BOARDS[time]
         layout = _board(replace(head, names=()), plain, "BrainFlow", range(1, n_eeg + 1))
         # BrainFlow's synthetic board has the Daisy's columns, but counts in ones, at another rate.
         is_other = n_eeg == 16 and counts_in_ones
         return layout if is_other else replace(layout, format=f"BrainFlow ({board})", sfreq=sfreq)
-    if plain.markers and width > 4:
+    if width > 4:
         # Another board: only the user knows which columns are its EEG.
-        signals = {at: Signal(f"column {at + 1}", False, 1.0) for at in range(width)}
-        return replace(plain, format="BrainFlow", signals=signals)
+        signals = {at: Signal(f"column {at + 1}", False) for at in range(width)}
+        return replace(plain, signals=signals)
     return None
 
 

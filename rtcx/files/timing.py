@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from rtcx.arrays import Bools, Floats, Ints
-from rtcx.engine.gaps import GapFinder
+from rtcx.engine.gaps import CONFIRM_S, GapFinder
 from rtcx.errors import InputError, warn
 from rtcx.files.recording import Gap, sample_onsets
 from rtcx.text import counted
@@ -20,9 +20,9 @@ _PIECE = 2**18
 class Timeline:
     """Timestamps, mended in place to rise within each run. A new run begins where the clock went back."""
 
-    def __init__(self, stamps: Floats) -> None:
+    def __init__(self, stamps: Floats, reset_s: float = _JUMP_S) -> None:
         _mend_glitches(stamps)
-        resets = np.flatnonzero(np.diff(stamps) < -_JUMP_S) + 1
+        resets = np.flatnonzero(np.diff(stamps) < -reset_s) + 1
         self._stamps = stamps
         self._edges: list[int] = [0, *resets.tolist(), len(stamps)]
         for start, stop in pairwise(self._edges):
@@ -47,7 +47,15 @@ class Timeline:
                 last = min(first + _PIECE, stop)
                 gaps = finder.push(self._stamps[first:last] - self._stamps[start], last=last == stop)
                 found += [(start + sample, seconds) for sample, seconds in gaps]
+            if found and self._is_last_burst(found[-1][0], start, stop, sfreq):
+                found.pop()
         return found
+
+    def _is_last_burst(self, sample: int, start: int, stop: int, sfreq: float) -> bool:
+        """Whether a step only begins a burst like the earlier ones, which the end of the run cut short."""
+        span = round(CONFIRM_S * sfreq)
+        steps = np.diff(self._stamps[max(sample - 4 * span, start) : sample + 1])
+        return start < sample > stop - span and bool(np.sum(1.5 * steps > steps[-1]) > 2)
 
     def measured_sfreq(self, breaks: Sequence[tuple[int, float]] = ()) -> tuple[float, float]:
         """Samples a second outside the breaks (NaN if no time passes), and the seconds that this rests on."""
@@ -57,8 +65,8 @@ class Timeline:
 
     def check_rate(self, sfreq: float, breaks: Sequence[tuple[int, float]], name: str) -> None:
         measured, span_s = self.measured_sfreq(breaks)
-        # A burst at either end moves the span by up to a fifth of a second.
-        if span_s > 1 and abs(measured / sfreq - 1) > 0.02 + 0.2 / span_s:
+        # A burst at either end moves the span by up to half a second.
+        if span_s > 1 and abs(measured / sfreq - 1) > 0.02 + 0.5 / span_s:
             warn(
                 f"{name} is read at {sfreq:g} Hz, but its timestamps show {measured:.4g} Hz. "
                 "Samples were lost, or the rate is wrong: if so, give the true one with --sfreq."

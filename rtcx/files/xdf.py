@@ -26,6 +26,8 @@ def read(path: Path, request: Request) -> Contents:
     log = _read_log(path, streams)
     stream = _named(streams, request.stream) if request.stream else _default(path, streams, log)
     source = log.sources.get(stream.id)
+    if not (source or request.channels):
+        check_source_size(1, stream.n_channels)
     samples, stamps, _ = load(path, stream, ours=bool(log.start))
     if not len(samples):
         raise InputError(f"Its stream {stream} holds no samples. Check that the amplifier was sending.")
@@ -196,7 +198,7 @@ def _events(
     near = np.repeat(eeg.written_before(markers.chunks[:, 0]), markers.chunks[:, 2])[indices]
     onsets = timeline.onsets(times[indices], near, sfreq, gaps)
     duration_s = len(eeg) / sfreq + sum(gap.duration for gap in gaps)
-    stray = np.abs(onsets - np.clip(onsets, 0, duration_s)) > _OTHER_CLOCK_S
+    stray = np.abs(onsets - np.clip(onsets, 0, duration_s)) > (np.inf if ours else _OTHER_CLOCK_S)
     if stray.any():
         warn(
             f"In {eeg.path.name}, {stray.sum()} markers of {stream.name!r} are over an hour outside the EEG, "

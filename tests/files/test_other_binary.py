@@ -7,7 +7,7 @@ from scipy.io import savemat
 
 from rtcx.errors import InputError
 from rtcx.files.reader import companions, read_recording
-from tests.files.samples import brainflow, brainvision, bursts, eeg, gdf2, read_noting, saved
+from tests.files.samples import brainflow, brainvision, bursts, eeg, gdf2, patched, read_noting, saved
 
 DATA = eeg()
 
@@ -178,3 +178,27 @@ def test_npy_of_objects_or_of_absurd_shape_is_refused(tmp_path):
         np.lib.format.write_array_header_1_0(file, header)
     with pytest.raises(InputError, match="claims 10000000000000 samples"):
         read_recording(tmp_path / "huge.npy", sfreq=100)
+
+
+def test_fif_whose_tags_run_in_a_circle_is_refused(tmp_path):
+    path = fif(tmp_path / "a_raw.fif")
+    with pytest.raises(InputError, match="damaged at byte 36"):
+        read_recording(saved(path, patched(path.read_bytes(), 68, (36).to_bytes(4, "big"))))
+
+
+def test_split_fif_is_read_whole_and_a_missing_part_is_reported(tmp_path):
+    data = np.tile(DATA, 10)
+    raw = mne.io.RawArray(data / 1e6, mne.create_info(3, 100.0, "eeg"), verbose="error")
+    first, *later = raw.save(tmp_path / "a_raw.fif", split_size=2**20 + 70_000, verbose="error")
+    np.testing.assert_allclose(read_recording(first).data, data, rtol=1e-6)
+    assert companions(first) == later
+    later[-1].unlink()
+    assert "cut short" in read_noting(first)[1]
+
+
+def test_absurd_gdf_and_brainvision_headers_are_refused(tmp_path):
+    with pytest.raises(InputError, match="over a year"):
+        read_recording(saved(tmp_path / "a.gdf", patched(gdf2(DATA), 236, (2**60).to_bytes(8, "little"))))
+    path = brainvision(tmp_path, DATA)
+    with pytest.raises(InputError, match="2000000000 channels"):
+        read_recording(saved(path, path.read_bytes().replace(b"Channels=3", b"Channels=2000000000")))

@@ -152,9 +152,41 @@ def test_files_joined_end_to_end_have_a_gap_between_them(write):
         ("time,AccX,AccY\n0,1.5,2\n0.01,1.2,3\n0.02,1,3\n", "no EEG, only time, AccX, AccY"),
         ("C3,C4\n" + "1.5,2\n1.5,x\n" * 20, "such as line 3"),
         (table(np.full((2, 5000), 0.5)), "channels and samples are not swapped"),
+        (table(DATA), "rows must be the channels"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_file_with_no_usable_eeg_says_why(write, content, message):
     with pytest.raises(InputError, match=f"run.csv: .*{message}"):
         read_recording(write(content), sfreq=100)
+
+
+def test_jump_in_the_sample_numbers_is_a_gap(write):
+    numbers = [*range(100), *range(600, 800)]
+    recording = read_recording(write("n,C3,Cz,C4\n" + table(zip(numbers, *DATA, strict=True))), sfreq=250)
+    assert recording.gaps == ((0.4, 2.0, 100),)
+
+
+def test_a_spreadsheets_row_of_units_and_row_of_totals_are_no_samples(write):
+    text = CLEAN["plain"].replace("C4\n", "C4\n-,-,-,-\n") + "Total,10.5,20.5,30.5\n"
+    recording, warnings = read_noting(write(text))
+    np.testing.assert_array_equal(recording.data, DATA)
+    assert "'Total'" in warnings
+
+
+def test_last_number_is_known_to_be_cut_where_all_others_have_as_many_decimals(write):
+    text = table([f"{value:.3f}" for value in row] for row in DATA.T)
+    assert read_recording(write(text[:-1]), sfreq=250).n_samples == 300
+    assert [read_noting(write(text[:-lost]), sfreq=250)[0].n_samples for lost in range(2, 9)] == [299] * 7
+
+
+def test_epochs_whose_time_starts_again_are_kept_apart(write):
+    text = "time,C3\n" + table((n % 100 / 250, value) for n, value in enumerate(DATA[0]))
+    recording, _ = read_noting(write(text))
+    assert (recording.sfreq, [gap.sample for gap in recording.gaps]) == (250, [100, 200])
+
+
+@pytest.mark.parametrize("dead", ["0", "NaN"])
+def test_a_long_dead_start_hides_neither_a_channel_nor_the_decimal_mark(write, dead):
+    text = f"{dead};{dead};{dead}\n" * 700 + with_decimal_commas(table(DATA.T))
+    np.testing.assert_array_equal(read_noting(write(text), sfreq=250)[0].data[:, 700:], DATA)

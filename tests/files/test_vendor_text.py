@@ -147,3 +147,20 @@ def test_timestamps_that_a_spreadsheet_has_rounded_away_are_not_used(write):
     recording, warnings = read_noting(write(samples.muse_lsl(MUSE, np.full(1500, 1.7e9))))
     assert (recording.sfreq, recording.gaps) == (256, ())
     assert "too coarse" in warnings
+
+
+@pytest.mark.parametrize("comments", ["%OpenBCI Raw EXG Data\n%Sample Rate = 250 Hz\n", ""])
+def test_half_second_bursts_that_end_anywhere_are_no_gap_and_still_show_the_rate(write, comments):
+    text = samples.openbci(eeg(4, 12_010), bursts(12_010, 250, 120), comments)
+    fractions = []
+    recording = read_recording(write(text), progress=fractions.append)
+    assert (recording.sfreq, recording.gaps) == (250, ())
+    assert fractions == [pytest.approx(0.68, abs=0.03)]
+
+
+def test_older_emotiv_has_its_names_in_the_first_line(write):
+    title = "title:a, sampling:128, id:x, labels:COUNTER INTERPOLATED AF3 F7 F3 GYROX , chan:6, v:1\n"
+    rows = ([n % 129, 0, *row, 1600] for n, row in enumerate(eeg().T))
+    recording = read_recording(write(title + table(rows)))
+    np.testing.assert_array_equal(recording.data, eeg())
+    assert (recording.sfreq, recording.channels) == (128, ("AF3", "F7", "F3"))
