@@ -21,6 +21,7 @@ CHOOSING, HELD_OUT = range(1, 6), range(6, 11)
 NEED_MORE_THAN_A_SEGMENT = ("omega", "omega_spatial", "omega_focus", "focus_map", "singular_vector_angle")
 # Gao fixes his scales for a whole recording, which makes the exponent follow amplitude.
 FIXED_SCALE = {"range_uv": 1000.0, "scale": 2**-4}
+BY_AMPLITUDE = {"measure": "theta_intensity", "direction": "rise", "alpha": 1e-5}
 
 
 def segments(data: Path, sets: str, numbers: Iterable[int] = range(1, 11)) -> list[np.ndarray]:
@@ -83,23 +84,30 @@ def describe_alarms(pooled: dict[str, float]) -> list[str]:
 def seizure(data: Path) -> None:
     preset = rtcx.Config.load("seizure")
     choosing, held_out = seizure_trials(data, CHOOSING), seizure_trials(data, HELD_OUT)
+
+    def row(label: str, config: rtcx.Config, tried: dict[str, float]) -> list[str]:
+        scored = pooled_alarms(held_out, config)
+        latency = f"{scored['latency_s']:.0f} s" if scored["n_detected"] else "-"
+        return [
+            f"{label}, {config.detector.direction}",
+            *describe_alarms(tried),
+            *describe_alarms(scored),
+            latency,
+        ]
+
+    alone = preset.replace(measures=())
     rows = []
     for name, parameters in [
         *((name, {}) for name in preset.measures),
         ("lyapunov_large_scale", FIXED_SCALE),
     ]:
-        configs = {
-            direction: preset.replace(
-                measures=(), detector={"measure": name, "direction": direction}, parameters={name: parameters}
-            )
-            for direction in ("dip", "rise")
-        }
-        tried = {direction: pooled_alarms(choosing, config) for direction, config in configs.items()}
-        best = max(tried, key=lambda key: (tried[key]["n_detected"], -tried[key]["n_false_alarms"]))
-        scored = pooled_alarms(held_out, configs[best])
-        label = f"`{name}`{', fixed scale' if parameters else ''}, {best}"
-        latency = f"{scored['latency_s']:.0f} s" if scored["n_detected"] else "-"
-        rows.append([label, *describe_alarms(tried[best]), *describe_alarms(scored), latency])
+        base = alone.replace(detector={"measure": name}, parameters={name: parameters})
+        configs = [base.replace(detector={"direction": direction}) for direction in ("dip", "rise")]
+        tried = [(config, pooled_alarms(choosing, config)) for config in configs]
+        best = max(tried, key=lambda pair: (pair[1]["n_detected"], -pair[1]["n_false_alarms"]))
+        rows.append(row(f"`{name}`{', fixed scale' if parameters else ''}", *best))
+    by_amplitude = alone.replace(detector=BY_AMPLITUDE)
+    rows.append(row("`theta_intensity`, p < 1e-5", by_amplitude, pooled_alarms(choosing, by_amplitude)))
     header = ["Found of 5 (by chance)", "False alarms"]
     print_table(
         ["Detector", f"Choosing: {header[0]}", header[1], f"Held out: {header[0]}", header[1], "Latency"],

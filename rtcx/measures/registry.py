@@ -85,6 +85,6 @@ def band_doubt(config: Config) -> str | None:
     if not spectral or not band or (band[0] <= 1 and band[1] >= 40):
         return None
     return (
-        f"Only {band[0]:g}-{band[1]:g} Hz passes the filter, and {listed(spectral, most=4)} will see no more. "
+        f"Only {band[0]:g}-{band[1]:g} Hz passes the filter, which limits {listed(spectral, most=4)}. "
         "For the whole spectrum, set band_hz = [0.5, 50] under [signal] in a config file."
     )

@@ -180,10 +180,9 @@ def share_of_a_core() -> float:
 def main(names: tuple[str, ...] = ()) -> None:
     nolds = load_nolds()
     print("One call of each public function on simulated EEG, with its input checks.")
-    print("~ marks a measure that no library has: its rival is a relative, or its costliest step.\n")
-    print(
-        "| Measure | Samples | rtcx, µs | Fastest rival | Rival, µs | Times faster |\n|---|--:|--:|---|--:|--:|"
-    )
+    print("~: no library has the measure, so the rival is a relative or its costliest step.\n")
+    print("| Measure | Samples | rtcx, µs | Fastest rival | Rival, µs | Times faster |")
+    print("|---|--:|--:|---|--:|--:|")
     for name in names or registry.names():
         for n_samples in LENGTHS:
             channels = simulated_eeg(len(CENTRAL_ARRAY), n_samples)
