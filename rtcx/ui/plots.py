@@ -23,6 +23,7 @@ class Plots(pg.GraphicsView):
         self.p_value = PValuePlot()
         self.marks = Marks()
         self._eeg_heading = Heading()
+        self._made: dict[str, MeasurePlot] = {}
         self._traces: dict[str, Trace] = {}
         self._drawn_for: tuple[object, ...] = ()
         self._laid_out_for: tuple[object, ...] = ()
@@ -78,13 +79,17 @@ class Plots(pg.GraphicsView):
     def _keep_plots(self, traces: dict[str, Trace]) -> None:
         if list(traces.items()) == list(self._traces.items()):
             return
-        for plot in self.measures.values():
-            self.removeItem(plot.heading)
-            self.removeItem(plot)
         self._traces = traces
-        self.measures = {name: MeasurePlot(name, trace) for name, trace in traces.items()}
-        for plot in self.measures.values():
-            self._add(plot)
+        for name in traces.keys() - self._made.keys():
+            self._made[name] = MeasurePlot(name)
+            self._add(self._made[name])
+        # Hidden, never freed: pyqtgraph's plots own widgets that do not survive every order of deletion.
+        for name, plot in self._made.items():
+            plot.trace = traces.get(name, Trace())
+            plot.setVisible(name in traces)
+            plot.heading.setVisible(name in traces)
+        self.measures = {name: self._made[name] for name in traces}
+        self._drawn_for = ()
 
     def _lay_out(self, span_s: float, *, has_detector: bool) -> None:
         """The EEG gets four shares of the height, p one and a half, and each measure one."""

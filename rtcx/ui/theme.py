@@ -1,6 +1,7 @@
 """Colours, fonts and the few Qt habits that both windows share."""
 
 import functools
+import gc
 import html
 import math
 import signal
@@ -9,6 +10,7 @@ from typing import Any
 
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+from pyqtgraph.util.garbage_collector import GarbageCollector
 
 Qt = QtCore.Qt
 
@@ -126,6 +128,8 @@ def run_window(window: Any, step: Callable[[], float | None]) -> None:
 
     timer.timeout.connect(tick)
     timer.start(0)
+    # Python collects garbage in any thread, and Qt crashes if a widget is freed outside its own.
+    collector = GarbageCollector()
     usual = signal.signal(signal.SIGINT, lambda *_: app.exit())
     try:
         app.exec()
@@ -133,5 +137,7 @@ def run_window(window: Any, step: Callable[[], float | None]) -> None:
         signal.signal(signal.SIGINT, usual)
         timer.stop()
         window.close()
+        collector.timer.stop()
+        gc.enable()
     if failures:
         raise failures[0]

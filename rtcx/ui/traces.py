@@ -114,9 +114,10 @@ class HopPlot(pg.PlotItem):
 
 
 class MeasurePlot(HopPlot):
-    def __init__(self, measure: str, trace: Trace) -> None:
+    def __init__(self, measure: str) -> None:
         super().__init__()
-        self._measure, self._trace = measure, trace
+        self.trace = Trace()
+        self._measure = measure
         self._range = (0.0, 0.0)
         self.getAxis("left").setTicks([[]])
 
@@ -131,7 +132,7 @@ class MeasurePlot(HopPlot):
             self._fit(float(known.min()), float(known.max()))
 
     def _lines(self, table: Floats, chosen: dict[str, str]) -> list[Line]:
-        trace = self._trace
+        trace = self.trace
         if trace.column is not None:
             return [Line("", theme.TEXT, _PEN.SolidLine, table[:, trace.column])]
         styles = (_PEN.SolidLine, _PEN.DashLine)

@@ -1,11 +1,14 @@
+import gc
 import shutil
 import subprocess
 
 import pytest
 
+_windows = set()
+
 
 @pytest.fixture(scope="session")
-def qt():
+def application():
     """A Qt application in this process, with no display."""
     from rtcx.ui import theme
 
@@ -14,6 +17,17 @@ def qt():
         # One pixel of a widget is then one pixel of its picture.
         patch.setenv("QT_FONT_DPI", "96")
         return theme.application()
+
+
+@pytest.fixture
+def qt(application):
+    """Qt crashes if the collector frees a widget in another thread. So no window is ever freed."""
+    gc.disable()
+    yield application
+    application.closeAllWindows()
+    _windows.update(application.topLevelWidgets())
+    gc.collect(0)
+    gc.enable()
 
 
 @pytest.fixture

@@ -39,8 +39,7 @@ def window(qt):
     window = Dashboard("test")
     window.resize(1100, 760)
     window.show()
-    yield window
-    window.close()
+    return window
 
 
 def show(window, update, now):
@@ -68,7 +67,10 @@ def test_every_measure_has_a_trace_with_its_channels_and_regions(window):
     assert (curve.xData[-1] + curve.pos().x(), curve.yData[-1]) == (-1, 4.02)
     window.controls.trace_actions["evidence"].trigger()
     window.draw(21)
-    assert "evidence" in window.plots.measures
+    assert window.plots.measures["evidence"].isVisible()
+    window.controls.trace_actions["omega"].trigger()
+    window.draw(21)
+    assert ("omega" in window.plots.measures, plots["omega"].isVisible()) == (False, False)
 
 
 def test_an_omega_that_is_not_computed_takes_no_room(window):
