@@ -92,14 +92,16 @@ def _choose(
     labels = [
         signal.label or numbered_label(numbers.get(index, index)) for index, signal in enumerate(signals)
     ]
-    among = eeg
-    # Channels that the file does not call EEG can be had by name, or by naming every channel.
-    if not eeg or all(len(find(name, labels)) == 1 for name in choice) or len(choice) == len(labels):
-        among = eeg if eeg and any("=" in item for item in choice) else list(range(len(labels)))
-    if choice:
-        chosen = [(among[at], label) for at, label in choose_channels(choice, [labels[i] for i in among])]
-    else:
+    if not choice:
         chosen = [(index, labels[index]) for index in eeg]
+    else:
+        # Channels that the file does not call EEG can be had by name, or by naming every channel.
+        by_name = all(len(find(name, labels)) == 1 for name in choice)
+        names_all = len(choice) == len(labels) and not any("=" in item for item in choice)
+        among = list(range(len(labels))) if by_name or names_all or not eeg else eeg
+        chosen = [(among[at], label) for at, label in choose_channels(choice, [labels[i] for i in among])]
+        if eeg and (odd := [f"{labels[i]} as {name}" for i, name in chosen if i not in eeg and not by_name]):
+            warn(f"--channels names channels that do not look like EEG: {listed(odd)}. '-' skips one.")
     if not chosen:
         raise InputError(
             f"It holds no EEG, only {listed(labels)}. If some of these are EEG, name them with --channels."

@@ -114,3 +114,8 @@ def test_folder_search_finds_each_recording_once_and_nothing_else(tmp_path):
         saved(tmp_path / name, "file,condition\n" if name == "design.csv" else "1\n")
     assert find_recordings(tmp_path) == sorted(tmp_path / name for name in recordings)
     assert companions(tmp_path / "b_raw.fif") == [tmp_path / "b-eve.fif", tmp_path / "b_raw-1.fif"]
+
+
+def test_one_name_too_many_does_not_silently_make_eeg_of_another_channel(path):
+    assert "EOG left as F3" in read_noting(path, channels=["F3", "F4", "P3", "P4"])[1]
+    assert read_recording(path, channels=["-", "F4", "P3", "P4"]).channels == ("F4", "P3", "P4")
