@@ -16,6 +16,7 @@ from rtcx.engine.hop import Hop
 from rtcx.engine.measuring import Measuring, measure_names
 from rtcx.engine.projection import Projection
 from rtcx.engine.windows import Cut, Windower
+from rtcx.errors import InputError, warn
 from rtcx.measures import registry
 
 LEADING_COLUMNS = ("omega", "p", "valid", "evidence")
@@ -37,7 +38,9 @@ class Engine:
         model: Model | None = None,
         projection: Projection | None = None,
     ) -> None:
-        check_config(config)
+        check_config(config, model, projection)
+        if doubt := registry.band_doubt(config):
+            warn(doubt)
         self.config = config
         self._windower = Windower(config, sfreq, channels, projection)
         layout = self._windower.layout
@@ -112,8 +115,15 @@ class LiveEngine(Engine):
         return self._detector
 
 
-def check_config(config: Config) -> None:
-    """Refuse unknown measures and parameters, which needs no source."""
+def check_config(config: Config, model: Model | None = None, projection: Projection | None = None) -> None:
+    """Refuse what is wrong whatever the source: unknown measures and parameters, or a model that misfits."""
+    if model and projection:
+        raise InputError(
+            "A model is calibrated on the signal without a projection, so its threshold would mean nothing "
+            "with one. Leave out --model or --projection."
+        )
+    if model:
+        model.check(config)
     for name in dict.fromkeys((*measure_names(config), *config.parameters)):
         registry.find(name).parameters.checked(config.parameters.get(name, {}), f"parameters.{name}")
 

@@ -56,7 +56,7 @@ class Run:
     """Open it, `connect`, then `step` for as long as it should last, then `finish` and `close` it."""
 
     def __init__(self, plan: RunPlan, directory: Directory, listener: Listener) -> None:
-        check_config(plan.config)
+        check_config(plan.config, plan.model, plan.projection)
         self._plan = plan
         self._directory = directory
         self._recorder = Recorder(plan.record) if plan.record else None
@@ -182,6 +182,10 @@ class Run:
         )
         if notice := missing_from_montage(plan.config.montage, self.engine.channels):
             self._notice(notice)
+        if plan.config.detector.test == "sections" and not plan.model:
+            self._notice(
+                "The sections test passes about half of all hops at rest: its detections mean little."
+            )
         status_name = f"{plan.config.lsl.prefix}-status"
         if sum(other.name == status_name for other in self._directory.streams()) > 1:
             self._notice("Another engine has outlets of the same names. Tell them apart with --prefix.")

@@ -15,7 +15,6 @@ from rtcx.engine.hop import Hop
 from rtcx.engine.projection import Projection
 from rtcx.engine.windows import Cut, Windower, missing_from_montage
 from rtcx.errors import InputError, warn
-from rtcx.files.opening import open_recording as open_recording
 from rtcx.files.recording import Recording
 
 
