@@ -95,12 +95,16 @@ def read_order(data: Floats, first: int, window_keys: Floats, values: Floats, po
             t = keys[i] & _POSITION
             position[i], value[i] = t, samples[rows[lane] + t]
 
-    # An insertion sort from the first fault, which most windows do not have.
     rank = 1
     while rank < n and not anywhere(vectors[rank - 1] > vectors[rank]):
         rank += 1
-    for i in range(rank * LANES, n * LANES):
-        while i >= LANES and value[i - LANES] > value[i]:
-            value[i - LANES], value[i] = value[i], value[i - LANES]
-            position[i - LANES], position[i] = position[i], position[i - LANES]
-            i -= LANES
+    # Few windows have a fault, but one of rounding noise on a large offset is all faults: hence Shell's sort.
+    gap = n if rank < n else 1
+    while gap > 1:
+        gap = gap // 3 + 1
+        back = gap * LANES
+        for i in range(back, n * LANES):
+            while i >= back and value[i - back] > value[i]:
+                value[i - back], value[i] = value[i], value[i - back]
+                position[i - back], position[i] = position[i], position[i - back]
+                i -= back

@@ -64,6 +64,10 @@ def test_a_difference_of_exactly_the_tolerance_matches_and_one_bit_more_does_not
         assert_counts_are_naive(x, 300, 300, 2, r)
 
 
+def test_samples_that_differ_only_in_their_last_bits_are_sorted_exactly():
+    assert_counts_are_naive(1e5 + noise(2, 1300) * 1e-8, 1000, 300)
+
+
 def test_the_sd_is_numpys_to_the_last_bit():
     @kernel()
     def sd(x, plan, stack):
