@@ -183,9 +183,7 @@ class Run:
         if notice := missing_from_montage(plan.config.montage, self.engine.channels):
             self._notice(notice)
         if plan.config.detector.test == "sections" and not plan.model:
-            self._notice(
-                "The sections test passes about half of all hops at rest: its detections mean little."
-            )
+            self._notice("About half of all hops pass the sections test at rest: its events mean little.")
         status_name = f"{plan.config.lsl.prefix}-status"
         if sum(other.name == status_name for other in self._directory.streams()) > 1:
             self._notice("Another engine has outlets of the same names. Tell them apart with --prefix.")
