@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rtcx.arrays import Floats, Ints
-from rtcx.kernels.jit import kernel
+from rtcx.kernels.jit import kernel, step
 
 # Lets sums run in SIMD lanes. NaN and infinity keep their meaning.
 ANY_ORDER = {"reassoc", "contract"}
@@ -29,7 +29,7 @@ def slope(x: Floats, y: Floats, intercept: bool) -> float:
     return (n * sum_xy - sum_x * sum_y) / (n * sum_xx - sum_x * sum_x) if intercept else sum_xy / sum_xx
 
 
-@kernel(fastmath=ANY_ORDER)
+@step(fastmath=ANY_ORDER)
 def _mean(x: Floats) -> float:
     total = 0.0
     for i in range(len(x)):
@@ -59,22 +59,22 @@ def hjorth(data: Floats) -> Floats:
     for row in range(n_rows):
         x = data[row]
         mean = _mean(x)
-        mean_step = (x[n - 1] - x[0]) / (n - 1)
+        mean_slant = (x[n - 1] - x[0]) / (n - 1)
         mean_bend = (x[n - 1] - x[n - 2] - x[1] + x[0]) / (n - 2)
-        level = step = bend = 0.0
+        level = slant = bend = 0.0
         for i in range(n):
             level += (x[i] - mean) ** 2
         for i in range(n - 1):
-            step += (x[i + 1] - x[i] - mean_step) ** 2
+            slant += (x[i + 1] - x[i] - mean_slant) ** 2
         for i in range(n - 2):
             bend += (x[i + 2] - 2 * x[i + 1] + x[i] - mean_bend) ** 2
-        out[0, row] = math.sqrt(step / (n - 1) / (level / n))
-        is_line = step <= ROUNDING * level
-        out[1, row] = math.nan if is_line else math.sqrt(bend / (n - 2) / (step / (n - 1))) / out[0, row]
+        out[0, row] = math.sqrt(slant / (n - 1) / (level / n))
+        is_line = slant <= ROUNDING * level
+        out[1, row] = math.nan if is_line else math.sqrt(bend / (n - 2) / (slant / (n - 1))) / out[0, row]
     return out
 
 
-@kernel(fastmath=ANY_ORDER)
+@step(fastmath=ANY_ORDER)
 def _distance_travelled(x: Floats, k: int) -> float:
     """The sum of |x[i + k] - x[i]|."""
     ahead = x[k:]
@@ -108,7 +108,7 @@ def higuchi(x: Floats, k_max: int) -> float:
     return slope(logs[0], logs[1], True)
 
 
-@kernel(fastmath=ANY_ORDER)
+@step(fastmath=ANY_ORDER)
 def _fluctuation(walk: Floats, size: int) -> float:
     """The RMS of what is left in whole boxes of `size` after a line is fitted to each. NaN if nothing is."""
     middle = (size - 1) / 2

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from rtcx.arrays import Floats, Ints
-from rtcx.kernels.jit import kernel
+from rtcx.kernels.jit import kernel, step
 
 
 @kernel()
@@ -38,7 +38,7 @@ def _run_end(first: Floats, column: int, stop: int, radius: float) -> int:
     return stop
 
 
-@kernel()
+@step()
 def _squared_distances(
     vectors: Floats, times: Ints, column: int, start: int, stop: int, separation: int, out: Floats
 ) -> None:
@@ -135,8 +135,8 @@ def shell_divergence(
     m, n = len(vectors) - 1, len(times)
     squared, path = np.empty(n), np.empty(n_steps + 1)
     logs, products = np.zeros(n_steps + 1), np.empty(n_steps + 1)
-    for step in range(n_steps + 1):
-        products[step] = 1.0
+    for ahead in range(n_steps + 1):
+        products[ahead] = 1.0
     n_pairs = stop = 0
     for column in range(n):
         stop = _run_end(vectors[0], column, stop, outer)
@@ -146,20 +146,20 @@ def shell_divergence(
             if not inner**2 <= squared[j] <= outer**2 or max(a, b) + n_steps >= n:
                 continue
             meets = False
-            for step in range(n_steps + 1):
-                path[step] = _dot(x, a + step, b + step, b + step, m, lag)
-                meets |= path[step] == 0
+            for ahead in range(n_steps + 1):
+                path[ahead] = _dot(x, a + ahead, b + ahead, b + ahead, m, lag)
+                meets |= path[ahead] == 0
             if meets:
                 continue
             n_pairs += 1
             # A product is far cheaper than a logarithm, so those are taken only before it could overflow.
-            for step in range(n_steps + 1):
-                products[step] *= path[step] / outer**2
-                if not 1e-200 < products[step] < 1e200:
-                    logs[step] += math.log(products[step])
-                    products[step] = 1.0
-    for step in range(n_steps + 1):
-        logs[step] = (logs[step] + math.log(products[step])) / (2 * n_pairs) + math.log(outer)
+            for ahead in range(n_steps + 1):
+                products[ahead] *= path[ahead] / outer**2
+                if not 1e-200 < products[ahead] < 1e200:
+                    logs[ahead] += math.log(products[ahead])
+                    products[ahead] = 1.0
+    for ahead in range(n_steps + 1):
+        logs[ahead] = (logs[ahead] + math.log(products[ahead])) / (2 * n_pairs) + math.log(outer)
     return n_pairs, logs
 
 

@@ -31,7 +31,8 @@ class FocusParameters(MapParameters):
 def focus_map(x: ArrayLike, *, rank: int | None = None) -> Floats:
     """v* of (n_channels, n_samples): a weight for each channel, of unit length, with the largest positive.
 
-    It is the spatial singular vector with the greatest Σv⁴, or the one of that `rank`, counted from 1.
+    Among the spatial singular vectors with at least the mean singular value, it is the one with the greatest
+    Σv⁴. `rank`, counted from 1, picks one outright.
     """
     return _lone_focus(x, MapParameters.checked({"rank": rank}).rank)[1]
 
@@ -69,14 +70,15 @@ class _Focus:
     """Chooses v* with no look ahead.
 
     Roberts picks one column of V over the whole recording, and follows it from window to window. Here it is
-    the column that has been the most localised, on average, in the windows since the last gap.
+    the column that has been the most localised, on average, in the windows since the last gap. Only
+    columns with at least the mean singular value compete: the rest are mostly one electrode's own noise.
     """
 
     def __init__(self, inputs: tuple[int, ...], rank: int | None) -> None:
         if rank and rank > len(inputs):
             raise InputError(f"rank is {rank}, above the number of channels, {len(inputs)}. Lower it.")
         self.inputs, self._rank = inputs, rank
-        self._localisation, self._n_windows = np.zeros((2, len(inputs)))
+        self._sums = np.zeros((3, len(inputs)))
 
     def weights(self, window: Window) -> Floats:
         """One for each channel of the window; NaN for those that take no part."""
@@ -84,19 +86,21 @@ class _Focus:
 
     def _choose(self, window: Window) -> Floats:
         if not window.continues:
-            self._localisation[:] = self._n_windows[:] = 0
+            self._sums[:] = 0
         weights = np.full(len(window.data), math.nan)
         used = [index for index in self.inputs if window.good[index] and is_measurable(window.data[index])]
         if len(used) < 2:
             return weights
         data = window.data[used]
         squares, vectors = np.linalg.eigh(data @ data.T)
-        # Two bridged electrodes leave a direction with no signal, which would be the most localised of all.
-        vectors = vectors[:, squares > NEGLIGIBLE**2 * squares[-1]][:, ::-1]
-        n_vectors = vectors.shape[1]
-        self._localisation[:n_vectors] += np.square(vectors * vectors).sum(axis=0)
-        self._n_windows[:n_vectors] += 1
-        rank = self._rank or 1 + int(np.argmax(self._localisation[:n_vectors] / self._n_windows[:n_vectors]))
+        # Bridged electrodes, or an average reference, leave a direction with no signal at all.
+        n_vectors = int(np.count_nonzero(squares > NEGLIGIBLE**2 * squares[-1]))
+        values, vectors = np.sqrt(squares[::-1][:n_vectors]), vectors[:, ::-1][:, :n_vectors]
+        n_windows, strength, localisation = self._sums[:, :n_vectors]
+        n_windows += 1
+        strength += values * (len(used) / values.sum())
+        localisation += np.square(vectors * vectors).sum(axis=0)
+        rank = self._rank or 1 + int(np.argmax(np.where(strength >= n_windows, localisation / n_windows, 0)))
         if rank <= n_vectors:
             vector = vectors[:, rank - 1]
             weights[used] = vector * np.sign(vector[np.abs(vector).argmax()])

@@ -21,15 +21,21 @@ def test_the_map_finds_a_focal_rhythm_and_omega_sees_a_sinusoid_there():
     assert measures.omega_focus(scalp()) == pytest.approx(2, abs=0.2)
 
 
+def test_one_electrodes_faint_noise_is_not_the_focus():
+    data = np.vstack([scalp(), 0.1 * np.random.default_rng(1).normal(size=1500)])
+    assert measures.focus_map(data).argmax() == 2
+
+
 def test_streaming_follows_the_column_most_localised_so_far():
-    data = np.random.default_rng(1).normal(size=(6, 1500)) * np.arange(10, 16)[:, None]
+    data = np.random.default_rng(1).normal(size=(6, 1500))
     maps, omegas = (measures.sliding(name, data, 250, 125) for name in ("focus_map", "omega_focus"))
-    localisation, ranks = np.zeros(6), set()
+    localisation, strength, ranks = np.zeros(6), np.zeros(6), set()
     for index, start in enumerate(range(0, 1251, 125)):
         window = data[:, start : start + 250]
-        u, _, vt = np.linalg.svd(window.T, full_matrices=False)
+        u, values, vt = np.linalg.svd(window.T, full_matrices=False)
         localisation += (vt**4).sum(axis=1)
-        column = int(localisation.argmax())
+        strength += values / values.mean() - 1
+        column = int(localisation[strength >= 0].argmax())
         ranks.add(column)
         assert abs(maps[index] @ vt[column]) == pytest.approx(1)
         assert omegas[index] == pytest.approx(measures.omega(u[:, column]))

@@ -169,7 +169,9 @@ def _repeat(call: Callable[[], object], times: int) -> None:
 
 def share_of_a_core() -> float:
     """CPU time over signal time, for the engine with every measure at its defaults."""
-    engine = rtcx.Engine(rtcx.Config(measures=registry.names()), SFREQ, MOTOR22)
+    # The default band suits the spectral measures badly, but is the slowest case for the singular values.
+    with warnings.catch_warnings(action="ignore", category=rtcx.InputWarning):
+        engine = rtcx.Engine(rtcx.Config(measures=registry.names()), SFREQ, MOTOR22)
     warm_up, timed = np.split(simulated_eeg(len(MOTOR22), round(2 * ENGINE_S * SFREQ)), 2, axis=1)
     engine.push(warm_up)
     start = time.process_time()
