@@ -27,7 +27,9 @@ def test_one_electrodes_faint_noise_is_not_the_focus():
 
 
 def test_streaming_follows_the_column_most_localised_so_far():
-    data = np.random.default_rng(1).normal(size=(6, 1500))
+    data = scalp()
+    # A widespread source sets in, and pushes the focus from the first rank to the second.
+    data[[0, 1, 3, 4, 5], 375:] += 35 * np.random.default_rng(1).normal(size=1125)
     maps, omegas = (measures.sliding(name, data, 250, 125) for name in ("focus_map", "omega_focus"))
     localisation, strength, ranks = np.zeros(6), np.zeros(6), set()
     for index, start in enumerate(range(0, 1251, 125)):
@@ -40,7 +42,7 @@ def test_streaming_follows_the_column_most_localised_so_far():
         assert abs(maps[index] @ vt[column]) == pytest.approx(1)
         assert omegas[index] == pytest.approx(measures.omega(u[:, column]))
         assert omegas[index] == pytest.approx(measures.omega_focus(window, rank=column + 1))
-    assert len(ranks) > 1
+    assert ranks == {0, 1}
 
 
 def test_dead_and_bridged_electrodes_are_not_taken_for_a_focus():
