@@ -12,8 +12,8 @@ from rtcx.detect.decision import Detector
 from rtcx.detect.personal import M, PersonalDetector
 from rtcx.detect.tangent import TangentSpace, unpack
 from rtcx.errors import InputError, listed
+from rtcx.json_file import read_json
 from rtcx.measures.streaming import Layout
-from rtcx.text import decode_text
 
 MODEL_FORMAT: Final = "rtcx-model"
 MODEL_VERSION: Final = 1
@@ -78,24 +78,10 @@ class Model(Settings):
 
     @classmethod
     def load(cls, path: str | Path) -> "Model":
-        path = Path(path)
         try:
-            with path.open("rb") as file:
-                raw = file.read(MAX_MODEL_BYTES + 1)
-        except OSError as error:
-            raise InputError(f"Cannot read the model {path} ({error.strerror}). {_REMEDY}") from None
-        if len(raw) > MAX_MODEL_BYTES:
-            raise InputError(f"{path.name} is over {MAX_MODEL_BYTES} bytes, so it is no model. {_REMEDY}")
-        try:
-            content = json.loads(decode_text(raw))
-        except (ValueError, RecursionError):
-            raise InputError(
-                f"{path.name} is not JSON, or is cut short, so it is no model. {_REMEDY}"
-            ) from None
-        try:
-            return cls.from_dict(content)
+            return cls.from_dict(read_json(Path(path), MAX_MODEL_BYTES, _REMEDY))
         except InputError as error:
-            raise InputError(f"{path.name}: {error}") from None
+            raise InputError(f"Model {Path(path).name}: {error}") from None
 
     @classmethod
     def from_dict(cls, content: Any) -> "Model":

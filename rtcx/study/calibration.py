@@ -34,6 +34,7 @@ MAX_HOPS = 10_000
 SENSORIMOTOR_HZ = (6.0, 40.0)
 # Folds share their training data, which can double the variance of a score. This level then acts as 0.05.
 SIGNIFICANT_HELD_OUT = 0.01
+LEAST_AUC = 0.55
 LEAST_SIDE_ACCURACY = 0.7
 
 Source = str | Path | Recording
@@ -92,7 +93,7 @@ def calibrate(
             for run, each, detections in zip(runs, evidence, fired, strict=True)
         ]
     )
-    better = scores["auc"] is not None and scores["auc_p"] < SIGNIFICANT_HELD_OUT
+    better = (scores["auc"] or 0) >= LEAST_AUC and scores["auc_p"] < SIGNIFICANT_HELD_OUT
     side_accuracy, side_p = _side_accuracy(runs, held_out, fired)
     sided = better and side_p < SIGNIFICANT_HELD_OUT and (side_accuracy or 0) >= LEAST_SIDE_ACCURACY
     model = Model(

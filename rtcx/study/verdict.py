@@ -7,6 +7,8 @@ from rtcx.study.scoring import Scores
 from rtcx.text import counted
 
 SIGNIFICANT = 0.05
+# With thousands of cues, a margin of no use to anyone is significant.
+USEFUL_MARGIN = 0.05
 SCORE_HEADER = ("Detector", "Hits", "Chance", "p", "p by cue", "False alarms/min", "Latency", "AUC")
 CUES_ALONE = "The cues alone set the detector off, so its hits may not be imagery."
 
@@ -111,6 +113,8 @@ def judge_scores(scores: Scores, *, fitted: bool = False, cue: str = "cue") -> d
     detail = hits_sentence(scores, cue)
     if fitted:
         return _verdict("Not a fair test: the model was fitted on this data.", detail, "bad")
+    if beats_chance(scores) and scores["hit_rate"] - scores["chance_rate"] < USEFUL_MARGIN:
+        return _verdict("Detection is, in practice, no better than chance.", detail, "bad")
     if beats_chance(scores):
         return _verdict("Detection is better than chance.", detail, "good")
     if scores.get("auc") and scores["auc"] > 0.5 and scores["auc_p"] < SIGNIFICANT:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from rtcx import Config, Recording
 from rtcx.study.scoring import ROBERTS_SPAN_S, Targets, fire, peak_centres, pool_scores, score_evidence
 from rtcx.study.trials import Clock, Trials, find_trials, fingerprint, protocol_of
-from rtcx.study.verdict import beats_chance
+from rtcx.study.verdict import beats_chance, judge_scores
 
 
 def marked(events, duration_s=100, gaps=()):
@@ -97,6 +97,13 @@ def test_detections_that_ignore_the_cues_seldom_beat_chance(interval_s, alpha):
     scores = [targets.score(fire(times, random.random(len(times)) < alpha, 4)) for _ in range(100)]
     assert np.mean([beats_chance(each) for each in scores]) <= 0.07
     assert not beats_chance(pool_scores(scores), 0.01)
+
+
+def test_a_margin_that_is_significant_but_useless_is_not_praised():
+    cues = regular_trials(3000, 15).onsets
+    scores = Targets(cues, Clock(45_000)).score(cues[::20] + 2)
+    assert scores["p_by_cue"] < 0.01
+    assert "no better than chance" in judge_scores(scores)["headline"]
 
 
 def test_gaps_and_dead_stretches_lower_neither_chance_nor_false_alarms():
