@@ -25,7 +25,7 @@ def rates(recording: rtcx.Recording, *, fade: bool) -> list[str]:
 
 
 def main() -> None:
-    white = np.random.default_rng(0).normal(0, 20, (N_SIGNALS, SETTLING + N_SAMPLES))
+    white = np.random.default_rng(0).normal(0, 200, (N_SIGNALS, SETTLING + N_SAMPLES))
     print("| Noise | SampEn | Temporal Ω | SampEn, no fade | Temporal Ω, no fade |\n|---|--:|--:|--:|--:|")
     for name, sections in FILTERS.items():
         recording = rtcx.Recording.from_array(signal.sosfilt(sections, white)[:, SETTLING:], SFREQ)

@@ -16,15 +16,16 @@ from pydantic import Field, model_validator
 from rtcx.arrays import Floats
 from rtcx.config import Config, Positive, Settings
 from rtcx.errors import InputError, warn
+from rtcx.json_file import read_json
 from rtcx.kernels.fir import convolve_rows
 from rtcx.montage import find
-from rtcx.text import decode_text
 
 FORMAT = "rtcx-projection"
 VERSION = 1
 MAX_M = 400
 MAX_BYTES = 20_000_000
 _MAX_GAIN = 1e6
+_REMEDY = "Give the JSON file that `rtcx embed FILE --ica` saved."
 
 
 class _Stored(Settings):
@@ -136,21 +137,6 @@ class Projection:
     @classmethod
     def load(cls, path: str | Path) -> "Projection":
         try:
-            return cls.from_dict(_read_json(Path(path)))
+            return cls.from_dict(read_json(Path(path), MAX_BYTES, _REMEDY))
         except InputError as error:
             raise InputError(f"Projection {Path(path).name}: {error}") from None
-
-
-def _read_json(path: Path) -> Any:
-    remedy = "Give the JSON file that `rtcx embed FILE --ica` saved."
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path} ({error.strerror}). {remedy}") from None
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"It is over the limit of {MAX_BYTES} bytes. {remedy}")
-    try:
-        return json.loads(decode_text(raw))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"It is not valid JSON ({error}). {remedy}") from None

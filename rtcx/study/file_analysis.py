@@ -16,11 +16,10 @@ from rtcx.detect.model import Model
 from rtcx.engine.engine import check_config
 from rtcx.engine.projection import Projection
 from rtcx.errors import InputError, warn
-from rtcx.files.reader import companions
 from rtcx.files.tables import write_json, write_tsv
 from rtcx.study.analysis import Analysis, run_engine
 from rtcx.study.batch import Outcome, Progress, no_progress, run_batch
-from rtcx.study.inputs import Reading, about, absolute, make_folder, protect, recordings_in
+from rtcx.study.inputs import Reading, about, absolute, make_folder, protect, recordings_in, with_companions
 from rtcx.study.results import ENDINGS, EVENT_COLUMNS, EVENTS, HOPS, REPORT, SUMMARY, Results, digest
 
 
@@ -89,7 +88,7 @@ def analyze(
     make_folder(Path(out))
     folder = Results(Path(out))
     stems = folder.stems(list(names))
-    read = [part for path in names for part in (path, *companions(path))]
+    read = [part for path in names for part in with_companions(path)]
     protect(read, [result for stem in stems.values() for result in folder.paths(stem)])
     results: dict[Path, FileResult] = {}
 

@@ -50,6 +50,14 @@ def recordings_in(path: Path) -> list[Path]:
     raise InputError(f"There is no recording under {path}. Name the files, or another folder.")
 
 
+def with_companions(path: Path) -> list[Path]:
+    """The files that make up a recording. If it is unreadable, its reader will say so."""
+    try:
+        return [path, *companions(path)]
+    except (OSError, InputError):
+        return [path]
+
+
 def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -77,7 +85,7 @@ def result_paths(source: Path, folder: Path, *endings: str) -> list[Path]:
     """Where a study of one recording writes, in a folder that exists."""
     make_folder(folder)
     paths = [folder / (stem_of(source) + ending) for ending in endings]
-    protect([source, *companions(source)], paths)
+    protect(with_companions(source), paths)
     return paths
 
 

@@ -12,9 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from rtcx.errors import InputError
-from rtcx.files.reader import companions
 from rtcx.files.tables import write_atomically
-from rtcx.study.inputs import stem_of
+from rtcx.study.inputs import stem_of, with_companions
 
 HOPS, EVENTS, REPORT, SUMMARY = "_hops.tsv", "_events.tsv", "_report.html", "_summary.json"
 ENDINGS = (HOPS, EVENTS, REPORT, SUMMARY)
@@ -90,7 +89,7 @@ class Results:
 def digest(path: Path) -> str:
     """The SHA-256 of a recording followed by its companion files."""
     checksum = hashlib.sha256()
-    for part in (path, *companions(path)):
+    for part in with_companions(path):
         with part.open("rb") as file:
             hashlib.file_digest(file, lambda: checksum)
     return checksum.hexdigest()

@@ -128,4 +128,4 @@ def _fast_ica(vectors: Floats, seed: int, progress: Progress) -> tuple[Floats, F
 def _power_spectrum(stretches: Sequence[Floats], length: int, sfreq: float) -> tuple[Floats, Floats]:
     taper = np.blackman(length)
     power = (np.abs(np.fft.rfft(delay_vectors(stretches, length, 1000) * taper)) ** 2).mean(axis=0)
-    return np.arange(len(power)) * (sfreq / length), 2 * power / (sfreq * (taper**2).sum())
+    return np.linspace(0, sfreq / 2, len(power), dtype=np.float64), 2 * power / (sfreq * (taper**2).sum())
