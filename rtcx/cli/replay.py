@@ -38,14 +38,11 @@ def command(
 
     if local:
         lsl.stay_local()
-    recording = open_recording(
-        file,
-        options.load_config(config),
-        channels=options.split_list(channels),
-        sfreq=sfreq,
-        unit=unit,
-        stream=stream,
-    )
+    settings, choice = options.load_config(config), options.split_list(channels)
+    with progress("Reading") as advance:
+        recording = open_recording(
+            file, settings, channels=choice, sfreq=sfreq, unit=unit, stream=stream, progress=advance
+        )
     passages = replayed(recording, say, start_s=start, loop=loop)
     name = name or file.stem
     player = recording_player(recording, name, speed=speed, float32=float32)

@@ -144,7 +144,9 @@ def _start(operator: Operator, plan: "RunPlan", prompts: deque[str]) -> bool:
         return operator.start(plan)
     from rtcx.live.programmes import simulated, simulated_player
 
-    passages = simulated(0, prompts=None if plan.protocol == Kind.SELF_PACED else prompts)
+    passages = simulated(
+        plan.config.session.seed or 0, prompts=None if plan.protocol == Kind.SELF_PACED else prompts
+    )
     return operator.start_playing(plan, simulated_player(plan.config), passages)
 
 

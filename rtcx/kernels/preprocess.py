@@ -83,7 +83,7 @@ def preprocess(
             levels[HELD, c] = x
             history[slot, c] = x
         taken += 1
-        if taken % flat_samples == 0:
+        if flat_uv > 0 and taken % flat_samples == 0:
             _flag_faint(levels, tallies, taken - flat_samples, taken - 1)
 
         while made * down < taken * up:

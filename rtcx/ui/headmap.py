@@ -95,7 +95,7 @@ class HeadMap(QtWidgets.QWidget):
             fill, note = theme.colour(theme.ALERT), printable(grade)
         elif math.isfinite(value):
             level = (value - low) / (high - low) if high > low else 0.5
-            fill, note = self._colours.mapToQColor(level), wording.number(value, 3)
+            fill, note = self._colours.mapToQColor(level), wording.brief(value, max(abs(low), abs(high)))
             ink = theme.BACKGROUND if level > 0.55 else "white"
         painter.setBrush(fill)
         painter.setPen(pg.mkPen(self._chosen[name], width=2.5) if name in self._chosen else pg.mkPen(None))

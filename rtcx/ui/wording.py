@@ -54,6 +54,13 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value:#.{digits}g}".rstrip(".")
 
 
+def brief(value: float, largest: float) -> str:
+    """A few characters, as precise as the largest of the values that it is shown among."""
+    if not 0.1 <= largest < 1000:
+        return f"{value:.1g}"
+    return f"{value:.{2 if largest < 10 else 1 if largest < 100 else 0}f}"
+
+
 def p_value(p: float | None) -> str:
     if p is None or math.isnan(p):
         return NO_VALUE
