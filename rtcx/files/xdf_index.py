@@ -13,10 +13,10 @@ from xml.etree import ElementTree
 import numpy as np
 
 from rtcx.errors import InputError, warn
+from rtcx.files.xdf_writer import BOUNDARY
 from rtcx.text import counted, decode_label
 
 _MAGIC = b"XDF:"
-_BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
 _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _FOOTER = 2, 3, 4, 6
 _MAX_HEADER_BYTES = 2**24
 _MAX_STREAM_CHANNELS = 2**20
@@ -193,9 +193,9 @@ def _after_next_boundary(file: BinaryIO, position: int) -> int | None:
     file.seek(position)
     tail = b""
     while piece := file.read(_SEARCH_BYTES):
-        if (found := (tail + piece).find(_BOUNDARY)) >= 0:
-            return position - len(tail) + found + len(_BOUNDARY)
-        position, tail = position + len(piece), piece[1 - len(_BOUNDARY) :]
+        if (found := (tail + piece).find(BOUNDARY)) >= 0:
+            return position - len(tail) + found + len(BOUNDARY)
+        position, tail = position + len(piece), piece[1 - len(BOUNDARY) :]
     return None
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rtcx.arrays import Floats
 
-_BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
+BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
 _STAMP_BYTES = 8
 
 
@@ -40,7 +40,7 @@ def clock_offset(stream_id: int, collected_at: float, offset_s: float) -> bytes:
 
 
 def boundary() -> bytes:
-    return _chunk(5, _BOUNDARY)
+    return _chunk(5, BOUNDARY)
 
 
 def stream_footer(stream_id: int, first_stamp: float, last_stamp: float, n_samples: int) -> bytes:
