@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from rtcx.cli import options
-from rtcx.cli.output import print_table
+from rtcx.cli.output import print_table, progress
 from rtcx.errors import InputError, listed
 from rtcx.montage import are_unlabelled, electrode, match_montage, montage_names
 from rtcx.text import counted, printable
@@ -31,7 +31,10 @@ def command(
 
     config = options.load_config(config_name)
     choice = options.split_list(channels)
-    recording = open_recording(file, config, channels=choice, sfreq=sfreq, unit=unit, stream=stream)
+    with progress(f"Reading {file.name}") as advance:
+        recording = open_recording(
+            file, config, channels=choice, sfreq=sfreq, unit=unit, stream=stream, progress=advance
+        )
     if as_json:
         _print_json(recording)
     else:

@@ -1,6 +1,9 @@
 """BrainVision: a header, a marker file and a file of bare samples.
 
-mne finds no renamed companion, misreads a cut vectorised file and joins segments, so all three are read here.
+mne 1.13 cannot read any of the three safely. In the header it fails on duplicate or blank labels, UTF-16 and
+a stray line, and takes `uv`, or µV with a Greek mu, for volts. Of the markers it keeps only the first
+segment's date, and one bad marker fails the file. It misreads big-endian samples and a cut vectorised file
+with no error, and refuses unsigned samples and text with a column of labels or a row for each channel.
 """
 
 import math
@@ -9,6 +12,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from functools import partial
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 
@@ -29,7 +33,7 @@ from rtcx.files.recording import place_gaps
 from rtcx.text import open_text
 
 _DTYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
-_SUFFIXES = {"DataFile": (".eeg", ".dat", ".seg"), "MarkerFile": (".vmrk",)}
+_SUFFIXES = {"DataFile": (".eeg", ".dat", ".seg"), "MarkerFile": (".vmrk", ".amrk")}
 
 Settings = dict[str, str]
 
@@ -46,7 +50,9 @@ def read(path: Path, _request: Request) -> Contents:
     if data_path is None:
         name = settings.get("datafile") or f"{path.stem}.eeg"
         raise InputError(f"Its samples, in {name}, are missing. Put that file beside it.")
-    read_counts, n_samples = _open_samples(data_path, settings, n_channels)
+    # The samples of an .ahdr file have one more channel than it describes.
+    n_stored = n_channels + (path.suffix.lower() == ".ahdr")
+    read_counts, n_samples = _open_samples(data_path, settings, n_stored)
     read_values = partial(_read_in_units, read_counts, np.array(steps))
     markers, breaks = _markers(path, settings, sfreq)
     gaps = place_gaps(breaks, sfreq, n_samples)
@@ -65,16 +71,23 @@ def _settings(path: Path) -> Settings:
     """The keys, in lower case, of the sections that matter. Others reuse the same keys or hold free text."""
     settings: Settings = {}
     wanted = False
-    with open_text(path) as file:
+    with _open_in_code_page(path) as file:
         for line in map(str.strip, file):
             if section := re.fullmatch(r"\[([\w ]+)\]\s*(?:;.*)?", line):
                 wanted = (
                     re.fullmatch(r"(?i)(common|binary|ascii|channel|marker) infos", section[1]) is not None
                 )
-            elif wanted and "=" in line and not line.startswith(";"):
-                key, _, value = line.partition("=")
-                settings[key.strip().lower()] = value.strip()
+            elif wanted and (entry := re.match(r"(\w+)\s*[=:]", line)):
+                settings[entry[1].lower()] = line[entry.end() :].strip()
     return settings
+
+
+def _open_in_code_page(path: Path) -> TextIO:
+    with path.open("rb") as file:
+        stated = re.search(
+            rb"(?im)^Codepage=(?:cp|windows-)(125[013-8]|874|93[26]|949|950)\b", file.read(4096)
+        )
+    return path.open(encoding=f"cp{int(stated[1])}", errors="replace") if stated else open_text(path)
 
 
 def _number(text: str) -> float:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtcx.arrays import Floats
-from rtcx.errors import warn
+from rtcx.errors import MAX_CHANNELS, warn
 from rtcx.files.recording import BLOCK_VALUES, Event, Gap, sample_onsets
-from rtcx.montage import looks_auxiliary, looks_like_trigger
+from rtcx.montage import are_unlabelled, looks_auxiliary, looks_like_trigger
 from rtcx.text import counted
 from rtcx.units import microvolts_per
 
@@ -21,12 +21,20 @@ ReadValues = Callable[[Sequence[int], int, int], Floats]
 
 
 class Request(NamedTuple):
-    """The options that can change how a file is parsed."""
+    """How the user wants a file read: the options of `read_recording`, and the config's channels."""
 
     sfreq: float | None
+    unit: str | None
     channels: Sequence[str]
     stream: str | None
+    auxiliary: Sequence[str]
     progress: Progress | None
+    config_channels: Sequence[str] = ()
+
+    def choice(self, eeg_labels: Sequence[str] = ()) -> Sequence[str]:
+        """--channels, or else the config's where the file's EEG is unknown, unlabelled or too much."""
+        needs_choice = are_unlabelled(eeg_labels) or len(eeg_labels) > MAX_CHANNELS
+        return self.channels or (self.config_channels if needs_choice else ())
 
 
 class Signal(NamedTuple):

@@ -1,4 +1,10 @@
-"""EDF, EDF+ and BDF: the header, the annotations, and the gaps that the records' onsets show."""
+"""EDF, EDF+ and BDF: the header, the annotations, and the gaps that the records' onsets show.
+
+edfio 0.4.18 cannot read these parts safely. It gives bare counts, with no warning, where a range has a
+decimal comma or a digital limit has a decimal point, and fails on fields padded with NUL. It fails on a
+Latin-1 note, and does not give the records' onsets. mne 1.13 joins the pieces of an EDF+D file and resamples
+mixed rates.
+"""
 
 import math
 import re
@@ -17,6 +23,8 @@ from rtcx.files.records import (
     INT24,
     RecordFile,
     RecordSignal,
+    assumed_record_s,
+    field_text,
     read_header,
     record_contents,
     records_present,
@@ -40,6 +48,7 @@ def read(path: Path, request: Request) -> Contents:
     if not any(signal.n_per_record for signal in ordinary):
         raise InputError("It holds only annotations, no EEG. Give the file with the signals instead.")
     record_s, claimed = _number(header[244:252]), _number(header[236:244])
+    record_s = record_s or float(assumed_record_s(path, Fraction(1)))
     if not 1e-9 < record_s < 1e9:
         raise _damaged("duration of a record", header[244:252])
     sizes = HEADER_BYTES * (len(signals) + 1), signals[-1].stop_byte
@@ -49,7 +58,7 @@ def read(path: Path, request: Request) -> Contents:
     file = RecordFile(path, family + variant, *sizes, Fraction(str(record_s)), n_records)
     record_onsets, events = _annotations(file, notes)
     breaks = _breaks(file, record_onsets, max(map(file.sfreq, ordinary)))
-    return record_contents(file, ordinary, request.channels, breaks).with_events(events, path.name)
+    return record_contents(file, ordinary, request, breaks).with_events(events, path.name)
 
 
 def _signals(path: Path, n_signals: int, dtype: str) -> list[RecordSignal]:
@@ -57,8 +66,8 @@ def _signals(path: Path, n_signals: int, dtype: str) -> list[RecordSignal]:
     for label, _, unit, *limits, _, count in signal_fields(path, n_signals, _FIELD_BYTES):
         low, high, digital_low, digital_high = map(_number, limits)
         signal = RecordSignal(
-            label=decode_label(label),
-            unit=decode_label(unit),
+            label=field_text(label),
+            unit=field_text(unit),
             physical=(low, high),
             digital=(digital_low, digital_high),
             n_per_record=_count(count, "number of samples in a record"),
@@ -71,7 +80,7 @@ def _signals(path: Path, n_signals: int, dtype: str) -> list[RecordSignal]:
 
 def _number(field: bytes) -> float:
     try:
-        return float(field.strip(b" \0").replace(b",", b"."))
+        return float(field_text(field).replace(",", "."))
     except ValueError:
         return math.nan
 

@@ -20,7 +20,7 @@ _BOUNDARIES = ("boundary", "-99")
 
 
 def read(path: Path, _request: Request) -> Contents:
-    with explained("Save it from EEGLAB as one continuous dataset, in MATLAB's version 7 format."):
+    with explained("Save it from EEGLAB as one continuous dataset."):
         try:
             raw = mne.io.read_raw_eeglab(path)
         except FileNotFoundError:

@@ -12,6 +12,7 @@ MODULE_BY_SUFFIX = {
     ".gdf": "gdf",
     ".fif": "fif",
     ".vhdr": "brainvision",
+    ".ahdr": "brainvision",
     ".set": "eeglab",
     ".npy": "npy",
     ".csv": "text_table",

@@ -1,4 +1,9 @@
-"""GDF 1 and 2: the header and the event table."""
+"""GDF 1 and 2: the header and the event table.
+
+mne 1.13 reads the header, the samples and the events only together, and fails on a header with tags, 24-bit
+samples, channels of different types, a Latin-1 name and a cut file. It takes nV for volts, misreads the rate
+where a record's duration is a float (GDF 2.51), and ignores the event table's own rate.
+"""
 
 import re
 import struct
@@ -16,12 +21,13 @@ from rtcx.files.records import (
     INT24,
     RecordFile,
     RecordSignal,
+    assumed_record_s,
+    field_text,
     read_header,
     record_contents,
     records_present,
     signal_fields,
 )
-from rtcx.text import decode_label
 
 _DTYPES = {
     **dict(enumerate(("<i1", "<u1", "<i2", "<u2", "<i4", "<u4", "<i8", "<u8"), 1)),
@@ -45,7 +51,7 @@ def read(path: Path, request: Request) -> Contents:
     else:
         header_bytes = HEADER_BYTES * int.from_bytes(header[184:186], "little")
         n_signals = int.from_bytes(header[252:254], "little")
-    record_s = _record_s(header[244:252], version)
+    record_s = _record_s(path, header[244:252], version)
     if not (n_signals < _MOST_SIGNALS and header_bytes >= HEADER_BYTES * (n_signals + 1) and record_s):
         raise InputError(
             f"Its header of {header_bytes} bytes claims {n_signals} signals in records of "
@@ -58,7 +64,7 @@ def read(path: Path, request: Request) -> Contents:
     present = records_present(path, header_bytes, signals[-1].stop_byte, float(record_s), claimed)
     n_records = claimed if 0 < claimed < present else present
     file = RecordFile(path, "GDF", header_bytes, signals[-1].stop_byte, record_s, n_records)
-    contents = record_contents(file, signals, request.channels)
+    contents = record_contents(file, signals, request)
     if n_records != claimed:
         warn(f"{path.name} was cut or never closed, so its events, which come last, are missing.")
         return contents
@@ -68,11 +74,13 @@ def read(path: Path, request: Request) -> Contents:
     return replace(contents, gaps=gaps).with_events(events, path.name)
 
 
-def _record_s(field: bytes, version: float) -> Fraction:
+def _record_s(path: Path, field: bytes, version: float) -> Fraction:
     (seconds,), (numerator, denominator) = struct.unpack("<d", field), struct.unpack("<II", field)
     if version > 2.2 and 1e-9 < seconds < 1e9:
         return Fraction(seconds).limit_denominator(10**9)
-    return Fraction(numerator, denominator) if denominator else Fraction(0)
+    if not denominator:
+        return Fraction(0)
+    return Fraction(numerator, denominator) or assumed_record_s(path, Fraction(1, denominator))
 
 
 def _signals(path: Path, n_signals: int, version: float) -> list[RecordSignal]:
@@ -86,9 +94,9 @@ def _signals(path: Path, n_signals: int, version: float) -> list[RecordSignal]:
         if type_code not in _DTYPES:
             raise InputError(f"Its samples are of GDF type {type_code}, which rtcx cannot read. Export EDF.")
         code = int.from_bytes(unit_code, "little")
-        spelt = decode_label(unit.partition(b"\0")[0]) or (f"GDF unit {code}" if code else "")
+        spelt = field_text(unit) or (f"GDF unit {code}" if code else "")
         signal = RecordSignal(
-            label=decode_label(label.partition(b"\0")[0]),
+            label=field_text(label),
             unit=_UNITS.get(code, spelt),
             physical=(low, high),
             digital=(digital_low, digital_high),

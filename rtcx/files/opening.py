@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rtcx.config import Config
-from rtcx.files.reader import read_recording
+from rtcx.files.contents import Progress, Request
+from rtcx.files.reader import read_as_requested
 from rtcx.files.recording import Recording
-from rtcx.montage import are_unlabelled
 
 
 def open_recording(
@@ -17,20 +17,16 @@ def open_recording(
     sfreq: float | None = None,
     unit: str | None = None,
     stream: str | None = None,
+    progress: Progress | None = None,
 ) -> Recording:
     """`read_recording`, with the config's [source] for what the options leave open, and its EOG and EMG."""
-
-    def read(choice: Sequence[str]) -> Recording:
-        return read_recording(
-            path,
-            sfreq=config.source.sfreq if sfreq is None else sfreq,
-            unit=unit or config.source.unit,
-            channels=choice,
-            stream=stream,
-            auxiliary=config.artefacts.eog + config.artefacts.emg,
-        )
-
-    recording = read(channels)
-    if config.source.channels and not channels and are_unlabelled(recording.channels):
-        return read(config.source.channels)
-    return recording
+    request = Request(
+        sfreq=config.source.sfreq if sfreq is None else sfreq,
+        unit=unit or config.source.unit,
+        channels=channels,
+        stream=stream,
+        auxiliary=config.artefacts.eog + config.artefacts.emg,
+        progress=progress,
+        config_channels=config.source.channels,
+    )
+    return read_as_requested(Path(path), request)

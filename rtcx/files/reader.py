@@ -18,7 +18,7 @@ from rtcx.files.recording import Event, Recording, numbered_label, place_gaps
 from rtcx.montage import are_unlabelled, choose_channels, electrode, find, looks_auxiliary
 from rtcx.units import amplitude_doubt, unit_option
 
-__all__ = ["companions", "find_recordings", "read_recording", "typical_sd_uv"]
+__all__ = ["companions", "find_recordings", "read_as_requested", "read_recording", "typical_sd_uv"]
 
 
 def read_recording(
@@ -39,8 +39,12 @@ def read_recording(
     to keep after the EEG, where the file has them. `progress` is called with the fraction done while a long
     text file is parsed. Raises `InputError` for a bad or an ambiguous file.
     """
-    path = Path(path)
-    forced_scale_uv = None if unit is None else unit_option(unit)
+    return read_as_requested(Path(path), Request(sfreq, unit, channels, stream, auxiliary, progress))
+
+
+def read_as_requested(path: Path, request: Request) -> Recording:
+    sfreq = request.sfreq
+    forced_scale_uv = None if request.unit is None else unit_option(request.unit)
     if sfreq is not None:
         check_source_size(sfreq, 1)
     try:
@@ -48,14 +52,14 @@ def read_recording(
         reader = importlib.import_module(f"rtcx.files.{module}")
         # A damaged file holds any numbers at all, and what comes of them is checked.
         with np.errstate(all="ignore"):
-            contents: Contents = reader.read(source, Request(sfreq, channels, stream, progress))
-        if stream and module != "xdf":
+            contents: Contents = reader.read(source, request)
+        if request.stream and module != "xdf":
             warn(f"{path.name} has no streams to choose from, so --stream is ignored.")
         if sfreq is not None and sfreq != contents.sfreq:
             contents = _at_rate(contents, sfreq, path)
         if not contents.events and (event_path := bids_event_file(path)):
             contents = contents.with_events(read_events(event_path), event_path.name)
-        return _recording(path, contents, _choose(contents.signals, channels, auxiliary), forced_scale_uv)
+        return _recording(path, contents, _choose(contents.signals, request), forced_scale_uv)
     except InputError as error:
         raise InputError(f"{path.name or path}: {error}") from None
     except OSError as error:
@@ -82,9 +86,7 @@ def _at_rate(contents: Contents, sfreq: float, path: Path) -> Contents:
     return replace(contents, sfreq=sfreq, events=events, gaps=place_gaps(breaks, sfreq, contents.n_samples))
 
 
-def _choose(
-    signals: Sequence[Signal], choice: Sequence[str], auxiliary: Sequence[str]
-) -> list[tuple[int, str]]:
+def _choose(signals: Sequence[Signal], request: Request) -> list[tuple[int, str]]:
     """(index, label) of the channels to give: the EEG or the user's choice, then the auxiliary ones."""
     eeg = [index for index, signal in enumerate(signals) if signal.is_eeg]
     eeg = eeg or [index for index, signal in enumerate(signals) if _is_eeg_in_other_unit(signal)]
@@ -92,6 +94,7 @@ def _choose(
     labels = [
         signal.label or numbered_label(numbers.get(index, index)) for index, signal in enumerate(signals)
     ]
+    choice = request.choice([labels[index] for index in eeg])
     if not choice:
         chosen = [(index, labels[index]) for index in eeg]
     else:
@@ -100,13 +103,16 @@ def _choose(
         names_all = len(choice) == len(labels) and not any("=" in item for item in choice)
         among = list(range(len(labels))) if by_name or names_all or not eeg else eeg
         chosen = [(among[at], label) for at, label in choose_channels(choice, [labels[i] for i in among])]
-        if eeg and (odd := [f"{labels[i]} as {name}" for i, name in chosen if i not in eeg and not by_name]):
-            warn(f"--channels names channels that do not look like EEG: {listed(odd)}. '-' skips one.")
+        # A config is written for other files too, so it must not make EEG of an ECG unnoticed.
+        doubted = [i for i in among if i not in eeg and (eeg or looks_auxiliary(labels[i]))]
+        if not by_name and (odd := [f"{labels[i]} as {name}" for i, name in chosen if i in doubted]):
+            chooser = "--channels" if request.channels else "The config"
+            warn(f"{chooser} names channels that do not look like EEG: {listed(odd)}. '-' skips one.")
     if not chosen:
         raise InputError(
             f"It holds no EEG, only {listed(labels)}. If some of these are EEG, name them with --channels."
         )
-    for name in auxiliary:
+    for name in request.auxiliary:
         if not find(name, [label for _, label in chosen]):
             chosen += [(index, labels[index]) for index in find(name, labels)[:1]]
     return chosen

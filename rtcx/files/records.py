@@ -1,7 +1,8 @@
 """What EDF, BDF and GDF share: records of fixed size, each with a stretch of every signal.
 
-edfio maps a whole EDF file and loads a whole BDF file. mne joins the pieces of an EDF+D file, resamples mixed
-rates and cannot open a cut GDF file. So the records, which are plain numbers, are read here.
+Read block by block, an hour of 64 channels at 250 Hz takes 42 MB here. With edfio 0.4.18 memory grows with
+the file: 148 MB as EDF, which it maps, and 1.3 GB as BDF, which it loads. Handing it a few records at a time
+mends that, but not for a recording that is one long record, nor for GDF.
 """
 
 import math
@@ -18,10 +19,11 @@ from numpy.typing import NDArray
 
 from rtcx.arrays import Floats
 from rtcx.errors import InputError, listed, warn
-from rtcx.files.contents import Contents, Signal, classify, trigger_events
+from rtcx.files.contents import Contents, Request, Signal, classify, trigger_events
 from rtcx.files.flat import read_bytes
 from rtcx.files.recording import Gap, place_gaps
 from rtcx.montage import find, looks_like_trigger
+from rtcx.text import decode_label
 
 HEADER_BYTES = 256
 """Of the file, and again of each signal."""
@@ -124,6 +126,20 @@ def signal_fields(path: Path, n_signals: int, widths: Sequence[int]) -> Iterator
     return zip(*columns, strict=True)
 
 
+def field_text(field: bytes) -> str:
+    """Writers in C end a field with NUL, and leave whatever was in memory after it."""
+    return decode_label(field.lstrip(b"\0").partition(b"\0")[0])
+
+
+def assumed_record_s(path: Path, record_s: Fraction) -> Fraction:
+    """The usual duration of a record, for a header that leaves it at 0."""
+    warn(
+        f"{path.name} says that its records last 0 s. Taking {float(record_s):g} s; "
+        "if the sampling rate is then wrong, give it with --sfreq."
+    )
+    return record_s
+
+
 def records_present(path: Path, header_bytes: int, record_bytes: int, record_s: float, claimed: float) -> int:
     """The whole records that a file has room for. `claimed` is below 1 if the recorder never filled it in."""
     data_bytes = max(path.stat().st_size - header_bytes, 0)
@@ -147,14 +163,14 @@ def records_present(path: Path, header_bytes: int, record_bytes: int, record_s: 
 def record_contents(
     file: RecordFile,
     signals: Sequence[RecordSignal],
-    wanted: Sequence[str],
+    request: Request,
     breaks: Sequence[tuple[int, float]] = (),
 ) -> Contents:
     """The signals of one rate, and the triggers' events. `breaks` are (first record after it, seconds)."""
     signals = [signal for signal in signals if signal.n_per_record]
     if not signals:
         raise InputError("It holds only annotations, no EEG. Give the file with the signals instead.")
-    kept = _at_one_rate(file, signals, wanted)
+    kept = _at_one_rate(file, signals, request)
     events = []
     for trigger in (signal for signal in signals if looks_like_trigger(signal.label)):
         events += trigger_events(_codes(file, trigger), file.sfreq(trigger), _gaps(file, trigger, breaks))
@@ -181,15 +197,15 @@ def _classify(signal: RecordSignal) -> Signal:
     return classify(signal.label, signal.unit if is_calibrated else "counts, for want of a valid range")
 
 
-def _at_one_rate(
-    file: RecordFile, signals: Sequence[RecordSignal], wanted: Sequence[str]
-) -> list[RecordSignal]:
+def _at_one_rate(file: RecordFile, signals: Sequence[RecordSignal], request: Request) -> list[RecordSignal]:
     """The signals at the rate of those asked for by name, or else at the rate of most of the EEG."""
+    eeg = [signal for signal in signals if _classify(signal).is_eeg]
+    wanted = request.choice([signal.label for signal in eeg])
     found = [find(name, [signal.label for signal in signals]) for name in wanted]
     named = [signals[indices[0]] for indices in found] if all(found) else []
     if len({signal.n_per_record for signal in named}) > 1:
         raise InputError(f"{_rates(file, named)} differ in rate. With --channels, name those of one rate.")
-    eeg = named or [signal for signal in signals if _classify(signal).is_eeg]
+    eeg = named or eeg
     counts = Counter(signal.n_per_record for signal in eeg or signals)
     chosen = max(counts, key=lambda count: (counts[count], count))
     if others := [signal for signal in eeg if signal.n_per_record != chosen]:

@@ -23,10 +23,10 @@ _CYTON_RAIL_UV = 187_500
 
 
 def read(path: Path, request: Request) -> Contents:
-    head, lines = read_head(path, len(request.channels), request.progress)
+    head, lines = read_head(path, len(request.choice()), request.progress)
     layout = find_layout(head)
     # What the head alone shows is said before a long file is read.
-    if not request.channels:
+    if not request.choice():
         check_source_size(1, sum(signal.is_eeg for signal in layout.signals.values()) or 1)
     if layout.time is None:
         required_rate(head, request.sfreq or layout.sfreq)

@@ -26,7 +26,7 @@ def read(path: Path, request: Request) -> Contents:
     log = _read_log(path, streams)
     stream = _named(streams, request.stream) if request.stream else _default(path, streams, log)
     source = log.sources.get(stream.id)
-    if not (source or request.channels):
+    if not (source or request.choice()):
         check_source_size(1, stream.n_channels)
     samples, stamps, _ = load(path, stream, ours=bool(log.start))
     if not len(samples):
@@ -44,7 +44,7 @@ def read(path: Path, request: Request) -> Contents:
         breaks = timeline.breaks(sfreq, path.name)
         timeline.check_rate(sfreq, breaks, path.name)
     gaps = place_gaps(breaks, sfreq, len(samples))
-    order, signals = _signals(stream, source, request.channels)
+    order, signals = _signals(stream, source, request)
     read_values = partial(_read_in_order, samples, order)
     events = trigger_channel_events(signals, read_values, len(samples), sfreq, gaps)
     for markers in _marker_streams(streams, stream):
@@ -126,7 +126,7 @@ def _classify(channels: Sequence[Channel]) -> list[Signal]:
     ]
 
 
-def _signals(stream: Stream, source: Source | None, choice: Sequence[str]) -> tuple[list[int], list[Signal]]:
+def _signals(stream: Stream, source: Source | None, request: Request) -> tuple[list[int], list[Signal]]:
     """The stream's channels, after the index of each. In our recordings, as the live run read them."""
     signals = _classify(stream.channels)
     as_stored = list(range(len(signals)))
@@ -138,7 +138,7 @@ def _signals(stream: Stream, source: Source | None, choice: Sequence[str]) -> tu
         Signal(label, number < source.n_eeg, scale_uv)
         for number, (label, scale_uv) in enumerate(zip(source.channels, source.scale_uv, strict=True))
     ]
-    if _means_the_stream(choice, signals, source):
+    if _means_the_stream(request.choice(source.channels[: source.n_eeg]), signals, source):
         scales_uv = dict(zip(source.picks, source.scale_uv, strict=True))
         return as_stored, [
             Signal(signal.label, True, scales_uv.get(index) or signal.scale_uv or source.scale_uv[0])

@@ -48,6 +48,30 @@ def test_notes_and_units_are_read_in_either_encoding(tmp_path, encoding):
     np.testing.assert_allclose(recording.data, DATA, atol=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b"327.6", b"327,6"),
+        (b"32767   ", b"32767.01"),
+        (b"100     ", b"100\0\0\0\0\0"),
+        (b"327.67  ", b"327.67\0x"),
+        (b"C3    ", b"C3\0abc"),
+        (b"uV   ", b"uV\0ab"),
+    ],
+)
+def test_sloppy_header_gives_the_same_as_a_clean_one(tmp_path, old, new):
+    assert old in edf(DATA)
+    recording = read_recording(saved(tmp_path / "a.edf", edf(DATA).replace(old, new)))
+    assert recording.channels == ("C3", "Cz", "C4")
+    np.testing.assert_allclose(recording.data, DATA, atol=1e-3)
+
+
+def test_records_of_no_duration_are_taken_as_seconds_with_a_warning(tmp_path):
+    recording, warnings = read_noting(saved(tmp_path / "a.edf", patched(edf(DATA), 244, b"0")))
+    assert recording.sfreq == 100
+    assert "--sfreq" in warnings
+
+
 def test_cut_file_gives_its_whole_records_and_only_their_events(tmp_path):
     raw = edf(DATA, notes=[(1, None, "T1"), (9.5, None, "T2")])
     recording, warnings = read_noting(saved(tmp_path / "a.edf", raw[:-1500]))

@@ -1,5 +1,8 @@
 """GDF, BrainVision, FIF, EEGLAB and .npy."""
 
+import struct
+
+import h5py
 import mne
 import numpy as np
 import pytest
@@ -28,6 +31,28 @@ def test_gdf_units_are_converted(tmp_path, code, scale):
     np.testing.assert_allclose(read_recording(path).data, DATA, rtol=1e-6)
 
 
+def test_gdf_with_24_bit_and_mixed_types_and_a_float_for_a_duration(tmp_path):
+    header = patched(patched(gdf2(DATA)[:1024], 4, b"2.51"), 244, struct.pack("<d", 0.01))
+    header = patched(header, 256 + 3 * 104, np.repeat([-1.0, 1, -100, 100], 3).tobytes())
+    header = patched(header, 256 + 3 * 220, struct.pack("<3I", 3, 279, 16))
+    counts = np.round(DATA * 100)[..., None]
+    short, long, single = (
+        row.astype(t).view("u1") for row, t in zip(counts, ("<i2", "<i4", "<f4"), strict=True)
+    )
+    recording = read_recording(
+        saved(tmp_path / "a.gdf", header + np.hstack((short, long[:, :3], single)).tobytes())
+    )
+    assert recording.sfreq == 100
+    np.testing.assert_allclose(recording.data, DATA)
+
+
+def test_gdf_records_of_no_duration_are_read_as_mne_does_with_a_warning(tmp_path):
+    path = saved(tmp_path / "a.gdf", patched(gdf2(DATA), 244, bytes(4)))
+    recording, warnings = read_noting(path)
+    assert recording.sfreq == mne.io.read_raw_gdf(path, verbose="error").info["sfreq"]
+    assert "--sfreq" in warnings
+
+
 def test_cut_gdf_gives_its_samples_and_says_that_the_events_are_lost(tmp_path):
     recording, warnings = read_noting(saved(tmp_path / "a.gdf", gdf2(DATA)[: 1024 + 12 * 600 + 5]))
     np.testing.assert_allclose(recording.data, DATA[:, :600], rtol=1e-6)
@@ -53,6 +78,31 @@ def test_brainvision_is_read_renamed_and_in_any_encoding_from_any_of_its_files(t
     np.testing.assert_allclose(recording.data, DATA)
     assert recording.events[0].label == "Comment/müde"
     assert [other.name for other in companions(tmp_path / "new.vhdr")] == ["new.eeg", "new.vmrk"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "encoding", "labels"),
+    [
+        ("µV", "\u03bcV", "UTF-8", "C1 C2 C3"),
+        ("=C2", "=C1", "UTF-8", "C1 C1 C3"),
+        ("[Binary", "exported today\n[Binary", "UTF-8", "C1 C2 C3"),
+        ("Interval=", "Interval: ", "UTF-8", "C1 C2 C3"),
+        ("=C1", "=Ж1", "cp1251", "Ж1 C2 C3"),
+    ],
+)
+def test_sloppy_brainvision_header_gives_the_same_as_a_clean_one(tmp_path, old, new, encoding, labels):
+    path = brainvision(tmp_path, DATA)
+    text = path.read_text(encoding="utf-8").replace(old, new).replace("UTF-8", encoding)
+    recording = read_recording(saved(path, text.encode(encoding)))
+    assert (recording.sfreq, list(recording.channels)) == (250, labels.split())
+    np.testing.assert_allclose(recording.data, DATA)
+
+
+def test_ahdr_with_its_undescribed_channel_agrees_with_mne(tmp_path):
+    header = brainvision(tmp_path, eeg(4)).read_bytes().replace(b"Channels=4", b"Channels=3")
+    path = saved(tmp_path / "run.ahdr", header.partition(b"Ch4")[0])
+    expected = mne.io.read_raw_brainvision(path, verbose="error").get_data() * 1e6
+    np.testing.assert_allclose(read_recording(path).data, expected)
 
 
 def test_brainvision_names_a_missing_companion(tmp_path):
@@ -140,6 +190,45 @@ def test_eeglab_boundary_is_a_gap_as_long_as_what_was_removed(tmp_path, samples)
     np.testing.assert_allclose(recording.data, DATA, rtol=1e-6)
     assert recording.gaps == ((9.0, 2.5, 900),)
     assert recording.events == ((1.0, 0.5, "left"), (12.0, 0.0, "770"))
+
+
+def eeglab_in_hdf5(path, samples):
+    """MATLAB's format 7.3: arrays transposed, text as UTF-16, and arrays of structs as references."""
+
+    def store(group, name, value):
+        if isinstance(value, dict):
+            node, kind = group.create_group(name), "struct"
+            for field, item in value.items():
+                store(node, field, item)
+        elif isinstance(value, list):
+            cells = group.file.require_group("#refs#")
+            references = [[store(cells, str(len(cells)), item).ref] for item in value]
+            return group.create_dataset(name, data=references, dtype=h5py.ref_dtype)
+        else:
+            kind = "char" if isinstance(value, str) else "double"
+            array = np.frombuffer(value.encode("utf-16-le"), "<u2") if kind == "char" else value
+            node = group.create_dataset(name, data=np.atleast_2d(array).T)
+        node.attrs["MATLAB_class"] = np.bytes_(kind)
+        return node
+
+    dataset = {"nbchan": 3.0, "pnts": 1000.0, "trials": 1.0, "srate": 100.0, "xmin": 0.0, "data": samples}
+    events = {
+        "type": ["left", "boundary", 770.0],
+        "latency": [101.0, 900.5, 951.0],
+        "duration": [50.0, 250.0, 0.0],
+    }
+    with h5py.File(path, "w", userblock_size=512) as file:
+        store(file, "EEG", dataset | {"chanlocs": {"labels": ["C3", "Cz", "C4"]}, "event": events})
+    return saved(path, patched(path.read_bytes(), 0, b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM"))
+
+
+@pytest.mark.parametrize("samples", [DATA, "run.fdt"], ids=["one file", "two files"])
+def test_eeglab_in_matlab_7_3_gives_the_same_as_in_7(tmp_path, samples):
+    saved(tmp_path / "run.fdt", DATA.T.astype("<f4").tobytes())
+    old = read_recording(eeglab(tmp_path / "old.set", samples))
+    new = read_recording(eeglab_in_hdf5(tmp_path / "run.set", samples))
+    np.testing.assert_array_equal(new.data, old.data)
+    assert (new.channels, new.events, new.gaps) == (old.channels, old.events, old.gaps)
 
 
 def test_eeglab_with_samples_missing_cut_or_in_epochs_says_so(tmp_path):
