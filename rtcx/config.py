@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from rtcx.errors import MAX_CHANNELS, MAX_SFREQ_HZ, MAX_WINDOW_SAMPLES, InputError, suggest
-from rtcx.text import decode_text
+from rtcx.text import decode_text, read_small_file
 from rtcx.units import unit_option
 
 CONFIG_VERSION = 1
@@ -218,22 +218,14 @@ def presets() -> dict[str, Path]:
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_CONFIG_BYTES + 1)
-    except OSError as error:
-        raise InputError(
-            f"cannot read {path} ({error.strerror}). Give a TOML file or a preset: {', '.join(presets())}."
-        ) from None
-    if len(raw) > MAX_CONFIG_BYTES:
-        raise InputError(f"it is over the limit of {MAX_CONFIG_BYTES} bytes. Is it really a config file?")
+    raw = read_small_file(path, MAX_CONFIG_BYTES, f"Give a TOML file or a preset: {', '.join(presets())}.")
     # Editors and web pages leave these, unseen, where TOML allows only a space.
     text = re.sub("[\u00a0\u202f\u200b\ufeff\x1a]", " ", decode_text(raw))
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f'it is not valid TOML: {error}. Write key = value, with a decimal point and "straight quotes".'
+            f'It is not valid TOML: {error}. Write key = value, with a decimal point and "straight quotes".'
         ) from None
 
 

@@ -12,8 +12,8 @@ from rtcx.detect.decision import Detector
 from rtcx.detect.personal import M, PersonalDetector
 from rtcx.detect.tangent import TangentSpace, unpack
 from rtcx.errors import InputError, listed
-from rtcx.json_file import read_json
 from rtcx.measures.streaming import Layout
+from rtcx.text import read_json
 
 MODEL_FORMAT: Final = "rtcx-model"
 MODEL_VERSION: Final = 1

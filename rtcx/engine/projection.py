@@ -16,9 +16,9 @@ from pydantic import Field, model_validator
 from rtcx.arrays import Floats
 from rtcx.config import Config, Positive, Settings
 from rtcx.errors import InputError, warn
-from rtcx.json_file import read_json
 from rtcx.kernels.fir import convolve_rows
 from rtcx.montage import find
+from rtcx.text import read_json
 
 FORMAT = "rtcx-projection"
 VERSION = 1

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from rtcx.errors import InputError, listed, warn
 from rtcx.study.inputs import absolute, recordings_in, stem_of
-from rtcx.text import decode_text
+from rtcx.text import decode_text, read_small_file
 
 MAX_TABLE_BYTES = 10_000_000
 MAX_CONDITIONS = 20
@@ -149,15 +149,9 @@ def _read_columns(path: Path, required: Sequence[str], layout: str) -> list[tupl
 
 
 def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_TABLE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path} ({error.strerror}). Give a table or a folder.") from None
+    raw = read_small_file(path, MAX_TABLE_BYTES, "Give a table of files, or a folder.")
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError("It is a workbook. Save the sheet as CSV, and give that.")
-    if len(raw) > MAX_TABLE_BYTES:
-        raise InputError(f"It is over the limit of {MAX_TABLE_BYTES} bytes for a table. {_LAYOUT}")
     return _UNSEEN.sub("", unicodedata.normalize("NFC", decode_text(raw)))
 
 
