@@ -20,6 +20,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    # liblsl has 32 ports for a whole machine, and one run takes a dozen: such tests take turns.
+    for item in items:
+        if item.path.parent.name in ("live", "ui") or item.path.name == "test_wheel.py":
+            item.add_marker(pytest.mark.xdist_group("lsl"))
+
+
 def pytest_unconfigure():
     _lsl_folder.cleanup()
 

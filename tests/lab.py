@@ -100,6 +100,8 @@ class Lab:
             self.is_closed = True
             self.run.finish()
             self.run.close()
+            # The run refers to this lab, so only the collector would free its resolver's ports.
+            vars(self.run).clear()
 
     def __enter__(self):
         return self

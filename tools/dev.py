@@ -57,7 +57,7 @@ def main() -> None:
     prepare(with_tools=task in ("test", "check", "python"))
     if task == "test":
         os.chdir(ROOT)
-        become(PYTHON, "-m", "pytest", "--numprocesses=3", "--dist=worksteal", *arguments)
+        become(PYTHON, "-m", "pytest", "--numprocesses=3", "--dist=loadgroup", *arguments)
     elif task == "check":
         sys.exit(max(subprocess.run([SCRIPTS / tool, *rest], cwd=ROOT).returncode for tool, *rest in CHECKS))
     elif task == "python":

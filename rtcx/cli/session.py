@@ -73,6 +73,7 @@ def command(
     local |= simulate
     record = _new_file(out, kind)
     cues_failed = False
+    cued_sides: set[str] = set()
     with Operator(headless=headless, local=local) as operator:
         from rtcx.cli.signal_check import check_signal
         from rtcx.live.source import SourceOptions
@@ -104,11 +105,12 @@ def command(
         )
         plan = replace(plan, config=settings, protocol=kind.value, simulated=simulate)
         prompts: deque[str] = deque()
-        if _start(operator, plan, prompts) and check_signal(operator):
+        if _start(operator, plan, prompts) and check_signal(operator, duration):
 
             def on_cue(label: str) -> None:
                 if kind is Kind.CUED and (side := markers.cue_side(label)):
                     prompts.append(side)
+                    cued_sides.add(side)
                 if label in _SPOKEN and not operator.dashboard:
                     operator.view.notice(_SPOKEN[label])
 
@@ -123,7 +125,7 @@ def command(
     operator.print_tally()
     if record.exists():
         analyze.command([record], out)
-        if kind is Kind.CUED:
+        if cued_sides or (cues and kind is Kind.CUED):
             model_path = options.quoted(record.with_name(f"{record.stem}_model.json"))
             print(
                 f"To fit a personal detector:\n  rtcx calibrate {options.quoted(record)} --out {model_path}"

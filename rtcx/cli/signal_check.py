@@ -2,7 +2,6 @@
 
 import sys
 import threading
-from collections import deque
 
 import numpy as np
 
@@ -15,14 +14,17 @@ from rtcx.montage import match_montage
 CHECK_S = 2.0
 
 
-def check_signal(operator: Operator) -> bool:
-    """Show each electrode. At a keyboard, wait while the detector's own are bad. False if stopped."""
+def check_signal(operator: Operator, patience_s: float | None) -> bool:
+    """Show each electrode. At a keyboard, wait while the detector's own are bad. False if stopped.
+
+    `patience_s` bounds the wait for samples.
+    """
     run, notice = operator.run, operator.view.notice
     needed = [run.engine.channels[index] for index in run.engine.detector.inputs]
     overruled = threading.Event()
     shown: dict[str, str] = {}
     while not overruled.is_set():
-        if (electrodes := _look(operator)) is None:
+        if (electrodes := _look(operator, patience_s)) is None:
             return False
         bad = {name: each.verdict for name, each in electrodes.items() if each.verdict != "good"}
         is_first = not shown
@@ -46,15 +48,17 @@ def check_signal(operator: Operator) -> bool:
     return True
 
 
-def _look(operator: Operator) -> dict[str, Electrode] | None:
+def _look(operator: Operator, patience_s: float | None) -> dict[str, Electrode] | None:
     run = operator.run
-    blocks: deque[Floats] = deque()
+    blocks: list[Floats] = []
+
+    def has_enough() -> bool:
+        return sum(int(block.shape[1]) for block in blocks) >= CHECK_S * run.reading.sfreq
+
     run.on_samples = blocks.append
-    go_on = operator.go_on(
-        None, lambda: sum(block.shape[1] for block in blocks) >= CHECK_S * run.reading.sfreq
-    )
+    go_on = operator.go_on(None if patience_s is None else patience_s + 2 * CHECK_S, has_enough)
     run.on_samples = None
-    if not go_on:
+    if not (go_on and has_enough()):
         return None
     raw = np.hstack(blocks)
     matched = match_montage(run.engine.config.montage, run.reading.channels)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rtcx import markers
+from rtcx.arrays import Floats
 from rtcx.errors import InputError
 from rtcx.live import lsl, status
 from rtcx.live.backlog import Backlog, Break, Samples
@@ -119,13 +120,16 @@ class Feed:
             )
         self._record_gaps(gaps)
         self._last_stamp = float(stamps[-1])
-        self._measure_rate()
+        if not gaps:
+            self._measure_rate(stamps * self.speed)
 
-    def _measure_rate(self) -> None:
-        self._rate_origin = self._rate_origin or (self.backlog.added, self._last_stamp)
-        n_before, first_stamp = self._rate_origin
-        if (span_s := (self._last_stamp - first_stamp) * self.speed) > RATE_AFTER_S:
-            self.measured_hz = (self.backlog.added - n_before) / span_s
+    def _measure_rate(self, times_s: Floats) -> None:
+        # Of a burst, only the promptest sample says when the amplifier took it.
+        promptest = int(np.argmin(times_s - np.arange(len(times_s)) / self._reading.sfreq))
+        count, time_s = self.backlog.added - len(times_s) + promptest, float(times_s[promptest])
+        first_count, first_s = self._rate_origin = self._rate_origin or (count, time_s)
+        if time_s - first_s > RATE_AFTER_S:
+            self.measured_hz = (count - first_count) / (time_s - first_s)
 
     def _record_gaps(self, gaps: list[Break]) -> None:
         for gap in gaps:

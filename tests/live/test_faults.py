@@ -28,9 +28,9 @@ def test_bursts_jitter_and_a_slow_clock_are_no_gaps_and_both_rates_show(lab, sen
     counts = np.arange(30 * 125)
     arrivals = (counts // 50 + 1) * 50 / 124 + np.random.default_rng(0).uniform(0, 0.04, 75).repeat(50)
     stamps = bursty.clock + arrivals
-    bursty.send(noise(2), stamps=stamps[:250])
-    bursty.send(noise(28), stamps=stamps[250:])
-    bursty.until(lambda: bursty.status.measured_hz)
+    for part in np.split(counts, 15):
+        bursty.send(noise(2, seed=part[0]), stamps=stamps[part])
+    bursty.until(lambda: bursty.status.measured_hz == bursty.run.feed.measured_hz)
     assert len(bursty.hops) == 27
     assert "signal/gap" not in bursty.markers
     np.testing.assert_allclose(bursty.stamps, stamps[499::125], atol=0.02, rtol=0)
