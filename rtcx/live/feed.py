@@ -54,6 +54,7 @@ class Feed:
         self._heard_at = self._tried_at = self._opened_at = lsl.now()
         self._last_stamp = 0.0
         self._rate_origin: tuple[int, float] | None = None
+        self._unmeasured: Floats | None = None
         self._tracks: dict[object, int] = {}
         self._track = self._track_for(inlet)
         if recorder:
@@ -120,10 +121,13 @@ class Feed:
             )
         self._record_gaps(gaps)
         self._last_stamp = float(stamps[-1])
-        if not gaps:
-            self._measure_rate(stamps * self.speed)
+        self._unmeasured = None if gaps else stamps
 
-    def _measure_rate(self, times_s: Floats) -> None:
+    def measure_rate(self) -> None:
+        """Update `measured_hz` from the latest samples. Apart from `poll`, so that no hop waits for it."""
+        if self._unmeasured is None:
+            return
+        times_s, self._unmeasured = self._unmeasured * self.speed, None
         # Of a burst, only the promptest sample says when the amplifier took it.
         promptest = int(np.argmin(times_s - np.arange(len(times_s)) / self._reading.sfreq))
         count, time_s = self.backlog.added - len(times_s) + promptest, float(times_s[promptest])

@@ -1,5 +1,6 @@
 """One connection to the EEG stream, with its timestamps brought into this machine's clock."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -64,14 +65,17 @@ class Inlet:
         if not len(stamps):
             return
         correction_s = self._clock.seconds()
-        steps = stamps - np.concatenate(([self._last_stamp], stamps[:-1]))
-        self._last_stamp = stamps[-1]
-        jumps = [] if self._is_replay else np.flatnonzero(np.abs(steps) > JUMP_S).tolist()
-        for start, stop in zip([0, *jumps], [*jumps, len(stamps)], strict=True):
-            if start < stop:
-                if start in jumps[:1] or start:
-                    self._anchor(stamps[start:stop] + correction_s, went_back=steps[start] < 0)
-                yield Received(values[start:stop], stamps[start:stop], correction_s + self._anchor_s)
+        before, first, last = self._last_stamp, float(stamps[0]), float(stamps[-1])
+        self._last_stamp = last
+        if self._is_replay or (abs(first - before) <= JUMP_S and abs(last - first) <= JUMP_S):
+            yield Received(values, stamps, correction_s + self._anchor_s)
+            return
+        steps = np.diff(stamps, prepend=before)
+        edges = sorted({0, *np.flatnonzero(np.abs(steps) > JUMP_S).tolist(), len(stamps)})
+        for start, stop in itertools.pairwise(edges):
+            if abs(steps[start]) > JUMP_S:
+                self._anchor(stamps[start:stop] + correction_s, went_back=steps[start] < 0)
+            yield Received(values[start:stop], stamps[start:stop], correction_s + self._anchor_s)
 
     def _anchor(self, stamps: Floats, went_back: bool) -> None:
         """Trust the sender's clock if it puts these samples near now; otherwise pin them to now."""

@@ -10,6 +10,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
+# liblsl renews its estimate of a clock offset only every few seconds.
+ASK_EVERY_S = 0.7
+
 LOOPBACK_CONFIG = """\
 [ports]
 IPv6 = disable
@@ -57,10 +60,12 @@ class ClockOffset:
 
     def seconds(self) -> float:
         """The latest estimate. Never waits."""
-        self._ask(0.0)
+        if now() > self._asked_at + ASK_EVERY_S:
+            self._ask(0.0)
         return self._seconds
 
     def _ask(self, timeout_s: float) -> None:
+        self._asked_at = now()
         with contextlib.suppress(library().util.TimeoutError, library().util.LostError):
             self._seconds = self._inlet.time_correction(timeout_s)
 

@@ -17,6 +17,7 @@ from rtcx.live.spool import Spool
 
 # Many small chunks would make a long recording slow to open.
 GATHER_S = 0.2
+MOST_GATHERED_BYTES = 2**16
 OFFSET_EVERY_S = 5.0
 BOUNDARY_EVERY_S = 10.0
 CLOCK_CHANGE_S = 0.01
@@ -43,6 +44,7 @@ class Recorder:
         self._offsets_at = self._boundary_at = self._gathered_at = lsl.now()
         self._log_id = self.add_stream(_LOG_HEADER)
         self._has_signal = False
+        self._gathered_bytes = 0
 
     @property
     def problem(self) -> str:
@@ -76,6 +78,9 @@ class Recorder:
     def numbers(self, stream_id: int, values: NDArray[Any], stamps: Floats) -> None:
         self._tracks[stream_id].gathered.append((values, stamps))
         self._count(stream_id, stamps)
+        self._gathered_bytes += values.nbytes
+        if self._gathered_bytes > MOST_GATHERED_BYTES:
+            self._write_gathered()
 
     def text(self, stream_id: int, text: str, stamp: float) -> None:
         self._spool.write(xdf_writer.text_sample(stream_id, text, stamp))
@@ -110,6 +115,7 @@ class Recorder:
             self._spool.path.unlink(missing_ok=True)
 
     def _write_gathered(self) -> None:
+        self._gathered_bytes = 0
         for stream_id, track in self._tracks.items():
             if track.gathered:
                 values, stamps = (np.concatenate(parts) for parts in zip(*track.gathered, strict=True))

@@ -114,6 +114,7 @@ class Run:
         self.feed.poll(self.engine.windower.samples_until_cut)
         self._process(self.feed.backlog.take())
         self._forward_cues()
+        self.feed.measure_rate()
         self._raise_doubts(self.feed)
         self.voice.heartbeat(self.feed.fault or self._state, self.feed.measured_hz)
 

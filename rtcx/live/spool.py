@@ -28,7 +28,6 @@ class Spool:
                 raise InputError(f"{path} exists, and rtcx never overwrites. Choose another name.") from None
             raise InputError(f"Cannot record to {path}: {error.strerror}. Choose another folder.") from None
         self._queue = deque([first_bytes])
-        self._held = bytearray()
         self._given_up = self._has_dropped = False
         self._closing = threading.Event()
         self._flush()
@@ -54,15 +53,17 @@ class Spool:
             self._flush()
 
     def _flush(self) -> None:
-        self._held += b"".join([self._queue.popleft() for _ in range(len(self._queue))])
-        if not self._held:
+        if not self._queue:
             return
         try:
-            while self._held:
-                del self._held[: self._file.write(self._held)]
+            # Piece by piece: joining them would double the memory that a fast stream takes.
+            for _ in range(len(self._queue)):
+                while rest := self._queue[0][self._file.write(self._queue[0]) :]:
+                    self._queue[0] = rest
+                self._queue.popleft()
             self._sync()
         except OSError as error:
-            self._given_up |= len(self._held) > MOST_HELD_BYTES
+            self._given_up |= sum(map(len, self._queue.copy())) > MOST_HELD_BYTES
             self.problem = f"RECORDING FAILED: cannot write {self.path.name} ({error.strerror}). " + (
                 "It holds only what came before."
                 if self._given_up

@@ -25,7 +25,7 @@ def _pusher(eeg: Floats, copies: int) -> Callable[[], object]:
 
 def main() -> None:
     eeg = real_eeg()
-    seconds = race({str(copies * len(eeg)): _pusher(eeg, copies) for copies in (1, 10)})
+    seconds = race({str(copies * len(eeg)): _pusher(eeg, copies) for copies in (1, 10)}, rounds=20)
     print(f"Engine.push, one hop of 1 s from {SFREQ} Hz")
     for channels, total_s in seconds.items():
         hop_s = total_s / HOPS
