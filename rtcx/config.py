@@ -222,11 +222,14 @@ def _read_toml(path: Path) -> dict[str, Any]:
     # Editors and web pages leave these, unseen, where TOML allows only a space.
     text = re.sub("[\u00a0\u202f\u200b\ufeff\x1a]", " ", decode_text(raw))
     try:
-        return tomllib.loads(text)
+        settings = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f'It is not valid TOML: {error}. Write key = value, with a decimal point and "straight quotes".'
         ) from None
+    if not text.strip():
+        raise InputError("It is empty. Save your settings in it, or give the preset `default`.")
+    return settings
 
 
 def _explain(root: type[Settings], error: ValidationError, where: str) -> str:

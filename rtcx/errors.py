@@ -35,6 +35,13 @@ def listed(names: Iterable[str], most: int = 24) -> str:
     return ", ".join(items[:most]) + rest
 
 
+def check_loaded(value: object, kind: type) -> None:
+    """Refuse a name or a path in place of the config, model or projection that it names. None passes."""
+    if value is not None and not isinstance(value, kind):
+        name = kind.__name__
+        raise InputError(f"{value!r:.80} is no {name}. Pass what rtcx.{name}.load(...) returns.")
+
+
 def check_source_size(sfreq: float, n_channels: int) -> None:
     """Refuse a rate or a channel count past the limits, before anything is allocated for it."""
     if not 0 < sfreq <= MAX_SFREQ_HZ:

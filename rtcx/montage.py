@@ -109,13 +109,18 @@ def choose_channels(choice: Sequence[str], labels: Sequence[str]) -> list[tuple[
         return [_numbered_channel(item, len(labels)) for item in choice]
     found = [find(name, labels) for name in choice]
     if all(len(indices) == 1 for indices in found):
-        return [(indices[0], labels[indices[0]]) for indices in found]
+        return list(dict.fromkeys((indices[0], labels[indices[0]]) for indices in found))
     if len(choice) == len(labels):
         return [(index, name) for index, name in enumerate(choice) if name not in ("", "-")]
+    remedy = "name every channel in order ('-' skips one), or pick by number: C3=3,C4=4."
+    if are_unlabelled(labels):
+        raise InputError(
+            f"The source has {len(labels)} channels, and --channels names {len(choice)}. Either {remedy}"
+        )
+    unclear = [repr(name) for name, indices in zip(choice, found, strict=True) if len(indices) != 1]
     raise InputError(
-        f"{len(choice)} channel names were given, but the source has {len(labels)} channels"
-        f"{'' if are_unlabelled(labels) else f' ({listed(labels)})'}. "
-        "With --channels, name every channel in order ('-' skips one), or pick by number: C3=3,C4=4."
+        f"The source has {len(labels)} channels ({listed(labels)}), and no single one is {listed(unclear)}. "
+        f"With --channels, list some of these with commas between them, {remedy}"
     )
 
 

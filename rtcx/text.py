@@ -3,6 +3,7 @@
 import codecs
 import json
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -77,6 +78,13 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error(_AS_WESTERN, _as_western)
+
+
+def split_list(names: str | Iterable[str] | None) -> tuple[str, ...]:
+    """Names from a list, or from one string with commas between them, as on the command line."""
+    if isinstance(names, str):
+        names = [name.strip() for name in names.rstrip(", ").split(",")] if names.strip() else None
+    return () if names is None else tuple(map(str, names))
 
 
 def counted(n: int, noun: str) -> str:

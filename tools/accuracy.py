@@ -1,11 +1,10 @@
 """Print the tables of docs/accuracy.md: detection on eegmmidb, and the untrained tests at rest on eegmat.
 
-python tools/accuracy.py [DATA] [--montage C3,C4] [--shuffles N]
+python -m tools.accuracy [--data FOLDER] [--montage C3,C4] [--shuffles N]
 """
 
 import argparse
 import dataclasses
-import os
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -22,6 +21,7 @@ from rtcx.study.scoring import Scores, pool_scores, score_analysis, score_eviden
 from rtcx.study.side_runs import HANDS, MU_POWER, run_mu_power, run_omega
 from rtcx.study.trials import find_trials
 from rtcx.study.verdict import beats_chance, number, p_text
+from tools.data import add_data_option
 
 RUNS = {"imagined": (4, 8, 12), "executed": (3, 7, 11)}
 DETECTORS = OMEGA, MU, CALIBRATED = ("Ω test", "8–12 Hz power", "calibrated")
@@ -139,15 +139,14 @@ def null_rows(folder: Path, config: Config, n_shuffles: int) -> Iterable[Sequenc
 
 
 def main() -> None:
-    default = os.environ.get("RTCX_TEST_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", type=Path, default=default, help="holds eegmmidb/ and eegmat/")
+    add_data_option(parser)
     parser.add_argument("--montage", help="use only these channels")
     parser.add_argument("--shuffles", type=int, default=0, help="also calibrate N times on random cues")
     arguments = parser.parse_args()
     motor = arguments.data / "eegmmidb"
     if not any(runs_by_subject(motor, numbers) for numbers in RUNS.values()):
-        parser.error(f"{motor} lacks runs 4, 8 and 12; give the data folder, or set RTCX_TEST_DATA")
+        parser.error(f"{motor} lacks runs 4, 8 and 12; give the recordings' folder with --data")
     config = Config(
         measures=("omega",), montage=arguments.montage.split(",") if arguments.montage else "motor22"
     )

@@ -5,7 +5,6 @@ python -m tools.measure_findings [bonn|seizure|vigilance]... [--data FOLDER]
 
 import argparse
 import inspect
-import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -15,6 +14,7 @@ import rtcx
 from rtcx.measures import registry
 from rtcx.study.alarms import score_alarms
 from rtcx.study.analysis import run_engine
+from tools.data import add_data_option
 
 BONN_SFREQ = 173.61
 CHOOSING, HELD_OUT = range(1, 6), range(6, 11)
@@ -152,7 +152,7 @@ def main() -> None:
     studies = {study.__name__: study for study in (bonn, seizure, vigilance)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=list(studies), help=", ".join(studies))
-    parser.add_argument("--data", type=Path, default=os.environ.get("RTCX_TEST_DATA", "../shared/data"))
+    add_data_option(parser)
     arguments = parser.parse_args()
     if not set(arguments.studies) <= set(studies):
         parser.error(f"choose from {', '.join(studies)}")

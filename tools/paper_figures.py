@@ -5,7 +5,6 @@ python -m tools.paper_figures [--data FOLDER] [--out FOLDER]
 
 import argparse
 import math
-import os
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +12,7 @@ from matplotlib.figure import Figure
 
 from rtcx import measures
 from tools import paper_signals
+from tools.data import add_data_option
 
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#666666"
 WINDOW, HOP = 500, 25
@@ -93,7 +93,7 @@ def bao(figure: Figure, data: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=os.environ.get("RTCX_TEST_DATA", "../shared/data"))
+    add_data_option(parser)
     parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs" / "images")
     arguments = parser.parse_args()
     if not (arguments.data / "bonn").is_dir():

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from rtcx.text import printable
+from rtcx.text import split_list as split_list
 
 if TYPE_CHECKING:
     from rtcx.config import Config
@@ -49,10 +50,6 @@ Speed = Annotated[float, Option("--speed", metavar="X", min=0.01, max=10_000, he
 def quoted(path: str | Path) -> str:
     """A path as the user would type it in this system's shell."""
     return printable(subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(str(path)))
-
-
-def split_list(text: str | None) -> tuple[str, ...]:
-    return tuple(item.strip() for item in text.split(",")) if text else ()
 
 
 def load_config(name: str | None, measures: str | None = None) -> "Config":

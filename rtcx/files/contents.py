@@ -11,12 +11,12 @@ from rtcx.arrays import Floats
 from rtcx.errors import MAX_CHANNELS, warn
 from rtcx.files.recording import BLOCK_VALUES, Event, Gap, sample_onsets
 from rtcx.montage import are_unlabelled, looks_auxiliary, looks_like_trigger
+from rtcx.progress import Progress
 from rtcx.text import counted
 from rtcx.units import microvolts_per
 
 _NO_UNIT = ("", "n/a", "na", "none", "unknown", "?", "-")
 
-Progress = Callable[[float], None]
 ReadValues = Callable[[Sequence[int], int, int], Floats]
 
 

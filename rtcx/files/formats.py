@@ -59,6 +59,8 @@ def identify(path: Path) -> tuple[str, Path]:
             raise InputError(remedy)
     if head.startswith(b"MATLAB") and suffix != ".set":
         raise InputError("It is a MATLAB file. Save the EEG from EEGLAB as .set, or as EDF or CSV.")
+    if suffix in (".json", ".toml", ".html"):
+        raise InputError("It is no recording. Give the EEG file, and a config or a model by its option.")
     if suffix in (".eeg", ".vmrk", ".fdt"):
         raise InputError(
             f"Its header, {path.stem}{HEADER_BY_SUFFIX[suffix]}, is missing. Put that beside it."

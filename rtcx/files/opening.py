@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rtcx.config import Config
-from rtcx.files.contents import Progress, Request
+from rtcx.files.contents import Request
 from rtcx.files.reader import read_as_requested
 from rtcx.files.recording import Recording
+from rtcx.progress import Progress
 
 
 def open_recording(

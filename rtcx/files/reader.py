@@ -11,11 +11,13 @@ import numpy as np
 from rtcx.arrays import Floats
 from rtcx.errors import InputError, check_source_size, listed, warn
 from rtcx.files.bids import read_events
-from rtcx.files.contents import Contents, Progress, Request, Signal
+from rtcx.files.contents import Contents, Request, Signal
 from rtcx.files.folders import bids_event_file, companions, find_recordings
 from rtcx.files.formats import identify
 from rtcx.files.recording import Event, Recording, numbered_label, place_gaps
 from rtcx.montage import are_unlabelled, choose_channels, electrode, find, looks_auxiliary
+from rtcx.progress import Progress
+from rtcx.text import split_list
 from rtcx.units import amplitude_doubt, unit_option
 
 __all__ = ["companions", "find_recordings", "read_as_requested", "read_recording", "typical_sd_uv"]
@@ -39,7 +41,8 @@ def read_recording(
     to keep after the EEG, where the file has them. `progress` is called with the fraction done while a long
     text file is parsed. Raises `InputError` for a bad or an ambiguous file.
     """
-    return read_as_requested(Path(path), Request(sfreq, unit, channels, stream, auxiliary, progress))
+    request = Request(sfreq, unit, split_list(channels), stream, split_list(auxiliary), progress)
+    return read_as_requested(Path(path), request)
 
 
 def read_as_requested(path: Path, request: Request) -> Recording:

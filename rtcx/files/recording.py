@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from rtcx.arrays import Floats
 from rtcx.errors import InputError, check_source_size
+from rtcx.text import split_list
 
 BLOCK_VALUES = 2**19
 
@@ -74,7 +75,7 @@ class Recording:
         `events` are (onset, duration, label); `gaps` are (index of the first sample after it, duration).
         """
         samples = np.atleast_2d(np.asarray(data, dtype=np.float64))
-        labels = [numbered_label(index) for index in range(len(samples))] if channels is None else channels
+        labels = split_list(map(numbered_label, range(len(samples))) if channels is None else channels)
         if samples.ndim != 2 or len(labels) != len(samples):
             raise InputError(
                 f"The array's shape is {samples.shape}, with {len(labels)} channel names. "
@@ -85,7 +86,7 @@ class Recording:
             path=Path(path),
             format="array",
             sfreq=float(sfreq),
-            channels=tuple(labels),
+            channels=labels,
             n_samples=samples.shape[1],
             events=tuple(sorted((Event(*event) for event in events), key=lambda event: event.onset)),
             gaps=place_gaps(gaps, sfreq, samples.shape[1]),

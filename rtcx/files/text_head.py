@@ -12,9 +12,9 @@ import numpy as np
 
 from rtcx.arrays import Floats
 from rtcx.errors import MAX_CHANNELS, InputError, check_source_size
-from rtcx.files.contents import Progress
 from rtcx.files.text_cells import Dialect, clock_s, find_dialect
 from rtcx.montage import electrode, looks_auxiliary
+from rtcx.progress import Progress
 from rtcx.text import open_text
 
 _HEAD_LINES = 600

@@ -2,31 +2,54 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
 
 from numba.core import event
 
 from rtcx.kernels.preprocess import preprocess
 
 NOTICE = "Compiling the kernels. This takes up to a minute, the first time only."
+UNCACHED_NOTICE = (
+    "Compiling the kernels. This takes up to a minute at every start, since no folder is writable. "
+    "Set NUMBA_CACHE_DIR to one that is."
+)
+
+
+class _Herald(event.Listener):  # type: ignore[misc]
+    def __init__(self, notice: Callable[[str], None]) -> None:
+        self._notice = notice
+        self._announced = False
+
+    def on_start(self, _: object = None) -> None:
+        if not self._announced:
+            self._announced = True
+            self._notice(NOTICE if cache_folder() else UNCACHED_NOTICE)
+
+    def on_end(self, _: object) -> None:
+        """Required by Numba."""
+
+
+_herald: ContextVar[_Herald | None] = ContextVar("herald", default=None)
 
 
 @contextmanager
 def announcing_compilation(notice: Callable[[str], None]) -> Iterator[None]:
     """Within this, the first kernel that is not in the disk cache gives one notice."""
+    herald = _Herald(notice)
+    token = _herald.set(herald)
+    try:
+        with event.install_listener("numba:compile", herald):
+            yield
+    finally:
+        _herald.reset(token)
 
-    class Herald(event.Listener):  # type: ignore[misc]
-        announced = False
 
-        def on_start(self, _: object) -> None:
-            if not self.announced:
-                self.announced = True
-                notice(NOTICE)
-
-        def on_end(self, _: object) -> None:
-            """Required by Numba."""
-
-    with event.install_listener("numba:compile", Herald()):
-        yield
+def announce_for_workers() -> None:
+    """Other processes compile unheard, so give the notice for them if no kernel is in the cache."""
+    folder = cache_folder()
+    if (herald := _herald.get()) and not (folder and any(Path(folder).glob("*.nbi"))):
+        herald.on_start()
 
 
 def cache_folder() -> str | None:

@@ -1,7 +1,7 @@
 """The engine over a whole recording."""
 
 from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ from rtcx.engine.projection import Projection
 from rtcx.engine.windows import Cut, Windower, missing_from_montage
 from rtcx.errors import InputError, warn
 from rtcx.files.recording import Recording
+from rtcx.progress import Progress, no_progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ def run_engine(
     *,
     model: Model | None = None,
     projection: Projection | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress = no_progress,
 ) -> Analysis:
     try:
         engine = Engine(config, recording.sfreq, recording.channels, model=model, projection=projection)
@@ -61,8 +62,7 @@ def run_engine(
             quality += hop.quality
             if hop.event:
                 detections.append(hop)
-        if progress:
-            progress((block.start + block.data.shape[1]) / recording.n_samples)
+        progress((block.start + block.data.shape[1]) / recording.n_samples)
     return Analysis(
         recording=recording,
         config=config,

@@ -15,10 +15,11 @@ from typing import Any, Generic, TypeVar
 
 from rtcx import __version__
 from rtcx.errors import InputError, InputWarning, warn
+from rtcx.kernels.compiling import announce_for_workers
+from rtcx.progress import Progress, no_progress
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
-Progress = Callable[[float], None]
 
 CONNECT_TIMEOUT_S = 10
 _DIED = "Its worker process died on every attempt. If memory ran out, use fewer workers."
@@ -35,10 +36,6 @@ class Outcome(Generic[Value]):
     error: str | None = None
     input_at_fault: bool = False
     warnings: tuple[str, ...] = ()
-
-
-def no_progress(_fraction: float) -> None:
-    """The progress of work that nobody watches."""
 
 
 def run_batch(
@@ -104,6 +101,7 @@ def _on_cores(
 ) -> Generator[Outcome[Value], None, None]:
     import joblib
 
+    announce_for_workers()
     n_workers = min(jobs or joblib.cpu_count(), len(calls))
     waiting = dict(enumerate(calls))
     while waiting:

@@ -1,6 +1,6 @@
 """A personal detector from cued recordings, with its cross-validated scores."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,17 +13,18 @@ from rtcx.config import Config
 from rtcx.detect.model import MODEL_FORMAT, MODEL_VERSION, Calibration, Model
 from rtcx.detect.personal import tail_probability
 from rtcx.detect.tangent import pack
-from rtcx.errors import InputError, listed, warn
+from rtcx.errors import InputError, check_loaded, listed, warn
 from rtcx.files.recording import Recording
+from rtcx.progress import Progress, no_progress
 from rtcx.study.calibration_data import SITES, Run, prepare
 from rtcx.study.fitting import Training, side_signs
 from rtcx.study.inputs import Reading, recordings_in
 from rtcx.study.scoring import HIT_SPAN_S, Scores, Targets, fire, pool_scores, score_analysis, score_detector
 from rtcx.study.side_runs import run_omega
 from rtcx.study.threshold import choose_threshold
-from rtcx.study.trials import Trials, find_trials, fingerprint, protocol_of
+from rtcx.study.trials import Trials, as_labels, find_trials, fingerprint, protocol_of
 from rtcx.study.verdict import hits_sentence, number
-from rtcx.text import counted
+from rtcx.text import counted, split_list
 
 FALSE_ALARMS = 1.5
 MOST_FALSE_ALARMS = 30.0
@@ -59,7 +60,7 @@ def calibrate(
     sfreq: float | None = None,
     unit: str | None = None,
     stream: str | None = None,
-    progress: Callable[[float], None] = lambda fraction: None,
+    progress: Progress = no_progress,
 ) -> Calibrated:
     """Fit a detector to one person's cued recordings, for at most `false_alarms` a minute.
 
@@ -70,10 +71,11 @@ def calibrate(
             f"--false-alarms is {false_alarms:g}; give a rate a minute above 0 "
             f"and at most {MOST_FALSE_ALARMS:g}."
         )
-    reading = Reading(tuple(channels), sfreq, unit, stream)
+    check_loaded(config, Config)
+    reading = Reading(split_list(channels), sfreq, unit, stream)
     recordings = [reading.open(source, config or Config()) for source in _expand(sources)]
     config = config or Config.checked(recordings[0].stored.get("config", {}))
-    cued = _cued(recordings, cues)
+    cued = _cued(recordings, as_labels(cues))
     _check_settings(config, sum(recording.n_samples / recording.sfreq for recording, _ in cued))
     names, reference, runs = prepare(cued, config, lambda fraction: progress(0.7 * fraction))
     _check_enough(runs)
@@ -144,8 +146,9 @@ def _cued(recordings: Sequence[Recording], cues: Sequence[str]) -> list[tuple[Re
             left_out.append(f"{name} is a control block, with no imagery")
         elif not trials:
             labels = listed(dict.fromkeys(event.label for event in recording.events))
+            wanted = f"marker {listed(map(repr, cues))}" if cues else "cues"
             left_out.append(
-                f"{name} has no cues ({f'its markers are {labels}' if labels else 'nor any marker'})"
+                f"{name} has no {wanted} ({f'its markers are {labels}' if labels else 'nor any marker'})"
             )
         elif (mark := fingerprint(recording, SITES) or id(recording)) in cued:
             left_out.append(f"{name} is the same recording as {cued[mark][0].path.name}")
@@ -154,7 +157,7 @@ def _cued(recordings: Sequence[Recording], cues: Sequence[str]) -> list[tuple[Re
     if not cued:
         raise InputError(
             f"{'; '.join(left_out[:3])}. Record a block with `rtcx session cued`, "
-            "or name the cues with --cue LABEL."
+            "or name the cues with --cue LABEL, once for each."
         )
     for reason in left_out:
         warn(f"{reason}, so it is left out.")

@@ -1,6 +1,6 @@
 """What a detector is fitted to: each recording's windows as features, on the channels that all can give."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,7 @@ from rtcx.errors import InputError, listed, warn
 from rtcx.files.recording import Recording
 from rtcx.measures.streaming import Layout
 from rtcx.montage import MOTOR22
+from rtcx.progress import Progress
 from rtcx.study.analysis import cuts
 from rtcx.study.inputs import about
 from rtcx.study.trials import Clock, Trials
@@ -62,7 +63,7 @@ class _Windows:
 
 
 def prepare(
-    cued: Sequence[tuple[Recording, Trials]], config: Config, progress: Callable[[float], None]
+    cued: Sequence[tuple[Recording, Trials]], config: Config, progress: Progress
 ) -> tuple[tuple[str, ...], Floats, list[Run]]:
     """The model's channels, its reference matrix, and the runs."""
     layouts = [_layout(recording, config) for recording, _ in cued]

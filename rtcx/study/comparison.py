@@ -10,14 +10,15 @@ import numpy as np
 from rtcx.arrays import Floats
 from rtcx.config import Config
 from rtcx.engine.engine import check_config
-from rtcx.errors import InputError, listed, warn
+from rtcx.errors import InputError, check_loaded, listed, warn
 from rtcx.files.tables import write_tsv
+from rtcx.progress import Progress, no_progress
 from rtcx.study.anova import Difference, Effect, holm
-from rtcx.study.batch import Progress, no_progress
 from rtcx.study.contrasts import Grid, Row
 from rtcx.study.design import Design, Entry, read_design
 from rtcx.study.file_means import FileMeans, measure_files
 from rtcx.study.inputs import Reading, about, make_folder, protect
+from rtcx.text import split_list
 
 MOSTLY_USABLE = 0.5
 REPORT = "report.html"
@@ -71,9 +72,10 @@ def compare(
     With `out`, the tables and the report are written there, and files measured by an earlier run are skipped.
     A file that fails stops no other: it is a warning, and is listed in the result's `errors` and `missing`.
     """
+    check_loaded(config, Config)
     design = read_design(Path(table))
     config = config or Config.load("dense")
-    config = config.replace(measures=tuple(measures or config.measures), detector={"test": "none"})
+    config = config.replace(measures=split_list(measures) or config.measures, detector={"test": "none"})
     if not config.measures:
         raise InputError("The config lists no measure. Name some with --measures.")
     check_config(config)
@@ -82,7 +84,7 @@ def compare(
     if folder:
         protect([Path(table), *names], [folder / REPORT, *(folder / f"{name}.tsv" for name in COLUMNS)])
         make_folder(folder / "cache")
-    reading = Reading(tuple(channels), sfreq, unit, stream)
+    reading = Reading(split_list(channels), sfreq, unit, stream)
     outcomes = measure_files(
         names, config, reading, folder and folder / "cache", jobs=jobs, scheduler=scheduler, progress=progress
     )

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from rtcx.errors import InputError, listed, warn
 from rtcx.study.inputs import absolute, recordings_in, stem_of
-from rtcx.text import decode_text, read_small_file
+from rtcx.text import counted, decode_text, read_small_file
 
 MAX_TABLE_BYTES = 10_000_000
 MAX_CONDITIONS = 20
@@ -48,7 +48,7 @@ class Design:
 
     def describe(self) -> str:
         if self.repeated:
-            return f"Repeated measures: {len(self.subjects)} subjects in {listed(self.conditions)}"
+            return f"Repeated measures: {counted(len(self.subjects), 'subject')} in {listed(self.conditions)}"
         sizes = Counter(condition for _, condition in {entry[2:] for entry in self.entries})
         return "Independent groups: " + listed(f"{name} (n = {sizes[name]})" for name in self.conditions)
 

@@ -13,12 +13,12 @@ from rtcx.config import Config
 from rtcx.engine.engine import check_config
 from rtcx.engine.projection import MAX_M, Projection
 from rtcx.engine.windows import Windower
-from rtcx.errors import InputError, suggest, warn
+from rtcx.errors import InputError, check_loaded, suggest, warn
 from rtcx.files.recording import Recording
 from rtcx.files.tables import write_tsv
 from rtcx.measures import registry
 from rtcx.montage import find
-from rtcx.study.batch import Progress, no_progress
+from rtcx.progress import Progress, no_progress
 from rtcx.study.inputs import Reading, result_paths
 from rtcx.study.sources import Sources, separate
 from rtcx.study.stretches import clean_stretches, delay_vectors
@@ -138,6 +138,7 @@ def embed(
     """
     if (m is not None and not 2 <= m <= MAX_M) or seed < 0:
         raise InputError(f"Give an m from 2 to {MAX_M}, and a seed of 0 or more.")
+    check_loaded(config, Config)
     config = config or Config()
     check_config(config)
     sfreq = config.signal.sfreq
@@ -154,7 +155,8 @@ def embed(
     if longest < needed:
         raise InputError(
             f"{recording.path.name}: {channel} has at most {longest / sfreq:.0f} s with no gap or fault, but "
-            f"{needed / sfreq:.3g} s are needed. Choose another --channel, or widen [quality] in the config."
+            f"{needed / sfreq:.3g} s are needed. Give a longer recording, choose another --channel, "
+            "or widen [quality] in the config."
         )
     by_m = _by_m(stretches, m_step)
     m = m or by_m.choice

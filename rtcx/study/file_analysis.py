@@ -15,12 +15,15 @@ from rtcx.config import Config
 from rtcx.detect.model import Model
 from rtcx.engine.engine import check_config
 from rtcx.engine.projection import Projection
-from rtcx.errors import InputError, warn
+from rtcx.errors import InputError, check_loaded, warn
 from rtcx.files.tables import write_json, write_tsv
+from rtcx.progress import Progress, no_progress
 from rtcx.study.analysis import Analysis, run_engine
-from rtcx.study.batch import Outcome, Progress, no_progress, run_batch
+from rtcx.study.batch import Outcome, run_batch
 from rtcx.study.inputs import Reading, about, absolute, make_folder, protect, recordings_in, with_companions
 from rtcx.study.results import ENDINGS, EVENT_COLUMNS, EVENTS, HOPS, REPORT, SUMMARY, Results, digest
+from rtcx.study.trials import as_labels
+from rtcx.text import split_list
 
 
 @dataclass(frozen=True)
@@ -81,9 +84,11 @@ def analyze(
     A file that fails stops no other. Its result has an `error`, which is also a warning unless `on_result`
     is given. That is called with each result as it comes, the number done, and the number of files.
     """
-    reading = Reading(tuple(channels), sfreq, unit, stream)
-    settings = _Settings(config, model, projection, tuple(measures), tuple(cues), reading)
-    check_config(_with_measures(config or Config(), measures))
+    for given, kind in ((config, Config), (model, Model), (projection, Projection)):
+        check_loaded(given, kind)
+    reading = Reading(split_list(channels), sfreq, unit, stream)
+    settings = _Settings(config, model, projection, split_list(measures), as_labels(cues), reading)
+    check_config(_with_measures(config or Config(), settings.measures))
     names = _find_inputs([paths] if isinstance(paths, str | os.PathLike) else paths)
     make_folder(Path(out))
     folder = Results(Path(out))
@@ -159,6 +164,12 @@ def _analyze_file(item: tuple[Path, _Settings, str], progress: Progress) -> dict
             projection = Projection.from_dict(stored["projection"])
     config = _with_measures(config, settings.measures)
     analysis = run_engine(recording, config, model=model, projection=projection, progress=progress)
+    # A session that was stopped at once is no fault of the input, and gets its report.
+    if not len(analysis.times) and not recording.stored:
+        raise InputError(
+            f"It is too short: its {recording.duration:.3g} s hold no unbroken window of "
+            f"{config.window.length_s:g} s. Check --sfreq, or shorten window.length_s in a config."
+        )
     with tempfile.TemporaryDirectory(prefix="rtcx-") as scratch:
         files = {ending: Path(scratch, f"result{ending}") for ending in ENDINGS}
         write_tsv(files[HOPS], ("time", *analysis.columns), _hop_rows(analysis))

@@ -17,8 +17,9 @@ from rtcx.engine.windows import Windower
 from rtcx.errors import InputError, warn
 from rtcx.files.tables import write_json
 from rtcx.measures.streaming import Layout
+from rtcx.progress import Progress
 from rtcx.study.analysis import cuts
-from rtcx.study.batch import Outcome, Progress, run_batch
+from rtcx.study.batch import Outcome, run_batch
 from rtcx.study.inputs import Reading, about
 from rtcx.study.results import digest
 

@@ -31,6 +31,8 @@ class Reading:
     def open(self, source: str | Path | Recording, config: Config) -> Recording:
         if isinstance(source, Recording):
             return source
+        if not isinstance(source, str | os.PathLike):
+            raise InputError("Give a path or a Recording. rtcx.Recording.from_array makes one of an array.")
         return open_recording(
             Path(source), config, channels=self.channels, sfreq=self.sfreq, unit=self.unit, stream=self.stream
         )

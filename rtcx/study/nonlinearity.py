@@ -12,16 +12,16 @@ from scipy import fft, stats
 from rtcx.arrays import Bools, Floats
 from rtcx.config import Config
 from rtcx.engine.engine import check_config
-from rtcx.errors import InputError, listed, warn
+from rtcx.errors import InputError, check_loaded, listed, warn
 from rtcx.files.recording import Recording
 from rtcx.files.tables import write_tsv
 from rtcx.measures import registry
 from rtcx.measures.streaming import Window
+from rtcx.progress import Progress, no_progress
 from rtcx.study.anova import holm
-from rtcx.study.batch import Progress, no_progress
 from rtcx.study.inputs import Reading, result_paths
 from rtcx.study.stretches import Tiles, read_tiles
-from rtcx.text import counted
+from rtcx.text import counted, split_list
 
 ALPHA = 0.05
 MAX_SURROGATES = 9999
@@ -101,9 +101,10 @@ def surrogates(
     """
     if not 1 <= n_surrogates <= MAX_SURROGATES or seed < 0:
         raise InputError(f"Ask for 1 to {MAX_SURROGATES} surrogates, with a seed of 0 or more.")
+    check_loaded(config, Config)
     recording = Reading().open(source, config or Config())
     config = config or _as_recorded(recording)
-    config = config.replace(measures=tuple(dict.fromkeys(measures or config.measures)))
+    config = config.replace(measures=tuple(dict.fromkeys(split_list(measures) or config.measures)))
     check_config(config)
     if not config.measures:
         raise InputError("The config lists no measure. Name some with --measures.")
@@ -176,7 +177,9 @@ def _read(recording: Recording, config: Config, start_s: float, duration_s: floa
     wanted = max(DEFAULT_SAMPLES, 2 * config.window_samples)
     if duration_s is not None:
         if not 0 < min(duration_s, recording.duration) * sfreq <= MAX_SAMPLES:
-            raise InputError(f"--duration is {duration_s:g}; give at most {MAX_SAMPLES / sfreq:.0f} s.")
+            raise InputError(
+                f"--duration is {duration_s:g}; give more than 0 and at most {MAX_SAMPLES / sfreq:.0f} s."
+            )
         wanted = round(min(duration_s, recording.duration) * sfreq)
     tiles = read_tiles(recording, config, most_samples=wanted, start_s=start_s)
     if tiles.cut_short and duration_s is None:

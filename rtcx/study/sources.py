@@ -13,7 +13,7 @@ from rtcx.engine.projection import Projection
 from rtcx.errors import InputError, warn
 from rtcx.files.recording import Recording
 from rtcx.files.tables import write_tsv
-from rtcx.study.batch import Progress
+from rtcx.progress import Progress
 from rtcx.study.stretches import clean_stretches, delay_vectors
 
 MOST_VECTORS = 15_000

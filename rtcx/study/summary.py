@@ -49,7 +49,11 @@ def write_summary_and_report(
         labels = listed(dict.fromkeys(event.label for event in recording.events))
         warn(
             f"{recording.path.name} has no marker {listed(cue_labels)}, so it is not scored. "
-            + (f"Give --cue one of: {labels}." if labels else "It has no markers at all.")
+            + (
+                f"Give --cue one of: {labels}. Repeat it for several."
+                if labels
+                else "It has no markers at all."
+            )
         )
     summary = _facts(analysis, model)
     summary |= {"cue_labels": list(cue_labels), "n_cues": len(trials)}

@@ -34,6 +34,11 @@ class Trials:
         return len(self.onsets)
 
 
+def as_labels(cues: Sequence[str]) -> tuple[str, ...]:
+    """One label or several. A marker may hold a comma, so a string is never split."""
+    return (cues,) if isinstance(cues, str) else tuple(map(str, cues))
+
+
 def find_trials(recording: Recording, cue_labels: Sequence[str] = ()) -> Trials:
     """The trials that begin at `cue_labels`, by default at the left and right cues that rtcx knows."""
     wanted = {_key(label) for label in cue_labels} or {markers.LEFT, markers.RIGHT}

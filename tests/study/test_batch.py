@@ -9,6 +9,7 @@ import pytest
 from joblib.externals.loky import get_reusable_executor
 
 from rtcx import Config, InputError, InputWarning
+from rtcx.kernels import compiling
 from rtcx.study import analyze, batch
 from tests.commands import RTCX, wait_until
 from tests.study.recordings import contents, write_noise
@@ -136,3 +137,19 @@ def test_a_scheduler_that_does_not_answer_is_the_inputs_fault(monkeypatch):
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(InputError, match="No Dask scheduler answers"):
             list(batch.run_batch(print, [1], scheduler=address))
+
+
+def test_a_cold_start_is_announced_though_only_the_workers_compile(tmp_path, monkeypatch):
+    monkeypatch.setattr(batch, "_in_pool", lambda calls, _: (call() for call in calls))
+    (tmp_path / "warm").mkdir()
+    (tmp_path / "warm" / "kernel.nbi").touch()
+    for cache, expected in (
+        (tmp_path / "warm", []),
+        (tmp_path, [compiling.NOTICE]),
+        (None, [compiling.UNCACHED_NOTICE]),
+    ):
+        monkeypatch.setattr(compiling, "cache_folder", lambda cache=cache: cache)
+        notices = []
+        with compiling.announcing_compilation(notices.append):
+            assert len(list(batch.run_batch(lambda item, _: item, [1, 2], jobs=2))) == 2
+        assert notices == expected

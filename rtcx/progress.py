@@ -1,0 +1,9 @@
+"""How long work says how far it is: it calls a function with the fraction done."""
+
+from collections.abc import Callable
+
+Progress = Callable[[float], None]
+
+
+def no_progress(_fraction: float) -> None:
+    """The progress of work that nobody watches."""
