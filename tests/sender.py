@@ -71,7 +71,11 @@ class Outlets:
                 time.sleep(max(stamps[-1] - self.pylsl.local_clock(), 0))
                 self.push(name, samples[:, first : first + 5], stamps)
 
-        threading.Thread(target=pace, daemon=True).start()
+        self.player = threading.Thread(target=pace, daemon=True)
+        self.player.start()
+
+    def finish_playing(self):
+        self.player.join()
 
     def close(self, name):
         del self.outlets[name]

@@ -14,6 +14,7 @@ from typer import Exit
 
 from rtcx.cli import options
 from rtcx.cli.output import say
+from rtcx.text import counted
 
 if TYPE_CHECKING:
     from rtcx.children import Child
@@ -47,6 +48,7 @@ class Operator:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *details: Any) -> bool:
+        self._stop.set()
         self._stack.__exit__(kind, *details)
         if self._problem:
             say(f"Error: {self._problem}")
@@ -119,7 +121,11 @@ class Operator:
     def _open_dashboard(self, prefix: str) -> None:
         from rtcx.ui.launch import open_dashboard, qt_problem
 
-        if problem := qt_problem():
+        problem = qt_problem()
+        # Ctrl-C ends the probe too, which is no fault of Qt's.
+        if self._stop.is_set():
+            return
+        if problem:
             self.view.notice(f"{problem} Showing the terminal view instead.")
         else:
             self.dashboard = open_dashboard(prefix, local=self._local)
@@ -137,7 +143,7 @@ class Operator:
             return
         status = self.run.voice.status
         label = " (simulated subject)" if status.simulated else ""
-        print(f"{status.hops} hops, {status.detections} detections{label}.")
+        print(f"{counted(status.hops, 'hop')}, {counted(status.detections, 'detection')}{label}.")
         if status.recording and Path(status.recording).exists():
             print(f"Recorded: {options.quoted(status.recording)}")
 

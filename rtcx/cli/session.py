@@ -1,6 +1,7 @@
 import secrets
 import time
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import replace
 from enum import StrEnum
 from itertools import count
@@ -15,6 +16,7 @@ from rtcx.cli.output import say
 from rtcx.cli.running import Operator, make_plan
 
 if TYPE_CHECKING:
+    from rtcx.config import Config
     from rtcx.live.run import RunPlan
 
 _SPOKEN = {
@@ -77,7 +79,6 @@ def command(
     with Operator(headless=headless, local=local) as operator:
         from rtcx.cli.signal_check import check_signal
         from rtcx.live.source import SourceOptions
-        from rtcx.ui.sound import sound_problem
 
         source = SourceOptions(stream, options.split_list(channels), sfreq, unit)
         plan = make_plan(
@@ -91,18 +92,13 @@ def command(
             record=record,
             timeout_s=timeout,
         )
-        if seed is None and plan.config.session.seed is None:
-            seed = secrets.randbelow(2**31)
-        given = {
+        timing = {
             "blocks": blocks,
             "cues_per_block": cues_per_block,
             "interval_s": interval,
             "jitter_s": jitter,
-            "seed": seed,
         }
-        settings = plan.config.replace(
-            session={key: value for key, value in given.items() if value is not None}
-        )
+        settings = _with_schedule(plan.config, seed, timing)
         plan = replace(plan, config=settings, protocol=kind.value, simulated=simulate)
         prompts: deque[str] = deque()
         if _start(operator, plan, prompts) and check_signal(operator, duration):
@@ -118,14 +114,12 @@ def command(
             if cues:
                 operator.go_on(duration)
             else:
-                if sound := operator.has_windows() and sound_problem():
-                    operator.view.notice(f"Warning: {sound}")
                 window = {"fullscreen": fullscreen, "feedback": feedback, "attempt_key": attempt_key}
                 cues_failed = not _present(operator, plan, duration, local=local, **window)
     operator.print_tally()
     if record.exists():
         analyze.command([record], out)
-        if cued_sides or (cues and kind is Kind.CUED):
+        if cued_sides:
             model_path = options.quoted(record.with_name(f"{record.stem}_model.json"))
             print(
                 f"To fit a personal detector:\n  rtcx calibrate {options.quoted(record)} --out {model_path}"
@@ -139,6 +133,14 @@ def _new_file(folder: Path, kind: Kind) -> Path:
     stem = f"{kind.value}_{time.strftime('%Y-%m-%d_%H-%M-%S')}"
     paths = (folder / f"{stem}{f'_{number}' * (number > 1)}.xdf" for number in count(1))
     return next(path for path in paths if not path.exists())
+
+
+def _with_schedule(config: "Config", seed: int | None, timing: Mapping[str, float | None]) -> "Config":
+    """The options given overrule the config. A seed is drawn if neither has one, so that it is recorded."""
+    if seed is None and config.session.seed is None:
+        seed = secrets.randbelow(2**31)
+    given = {**timing, "seed": seed}
+    return config.replace(session={key: value for key, value in given.items() if value is not None})
 
 
 def _start(operator: Operator, plan: "RunPlan", prompts: deque[str]) -> bool:
@@ -157,7 +159,10 @@ def _present(operator: Operator, plan: "RunPlan", duration_s: float | None, **ho
     from rtcx.live.outlets import source_id
     from rtcx.live.presenter import CUE_SOURCE
     from rtcx.ui.launch import open_presenter
+    from rtcx.ui.sound import sound_problem
 
+    if sound := operator.has_windows() and sound_problem():
+        operator.view.notice(f"Warning: {sound}")
     cues_id = source_id(CUE_SOURCE, f"{plan.config.lsl.prefix}-cues")
     operator.run.follow_cues(lambda stream: stream.source_id == cues_id, last=markers.SESSION_END)
     seed = plan.config.session.seed or 0

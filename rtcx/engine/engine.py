@@ -16,10 +16,13 @@ from rtcx.engine.hop import Hop
 from rtcx.engine.measuring import Measuring, measure_names
 from rtcx.engine.projection import Projection
 from rtcx.engine.windows import Cut, Windower
-from rtcx.errors import InputError, warn
+from rtcx.errors import InputError, check_loaded, warn
 from rtcx.measures import registry
+from rtcx.text import split_list
 
 LEADING_COLUMNS = ("omega", "p", "valid", "evidence")
+# The standard deviations of EEG that is given in volts.
+VOLTS_SD = (1e-7, 1e-3)
 
 
 class Engine:
@@ -42,7 +45,7 @@ class Engine:
         if doubt := registry.band_doubt(config):
             warn(doubt)
         self.config = config
-        self._windower = Windower(config, sfreq, channels, projection)
+        self._windower = Windower(config, sfreq, split_list(channels), projection)
         layout = self._windower.layout
         self.channels = layout.channels
         """The channels of the montage that the source has."""
@@ -56,6 +59,7 @@ class Engine:
         # Hops are dated to the input sample, so equal spans can differ by one.
         self._refractory_s = config.detector.refractory_s - 1.5 / sfreq
         self._last_event_s = -math.inf
+        self._has_doubted_unit = False
 
     def push(self, samples: ArrayLike) -> list[Hop]:
         """Take (n_channels, n_samples) in microvolts, and give the hops that they complete."""
@@ -86,6 +90,7 @@ class Engine:
         else:
             decision = Decision()
             self._detector.skip()
+            self._doubt_unit(cut)
         fires = decision.p < self._detector.alpha and cut.time - self._last_event_s >= self._refractory_s
         if fires:
             self._last_event_s = cut.time
@@ -102,6 +107,12 @@ class Engine:
             quality=cut.quality,
         )
 
+    def _doubt_unit(self, cut: Cut) -> None:
+        if not self._has_doubted_unit and set(cut.quality) == {"flat"}:
+            self._has_doubted_unit = True
+            if VOLTS_SD[0] < np.median(cut.window.data.std(axis=1)) < VOLTS_SD[1]:
+                warn("Every channel reads as flat: the samples look like volts, and microvolts are expected.")
+
 
 class LiveEngine(Engine):
     """What the run loop needs beyond the public engine."""
@@ -114,9 +125,14 @@ class LiveEngine(Engine):
     def detector(self) -> Detector:
         return self._detector
 
+    def _doubt_unit(self, cut: Cut) -> None:
+        """A live run checks the amplitude itself, and names the option that mends it."""
+
 
 def check_config(config: Config, model: Model | None = None, projection: Projection | None = None) -> None:
     """Refuse what is wrong whatever the source: unknown measures and parameters, or a model that misfits."""
+    for value, kind in ((config, Config), (model, Model), (projection, Projection)):
+        check_loaded(value, kind)
     if model and projection:
         raise InputError(
             "A model is calibrated on the signal without a projection, so its threshold would mean nothing "

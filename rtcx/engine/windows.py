@@ -16,6 +16,7 @@ from rtcx.engine.ring import RingBuffer
 from rtcx.errors import InputError, check_source_size, listed
 from rtcx.measures.streaming import Layout, Window
 from rtcx.montage import are_unlabelled, match_montage, montage_names
+from rtcx.text import counted
 
 
 class Cut(NamedTuple):
@@ -137,7 +138,8 @@ def missing_from_montage(montage: str | Sequence[str], matched: Sequence[str]) -
 def _no_channels(config: Config, labels: Sequence[str]) -> str:
     if are_unlabelled(labels):
         return (
-            f"The source does not name its {len(labels)} channels, and rtcx never guesses which is C3. "
+            f"The source does not name its {counted(len(labels), 'channel')}, "
+            "and rtcx never guesses which is C3. "
             "Name them in order with --channels, pick them by number (--channels C3=3,C4=4), "
             "or use --config cyton16 for an OpenBCI Cyton+Daisy."
         )

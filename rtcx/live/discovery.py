@@ -105,9 +105,9 @@ def _text(node: ElementTree.Element, *tags: str) -> str:
     return next((text.strip() for tag in tags if (text := node.findtext(tag))), "")
 
 
-def open_inlet(stream: Stream, buffer_s: int = 360) -> Any:
-    """An inlet that gives arrays and reports a loss: liblsl's own recovery would hide a restart."""
-    return lsl.library().StreamInlet(stream.info, max_buflen=buffer_s, recover=False, as_numpy=True)
+def open_inlet(stream: Stream, buffer_s: int = 360, *, recover: bool = False) -> Any:
+    """An inlet that gives arrays. By default it reports a loss: liblsl's recovery would hide a restart."""
+    return lsl.library().StreamInlet(stream.info, max_buflen=buffer_s, recover=recover, as_numpy=True)
 
 
 def connection_errors() -> tuple[type[Exception], ...]:

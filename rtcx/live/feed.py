@@ -1,6 +1,7 @@
 """The EEG source through thick and thin: watchdog, reconnection, and the recording of the raw stream."""
 
 import contextlib
+import math
 import time
 from collections.abc import Callable
 
@@ -11,18 +12,22 @@ from rtcx.arrays import Floats
 from rtcx.errors import InputError
 from rtcx.live import lsl, status
 from rtcx.live.backlog import Backlog, Break, Samples
-from rtcx.live.discovery import Directory, connection_errors
+from rtcx.live.discovery import FORGET_AFTER_S, Directory, connection_errors
 from rtcx.live.inlet import Inlet, Received
 from rtcx.live.recorder import Recorder
 from rtcx.live.source import Reading
 
 WAKE_S = 0.05
 SILENCE_S = 2.0
+# liblsl takes a second to join a restarted sender, unannounced. Its death must be seen before that.
+PROBE_EVERY_S = 0.6
 # A silent connection may be a broken one that nobody closed.
 RENEW_AFTER_S = 6.0
 RETRY_S = 0.25
 MOST_HELD_VALUES = 2**26
 RATE_AFTER_S = 3.0
+# A sender that was held up first sends all that it owes, which says nothing of its rate.
+CATCH_UP_S = 2.0
 
 
 class Feed:
@@ -40,6 +45,7 @@ class Feed:
         self.fault: str | None = None
         """The state to show in place of the engine's, if any."""
         self.measured_hz: float | None = None
+        self.measured_for_s = 0.0
         self._inlet: Inlet | None = inlet
         self._stream, self._layout = inlet.stream, _layout(inlet)
         self.speed = inlet.speed
@@ -51,9 +57,11 @@ class Feed:
         self._recorder = recorder
         self._announce = announce
         self._is_changed = False
-        self._heard_at = self._tried_at = self._opened_at = lsl.now()
+        self._heard_at = self._probed_at = self._tried_at = self._opened_at = lsl.now()
         self._last_stamp = 0.0
         self._rate_origin: tuple[int, float] | None = None
+        self._measure_from_s: float | None = -math.inf
+        self._failed_at: dict[str, float] = {}
         self._unmeasured: Floats | None = None
         self._tracks: dict[object, int] = {}
         self._track = self._track_for(inlet)
@@ -72,8 +80,7 @@ class Feed:
             try:
                 self._drain(self._inlet, wanted - held)
             except connection_errors():
-                self._inlet = None
-                self._lose("The sender has gone")
+                self._drop_inlet()
         if self.fault in (status.SIGNAL_LOST, status.NO_DATA):
             self._look_again()
 
@@ -92,12 +99,27 @@ class Feed:
             if n_pulled < inlet.most_samples or lsl.now() > until:
                 break
             timeout_s = 0.0
+        if not n_pulled:
+            self._mind_silence(inlet)
+
+    def _mind_silence(self, inlet: Inlet) -> None:
+        has_gone = False
+        if lsl.now() - max(self._heard_at, self._probed_at) > PROBE_EVERY_S:
+            self._probed_at, has_gone = lsl.now(), inlet.has_gone()
+        if not has_gone and (self.backlog.ready or lsl.now() - self._heard_at < SILENCE_S):
+            return
         # Asking again first, since it may be this process that was held up.
-        if not n_pulled and timeout_s and lsl.now() - self._heard_at > SILENCE_S:
-            if not (late := list(inlet.pull(1, 4 * WAKE_S if self.fault is None else 0.0))):
-                self._fall_silent()
+        if late := list(inlet.pull(1, 0.0 if has_gone or self.fault else 4 * WAKE_S)):
             for received in late:
                 self._receive(inlet, received)
+        elif has_gone:
+            self._drop_inlet()
+        else:
+            self._fall_silent()
+
+    def _drop_inlet(self) -> None:
+        self._inlet = None
+        self._lose("The sender has gone")
 
     def _receive(self, inlet: Inlet, received: Received) -> None:
         self._heard_at = lsl.now()
@@ -110,6 +132,7 @@ class Feed:
         if self.fault and self.backlog.added:
             missing_s = (stamps[0] - self._last_stamp) * self.speed - 1 / self._reading.sfreq
             self._record_gaps(self.backlog.interrupt(float(missing_s)))
+        if self.fault in (status.SIGNAL_LOST, status.SOURCE_CHANGED):
             self._announce(markers.SIGNAL_BACK, "The signal is back. Warming up again.")
         self.fault = None
         with np.errstate(all="ignore"):
@@ -121,23 +144,29 @@ class Feed:
             )
         self._record_gaps(gaps)
         self._last_stamp = float(stamps[-1])
-        self._unmeasured = None if gaps else stamps
+        self._unmeasured = stamps
 
     def measure_rate(self) -> None:
         """Update `measured_hz` from the latest samples. Apart from `poll`, so that no hop waits for it."""
-        if self._unmeasured is None:
+        stamps, self._unmeasured = self._unmeasured, None
+        if stamps is None or not np.isfinite(stamps).all():
             return
-        times_s, self._unmeasured = self._unmeasured * self.speed, None
+        times_s = stamps * self.speed
+        if self._measure_from_s is None:
+            self._measure_from_s = float(times_s[-1]) + CATCH_UP_S
+        if times_s[0] < self._measure_from_s:
+            return
         # Of a burst, only the promptest sample says when the amplifier took it.
         promptest = int(np.argmin(times_s - np.arange(len(times_s)) / self._reading.sfreq))
         count, time_s = self.backlog.added - len(times_s) + promptest, float(times_s[promptest])
         first_count, first_s = self._rate_origin = self._rate_origin or (count, time_s)
         if time_s - first_s > RATE_AFTER_S:
-            self.measured_hz = (count - first_count) / (time_s - first_s)
+            self.measured_for_s = time_s - first_s
+            self.measured_hz = (count - first_count) / self.measured_for_s
 
     def _record_gaps(self, gaps: list[Break]) -> None:
         for gap in gaps:
-            self._rate_origin = None
+            self._rate_origin = self._measure_from_s = None
             if self._recorder:
                 track = self._tracks[self._layout]
                 self._recorder.log("gap", stream_id=track, sample=gap.sample, duration=gap.duration_s)
@@ -170,16 +199,20 @@ class Feed:
         for stream in candidates:
             if stream.uid == held_uid:
                 break
+            # A dead stream stays in sight for a while, and liblsl logs an error at each try.
+            if lsl.now() - self._failed_at.get(stream.uid, -math.inf) < FORGET_AFTER_S:
+                continue
             with contextlib.suppress(*connection_errors(), InputError):
                 self._adopt(Inlet(stream, lambda words: self._announce(None, words)))
                 break
+            self._failed_at[stream.uid] = lsl.now()
         self._tried_at = lsl.now()
 
     def _adopt(self, inlet: Inlet) -> None:
         inlet.open()
         was_changed, self._is_changed = self._is_changed, _layout(inlet) != self._layout
         self._inlet, self._track = inlet, self._track_for(inlet)
-        self._opened_at = lsl.now()
+        self._opened_at = self._probed_at = lsl.now()
         if not self._is_changed:
             self.speed = inlet.speed
         elif not was_changed:

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from rtcx.arrays import Floats
 from rtcx.errors import check_source_size
 from rtcx.live import lsl
-from rtcx.live.discovery import Header, Stream, open_inlet
+from rtcx.live.discovery import Header, Stream, connection_errors, open_inlet
 
 ANSWER_S = 2.0
+PROBE_S = 0.1
 JUMP_S = 1.0
 OTHER_CLOCK_S = 10.0
 BUFFER_S = 360
@@ -25,7 +26,7 @@ class Received(NamedTuple):
     values: NDArray[Any]
     """(n_samples, n_channels), as sent."""
     stamps: Floats
-    """As sent."""
+    """As sent, if they were numbers."""
     offset_s: float
     """Added to the stamps, it gives this machine's clock."""
 
@@ -37,7 +38,7 @@ def buffer_seconds(sfreq: float, n_channels: int, speed: float) -> int:
 
 
 class Inlet:
-    """Raises `discovery.connection_errors()` from any call once the stream has gone."""
+    """Once the stream has gone, it raises `discovery.connection_errors()` or only falls silent."""
 
     def __init__(self, stream: Stream, notice: Callable[[str], None]) -> None:
         check_source_size(stream.sfreq or 1, stream.n_channels)
@@ -47,15 +48,27 @@ class Inlet:
         self._is_replay = "speed" in self.header.notes
         self.speed = _speed(self.header.notes.get("speed", "1"))
         """Seconds of signal in a second of the timestamps: other than 1 only from `rtcx replay --speed`."""
-        self._inlet = open_inlet(stream, buffer_seconds(stream.sfreq or 100, stream.n_channels, self.speed))
+        buffer_s = buffer_seconds(stream.sfreq or 100, stream.n_channels, self.speed)
+        # Without recovery, liblsl withholds what has arrived once the sender goes. It needs a source_id.
+        self._inlet = open_inlet(stream, buffer_s, recover=bool(stream.source_id))
+        # Or the first pull would ask for it, and wait for ever if the sender had gone by then.
+        self._inlet.info(ANSWER_S)
         self._clock = lsl.ClockOffset(self._inlet, stream.host)
         self.most_samples = max(64, PULL_VALUES // stream.n_channels)
         self._anchor_s = 0.0
         self._last_stamp = -math.inf
+        self._has_mended = False
 
     def open(self) -> None:
         """Samples sent from now on will arrive."""
         self._inlet.open_stream(ANSWER_S)
+
+    def has_gone(self) -> bool:
+        """Whether the sender's port is closed, or another stream's. One that does not answer may yet."""
+        try:
+            return bool(open_inlet(self.stream, 1).info(PROBE_S).uid() != self.stream.uid)
+        except connection_errors() as error:
+            return isinstance(error, lsl.library().util.LostError)
 
     def pull(self, wanted: int, timeout_s: float) -> Iterator[Received]:
         """What has arrived, as soon as that is `wanted` samples or the time is up. Split at clock jumps."""
@@ -70,6 +83,9 @@ class Inlet:
         if self._is_replay or (abs(first - before) <= JUMP_S and abs(last - first) <= JUMP_S):
             yield Received(values, stamps, correction_s + self._anchor_s)
             return
+        if not np.isfinite(stamps).all():
+            stamps = self._mended(stamps, before, correction_s)
+            self._last_stamp = float(stamps[-1])
         steps = np.diff(stamps, prepend=before)
         edges = sorted({0, *np.flatnonzero(np.abs(steps) > JUMP_S).tolist(), len(stamps)})
         for start, stop in itertools.pairwise(edges):
@@ -77,11 +93,24 @@ class Inlet:
                 self._anchor(stamps[start:stop] + correction_s, went_back=steps[start] < 0)
             yield Received(values[start:stop], stamps[start:stop], correction_s + self._anchor_s)
 
+    def _mended(self, stamps: Floats, before: float, correction_s: float) -> Floats:
+        """A stamp that is no number follows on from the one before it, or failing that, ends now."""
+        if not self._has_mended:
+            self._has_mended = True
+            self._notice("The sender gives timestamps that are not numbers. They are counted on instead.")
+        period_s = 1 / self.stream.sfreq if self.stream.sfreq else 0.0
+        if not math.isfinite(before):
+            before = lsl.now() - correction_s - len(stamps) * period_s
+        stamps, counts = np.append(before, stamps), np.arange(len(stamps) + 1)
+        known = np.maximum.accumulate(counts * np.isfinite(stamps))
+        mended: Floats = stamps[known] + (counts - known) * period_s
+        return mended[1:]
+
     def _anchor(self, stamps: Floats, went_back: bool) -> None:
         """Trust the sender's clock if it puts these samples near now; otherwise pin them to now."""
         now = lsl.now() - self._anchor_s
         slack_s = JUMP_S if went_back else OTHER_CLOCK_S
-        if stamps[0] - slack_s <= now <= stamps[-1] + slack_s or not math.isfinite(stamps[-1]):
+        if stamps[0] - slack_s <= now <= stamps[-1] + slack_s:
             return
         error_s = float(stamps[-1] - now)
         self._anchor_s -= error_s

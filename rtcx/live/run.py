@@ -21,6 +21,7 @@ from rtcx.kernels.compiling import announcing_compilation
 from rtcx.live import lsl, status
 from rtcx.live.backlog import Break, Samples
 from rtcx.live.discovery import Directory, Stream, connection_errors
+from rtcx.live.doubts import Doubts
 from rtcx.live.feed import WAKE_S, Feed
 from rtcx.live.inbox import MarkerInbox
 from rtcx.live.inlet import Inlet
@@ -30,12 +31,10 @@ from rtcx.live.source import Reading, SourceOptions, SourceSearch
 from rtcx.live.status import Status
 from rtcx.live.voice import Listener, Voice
 from rtcx.montage import MOTOR22, montage_names
-from rtcx.units import amplitude_doubt
 
-BEHIND_S = 2.0
+EVENTS_ANSWER_S = 2.0
+LAST_HOPS_S = 2.0
 BUSY_SHARE = 0.8
-CUES_MISSED_AFTER_S = 5.0
-RATE_DOUBT = 0.03
 
 
 @dataclass(frozen=True)
@@ -67,16 +66,20 @@ class Run:
             alpha=plan.config.detector.alpha,
             recording=str(plan.record or ""),
         )
-        self.voice = Voice(plan.config.lsl.prefix, self._recorder, listener, first)
+        try:
+            self.voice = Voice(plan.config.lsl.prefix, self._recorder, listener, first)
+        except BaseException:
+            # An empty file left behind would block its name.
+            if self._recorder:
+                self._recorder.close()
+            raise
         self.on_samples: Callable[[Floats], None] | None = None
         """Given each (n_channels, n) block of raw microvolts."""
         self.on_cue: Callable[[str], None] | None = None
         self.feed: Feed | None = None
         self._inboxes: list[MarkerInbox] = []
         self._signal: list[Floats] = []
-        self._first_second: list[Floats] | None = []
         self._state = status.WARMING_UP
-        self._doubts: set[str] = set()
 
     def prepare(self) -> None:
         """Load or compile the kernels, and refuse a config that cannot run, before any wait for a stream."""
@@ -94,9 +97,11 @@ class Run:
             self.follow_cues(lambda stream: stream.name == self._plan.cues and not stream.is_engine_outlet)
         while not stopped():
             if stream := search.look():
-                with contextlib.suppress(*connection_errors()):
+                try:
                     self._open(stream)
                     return True
+                except connection_errors():
+                    search.note_unreachable(stream)
             if lsl.now() > deadline:
                 raise search.failure(self._plan.timeout_s)
             self.voice.heartbeat(status.WAITING)
@@ -115,7 +120,9 @@ class Run:
         self._process(self.feed.backlog.take())
         self._forward_cues()
         self.feed.measure_rate()
-        self._raise_doubts(self.feed)
+        self._doubts.check_pace(self.feed)
+        if self._plan.cues:
+            self._doubts.check_cues(self._plan.cues, self._inboxes[0].connected.is_set())
         self.voice.heartbeat(self.feed.fault or self._state, self.feed.measured_hz)
 
     def has_had(self, n_samples: int) -> bool:
@@ -132,7 +139,7 @@ class Run:
             self._forward_cues()
             if self.feed:
                 self.feed.close()
-                deadline = lsl.now() + BEHIND_S
+                deadline = lsl.now() + LAST_HOPS_S
                 while lsl.now() < deadline and (item := self.feed.backlog.take()):
                     self._process(item)
         finally:
@@ -165,7 +172,7 @@ class Run:
                 f"{hop_cost_s:.2g} s. Choose fewer measures or channels, or a longer hop."
             )
         if events := inlet.header.notes.get("events"):
-            self.follow_cues(lambda other: other.source_id == events).connected.wait(BEHIND_S)
+            self.follow_cues(lambda other: other.source_id == events).connected.wait(EVENTS_ANSWER_S)
         self.voice.update(
             source=stream.name,
             nominal_hz=reading.sfreq,
@@ -176,8 +183,12 @@ class Run:
         self.voice.open_data(self.engine)
         if self._recorder:
             self._recorder.start(**_stored_settings(plan), simulated=self.voice.status.simulated)
-        self._opened_at = lsl.now()
+        self._doubts = Doubts(reading, self._notice)
         self.feed = Feed(inlet, reading, self._directory, self._recorder, self.voice.announce)
+        self._introduce(stream)
+
+    def _introduce(self, stream: Stream) -> None:
+        plan = self._plan
         self._notice(
             f"Reading {stream}. The filters delay the signal by {self.engine.windower.delay_s:.2f} s."
         )
@@ -204,7 +215,7 @@ class Run:
                 )
             self.voice.outlets.send_signal(np.hstack(self._signal), item.stamps)
             self._signal.clear()
-            self._check_amplitude(item.data)
+            self._doubts.check_amplitude(item.data)
             if self.on_samples:
                 self.on_samples(item.data)
 
@@ -215,39 +226,6 @@ class Run:
                 self.voice.marker(f"external/{label}" if markers.is_engine_marker(label) else label, stamp)
                 if self.on_cue:
                     self.on_cue(label)
-
-    def _check_amplitude(self, data: Floats) -> None:
-        if self._first_second is None:
-            return
-        self._first_second.append(data[: self.reading.n_eeg])
-        if sum(block.shape[1] for block in self._first_second) >= self.reading.sfreq:
-            with np.errstate(all="ignore"):
-                sd_uv = float(np.median(np.nan_to_num(np.hstack(self._first_second).std(axis=1))))
-            self._first_second = None
-            if doubt := amplitude_doubt(sd_uv, stated=self.reading.unit_is_stated):
-                self._notice(doubt)
-
-    def _raise_doubts(self, feed: Feed) -> None:
-        sfreq, running_s = self.reading.sfreq, lsl.now() - self._opened_at
-        behind_s = feed.backlog.ready / sfreq / feed.speed
-        if behind_s > BEHIND_S:
-            self._doubt("behind", f"The engine is {behind_s:.0f} s behind. Catching up, skipping nothing.")
-        elif "behind" in self._doubts and not feed.backlog.ready:
-            self._doubts.remove("behind")
-            self._notice("The engine has caught up.")
-        if running_s > CUES_MISSED_AFTER_S and self._plan.cues and not self._inboxes[0].connected.is_set():
-            self._doubt("cues", f"No marker stream {self._plan.cues!r} is visible. Check `rtcx streams`.")
-        if running_s > 20 and feed.measured_hz and abs(feed.measured_hz / sfreq - 1) > RATE_DOUBT:
-            self._doubt(
-                "rate",
-                f"Samples arrive at {feed.measured_hz:.1f} Hz, not {sfreq:g} Hz. "
-                "If the stream misstates its rate, give the true one with --sfreq.",
-            )
-
-    def _doubt(self, topic: str, words: str) -> None:
-        if topic not in self._doubts:
-            self._doubts.add(topic)
-            self._notice(words)
 
 
 def _stored_settings(plan: RunPlan) -> dict[str, object]:

@@ -1,6 +1,7 @@
 """Which stream is the EEG, and how its samples become named channels in microvolts."""
 
 import contextlib
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ from rtcx.units import microvolts_per, unit_option
 # mne-lsl's player leaves the type blank when its channels are of several types.
 EEG_TYPES = ("eeg", "exg", "")
 LOOK_CLOSER_AFTER_S = 2.0
+RETRY_S = 1.0
 _OTHER_SENSOR = re.compile(r"stim|trig|mark|misc|acc|gyro|e[ocm]g|resp", re.IGNORECASE)
 
 
@@ -36,6 +38,13 @@ class SourceOptions:
     sfreq: float | None = None
     unit: str | None = None
 
+    def __post_init__(self) -> None:
+        """Refuse a slip now, not after the wait for a stream."""
+        if self.sfreq is not None:
+            check_source_size(self.sfreq, 1)
+        if self.unit:
+            unit_option(self.unit)
+
 
 class SourceSearch:
     """Finds the one stream that the user means, and never picks among several."""
@@ -45,6 +54,7 @@ class SourceSearch:
         self._wanted = wanted
         self._certain_at = directory.started_at + ALL_ANSWER_S
         self._has_electrodes: dict[str, bool] = {}
+        self._unreachable_at: dict[str, float] = {}
 
     def look(self) -> Stream | None:
         matches = self._matches([stream for stream in self._directory.streams() if _is_signal(stream)])
@@ -60,10 +70,20 @@ class SourceSearch:
                 f"Several streams could be the EEG. Pick one with --stream and {how}:{_lines(matches)}"
             )
         is_certain = matches and (lsl.now() >= self._certain_at or matches[0].uid == self._wanted)
-        return matches[0] if is_certain else None
+        if not is_certain or lsl.now() < self._unreachable_at.get(matches[0].uid, -math.inf) + RETRY_S:
+            return None
+        return matches[0]
+
+    def note_unreachable(self, stream: Stream) -> None:
+        self._unreachable_at[stream.uid] = lsl.now()
 
     def failure(self, waited_s: float) -> InputError:
         visible = [stream for stream in self._directory.streams() if not stream.is_engine_outlet]
+        if unreachable := [stream for stream in visible if stream.uid in self._unreachable_at]:
+            return InputError(
+                f"The stream {unreachable[0]} is visible, but takes no connection. "
+                f"Restart its program. {NETWORK_HINT}"
+            )
         what = f"numeric stream named {self._wanted!r}" if self._wanted else "EEG stream"
         seen = f"Pick one of these with --stream:{_lines(visible)}" if visible else "No stream is visible."
         return InputError(

@@ -9,6 +9,7 @@ import numpy as np
 from rtcx.arrays import Bools, Floats
 from rtcx.live.inbox import Marker
 from rtcx.live.monitor import News, Samples
+from rtcx.live.status import BAD_SIGNAL
 
 MAX_VALUES = 3_000_000
 MAX_ROWS = 150_000
@@ -114,6 +115,7 @@ class History:
         self.traces: dict[str, Trace] = {}
         self.markers: deque[Marker] = deque(maxlen=MAX_MARKERS)
         self._traces_for: tuple[object, ...] = ()
+        self._undefined = ""
 
     def add(self, news: News) -> None:
         for samples in news.signal:
@@ -121,6 +123,10 @@ class History:
         for samples in news.features:
             self.features = _extended(self.features, samples)
         self.markers.extend(news.markers)
+        if news.statuses:
+            last = news.statuses[-1]
+            # A bad channel leaves the detector's measure without values, and its plot should show that.
+            self._undefined = last.measure if last.state == BAD_SIGNAL else self._undefined
         if news.features or news.signal:
             self._find_traces()
 
@@ -128,6 +134,7 @@ class History:
         columns, channels = self.features.labels, self.signal.labels
         # The outlet always has a column for omega, even where the config does not compute it.
         has_omega = "omega" in columns and bool(self.features.has_values[columns.index("omega")])
+        has_omega |= self._undefined == "omega"
         if channels and self._traces_for != (columns, channels, has_omega):
             self._traces_for = columns, channels, has_omega
             self.traces = find_traces(columns, channels)

@@ -193,3 +193,15 @@ def test_the_simulated_subject_is_seeded_and_loses_mu_opposite_the_hand():
     hz, power = signal.welch(whole.read(1000)[:, 125:], simulate.SFREQ)
     mu = dict(zip(simulate.CHANNELS, power[:, (hz > 8) & (hz < 13)].sum(axis=1), strict=True))
     assert mu["C4"] < mu["C3"] / 3
+
+
+def test_samples_in_volts_get_one_warning():
+    with pytest.warns(InputWarning, match="look like volts") as caught:
+        hops_of(noise(8) * 1e-6)
+    assert len(caught) == 1
+
+
+def test_a_name_in_place_of_a_config_is_refused_and_channels_may_be_one_string():
+    with pytest.raises(InputError, match=r"Config\.load"):
+        Engine("roberts", 125, LABELS)
+    assert set(Engine(Config(), 125, "C3,C4").channels) == {"C3", "C4"}

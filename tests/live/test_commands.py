@@ -74,7 +74,7 @@ def test_run_file_gives_the_same_hops_at_any_speed(data, name, tmp_path):
     )
     assert done.returncode == 0, done.stderr
     original, again = (run_engine(read_recording(each), Config()) for each in (path, tmp_path / "x.xdf"))
-    assert f"{len(original.times)} hops, {len(original.detections)} detections" in done.stdout
+    assert f"{len(original.times)} hops, {len(original.detections)} detection" in done.stdout
     np.testing.assert_array_equal(again.table, original.table)
 
 
@@ -116,6 +116,7 @@ def test_a_users_lsl_config_is_obeyed_unless_local_is_asked(sender, name, tmp_pa
         (["run", "--headless", "--stream", "nothing-has-this-name", "--timeout", 0.1], "KnownPeers"),
         (["run", "--headless", "--config", "typo.toml"], "length_s"),
         (["run", "--headless", "--config", "short.toml"], "window"),
+        (["run", "--headless", "--sfreq", 0], "above 0"),
         (["replay", "missing.edf"], "missing.edf"),
     ],
 )

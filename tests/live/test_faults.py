@@ -9,6 +9,7 @@ import pyxdf
 
 from rtcx import InputWarning, read_recording
 from rtcx.study.analysis import run_engine
+from tests.commands import wait_until
 from tests.lab import LABELS, noise
 from tests.sender import Sender
 
@@ -85,6 +86,55 @@ def test_a_killed_sender_is_reported_and_resumed_without_a_movement(lab, sender,
     assert run.markers[run.markers.index("signal/lost") :] == ["signal/lost", "signal/back"]
     assert len(run.hops) - n_before == 9
     assert_recording_gives_the_same(run, tmp_path / "restart.xdf")
+
+
+def test_what_arrived_before_the_sender_went_is_kept_and_its_port_is_not_hammered(lab, sender, name, capfd):
+    sender.open(name, LABELS)
+    run = lab().connect()
+    sender.push(name, noise(10), run.clock + np.arange(1250) / 125)
+    wait_until(lambda: run.run.feed._inlet._inlet.samples_available() == 1250)
+    sender.close(name)
+    run.until(lambda: "signal/lost" in run.markers)
+    assert len(run.hops) == 7
+    lost_at = time.monotonic()
+    run.until(lambda: time.monotonic() > lost_at + 1.5)
+    assert capfd.readouterr().err.count("Connection refused") <= 3
+
+
+def test_liblsl_never_joins_a_successor_with_other_channels_unnoticed(lab, sender, name):
+    sender.open(name, LABELS)
+    run = lab().connect()
+    run.send(noise(1))
+    sender.close(name)
+    sender.open(name, LABELS[::-1])
+    sender.play(name, noise(3), 125)
+    run.until(lambda: "signal/changed" in run.markers)
+    assert run.run.feed.backlog.added == 125
+    sender.finish_playing()
+
+
+def test_timestamps_that_are_no_numbers_are_counted_on(lab, sender, name, tmp_path):
+    sender.open(name, LABELS)
+    run = lab(record=tmp_path / "nan.xdf").connect()
+    for seed, stamp in enumerate([np.nan, np.inf, -np.inf]):
+        run.send(noise(2, seed=seed), stamps=np.full(250, stamp))
+    assert run.said("not numbers")
+    np.testing.assert_allclose(np.diff(run.stamps), [1, 1], atol=0.02)
+    assert not run.markers
+    assert_recording_gives_the_same(run, tmp_path / "nan.xdf")
+
+
+def test_a_sender_that_catches_up_after_a_stall_casts_no_doubt_on_its_rate(lab, sender, name):
+    sender.open(name, LABELS)
+    run = lab().connect()
+    run.send(noise(2))
+    run.clock += 8
+    for seed in range(8):
+        run.send(noise(1, seed=seed), stamps=run.clock + np.arange(125) / 125_000)
+    for seed in range(4):
+        run.send(noise(4, seed=seed))
+    assert "signal/gap" in run.markers
+    assert run.run.feed.measured_hz == pytest.approx(125)
 
 
 def test_the_watchdog_notices_a_sender_that_only_falls_silent(lab, sender, name):

@@ -147,3 +147,15 @@ def test_cues_on_a_stream_that_claims_a_rate_keep_their_times(lab, sender, name,
     assert [label for (label,) in heard] == labels
     np.testing.assert_allclose(heard_at, stamps[[bool(value) for value in values]], atol=0.02, rtol=0)
     assert [code for (code,) in gather(numbers, lambda got: len(got) == len(codes))[0]] == codes
+
+
+def test_a_stream_that_takes_no_connection_is_not_called_absent(lab, sender, name, monkeypatch):
+    def refuse(*_):
+        raise pylsl.util.TimeoutError
+
+    sender.open(name, LABELS)
+    monkeypatch.setattr("rtcx.live.inlet.Inlet.open", refuse)
+    run = lab(timeout_s=1.5)
+    wait_until(lambda: name in [stream.name for stream in run.run._directory.streams()])
+    with pytest.raises(InputError, match="visible, but takes no connection"):
+        run.connect()

@@ -80,6 +80,13 @@ def test_an_omega_that_is_not_computed_takes_no_room(window):
     assert list(window.plots.measures) == ["sample_entropy", "omega_spatial", "focus_map"]
 
 
+def test_omega_keeps_its_plot_when_a_channel_is_bad_from_the_start(window):
+    update = news(0, 5, state="bad signal")
+    update.features[0].values[:, 0] = np.nan
+    show(window, update, 5)
+    assert list(window.plots.measures) == ["omega", "omega_spatial", "sample_entropy", "focus_map"]
+
+
 def test_p_is_on_a_log_axis_with_alpha_drawn_and_nan_as_a_gap(window):
     update = news(0, 4, alpha=0.001)
     update.features[0].values[:, 1] = [1, np.nan, 0.01, 0]

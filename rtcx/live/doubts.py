@@ -1,0 +1,70 @@
+"""What a run watches for, apart from faults, and tells its operator of once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rtcx.arrays import Floats
+from rtcx.live import lsl
+from rtcx.live.feed import Feed
+from rtcx.live.source import Reading
+from rtcx.units import amplitude_doubt
+
+BEHIND_S = 2.0
+CUES_MISSED_AFTER_S = 5.0
+RATE_DOUBT = 0.03
+RATE_DOUBT_AFTER_S = 20.0
+
+
+class Doubts:
+    def __init__(self, reading: Reading, notice: Callable[[str], None]) -> None:
+        self._reading = reading
+        self._notice = notice
+        self._opened_at = lsl.now()
+        self._first_second: list[Floats] | None = []
+        self._raised: set[str] = set()
+
+    def check_amplitude(self, data: Floats) -> None:
+        if self._first_second is None:
+            return
+        self._first_second.append(data[: self._reading.n_eeg])
+        if sum(block.shape[1] for block in self._first_second) >= self._reading.sfreq:
+            with np.errstate(all="ignore"):
+                sd_uv = float(np.median(np.nan_to_num(np.hstack(self._first_second).std(axis=1))))
+            self._first_second = None
+            if doubt := amplitude_doubt(sd_uv, stated=self._reading.unit_is_stated):
+                self._notice(doubt)
+
+    def check_pace(self, feed: Feed) -> None:
+        sfreq, measured_hz = self._reading.sfreq, feed.measured_hz
+        behind_s = feed.backlog.ready / sfreq / feed.speed
+        if behind_s > BEHIND_S:
+            self._raise("behind", f"The engine is {behind_s:.0f} s behind. Catching up, skipping nothing.")
+        elif not feed.backlog.ready:
+            self._drop("behind", "The engine has caught up.")
+        if (
+            measured_hz
+            and feed.measured_for_s > RATE_DOUBT_AFTER_S
+            and abs(measured_hz / sfreq - 1) > RATE_DOUBT
+        ):
+            self._raise(
+                "rate",
+                f"Samples arrive at {measured_hz:.1f} Hz, not {sfreq:g} Hz. "
+                "If the stream misstates its rate, give the true one with --sfreq.",
+            )
+
+    def check_cues(self, name: str, is_connected: bool) -> None:
+        if is_connected:
+            self._drop("cues", f"Reading cues from {name!r}.")
+        elif lsl.now() - self._opened_at > CUES_MISSED_AFTER_S:
+            self._raise("cues", f"No marker stream {name!r} is visible. Check `rtcx streams`.")
+
+    def _raise(self, topic: str, words: str) -> None:
+        if topic not in self._raised:
+            self._raised.add(topic)
+            self._notice(words)
+
+    def _drop(self, topic: str, words: str) -> None:
+        if topic in self._raised:
+            self._raised.remove(topic)
+            self._notice(words)
