@@ -60,11 +60,12 @@ class Operator:
         from rtcx.live.run import Run
 
         stack = self._stack
+        # From here Ctrl-C only asks, so that no write is cut short.
+        stack.enter_context(on_stop_signals(lambda *_: self._stop.set()))
         self.run = Run(plan, self._directory, self.view)
         stack.enter_context(self.view)
         stack.enter_context(warnings.catch_warnings())
         warnings.showwarning = lambda message, *_, **__: self.view.notice(f"Warning: {message}")
-        stack.enter_context(on_stop_signals(signal.default_int_handler))
         # In reverse: the recording is made safe first, and the outlets outlive their readers.
         stack.callback(self.run.close)
         stack.callback(self._close_dashboard)
@@ -72,10 +73,10 @@ class Operator:
         if not self._headless:
             self._window_thread = threading.Thread(target=self._open_dashboard, args=[plan.config.lsl.prefix])
             self._window_thread.start()
-        # Until here Ctrl-C interrupts, even a compilation. From here it only asks, so no write is cut short.
-        self.run.prepare()
-        for number in _stop_signals():
-            signal.signal(number, lambda *_: self._stop.set())
+        # A compilation is too long to wait for.
+        with on_stop_signals(signal.default_int_handler):
+            if not self._stop.is_set():
+                self.run.prepare()
         return self.run.connect(self._stop.is_set)
 
     def start_playing(self, plan: "RunPlan", player: "Player", passages: "Iterator[Passage]") -> bool:
