@@ -4,7 +4,8 @@ import argparse
 import os
 from pathlib import Path
 
+DATA = Path(os.environ.get("RTCX_TEST_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+
 
 def add_data_option(parser: argparse.ArgumentParser) -> None:
-    default = os.environ.get("RTCX_TEST_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")
-    parser.add_argument("--data", type=Path, default=default, help="holds eegmmidb/, eegmat/ and bonn/")
+    parser.add_argument("--data", type=Path, default=DATA, help="holds eegmmidb/, eegmat/ and bonn/")

@@ -10,9 +10,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.lab import RTCX, SFREQ, eeg_outlet, pylsl, real_eeg, repeated, running, subscribe
-
 import rtcx
+from tools.benchmarks.lab import RTCX, SFREQ, eeg_outlet, pylsl, real_eeg, repeated, running, subscribe
 
 PUSH_S = 5
 AHEAD_S = 30

@@ -1,6 +1,5 @@
 """Sample entropy and temporal Ω, by the streams that the engine runs, against other libraries on real EEG."""
 
-import os
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -16,6 +15,7 @@ from rtcx.engine.windows import Windower
 from rtcx.measures import registry
 from rtcx.measures.streaming import Layout, Window
 from tools.benchmarks.timing import race
+from tools.data import DATA
 
 SIZES = ((22, 500, 125), (128, 400, 400), (22, 4000, 1000))
 """Channels, window and hop."""
@@ -90,8 +90,8 @@ def compare(name: str, windows: list[np.ndarray], hop: int) -> tuple[float, dict
     return seconds["rtcx"] / len(windows), {who: seconds[who] / len(picks) for who in rivals}, difference
 
 
-def main(data: Path | None = None) -> None:
-    folder = (data or Path(os.environ.get("RTCX_TEST_DATA", "../shared/data"))) / "eegmmidb"
+def main() -> None:
+    folder = DATA / "eegmmidb"
     if not all((folder / name).is_file() for name in RECORDINGS):
         sys.exit(f"{folder} lacks {' or '.join(RECORDINGS)}. Set RTCX_TEST_DATA to the folder above it.")
     eeg = np.vstack([preprocessed(folder / name) for name in RECORDINGS])

@@ -18,6 +18,7 @@ import rtcx
 from rtcx.arrays import Floats
 from rtcx.live import lsl
 from rtcx.montage import MOTOR22
+from tools.data import DATA
 
 _folder = tempfile.TemporaryDirectory()
 atexit.register(_folder.cleanup)
@@ -31,8 +32,7 @@ SFREQ = 160
 
 def real_eeg() -> Floats:
     """Two minutes of the motor montage at 160 Hz."""
-    data = Path(os.environ.get("RTCX_TEST_DATA", Path(__file__).parents[3] / "shared" / "data"))
-    return rtcx.read_recording(data / "eegmmidb" / "S001R04.edf", channels=MOTOR22).read(0, 120 * SFREQ)
+    return rtcx.read_recording(DATA / "eegmmidb" / "S001R04.edf", channels=MOTOR22).read(0, 120 * SFREQ)
 
 
 def eeg_outlet(name: str) -> Any:
