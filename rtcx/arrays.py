@@ -1,4 +1,6 @@
-"""Names for the array types used throughout."""
+"""The array types used throughout, and the mean of what is defined in one."""
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +8,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+
+def defined_mean(values: float | Floats) -> float:
+    """The mean of the finite values, or NaN if there are none."""
+    defined = [value for value in np.ravel(values).tolist() if math.isfinite(value)]
+    return sum(defined) / len(defined) if defined else math.nan

@@ -13,7 +13,7 @@ from rtcx.detect.personal import M, PersonalDetector
 from rtcx.detect.tangent import TangentSpace, unpack
 from rtcx.errors import InputError, listed
 from rtcx.measures.streaming import Layout
-from rtcx.text import read_json
+from rtcx.text import read_json, write_atomically
 
 MODEL_FORMAT: Final = "rtcx-model"
 MODEL_VERSION: Final = 1
@@ -103,12 +103,7 @@ class Model(Settings):
     def save(self, path: str | Path) -> None:
         """Write the file whole or not at all, a line for each key."""
         lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in self.to_dict().items())
-        partial = Path(path).with_name(f".{Path(path).name[:100]}.partial")
-        try:
-            partial.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        write_atomically(Path(path), "{\n" + ",\n".join(lines) + "\n}\n")
 
     def check(self, config: Config) -> None:
         """Refuse a config that would give the model another signal than it was fitted on."""

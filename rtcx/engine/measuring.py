@@ -1,10 +1,8 @@
 """The configured measures, run on each window and laid out as columns."""
 
-import math
-
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx.arrays import Floats, defined_mean
 from rtcx.config import Config
 from rtcx.measures import registry
 from rtcx.measures.streaming import Layout, Window
@@ -47,6 +45,5 @@ class Measuring:
                 continue
             values[name] = value = value if all_good else np.where(window.good, value, np.nan)
             for region, indices in self._regions.items():
-                defined = [item for item in value[indices].tolist() if math.isfinite(item)]
-                values[f"{name}_{region}"] = sum(defined) / len(defined) if defined else math.nan
+                values[f"{name}_{region}"] = defined_mean(value[indices])
         return values

@@ -18,7 +18,7 @@ from rtcx.config import Config, Positive, Settings
 from rtcx.errors import InputError, warn
 from rtcx.kernels.fir import convolve_rows
 from rtcx.montage import find
-from rtcx.text import read_json
+from rtcx.text import read_json, write_atomically
 
 FORMAT = "rtcx-projection"
 VERSION = 1
@@ -130,9 +130,7 @@ class Projection:
         return projection
 
     def save(self, path: str | Path) -> None:
-        partial = Path(f"{path}.partial")
-        partial.write_text(json.dumps(self.to_dict()) + "\n", encoding="utf-8")
-        partial.replace(path)
+        write_atomically(Path(path), json.dumps(self.to_dict()) + "\n")
 
     @classmethod
     def load(cls, path: str | Path) -> "Projection":

@@ -2,38 +2,20 @@
 
 import json
 import math
-import os
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
-from rtcx.text import printable
+from rtcx.text import printable, replacing, write_atomically
 
 NO_VALUE = "n/a"
 
 
-@contextmanager
-def _replacing(path: Path) -> Iterator[TextIO]:
-    partial = path.with_name(f".{path.name[:100]}.{os.getpid()}.partial")
-    try:
-        with partial.open("w", encoding="utf-8", errors="backslashreplace", newline="\n") as file:
-            yield file
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def write_atomically(path: Path, text: str) -> None:
-    with _replacing(path) as file:
-        file.write(text)
-
-
 def write_tsv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """Numbers keep every digit; NaN and None are `n/a`."""
-    with _replacing(path) as file:
+    with replacing(path) as file:
         file.write("\t".join(map(_cell, header)) + "\n")
         file.writelines("\t".join(map(_cell, row)) + "\n" for row in rows)
 

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from rtcx import markers
-from rtcx.arrays import Floats
+from rtcx.arrays import Floats, defined_mean
 from rtcx.engine.engine import LiveEngine
 from rtcx.engine.hop import Hop
 from rtcx.errors import listed
@@ -116,5 +116,5 @@ class Voice:
 
 
 def _one_number(value: float | Floats) -> float | None:
-    defined = [item for item in np.ravel(value).tolist() if math.isfinite(item)]
-    return sum(defined) / len(defined) if defined else None
+    mean = defined_mean(value)
+    return None if math.isnan(mean) else mean

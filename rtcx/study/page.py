@@ -13,8 +13,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from rtcx import __version__
-from rtcx.files.tables import write_atomically
-from rtcx.text import printable
+from rtcx.text import printable, write_atomically
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"

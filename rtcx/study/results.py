@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from rtcx.errors import InputError
-from rtcx.files.tables import write_atomically
 from rtcx.study.inputs import stem_of, with_companions
+from rtcx.text import write_atomically
 
 HOPS, EVENTS, REPORT, SUMMARY = "_hops.tsv", "_events.tsv", "_report.html", "_summary.json"
 ENDINGS = (HOPS, EVENTS, REPORT, SUMMARY)
