@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
+from rtcx._utils.limits import MAX_CHANNELS, MAX_SFREQ_HZ, MAX_WINDOW_SAMPLES
+from rtcx._utils.storage import read_small_file
+from rtcx._utils.text import decode_text
+from rtcx.channels.units import unit_option
 from rtcx.errors import InputError, suggest
-from rtcx.limits import MAX_CHANNELS, MAX_SFREQ_HZ, MAX_WINDOW_SAMPLES
-from rtcx.storage import read_small_file
-from rtcx.text import decode_text
-from rtcx.units import unit_option
 
 CONFIG_VERSION = 1
 MAX_CONFIG_BYTES = 1_000_000

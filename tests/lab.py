@@ -9,8 +9,8 @@ import psutil
 import pylsl
 
 from rtcx import Config
+from rtcx.files.source_options import SourceOptions
 from rtcx.live.discovery import Directory
-from rtcx.live.inputs.stream_choice import SourceOptions
 from rtcx.live.run import Run
 from rtcx.live.run_plan import RunPlan
 from tests.commands import PATIENCE_S, RTCX, wait_until

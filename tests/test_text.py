@@ -1,6 +1,6 @@
 import pytest
 
-from rtcx.text import decode_label, decode_text, open_text, printable
+from rtcx._utils.text import decode_label, decode_text, open_text, printable
 
 TEXT = "Kanal;Größe\nC3;5 µV – gut\n"
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Ellipse, Polygon
 
 from rtcx import Config
-from rtcx.montage import MOTOR22, head_positions
+from rtcx.channels.montage import MOTOR22, head_positions
 
 BLUE, GREY = "#0072B2", "#666666"
 LANDMARKS = ("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2")

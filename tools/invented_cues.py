@@ -13,7 +13,7 @@ import numpy as np
 from scipy import signal
 
 from rtcx import InputWarning, Recording, read_recording
-from rtcx.montage import find
+from rtcx.channels.montage import find
 from rtcx.study import calibrate
 from rtcx.study.scoring.scores import Targets
 from rtcx.study.scoring.trials import Clock

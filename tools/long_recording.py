@@ -18,7 +18,7 @@ import edfio
 import numpy as np
 import psutil
 
-from rtcx.montage import MOTOR22
+from rtcx.channels.montage import MOTOR22
 
 N_CHANNELS = 64
 FACTOR = 10

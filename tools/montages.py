@@ -10,7 +10,7 @@ from itertools import takewhile
 from threadpoolctl import threadpool_limits
 
 from rtcx import Config, InputWarning
-from rtcx.montage import CYTON_WIRING, MOTOR22
+from rtcx.channels.montage import CYTON_WIRING, MOTOR22
 from tools.accuracy import print_markdown
 from tools.data import add_data_option
 from tools.switch.cases import IMAGINED, cases

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any, Self
 
 from typer import Exit
 
+from rtcx._utils.text import counted
 from rtcx.cli import options
 from rtcx.cli.output import say
 from rtcx.errors import InputError
-from rtcx.text import counted
 
 if TYPE_CHECKING:
-    from rtcx.children import Child
+    from rtcx._utils.children import Child
     from rtcx.live.run_plan import RunPlan
     from rtcx.live.sources.board_connection import BoardConnection
     from rtcx.live.sources.player import Player, Segment
@@ -114,7 +114,7 @@ class Operator:
 
     def start_playing(self, plan: "RunPlan", player: "Player", segments: "Iterator[Segment]") -> bool:
         """Like `start`, on a stream that this process sends, never faster than the engine takes it."""
-        from rtcx.live.inputs.stream_choice import SourceOptions
+        from rtcx.files.source_options import SourceOptions
         from rtcx.live.sources.player import BackgroundPlay
 
         def is_far_ahead() -> bool:
@@ -141,7 +141,7 @@ class Operator:
 
     def finish_with(self, child: "Child") -> None:
         """Keep the run going, even after Ctrl-C, for the moment that a child needs to end."""
-        from rtcx.children import GRACE_S
+        from rtcx._utils.children import GRACE_S
         from rtcx.live import lsl
 
         child.ask_to_stop()

@@ -7,9 +7,9 @@ from rtcx import markers
 from rtcx.cli.live_run import Operator
 
 if TYPE_CHECKING:
-    from rtcx.children import Child
+    from rtcx._utils.children import Child
     from rtcx.live.run_plan import RunPlan
-    from rtcx.simulate import Subject
+    from rtcx.simulation.subject import Subject
 
 _CUE_WORDS = {
     markers.READY: "Get ready",

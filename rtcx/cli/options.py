@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from rtcx.text import printable
-from rtcx.text import split_list as split_list
+from rtcx._utils.text import printable
+from rtcx._utils.text import split_list as split_list
 
 if TYPE_CHECKING:
     from rtcx.config import Config

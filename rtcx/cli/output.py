@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from rtcx.progress import no_progress
-from rtcx.text import printable
+from rtcx._utils.progress import no_progress
+from rtcx._utils.text import printable
 
 
 def say(message: str) -> None:

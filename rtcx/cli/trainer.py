@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rtcx import markers
-from rtcx.children import Child
+from rtcx._utils.children import Child
 from rtcx.cli import training_words as words
 from rtcx.cli.live_run import Operator
 from rtcx.cli.signal_check import check_signal

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rtcx import markers
+from rtcx._utils.text import printable
+from rtcx.channels.montage import MOTOR22
 from rtcx.cli import options, training_words
 from rtcx.cli.live_run import Operator
 from rtcx.cli.live_session import open_cues, start_session
@@ -16,11 +18,9 @@ from rtcx.live.run_plan import RunPlan
 from rtcx.live.sessions.cue_schedule import TRAIN
 from rtcx.live.sessions.training_folder import FITTED_MODEL, NO_RHYTHM, START_MODEL, TESTED, TrainingFolder
 from rtcx.live.sessions.training_plan import checked_tasks
-from rtcx.montage import MOTOR22
-from rtcx.simulate import Subject
+from rtcx.simulation.subject import Subject
 from rtcx.study.calibration.settings import FALSE_ALARMS, check_false_alarms, check_signal_settings
 from rtcx.study.scoring.verdict import BETTER, CHANCE, SIMULATED, judge_scores, outcome
-from rtcx.text import printable
 
 
 class TrainingSession:

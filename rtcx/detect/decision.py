@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.markers import MOVEMENT
 from rtcx.measures.streaming import Window
 

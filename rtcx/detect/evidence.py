@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtcx.arrays import Bools, Floats
+from rtcx._utils.arrays import Bools, Floats
 
 SMOOTHINGS_S = (0.3, 1.0)
 BASELINES_S = (5.0, 120.0)

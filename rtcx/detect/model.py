@@ -9,6 +9,7 @@ from typing import Annotated, Any, Final, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from rtcx._utils.storage import read_json, write_atomically
 from rtcx.config import Config, Settings, Signal, Windows
 from rtcx.detect.decision import Detector
 from rtcx.detect.evidence import N_RISES, SMOOTHINGS_S, Mix
@@ -19,7 +20,6 @@ from rtcx.detect.version1 import Version1Detector
 from rtcx.errors import InputError, listed
 from rtcx.markers import LEFT, RIGHT, TASK_NAME
 from rtcx.measures.streaming import Layout
-from rtcx.storage import read_json, write_atomically
 
 MODEL_FORMAT: Final = "rtcx-model"
 MODEL_VERSION: Final = 2

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtcx.arrays import Bools, Floats
+from rtcx._utils.arrays import Bools, Floats
 from rtcx.detect.decision import Decision, Values
 from rtcx.detect.evidence import Baselines, Contrasts, Mix, RunningQuantile, Trigger
 from rtcx.detect.stepping import StepDecision, SteppingDetector, step_seconds, tail_probability

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
-from rtcx.arrays import Bools
+from rtcx._utils.arrays import Bools
 from rtcx.detect.decision import Detector, Values
 from rtcx.measures.streaming import Layout, Window
 

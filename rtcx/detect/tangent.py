@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtcx.arrays import Bools, Floats
+from rtcx._utils.arrays import Bools, Floats
 
 M = 3
 """Each channel is embedded at this many lags."""

@@ -5,7 +5,7 @@ from collections import deque
 
 from scipy.special import stdtr
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.config import Detection
 
 UNDECIDED = (math.nan, math.nan)

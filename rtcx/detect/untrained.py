@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx.channels.montage import find
 from rtcx.config import Config
 from rtcx.detect.decision import Decision, Detector, Values
 from rtcx.detect.sustained import SustainedTest
@@ -14,7 +15,6 @@ from rtcx.detect.ttests import SectionsTest, StepTest
 from rtcx.errors import InputError, listed
 from rtcx.markers import ALARM
 from rtcx.measures.streaming import Layout, Stream, Window
-from rtcx.montage import find
 
 _TESTS = {"step": StepTest, "sections": SectionsTest, "sustained": SustainedTest}
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.detect.decision import Decision, Values
 from rtcx.detect.stepping import StepDecision, SteppingDetector, steps_per_hop, tail_probability
 from rtcx.detect.tangent import TangentSpace, lagged_gram

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx.channels.montage import find
 from rtcx.config import Artefacts
 from rtcx.engine.ring import RingBuffer
 from rtcx.errors import listed, warn
-from rtcx.montage import find
 
 SPAN_S = 2.0
 BLOCK_S = 0.1

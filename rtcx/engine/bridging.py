@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from rtcx.arrays import Bools, Floats
+from rtcx._utils.arrays import Bools, Floats
 from rtcx.config import Config
 
 # A join may ring for this long in the filters, with up to this many times the channel's usual power.

@@ -1,8 +1,8 @@
 """What follows from a run's choice of detector: its settings, and what its operator must be told."""
 
+from rtcx.channels.montage import MOTOR22
 from rtcx.config import Config
 from rtcx.detect.model import Model
-from rtcx.montage import MOTOR22
 
 
 def default_config(model: Model | None) -> Config:

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.text import split_list
 from rtcx.config import Config
 from rtcx.detect.decision import Decision, Detector
 from rtcx.detect.model import Model
@@ -24,7 +25,6 @@ from rtcx.engine.windows import Cut, Windower
 from rtcx.errors import InputError, check_loaded, warn
 from rtcx.markers import LEFT, RIGHT
 from rtcx.measures import registry
-from rtcx.text import split_list
 
 LEADING_COLUMNS = ("omega", "p", "valid", "evidence")
 # The standard deviations of EEG that is given in volts.

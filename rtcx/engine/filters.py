@@ -10,7 +10,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.config import Signal
 from rtcx.errors import InputError
 

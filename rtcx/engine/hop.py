@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 
 
 @dataclass(frozen=True, slots=True, eq=False)

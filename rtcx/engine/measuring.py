@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rtcx.arrays import Floats, defined_mean
+from rtcx._utils.arrays import Floats, defined_mean
+from rtcx.channels.montage import find
 from rtcx.config import Config
 from rtcx.measures import registry
 from rtcx.measures.streaming import Layout, Window
-from rtcx.montage import find
 
 
 def measure_names(config: Config) -> tuple[str, ...]:

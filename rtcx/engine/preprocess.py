@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rtcx.arrays import Bools, Floats, Ints
+from rtcx._utils.arrays import Bools, Floats, Ints
 from rtcx.config import Config
 from rtcx.engine.filters import design_filters
 from rtcx.kernels import preprocess as compiled

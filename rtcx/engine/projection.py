@@ -15,12 +15,12 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.storage import read_json, write_atomically
+from rtcx.channels.montage import find
 from rtcx.config import Config, Positive, Settings
 from rtcx.errors import InputError, warn
 from rtcx.kernels.fir import convolve_rows
-from rtcx.montage import find
-from rtcx.storage import read_json, write_atomically
 
 FORMAT = "rtcx-projection"
 VERSION = 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 
 
 class RingBuffer:

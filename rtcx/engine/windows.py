@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtcx.arrays import Bools, Floats
+from rtcx._utils.arrays import Bools, Floats
+from rtcx._utils.limits import check_source_size
+from rtcx.channels.montage import are_unlabelled, match_montage, montage_names, naming_remedy
 from rtcx.config import Config
 from rtcx.engine.artefacts import ArtefactWatch
 from rtcx.engine.bridging import Bridges
@@ -16,9 +18,7 @@ from rtcx.engine.projection import Projection
 from rtcx.engine.ring import RingBuffer
 from rtcx.errors import InputError, listed
 from rtcx.kernels.preprocess import DROPOUT
-from rtcx.limits import check_source_size
 from rtcx.measures.streaming import Layout, Window
-from rtcx.montage import are_unlabelled, match_montage, montage_names, naming_remedy
 
 
 class Cut(NamedTuple):

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.text import split_list
 from rtcx.errors import InputError
-from rtcx.text import split_list
 
 _SHAPE = "Give (n_channels, n_samples) in microvolts, and a name for each channel."
 _FROM_MNE = (

@@ -7,6 +7,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from rtcx._utils.storage import read_small_file
+from rtcx._utils.text import counted, decode_text
+from rtcx.channels.montage import looks_like_trigger
 from rtcx.errors import warn
 from rtcx.files.identify import first_file
 from rtcx.files.reader_types import Contents, events_at_samples
@@ -15,9 +18,6 @@ from rtcx.files.text.dialect import Dialect
 from rtcx.files.text.labels import Labels
 from rtcx.files.triggers import channel_blocks, trigger_events
 from rtcx.markers import cue_side, meaning
-from rtcx.montage import looks_like_trigger
-from rtcx.storage import read_small_file
-from rtcx.text import counted, decode_text
 
 _MOST_BYTES = 10**8
 _LABEL_COLUMNS = ("trial_type", "value", "event_type", "label")

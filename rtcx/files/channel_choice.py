@@ -1,12 +1,13 @@
 """Which of a file's channels a recording gives: its EEG, or the user's choice."""
 
+from rtcx.channels.montage import are_unlabelled, choose_channels, electrode, find, looks_auxiliary, sites
 from rtcx.errors import InputError, listed, warn
-from rtcx.files.reader_types import Contents, FileSignal, Request
+from rtcx.files.reader_types import Contents, FileSignal
 from rtcx.files.recording import numbered_label
-from rtcx.montage import are_unlabelled, choose_channels, electrode, find, looks_auxiliary, sites
+from rtcx.files.source_options import SourceOptions
 
 
-def choose_signals(contents: Contents, request: Request, name: str) -> list[tuple[int, str]]:
+def choose_signals(contents: Contents, options: SourceOptions, name: str) -> list[tuple[int, str]]:
     """(index, label) of the channels to give: the EEG or the user's choice, then the auxiliary ones."""
     signals = contents.signals
     eeg = [index for index, signal in enumerate(signals) if signal.is_eeg]
@@ -18,8 +19,8 @@ def choose_signals(contents: Contents, request: Request, name: str) -> list[tupl
         signal.label or (numbered_label(numbers[index]) if index in numbers else f"column {index + 1}")
         for index, signal in enumerate(signals)
     ]
-    if choice := request.choice([] if contents.is_by_column else [labels[index] for index in eeg]):
-        chosen = _as_asked(contents, request, list(choice), labels, numbered)
+    if choice := options.choice([] if contents.is_by_column else [labels[index] for index in eeg]):
+        chosen = _as_asked(contents, options, list(choice), labels, numbered)
     elif contents.is_by_column and eeg:
         raise InputError(
             f"It is from a board that rtcx does not know. Columns {listed(str(at + 1) for at in eeg)} look "
@@ -39,14 +40,14 @@ def choose_signals(contents: Contents, request: Request, name: str) -> list[tupl
         (index, label if site or label != labels[index] else before[index] or label)
         for (index, label), site in zip(chosen, after, strict=True)
     ]
-    for wanted in request.auxiliary:
+    for wanted in options.auxiliary:
         if not find(wanted, [label for _, label in chosen]):
             chosen += [(index, labels[index]) for index in find(wanted, labels)[:1]]
     return chosen
 
 
 def _as_asked(
-    contents: Contents, request: Request, choice: list[str], labels: list[str], eeg: list[int]
+    contents: Contents, options: SourceOptions, choice: list[str], labels: list[str], eeg: list[int]
 ) -> list[tuple[int, str]]:
     signals, everything = contents.signals, list(range(len(labels)))
     by_name = all(len(find(name, labels)) == 1 for name in choice)
@@ -57,10 +58,10 @@ def _as_asked(
     else:
         fitting = (each for each in (everything, _unscreened(contents, eeg)) if len(each) == len(choice))
         among = eeg if by_number else next(fitting, eeg)
-    picked = choose_channels(choice, [labels[index] for index in among], by_config=not request.channels)
+    picked = choose_channels(choice, [labels[index] for index in among], by_config=not options.channels)
     chosen = [(among[at], label) for at, label in picked]
     # A config is written for other files too, so it must not make EEG of an ECG unnoticed.
-    chooser = "--channels" if request.channels else "The config"
+    chooser = "--channels" if options.channels else "The config"
     others = [i for i in among if not signals[i].is_eeg and (eeg or looks_auxiliary(labels[i]))]
     others = [i for i in others if i not in eeg or signals[i].is_screened_out]
     if not by_name and (odd := [f"{labels[i]} as {name}" for i, name in chosen if i in others]):

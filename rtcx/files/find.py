@@ -4,6 +4,7 @@ import os
 import re
 from pathlib import Path
 
+from rtcx._utils.text import open_text
 from rtcx.files.bids import bids_sidecar
 from rtcx.files.binary import brainvision
 from rtcx.files.identify import (
@@ -14,7 +15,6 @@ from rtcx.files.identify import (
     first_file,
     module_by_header,
 )
-from rtcx.text import open_text
 
 _SMALLEST_MAT_BYTES = 4096
 _OTHER_FOLDERS = ("derivatives", "sourcedata", "code", "stimuli", "phenotype", "__MACOSX", "__pycache__")

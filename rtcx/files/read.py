@@ -13,22 +13,21 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from rtcx.arrays import Floats
-from rtcx.config import Config
+from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import check_source_size
+from rtcx._utils.progress import Progress
+from rtcx.channels.units import amplitude_warning, unit_option
 from rtcx.errors import InputError, warn
 from rtcx.files.bids import with_sidecars
 from rtcx.files.channel_choice import choose_signals
 from rtcx.files.find import companions
 from rtcx.files.identify import identify
-from rtcx.files.reader_types import Contents, ReadValues, Request
+from rtcx.files.reader_types import Contents, ReadValues
 from rtcx.files.recording import Event, Recording, place_gaps
 from rtcx.files.screening import screened
 from rtcx.files.skips import with_skips_as_gaps
+from rtcx.files.source_options import SourceOptions
 from rtcx.files.unchanged import OpenedFiles
-from rtcx.limits import check_source_size
-from rtcx.progress import Progress
-from rtcx.text import split_list
-from rtcx.units import amplitude_warning, unit_option
 
 
 class MneRaw(Protocol):
@@ -91,78 +90,41 @@ def read_recording(
     >>> recording.data.shape, recording.duration, round(recording.data.std())
     ((2, 2500), 10.0, 20)
     """
-    request = Request(
-        sfreq,
-        unit,
-        split_list(channels),
-        stream,
-        split_list(auxiliary),
-        progress,
-        retime=retime,
-        variables=split_list(variables),
-    )
-    return read_as_requested(path, request)
+    options = SourceOptions(channels, sfreq, unit, stream, variables, retime, auxiliary, progress=progress)
+    return open_recording(path, options)
 
 
-def open_recording(
-    path: str | Path | MneRaw,
-    config: Config,
-    *,
-    channels: Sequence[str] = (),
-    sfreq: float | None = None,
-    unit: str | None = None,
-    stream: str | None = None,
-    variables: Sequence[str] = (),
-    progress: Progress | None = None,
-    retime: bool = False,
-) -> Recording:
-    """`read_recording`, with the config's [source] for what the options leave open, and its EOG and EMG."""
-    request = Request(
-        sfreq=config.source.sfreq if sfreq is None else sfreq,
-        unit=unit or config.source.unit,
-        channels=channels,
-        stream=stream,
-        auxiliary=config.artefacts.eog + config.artefacts.emg,
-        progress=progress,
-        config_channels=config.source.channels,
-        retime=retime,
-        variables=variables,
-    )
-    return read_as_requested(path, request)
-
-
-def read_as_requested(source: str | Path | MneRaw, request: Request) -> Recording:
-    sfreq = request.sfreq
-    forced_scale_uv = None if request.unit is None else unit_option(request.unit)
-    if sfreq is not None:
-        check_source_size(sfreq, 1)
+def open_recording(source: str | Path | MneRaw, options: SourceOptions) -> Recording:
+    """Do the work of `read_recording`, with its options as one object."""
+    sfreq = options.sfreq
+    forced_scale_uv = None if options.unit is None else unit_option(options.unit)
     path = Path(source) if isinstance(source, str | os.PathLike) else _path_of_raw(source)
     try:
         # A damaged file holds any numbers at all, and what comes of them is checked.
         with np.errstate(all="ignore"):
             if isinstance(source, str | os.PathLike):
                 # The samples are read later, when the program may be in another folder.
-                contents, files = _read_file(place := path.absolute(), request)
+                contents, files = _read_file(place := path.absolute(), options)
             else:
                 (contents, files), place = _read_raw(source, path.name), None
             if sfreq is not None and sfreq != contents.sfreq:
                 contents = _at_rate(contents, sfreq, path)
             contents = screened(with_skips_as_gaps(with_sidecars(contents, place) if place else contents))
         contents = replace(contents, read=partial(_read_unchanged, OpenedFiles(files), contents.read))
-        return _recording(path, contents, choose_signals(contents, request, path.name), forced_scale_uv)
+        return _recording(path, contents, choose_signals(contents, options, path.name), forced_scale_uv)
     except InputError as error:
         raise InputError(f"{path.name or path}: {error}") from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}. Check the path.") from None
 
 
-def _read_file(path: Path, request: Request) -> tuple[Contents, list[Path]]:
+def _read_file(path: Path, options: SourceOptions) -> tuple[Contents, list[Path]]:
     """Also the files from which samples will be read."""
     module, source = identify(path)
-    contents: Contents = importlib.import_module(f"rtcx.files.{module}").read(source, request)
-    if request.stream and module != "xdf.read":
+    contents: Contents = importlib.import_module(f"rtcx.files.{module}").read(source, options)
+    if options.stream and module != "xdf.read":
         warn(f"{path.name} has no streams to choose from, so --stream is ignored.")
-    if request.variables and module != "matlab.read":
+    if options.variables and module != "matlab.read":
         warn(f"{path.name} is no MATLAB file, so --variables is ignored.")
     # A text table is parsed whole, and so are the sidecars.
     files = [] if module == "text.read" else [source, *companions(source)]

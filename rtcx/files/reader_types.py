@@ -7,37 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.text import counted
+from rtcx.channels.montage import looks_auxiliary
+from rtcx.channels.units import microvolts_per
 from rtcx.errors import warn
 from rtcx.files.recording import Event, Gap, sample_onsets
-from rtcx.limits import MAX_CHANNELS
-from rtcx.montage import are_unlabelled, looks_auxiliary
-from rtcx.progress import Progress
-from rtcx.text import counted
-from rtcx.units import microvolts_per
 
 _NO_UNIT = ("", "n/a", "na", "none", "unknown", "?", "-")
 
 ReadValues = Callable[[Sequence[int], int, int], Floats]
-
-
-class Request(NamedTuple):
-    """How the user wants a file read: the options of `read_recording`, and the config's channels."""
-
-    sfreq: float | None
-    unit: str | None
-    channels: Sequence[str]
-    stream: str | None
-    auxiliary: Sequence[str]
-    progress: Progress | None
-    config_channels: Sequence[str] = ()
-    retime: bool = False
-    variables: Sequence[str] = ()
-
-    def choice(self, eeg_labels: Sequence[str] = ()) -> Sequence[str]:
-        """--channels, or else the config's where the file's EEG is unknown, unlabelled or too much."""
-        needs_choice = are_unlabelled(eeg_labels) or len(eeg_labels) > MAX_CHANNELS
-        return self.channels or (self.config_channels if needs_choice else ())
 
 
 class FileSignal(NamedTuple):

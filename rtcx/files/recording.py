@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import check_source_size
 from rtcx.files.array_checks import checked_events, checked_gaps, checked_samples
-from rtcx.limits import check_source_size
 
 BLOCK_VALUES = 2**19
 

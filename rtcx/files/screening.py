@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx.channels.montage import are_unlabelled, looks_like_trigger, sites
 from rtcx.files.reader_types import Contents, events_at_samples
 from rtcx.files.triggers import MOST_LABELS, Levels, channel_blocks, find_levels, held_cues, may_hold_cues
-from rtcx.montage import are_unlabelled, looks_like_trigger, sites
 
 _EXCERPTS, _EXCERPT_SAMPLES = 5, 512
 _FEWEST_SAMPLES = 32

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.files.reader_types import Contents, ReadValues
 from rtcx.files.recording import Event, place_gaps
 

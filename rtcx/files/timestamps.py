@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from rtcx.arrays import Bools, Floats, Ints
+from rtcx._utils.arrays import Bools, Floats, Ints
+from rtcx._utils.text import counted
 from rtcx.errors import InputError, warn
 from rtcx.files.recording import Gap, sample_onsets
-from rtcx.text import counted
 from rtcx.timing.hindsight import StreamTiming, read_timing
 from rtcx.timing.lateness import TOLERANCE_S
 from rtcx.timing.shortfall import is_patchy, shortfall

@@ -8,10 +8,10 @@ from typing import Any
 import mne
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.text import counted
+from rtcx.channels.montage import canonical
 from rtcx.errors import warn
-from rtcx.montage import canonical
-from rtcx.text import counted
 
 # MNE's own words. Its filters stop at a skip or an edge, and its epochs avoid whatever begins with BAD.
 SKIP = "BAD_ACQ_SKIP"

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rtcx.arrays import Floats, Ints
+from rtcx._utils.arrays import Floats, Ints
+from rtcx.channels.montage import looks_auxiliary, looks_like_trigger
 from rtcx.files.reader_types import FileSignal, ReadValues, events_at_samples
 from rtcx.files.recording import BLOCK_VALUES, Event, Gap
-from rtcx.montage import looks_auxiliary, looks_like_trigger
 
 MOST_LABELS = 64
 """A column with more different values than this holds no cues, unless its name says that it does."""

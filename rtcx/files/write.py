@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rtcx.storage import replacing, write_atomically
-from rtcx.text import printable
+from rtcx._utils.storage import replacing, write_atomically
+from rtcx._utils.text import printable
 
 NO_VALUE = "n/a"
 

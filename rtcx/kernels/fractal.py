@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rtcx.arrays import Floats, Ints
+from rtcx._utils.arrays import Floats, Ints
 from rtcx.kernels.jit import kernel, step
 from rtcx.kernels.lanes import LANES, lane_sum, load, magnitude, spread, store, where
 from rtcx.kernels.logarithm import logarithm

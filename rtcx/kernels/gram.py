@@ -9,7 +9,7 @@ newest, and a window adds up the blocks that it covers. Nothing is ever subtract
 trace once it has left the window.
 """
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.kernels.jit import kernel, step
 from rtcx.kernels.lanes import LANES, Lanes, plain, spread
 from rtcx.kernels.pointers import Pointer, after, flat, per_lane, vectors

@@ -4,7 +4,7 @@ The entries on a diagonal of one pair's block are sums of the same lagged produc
 apart. So a diagonal costs one long sum, and a few products at each edge of the window.
 """
 
-from rtcx.arrays import Floats, Ints
+from rtcx._utils.arrays import Floats, Ints
 from rtcx.kernels.jit import kernel, step
 from rtcx.kernels.lanes import LANES, lane_sum, load, spread
 from rtcx.kernels.pointers import Pointer, after, flat

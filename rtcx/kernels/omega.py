@@ -2,7 +2,7 @@
 
 import math
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.kernels.eigen import GROUPS, WIDTH, diagonalise, tridiagonalise
 from rtcx.kernels.jit import kernel, step
 from rtcx.kernels.lanes import LANES, Lanes, lane_array, root, spread, where

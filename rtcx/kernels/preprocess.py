@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from rtcx.arrays import Floats, Ints
+from rtcx._utils.arrays import Floats, Ints
 from rtcx.kernels.jit import kernel, step
 from rtcx.kernels.lanes import LANES, anywhere, load, spread, store, where
 

@@ -1,6 +1,6 @@
 """Which rows of an array can be measured at all."""
 
-from rtcx.arrays import Bools, Floats
+from rtcx._utils.arrays import Bools, Floats
 from rtcx.kernels.jit import kernel
 
 # Beyond these, products of squared distances leave the range of a float.

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rtcx.arrays import Bools, Floats, Ints
+from rtcx._utils.arrays import Bools, Floats, Ints
 from rtcx.kernels.jit import kernel
 from rtcx.kernels.lanes import count_true, load, spread, store, where
 from rtcx.kernels.rows import FAINTEST, LOUDEST

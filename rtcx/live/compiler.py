@@ -6,12 +6,12 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from rtcx.children import Child, join_parent
+from rtcx._utils.children import Child, join_parent
+from rtcx.channels.montage import MOTOR22
 from rtcx.config import Config
 from rtcx.errors import InputError
 from rtcx.live.warm_up import warm_up
 from rtcx.measures import registry
-from rtcx.montage import MOTOR22
 
 MOST_PROCESSES = 4
 

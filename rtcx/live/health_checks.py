@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx.channels.units import amplitude_warning
 from rtcx.live import lsl
 from rtcx.live.inputs.eeg_feed import EegFeed
 from rtcx.live.inputs.stream_choice import StreamChannels
-from rtcx.units import amplitude_warning
 
 BEHIND_S = 2.0
 CUES_MISSED_AFTER_S = 5.0

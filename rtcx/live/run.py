@@ -8,7 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from rtcx import markers
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx.channels.montage import MOTOR22, match_montage, montage_names
 from rtcx.engine.engine import LiveEngine, check_config
 from rtcx.engine.hop import Step
 from rtcx.engine.measuring import measure_names
@@ -36,7 +37,6 @@ from rtcx.live.recording.recorder import Recorder
 from rtcx.live.run_plan import RunPlan
 from rtcx.live.status import Status
 from rtcx.live.warm_up import warm_up
-from rtcx.montage import MOTOR22, match_montage, montage_names
 from rtcx.timing.lateness import Loss
 
 EVENTS_ANSWER_S = 2.0
@@ -235,7 +235,7 @@ class Run:
     def _open(self, stream: LslStream) -> None:
         plan = self._plan
         inlet = Inlet(stream, self._notice)
-        self.reading = reading = StreamChannels.of(stream, inlet.header, plan.source, plan.config)
+        self.reading = reading = StreamChannels.of(stream, inlet.header, plan.source.with_config(plan.config))
         self._make_engine()
         rows = match_montage(plan.config.montage, reading.channels)
         self.electrodes = ElectrodeWatch({name: rows[name] for name in self.engine.channels}, reading.sfreq)

@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from rtcx.channels.montage import poor_montage_warning
 from rtcx.config import Config
 from rtcx.detect.model import Model
 from rtcx.engine.detector_choice import detector_caution
 from rtcx.engine.engine import describe_detector
 from rtcx.engine.projection import Projection
 from rtcx.engine.windows import missing_from_montage
-from rtcx.live.inputs.stream_choice import SourceOptions
+from rtcx.files.source_options import SourceOptions
 from rtcx.live.outputs.plan import OutputPlan
 from rtcx.live.sources.boards import Board
-from rtcx.montage import poor_montage_warning
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.errors import InputError
 from rtcx.kernels.rows import is_measurable
 from rtcx.measures.batches import OnArrays, Values

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.errors import InputError
 from rtcx.kernels.bands import Bins, magnitude_sums, power_ratios
 from rtcx.measures.batches import Compute

@@ -13,11 +13,11 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtcx.arrays import Bools, Floats
+from rtcx._utils.arrays import Bools, Floats
+from rtcx._utils.limits import MAX_CHANNELS
 from rtcx.config import Settings
 from rtcx.kernels.lanes import LANES
 from rtcx.kernels.rows import mark_measurable
-from rtcx.limits import MAX_CHANNELS
 from rtcx.measures.checks import as_series, for_kernels, whole_number
 from rtcx.measures.streaming import Layout, Window
 

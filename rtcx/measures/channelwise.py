@@ -8,10 +8,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import MAX_WINDOW_SAMPLES
 from rtcx.config import Settings
 from rtcx.kernels.rows import mark_measurable
-from rtcx.limits import MAX_WINDOW_SAMPLES
 from rtcx.measures.batches import Compute, OnArrays, Parameters
 from rtcx.measures.checks import kernel_input
 from rtcx.measures.streaming import Layout, Measure, Stream, Window

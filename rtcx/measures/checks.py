@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import MAX_CHANNELS, MAX_WINDOW_SAMPLES
 from rtcx.errors import InputError, warn
-from rtcx.limits import MAX_CHANNELS, MAX_WINDOW_SAMPLES
 
 _FLOAT64 = np.dtype(np.float64)
 _NUMBERS = (int, float, np.integer, np.floating)

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from rtcx import montage
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import MAX_WINDOW_SAMPLES
+from rtcx.channels import montage
 from rtcx.config import Names, Settings
 from rtcx.errors import InputError, listed
 from rtcx.kernels.rows import mark_varying
-from rtcx.limits import MAX_WINDOW_SAMPLES
 from rtcx.measures.batches import OnArrays, Values, in_batches
 from rtcx.measures.checks import as_channels, whole_number
 from rtcx.measures.docstrings import CHANNELS, documented

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import MAX_CHANNELS
 from rtcx.config import Names, Settings
 from rtcx.errors import InputError
 from rtcx.kernels.rows import is_measurable
-from rtcx.limits import MAX_CHANNELS
 from rtcx.measures.batches import Values, in_batches
 from rtcx.measures.channelwise import ROBERTS, Count
 from rtcx.measures.checks import as_channels, check_embedding, check_length

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.errors import InputError
 from rtcx.kernels.eigen import GROUPS, WIDTH
 from rtcx.kernels.gram import lagged_grams

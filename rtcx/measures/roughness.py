@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import MAX_WINDOW_SAMPLES
 from rtcx.config import Settings
 from rtcx.errors import InputError
 from rtcx.kernels import fractal
-from rtcx.limits import MAX_WINDOW_SAMPLES
 from rtcx.measures.batches import Compute, Values, in_batches
 from rtcx.measures.channelwise import BAO, GAO, Channelwise, NoParameters, of_samples
 from rtcx.measures.checks import as_series, check_length

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.config import Positive, Settings
 from rtcx.kernels.lanes import has_avx512
 from rtcx.kernels.rows import mark_varying

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.config import Positive
 from rtcx.kernels.trajectories import divergence_curves
 from rtcx.measures.batches import Compute, OnArrays, Values

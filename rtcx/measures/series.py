@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.measures.checks import as_series, check_embedding, whole_number
 from rtcx.measures.docstrings import documented
 

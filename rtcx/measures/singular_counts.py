@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.config import Positive
 from rtcx.measures.batches import Compute, Values
 from rtcx.measures.channelwise import MARZIO, Channelwise

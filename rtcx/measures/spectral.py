@@ -11,10 +11,10 @@ from typing import Annotated, Any
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, Field
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import MAX_WINDOW_SAMPLES
 from rtcx.config import Settings
 from rtcx.errors import InputError
-from rtcx.limits import MAX_WINDOW_SAMPLES
 from rtcx.measures.bands import intensities, intensity_bins, power_share, ratios
 from rtcx.measures.batches import Compute, OnArrays, Values
 from rtcx.measures.channelwise import BAO, GAO, ROBERTS, Channelwise, entropy_nats

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtcx import montage
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import check_source_size
+from rtcx.channels import montage
 from rtcx.errors import InputError, warn
 from rtcx.kernels.rows import mark_varying
-from rtcx.limits import check_source_size
 from rtcx.measures import registry
 from rtcx.measures.checks import as_channels, checked_rate, whole_number
 from rtcx.measures.docstrings import documented

@@ -12,11 +12,11 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 import rtcx.measures
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.text import split_list
+from rtcx.channels.montage import find
 from rtcx.errors import InputError, listed
 from rtcx.measures import registry
-from rtcx.montage import find
-from rtcx.text import split_list
 
 _UV_IN_VOLT = 1e6
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.timing.lateness import Loss
 
 

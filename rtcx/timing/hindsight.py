@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtcx.arrays import Floats, Ints
+from rtcx._utils.arrays import Floats, Ints
 from rtcx.timing.lateness import CLIMB_RATE, SINK_RATE, Loss, find_floor, tolerance_s
 
 BLOCK_S = 0.25

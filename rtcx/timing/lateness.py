@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rtcx.arrays import Floats, Ints
+from rtcx._utils.arrays import Floats, Ints
 
 TOLERANCE_S = 0.06
 """A shorter loss cannot be told from jitter."""

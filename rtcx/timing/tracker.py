@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.timing.lateness import LONGEST_BACKLOG_S, Loss, find_floor, tolerance_s
 
 RECENT_S = 4.0

@@ -1,8 +1,8 @@
 """Open the windows in processes of their own, where Qt can neither delay nor abort the engine."""
 
-from rtcx.children import Child
+from rtcx._utils.children import Child
+from rtcx._utils.display import qt_problem
 from rtcx.config import Config
-from rtcx.ui.display import qt_problem
 
 __all__ = ["open_dashboard", "open_presenter", "qt_problem"]
 

@@ -3,11 +3,11 @@
 import math
 
 from rtcx import markers
+from rtcx._utils.text import printable
 from rtcx.errors import listed
 from rtcx.live import status as states
 from rtcx.live.outputs.engine_client import BUSY, CONNECTING, NO_ENGINE
 from rtcx.live.status import Electrode, Status
-from rtcx.text import printable
 
 NO_VALUE = "–"
 GOOD, PENDING, FAULT = "good", "pending", "fault"

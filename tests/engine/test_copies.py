@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rtcx import Config, Engine, Model, Projection, simulate, study
+from rtcx import Config, Engine, Model, Projection, study
 from rtcx.config import presets
+from rtcx.simulation.subject import CHANNELS, SFREQ, Subject
 from tests.study.cued import QUICK, simulated_session
 
 RELEASED = Path(__file__).parents[1] / "release" / "files"
-SAMPLES = simulate.Subject(0).read(40 * 250)
+SAMPLES = Subject(0).read(40 * 250)
 
 
 def rows(engine, samples):
@@ -26,7 +27,7 @@ def rows(engine, samples):
 
 
 def assert_copies_agree(config, **parts):
-    engine, untouched = (Engine(config, simulate.SFREQ, simulate.CHANNELS, **parts) for _ in range(2))
+    engine, untouched = (Engine(config, SFREQ, CHANNELS, **parts) for _ in range(2))
     before, after = np.split(SAMPLES, [4321], axis=1)
     for each in (engine, untouched):
         each.push(before)

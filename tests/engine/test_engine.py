@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
 
-from rtcx import Config, Engine, InputError, InputWarning, read_recording, simulate
+from rtcx import Config, Engine, InputError, InputWarning, read_recording
+from rtcx.simulation.subject import CHANNELS, SFREQ, Subject
 from rtcx.study.core.run_engine import run_engine
 
 LABELS = ["C3", "Cz", "C4"]
@@ -187,11 +188,11 @@ def test_at_rest_about_one_hop_in_twenty_is_significant(data):
 
 
 def test_the_simulated_subject_is_seeded_and_loses_mu_opposite_the_hand():
-    whole, pieces = simulate.Subject(3), simulate.Subject(3)
+    whole, pieces = Subject(3), Subject(3)
     np.testing.assert_allclose(np.hstack([pieces.read(75) for _ in range(40)]), whole.read(3000), atol=1e-9)
     whole.imagine("left")
-    hz, power = signal.welch(whole.read(1000)[:, 125:], simulate.SFREQ)
-    mu = dict(zip(simulate.CHANNELS, power[:, (hz > 8) & (hz < 13)].sum(axis=1), strict=True))
+    hz, power = signal.welch(whole.read(1000)[:, 125:], SFREQ)
+    mu = dict(zip(CHANNELS, power[:, (hz > 8) & (hz < 13)].sum(axis=1), strict=True))
     assert mu["C4"] < mu["C3"] / 3
 
 

@@ -8,9 +8,14 @@ import pytest
 from rtcx.cli.commands import info
 from rtcx.config import Config
 from rtcx.errors import InputError, InputWarning
-from rtcx.files.read import open_recording
+from rtcx.files import read
+from rtcx.files.source_options import SourceOptions
 from tests.files import samples
 from tests.files.samples import bursts, edf, eeg, saved, table
+
+
+def open_recording(path, config, **options):
+    return read.open_recording(path, SourceOptions(**options).with_config(config))
 
 
 def naming(*channels):

@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 import rtcx
-from rtcx import simulate
 from rtcx.engine.windows import Windower
 from rtcx.measures.streaming import Layout, Window
+from rtcx.simulation.subject import CHANNELS, SFREQ, Subject
 
 
 def embedding(x, m, lag):
@@ -50,8 +50,8 @@ def eeg(data, kind):
     if data:
         recording = rtcx.read_recording(data / "eegmmidb" / "S001R04.edf")
     else:
-        samples = simulate.Subject().read(19_200).round()
-        recording = rtcx.Recording.from_array(samples, simulate.SFREQ, simulate.CHANNELS)
+        samples = Subject().read(19_200).round()
+        recording = rtcx.Recording.from_array(samples, SFREQ, CHANNELS)
     raw = recording.data[:, :19_200]
     if kind == "raw":
         return raw[:22]

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rtcx import InputError
+from rtcx.channels.montage import MOTOR22
 from rtcx.measures import gram, omega, omega_spatial, registry, sliding
 from rtcx.measures.gram import SingularSpectra, gram_matrix
 from rtcx.measures.streaming import Window
-from rtcx.montage import MOTOR22
 from tests.kernels.oracles import eeg, embedding, layout, noise, svd_omega, svd_shares, windows
 
 EXACT = {"rtol": 1e-6, "atol": 0}

@@ -5,7 +5,8 @@ import warnings
 import numpy as np
 import pytest
 
-from rtcx import measures, simulate
+from rtcx import measures
+from rtcx.simulation.subject import CHANNELS, Subject
 
 SFREQ = 173.61
 
@@ -21,8 +22,8 @@ def oracles():
 
 @pytest.fixture(params=["Z001.txt", "O004.txt", "S001.txt", "C3", "Pz"])
 def x(request):
-    if request.param in simulate.CHANNELS:
-        return simulate.Subject().read(1024)[simulate.CHANNELS.index(request.param)].round(1)
+    if request.param in CHANNELS:
+        return Subject().read(1024)[CHANNELS.index(request.param)].round(1)
     return np.loadtxt(request.getfixturevalue("data") / "bonn" / request.param)[:1024]
 
 

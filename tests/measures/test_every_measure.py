@@ -13,10 +13,10 @@ import pytest
 
 import rtcx
 from rtcx import InputError, measures
+from rtcx.channels.montage import MOTOR22
 from rtcx.cli.commands.measures import command
 from rtcx.measures import registry
 from rtcx.measures.streaming import Layout, Window
-from rtcx.montage import MOTOR22
 
 SFREQ = 125.0
 JOINT = {"omega", "omega_spatial", "omega_focus", "focus_map"}

@@ -4,28 +4,29 @@ import dataclasses
 
 import numpy as np
 
-from rtcx import Config, Recording, markers, simulate
+from rtcx import Config, Recording, markers
 from rtcx.live.sessions.cue_schedule import schedule
+from rtcx.simulation.subject import CHANNELS, SFREQ, Subject
 
 QUICK = Config(measures=("omega",))
 
 
 def simulated_session(seed, kind="cued", n_cues=18):
     """One block of our own protocol, with a cue every 15 s."""
-    subject, pieces = simulate.Subject(seed), []
+    subject, pieces = Subject(seed), []
     steps = schedule(
         kind,
         QUICK.replace(session={"blocks": 1, "cues_per_block": n_cues, "jitter_s": 0}).session,
         seed,
     )
     for step in steps:
-        if n_samples := round((step.time_s - subject.time_s) * simulate.SFREQ):
+        if n_samples := round((step.time_s - subject.time_s) * SFREQ):
             pieces.append(subject.read(n_samples))
         if kind == "cued" and (side := markers.cue_side(step.marker)):
             subject.imagine(side)
     events = [(step.time_s, 0.0, step.marker) for step in steps]
     recording = Recording.from_array(
-        np.hstack(pieces), simulate.SFREQ, simulate.CHANNELS, events=events, path=f"{kind}{seed}.xdf"
+        np.hstack(pieces), SFREQ, CHANNELS, events=events, path=f"{kind}{seed}.xdf"
     )
     return dataclasses.replace(recording, stored={"simulated": True, "protocol": kind})
 

@@ -6,7 +6,7 @@ import pyxdf
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtcx import wireless
+from rtcx.simulation import wireless
 from rtcx.timing.hindsight import read_timing
 from rtcx.timing.shortfall import shortfall
 from rtcx.timing.tracker import LossTracker

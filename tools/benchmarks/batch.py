@@ -9,7 +9,7 @@ from pathlib import Path
 
 import edfio
 
-from rtcx import simulate
+from rtcx.simulation.subject import CHANNELS, SFREQ, Subject
 
 RECORDING_S = 600
 BATCH_S = 75
@@ -17,10 +17,10 @@ CUE_EVERY_S = 15
 
 
 def write_recording(path: Path) -> None:
-    data = simulate.Subject().read(round(RECORDING_S * simulate.SFREQ))
+    data = Subject().read(round(RECORDING_S * SFREQ))
     signals = [
-        edfio.EdfSignal(row, simulate.SFREQ, label=label, physical_dimension="uV")
-        for row, label in zip(data, simulate.CHANNELS, strict=True)
+        edfio.EdfSignal(row, SFREQ, label=label, physical_dimension="uV")
+        for row, label in zip(data, CHANNELS, strict=True)
     ]
     cues = [edfio.EdfAnnotation(onset, 4, "left") for onset in range(CUE_EVERY_S, RECORDING_S, CUE_EVERY_S)]
     edfio.Edf(signals, annotations=cues).write(path)

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import rtcx
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from tools.benchmarks.lab import RTCX, SFREQ, eeg_outlet, pylsl, real_eeg, repeated, running
 from tools.data import DATA
 

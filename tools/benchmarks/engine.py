@@ -7,9 +7,9 @@ import antropy
 import numpy as np
 
 import rtcx
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx.channels.montage import MOTOR22
 from rtcx.engine.windows import Windower
-from rtcx.montage import MOTOR22
 from tools.benchmarks.lab import SFREQ, real_eeg
 from tools.benchmarks.timing import race
 

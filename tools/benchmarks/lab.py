@@ -15,9 +15,9 @@ import numpy as np
 import psutil
 
 import rtcx
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx.channels.montage import MOTOR22
 from rtcx.live import lsl
-from rtcx.montage import MOTOR22
 from tools.data import DATA
 
 _folder = tempfile.TemporaryDirectory()

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from tools.benchmarks.lab import RTCX, SFREQ, eeg_outlet, pylsl, real_eeg, repeated, running, subscribe
 
 CHUNK = 8

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 import rtcx
+from rtcx.channels.montage import MOTOR22
 from rtcx.engine.windows import Windower
 from rtcx.measures import registry
-from rtcx.montage import MOTOR22
 from tools.benchmarks.timing import race
 from tools.data import DATA
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from tools.benchmarks.lab import RTCX, SFREQ, eeg_outlet, real_eeg, repeated, running, subscribe
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import signal
 
 from rtcx import Recording
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 
 EVERY_S = 9.0
 BLINK_UV = 60.0

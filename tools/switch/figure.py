@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.study.scoring.scores import Trace
 
 PEAK_SPAN_S = (1.0, 5.0)

@@ -13,7 +13,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 from rtcx import Config, Recording
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.detect import version1
 from rtcx.detect.tangent import TangentSpace, lagged_gram
 from rtcx.study.core.run_engine import cuts

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtcx import Config, Model, Recording
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.study.calibration.calibrate import calibrate
 from rtcx.study.core.run_engine import run_engine
 from rtcx.study.scoring.no_control import no_control_spans

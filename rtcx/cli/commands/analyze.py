@@ -3,11 +3,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
+from rtcx._utils.text import printable
 from rtcx.cli import options
 from rtcx.cli.options import Jobs, Out, Scheduler
 from rtcx.cli.output import progress, say
 from rtcx.errors import listed
-from rtcx.text import printable
 
 if TYPE_CHECKING:
     from rtcx.study.analysis.analyze import FileResult

@@ -3,10 +3,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from rtcx._utils.text import counted, printable
 from rtcx.cli import options
 from rtcx.cli.output import print_table, progress, say
 from rtcx.errors import InputError, listed
-from rtcx.text import counted, printable
 
 if TYPE_CHECKING:
     from rtcx.study.calibration.calibrate import Calibrated

@@ -3,10 +3,10 @@ from typing import Annotated
 
 from typer import Argument, Exit
 
+from rtcx._utils.text import printable
 from rtcx.cli import options
 from rtcx.cli.options import Jobs, Out, Scheduler
 from rtcx.cli.output import print_table, progress, say
-from rtcx.text import printable
 
 
 def command(

@@ -92,10 +92,10 @@ def _own_outlet() -> Finding:
 
 
 def _kernels() -> Finding:
+    from rtcx.channels.montage import MOTOR22
     from rtcx.config import Config
     from rtcx.kernels.compiling import announcing_compilation, cache_folder
     from rtcx.live.warm_up import warm_up
-    from rtcx.montage import MOTOR22
 
     with announcing_compilation(say):
         hop_s = warm_up(Config(), MOTOR22, None)

@@ -3,10 +3,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from rtcx._utils.text import printable
 from rtcx.cli import options
 from rtcx.cli.options import Out
 from rtcx.cli.output import progress, say
-from rtcx.text import printable
 
 
 def command(
@@ -34,14 +34,15 @@ def command(
     Prints config lines to paste, and writes STEM_embedding.tsv and STEM_embedding.html; with --ica also
     STEM_sources.tsv and STEM_projection.json. Give it the --config that your runs will have.
     """
+    from rtcx.files.source_options import SourceOptions
     from rtcx.kernels.compiling import announcing_compilation
     from rtcx.study import embed
-    from rtcx.study.core.inputs import ReadOptions, make_folder
+    from rtcx.study.core.inputs import make_folder, open_source
 
     settings = options.load_config(config)
-    recording = ReadOptions(
-        options.split_list(channels), sfreq, unit, stream, variables=options.split_list(variables)
-    ).open(file, settings)
+    recording = open_source(
+        file, settings, SourceOptions(channels or (), sfreq, unit, stream, variables or ())
+    )
     make_folder(out)
     with announcing_compilation(say), progress("Embedding") as advance:
         embedding = embed(

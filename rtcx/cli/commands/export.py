@@ -35,25 +35,26 @@ def command(
     Nothing is overwritten. Where samples were lost, the export has filler, annotated BAD_ACQ_SKIP.
     """
     from rtcx.files.export.single import SUFFIXES, check_target, write_recording
-    from rtcx.study.core.inputs import ReadOptions, recordings_in
+    from rtcx.files.source_options import SourceOptions
+    from rtcx.study.core.inputs import open_source, recordings_in
 
     settings = options.load_config(config)
-    reading = ReadOptions(
-        options.split_list(channels), sfreq, unit, stream, retime, options.split_list(variables)
-    )
+    reading = SourceOptions(channels or (), sfreq, unit, stream, variables or (), retime)
     if bids or path.is_dir():
         from rtcx.files.export.bids import write_bids
 
         if out.suffix in SUFFIXES:
             raise InputError(f"BIDS is a folder, not {out.name}. Give one as --out, or export a single file.")
-        recordings = _without_rehearsals([reading.open(file, settings) for file in recordings_in(path)])
+        recordings = _without_rehearsals(
+            [open_source(file, settings, reading) for file in recordings_in(path)]
+        )
         for source, run in write_bids(recordings, out, "01" if subject is None else subject, session, task):
             print(f"{options.quoted(source)} -> {options.quoted(run)}")
     else:
         if subject or session or task:
             raise InputError("--subject, --session and --task are for BIDS. Add --bids, or leave them out.")
         check_target(out)
-        recordings = [reading.open(path, settings)]
+        recordings = [open_source(path, settings, reading)]
         for file in write_recording(recordings[0], out):
             print(f"Saved: {options.quoted(file)}")
     if others := dict.fromkeys(label for recording in recordings for label in recording.left_out):

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from rtcx import biosemi
+from rtcx._utils.text import counted, printable
+from rtcx.channels import biosemi
+from rtcx.channels.montage import are_unlabelled, match_montage, montage_names, naming_remedy, sites
 from rtcx.cli import options
 from rtcx.cli.output import print_table, progress
 from rtcx.errors import InputError, listed
-from rtcx.montage import are_unlabelled, match_montage, montage_names, naming_remedy, sites
-from rtcx.text import counted, printable
 
 if TYPE_CHECKING:
     from rtcx.config import Config
@@ -31,21 +31,12 @@ def command(
 ) -> None:
     """Show what is in a recording: its rate, channels, amplitude, gaps and events."""
     from rtcx.files.read import open_recording
+    from rtcx.files.source_options import SourceOptions
 
     config = options.load_config(config_name)
-    choice = options.split_list(channels)
     with progress(f"Reading {file.name}") as advance:
-        recording = open_recording(
-            file,
-            config,
-            channels=choice,
-            sfreq=sfreq,
-            unit=unit,
-            stream=stream,
-            variables=options.split_list(variables),
-            progress=advance,
-            retime=retime,
-        )
+        source = SourceOptions(channels or (), sfreq, unit, stream, variables or (), retime, progress=advance)
+        recording = open_recording(file, source.with_config(config))
     if as_json:
         _print_json(recording)
     else:

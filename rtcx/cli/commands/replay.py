@@ -36,24 +36,16 @@ def command(
 ) -> None:
     """Play a recording as an LSL stream, and its events as a marker stream."""
     from rtcx.files.read import open_recording
+    from rtcx.files.source_options import SourceOptions
     from rtcx.live import lsl
     from rtcx.live.sources.playback import recording_player, replayed, replayed_raw
     from rtcx.live.sources.player import BackgroundPlay
 
     if local:
         lsl.stay_local()
-    settings, choice = options.load_config(config), options.split_list(channels)
     with progress("Reading") as advance:
-        recording = open_recording(
-            file,
-            settings,
-            channels=choice,
-            sfreq=sfreq,
-            unit=unit,
-            stream=stream,
-            variables=options.split_list(variables),
-            progress=advance,
-        )
+        source = SourceOptions(channels or (), sfreq, unit, stream, variables or (), progress=advance)
+        recording = open_recording(file, source.with_config(options.load_config(config)))
     if raw_timing:
         segments = replayed_raw(recording, stream, say, start_s=start, loop=loop)
     else:

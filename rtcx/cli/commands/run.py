@@ -43,9 +43,9 @@ def command(
     if board and file:
         raise InputError("--board and --file each name the source. Leave one out.")
     with Operator(headless=headless, local=local) as operator:
-        from rtcx.live.inputs.stream_choice import SourceOptions
+        from rtcx.files.source_options import SourceOptions
 
-        source = SourceOptions(stream, options.split_list(channels), sfreq, unit)
+        source = SourceOptions(channels or (), sfreq, unit, stream)
         plan = make_plan(
             config,
             measures,
@@ -67,7 +67,7 @@ def command(
             from rtcx.files.read import open_recording
             from rtcx.live.sources.playback import recording_player, replayed, replayed_raw
 
-            recording = open_recording(file, plan.config, **vars(source))
+            recording = open_recording(file, source.with_config(plan.config))
             notice = operator.view.notice
             segments = replayed_raw(recording, stream, notice) if raw_timing else replayed(recording, notice)
             player = recording_player(recording, file.stem, speed=speed)

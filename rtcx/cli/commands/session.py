@@ -127,9 +127,9 @@ def command(
         _refuse(only_training, "for `rtcx session train`")
         record = _new_file(out, kind)
     with Operator(headless=headless, local=local) as operator:
-        from rtcx.live.inputs.stream_choice import SourceOptions
+        from rtcx.files.source_options import SourceOptions
 
-        source = SourceOptions(stream, options.split_list(channels), sfreq, unit)
+        source = SourceOptions(channels or (), sfreq, unit, stream)
         plan = make_plan(
             config,
             measures,
@@ -208,7 +208,7 @@ def _lead(
     from rtcx.live import lsl
     from rtcx.live.sessions.cue_schedule import schedule
     from rtcx.live.sessions.progress import SessionProgress
-    from rtcx.simulate import Subject
+    from rtcx.simulation.subject import Subject
 
     kind, session = str(plan.protocol), plan.config.session
     subject = Subject(session.seed or 0, rhythm=rhythm) if plan.simulated else None

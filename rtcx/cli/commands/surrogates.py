@@ -3,10 +3,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from rtcx._utils.text import printable
 from rtcx.cli import options
 from rtcx.cli.options import Out
 from rtcx.cli.output import print_table, progress, say
-from rtcx.text import printable
 
 
 def command(
@@ -31,12 +31,13 @@ def command(
     Writes STEM_surrogates.tsv and STEM_surrogates.html. Without --config the signal is taken as recorded,
     and the measure is sample entropy in windows of 400 samples.
     """
-    from rtcx.study.core.inputs import ReadOptions, make_folder
+    from rtcx.files.source_options import SourceOptions
+    from rtcx.study.core.inputs import make_folder, open_source
 
     settings = options.load_config(config)
-    recording = ReadOptions(
-        options.split_list(channels), sfreq, unit, stream, variables=options.split_list(variables)
-    ).open(file, settings)
+    recording = open_source(
+        file, settings, SourceOptions(channels or (), sfreq, unit, stream, variables or ())
+    )
     make_folder(out)
 
     from rtcx.kernels.compiling import announcing_compilation

@@ -9,10 +9,10 @@ def command(
     prefix: Prefix = None, local: Local = False, headless: Headless = False, duration: Duration = None
 ) -> None:
     """Show the dashboard of a running engine, on this machine or another."""
+    from rtcx._utils.display import qt_problem
     from rtcx.config import Lsl
     from rtcx.live import lsl
     from rtcx.live.outputs.engine_client import EngineClient
-    from rtcx.ui.display import qt_problem
     from rtcx.ui.terminal.view import watch
 
     settings = Lsl.checked({} if prefix is None else {"prefix": prefix})

@@ -14,15 +14,16 @@ from urllib.parse import unquote
 import numpy as np
 from numpy.typing import NDArray
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import check_source_size
+from rtcx._utils.text import decode_label
 from rtcx.errors import InputError
 from rtcx.files.binary.edf_records import read_header
 from rtcx.files.binary.raw_samples import FlatFile
-from rtcx.files.reader_types import Contents, Request, classify, events_at_samples, pick_columns
+from rtcx.files.reader_types import Contents, classify, events_at_samples, pick_columns
 from rtcx.files.recording import BLOCK_VALUES, place_gaps
+from rtcx.files.source_options import SourceOptions
 from rtcx.files.triggers import Levels, find_levels
-from rtcx.limits import check_source_size
-from rtcx.text import decode_label
 
 _DTYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 _CUE_STATES = ("StimulusCode", "TargetCode")
@@ -59,7 +60,7 @@ class _Frames:
             yield bits @ 2.0 ** np.arange(bits.shape[1])
 
 
-def read(path: Path, _request: Request) -> Contents:
+def read(path: Path, _request: SourceOptions) -> Contents:
     first_line = decode_label(read_header(path, min(path.stat().st_size, 256))).partition("\n")[0]
     fields = {key.lower(): value for key, value in re.findall(r"(\w+)= *(\S+)", first_line)}
     header_bytes = _size(fields, "HeaderLen", _MOST_HEADER_BYTES)

@@ -16,7 +16,9 @@ from typing import TextIO
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import check_source_size
+from rtcx._utils.text import open_text
 from rtcx.errors import InputError, warn
 from rtcx.files.binary.raw_samples import FlatFile
 from rtcx.files.identify import beside
@@ -24,15 +26,13 @@ from rtcx.files.reader_types import (
     Contents,
     FileSignal,
     ReadValues,
-    Request,
     classify,
     events_at_samples,
     pick_columns,
 )
 from rtcx.files.recording import place_gaps
+from rtcx.files.source_options import SourceOptions
 from rtcx.files.triggers import trigger_channel_events
-from rtcx.limits import check_source_size
-from rtcx.text import open_text
 
 _DTYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 _SUFFIXES = {"DataFile": (".eeg", ".dat", ".seg"), "MarkerFile": (".vmrk", ".amrk")}
@@ -40,7 +40,7 @@ _SUFFIXES = {"DataFile": (".eeg", ".dat", ".seg"), "MarkerFile": (".vmrk", ".amr
 Settings = dict[str, str]
 
 
-def read(path: Path, _request: Request) -> Contents:
+def read(path: Path, _request: SourceOptions) -> Contents:
     settings = _settings(path)
     if settings.get("datatype", "TIMEDOMAIN").upper() != "TIMEDOMAIN":
         raise InputError("It holds spectra, not EEG. Export the raw data instead.")

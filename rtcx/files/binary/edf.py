@@ -14,7 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.text import counted, decode_label
 from rtcx.errors import InputError, warn
 from rtcx.files.binary.edf_records import (
     HEADER_BYTES,
@@ -28,9 +29,9 @@ from rtcx.files.binary.edf_records import (
     records_present,
     signal_fields,
 )
-from rtcx.files.reader_types import Contents, Request
+from rtcx.files.reader_types import Contents
 from rtcx.files.recording import Event
-from rtcx.text import counted, decode_label
+from rtcx.files.source_options import SourceOptions
 
 _FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8)
 _ANNOTATION_LABELS = ("edf annotations", "bdf annotations")
@@ -41,7 +42,7 @@ _ANNOTATION_LIST = re.compile(rb"([+-]%b)(?:\x15\+?(%b)?)?\x14([^\0]*)" % (_SECO
 _UNENDED_LIST = re.compile(rb"(?<=\x14)(?=[+-]%b(?:\x15|\x14[^\0]))" % _SECONDS)
 
 
-def read(path: Path, request: Request) -> Contents:
+def read(path: Path, options: SourceOptions) -> Contents:
     header = read_header(path, HEADER_BYTES)
     family, dtype = ("BDF", INT24) if header[0] == 0xFF else ("EDF", "<i2")
     variant = header[195:197].decode() if header[195:197] in (b"+C", b"+D") else ""
@@ -61,7 +62,7 @@ def read(path: Path, request: Request) -> Contents:
     file = RecordFile(path, family + variant, *sizes, Fraction(str(record_s)), n_records)
     record_onsets, events = _annotations(file, notes)
     breaks = _breaks(file, record_onsets, max(map(file.sfreq, ordinary)))
-    return record_contents(file, ordinary, request, breaks).with_events(events, path.name)
+    return record_contents(file, ordinary, options, breaks).with_events(events, path.name)
 
 
 def _signals(path: Path, n_signals: int, dtype: str) -> list[RecordSignal]:

@@ -17,14 +17,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.text import decode_label
+from rtcx.channels.montage import find, looks_like_trigger
 from rtcx.errors import InputError, listed, warn
 from rtcx.files.binary.raw_samples import read_bytes
-from rtcx.files.reader_types import Contents, FileSignal, Request, classify
+from rtcx.files.reader_types import Contents, FileSignal, classify
 from rtcx.files.recording import Gap, place_gaps
+from rtcx.files.source_options import SourceOptions
 from rtcx.files.triggers import find_levels, trigger_events
-from rtcx.montage import find, looks_like_trigger
-from rtcx.text import decode_label
 
 HEADER_BYTES = 256
 """Of the file, and again of each signal."""
@@ -164,14 +165,14 @@ def records_present(path: Path, header_bytes: int, record_bytes: int, record_s: 
 def record_contents(
     file: RecordFile,
     signals: Sequence[RecordSignal],
-    request: Request,
+    options: SourceOptions,
     breaks: Sequence[tuple[float, float]] = (),
 ) -> Contents:
     """The signals of one rate, and the triggers' events. `breaks` are (first record after it, seconds)."""
     signals = [signal for signal in signals if signal.n_per_record]
     if not signals:
         raise InputError("It holds only annotations, no EEG. Give the file with the signals instead.")
-    kept = _at_one_rate(file, signals, request)
+    kept = _at_one_rate(file, signals, options)
     events = []
     breaks = [
         *breaks,
@@ -202,10 +203,12 @@ def _classify(signal: RecordSignal) -> FileSignal:
     return classify(signal.label, signal.unit if is_calibrated else "counts, for want of a valid range")
 
 
-def _at_one_rate(file: RecordFile, signals: Sequence[RecordSignal], request: Request) -> list[RecordSignal]:
+def _at_one_rate(
+    file: RecordFile, signals: Sequence[RecordSignal], options: SourceOptions
+) -> list[RecordSignal]:
     """The signals at the rate of those asked for by name, or else at the rate of most of the EEG."""
     eeg = [signal for signal in signals if _classify(signal).is_eeg]
-    wanted = request.choice([signal.label for signal in eeg])
+    wanted = options.choice([signal.label for signal in eeg])
     found = [find(name, [signal.label for signal in signals]) for name in wanted]
     named = [signals[indices[0]] for indices in found] if all(found) else []
     if len({signal.n_per_record for signal in named}) > 1:

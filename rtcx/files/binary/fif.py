@@ -9,17 +9,18 @@ from typing import Any
 
 import mne
 
+from rtcx._utils.limits import check_source_size, check_unpacked_size
 from rtcx.errors import InputError, warn
 from rtcx.files.binary.mne_common import explained, raw_contents, read_raw, with_new_events
 from rtcx.files.identify import fif_event_file
-from rtcx.files.reader_types import Contents, Request, events_at_samples
-from rtcx.limits import check_source_size, check_unpacked_size
+from rtcx.files.reader_types import Contents, events_at_samples
+from rtcx.files.source_options import SourceOptions
 
 _FILE_ID_TAG = b"\0\0\0\x64"
 _TAG = struct.Struct(">iiii")
 
 
-def read(path: Path, _request: Request) -> Contents:
+def read(path: Path, _request: SourceOptions) -> Contents:
     is_packed = path.suffix.lower() == ".gz"
     with explained("Give a file of continuous (raw) data, or copy it again."):
         is_closed = _check_tags(path, is_packed)

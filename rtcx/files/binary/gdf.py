@@ -26,8 +26,9 @@ from rtcx.files.binary.edf_records import (
     records_present,
     signal_fields,
 )
-from rtcx.files.reader_types import Contents, Request
+from rtcx.files.reader_types import Contents
 from rtcx.files.recording import Event, place_gaps
+from rtcx.files.source_options import SourceOptions
 
 _DTYPES = {
     **dict(enumerate(("<i1", "<u1", "<i2", "<u2", "<i4", "<u4", "<i8", "<u8"), 1)),
@@ -38,7 +39,7 @@ NEW_SEGMENT = "32766"
 _MOST_SIGNALS = 2**16
 
 
-def read(path: Path, request: Request) -> Contents:
+def read(path: Path, options: SourceOptions) -> Contents:
     header = read_header(path, HEADER_BYTES)
     if not re.match(rb"GDF \d\.\d\d", header):
         raise InputError("It does not begin as a GDF file does. Copy or export it again.")
@@ -64,7 +65,7 @@ def read(path: Path, request: Request) -> Contents:
     present = records_present(path, header_bytes, signals[-1].stop_byte, float(record_s), claimed)
     n_records = claimed if 0 < claimed < present else present
     file = RecordFile(path, "GDF", header_bytes, signals[-1].stop_byte, record_s, n_records)
-    contents = record_contents(file, signals, request)
+    contents = record_contents(file, signals, options)
     if n_records != claimed:
         warn(f"{path.name} was cut or never closed, so its events, which come last, are missing.")
         return contents

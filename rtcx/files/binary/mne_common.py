@@ -12,20 +12,21 @@ from typing import Any
 import mne
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import check_source_size
+from rtcx.channels.montage import looks_auxiliary, sites
 from rtcx.errors import InputError
 from rtcx.files.identify import MNE_FORMATS
-from rtcx.files.reader_types import Contents, FileSignal, Request
+from rtcx.files.reader_types import Contents, FileSignal
 from rtcx.files.recording import Event
+from rtcx.files.source_options import SourceOptions
 from rtcx.files.to_mne import SIMULATED_NOTE
 from rtcx.files.triggers import channel_blocks, trigger_events
-from rtcx.limits import check_source_size
-from rtcx.montage import looks_auxiliary, sites
 
 _SUMMED_TRIGGERS = ("STI101", "STI 014")
 
 
-def read(path: Path, _request: Request) -> Contents:
+def read(path: Path, _request: SourceOptions) -> Contents:
     name, reader = MNE_FORMATS[path.suffix.lower()]
     if name == "Neuroscan":
         with path.open("rb") as file:

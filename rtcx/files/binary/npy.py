@@ -9,35 +9,36 @@ from tokenize import TokenError
 
 from numpy.lib import format as npy_format
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import check_source_size
 from rtcx.errors import InputError
 from rtcx.files.binary.raw_samples import FlatFile
-from rtcx.files.reader_types import Contents, ReadValues, Request
+from rtcx.files.reader_types import Contents, ReadValues
 from rtcx.files.recording import place_gaps
+from rtcx.files.source_options import SourceOptions
 from rtcx.files.text.header import Head
 from rtcx.files.text.sampling_rate import find_timing
 from rtcx.files.text.vendors import find_layout
 from rtcx.files.triggers import channel_blocks, trigger_events
-from rtcx.limits import check_source_size
 
 _HEAD_ROWS = 600
 
 
-def read(path: Path, request: Request) -> Contents:
+def read(path: Path, options: SourceOptions) -> Contents:
     file = _open(path)
-    contents = array_contents(file.read, file.n_channels, file.n_samples, None, request, path.name)
+    contents = array_contents(file.read, file.n_channels, file.n_samples, None, options, path.name)
     return replace(contents, format="NumPy array")
 
 
 def array_contents(
-    read: ReadValues, n_columns: int, n_samples: int, sfreq: float | None, request: Request, name: str
+    read: ReadValues, n_columns: int, n_samples: int, sfreq: float | None, options: SourceOptions, name: str
 ) -> Contents:
     """An array of bare numbers, read as a table with no header is. `sfreq` is what its file states."""
     head = Head(read(range(n_columns), 0, min(n_samples, _HEAD_ROWS)).T)
     layout = find_layout(head)
     layout = replace(layout, sfreq=sfreq or layout.sfreq)
     read_values = partial(_read_columns, read, list(layout.signals))
-    sfreq, breaks, _ = find_timing(head, layout, read_values, n_samples, request.sfreq, name)
+    sfreq, breaks, _ = find_timing(head, layout, read_values, n_samples, options.sfreq, name)
     gaps = place_gaps(breaks, sfreq, n_samples)
     events = []
     for at in layout.markers:

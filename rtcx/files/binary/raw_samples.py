@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.errors import InputError, warn
 from rtcx.files.reader_types import pick_columns
 

@@ -9,10 +9,10 @@ from pathlib import Path
 import mne
 import mne_bids
 
+from rtcx._utils.text import decode_text
 from rtcx.errors import InputError
 from rtcx.files.export.single import staged, write_brainvision
 from rtcx.files.recording import Recording
-from rtcx.text import decode_text
 
 DESCRIPTION = "dataset_description.json"
 PARTICIPANTS = "participants.tsv"

@@ -11,10 +11,10 @@ from typing import Any
 import mne
 import numpy as np
 
+from rtcx._utils.text import printable
 from rtcx.errors import InputError, listed, warn
 from rtcx.files.recording import Recording
 from rtcx.files.to_mne import SKIP
-from rtcx.text import printable
 
 SUFFIXES = (".fif", ".edf", ".bdf", ".vhdr")
 COARSE_STEP_UV = 0.5

@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from rtcx._utils.limits import check_source_size
+from rtcx._utils.text import counted
+from rtcx.channels.montage import electrode, looks_auxiliary
 from rtcx.errors import InputError, warn
 from rtcx.files.binary.raw_samples import FlatFile
 from rtcx.files.identify import beside
@@ -15,9 +18,6 @@ from rtcx.files.matlab.values import Struct, as_list, field, is_matrix, number, 
 from rtcx.files.reader_types import Contents, FileSignal, ReadValues, events_at_samples, pick_columns
 from rtcx.files.recording import place_gaps
 from rtcx.files.triggers import trigger_channel_events
-from rtcx.limits import check_source_size
-from rtcx.montage import electrode, looks_auxiliary
-from rtcx.text import counted
 
 _BOUNDARIES = ("boundary", "-99")
 _OTHER_TYPES = re.compile(

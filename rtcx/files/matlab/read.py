@@ -13,21 +13,22 @@ from rtcx.files.matlab.layouts import LAYOUTS
 from rtcx.files.matlab.named import named_dataset, sole_matrix, unknown_layout
 from rtcx.files.matlab.runs import dataset_contents
 from rtcx.files.matlab.values import Struct, damaged
-from rtcx.files.reader_types import Contents, Request
+from rtcx.files.reader_types import Contents
+from rtcx.files.source_options import SourceOptions
 
 _HDF5_START = b"\x89HDF"
 _LEVEL_4_TYPES = range(0, 52)
 
 
-def read(path: Path, request: Request) -> Contents:
+def read(path: Path, options: SourceOptions) -> Contents:
     variables = load(path)
-    if request.variables:
-        return dataset_contents(named_dataset(variables, request.variables), request, path.name)
+    if options.variables:
+        return dataset_contents(named_dataset(variables, options.variables), options, path.name)
     if contents := eeglab(variables, path):
         return contents
     for layout in (*LAYOUTS, sole_matrix):
         if dataset := layout(variables):
-            return dataset_contents(dataset, request, path.name)
+            return dataset_contents(dataset, options, path.name)
     raise unknown_layout(variables)
 
 

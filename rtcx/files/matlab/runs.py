@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import check_source_size
 from rtcx.errors import InputError, warn
 from rtcx.files.binary.npy import array_contents
-from rtcx.files.reader_types import Contents, Request, classify, events_at_samples, pick_columns
+from rtcx.files.reader_types import Contents, classify, events_at_samples, pick_columns
 from rtcx.files.recording import place_gaps
+from rtcx.files.source_options import SourceOptions
 from rtcx.files.triggers import trigger_channel_events
-from rtcx.limits import check_source_size
 
 Marker = tuple[float, float, str]
 """The sample, counted from 0 in its run, the length in samples, and the label."""
@@ -72,7 +73,7 @@ def trial_runs(epochs: NDArray[Any], labels: Sequence[str], n_channels: int = 0)
     ]
 
 
-def dataset_contents(dataset: Dataset, request: Request, name: str) -> Contents:
+def dataset_contents(dataset: Dataset, options: SourceOptions, name: str) -> Contents:
     runs = dataset.runs
     widths = sorted({run.samples.shape[1] for run in runs})
     if len(widths) > 1:
@@ -89,9 +90,9 @@ def dataset_contents(dataset: Dataset, request: Request, name: str) -> Contents:
         labels = ()
     if len(runs) == 1 and not (labels or runs[0].markers or runs[0].breaks or dataset.units):
         # A bare matrix may have a clock, a counter and markers among its columns, as a table does.
-        contents = array_contents(read, n_channels, firsts[-1], stated, request, name)
+        contents = array_contents(read, n_channels, firsts[-1], stated, options, name)
     else:
-        if not (sfreq := stated or request.sfreq):
+        if not (sfreq := stated or options.sfreq):
             raise InputError("It does not say its sampling rate. Give it with --sfreq.")
         check_source_size(sfreq, 1)
         units = [*dataset.units, *(dataset.units[-1:] or [""]) * n_channels]

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rtcx._utils.limits import check_unpacked_size
 from rtcx.errors import InputError
-from rtcx.limits import check_unpacked_size
 
 MOST_DEPTH = 50
 VALUE_BYTES = 512

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx.channels.montage import electrode, looks_auxiliary, looks_like_trigger
+from rtcx.channels.units import microvolts_per
 from rtcx.files.reader_types import FileSignal
 from rtcx.files.text.header import Head
 from rtcx.files.triggers import may_hold_cues, numbers_trials
-from rtcx.montage import electrode, looks_auxiliary, looks_like_trigger
-from rtcx.units import microvolts_per
 
 _RATE_NAME = (
     r"(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|sampling(?=:)|srate|sfreq|\bfs)(?: ?[(\[]hz[)\]])?"

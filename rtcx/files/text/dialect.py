@@ -10,7 +10,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.errors import InputError
 
 _NO_VALUE = re.compile(r"|[-.?]|[-+]?(?:nan|inf|infinity)|n/?a|null|none|#[A-Z/0]+[!?]?", re.IGNORECASE)

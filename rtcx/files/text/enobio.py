@@ -3,13 +3,13 @@
 import re
 from pathlib import Path
 
+from rtcx._utils.storage import read_small_file
+from rtcx._utils.text import decode_text
 from rtcx.errors import InputError
 from rtcx.files.identify import beside
 from rtcx.files.reader_types import FileSignal, classify
 from rtcx.files.text.columns import ColumnLayout
 from rtcx.files.text.header import Head
-from rtcx.storage import read_small_file
-from rtcx.text import decode_text
 
 _MOST_INFO_BYTES = 10**6
 _DEVICE_CHANNELS = (32, 20, 8)

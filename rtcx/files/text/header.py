@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import MAX_CHANNELS, check_source_size
+from rtcx._utils.progress import Progress
+from rtcx._utils.text import open_text
+from rtcx.channels.montage import electrode, looks_auxiliary
 from rtcx.errors import InputError
 from rtcx.files.text.dialect import Dialect, clock_s, find_dialect
 from rtcx.files.text.sideways import lies_on_its_side, turned_lines
-from rtcx.limits import MAX_CHANNELS, check_source_size
-from rtcx.montage import electrode, looks_auxiliary
-from rtcx.progress import Progress
-from rtcx.text import open_text
 
 _HEAD_LINES = 600
 _HEAD_CELLS = 40_000

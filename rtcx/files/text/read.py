@@ -7,9 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from rtcx._utils.limits import check_source_size
+from rtcx._utils.text import counted
 from rtcx.errors import InputError, listed, warn
-from rtcx.files.reader_types import Contents, Request, events_at_samples, pick_columns
+from rtcx.files.reader_types import Contents, events_at_samples, pick_columns
 from rtcx.files.recording import Event, Gap, place_gaps, sample_onsets
+from rtcx.files.source_options import SourceOptions
 from rtcx.files.text.columns import ColumnLayout
 from rtcx.files.text.dialect import Dialect
 from rtcx.files.text.enobio import enobio_layout
@@ -18,9 +21,7 @@ from rtcx.files.text.rows import Rows, read_rows
 from rtcx.files.text.sampling_rate import Timing, find_timing, required_rate
 from rtcx.files.text.vendors import find_layout
 from rtcx.files.triggers import held_cues
-from rtcx.limits import check_source_size
 from rtcx.markers import cue_side
-from rtcx.text import counted
 
 _FEW_COLUMNS = 64
 _EXCERPT_ROWS = 500
@@ -28,14 +29,14 @@ _MOST_CHANGES = 0.05
 _CYTON_RAIL_UV = 187_500
 
 
-def read(path: Path, request: Request) -> Contents:
-    head, lines = read_head(path, len(request.choice()), request.progress)
+def read(path: Path, options: SourceOptions) -> Contents:
+    head, lines = read_head(path, len(options.choice()), options.progress)
     layout = enobio_layout(head, path) if path.suffix.lower() == ".easy" else find_layout(head)
     # What the head alone shows is said before a long file is read.
-    if not request.choice():
+    if not options.choice():
         check_source_size(1, sum(signal.is_eeg for signal in layout.signals.values()) or 1)
     if layout.time is None:
-        required_rate(head, request.sfreq or layout.sfreq)
+        required_rate(head, options.sfreq or layout.sfreq)
     rows = read_rows(head, layout, lines, path.name)
     n_samples = len(rows.values)
     if not n_samples:
@@ -48,7 +49,7 @@ def read(path: Path, request: Request) -> Contents:
     read_values = partial(pick_columns, rows.values)
     _warn_of_trials_as_rows(layout, rows, path.name)
     trial_starts = _trial_starts(layout, rows)
-    timing = find_timing(head, layout, read_values, n_samples, request.sfreq, path.name)
+    timing = find_timing(head, layout, read_values, n_samples, options.sfreq, path.name)
     breaks = timing.breaks + ([] if timing.timeline else [(sample, 0.0) for sample in rows.breaks])
     gaps = place_gaps(breaks, timing.sfreq, n_samples)
     markers = [

@@ -7,14 +7,14 @@ from itertools import islice
 
 import numpy as np
 
-from rtcx.arrays import Bools, Floats
+from rtcx._utils.arrays import Bools, Floats
+from rtcx._utils.text import counted
 from rtcx.errors import InputError, warn
 from rtcx.files.text.columns import ColumnLayout
 from rtcx.files.text.dialect import Dialect
 from rtcx.files.text.header import Head, TextLine
 from rtcx.files.text.labels import Labels
 from rtcx.files.triggers import MOST_LABELS
-from rtcx.text import counted
 
 _BATCH_CELLS = 2**17
 _MOST_UNREADABLE = 0.02

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import check_source_size
+from rtcx._utils.text import counted
 from rtcx.errors import InputError, warn
 from rtcx.files.reader_types import ReadValues
 from rtcx.files.text.columns import ColumnLayout, unit_in
 from rtcx.files.text.header import Head
 from rtcx.files.timestamps import Timeline
-from rtcx.limits import check_source_size
-from rtcx.text import counted
 from rtcx.timing.lateness import TOLERANCE_S
 from rtcx.timing.shortfall import USUAL_RATES_HZ
 

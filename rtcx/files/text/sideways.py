@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 
+from rtcx._utils.limits import MAX_CHANNELS
+from rtcx._utils.text import counted, open_text
+from rtcx.channels.montage import electrode
 from rtcx.errors import InputError, warn
 from rtcx.files.text.dialect import find_dialect
-from rtcx.limits import MAX_CHANNELS
-from rtcx.montage import electrode
-from rtcx.text import counted, open_text
 
 _FEW_COLUMNS = 64
 _MOST_BYTES = 2**27

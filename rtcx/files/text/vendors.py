@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx.channels.montage import electrode
 from rtcx.errors import InputError
 from rtcx.files.reader_types import FileSignal
 from rtcx.files.text.columns import ColumnLayout, column_signal, plain_layout
 from rtcx.files.text.header import Head
-from rtcx.montage import electrode
 
 _CYTON_STEP_UV = 4.5e6 / 24 / (2**23 - 1)
 _CUE_COLUMN = r"(?i)label|class|cue|condition|target|task|direction|stim|event|trig"

@@ -13,11 +13,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from rtcx._utils.text import counted, decode_label
 from rtcx.errors import InputError, warn
 from rtcx.files.xdf.stream_header import DescribedChannel as DescribedChannel
 from rtcx.files.xdf.stream_header import described_channels, text
 from rtcx.files.xdf.writer import BOUNDARY
-from rtcx.text import counted, decode_label
 
 _MAGIC = b"XDF:"
 _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _FOOTER = 2, 3, 4, 6

@@ -6,29 +6,30 @@ from pathlib import Path
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import check_source_size
+from rtcx.channels.montage import choose_channels, electrode
 from rtcx.errors import InputError, listed, warn
-from rtcx.files.reader_types import Contents, FileSignal, Request, classify
+from rtcx.files.reader_types import Contents, FileSignal, classify
 from rtcx.files.recording import Event, Gap, place_gaps
+from rtcx.files.source_options import SourceOptions
 from rtcx.files.timestamps import Timeline
 from rtcx.files.triggers import trigger_channel_events
 from rtcx.files.xdf.index import DescribedChannel, XdfStream, read_index
 from rtcx.files.xdf.run_log import LOG_TYPE, Log, LoggedSource, parse_log
 from rtcx.files.xdf.samples import XdfSamples, load
-from rtcx.limits import check_source_size
 from rtcx.markers import is_marker_type, value_channel, without_running_number
-from rtcx.montage import choose_channels, electrode
 
 _EEG_TYPES = ("eeg", "exg")
 _OTHER_CLOCK_S = 3600.0
 
 
-def read(path: Path, request: Request) -> Contents:
+def read(path: Path, options: SourceOptions) -> Contents:
     streams, skipped_bytes = read_index(path)
     log = _read_log(path, streams)
-    stream = _named(streams, request.stream) if request.stream else _default(path, streams, log)
+    stream = _named(streams, options.stream) if options.stream else _default(path, streams, log)
     source = log.sources.get(stream.id)
-    if not (source or request.choice()):
+    if not (source or options.choice()):
         check_source_size(1, stream.n_channels)
     samples, stamps, _ = load(path, stream, ours=bool(log.start))
     if not len(samples):
@@ -36,14 +37,14 @@ def read(path: Path, request: Request) -> Contents:
     speed = source.speed if source else 1.0
     stamps *= speed
     timeline = Timeline(stamps)
-    sfreq = request.sfreq or (source.sfreq if source else stream.sfreq)
+    sfreq = options.sfreq or (source.sfreq if source else stream.sfreq)
     if not sfreq:
         measured = timeline.measured_sfreq()[0]
         raise InputError(f"Its stream {stream} averages {measured:.4g} samples a second. Give --sfreq.")
     check_source_size(sfreq, 1)
     # The log counts samples, so it holds only while none is missing from the file.
     is_whole = not (skipped_bytes or log.n_unreadable) and len(samples) == stream.n_samples
-    as_live = source is not None and is_whole and not request.retime
+    as_live = source is not None and is_whole and not options.retime
     hard_gaps = as_live and log.start.get("format_version", 1) < 2
     breaks = logged = log.breaks.get(stream.id, [])
     if not hard_gaps:
@@ -51,7 +52,7 @@ def read(path: Path, request: Request) -> Contents:
         timeline.check_rate(sfreq, found, path.name)
         breaks = logged if as_live and source and sfreq == source.sfreq else found
     gaps = place_gaps(breaks, sfreq, len(samples))
-    order, signals = _signals(stream, source, request)
+    order, signals = _signals(stream, source, options)
     read_values = partial(_read_in_order, samples, order)
     events = trigger_channel_events(signals, read_values, len(samples), sfreq, gaps)
     for markers in _marker_streams(streams, stream):
@@ -136,7 +137,7 @@ def _classify(channels: Sequence[DescribedChannel]) -> list[FileSignal]:
 
 
 def _signals(
-    stream: XdfStream, source: LoggedSource | None, request: Request
+    stream: XdfStream, source: LoggedSource | None, options: SourceOptions
 ) -> tuple[list[int], list[FileSignal]]:
     """The stream's channels, after the index of each. In our recordings, as the live run read them."""
     signals = _classify(stream.channels)
@@ -149,7 +150,7 @@ def _signals(
         FileSignal(label, number < source.n_eeg, scale_uv)
         for number, (label, scale_uv) in enumerate(zip(source.channels, source.scale_uv, strict=True))
     ]
-    if _refers_to_raw_stream(request.choice(source.channels[: source.n_eeg]), signals, source):
+    if _refers_to_raw_stream(options.choice(source.channels[: source.n_eeg]), signals, source):
         scales_uv = dict(zip(source.picks, source.scale_uv, strict=True))
         return as_stored, [
             FileSignal(signal.label, True, scales_uv.get(index) or signal.scale_uv or source.scale_uv[0])

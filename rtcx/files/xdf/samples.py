@@ -10,12 +10,12 @@ from typing import BinaryIO
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rtcx.arrays import Floats, Ints
+from rtcx._utils.arrays import Floats, Ints
+from rtcx._utils.text import decode_label
 from rtcx.errors import InputError, warn
 from rtcx.files.reader_types import pick_columns
 from rtcx.files.timestamps import are_times
 from rtcx.files.xdf.index import DamageError, XdfStream, length_at
-from rtcx.text import decode_label
 
 _BATCH_BYTES = 2**22
 _CLOCK_RESET_S = 1.0

@@ -4,7 +4,7 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.files.triggers import trigger_channel_events
 from rtcx.files.xdf import read as xdf
 from rtcx.files.xdf.index import read_index

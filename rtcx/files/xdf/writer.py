@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 
 BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
 _STAMP_BYTES = 8

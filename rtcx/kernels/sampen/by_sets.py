@@ -14,7 +14,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rtcx.arrays import Bools, Floats, Ints
+from rtcx._utils.arrays import Bools, Floats, Ints
 from rtcx.kernels.jit import kernel, step
 from rtcx.kernels.lanes import LANES, Lanes, lane_array, lane_sum, magnitude, plain, spread, where
 from rtcx.kernels.pointers import Pointer, after, flat, on_stack, vectors

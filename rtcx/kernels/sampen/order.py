@@ -9,7 +9,7 @@ is exact. Work arrays are (rank, lane).
 import numpy as np
 from numpy.typing import NDArray
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.kernels.jit import step
 from rtcx.kernels.lanes import LANES, anywhere, ordered
 from rtcx.kernels.pointers import flat, flat_bits, per_lane, vectors

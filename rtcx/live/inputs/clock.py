@@ -8,7 +8,7 @@ import math
 import time
 from collections.abc import Callable
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 
 # Nothing arrives before it is measured, but a sender's estimate of the moment may be a little early.
 FUTURE_S = 0.5

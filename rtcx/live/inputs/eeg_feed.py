@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rtcx import markers
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.config import Config
 from rtcx.errors import InputError
 from rtcx.live import lsl, status

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.kernels.preprocess import RAIL_UV
 from rtcx.live.status import GOOD, MAINS_HUM, NOISY, Electrode
 

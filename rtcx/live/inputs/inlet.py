@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rtcx.arrays import Floats
-from rtcx.limits import check_source_size
+from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import check_source_size
 from rtcx.live import lsl
 from rtcx.live.discovery import Header, LslStream, connection_errors, open_inlet
 from rtcx.live.inputs.clock import BACK_S, FUTURE_S, UNITS, SignalClock, ticks_per_second

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.timing.shortfall import is_patchy, shortfall
 
 RATE_OVER_S = 3.0

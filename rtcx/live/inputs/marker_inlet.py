@@ -7,11 +7,11 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Self
 
+from rtcx._utils.text import decode_text
 from rtcx.live import lsl
 from rtcx.live.discovery import FORGET_AFTER_S, Directory, Header, LslStream, connection_errors, open_inlet
 from rtcx.live.inputs.clock import CueClock, SignalClock
 from rtcx.markers import value_channel, without_running_number
-from rtcx.text import decode_text
 
 POLL_S = 0.1
 ANSWER_S = 2.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.timing.counted import CountedLosses
 from rtcx.timing.lateness import Loss
 from rtcx.timing.tracker import LossTracker

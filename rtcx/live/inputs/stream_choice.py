@@ -6,9 +6,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from rtcx.config import Config
+from rtcx._utils.limits import check_source_size
+from rtcx.channels.montage import choose_channels, electrode, find, looks_auxiliary
+from rtcx.channels.units import microvolts_per, unit_option
 from rtcx.errors import InputError
-from rtcx.limits import check_source_size
+from rtcx.files.source_options import SourceOptions
 from rtcx.live import lsl
 from rtcx.live.discovery import (
     ALL_ANSWER_S,
@@ -20,31 +22,12 @@ from rtcx.live.discovery import (
     connection_errors,
     open_inlet,
 )
-from rtcx.montage import are_unlabelled, choose_channels, electrode, find, looks_auxiliary
-from rtcx.units import microvolts_per, unit_option
 
 # mne-lsl's player leaves the type blank when its channels are of several types.
 EEG_TYPES = ("eeg", "exg", "")
 LOOK_CLOSER_AFTER_S = 2.0
 RETRY_S = 1.0
 _OTHER_SENSOR = re.compile(r"stim|trig|mark|misc|acc|gyro|e[ocm]g|resp|sync|.*counter", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class SourceOptions:
-    """The user's options for the source. Each overrules the stream's header."""
-
-    stream: str | None = None
-    channels: Sequence[str] = ()
-    sfreq: float | None = None
-    unit: str | None = None
-
-    def __post_init__(self) -> None:
-        """Refuse a bad option now, not after the wait for a stream."""
-        if self.sfreq is not None:
-            check_source_size(self.sfreq, 1)
-        if self.unit:
-            unit_option(self.unit)
 
 
 class SourceSearch:
@@ -137,26 +120,23 @@ class StreamChannels:
     unit_is_stated: bool
 
     @classmethod
-    def of(
-        cls, stream: LslStream, header: Header, options: SourceOptions, config: Config
-    ) -> "StreamChannels":
-        sfreq = options.sfreq or config.source.sfreq or stream.sfreq
+    def of(cls, stream: LslStream, header: Header, options: SourceOptions) -> "StreamChannels":
+        sfreq = options.sfreq or stream.sfreq
         if not sfreq:
             raise InputError(f"The stream {stream} states no sampling rate. Give it with --sfreq.")
         check_source_size(sfreq, stream.n_channels)
         labels = [channel.label for channel in header.channels]
-        choice = options.channels or (config.source.channels if are_unlabelled(labels) else ())
-        if choice:
+        if choice := options.choice(labels):
             chosen = choose_channels(choice, labels, by_config=not options.channels)
         else:
             chosen = [(index, each.label) for index, each in enumerate(header.channels) if _may_be_eeg(each)]
-        sensors = config.artefacts.eog + config.artefacts.emg
+        sensors = options.auxiliary
         eeg = [(index, label) for index, label in chosen if not find(label, sensors)]
         named = dict(enumerate(labels)) | dict(chosen)
         chosen = eeg + [(index, label) for index, label in named.items() if find(label, sensors)]
         if not eeg:
             raise InputError(f"The stream {stream} describes no channel as EEG. Name them with --channels.")
-        unit = options.unit or config.source.unit
+        unit = options.unit
         scales = [unit_option(unit) if unit else microvolts_per(header.channels[i].unit) for i, _ in chosen]
         return cls(
             sfreq=sfreq,

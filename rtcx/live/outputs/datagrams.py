@@ -4,10 +4,10 @@ import socket
 from collections.abc import Callable
 
 from rtcx import markers
+from rtcx._utils.text import printable
 from rtcx.errors import InputError
 from rtcx.live.outputs.message import Message
 from rtcx.live.outputs.plan import Address
-from rtcx.text import printable
 
 
 class DatagramSender:

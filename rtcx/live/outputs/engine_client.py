@@ -10,12 +10,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.text import printable
 from rtcx.live import lsl
 from rtcx.live.discovery import ALL_ANSWER_S, Directory, Header, LslStream, open_inlet
 from rtcx.live.inputs.marker_inlet import ANSWER_S, Marker, MarkerInlet
 from rtcx.live.status import STOPPED, Status
-from rtcx.text import printable
 
 SILENT_S = 3.0
 CONNECTING = "connecting"

@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable
 
 from rtcx import markers
-from rtcx.children import GRACE_S
+from rtcx._utils.children import GRACE_S
 from rtcx.errors import InputError
 from rtcx.live.outputs.plan import ANY_DETECTION
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from rtcx import __version__, markers
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.text import printable
 from rtcx.live import lsl
 from rtcx.live.discovery import ENGINE_SOURCE, LslChannel
 from rtcx.live.outputs.message import CONTROL_CHANNELS, Message
 from rtcx.live.status import Status
-from rtcx.text import printable
 
 # Closing an outlet drops what it has not yet sent.
 DELIVERY_S = 0.3

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 from urllib.parse import urlsplit
 
+from rtcx._utils.text import split_list
 from rtcx.errors import InputError, suggest
 from rtcx.markers import TASKS
-from rtcx.text import split_list
 
 LOOPBACK = "127.0.0.1"
 SCHEMES = ("udp", "osc", "ws")

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from rtcx import markers
-from rtcx.arrays import Floats, defined_mean
+from rtcx._utils.arrays import Floats, defined_mean
 from rtcx.detect.stepping import SteppingDetector, steps_per_hop
 from rtcx.engine.engine import LiveEngine
 from rtcx.engine.hop import Hop, Step

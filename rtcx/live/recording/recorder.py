@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtcx import __version__
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.files.xdf import writer as xdf_writer
 from rtcx.files.xdf.run_log import FORMAT_VERSION, LOG_TYPE
 from rtcx.live import lsl

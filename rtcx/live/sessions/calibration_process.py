@@ -5,12 +5,12 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from rtcx.children import join_parent
+from rtcx._utils.children import join_parent
+from rtcx._utils.storage import write_atomically
 from rtcx.config import Config
 from rtcx.detect.model import Model
 from rtcx.errors import InputError, InputWarning
 from rtcx.files.read import read_recording
-from rtcx.storage import write_atomically
 from rtcx.study.calibration.calibrate import calibrate
 from rtcx.study.scoring.verdict import BETTER, judge_scores, outcome
 

@@ -8,12 +8,12 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
 from rtcx import markers
+from rtcx._utils.text import printable
 from rtcx.live import lsl
 from rtcx.live.discovery import Directory
 from rtcx.live.inputs.marker_inlet import MarkerInlet
 from rtcx.live.outputs.outlets import open_marker_outlet
 from rtcx.live.sessions.cue_schedule import ScheduleStep
-from rtcx.text import printable
 
 POLL_S = 0.02
 STALL_S = 1.0

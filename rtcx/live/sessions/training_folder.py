@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from rtcx import markers
+from rtcx._utils.storage import read_json, write_atomically
 from rtcx.config import Session, Settings
 from rtcx.detect.model import Model
 from rtcx.errors import InputError
@@ -25,7 +26,6 @@ from rtcx.live.sessions.training_plan import (
     TrainingBlock,
     TrainingPlan,
 )
-from rtcx.storage import read_json, write_atomically
 from rtcx.study.scoring.verdict import CHANCE
 
 INDEX_VERSION = 1

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Callable
 from typing import Self
 
-from rtcx.children import Child
+from rtcx._utils.children import Child
 from rtcx.errors import InputError, listed
 from rtcx.live import lsl
 from rtcx.live.outputs.outlets import source_id

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rtcx.children import join_parent
+from rtcx._utils.children import join_parent
 from rtcx.live import lsl
 from rtcx.live.discovery import LslChannel
 from rtcx.live.outputs.outlets import open_outlet

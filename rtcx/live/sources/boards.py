@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
+from rtcx.channels.montage import choose_channels
 from rtcx.errors import InputError, listed, suggest
 from rtcx.live.sources.packet_counter import PacketCounter
-from rtcx.montage import choose_channels
 
 PLAYBACK = "playback:"
 SYNTHETIC = "synthetic"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 
 # The stamps may run this much slower than the nominal rate, as a board's crystal may.
 MOST_DRIFT = 0.005

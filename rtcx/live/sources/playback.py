@@ -7,14 +7,16 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from rtcx import markers, simulate, wireless
-from rtcx.arrays import Floats
+from rtcx import markers
+from rtcx._utils.arrays import Floats
+from rtcx._utils.text import counted
 from rtcx.config import Config
 from rtcx.errors import InputError
 from rtcx.files.recording import BLOCK_VALUES, Recording, sample_onsets
 from rtcx.files.xdf.stored_stamps import StoredStamps, read_stamps
 from rtcx.live.sources.player import Player, Segment
-from rtcx.text import counted
+from rtcx.simulation import wireless
+from rtcx.simulation.subject import CHANNELS, IMAGERY_S, SFREQ, Subject
 
 LONGEST_PAUSE_S = 5.0
 # For a break of unknown length: too long for any reader to bridge.
@@ -35,7 +37,7 @@ def recording_player(recording: Recording, name: str, *, speed: float, float32: 
 
 def simulated_player(config: Config, speed: float = 1.0) -> Player:
     name = f"{config.lsl.prefix}-simulated"
-    return Player(name, simulate.SFREQ, simulate.CHANNELS, speed=speed, simulated=True)
+    return Player(name, SFREQ, CHANNELS, speed=speed, simulated=True)
 
 
 def replayed(
@@ -147,17 +149,17 @@ def simulated(
     *,
     cued: bool = False,
     prompts: deque[str] | None = None,
-    subject: simulate.Subject | None = None,
+    subject: Subject | None = None,
 ) -> Iterator[Segment]:
     """The subject imagines each side put into `prompts`, or without that, a hand every 15 s.
 
     With `cued`, those times are marked by events.
     """
-    subject, random = subject or simulate.Subject(seed), np.random.default_rng(seed)
+    subject, random = subject or Subject(seed), np.random.default_rng(seed)
     sides = (
         str(side) for _ in itertools.count() for side in random.permutation([markers.LEFT, markers.RIGHT])
     )
-    period, imagery = (round(seconds * simulate.SFREQ) for seconds in (CUE_EVERY_S, simulate.IMAGERY_S))
+    period, imagery = (round(seconds * SFREQ) for seconds in (CUE_EVERY_S, IMAGERY_S))
     for count in itertools.count(0, SIMULATED_SAMPLES):
         events = []
         if prompts:

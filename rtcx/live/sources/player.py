@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx.channels.montage import looks_auxiliary
 from rtcx.live import lsl
 from rtcx.live.discovery import LslChannel
 from rtcx.live.inputs.inlet import buffer_seconds
 from rtcx.live.outputs.outlets import open_marker_outlet, open_outlet
-from rtcx.montage import looks_auxiliary
 
 REPLAY_SOURCE = "rtcx-replay:"
 CHUNK_S = 0.02

@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from rtcx import __version__
+from rtcx._utils.progress import Progress, no_progress
+from rtcx._utils.text import counted, split_list
 from rtcx.config import Config
 from rtcx.detect.model import Model
 from rtcx.engine.detector_choice import default_config
@@ -20,8 +22,8 @@ from rtcx.engine.engine import check_config
 from rtcx.engine.projection import Projection
 from rtcx.errors import InputError, check_loaded, warn
 from rtcx.files.recording import Recording
+from rtcx.files.source_options import SourceOptions
 from rtcx.files.write import write_json, write_tsv
-from rtcx.progress import Progress, no_progress
 from rtcx.study.analysis.output_folder import (
     ENDINGS,
     EVENT_COLUMNS,
@@ -36,7 +38,6 @@ from rtcx.study.analysis.summary import pool
 from rtcx.study.core.batch import Outcome, run_batch
 from rtcx.study.core.in_memory import stand_in_path
 from rtcx.study.core.inputs import (
-    ReadOptions,
     Source,
     about,
     absolute,
@@ -44,12 +45,12 @@ from rtcx.study.core.inputs import (
     each_source,
     is_path,
     make_folder,
+    open_source,
     protect,
     with_companions,
 )
 from rtcx.study.core.run_engine import Analysis, run_engine
 from rtcx.study.scoring.trials import as_labels
-from rtcx.text import counted, split_list
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class _AnalysisSettings:
     measures: tuple[str, ...]
     cues: tuple[str, ...]
     idle: tuple[str, ...]
-    reading: ReadOptions
+    reading: SourceOptions
     is_rest: bool = False
 
     def sha256(self) -> str:
@@ -164,7 +165,7 @@ def analyze(
     """
     for given, kind in ((config, Config), (model, Model), (projection, Projection)):
         check_loaded(given, kind)
-    reading = ReadOptions(split_list(channels), sfreq, unit, stream, retime, variables=split_list(variables))
+    reading = SourceOptions(channels, sfreq, unit, stream, variables, retime)
     settings = _AnalysisSettings(
         config, model, projection, split_list(measures), as_labels(cues), as_labels(idle), reading
     )
@@ -220,7 +221,7 @@ def analyze(
 
 
 def _find_inputs(
-    sources: Source | Iterable[Source], reading: ReadOptions, config: Config
+    sources: Source | Iterable[Source], reading: SourceOptions, config: Config
 ) -> tuple[dict[Path, str], dict[Path, Recording]]:
     """Each recording once, with its path as the user would write it; and those that are in memory."""
     names, in_memory = {}, {}
@@ -228,7 +229,7 @@ def _find_inputs(
         if is_path(source):
             names[absolute(source)] = str(source)
         else:
-            recording = reading.open(source, config)
+            recording = open_source(source, config, reading)
             path = stand_in_path(recording)
             names[path], in_memory[path] = str(recording.path), recording
     return names, in_memory
@@ -253,7 +254,7 @@ def _analyze_file(
     path, source, settings, settings_sha256 = item
     model, projection = settings.model, settings.projection
     config = settings.config or default_config(model)
-    recording = settings.reading.open(source, config)
+    recording = open_source(source, config, settings.reading)
     origin = {"path": str(path), "sha256": digest(source), "settings_sha256": settings_sha256}
     stored = recording.stored
     if (
@@ -263,7 +264,7 @@ def _analyze_file(
     ):
         default, config = config, live
         if (config.source, config.artefacts) != (default.source, default.artefacts):
-            recording = settings.reading.open(source, config)
+            recording = open_source(source, config, settings.reading)
         if model is None and stored.get("model"):
             model = Model.from_dict(stored["model"])
         if projection is None and stored.get("projection"):

@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.engine.preprocess import QUALITY_NAMES
 from rtcx.study.core.run_engine import Analysis
 from rtcx.study.html.intervals import around_cues, mean_with_interval

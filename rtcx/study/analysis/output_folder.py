@@ -11,8 +11,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from rtcx._utils.storage import write_atomically
 from rtcx.errors import InputError
-from rtcx.storage import write_atomically
 from rtcx.study.core.in_memory import is_stand_in
 from rtcx.study.core.inputs import digest, stem_of
 

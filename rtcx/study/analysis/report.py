@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from rtcx import markers
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.text import counted
 from rtcx.detect.model import Model
 from rtcx.errors import listed
 from rtcx.files.write import write_json
@@ -21,7 +22,6 @@ from rtcx.study.scoring.baselines import MU_POWER, focus_around
 from rtcx.study.scoring.scores import Trace, trace_of
 from rtcx.study.scoring.trials import Trials, find_trials
 from rtcx.study.scoring.verdict import SCORE_HEADER, SCORES_EXPLAINED, Summary, number, score_rows
-from rtcx.text import counted
 
 MOST_TRACES = 4
 MOST_SEIZURES_LISTED = 200

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtcx import __version__, markers
+from rtcx._utils.text import counted, printable
 from rtcx.detect.model import Model
 from rtcx.engine.engine import describe_detector
 from rtcx.engine.preprocess import QUALITY_NAMES
@@ -43,7 +44,6 @@ from rtcx.study.scoring.verdict import (
     judge_pool,
     score_rows,
 )
-from rtcx.text import counted, printable
 from rtcx.timing.shortfall import POOR_SHARE
 
 SUMMARY_VERSION = 1

@@ -9,28 +9,29 @@ from pathlib import Path
 import numpy as np
 
 from rtcx import __version__
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.progress import Progress, no_progress
+from rtcx._utils.text import counted
 from rtcx.config import Config
 from rtcx.detect.model import MODEL_FORMAT, MODEL_VERSION, Calibration, Model, Weighing
 from rtcx.detect.stepping import step_seconds, tail_probability
 from rtcx.detect.tangent import pack, unpack
 from rtcx.errors import InputError, check_loaded, warn
 from rtcx.files.recording import Recording
+from rtcx.files.source_options import SourceOptions
 from rtcx.markers import LEFT, RIGHT
-from rtcx.progress import Progress, no_progress
 from rtcx.study.calibration.cross_validation import Training
 from rtcx.study.calibration.features import RunFeatures, choose_channels, extract
 from rtcx.study.calibration.labelled import distinct_tasks, label_recordings
 from rtcx.study.calibration.nested import validate
 from rtcx.study.calibration.settings import FALSE_ALARMS, check_false_alarms, check_signal_settings
 from rtcx.study.calibration.task_scores import accuracy, hits_by_task, tasks_told_apart
-from rtcx.study.core.inputs import ReadOptions, Source, each_source
+from rtcx.study.core.inputs import Source, each_source, open_source
 from rtcx.study.scoring.baselines import run_omega
 from rtcx.study.scoring.copies import fingerprint, was_fitted_on
 from rtcx.study.scoring.scores import HIT_SPAN_S, Scores, Targets, Trace, pool_scores, score_trace, trace_of
 from rtcx.study.scoring.trials import Clock, Cues, as_labels
 from rtcx.study.scoring.verdict import BETTER, CUES_ALONE, hits_sentence, judge_scores, outcome
-from rtcx.text import counted, split_list
 
 FEWEST_CUES = 4
 LEAST_BETWEEN_CUES_S = 5.0
@@ -125,11 +126,11 @@ def calibrate(
     check_false_alarms(false_alarms)
     check_loaded(config, Config)
     check_loaded(start_from, Model)
-    reading = ReadOptions(
-        split_list(channels), sfreq, unit, stream, retime=retime, variables=split_list(variables)
-    )
+    reading = SourceOptions(channels, sfreq, unit, stream, variables, retime)
     opened = config or (start_from and start_from.config) or Config()
-    cued, resting = ([reading.open(each, opened) for each in each_source(given)] for given in (sources, rest))
+    cued, resting = (
+        [open_source(each, opened, reading) for each in each_source(given)] for given in (sources, rest)
+    )
     if not cued:
         raise InputError("There is nothing to calibrate on. Give at least one cued recording.")
     labelled = label_recordings(cued, resting, as_labels(cues), as_labels(idle))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve
 
-from rtcx.arrays import Bools, Floats, Ints
+from rtcx._utils.arrays import Bools, Floats, Ints
 from rtcx.detect.evidence import N_RISES, SMOOTHINGS_S, Baselines, Contrasts
 from rtcx.study.calibration.features import RESET, RunFeatures
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtcx.arrays import Floats, Ints
+from rtcx._utils.arrays import Floats, Ints
+from rtcx.channels.montage import find
 from rtcx.files.recording import Recording
-from rtcx.montage import find
 
 BANDS_HZ = {"mu": (8, 13), "beta": (13, 30)}
 WINDOW_S = 1.0

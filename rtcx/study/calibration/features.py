@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rtcx.arrays import Bools, Floats, Ints
+from rtcx._utils.arrays import Bools, Floats, Ints
+from rtcx._utils.progress import Progress
+from rtcx.channels.montage import MOTOR22
 from rtcx.config import Config
 from rtcx.detect.decision import Decision, Detector, Values
 from rtcx.detect.model import MAX_MODEL_CHANNELS, Model
@@ -19,8 +21,6 @@ from rtcx.engine.windows import Windower
 from rtcx.errors import InputError, listed, warn
 from rtcx.files.recording import Recording
 from rtcx.measures.streaming import Layout, Window
-from rtcx.montage import MOTOR22
-from rtcx.progress import Progress
 from rtcx.study.calibration.labelled import Labelled
 from rtcx.study.core.inputs import about
 from rtcx.study.core.run_engine import cuts, feed

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rtcx.arrays import Floats
-from rtcx.montage import head_positions
+from rtcx._utils.arrays import Floats
+from rtcx.channels.montage import head_positions
 from rtcx.study.calibration.erd import BANDS_HZ, LAGS_S, TASK, as_percent
 from rtcx.study.html.intervals import mean_with_interval
 from rtcx.study.html.page import COLOURS, GREY, SKY, new_figure, plot_text

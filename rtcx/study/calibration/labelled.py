@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtcx import markers
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.detect.model import MAX_TASKS
 from rtcx.errors import InputError, listed, warn
 from rtcx.files.recording import Recording

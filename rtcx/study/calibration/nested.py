@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.config import Config
 from rtcx.detect.personal import task_scores, trigger_for
 from rtcx.detect.stepping import step_seconds

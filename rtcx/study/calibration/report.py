@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.text import counted
 from rtcx.detect.model import Model
 from rtcx.engine.detector_choice import default_config
 from rtcx.errors import listed
@@ -23,7 +24,6 @@ from rtcx.study.scoring.verdict import (
     number,
     score_row,
 )
-from rtcx.text import counted
 
 MOST_TASKS = 6
 

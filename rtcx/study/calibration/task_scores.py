@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtrc, ndtr, stdtr
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.detect.personal import leading_task, names_now
 from rtcx.study.calibration.features import NO_BREAK, RunFeatures
 from rtcx.study.scoring.scores import HIT_SPAN_S, Trace

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from rtcx.arrays import Bools, Floats, Ints
+from rtcx._utils.arrays import Bools, Floats, Ints
 from rtcx.detect.evidence import BASELINES_S, N_RISES, SMOOTHINGS_S, Mix
 from rtcx.study.calibration.cross_validation import HeldOut
 from rtcx.study.calibration.features import RunFeatures

@@ -9,20 +9,21 @@ from pathlib import Path
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.progress import Progress, no_progress
+from rtcx._utils.text import split_list
 from rtcx.config import Config
 from rtcx.engine.engine import check_config
 from rtcx.errors import InputError, check_loaded, listed, warn
 from rtcx.files.recording import Recording
+from rtcx.files.source_options import SourceOptions
 from rtcx.files.write import write_tsv
-from rtcx.progress import Progress, no_progress
 from rtcx.study.comparison.design import Design, Entry, design_of, read_design
 from rtcx.study.comparison.file_means import FileMeans, measure_files
 from rtcx.study.comparison.result import Comparison
 from rtcx.study.comparison.tables import Grid, Row
-from rtcx.study.core.inputs import ReadOptions, Source, about, is_path, make_folder, protect
+from rtcx.study.core.inputs import Source, about, is_path, make_folder, open_source, protect
 from rtcx.study.core.stats import Difference, Effect, holm
-from rtcx.text import split_list
 
 MOSTLY_USABLE = 0.5
 REPORT = "report.html"
@@ -102,13 +103,13 @@ def compare(
     """
     check_loaded(config, Config)
     config = config or Config.load("dense")
-    reading = ReadOptions(split_list(channels), sfreq, unit, stream, variables=split_list(variables))
+    reading = SourceOptions(channels, sfreq, unit, stream, variables)
     in_memory: dict[Path, Recording] = {}
     if is_path(table):
         table_path, design = Path(table), read_design(Path(table))
     else:
         table_path = Path("recordings from Python")
-        design, in_memory = design_of(table, partial(reading.open, config=config))
+        design, in_memory = design_of(table, partial(open_source, config=config, options=reading))
     config = config.replace(measures=split_list(measures) or config.measures, detector={"test": "none"})
     if not config.measures:
         raise InputError("The config lists no measure. Name some with --measures.")

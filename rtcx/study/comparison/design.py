@@ -12,13 +12,13 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
+from rtcx._utils.storage import read_small_file
+from rtcx._utils.text import counted, decode_text
 from rtcx.errors import InputError, listed, warn
 from rtcx.files.recording import Recording
 from rtcx.files.workbook import sheets_as_text
-from rtcx.storage import read_small_file
 from rtcx.study.core.in_memory import stand_in_path
 from rtcx.study.core.inputs import Source, absolute, each_source, is_path, recordings_in, stem_of
-from rtcx.text import counted, decode_text
 
 MAX_TABLE_BYTES = 10_000_000
 MAX_CONDITIONS = 20

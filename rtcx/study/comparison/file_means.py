@@ -10,17 +10,18 @@ from pathlib import Path
 import numpy as np
 
 from rtcx import __version__
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.progress import Progress
 from rtcx.config import Config
 from rtcx.engine.measuring import Measuring
 from rtcx.engine.windows import Windower
 from rtcx.errors import InputError, warn
 from rtcx.files.recording import Recording
+from rtcx.files.source_options import SourceOptions
 from rtcx.files.write import write_json
 from rtcx.measures.streaming import Layout
-from rtcx.progress import Progress
 from rtcx.study.core.batch import Outcome, run_batch
-from rtcx.study.core.inputs import ReadOptions, about, digest
+from rtcx.study.core.inputs import about, digest, open_source
 from rtcx.study.core.run_engine import cuts
 
 JOINT = "joint"
@@ -44,7 +45,7 @@ def measure_files(
     names: Mapping[Path, str],
     in_memory: Mapping[Path, Recording],
     config: Config,
-    reading: ReadOptions,
+    reading: SourceOptions,
     cache: Path | None,
     *,
     jobs: int | None,
@@ -83,9 +84,9 @@ def _recall(kept: Path, path: Path) -> FileMeans | None:
     return None
 
 
-def _measure(item: tuple[Path | Recording, Config, ReadOptions], progress: Progress) -> FileMeans:
+def _measure(item: tuple[Path | Recording, Config, SourceOptions], progress: Progress) -> FileMeans:
     path, config, reading = item
-    recording = reading.open(path, config)
+    recording = open_source(path, config, reading)
     sha256 = digest(path)
     layout = Windower(config, recording.sfreq, recording.channels).layout
     measuring = Measuring(config.model_copy(update={"regions": {}}), layout)

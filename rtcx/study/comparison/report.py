@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from rtcx.montage import head_positions
+from rtcx.channels.montage import head_positions
 from rtcx.study.comparison.file_means import BAND_HZ, LOWEST_HZ
 from rtcx.study.comparison.result import Comparison
 from rtcx.study.comparison.tables import EVERY_CHANNEL, Grid, Row

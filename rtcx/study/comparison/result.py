@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.config import Config
 from rtcx.study.comparison.design import Design
 from rtcx.study.comparison.tables import Grid, Row

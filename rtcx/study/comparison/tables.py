@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rtcx.arrays import Bools, Floats, Ints
-from rtcx.montage import find
+from rtcx._utils.arrays import Bools, Floats, Ints
+from rtcx.channels.montage import find
 from rtcx.study.comparison.design import Design
 from rtcx.study.core import stats
 

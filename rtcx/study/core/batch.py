@@ -14,9 +14,9 @@ from functools import partial
 from typing import Any, Generic, TypeVar
 
 from rtcx import __version__
+from rtcx._utils.progress import Progress, no_progress
 from rtcx.errors import InputError, InputWarning, warn
 from rtcx.kernels.compiling import announce_for_workers
-from rtcx.progress import Progress, no_progress
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")

@@ -3,7 +3,6 @@
 import hashlib
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeGuard
 
@@ -13,34 +12,17 @@ from rtcx.files.find import companions, find_recordings
 from rtcx.files.identify import MNE_FOLDERS
 from rtcx.files.read import MneRaw, open_recording
 from rtcx.files.recording import Recording
-from rtcx.limits import check_source_size
+from rtcx.files.source_options import SourceOptions
 from rtcx.study.core.in_memory import content_digest
-from rtcx.units import unit_option
 
 Source = str | Path | Recording | MneRaw
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """The user's options for reading a file."""
-
-    channels: tuple[str, ...] = ()
-    sfreq: float | None = None
-    unit: str | None = None
-    stream: str | None = None
-    retime: bool = False
-    variables: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        if self.sfreq is not None:
-            check_source_size(self.sfreq, 1)
-        if self.unit is not None:
-            unit_option(self.unit)
-
-    def open(self, source: Source, config: Config) -> Recording:
-        if isinstance(source, Recording):
-            return source
-        return open_recording(source, config, **vars(self))
+def open_source(source: Source, config: Config, options: SourceOptions | None = None) -> Recording:
+    """Open a file or an MNE Raw. A `Recording` is already open, and is returned as it is."""
+    if isinstance(source, Recording):
+        return source
+    return open_recording(source, (options or SourceOptions()).with_config(config))
 
 
 def is_path(source: object) -> TypeGuard[str | Path]:

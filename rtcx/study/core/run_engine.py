@@ -8,7 +8,8 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.progress import Progress, no_progress
 from rtcx.config import Config
 from rtcx.detect.model import Model
 from rtcx.engine.engine import Engine
@@ -17,7 +18,6 @@ from rtcx.engine.projection import Projection
 from rtcx.engine.windows import Cut, Windower, missing_from_montage
 from rtcx.errors import InputError, warn
 from rtcx.files.recording import Recording
-from rtcx.progress import Progress, no_progress
 
 
 @dataclass(frozen=True, eq=False)

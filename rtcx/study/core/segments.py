@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rtcx.arrays import Bools, Floats
+from rtcx._utils.arrays import Bools, Floats
 from rtcx.config import Config
 from rtcx.engine.windows import Windower
 from rtcx.errors import warn

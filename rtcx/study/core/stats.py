@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import helmert
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 
 STATE, ELECTRODE, INTERACTION = "state", "electrode", "state:electrode"
 # A sum of squares this far below the data's own is rounding error.

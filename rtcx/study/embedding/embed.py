@@ -7,16 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.progress import Progress, no_progress
+from rtcx.channels.montage import find
 from rtcx.config import Config
 from rtcx.engine.engine import check_config
 from rtcx.engine.projection import MAX_M
 from rtcx.engine.windows import Windower
 from rtcx.errors import InputError, check_loaded, suggest, warn
 from rtcx.files.recording import Recording
-from rtcx.montage import find
-from rtcx.progress import Progress, no_progress
-from rtcx.study.core.inputs import ReadOptions, Source
+from rtcx.study.core.inputs import Source, open_source
 from rtcx.study.core.segments import clean_segments, delay_vectors
 from rtcx.study.embedding.convergence import Convergence
 from rtcx.study.embedding.ica import separate
@@ -94,7 +94,7 @@ def embed(
             f"The cutoff, {cutoff_hz:g} Hz, must lie between 0 and half of signal.sfreq ({sfreq / 2:g} Hz). "
             "Change --cutoff, or use a config with a higher rate, such as `vigilance`."
         )
-    recording = ReadOptions().open(source, config)
+    recording = open_source(source, config)
     channel = _choose_channel(recording, config, channel)
     segments = clean_segments(recording, config, channel)
     m_step = int(np.clip(round(M_STEP * sfreq / PAPER_SFREQ), 2, MAX_M // M_STEPS))

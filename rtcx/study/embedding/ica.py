@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from rtcx.arrays import Bools, Floats
+from rtcx._utils.arrays import Bools, Floats
+from rtcx._utils.progress import Progress
 from rtcx.config import Config
 from rtcx.engine.projection import Projection
 from rtcx.errors import InputError, warn
 from rtcx.files.recording import Recording
 from rtcx.files.write import write_tsv
-from rtcx.progress import Progress
 from rtcx.study.core.segments import clean_segments, delay_vectors
 
 MOST_VECTORS = 15_000

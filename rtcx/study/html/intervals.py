@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 
 
 def mean_with_interval(trials: Floats) -> tuple[Floats, Floats, Floats]:

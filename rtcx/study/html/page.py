@@ -13,8 +13,8 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from rtcx import __version__
-from rtcx.storage import write_atomically
-from rtcx.text import printable
+from rtcx._utils.storage import write_atomically
+from rtcx._utils.text import printable
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rtcx.arrays import Bools, Floats
+from rtcx._utils.arrays import Bools, Floats
 from rtcx.study.scoring.trials import Trials, within
 
 AUC_SPAN_S = (3.0, 5.0)

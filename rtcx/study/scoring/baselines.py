@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx.channels.montage import CENTRAL_ARRAY, find
 from rtcx.config import Config, Signal
 from rtcx.errors import InputError
 from rtcx.files.recording import Recording
 from rtcx.measures import registry
 from rtcx.measures.streaming import Layout
-from rtcx.montage import CENTRAL_ARRAY, find
 from rtcx.study.core.run_engine import Analysis, cuts, run_engine
 
 MU_POWER = "mu_power_fraction"

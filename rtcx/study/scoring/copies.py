@@ -13,11 +13,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx.channels.montage import MOTOR22, find
 from rtcx.detect.model import Model
 from rtcx.errors import warn
 from rtcx.files.recording import Recording
-from rtcx.montage import MOTOR22, find
 
 FREQUENCIES_HZ = np.arange(8, 25, 2)
 STEPS_A_SECOND = 4

@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from rtcx import markers
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.files.recording import Event, Recording
 from rtcx.study.scoring.trials import (
     SAME_MOMENT_S,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 
 # As shares of the period: how far an interval may be off the beat, and a scatter that only a response has.
 OFF_BEAT = 0.25

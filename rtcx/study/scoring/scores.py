@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rtcx.arrays import Bools, Floats, Ints
+from rtcx._utils.arrays import Bools, Floats, Ints
 from rtcx.detect.evidence import Trigger
 from rtcx.files.recording import Recording
 from rtcx.study.core.run_engine import Analysis

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.study.html.page import BLUE, GREY, RED
 from rtcx.study.scoring.scores import Scores, Targets, Trace, score_rest
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtcx import markers
-from rtcx.arrays import Bools, Floats
+from rtcx._utils.arrays import Bools, Floats
 from rtcx.config import Config
 from rtcx.errors import InputError
 from rtcx.files.recording import Recording

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from rtcx._utils.text import counted
 from rtcx.errors import listed
 from rtcx.study.scoring.scores import Scores
-from rtcx.text import counted
 
 SIGNIFICANT = 0.05
 # With thousands of cues, a margin of no use to anyone is significant.

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft, ndimage
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 
 FADE_SHARE = 0.1
 SMOOTHING_BINS = 31

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
 from rtcx.config import Config
 from rtcx.study.html.formatting import label_channels, number, settings_text
 from rtcx.study.html.page import BLUE, GREY, RED, Page, new_figure

@@ -3,12 +3,12 @@
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx._utils.text import counted
 from rtcx.config import Config
 from rtcx.files.write import write_tsv
 from rtcx.study.core.inputs import result_paths
 from rtcx.study.surrogate_test.rows import ALPHA, SurrogateRow
-from rtcx.text import counted
 
 
 @dataclass(frozen=True, eq=False)

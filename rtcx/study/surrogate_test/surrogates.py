@@ -10,21 +10,21 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from rtcx.arrays import Bools, Floats
+from rtcx._utils.arrays import Bools, Floats
+from rtcx._utils.progress import Progress, no_progress
+from rtcx._utils.text import split_list
 from rtcx.config import Config
 from rtcx.engine.engine import check_config
 from rtcx.errors import InputError, check_loaded, listed, warn
 from rtcx.files.recording import Recording
 from rtcx.measures import registry
 from rtcx.measures.streaming import Window
-from rtcx.progress import Progress, no_progress
-from rtcx.study.core.inputs import ReadOptions, Source
+from rtcx.study.core.inputs import Source, open_source
 from rtcx.study.core.segments import Tiles, read_tiles
 from rtcx.study.core.stats import holm
 from rtcx.study.surrogate_test.fourier import close_loop, rounded_like
 from rtcx.study.surrogate_test.result import SurrogateTest
 from rtcx.study.surrogate_test.rows import ALPHA, SurrogateRow
-from rtcx.text import split_list
 
 MAX_SURROGATES = 9999
 WINDOW_SAMPLES = 400
@@ -87,7 +87,7 @@ def surrogates(
     if not 1 <= n_surrogates <= MAX_SURROGATES or seed < 0:
         raise InputError(f"Ask for 1 to {MAX_SURROGATES} surrogates, with a seed of 0 or more.")
     check_loaded(config, Config)
-    recording = ReadOptions().open(source, config or Config())
+    recording = open_source(source, config or Config())
     config = config or _as_recorded(recording)
     config = config.replace(measures=tuple(dict.fromkeys(split_list(measures) or config.measures)))
     check_config(config)

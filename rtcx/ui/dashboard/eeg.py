@@ -11,8 +11,8 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui
 
-from rtcx.arrays import Bools, Floats
-from rtcx.text import printable
+from rtcx._utils.arrays import Bools, Floats
+from rtcx._utils.text import printable
 from rtcx.ui import theme, wording
 from rtcx.ui.dashboard.history import Track, thinned
 

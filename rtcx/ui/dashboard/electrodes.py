@@ -7,8 +7,8 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
+from rtcx._utils.text import printable
 from rtcx.live.status import GOOD, Electrode
-from rtcx.text import printable
 from rtcx.ui import theme, wording
 
 FULL_SCALE_UV = 200.0

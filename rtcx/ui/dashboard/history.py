@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rtcx.arrays import Bools, Floats
+from rtcx._utils.arrays import Bools, Floats
 from rtcx.live.inputs.marker_inlet import Marker
 from rtcx.live.outputs.engine_client import OutletSamples, Update
 from rtcx.live.status import BAD_SIGNAL

@@ -4,7 +4,7 @@ import os
 import socket
 import sys
 
-from rtcx.children import join_parent
+from rtcx._utils.children import join_parent
 from rtcx.live import lsl
 
 _NICENESS = 10

@@ -8,8 +8,8 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from rtcx.montage import head_positions
-from rtcx.text import printable
+from rtcx._utils.text import printable
+from rtcx.channels.montage import head_positions
 from rtcx.ui import theme, wording
 
 _BAR_PX = 30

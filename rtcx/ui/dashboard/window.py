@@ -8,10 +8,10 @@ from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
+from rtcx._utils.text import printable
 from rtcx.live import lsl
 from rtcx.live.outputs.engine_client import CONNECTING, NO_ENGINE, EngineClient, Update
 from rtcx.live.status import STOPPED, Status
-from rtcx.text import printable
 from rtcx.ui import theme, wording
 from rtcx.ui.dashboard.controls import PAUSE_KEY, Controls
 from rtcx.ui.dashboard.electrodes import ElectrodeCards

@@ -3,7 +3,7 @@
 import socket
 from collections import deque
 
-from rtcx.children import join_parent
+from rtcx._utils.children import join_parent
 from rtcx.config import Session
 from rtcx.live import lsl
 from rtcx.live.outputs.engine_client import EngineClient

@@ -10,8 +10,8 @@ from rich.live import Live
 from rich.panel import Panel
 from rich.text import Text
 
+from rtcx._utils.text import printable
 from rtcx.live.status import Status
-from rtcx.text import printable
 from rtcx.ui import wording
 
 _MAX_WIDTH = 100

@@ -11,9 +11,9 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Self, TextIO
 
+from rtcx._utils.text import printable
 from rtcx.live.outputs.engine_client import CONNECTING, NO_ENGINE, EngineClient
 from rtcx.live.status import STOPPED, Status
-from rtcx.text import printable
 from rtcx.ui import wording
 
 REDRAW_S = 0.5

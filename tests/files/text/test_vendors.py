@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from rtcx.channels.montage import are_unlabelled, electrode
 from rtcx.errors import InputError
 from rtcx.files.read import read_recording
-from rtcx.montage import are_unlabelled, electrode
 from tests.files import samples
 from tests.files.samples import UNIX_S, bursts, eeg, read_noting, saved, table
 

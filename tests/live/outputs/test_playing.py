@@ -8,8 +8,8 @@ import pytest
 from websockets.sync.client import connect
 
 import rtcx
-from rtcx import simulate
 from rtcx.live.outputs.plan import OutputPlan
+from rtcx.simulation.subject import CHANNELS, SFREQ, Subject
 from tests.commands import wait_until
 from tests.receivers import KeyWindow, UdpReceiver, chromium, free_port, osc_server, text_of
 from tests.study.cued import QUICK, simulated_session
@@ -30,7 +30,7 @@ def labels(messages):
 def test_a_model_plays_the_game_and_reaches_every_receiver(x_display, lab, sender, name, model, monkeypatch):
     opened, ws_url = [], f"ws://127.0.0.1:{free_port()}"
     monkeypatch.setattr("rtcx.live.outputs.hub._open_in_browser", opened.append)
-    sender.open(name, simulate.CHANNELS, simulate.SFREQ)
+    sender.open(name, CHANNELS, SFREQ)
     sender.open(cues := f"{name}-prompts", ["marker"], 0, "Markers", "string")
     with contextlib.ExitStack() as stack:
         udp, window = stack.enter_context(UdpReceiver()), stack.enter_context(contextlib.closing(KeyWindow()))
@@ -41,11 +41,11 @@ def test_a_model_plays_the_game_and_reaches_every_receiver(x_display, lab, sende
         stack.callback(stalled.close_socket)
         browser = stack.enter_context(chromium())
         browser.get(*opened)
-        subject, sent = simulate.Subject(1), []
+        subject, sent = Subject(1), []
 
         def play(seconds):
-            sent.append(subject.read(round(seconds * simulate.SFREQ)))
-            run.send(sent[-1], simulate.SFREQ)
+            sent.append(subject.read(round(seconds * SFREQ)))
+            run.send(sent[-1], SFREQ)
             udp.messages("control")
 
         def cue(label):
@@ -74,7 +74,7 @@ def test_a_model_plays_the_game_and_reaches_every_receiver(x_display, lab, sende
         assert not browser.get_log("browser")
         run.close()
 
-        offline = rtcx.Engine(CONFIG, simulate.SFREQ, simulate.CHANNELS, model=model)
+        offline = rtcx.Engine(CONFIG, SFREQ, CHANNELS, model=model)
         steps = [each for each in offline.decide(np.hstack(sent)) if isinstance(each, rtcx.Step)]
         count, levels = sum(bool(step.event) for step in steps), udp.messages("control")
         assert [(each["level"], each["direction"]) for each in levels] == [
@@ -94,7 +94,7 @@ def test_a_model_plays_the_game_and_reaches_every_receiver(x_display, lab, sende
 def test_listen_yields_what_the_engine_sends_and_ends_with_it(lab, sender, name, model):
     with pytest.raises(rtcx.InputError, match="No engine"):
         next(rtcx.listen(name, timeout=0.05))
-    sender.open(name, simulate.CHANNELS, simulate.SFREQ)
+    sender.open(name, CHANNELS, SFREQ)
     with UdpReceiver() as udp:
         run = lab(config=CONFIG, model=model, outputs=OutputPlan.parse([udp.url], ())).connect()
         heard = []
@@ -106,10 +106,10 @@ def test_listen_yields_what_the_engine_sends_and_ends_with_it(lab, sender, name,
                 each.have_consumers() for each in (outlets.markers, outlets._status, outlets._control)
             )
         )
-        subject = simulate.Subject(1)
-        run.send(subject.read(3000), simulate.SFREQ)
+        subject = Subject(1)
+        run.send(subject.read(3000), SFREQ)
         subject.imagine("left")
-        run.send(subject.read(1000), simulate.SFREQ)
+        run.send(subject.read(1000), SFREQ)
         sent = udp.messages("control")
         run.until(lambda: len(heard) == len(sent) + len(run.markers))
         run.close()

@@ -13,7 +13,7 @@ from rtcx.live.sessions.cue_schedule import ScheduleStep
 from rtcx.live.sessions.progress import SessionProgress
 from rtcx.live.sessions.training_folder import TrainingFolder
 from rtcx.live.sessions.training_plan import checked_tasks
-from rtcx.simulate import CHANNELS, Subject
+from rtcx.simulation.subject import CHANNELS, Subject
 from tests.files.samples import saved, xdf, xdf_chunks, xdf_header, xdf_markers
 from tests.lab import LABELS, noise
 

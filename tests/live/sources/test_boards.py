@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtcx import Config, InputError, read_recording
+from rtcx.channels.montage import CYTON_WIRING, MOTOR22, poor_montage_warning
 from rtcx.live.sources.boards import find_board
 from rtcx.live.sources.packet_counter import PacketClock, PacketCounter
-from rtcx.montage import CYTON_WIRING, MOTOR22, poor_montage_warning
 from tests.commands import wait_until
 from tests.lab import noise, subscribe
 

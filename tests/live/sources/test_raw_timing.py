@@ -5,11 +5,12 @@ import numpy as np
 import pylsl
 import pytest
 
-from rtcx import simulate, wireless
 from rtcx.errors import InputError
 from rtcx.files.read import read_recording
 from rtcx.files.recording import Recording
 from rtcx.live.sources.playback import over_wireless, replayed_raw, simulated
+from rtcx.simulation import wireless
+from rtcx.simulation.subject import SFREQ
 from tests.commands import wait_until
 from tests.files.samples import saved, xdf, xdf_chunks, xdf_header, xdf_markers
 from tests.lab import LABELS, gather, noise, subscribe
@@ -76,10 +77,10 @@ def test_the_imitated_link_has_bursts_backlogs_that_catch_up_and_short_losses():
 
 
 def test_the_simulated_subject_is_the_same_over_the_link():
-    segments = list(itertools.islice(over_wireless(simulated(3, cued=True), simulate.SFREQ, 3), 80))
+    segments = list(itertools.islice(over_wireless(simulated(3, cued=True), SFREQ, 3), 80))
     data = np.hstack([passage.data for passage in segments])
     whole = np.hstack([passage.data for passage in itertools.islice(simulated(3), 1200)])
-    samples = wireless.deliver(whole.shape[1], simulate.SFREQ, 3).samples[: data.shape[1]]
+    samples = wireless.deliver(whole.shape[1], SFREQ, 3).samples[: data.shape[1]]
     assert np.diff(samples).max() > 1
     np.testing.assert_array_equal(data, whole[:, samples])
     assert [onset for passage in segments for onset, _ in passage.events] == [15, 19, 30, 34]

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from rtcx import InputWarning, Model, Recording, read_recording, simulate
+from rtcx import InputWarning, Model, Recording, read_recording
 from rtcx.files import recording as recording_module
+from rtcx.simulation.subject import CHANNELS, SFREQ, Subject
 from rtcx.study.scoring.copies import are_copies, distinct_recordings, fingerprint, was_fitted_on
 from tests.release import interface, write_files
 from tests.study.cued import simulated_session
@@ -31,7 +32,7 @@ COPIES = {
 def rest(data_or_none):
     if data_or_none:
         return read_recording(data_or_none / "eegmmidb" / "S002R01.edf")
-    return Recording.from_array(simulate.Subject().read(15_000), simulate.SFREQ, simulate.CHANNELS)
+    return Recording.from_array(Subject().read(15_000), SFREQ, CHANNELS)
 
 
 def test_a_copy_is_recognised_however_it_was_processed(rest):
@@ -88,6 +89,6 @@ def test_a_rehearsal_is_left_out_only_beside_a_real_recording():
 
 def test_a_version_1_model_still_knows_its_recording():
     model = Model.load(interface.FILES / "model.json")
-    samples, _ = write_files.simulated(simulate.Subject(1), 3)
+    samples, _ = write_files.simulated(Subject(1), 3)
     assert was_fitted_on(model, Recording.from_array(samples, 125, write_files.CHANNELS))
     assert not was_fitted_on(model, read_recording(interface.RECORDING))

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from pyqtgraph.Qt import QtCore, QtGui, QtTest, QtWidgets
 
+from rtcx.channels.montage import MOTOR22
 from rtcx.live.inputs.electrodes import ElectrodeWatch
 from rtcx.live.inputs.marker_inlet import Marker
 from rtcx.live.outputs.engine_client import OutletSamples, Update
 from rtcx.live.status import Status
-from rtcx.montage import MOTOR22
 from rtcx.ui import theme
 from rtcx.ui.dashboard.window import Dashboard
 from tests.commands import wait_until

@@ -1,7 +1,7 @@
 import pytest
 
+from rtcx.channels.units import amplitude_warning, microvolts_per, unit_option
 from rtcx.errors import InputError
-from rtcx.units import amplitude_warning, microvolts_per, unit_option
 
 SPELLINGS = {
     1.0: ["uV", "\u00b5V", "\u03bcV", "microvolts", " MicroVolt ", "-6", "ÂµV"],

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
+from rtcx._utils.text import decode_text
 from rtcx.errors import InputError
-from rtcx.text import decode_text
 
 
 def read_small_file(path: Path, most_bytes: int, remedy: str) -> bytes:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rtcx.arrays import Floats
+from rtcx._utils.arrays import Floats
+from rtcx.channels.montage import MOTOR22
 from rtcx.markers import FEET, LEFT, RIGHT
-from rtcx.montage import MOTOR22
 
 SFREQ = 250.0
 CHANNELS = (*MOTOR22, "EOG", "EMG")

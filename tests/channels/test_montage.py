@@ -1,7 +1,6 @@
 import pytest
 
-from rtcx.errors import InputError
-from rtcx.montage import (
+from rtcx.channels.montage import (
     are_unlabelled,
     choose_channels,
     electrode,
@@ -9,6 +8,7 @@ from rtcx.montage import (
     looks_auxiliary,
     match_montage,
 )
+from rtcx.errors import InputError
 
 
 def test_a_site_is_found_in_its_usual_spellings():

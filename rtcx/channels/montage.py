@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from rtcx import biosemi
+from rtcx.channels import biosemi
 from rtcx.errors import InputError, listed
 
 CENTRAL_ARRAY = (

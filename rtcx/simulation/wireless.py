@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtcx.arrays import Floats, Ints
+from rtcx._utils.arrays import Floats, Ints
 
 _BURST_S = (0.42, 0.54)
 _CHUNK_S = 0.04

@@ -5,8 +5,9 @@ import mne
 import numpy as np
 import pytest
 
-from rtcx import Config, Engine, InputError, biosemi, read_recording
-from rtcx.montage import MOTOR22, choose_channels, match_montage
+from rtcx import Config, Engine, InputError, read_recording
+from rtcx.channels import biosemi
+from rtcx.channels.montage import MOTOR22, choose_channels, match_montage
 from tests.commands import rtcx
 
 SOCKETS = [f"{bank}{number}" for bank in "ABCD" for number in range(1, 33)]

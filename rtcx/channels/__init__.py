@@ -1,0 +1,1 @@
+"""Channel names, positions and units."""

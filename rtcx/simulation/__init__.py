@@ -1,0 +1,1 @@
+"""The simulated subject and the simulated radio link, for demos and tests."""
