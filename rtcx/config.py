@@ -61,7 +61,7 @@ class Windows(Settings):
     hop_s: Positive = 1.0
 
 
-class Detection(Settings):
+class DetectorSettings(Settings):
     test: Literal["step", "sections", "sustained", "none"] = "step"
     measure: str = "omega"
     channels: Names = ()
@@ -111,7 +111,9 @@ class Artefacts(Settings):
     muscle_ratio: float = Field(default=3.0, gt=1)
 
 
-class Session(Settings):
+class SessionTiming(Settings):
+    """The table [session]. Only the keys that a config sets replace a protocol's own values."""
+
     blocks: int = Field(default=3, ge=1, le=1000)
     cues_per_block: int = Field(default=6, ge=1, le=1000)
     interval_s: Seconds = 15.0
@@ -135,6 +137,10 @@ class Session(Settings):
         return self
 
 
+class OutputSettings(Settings):
+    late_s: Positive = 2.0
+
+
 class Lsl(Settings):
     prefix: str = Field(default="rtcx", min_length=1, max_length=100)
 
@@ -147,14 +153,15 @@ class Config(Settings):
     measures: Names = ("omega", "omega_spatial", "omega_temporal", "sample_entropy")
     signal: Signal = Field(default_factory=Signal)
     window: Windows = Field(default_factory=Windows)
-    detector: Detection = Field(default_factory=Detection)
+    detector: DetectorSettings = Field(default_factory=DetectorSettings)
     parameters: dict[str, dict[str, Any]] = Field(default_factory=dict)
     regions: dict[str, Names] = Field(default_factory=dict)
     quality: Quality = Field(default_factory=Quality)
     link: Link = Field(default_factory=Link)
     source: Source = Field(default_factory=Source)
     artefacts: Artefacts = Field(default_factory=Artefacts)
-    session: Session = Field(default_factory=Session)
+    session: SessionTiming = Field(default_factory=SessionTiming)
+    outputs: OutputSettings = Field(default_factory=OutputSettings)
     lsl: Lsl = Field(default_factory=Lsl)
 
     def __init__(self, **settings: Any) -> None:
@@ -175,7 +182,7 @@ class Config(Settings):
 
     def replace(self, **changes: Any) -> "Config":
         """A validated copy. A dict changes only the keys that it names in that table."""
-        settings = self.model_dump()
+        settings = self.model_dump() | {"session": self.session.model_dump(exclude_unset=True)}
         for key, value in changes.items():
             old = settings.get(key)
             settings[key] = old | value if isinstance(old, dict) and isinstance(value, dict) else value

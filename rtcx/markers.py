@@ -22,6 +22,14 @@ BLOCK_END = "block/end"
 REST_START = "rest/start"
 REST_END = "rest/end"
 SESSION_END = "session/end"
+HOLD = "session/hold"
+CONTINUE = "session/continue"
+REJECTED = "trial/rejected"
+"""Carries the timestamp of the cue of the trial that the operator rejected."""
+ARMED = "operator/armed"
+DISARMED = "operator/disarmed"
+NOTE = "note/"
+LATE = "late/"
 SIGNAL_LOST = "signal/lost"
 SIGNAL_GAP = "signal/gap"
 SIGNAL_BACK = "signal/back"
@@ -44,6 +52,7 @@ CODES = {
     "movement/right": 20003,
     ALARM: 20004,
     "movement/feet": 20005,
+    LATE + MOVEMENT: 20006,
     "artefact/blink": 20011,
     "artefact/muscle": 20012,
     SIGNAL_LOST: 20021,
@@ -53,6 +62,8 @@ CODES = {
     QUALITY_BAD: 20025,
     QUALITY_GOOD: 20026,
     RECORDING_FAILED: 20027,
+    ARMED: 20031,
+    DISARMED: 20032,
     "hand/left": 20101,
     "hand/right": 20102,
     ATTEMPT: 20103,
@@ -68,6 +79,9 @@ CODES = {
     "task/idle": 20122,
     REST_START: 20123,
     REST_END: 20124,
+    HOLD: 20125,
+    CONTINUE: 20126,
+    REJECTED: 20127,
 }
 OTHER_CODE = 20999
 _ENGINE_CODES = range(20001, 20100)
@@ -116,8 +130,10 @@ def cue_task(label: str) -> str | None:
 
 
 def is_engine_marker(label: str) -> bool:
-    """Whether an engine says this of its own accord: a detection, a fault or a recovery."""
-    return CODES.get(meaning(label), 0) in _ENGINE_CODES or label.startswith(f"{MOVEMENT}/")
+    """Return whether only an engine may send this: a detection, a fault or a change of controls."""
+    return CODES.get(meaning(label), 0) in _ENGINE_CODES or label.startswith(
+        (f"{MOVEMENT}/", LATE, "operator/")
+    )
 
 
 def code(label: str) -> int:

@@ -51,6 +51,15 @@ Variables = Annotated[
     str | None,
     Option("--variables", metavar="LIST", help="The parts of a MATLAB file: data=eeg,sfreq=fs,events=trig."),
 ]
+FalseAlarms = Annotated[
+    float | None,
+    Option(
+        "--false-alarms", metavar="RATE", help="Sensitivity, in expected false alarms per minute at rest."
+    ),
+]
+Bad = Annotated[
+    list[str] | None, Option("--bad", metavar="CHANNEL", help="Exclude this electrode. Repeatable.")
+]
 Headless = Annotated[bool, Option("--headless", help="Open no window; show a terminal view.")]
 Duration = Annotated[
     float | None, Option("--duration", metavar="SECONDS", min=0, help="Stop after this long.")

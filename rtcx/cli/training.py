@@ -13,13 +13,14 @@ from rtcx.cli.live_session import open_cues, start_session
 from rtcx.cli.output import progress, say
 from rtcx.cli.trainer import CALIBRATION_REPORT, Trainer
 from rtcx.detect.model import Model
+from rtcx.engine.controls import check_false_alarms
 from rtcx.errors import InputError
 from rtcx.live.run_plan import RunPlan
 from rtcx.live.sessions.cue_schedule import TRAIN
 from rtcx.live.sessions.training_folder import FITTED_MODEL, NO_RHYTHM, START_MODEL, TESTED, TrainingFolder
 from rtcx.live.sessions.training_plan import checked_tasks
 from rtcx.simulation.subject import Subject
-from rtcx.study.calibration.settings import FALSE_ALARMS, check_false_alarms, check_signal_settings
+from rtcx.study.calibration.settings import FALSE_ALARMS, check_signal_settings
 from rtcx.study.scoring.verdict import BETTER, CHANCE, SIMULATED, judge_scores, outcome
 
 

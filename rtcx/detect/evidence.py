@@ -123,21 +123,22 @@ class Baselines:
 
 
 class Trigger:
-    """One detection for each rise through the threshold, outside the refractory time."""
+    """Fire once for each rise of the evidence through the threshold, outside the refractory time."""
 
-    def __init__(self, threshold: float, refractory_s: float) -> None:
-        self._threshold, self._refractory_s = threshold, refractory_s
+    def __init__(self, refractory_s: float) -> None:
+        self._refractory_s = refractory_s
         self._free_at = -math.inf
-        self._is_armed = False
+        self._low_evidence = math.nan
 
-    def disarm(self) -> None:
-        """After a break, evidence that is already high may owe that to the break."""
-        self._is_armed = False
+    def interrupt(self) -> None:
+        """Wait for the evidence to fall first. After a break, high evidence may be due to the break."""
+        self._low_evidence = math.nan
 
-    def update(self, time: float, evidence: float) -> bool:
-        if not evidence > self._threshold:
-            self._is_armed = not math.isnan(evidence)
-        elif self._is_armed and time >= self._free_at:
-            self._is_armed, self._free_at = False, time + self._refractory_s
+    def update(self, time: float, evidence: float, threshold: float) -> bool:
+        # The earlier evidence is compared with the present threshold, so lowering that fires nothing.
+        if not evidence > threshold:
+            self._low_evidence = evidence
+        elif self._low_evidence <= threshold and time >= self._free_at:
+            self._low_evidence, self._free_at = math.nan, time + self._refractory_s
             return True
         return False

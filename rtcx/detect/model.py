@@ -14,7 +14,7 @@ from rtcx.config import Config, Settings, Signal, Windows
 from rtcx.detect.decision import Detector
 from rtcx.detect.evidence import N_RISES, SMOOTHINGS_S, Mix
 from rtcx.detect.personal import PersonalDetector
-from rtcx.detect.stepping import threshold_for
+from rtcx.detect.stepping import Sensitivity, threshold_for
 from rtcx.detect.tangent import M, TangentSpace, unpack
 from rtcx.detect.version1 import Version1Detector
 from rtcx.errors import InputError, listed
@@ -22,10 +22,12 @@ from rtcx.markers import LEFT, RIGHT, TASK_NAME
 from rtcx.measures.streaming import Layout
 
 MODEL_FORMAT: Final = "rtcx-model"
-MODEL_VERSION: Final = 2
+MODEL_VERSION: Final = 3
 MAX_MODEL_BYTES = 4_000_000
 MAX_MODEL_CHANNELS = 22
 MAX_TASKS = 6
+TYPICAL_SLOPE = 0.6
+"""Stands in for `threshold_slope` in models of versions 1 and 2, which do not store it."""
 _REMEDY = "Make one with `rtcx calibrate`."
 
 Row = tuple[Annotated[float, Field(ge=-1e30, le=1e30)], ...]
@@ -42,7 +44,7 @@ class Calibration(Settings):
     n_cues: int
     hit_rate: float
     chance_rate: float
-    false_alarms_asked: float
+    false_alarms_asked: float = Field(gt=0)
     false_alarms_per_minute: float | None
     false_alarms_at_rest: float
     auc: float | None
@@ -54,7 +56,7 @@ class Calibration(Settings):
 
 
 class Weighing(Settings):
-    """How a version 2 model turns its scores into evidence, and into a task."""
+    """How a model of version 2 or later turns its scores into evidence, and into a task."""
 
     rises: Annotated[Row, Field(min_length=N_RISES, max_length=N_RISES)]
     leanings: Annotated[Row, Field(min_length=len(SMOOTHINGS_S), max_length=len(SMOOTHINGS_S))]
@@ -67,11 +69,13 @@ class Model(Settings):
     """A personal detector, from `rtcx calibrate`. Give it to `Engine` as `model`."""
 
     format: Literal["rtcx-model"]
-    version: Literal[1, 2]
+    version: Literal[1, 2, 3]
     channels: tuple[str, ...] = Field(min_length=1, max_length=MAX_MODEL_CHANNELS)
     signal: Signal
     window: Windows
     alpha: float = Field(gt=0, lt=1)
+    threshold_slope: float = Field(default=TYPICAL_SLOPE, ge=0, le=100)
+    """How far the threshold rises when the accepted rate of false alarms is divided by e."""
     calibration: Calibration
     fingerprints: tuple[str, ...]
     config: Config | None = Field(default=None, repr=False)
@@ -96,7 +100,7 @@ class Model(Settings):
             if len(numbers) != n_features:
                 raise ValueError(f"{name} has {len(numbers)} numbers, not {n_features}")
         if (self.weighing is None) != (self.version == 1):
-            raise ValueError("weighing belongs in every model of version 2, and in no other")
+            raise ValueError("weighing belongs in every model from version 2 on, and in no other")
         if self.weighing and not set(self.weighing.named) <= set(self.task_weights):
             raise ValueError("a task that it names has no weights")
         values = np.linalg.eigvalsh(unpack(np.array(self.reference)))
@@ -130,7 +134,7 @@ class Model(Settings):
     def from_dict(cls, content: Any) -> Model:
         if not isinstance(content, dict) or content.get("format") != MODEL_FORMAT:
             raise InputError(f"This is not an rtcx model. {_REMEDY}")
-        if content.get("version") not in (1, MODEL_VERSION):
+        if content.get("version") not in range(1, MODEL_VERSION + 1):
             raise InputError(
                 f"The model's version is {content.get('version')!r:.20}, and this rtcx reads versions "
                 f"1 to {MODEL_VERSION}. Upgrade rtcx, or calibrate again."
@@ -173,15 +177,16 @@ class Model(Settings):
                 "Use the cap and the --config that it was calibrated with, or calibrate again."
             )
         space = TangentSpace(unpack(np.array(self.reference)))
+        sensitivity = Sensitivity(self.alpha, self.calibration.false_alarms_asked, self.threshold_slope)
         if not (weighing := self.weighing):
             weights = np.array([self.weights, self.side_weights or self.weights])
             return Version1Detector(
-                layout, self.channels, self.alpha, refractory_s, space, weights, self.side_threshold
+                layout, self.channels, sensitivity, refractory_s, space, weights, self.side_threshold
             )
         return PersonalDetector(
             layout,
             self.channels,
-            self.alpha,
+            sensitivity,
             refractory_s,
             space,
             np.array([self.weights, *self.task_weights.values()]),

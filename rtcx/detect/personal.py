@@ -8,7 +8,7 @@ import numpy as np
 from rtcx._utils.arrays import Bools, Floats
 from rtcx.detect.decision import Decision, Values
 from rtcx.detect.evidence import Baselines, Contrasts, Mix, RunningQuantile, Trigger
-from rtcx.detect.stepping import StepDecision, SteppingDetector, step_seconds, tail_probability
+from rtcx.detect.stepping import Sensitivity, SteppingDetector, step_seconds
 from rtcx.detect.tangent import TangentSpace, lagged_gram
 from rtcx.measures.streaming import Layout, Window
 
@@ -46,9 +46,9 @@ class Features:
         return features, bool(power > BURST_RATIO * self._usual_power.update(power))
 
 
-def trigger_for(layout: Layout, threshold: float, refractory_s: float) -> Trigger:
+def trigger_for(layout: Layout, refractory_s: float) -> Trigger:
     """A hop has room for one event, so detections are at least a hop apart."""
-    return Trigger(threshold, max(refractory_s, layout.hop / layout.sfreq))
+    return Trigger(max(refractory_s, layout.hop / layout.sfreq))
 
 
 def task_scores(contrasts: Contrasts) -> Floats:
@@ -72,7 +72,7 @@ class PersonalDetector(SteppingDetector):
         self,
         layout: Layout,
         channels: Sequence[str],
-        alpha: float,
+        sensitivity: Sensitivity,
         refractory_s: float,
         space: TangentSpace,
         weights: Floats,
@@ -80,30 +80,30 @@ class PersonalDetector(SteppingDetector):
         tasks: Sequence[str | None],
         task_scale: float,
     ) -> None:
-        super().__init__(layout, channels, alpha)
+        super().__init__(layout, channels, sensitivity)
         self.step_samples = span_samples(layout)
         self._weights, self._mix, self._tasks, self._task_scale = weights, mix, tasks, task_scale
         self._named = [index for index, task in enumerate(tasks) if task]
         self._features = Features(layout, space)
         self._baselines = Baselines(step_seconds(layout))
-        self._trigger = trigger_for(layout, self.threshold, refractory_s)
+        self._trigger = trigger_for(layout, refractory_s)
         self._highest = math.nan
         self._unnamed_since: float | None = None
 
-    def step(self, window: Window, time: float, phase: int) -> StepDecision | None:
-        if not self.can_decide(window, {}):
+    def step(self, window: Window, time: float, phase: int) -> Decision | None:
+        if not self._is_usable(window):
             self._interrupt()
             return None
         good = window.good[self._picks]
         features, is_burst = self._features.update(window.data[self._picks], good)
         contrasts = self._baselines.update(self._weights @ features, good, is_burst=is_burst)
         evidence = math.nan if contrasts is None else float(self._mix.evidence(contrasts))
-        fires = self._trigger.update(time, evidence)
+        fires = self._trigger.update(time, evidence, self.threshold)
         if evidence > self._highest or math.isnan(self._highest):
             self._highest = evidence
         if contrasts is None or not self._named:
             self._unnamed_since = None
-            return StepDecision(evidence, fires)
+            return self._decision(evidence, fires)
         scores = task_scores(contrasts) / self._task_scale
         odds = np.exp(scores[self._named] - scores[self._named].max())
         shares = zip(filter(None, self._tasks), (odds / odds.sum()).tolist(), strict=True)
@@ -111,14 +111,12 @@ class PersonalDetector(SteppingDetector):
         leading = None
         if self._unnamed_since is not None and names_now(time - self._unnamed_since, phase):
             self._unnamed_since, leading = None, leading_task(scores)
-        return StepDecision(evidence, fires, tuple(shares), None if leading is None else self._tasks[leading])
+        task = None if leading is None else self._tasks[leading]
+        return self._decision(evidence, fires)._replace(shares=tuple(shares), task=task)
 
-    def decide(self, window: Window, values: Values) -> Decision:
+    def decide(self, window: Window, values: Values, time: float) -> Decision | None:
         highest, self._highest = self._highest, math.nan
-        return Decision(tail_probability(highest), highest)
-
-    def skip(self) -> None:
-        self._highest = math.nan
+        return self._decision(highest) if self._is_usable(window) else None
 
     def resume(self) -> None:
         self._highest = math.nan
@@ -130,5 +128,5 @@ class PersonalDetector(SteppingDetector):
         self._baselines.reset()
 
     def _interrupt(self) -> None:
-        self._trigger.disarm()
+        self._trigger.interrupt()
         self._unnamed_since = None

@@ -1,13 +1,12 @@
-"""What every personal detector shares: it looks at the signal several times a hop."""
+"""What all calibrated detectors share: ten decisions a second, and a threshold on their evidence."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
 from rtcx._utils.arrays import Bools
-from rtcx.detect.decision import Detector, Values
+from rtcx.detect.decision import Decision, Detector
 from rtcx.measures.streaming import Layout, Window
 
 STEPS_PER_S = 10
@@ -15,6 +14,7 @@ ESSENTIAL = ("C3", "C4")
 CHANNELS_PER_SPARE = 6
 # The level is then 0.1 where the evidence is 0, as at rest, and 0.9 at twice the threshold.
 _LEVEL_SLOPE = math.log(3)
+MIN_THRESHOLD = 0.1
 
 
 def steps_per_hop(layout: Layout) -> int:
@@ -39,35 +39,44 @@ def threshold_for(alpha: float) -> float:
     return -NormalDist().inv_cdf(alpha)
 
 
-class StepDecision(NamedTuple):
-    evidence: float = math.nan
-    fires: bool = False
-    shares: tuple[tuple[str, float], ...] = ()
-    """For each task that the model names, how much the signal looks like it. They sum to 1."""
-    task: str | None = None
-    """The task of the latest detection, at the step that names it."""
+class Sensitivity(NamedTuple):
+    """How a model's threshold depends on the false alarms per minute that are accepted."""
+
+    alpha: float
+    """The p-value of the calibrated threshold."""
+    false_alarms: float
+    """The rate that it was calibrated for."""
+    slope: float
+    """How far the threshold rises when the rate is divided by e."""
+
+    def threshold(self, rate: float) -> float:
+        calibrated = threshold_for(self.alpha)
+        return max(
+            calibrated + self.slope * math.log(self.false_alarms / rate), min(calibrated, MIN_THRESHOLD)
+        )
 
 
 class SteppingDetector(Detector):
-    """Decides in `step`, by its own rule. `decide` only sums up the steps for the hop."""
+    """A detector that decides in `step`. Its `decide` only sums up the steps of the hop."""
 
-    step_samples: int
-    """How much signal a step needs."""
+    threshold: float
 
-    def __init__(self, layout: Layout, channels: Sequence[str], alpha: float) -> None:
-        self.alpha, self.threshold = alpha, threshold_for(alpha)
-        self._channels = channels
+    def __init__(self, layout: Layout, channels: Sequence[str], sensitivity: Sensitivity) -> None:
+        self._channels, self._sensitivity = channels, sensitivity
         self._picks = [layout.channels.index(name) for name in channels]
         self.inputs = tuple(self._picks)
+        self.set_false_alarms(None)
 
-    def can_decide(self, window: Window, values: Values) -> bool:
+    def set_false_alarms(self, rate: float | None) -> None:
+        self.false_alarms = rate or self._sensitivity.false_alarms
+        self.threshold = self._sensitivity.threshold(self.false_alarms)
+        is_calibrated = self.false_alarms == self._sensitivity.false_alarms
+        self.alpha = self._sensitivity.alpha if is_calibrated else tail_probability(self.threshold)
+
+    def _is_usable(self, window: Window) -> bool:
         return is_usable(self._channels, window.good[self._picks])
 
-    @abstractmethod
-    def step(self, window: Window, time: float, phase: int) -> StepDecision | None:
-        """None if the signal is bad. `phase` counts the steps since a hop: 0 if this ends one."""
-
-    def level(self, evidence: float) -> float:
-        """From 0 to 1, with 0.5 at the threshold."""
+    def _decision(self, evidence: float, fires: bool = False) -> Decision:
         excess = (evidence - self.threshold) / max(self.threshold, 1.0)
-        return 0.0 if math.isnan(excess) else (1 + math.tanh(_LEVEL_SLOPE * excess)) / 2
+        level = 0.0 if math.isnan(excess) else (1 + math.tanh(_LEVEL_SLOPE * excess)) / 2
+        return Decision(tail_probability(evidence), evidence, fires, level=level)

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 from scipy.special import stdtr
 
-from rtcx.config import Detection
+from rtcx.config import DetectorSettings
 
 
 class SustainedTest:
@@ -19,7 +19,7 @@ class SustainedTest:
     lasted `history` hops, the new level is taken as normal and the baseline starts again.
     """
 
-    def __init__(self, settings: Detection) -> None:
+    def __init__(self, settings: DetectorSettings) -> None:
         self._settings = settings
         self._sign = 1.0 if settings.direction == "rise" else -1.0
         self._baseline: deque[float] = deque(maxlen=settings.history)

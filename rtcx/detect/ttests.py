@@ -6,12 +6,12 @@ from collections import deque
 from scipy.special import stdtr
 
 from rtcx._utils.arrays import Floats
-from rtcx.config import Detection
+from rtcx.config import DetectorSettings
 
 UNDECIDED = (math.nan, math.nan)
 
 
-def _sign(settings: Detection) -> int:
+def _sign(settings: DetectorSettings) -> int:
     return -1 if settings.direction == "dip" else 1
 
 
@@ -21,7 +21,7 @@ class StepTest:
     Overlapping windows make the values almost identical, but their steps nearly independent.
     """
 
-    def __init__(self, settings: Detection) -> None:
+    def __init__(self, settings: DetectorSettings) -> None:
         self._sign = _sign(settings)
         self._min_history = settings.min_history
         self._squares: deque[float] = deque(maxlen=settings.history)
@@ -60,7 +60,7 @@ class SectionsTest:
     Those values are far from independent, so its p-values are far too small.
     """
 
-    def __init__(self, settings: Detection) -> None:
+    def __init__(self, settings: DetectorSettings) -> None:
         self._sign = _sign(settings)
         self._last: Floats | None = None
 

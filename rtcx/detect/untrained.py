@@ -16,36 +16,34 @@ from rtcx.errors import InputError, listed
 from rtcx.markers import ALARM
 from rtcx.measures.streaming import Layout, Stream, Window
 
+MAX_ALPHA = 0.5
 _TESTS = {"step": StepTest, "sections": SectionsTest, "sustained": SustainedTest}
 
 
 class NoDetector(Detector):
-    """Measures only. A hop is valid while any channel is good."""
+    """Detect nothing, for a run that only measures. A hop is valid while any channel is good."""
 
-    alpha = 0.0
-    inputs = ()
-
-    def can_decide(self, window: Window, values: Values) -> bool:
-        return bool(window.good.any())
-
-    def decide(self, window: Window, values: Values) -> Decision:
-        return Decision()
-
-    def skip(self) -> None:
-        """Nothing is remembered."""
-
-    reset = skip
+    def decide(self, window: Window, values: Values, time: float) -> Decision | None:
+        return Decision() if window.good.any() else None
 
 
 class MeasureDetector(Detector):
-    """Tests one measure. A per-channel one is averaged over `inputs`, or with none over the good channels."""
+    """Apply a statistical test to one measure, and detect where p is below alpha.
+
+    A per-channel measure is averaged over `inputs`, or over the good channels if there are no inputs.
+    """
 
     def __init__(
-        self, config: Config, layout: Layout, stream: Stream, hop_span: Callable[[], Floats]
+        self,
+        config: Config,
+        layout: Layout,
+        refractory_s: float,
+        stream: Stream,
+        hop_span: Callable[[], Floats],
     ) -> None:
-        settings = config.detector
-        self.alpha = settings.alpha
+        self._settings = settings = config.detector
         self.inputs = _inputs(config, layout, stream)
+        self.measures = (settings.measure,)
         if settings.test == "sustained":
             self.label = ALARM
         if settings.test == "sections" and (type(stream).trace is Stream.trace or layout.hop < 2):
@@ -53,25 +51,37 @@ class MeasureDetector(Detector):
                 "The sections test needs omega or omega_spatial, and a hop of 2 samples or more. "
                 f'For {settings.measure}, set detector.test = "step".'
             )
-        self._measure = settings.measure
         self._test: Any = _TESTS[settings.test](settings)
         self._stream, self._hop_span = stream, hop_span if settings.test == "sections" else None
         self._averaged: tuple[int, ...] = ()
+        self._refractory_s, self._fired_at = refractory_s, -math.inf
+        self._hop_s = layout.hop / layout.sfreq
+        # The hops after a detection that cannot fire, because they fall within its refractory time.
+        self._n_blocked = max(math.ceil(refractory_s / self._hop_s) - 1, 0)
+        self.set_false_alarms(None)
 
-    def can_decide(self, window: Window, values: Values) -> bool:
-        return super().can_decide(window, values) and math.isfinite(self._read(values)[0])
-
-    def decide(self, window: Window, values: Values) -> Decision:
+    def decide(self, window: Window, values: Values, time: float) -> Decision | None:
         value, averaged = self._read(values)
+        if not (math.isfinite(value) and all(window.good[index] for index in self.inputs)):
+            self._test.skip()
+            return None
         if averaged != self._averaged:
             # A channel that drops out of the mean moves it, and that is no event.
             self._averaged = averaged
             self._test.skip()
-        tested = self._stream.trace(self._hop_span()) if self._hop_span else value
-        return Decision(*self._test.update(tested))
+        p, evidence = self._test.update(self._stream.trace(self._hop_span()) if self._hop_span else value)
+        if fires := p < self.alpha and time - self._fired_at >= self._refractory_s:
+            self._fired_at = time
+        return Decision(p, evidence, fires)
 
-    def skip(self) -> None:
-        self._test.skip()
+    def set_false_alarms(self, rate: float | None) -> None:
+        """At rest, a detection follows the blocked hops of the one before after 1 / alpha hops on average."""
+        self.alpha = self._settings.alpha
+        if self._settings.test == "step":
+            hops_per_minute = 60 / self._hop_s
+            if rate is not None:
+                self.alpha = 1 / max(hops_per_minute / rate - self._n_blocked, 1 / MAX_ALPHA)
+            self.false_alarms = rate or hops_per_minute / (self._n_blocked + 1 / self.alpha)
 
     def resume(self) -> None:
         self._test.resume()
@@ -80,7 +90,7 @@ class MeasureDetector(Detector):
         self._test.reset()
 
     def _read(self, values: Values) -> tuple[float, tuple[int, ...]]:
-        value = values[self._measure]
+        value = values[self._settings.measure]
         if not isinstance(value, np.ndarray):
             return value, ()
         averaged = self.inputs or tuple(np.flatnonzero(np.isfinite(value)).tolist())

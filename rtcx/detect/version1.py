@@ -8,7 +8,7 @@ import numpy as np
 
 from rtcx._utils.arrays import Floats
 from rtcx.detect.decision import Decision, Values
-from rtcx.detect.stepping import StepDecision, SteppingDetector, steps_per_hop, tail_probability
+from rtcx.detect.stepping import Sensitivity, SteppingDetector, steps_per_hop, tail_probability
 from rtcx.detect.tangent import TangentSpace, lagged_gram
 from rtcx.markers import LEFT, RIGHT
 from rtcx.measures.streaming import Layout, Window
@@ -55,13 +55,13 @@ class Version1Detector(SteppingDetector):
         self,
         layout: Layout,
         channels: Sequence[str],
-        alpha: float,
+        sensitivity: Sensitivity,
         refractory_s: float,
         space: TangentSpace,
         weights: Floats,
         side_threshold: float | None,
     ) -> None:
-        super().__init__(layout, channels, alpha)
+        super().__init__(layout, channels, sensitivity)
         self.step_samples = layout.window
         self._span = min(layout.window, round(SPAN_S * layout.sfreq))
         self._lag = max(1, round(LAG_S * layout.sfreq))
@@ -71,9 +71,9 @@ class Version1Detector(SteppingDetector):
         self._refractory_s, self._last_event_s = refractory_s, -math.inf
         self._evidence = math.nan
 
-    def step(self, window: Window, time: float, phase: int) -> StepDecision | None:
+    def step(self, window: Window, time: float, phase: int) -> Decision | None:
         good, last_good = window.good[self._picks], self._last_good.pop(phase, None)
-        if not self.can_decide(window, {}):
+        if not self._is_usable(window):
             return None
         self._last_good[phase] = good.tobytes()
         # A channel that drops out or comes back moves the score, and that is no event.
@@ -84,19 +84,15 @@ class Version1Detector(SteppingDetector):
         is_free = phase == 0 and time - self._last_event_s >= self._refractory_s
         if fires := is_free and tail_probability(self._evidence) < self.alpha:
             self._last_event_s = time
+        decision = self._decision(self._evidence, fires)
         if self._side_threshold is None or math.isnan(rightness):
-            return StepDecision(self._evidence, fires)
+            return decision
         right = (1 + float(np.tanh(rightness - self._side_threshold))) / 2
         side = RIGHT if rightness > self._side_threshold else LEFT
-        return StepDecision(
-            self._evidence, fires, ((LEFT, 1 - right), (RIGHT, right)), side if fires else None
-        )
+        return decision._replace(shares=((LEFT, 1 - right), (RIGHT, right)), task=side if fires else None)
 
-    def decide(self, window: Window, values: Values) -> Decision:
-        return Decision(tail_probability(self._evidence), self._evidence)
-
-    def skip(self) -> None:
-        """The steps have seen the fault."""
+    def decide(self, window: Window, values: Values, time: float) -> Decision | None:
+        return self._decision(self._evidence) if self._is_usable(window) else None
 
     def reset(self) -> None:
         self._last_good.clear()

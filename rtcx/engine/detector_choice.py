@@ -10,8 +10,8 @@ def default_config(model: Model | None) -> Config:
     if model is None:
         return Config()
     if model.config:
-        # The schedule, with its seed, and the outlets' names belong to the run that made the recording.
-        return Config.checked(model.config.model_dump(mode="json", exclude={"session", "lsl"}))
+        # The schedule, with its seed, and the outputs belong to the run that made the recording.
+        return Config.checked(model.config.model_dump(mode="json", exclude={"session", "outputs", "lsl"}))
     # A version 1 model holds only these.
     beyond = [name for name in model.channels if name not in MOTOR22]
     return Config(

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,16 +12,18 @@ from numpy.typing import ArrayLike
 
 from rtcx._utils.arrays import Floats
 from rtcx._utils.text import split_list
+from rtcx.channels.montage import find
 from rtcx.config import Config
 from rtcx.detect.decision import Decision, Detector
 from rtcx.detect.model import Model
-from rtcx.detect.stepping import StepDecision, SteppingDetector, steps_per_hop, tail_probability
+from rtcx.detect.stepping import steps_per_hop
 from rtcx.detect.untrained import MeasureDetector, NoDetector
-from rtcx.engine.hop import Hop, Step
+from rtcx.engine.controls import Controls, check_false_alarms
+from rtcx.engine.hop import Detection, Hop, Step
 from rtcx.engine.measuring import Measuring, measure_names
 from rtcx.engine.projection import Projection
 from rtcx.engine.windows import Cut, Windower
-from rtcx.errors import InputError, check_loaded, warn
+from rtcx.errors import InputError, check_loaded, listed, warn
 from rtcx.markers import LEFT, RIGHT
 from rtcx.measures import registry
 
@@ -80,33 +81,31 @@ class Engine:
         )
         """The names of the values in `row`."""
         # Hops are dated to the input sample, so equal spans can differ by one.
-        self._refractory_s = config.detector.refractory_s - 1.5 / sfreq
-        self._last_event_s = -math.inf
-        self._detector = self._open_detector(model)
-        if isinstance(self._detector, SteppingDetector):
+        self._detector = self._open_detector(model, config.detector.refractory_s - 1.5 / sfreq)
+        if self._detector.step_samples:
             self._windower.cut_steps(steps_per_hop(layout), self._detector.step_samples)
-        names = list(self._measuring.streams)
-        n_tested = int(isinstance(self._detector, MeasureDetector))
-        self._tested, self._only_shown = names[:n_tested], names[n_tested:]
-        self._awaiting_hop: deque[Step] = deque()
+        self._only_shown = [name for name in self._measuring.streams if name not in self._detector.measures]
+        self._controls = Controls()
+        self._awaiting_hop: deque[Detection] = deque()
+        self._may_name = False
         self._has_checked_unit = False
 
     def push(self, samples: ArrayLike) -> list[Hop]:
         """Take (n_channels, n_samples) in microvolts, and give the hops that they complete."""
-        return [each for each in self.decide(samples) if isinstance(each, Hop)]
+        return [each for each in self._run(samples) if isinstance(each, Hop)]
 
     def decide(self, samples: ArrayLike) -> Iterator[Step | Hop]:
         """Like `push`, but with a model's steps among the hops, each as soon as it is known.
 
         Iterate to the end. A step that ends a hop comes before it.
         """
-        for cut in self._windower.push(samples):
-            yield self._hop(cut) if cut.phase is None else self._step(cut, cut.phase)
+        return (each for each in self._run(samples) if not isinstance(each, Detection))
 
     def gap(self, duration_s: float = 0.0) -> None:
         """A hard break before the next push. No window, filter or test reaches across."""
         self._windower.gap(duration_s)
         self._detector.reset()
+        self._awaiting_hop.clear()
 
     def bridge(self, duration_s: float) -> bool:
         """Samples were lost before the next push, for that long (0 if unknown). Keep what can be kept.
@@ -127,79 +126,85 @@ class Engine:
         parts: list[Any] = [leading, *(hop.values[name] for name in self._others)]
         return np.concatenate(parts, axis=None)
 
-    def _open_detector(self, model: Model | None) -> Detector:
+    def _open_detector(self, model: Model | None, refractory_s: float) -> Detector:
+        layout = self._windower.layout
         if model:
-            return model.detector(self.config, self._windower.layout, self._refractory_s)
+            return model.detector(self.config, layout, refractory_s)
         if self.config.detector.test == "none":
             return NoDetector()
         stream = self._measuring.streams[self.config.detector.measure]
-        return MeasureDetector(self.config, self._windower.layout, stream, self._windower.hop_span)
+        return MeasureDetector(self.config, layout, refractory_s, stream, self._windower.hop_span)
 
-    def _step(self, cut: Cut, phase: int) -> Step:
-        detector = self._detector
-        assert isinstance(detector, SteppingDetector)
-        decided = detector.step(cut.window, cut.time, phase)
-        evidence, fires, shares, task = decided or StepDecision()
-        tasks = dict(shares)
-        step = Step(
+    def _run(self, samples: ArrayLike) -> Iterator[Detection | Step | Hop]:
+        """Yield each result as soon as it is known. A detection comes before the hop's other measures."""
+        for cut in self._windower.push(samples):
+            if cut.phase is None:
+                values = self._measuring.update(cut.window, self._detector.measures)
+                decision = self._detector.decide(cut.window, values, cut.time)
+                yield from self._detections(cut, decision)
+                yield self._hop(cut, decision, values | self._measuring.update(cut.window, self._only_shown))
+            else:
+                decision = self._detector.step(cut.window, cut.time, cut.phase)
+                detections = self._detections(cut, decision)
+                yield from detections
+                yield self._step(cut, decision, detections)
+
+    def _detections(self, cut: Cut, decision: Decision | None) -> list[Detection]:
+        """Return the records of a decision that fires or names a task. There are none while disarmed."""
+        detections = []
+        if decision and decision.fires:
+            self._may_name = self._controls.armed
+            if self._controls.armed:
+                artefacts = cut.artefacts if cut.phase is None else self._windower.artefacts_now()
+                label = self._detector.label
+                detections.append(
+                    Detection(cut.time, cut.sample, label, decision.p, decision.evidence, artefacts)
+                )
+                self._awaiting_hop.append(detections[-1])
+        if decision and decision.task and self._may_name:
+            self._awaiting_hop[-1] = named = self._awaiting_hop[-1]._replace(task=decision.task)
+            detections.append(named._replace(time=cut.time, sample=cut.sample, artefacts=()))
+        return detections
+
+    def _step(self, cut: Cut, decided: Decision | None, detections: list[Detection]) -> Step:
+        decision = decided or Decision()
+        tasks = dict(decision.shares)
+        fired = next((each for each in detections if not each.task), None)
+        return Step(
             time=cut.time,
             sample=cut.sample,
             valid=decided is not None,
-            evidence=evidence,
-            p=tail_probability(evidence),
-            threshold=detector.threshold,
-            level=detector.level(evidence),
+            evidence=decision.evidence,
+            p=decision.p,
+            threshold=self._detector.threshold or 0.0,
+            level=decision.level,
             direction=tasks[RIGHT] - tasks[LEFT] if LEFT in tasks and RIGHT in tasks else 0.0,
             tasks=tasks,
-            event=detector.label if fires else None,
-            task=task,
-            artefacts=self._windower.artefacts_now() if fires else (),
+            event=fired.event if fired else None,
+            task=detections[-1].task if detections else None,
+            artefacts=fired.artefacts if fired else (),
         )
-        if fires:
-            self._awaiting_hop.append(step)
-        elif task:
-            self._awaiting_hop[-1] = replace(self._awaiting_hop[-1], task=task)
-        return step
 
-    def _hop(self, cut: Cut) -> Hop:
-        values = self._measuring.update(cut.window, self._tested)
-        valid = self._detector.can_decide(cut.window, values)
-        if valid:
-            decision = self._detector.decide(cut.window, values)
-        else:
-            decision = Decision()
-            self._detector.skip()
+    def _hop(self, cut: Cut, decided: Decision | None, values: dict[str, float | Floats]) -> Hop:
+        if decided is None:
             self._check_unit(cut)
-        event = side = None
-        if self._awaiting_hop:
-            step = self._awaiting_hop.popleft()
-            event, side = step.event, step.task
-            # A fault or a gap since the step must not leave its detection without a p.
-            decision = decision if decision.p <= step.p else Decision(step.p, step.evidence)
-        elif not isinstance(self._detector, SteppingDetector) and self._fires(decision.p, cut.time):
-            event = self._detector.label
-            self._announce(event, cut.sample)
-        values |= self._measuring.update(cut.window, self._only_shown)
+        decision = decided or Decision()
+        detection = self._awaiting_hop.popleft() if self._awaiting_hop else None
+        # A fault or a loss since the detection must not leave it without a p.
+        if detection and not decision.p <= detection.p:
+            decision = Decision(detection.p, detection.evidence)
         return Hop(
             time=cut.time,
             sample=cut.sample,
             values=values,
             p=decision.p,
             evidence=decision.evidence,
-            valid=valid,
-            event=event,
-            side=side,
+            valid=decided is not None,
+            event=detection.event if detection else None,
+            side=detection.task if detection else None,
             artefacts=cut.artefacts,
             quality=cut.quality,
         )
-
-    def _fires(self, p: float, time: float) -> bool:
-        if fires := p < self._detector.alpha and time - self._last_event_s >= self._refractory_s:
-            self._last_event_s = time
-        return fires
-
-    def _announce(self, event: str, sample: int) -> None:
-        """A hop's test has fired, and its other measures are still to come."""
 
     def _check_unit(self, cut: Cut) -> None:
         if not self._has_checked_unit and set(cut.quality) == {"flat"}:
@@ -208,11 +213,8 @@ class Engine:
                 warn("Every channel reads as flat: the samples look like volts, and microvolts are expected.")
 
 
-class LiveEngine(Engine):
-    """What the run loop needs beyond the public engine."""
-
-    on_event: Callable[[str, int], None]
-    """Given an untrained detector's event and its input sample, before any measure that is only shown."""
+class ControlledEngine(Engine):
+    """The engine with the operator's controls, as live runs and analyses of recordings use it."""
 
     @property
     def windower(self) -> Windower:
@@ -222,11 +224,37 @@ class LiveEngine(Engine):
     def detector(self) -> Detector:
         return self._detector
 
-    def _announce(self, event: str, sample: int) -> None:
-        self.on_event(event, sample)
+    def run(self, samples: ArrayLike) -> Iterator[Detection | Step | Hop]:
+        """Like `decide`, but yield each `Detection` too, ahead of its step or hop."""
+        return self._run(samples)
+
+    def set_controls(self, controls: Controls) -> None:
+        """Apply the controls from the next sample on. Channels that the engine lacks are ignored."""
+        self._controls = controls
+        self._may_name &= controls.armed
+        self._detector.set_false_alarms(controls.false_alarms)
+        self._windower.exclude(controls.excluded)
+
+    def check_false_alarms(self, rate: float) -> None:
+        """Refuse a sensitivity that this engine's detector cannot take."""
+        check_false_alarms(rate)
+        if self._detector.false_alarms is None:
+            raise InputError(
+                f"--false-alarms needs a model or a t-test with honest p-values, but detector.test is "
+                f"{self.config.detector.test!r}. Leave it out, or set detector.alpha in the config."
+            )
+
+    def channel_named(self, name: str) -> str:
+        """Return the engine's own name for a channel, however the user spells it."""
+        if not (found := find(name, self.channels)):
+            raise InputError(
+                f"There is no channel {name!r:.60} to exclude or include. "
+                f"Choose from: {listed(self.channels, 64)}."
+            )
+        return self.channels[found[0]]
 
     def _check_unit(self, cut: Cut) -> None:
-        """A live run checks the amplitude itself, and names the option that fixes it."""
+        """Do nothing: streams and files have their amplitude checked, with a hint at --unit."""
 
 
 def check_config(config: Config, model: Model | None = None, projection: Projection | None = None) -> None:

@@ -1,8 +1,9 @@
-"""The engine's result for one window, and for one step of a model."""
+"""What the engine returns: a hop for each window, a step for each decision of a model, and detections."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from rtcx._utils.arrays import Floats
 
@@ -31,7 +32,8 @@ class Hop:
     artefacts: tuple[str, ...]
     """`blink` and `muscle`, where the EOG and EMG channels show them in the last two seconds."""
     quality: tuple[str, ...]
-    """For each channel: `good`, `flat`, `railed`, `nan`, `spike` or `dropout` (too much of it was lost)."""
+    """For each channel: `good`, `flat`, `railed`, `nan`, `spike`, `dropout` (too much of it was lost) or
+    `excluded` (by the operator)."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -65,3 +67,20 @@ class Step:
     def side(self) -> str | None:
         """`task`, under the name that it has in `Hop`."""
         return self.task
+
+
+class Detection(NamedTuple):
+    """A detection by any detector. If its task is named, a second record with `task` follows."""
+
+    time: float
+    sample: int
+    """Both as in `Hop`, for the window that decided."""
+    event: str
+    p: float
+    evidence: float
+    artefacts: tuple[str, ...] = ()
+    task: str | None = None
+
+    @property
+    def marker(self) -> str:
+        return f"{self.event}/{self.task}" if self.task else self.event

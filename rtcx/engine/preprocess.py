@@ -12,7 +12,8 @@ from rtcx.engine.filters import design_filters
 from rtcx.kernels import preprocess as compiled
 from rtcx.kernels.lanes import LANES, lane_array
 
-QUALITY_NAMES = ("good", "flat", "railed", "nan", "spike", "dropout")
+QUALITY_NAMES = ("good", "flat", "railed", "nan", "spike", "dropout", "excluded")
+EXCLUDED = QUALITY_NAMES.index("excluded")
 
 # How long the band-pass rings after a step too small to count as a spike.
 RINGING_S = 0.5

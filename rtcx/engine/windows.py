@@ -13,7 +13,7 @@ from rtcx.channels.montage import are_unlabelled, match_montage, montage_names, 
 from rtcx.config import Config
 from rtcx.engine.artefacts import ArtefactWatch
 from rtcx.engine.bridging import Bridges
-from rtcx.engine.preprocess import QUALITY_NAMES, Preprocessor
+from rtcx.engine.preprocess import EXCLUDED, QUALITY_NAMES, Preprocessor
 from rtcx.engine.projection import Projection
 from rtcx.engine.ring import RingBuffer
 from rtcx.errors import InputError, listed
@@ -58,7 +58,8 @@ class Windower:
         self._ring = RingBuffer(len(matched), self.layout.window + self.layout.hop + overshoot)
         self._window = np.empty((len(matched), self.layout.window))
         self._window_end = self.layout.window
-        self._pushed = 0
+        self.n_pushed = 0
+        self._excluded: Bools | None = None
         self._gaps_s = 0.0
         self._bridge_s = config.link.bridge_s
         self._bridges = Bridges(config, self.delay_s)
@@ -73,6 +74,11 @@ class Windower:
         self._step_window = np.empty((len(self._picks), n_samples))
         self._first_step = -((self.layout.window - n_samples) * steps_per_hop // self.layout.hop)
         self._go_to_step(self._first_step)
+
+    def exclude(self, names: Sequence[str]) -> None:
+        """Treat these channels, and no others, as bad from the next window on."""
+        excluded = np.isin(self.layout.channels, names)
+        self._excluded = excluded if excluded.any() else None
 
     @property
     def delay_s(self) -> float:
@@ -148,7 +154,7 @@ class Windower:
         return block
 
     def _take(self, piece: Floats) -> None:
-        self._pushed += piece.shape[1]
+        self.n_pushed += piece.shape[1]
         self._artefacts.push(piece)
         if self._joined_at == self._preprocessor.taken:
             self._preprocessor.join(piece[:, 0])
@@ -173,27 +179,29 @@ class Windower:
             faults = (
                 np.full(len(self._picks), DROPOUT) if faults is None else np.where(faults, faults, DROPOUT)
             )
+        if self._excluded is not None:
+            faults = np.where(self._excluded, EXCLUDED, 0 if faults is None else faults)
         if faults is None:
             return self._all_good
         return faults == 0, tuple([QUALITY_NAMES[fault] for fault in faults.tolist()])
 
     def _time_s(self) -> float:
         """Of the latest input sample, gaps included."""
-        return (self._pushed - 1) / self._sfreq + self._gaps_s
+        return (self.n_pushed - 1) / self._sfreq + self._gaps_s
 
     def _cut_step(self) -> Cut:
         end = int(self._step_end)
         # A step is judged on a whole window, so that steps and hops agree on when the signal is bad.
         good, _ = self._quality(end - self.layout.window)
         window = Window(self._ring.read(end, self._step_window), good, continues=False)
-        return Cut(self._time_s(), self._pushed - 1, window, (), (), self._step % self._steps_per_hop)
+        return Cut(self._time_s(), self.n_pushed - 1, window, (), (), self._step % self._steps_per_hop)
 
     def _cut(self) -> Cut:
         start = self._window_end - self.layout.window
         good, quality = self._quality(start)
         return Cut(
             time=self._time_s(),
-            sample=self._pushed - 1,
+            sample=self.n_pushed - 1,
             window=Window(self._ring.read(self._window_end, self._window), good, continues=start > 0),
             quality=quality,
             artefacts=self._artefacts.look(),

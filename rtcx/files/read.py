@@ -203,6 +203,7 @@ def _recording(
         events=tuple(sorted(contents.events, key=lambda event: event.onset)),
         gaps=tuple(contents.gaps),
         stored=contents.stored,
+        controls=tuple(contents.controls),
         hard_gaps=contents.hard_gaps,
         behind_s=contents.behind_s,
         left_out=(*others, *contents.unread),

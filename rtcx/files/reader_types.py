@@ -11,6 +11,7 @@ from rtcx._utils.arrays import Floats
 from rtcx._utils.text import counted
 from rtcx.channels.montage import looks_auxiliary
 from rtcx.channels.units import microvolts_per
+from rtcx.engine.controls import Controls
 from rtcx.errors import warn
 from rtcx.files.recording import Event, Gap, sample_onsets
 
@@ -47,6 +48,7 @@ class Contents:
     events: Sequence[Event] = ()
     gaps: Sequence[Gap] = ()
     stored: Mapping[str, Any] = field(default_factory=dict)
+    controls: Sequence[tuple[int, Controls]] = ()
     hard_gaps: bool = False
     behind_s: float | None = None
     unread: Sequence[str] = ()

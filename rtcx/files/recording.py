@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from rtcx._utils.arrays import Floats
 from rtcx._utils.limits import check_source_size
+from rtcx.engine.controls import Controls
 from rtcx.files.array_checks import checked_events, checked_gaps, checked_samples
 
 BLOCK_VALUES = 2**19
@@ -59,6 +60,8 @@ class Recording:
     """The versions and settings of the run, if rtcx made this recording."""
     left_out: tuple[str, ...] = field(default=(), repr=False)
     """The labels of the file's other channels."""
+    controls: tuple[tuple[int, Controls], ...] = field(default=(), repr=False)
+    """Each change of the operator's controls, with the index of the first sample affected."""
     hard_gaps: bool = field(default=False, repr=False)
     """Whether its live run took each gap as `Engine.gap` does, as in a version 1 recording."""
     behind_s: float | None = field(default=None, repr=False)

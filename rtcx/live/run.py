@@ -10,8 +10,8 @@ import numpy as np
 from rtcx import markers
 from rtcx._utils.arrays import Floats
 from rtcx.channels.montage import MOTOR22, match_montage, montage_names
-from rtcx.engine.engine import LiveEngine, check_config
-from rtcx.engine.hop import Step
+from rtcx.engine.engine import ControlledEngine, check_config
+from rtcx.engine.hop import Detection, Step
 from rtcx.engine.measuring import measure_names
 from rtcx.errors import InputError
 from rtcx.kernels.compiling import (
@@ -254,7 +254,7 @@ class Run:
 
     def _make_engine(self) -> None:
         plan, reading = self._plan, self.reading
-        self.engine = LiveEngine(
+        self.engine = ControlledEngine(
             plan.config, reading.sfreq, reading.channels, model=plan.model, projection=plan.projection
         )
         self.engine.windower.on_signal = self._signal.append
@@ -289,11 +289,11 @@ class Run:
                 self._state = status.WARMING_UP
         elif item:
             first = self.feed.backlog.taken - len(item.stamps)
-            self.engine.on_event = lambda event, sample: self.publisher.detection(
-                event, float(item.stamps[sample - first])
-            )
-            for each in self.engine.decide(item.data):
+            for each in self.engine.run(item.data):
                 stamp = float(item.stamps[each.sample - first])
+                if isinstance(each, Detection):
+                    self.publisher.detection(each, stamp)
+                    continue
                 if isinstance(each, Step):
                     self.publisher.step(each, stamp)
                     continue

@@ -41,7 +41,12 @@ def test_a_burst_and_a_briefly_bad_channel_leave_the_baseline_alone_but_a_long_f
 
 def test_a_trigger_fires_once_a_rise_and_not_on_evidence_that_begins_high():
     trigger, evidence = (
-        Trigger(2.0, refractory_s=4),
+        Trigger(refractory_s=4),
         [3, 0, 3, 3, 3, 3, 3, 0, 3, 0, 3, 3, 3, math.nan, 3, 3, 3],
     )
-    assert [time for time, value in enumerate(evidence) if trigger.update(time, value)] == [2, 8, 12]
+    assert [time for time, value in enumerate(evidence) if trigger.update(time, value, 2.0)] == [2, 8, 12]
+
+
+def test_lowering_the_threshold_below_the_evidence_is_no_detection():
+    trigger, steps = Trigger(refractory_s=0), [(1.5, 2.0), (1.5, 1.0), (0.5, 1.0), (1.5, 1.0)]
+    assert [trigger.update(time, *step) for time, step in enumerate(steps)] == [False, False, False, True]

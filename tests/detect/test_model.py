@@ -105,13 +105,15 @@ def test_steps_are_the_same_sample_by_sample_and_in_a_pickled_engine(model, reco
     assert list(map(repr, early + late)) == list(map(repr, whole))
 
 
-def test_a_detection_just_before_a_gap_still_reaches_a_hop(model, recording):
+@pytest.mark.parametrize("is_hard", [False, True])
+def test_a_detection_reaches_the_next_hop_across_a_loss_but_not_a_hard_break(model, recording, is_hard):
     steps, hops = steps_and_hops(engine_for(model, recording), recording.data)
     step = next(step for step in steps if step.event and step.time not in {hop.time for hop in hops})
     engine = engine_for(model, recording)
     engine.push(recording.data[:, : step.sample + 1])
-    engine.gap(2.0)
-    assert [(hop.event, hop.p) for hop in engine.push(recording.data[:, :1100])] == [("movement", step.p)]
+    (engine.gap if is_hard else engine.bridge)(2.0)
+    (hop,) = engine.push(recording.data[:, :1100])
+    assert (hop.event, hop.p == step.p) == ((None, False) if is_hard else ("movement", True))
 
 
 @pytest.mark.parametrize("lost_s", [0.08, 0.4, 3.0])
@@ -178,7 +180,7 @@ def test_a_saved_model_loads_unchanged_however_an_editor_saves_it(model, tmp_pat
     ("change", "message"),
     [
         ({"format": "other"}, "not an rtcx model"),
-        ({"version": 3}, "version is 3.*Upgrade"),
+        ({"version": 99}, "version is 99.*Upgrade"),
         ({"weights": [1.0]}, "weights has 1 numbers"),
         ({"reference": [0.0] * 171}, "positive definite"),
         ({"reference": [float("nan")] * 171}, "damaged"),

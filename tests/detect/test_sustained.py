@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rtcx.config import Detection
+from rtcx.config import DetectorSettings
 from rtcx.detect.sustained import SustainedTest
 
 CALM = np.tile([-1.0, 0.0, 1.0], 10).tolist()
 
 
 def open_test(**settings):
-    return SustainedTest(Detection(**{"test": "sustained", "direction": "rise", "alpha": 0.001} | settings))
+    return SustainedTest(
+        DetectorSettings(**{"test": "sustained", "direction": "rise", "alpha": 0.001} | settings)
+    )
 
 
 def alarms(test, values):

@@ -15,7 +15,8 @@ import numpy as np
 
 import rtcx
 import tests.conftest  # noqa: F401 (keeps LSL on this machine)
-from rtcx import markers, simulate
+from rtcx import markers
+from rtcx.simulation import subject as simulate
 from tests.commands import RTCX
 from tests.release import interface
 from tests.release.interface import FILES

@@ -11,8 +11,8 @@ from rtcx._utils.arrays import Floats
 from rtcx.study.calibration.calibrate import calibrate
 from rtcx.study.core.run_engine import run_engine
 from rtcx.study.scoring.no_control import no_control_spans
-from rtcx.study.scoring.scores import HIT_SPAN_S, Scores, Trace, score_trace, trace_of
-from rtcx.study.scoring.trials import Clock, find_trials
+from rtcx.study.scoring.scores import Scores, Trace, score_trace, trace_of
+from rtcx.study.scoring.trials import HIT_SPAN_S, Clock, find_trials
 from tools.switch.cases import Case
 
 FALSE_ALARMS = 1.0
@@ -45,7 +45,7 @@ def try_calibration(case: Case, config: Config) -> Tried:
             tried.traces.append(trace_of(analysis, trials, no_control_spans(recording, trials, case.idle)))
             for onset, task in zip(trials.onsets, trials.sides, strict=True):
                 hits = [each for each in analysis.detections if 0 <= each.time - onset <= HIT_SPAN_S[1]]
-                tried.named_rightly.extend(each.side == task for each in hits[:1] if each.side)
+                tried.named_rightly.extend(each.task == task for each in hits[:1] if each.task)
     return tried
 
 

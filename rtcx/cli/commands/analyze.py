@@ -30,6 +30,8 @@ def command(
     idle: Annotated[
         list[str] | None, Option("--idle", metavar="LABEL", help="A cue that asks for nothing. Repeatable.")
     ] = None,
+    false_alarms: options.FalseAlarms = None,
+    bad: options.Bad = None,
     channels: options.Channels = None,
     sfreq: options.Sfreq = None,
     unit: options.Unit = None,
@@ -60,6 +62,8 @@ def command(
             cues=cue or (),
             rest=rest or (),
             idle=idle or (),
+            false_alarms=false_alarms,
+            bad=",".join(bad or ()),
             channels=options.split_list(channels),
             sfreq=sfreq,
             unit=unit,

@@ -66,6 +66,7 @@ def read(path: Path, options: SourceOptions) -> Contents:
         events=events,
         gaps=gaps,
         stored=log.start,
+        controls=log.controls if source else (),
         hard_gaps=hard_gaps,
         behind_s=timeline.behind_s,
     )

@@ -1,14 +1,15 @@
-"""The log in rtcx's own recordings: how the live run read the stream, and where it saw gaps."""
+"""The log in rtcx's own recordings: how the run read the stream, its gaps, and the operator's controls."""
 
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from rtcx.engine.controls import Controls
 from rtcx.errors import InputError
 
 LOG_TYPE = "rtcx-log"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Log:
     start: dict[str, Any] = field(default_factory=dict)
     sources: dict[int, LoggedSource] = field(default_factory=dict)
     breaks: dict[int, list[tuple[int, float]]] = field(default_factory=dict)
+    controls: list[tuple[int, Controls]] = field(default_factory=list)
     n_unreadable: int = 0
 
 
@@ -54,6 +56,8 @@ def _add(log: Log, record: dict[str, Any]) -> None:
     elif record["record"] == "source":
         source = _source(record)
         log.sources.setdefault(source.stream_id, source)
+    elif record["record"] == "controls":
+        log.controls.append((int(record["sample"]), Controls.model_validate(record["controls"])))
     elif record["record"] == "gap":
         duration = float(record["duration"])
         if not 0 <= duration < 1e11:

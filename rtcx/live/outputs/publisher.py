@@ -10,9 +10,9 @@ import numpy as np
 
 from rtcx import markers
 from rtcx._utils.arrays import Floats, defined_mean
-from rtcx.detect.stepping import SteppingDetector, steps_per_hop
-from rtcx.engine.engine import LiveEngine
-from rtcx.engine.hop import Hop, Step
+from rtcx.detect.stepping import steps_per_hop
+from rtcx.engine.engine import ControlledEngine
+from rtcx.engine.hop import Detection, Hop, Step
 from rtcx.errors import listed
 from rtcx.live import lsl, status
 from rtcx.live.discovery import Header
@@ -59,12 +59,12 @@ class Publisher:
         self._recorder = recorder
         self._markers_track = self._add_track(self.outlets.markers)
 
-    def open_data(self, engine: LiveEngine) -> None:
+    def open_data(self, engine: ControlledEngine) -> None:
         """For each engine of the run. Outlets that are open stay so, and keep their clients."""
         layout = engine.windower.layout
         hop_hz, simulated = layout.sfreq / layout.hop, self.status.simulated
         self.outlets.open_data(engine.columns, hop_hz, engine.channels, layout.sfreq, simulated)
-        if isinstance(engine.detector, SteppingDetector):
+        if engine.detector.step_samples:
             self.outlets.open_control(hop_hz * steps_per_hop(layout), simulated)
         self._features_track = self._add_track(self.outlets.features)
 
@@ -72,9 +72,10 @@ class Publisher:
         self.outputs.close()
         self.outlets.close()
 
-    def detection(self, label: str, stamp: float) -> None:
-        """A marker that this run's own detector has decided on. Only these press keys."""
-        self.marker(label, stamp)
+    def detection(self, detection: Detection, stamp: float) -> None:
+        self.marker(label := detection.marker, stamp)
+        if not detection.task:
+            self._describe(detection, stamp)
         if lsl.now() - stamp < STALE_S:
             self.outputs.press_for(label)
         elif self.outputs.presses_keys:
@@ -95,24 +96,15 @@ class Publisher:
         self._tell(marker or words, words)
 
     def step(self, step: Step, stamp: float) -> None:
-        if step.event:
-            self.detection(step.event, stamp)
-        if step.task:
-            self.detection(f"{markers.MOVEMENT}/{step.task}", stamp)
-        if step.event:
-            self._describe(step, stamp)
         feet, valid = step.tasks.get(markers.FEET, 0.0), math.isfinite(step.evidence)
         control = Message("control", stamp, "", step.level, step.direction, feet, valid)
         self.outputs.send(control)
         self.outlets.send_control(control)
 
-    def hop(self, engine: LiveEngine, hop: Hop, stamp: float) -> None:
+    def hop(self, engine: ControlledEngine, hop: Hop, stamp: float) -> None:
         row = engine.row(hop)
         self.outlets.send_features(row, stamp)
         latency_ms = 1000 * (lsl.now() - stamp)
-        # The detection itself has gone out already, and a model's was described with its step.
-        if hop.event and not isinstance(engine.detector, SteppingDetector):
-            self._describe(hop, stamp)
         if self._recorder:
             self._recorder.numbers(self._features_track, row[np.newaxis], np.array([stamp]))
         quality = dict(zip(engine.channels, hop.quality, strict=True))
@@ -147,7 +139,7 @@ class Publisher:
         self.outputs.send_status(self.status, self._status_at)
         self._listener.show(self.status)
 
-    def _describe(self, detection: Hop | Step, stamp: float) -> None:
+    def _describe(self, detection: Detection, stamp: float) -> None:
         """What follows a detection's own marker."""
         for artefact in detection.artefacts:
             self.marker(f"artefact/{artefact}", stamp)

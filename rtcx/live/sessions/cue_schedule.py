@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rtcx import markers
-from rtcx.config import Session
+from rtcx.config import SessionTiming
 from rtcx.errors import InputError, suggest
 
 CUED, CONTROL, SELF_PACED = KINDS = ("cued", "control", "self-paced")
@@ -29,7 +29,7 @@ class ScheduleStep(NamedTuple):
     marker: str
 
 
-def schedule(kind: str, session: Session, seed: int) -> list[ScheduleStep]:
+def schedule(kind: str, session: SessionTiming, seed: int) -> list[ScheduleStep]:
     """Every step in order. With the same seed, `control` has the cues of `cued`."""
     if kind not in KINDS:
         raise InputError(f"{kind!r} is not a kind of session. {suggest(kind, KINDS)}")
@@ -56,7 +56,7 @@ def schedule(kind: str, session: Session, seed: int) -> list[ScheduleStep]:
 
 
 def cued_trials(
-    ready_s: float, tasks: Sequence[str], session: Session, chance: random.Random
+    ready_s: float, tasks: Sequence[str], session: SessionTiming, chance: random.Random
 ) -> list[ScheduleStep]:
     """A trial for each task from `ready_s` on, and then the end of the block."""
     steps = []

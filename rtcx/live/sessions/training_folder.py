@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 from rtcx import markers
 from rtcx._utils.storage import read_json, write_atomically
-from rtcx.config import Session, Settings
+from rtcx.config import SessionTiming, Settings
 from rtcx.detect.model import Model
 from rtcx.errors import InputError
 from rtcx.files.read import read_recording
@@ -128,7 +128,7 @@ class TrainingFolder:
     def begin(self, tasks: Sequence[str], timing: dict[str, float], model: Model | None) -> None:
         """A new sitting, from that model. It takes the place of one that never recorded anything."""
         usual = TIMING.model_dump() | {"seed": secrets.randbelow(2**31)}
-        session = Session.checked(
+        session = SessionTiming.checked(
             usual | ({"blocks": BLOCKS_WITH_A_MODEL} if model else {}) | timing, "session"
         )
         cued_blocks = 0 if model else min((session.blocks + 1) // 2, CUED_BLOCKS)

@@ -7,12 +7,12 @@ from typing import Literal, NamedTuple
 from pydantic import Field
 
 from rtcx import markers
-from rtcx.config import Session, Settings
+from rtcx.config import SessionTiming, Settings
 from rtcx.errors import InputError, suggest
 from rtcx.live.sessions.cue_schedule import CUED, ScheduleStep, cued_trials
 
 REST, FEEDBACK, TEST = "rest", "feedback", "test"
-TIMING = Session(
+TIMING = SessionTiming(
     blocks=4, cues_per_block=12, interval_s=9.0, jitter_s=1.5, ready_s=1.0, lead_in_s=10.0, rest_s=10.0
 )
 """`blocks` lie between the rest and the test, and `rest_s` is the shortest break."""
@@ -44,7 +44,7 @@ class TrainingBlock(NamedTuple):
 
 class TrainingPlan(Settings):
     tasks: tuple[Literal["left", "right", "feet"], ...] = Field(min_length=1)
-    timing: Session
+    timing: SessionTiming
     cued_blocks: int = Field(ge=0)
     """The blocks before the first feedback: none for a person who has a model."""
 

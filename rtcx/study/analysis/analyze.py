@@ -17,6 +17,7 @@ from rtcx._utils.progress import Progress, no_progress
 from rtcx._utils.text import counted, split_list
 from rtcx.config import Config
 from rtcx.detect.model import Model
+from rtcx.engine.controls import check_false_alarms
 from rtcx.engine.detector_choice import default_config
 from rtcx.engine.engine import check_config
 from rtcx.engine.projection import Projection
@@ -75,6 +76,8 @@ class _AnalysisSettings:
     cues: tuple[str, ...]
     idle: tuple[str, ...]
     reading: SourceOptions
+    false_alarms: float | None
+    bad: tuple[str, ...]
     is_rest: bool = False
 
     def sha256(self) -> str:
@@ -83,7 +86,7 @@ class _AnalysisSettings:
             self.config and self.config.model_dump(),
             [part and part.to_dict() for part in (self.model, self.projection)],
             self.measures,
-            (self.cues, self.idle, self.is_rest),
+            (self.cues, self.idle, self.is_rest, self.false_alarms, self.bad),
             astuple(self.reading),
         )
         return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
@@ -100,6 +103,8 @@ def analyze(
     cues: Sequence[str] = (),
     rest: Source | Iterable[Source] = (),
     idle: Sequence[str] = (),
+    false_alarms: float | None = None,
+    bad: Sequence[str] = (),
     channels: Sequence[str] = (),
     sfreq: float | None = None,
     unit: str | None = None,
@@ -137,6 +142,11 @@ def analyze(
         Further recordings, of rest, in which to count false alarms.
     idle : sequence of str, optional
         The markers of cues that ask for nothing, after which to count false alarms too.
+    false_alarms : float, optional
+        The sensitivity, in expected false alarms per minute at rest. It replaces the detector's own, and any
+        that the operator chose during the recording.
+    bad : sequence of str, optional
+        Channels to exclude throughout, besides those that the operator excluded.
     channels, sfreq, unit, stream, variables, retime
         As in `read_recording`.
     jobs : int, optional
@@ -167,8 +177,18 @@ def analyze(
         check_loaded(given, kind)
     reading = SourceOptions(channels, sfreq, unit, stream, variables, retime)
     settings = _AnalysisSettings(
-        config, model, projection, split_list(measures), as_labels(cues), as_labels(idle), reading
+        config,
+        model,
+        projection,
+        split_list(measures),
+        as_labels(cues),
+        as_labels(idle),
+        reading,
+        false_alarms,
+        split_list(bad),
     )
+    if false_alarms is not None:
+        check_false_alarms(false_alarms)
     check_config(_with_measures(config or default_config(model), settings.measures))
     (names, in_memory), (rest_names, rest_in_memory) = (
         _find_inputs(sources, reading, config or default_config(model)) for sources in (paths, rest)
@@ -270,7 +290,15 @@ def _analyze_file(
         if projection is None and stored.get("projection"):
             projection = Projection.from_dict(stored["projection"])
     config = _with_measures(config, settings.measures)
-    analysis = run_engine(recording, config, model=model, projection=projection, progress=progress)
+    analysis = run_engine(
+        recording,
+        config,
+        model=model,
+        projection=projection,
+        false_alarms=settings.false_alarms,
+        bad=settings.bad,
+        progress=progress,
+    )
     # A session that was stopped at once is no fault of the input, and gets its report.
     if not len(analysis.times) and not recording.stored:
         if recording.duration > 2 * config.window.length_s and recording.gaps:
@@ -313,13 +341,14 @@ def _hop_rows(analysis: Analysis) -> Iterable[list[float]]:
 
 
 def _write_events(path: Path, analysis: Analysis) -> None:
-    hops = analysis.detections
+    detections = analysis.detections
     extras = {
-        "side": [hop.side for hop in hops],
-        "artefact": [",".join(hop.artefacts) or None for hop in hops],
+        "side": [each.task for each in detections],
+        "artefact": [",".join(each.artefacts) or None for each in detections],
     }
     extras = {name: cells for name, cells in extras.items() if any(cells)}
     rows = (
-        (hop.time, 0, hop.event, hop.p, *cells) for hop, *cells in zip(hops, *extras.values(), strict=True)
+        (each.time, 0, each.event, each.p, *cells)
+        for each, *cells in zip(detections, *extras.values(), strict=True)
     )
     write_tsv(path, (*EVENT_COLUMNS, *extras), rows)

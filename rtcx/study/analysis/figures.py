@@ -15,9 +15,9 @@ from rtcx.study.core.run_engine import Analysis
 from rtcx.study.html.intervals import around_cues, mean_with_interval
 from rtcx.study.html.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, WIDTH_IN, plot_text
 from rtcx.study.scoring.baselines import MAP_STARTS_S
-from rtcx.study.scoring.scores import ATTEMPT_SPAN_S, HIT_SPAN_S, Scores, Trace
+from rtcx.study.scoring.scores import ATTEMPT_SPAN_S, Scores, Trace
 from rtcx.study.scoring.trade_off import draw_trade_off
-from rtcx.study.scoring.trials import Trials, within
+from rtcx.study.scoring.trials import HIT_SPAN_S, Trials, within
 
 MOST_BINS = 1000
 MOST_CUES_DRAWN = 120
@@ -25,7 +25,7 @@ MOST_CUES_AVERAGED = 5000
 MOST_ROW_LABELS = 32
 SMALLEST_P = 1e-4
 LOCKED_SPAN_S = (-4.0, 10.0)
-_QUALITY_COLOURS = ("#e5f3ee", BLUE, PURPLE, "#111827", RED, "#9ca3af")
+_QUALITY_COLOURS = ("#e5f3ee", BLUE, PURPLE, "#111827", RED, "#9ca3af", ORANGE)
 
 
 def _grid(rows: int, columns: int, height_in: float) -> tuple[Figure, list[Axes]]:

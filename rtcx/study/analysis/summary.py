@@ -62,7 +62,8 @@ def summarise(
     if is_rest:
         trials = Trials(np.empty(0), np.empty(0), ())
     trace = trace_of(analysis, trials, no_control_spans(recording, trials, idle, is_rest=is_rest))
-    if cue_labels and not trials and not len(trace.no_control):
+    has_cues, trials = bool(trials), trace.trials
+    if cue_labels and not has_cues and not len(trace.no_control):
         labels = listed(dict.fromkeys(event.label for event in recording.events))
         warn(
             f"{recording.path.name} has no marker {listed(cue_labels)}, so it is not scored. "
@@ -88,7 +89,9 @@ def summarise(
         if trials:
             peaks = peak_centres(analysis.times, analysis.column("p"), summary["detector"]["alpha"])
             summary["scores"] = score_trace(trace)
-            summary["roberts_rule"] = Targets(trials.onsets, clock, ROBERTS_SPAN_S).score(peaks)
+            summary["roberts_rule"] = Targets(trials.onsets, clock, ROBERTS_SPAN_S).score(
+                peaks[clock.keeps(peaks)]
+            )
             mu_power = run_mu_power(recording, analysis.config)
             if mu_power and not np.isnan(mu_power.column("p")).all():
                 summary["mu_power"] = score_analysis(mu_power, trials, trace.no_control)
@@ -100,7 +103,8 @@ def summarise(
 
 def _facts(analysis: Analysis, model: Model | None) -> dict[str, Any]:
     recording, config, n_hops = analysis.recording, analysis.config, len(analysis.times)
-    minutes = watched_clock(analysis).total_s / 60
+    clock = watched_clock(analysis)
+    minutes = clock.total_s / 60
     flagged = [hop.artefacts for hop in analysis.detections]
     return {
         "version": SUMMARY_VERSION,
@@ -122,10 +126,12 @@ def _facts(analysis: Analysis, model: Model | None) -> dict[str, Any]:
         "detector": {
             "description": describe_detector(config, model),
             "test": "model" if model else config.detector.test,
-            "alpha": model.alpha if model else config.detector.alpha,
+            "alpha": analysis.alpha or config.detector.alpha,
             "fitted_on_this": bool(model and was_fitted_on(model, recording)),
             "calibration": model.calibration.model_dump(mode="json") if model else None,
         },
+        "controls": [{"sample": at, **each.model_dump(mode="json")} for at, each in analysis.controls],
+        "left_out_s": float(np.diff(clock.left_out).sum()),
         "n_hops": n_hops,
         "n_decided": int(np.sum(~np.isnan(analysis.column("p")))),
         "valid_share": float(analysis.column("valid").mean()) if n_hops else None,
@@ -153,6 +159,15 @@ def _cautions(summary: Summary) -> list[str]:
     if (lost_share := summary["recording"]["lost_share"]) > POOR_SHARE:
         cautions.append(
             f"{lost_share:.0%} of the signal is missing, in {counted(summary['recording']['n_gaps'], 'gap')}."
+        )
+    if summary["left_out_s"]:
+        cautions.append(
+            f"{summary['left_out_s']:.0f} s are not scored: the operator disarmed the run, held the session "
+            "or rejected a trial."
+        )
+    if len({each["false_alarms"] for each in summary["controls"]}) > 1:
+        cautions.append(
+            "The operator changed the sensitivity during the run. The plots show the last setting."
         )
     if summary["n_decided"] and summary["valid_share"] < MOSTLY_VALID:
         cautions.append(f"Only {summary['valid_share']:.0%} of the hops are valid. {invalid_cause(summary)}")

@@ -16,6 +16,7 @@ from rtcx.config import Config
 from rtcx.detect.model import MODEL_FORMAT, MODEL_VERSION, Calibration, Model, Weighing
 from rtcx.detect.stepping import step_seconds, tail_probability
 from rtcx.detect.tangent import pack, unpack
+from rtcx.engine.controls import check_false_alarms
 from rtcx.errors import InputError, check_loaded, warn
 from rtcx.files.recording import Recording
 from rtcx.files.source_options import SourceOptions
@@ -24,13 +25,13 @@ from rtcx.study.calibration.cross_validation import Training
 from rtcx.study.calibration.features import RunFeatures, choose_channels, extract
 from rtcx.study.calibration.labelled import distinct_tasks, label_recordings
 from rtcx.study.calibration.nested import validate
-from rtcx.study.calibration.settings import FALSE_ALARMS, check_false_alarms, check_signal_settings
+from rtcx.study.calibration.settings import FALSE_ALARMS, check_signal_settings
 from rtcx.study.calibration.task_scores import accuracy, hits_by_task, tasks_told_apart
 from rtcx.study.core.inputs import Source, each_source, open_source
 from rtcx.study.scoring.baselines import run_omega
 from rtcx.study.scoring.copies import fingerprint, was_fitted_on
-from rtcx.study.scoring.scores import HIT_SPAN_S, Scores, Targets, Trace, pool_scores, score_trace, trace_of
-from rtcx.study.scoring.trials import Clock, Cues, as_labels
+from rtcx.study.scoring.scores import Scores, Targets, Trace, pool_scores, score_trace, trace_of
+from rtcx.study.scoring.trials import HIT_SPAN_S, Clock, Cues, as_labels
 from rtcx.study.scoring.verdict import BETTER, CUES_ALONE, hits_sentence, judge_scores, outcome
 
 FEWEST_CUES = 4
@@ -162,6 +163,7 @@ def calibrate(
         signal=config.signal,
         window=config.window,
         alpha=tail_probability(tuned.threshold),
+        threshold_slope=tuned.slope,
         calibration=Calibration(
             rtcx_version=__version__,
             recordings=tuple(trace.recording.path.name for trace in traces),
@@ -202,7 +204,7 @@ _SCORES_KEPT = ("n_cues", "hit_rate", "chance_rate", "false_alarms_per_minute", 
 def _can_start_from(
     model: Model, config: Config, channels: tuple[str, ...], recordings: Sequence[Recording]
 ) -> bool:
-    if model.version < MODEL_VERSION:
+    if model.version == 1:
         reason = "is of an older kind"
     elif (model.channels, model.signal) != (channels, config.signal):
         reason = "has other channels or filters"

@@ -14,16 +14,17 @@ from rtcx.config import Config
 from rtcx.detect.decision import Decision, Detector, Values
 from rtcx.detect.model import MAX_MODEL_CHANNELS, Model
 from rtcx.detect.personal import Features, lag_samples, span_samples
-from rtcx.detect.stepping import StepDecision, SteppingDetector, step_seconds
+from rtcx.detect.stepping import is_usable, step_seconds
 from rtcx.detect.tangent import M, TangentSpace, lagged_gram
-from rtcx.engine.engine import LiveEngine
+from rtcx.engine.engine import ControlledEngine
 from rtcx.engine.windows import Windower
 from rtcx.errors import InputError, listed, warn
 from rtcx.files.recording import Recording
 from rtcx.measures.streaming import Layout, Window
 from rtcx.study.calibration.labelled import Labelled
 from rtcx.study.core.inputs import about
-from rtcx.study.core.run_engine import cuts, feed
+from rtcx.study.core.run_engine import cuts, exclusions, feed
+from rtcx.study.scoring.trials import left_out_spans, within
 
 # Never the sites over the eyes, the jaw or the visual cortex, which answer to the cue and not to imagery.
 SITES = (*MOTOR22, "F3", "F4", "P3", "P4", "Fz")
@@ -53,11 +54,12 @@ class RunFeatures:
     task rather than the others."""
 
 
-class _Collector(SteppingDetector):
-    """Stands in for the detector, and keeps what that would have been given."""
+class _Collector(Detector):
+    """Stand in for the detector, and keep the features that it would have been given."""
 
-    def __init__(self, layout: Layout, space: TangentSpace, duration_s: float) -> None:
-        super().__init__(layout, layout.channels, alpha=0.5)
+    def __init__(self, layout: Layout, space: TangentSpace, recording: Recording) -> None:
+        self._channels, self._left_out = layout.channels, left_out_spans(recording)
+        duration_s = recording.n_samples / recording.sfreq
         self.step_samples = span_samples(layout)
         self.steps: list[tuple[float, int, Bools, bool, int]] = []
         size = M * len(layout.channels)
@@ -66,20 +68,18 @@ class _Collector(SteppingDetector):
         self._features = Features(layout, space)
         self._break = RESET
 
-    def step(self, window: Window, time: float, phase: int) -> StepDecision | None:
-        if not self.can_decide(window, {}):
+    def step(self, window: Window, time: float, phase: int) -> Decision | None:
+        is_left_out = len(self._left_out) and within(np.array(time), *self._left_out.T)
+        if is_left_out or not is_usable(self._channels, window.good):
             self.resume()
             return None
         self.features[len(self.steps)], is_burst = self._features.update(window.data, window.good)
         self.steps.append((time, phase, window.good, is_burst, self._break))
         self._break = NO_BREAK
-        return StepDecision()
-
-    def decide(self, window: Window, values: Values) -> Decision:
         return Decision()
 
-    def skip(self) -> None:
-        """The steps have seen the fault."""
+    def decide(self, window: Window, values: Values, time: float) -> Decision | None:
+        return Decision()
 
     def resume(self) -> None:
         self._break = max(self._break, RESUMED)
@@ -89,12 +89,12 @@ class _Collector(SteppingDetector):
         self._features.reset()
 
 
-class _CollectingEngine(LiveEngine):
+class _CollectingEngine(ControlledEngine):
     def __init__(self, config: Config, recording: Recording, collector: _Collector) -> None:
         self._collector = collector
         super().__init__(config, recording.sfreq, recording.channels)
 
-    def _open_detector(self, model: Model | None) -> Detector:
+    def _open_detector(self, model: Model | None, refractory_s: float) -> Detector:
         return self._collector
 
 
@@ -133,8 +133,10 @@ def extract(
     bare = config.replace(montage=layout.channels, measures=(), parameters={}, detector={"test": "none"})
     space, span_s, runs = TangentSpace(reference), span_samples(layout) / layout.sfreq, []
     for index, each in enumerate(labelled):
-        collector = _Collector(layout, space, each.recording.n_samples / each.recording.sfreq)
-        for _ in feed(_CollectingEngine(bare, each.recording, collector), each.recording):
+        collector = _Collector(layout, space, each.recording)
+        for _ in feed(
+            _CollectingEngine(bare, each.recording, collector), each.recording, exclusions(each.recording)
+        ):
             pass
         progress((index + 1) / len(labelled))
         if len(collector.steps) < 2:
@@ -164,7 +166,9 @@ def _good_sites(sites: Sequence[str], good: Bools) -> Bools:
     kept: Bools = n_good >= MOSTLY_GOOD * n_good.max()
     if not kept.all():
         dropped = [name for name, keep in zip(sites, kept, strict=True) if not keep]
-        warn(f"The model will not use {listed(dropped)}: too often flat, railed, missing or spiking.")
+        warn(
+            f"The model will not use {listed(dropped)}: too often flat, railed, missing, spiking or excluded."
+        )
     return kept
 
 

@@ -40,7 +40,7 @@ def validate(
         for version in range(N_FOLDS + 1)
     )
     evidence = np.empty(len(held_out.folds))
-    for fold, (mix, threshold, _) in enumerate(by_fold):
+    for fold, (mix, threshold, *_) in enumerate(by_fold):
         steps = held_out.folds == fold
         evidence[steps] = mix.evidence(held_out.contrasts[fold])[steps] + tuned.threshold - threshold
     versions = np.array([task_scores(each) for each in held_out.contrasts])
@@ -59,12 +59,12 @@ def validate(
 
 def _trace(run: RunFeatures, evidence: Floats, threshold: float, config: Config, layout: Layout) -> Trace:
     recording, trials, no_control, _ = run.labelled
-    trigger = trigger_for(layout, threshold, config.detector.refractory_s - 1.5 / recording.sfreq)
+    trigger = trigger_for(layout, config.detector.refractory_s - 1.5 / recording.sfreq)
     detections = []
     for time, value, before in zip(run.times.tolist(), evidence.tolist(), run.breaks, strict=True):
         if before != NO_BREAK:
-            trigger.disarm()
-        if trigger.update(time, value):
+            trigger.interrupt()
+        if trigger.update(time, value, threshold):
             detections.append(time)
     clock = Clock.of(recording, config, run.times[~np.isnan(evidence)])
     return Trace(

@@ -4,16 +4,7 @@ from rtcx.config import Config
 from rtcx.errors import InputError
 
 FALSE_ALARMS = 1.5
-MOST_FALSE_ALARMS = 30.0
 SENSORIMOTOR_HZ = (6.0, 40.0)
-
-
-def check_false_alarms(false_alarms: float) -> None:
-    if not 0 < false_alarms <= MOST_FALSE_ALARMS:
-        raise InputError(
-            f"--false-alarms is {false_alarms:g}; give a rate a minute above 0 "
-            f"and at most {MOST_FALSE_ALARMS:g}."
-        )
 
 
 def check_signal_settings(config: Config) -> None:

@@ -10,7 +10,8 @@ from scipy.special import bdtrc, ndtr, stdtr
 from rtcx._utils.arrays import Floats
 from rtcx.detect.personal import leading_task, names_now
 from rtcx.study.calibration.features import NO_BREAK, RunFeatures
-from rtcx.study.scoring.scores import HIT_SPAN_S, Trace
+from rtcx.study.scoring.scores import Trace
+from rtcx.study.scoring.trials import HIT_SPAN_S
 from rtcx.study.scoring.verdict import SIGNIFICANT
 
 LEAST_ACCURACY = 2 / 3

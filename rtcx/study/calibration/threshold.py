@@ -33,6 +33,8 @@ class Tuned(NamedTuple):
     """Its evidence is in standard deviations of rest."""
     threshold: float
     per_minute_at_rest: float
+    slope: float = 0.0
+    """How far the threshold would rise for e times fewer false alarms."""
 
 
 class _Pieces(NamedTuple):
@@ -95,8 +97,9 @@ class Tuning:
         rises, leanings, _ = (weights @ np.array(part) for part in zip(*candidates, strict=True))
         mix = self._standardised(Mix(rises, leanings))
         threshold, tail = self._threshold(mix, per_minute)
+        slope = self._threshold(mix, per_minute / math.e)[0] - threshold
         threshold = float(np.clip(threshold, *THRESHOLDS))
-        return Tuned(mix, threshold, tail.per_minute(threshold))
+        return Tuned(mix, threshold, tail.per_minute(threshold), min(slope, THRESHOLDS[1]))
 
     def _standardised(self, mix: Mix) -> Mix:
         noise = mix.evidence(self._residual)[self._decided & ~self._unseen]

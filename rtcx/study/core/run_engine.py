@@ -1,9 +1,9 @@
 """The engine over a whole recording."""
 
 from array import array
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from typing import cast
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,16 +12,21 @@ from rtcx._utils.arrays import Floats
 from rtcx._utils.progress import Progress, no_progress
 from rtcx.config import Config
 from rtcx.detect.model import Model
-from rtcx.engine.engine import Engine
-from rtcx.engine.hop import Hop, Step
+from rtcx.engine.controls import Controls
+from rtcx.engine.engine import ControlledEngine
+from rtcx.engine.hop import Detection, Hop, Step
 from rtcx.engine.projection import Projection
 from rtcx.engine.windows import Cut, Windower, missing_from_montage
 from rtcx.errors import InputError, warn
-from rtcx.files.recording import Recording
+from rtcx.files.recording import Recording, sample_onsets
+
+Changes = Sequence[tuple[int, Controls]]
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
+    """What the engine made of one recording."""
+
     recording: Recording
     config: Config
     channels: tuple[str, ...]
@@ -29,13 +34,25 @@ class Analysis:
     times: Floats
     table: Floats
     """(n_hops, n_columns)."""
-    detections: list[Hop | Step]
-    """A model's are steps, with their own times."""
+    detections: list[Detection]
+    """One record for each, with its task if that was named."""
     quality: NDArray[np.object_]
     """(n_hops, n_channels) of the names in `Hop.quality`."""
     steps: Floats = field(default_factory=lambda: np.empty((0, 3)))
     """(n_steps, 3): a model's time, evidence and level."""
     detects_at_steps: bool = False
+    alpha: float = 0.0
+    """The detector's, at the end of the recording."""
+    controls: Changes = ()
+    """The controls that were applied."""
+
+    @property
+    def disarmed(self) -> list[tuple[float, float]]:
+        """The spans in which the engine was disarmed, in seconds."""
+        recording = self.recording
+        samples = [*(sample for sample, _ in self.controls), recording.n_samples]
+        edges = sample_onsets(samples, recording.sfreq, recording.gaps).tolist()
+        return [(edges[at], edges[at + 1]) for at, (_, each) in enumerate(self.controls) if not each.armed]
 
     def column(self, name: str) -> Floats:
         return self.table[:, self.columns.index(name)]
@@ -47,29 +64,44 @@ def run_engine(
     *,
     model: Model | None = None,
     projection: Projection | None = None,
+    false_alarms: float | None = None,
+    bad: Sequence[str] = (),
     progress: Progress = no_progress,
 ) -> Analysis:
+    """Run the engine over a recording, and repeat what its operator did.
+
+    `false_alarms` replaces the recorded sensitivity, and the `bad` channels are excluded throughout.
+    """
     try:
-        engine = Engine(config, recording.sfreq, recording.channels, model=model, projection=projection)
+        engine = ControlledEngine(
+            config, recording.sfreq, recording.channels, model=model, projection=projection
+        )
+        if false_alarms is not None:
+            engine.check_false_alarms(false_alarms)
+        bad = tuple(map(engine.channel_named, bad))
     except InputError as error:
         raise InputError(f"{recording.path.name}: {error}") from None
     if notice := missing_from_montage(config.montage, engine.channels):
         warn(f"{recording.path.name}: {notice}")
     times, table, steps = array("d"), array("d"), array("d")
     quality: list[str] = []
-    detections = []
-    for each in feed(engine, recording, progress):
+    detections: list[Detection] = []
+    recorded = recording.controls if _had_detector(recording, config, model) else exclusions(recording)
+    controls = [
+        (at, each.replace(false_alarms=false_alarms or each.false_alarms, excluded=each.excluded + bad))
+        for at, each in dict([(0, Controls()), *recorded]).items()
+    ]
+    for each in feed(engine, recording, controls, progress):
         if isinstance(each, Step):
             steps.extend((each.time, each.evidence, each.level))
-        else:
+        elif isinstance(each, Hop):
             times.append(each.time)
             table.frombytes(engine.row(each).tobytes())
             quality += each.quality
-        # A hop only repeats a model's detection.
-        if each.event and isinstance(each, Step if model else Hop):
+        elif each.task:
+            detections[-1] = detections[-1]._replace(task=each.task)
+        else:
             detections.append(each)
-        elif isinstance(each, Step) and each.task:
-            detections[-1] = replace(cast(Step, detections[-1]), task=each.task)
     return Analysis(
         recording=recording,
         config=config,
@@ -81,22 +113,60 @@ def run_engine(
         quality=np.array(quality, dtype=object).reshape(-1, len(engine.channels)),
         steps=np.asarray(steps).reshape(-1, 3),
         detects_at_steps=bool(model and model.version > 1),
+        alpha=engine.detector.alpha,
+        controls=controls,
     )
 
 
-def feed(engine: Engine, recording: Recording, progress: Progress = no_progress) -> Iterator[Step | Hop]:
-    """Push the whole recording, with its losses as a live run would take them."""
-    for block in recording.blocks():
-        if block.gap_s is not None:
-            (engine.gap if recording.hard_gaps else engine.bridge)(block.gap_s)
-        yield from engine.decide(block.data)
-        progress((block.start + block.data.shape[1]) / recording.n_samples)
+def exclusions(recording: Recording) -> Changes:
+    """Return the recorded controls that hold for any detector: the channels that were excluded."""
+    return [(sample, Controls(excluded=each.excluded)) for sample, each in recording.controls]
+
+
+def feed(
+    engine: ControlledEngine, recording: Recording, controls: Changes, progress: Progress = no_progress
+) -> Iterator[Detection | Step | Hop]:
+    """Push the whole recording through the engine, with its losses and controls as a live run had them."""
+    for samples in _pieces(recording, engine, controls, engine.set_controls):
+        yield from engine.run(samples)
+        progress(engine.windower.n_pushed / recording.n_samples)
 
 
 def cuts(recording: Recording, config: Config) -> Iterator[Cut]:
-    """The windows that the engine would measure."""
+    """Yield the windows that the engine would measure."""
     windower = Windower(config, recording.sfreq, recording.channels)
-    for block in recording.blocks():
-        if block.gap_s is not None:
-            (windower.gap if recording.hard_gaps else windower.bridge)(block.gap_s)
-        yield from windower.push(block.data)
+    for samples in _pieces(
+        recording, windower, recording.controls, lambda each: windower.exclude(each.excluded)
+    ):
+        yield from windower.push(samples)
+
+
+def _pieces(
+    recording: Recording,
+    receiver: ControlledEngine | Windower,
+    controls: Changes,
+    apply: Callable[[Controls], None],
+) -> Iterator[Floats]:
+    """Yield the samples in order. Between the pieces, pass on each gap and each change of the controls."""
+    waiting = deque(controls)
+    for start, gap_s, data in recording.blocks():
+        if gap_s is not None:
+            (receiver.gap if recording.hard_gaps else receiver.bridge)(gap_s)
+        done = 0
+        while waiting and waiting[0][0] < start + data.shape[1]:
+            sample, change = waiting.popleft()
+            stop = max(sample - start, done)
+            yield data[:, done:stop]
+            apply(change)
+            done = stop
+        yield data[:, done:]
+
+
+def _had_detector(recording: Recording, config: Config, model: Model | None) -> bool:
+    """Return whether the operator steered this same detector. Arming and sensitivity belong to it alone."""
+    stored = recording.stored
+    if not recording.controls:
+        return False
+    if model:
+        return bool(stored.get("model")) and Model.from_dict(stored["model"]).to_dict() == model.to_dict()
+    return not stored.get("model") and Config.checked(stored.get("config", {})).detector == config.detector

@@ -1,7 +1,6 @@
 """No-control time: when the participant was asked for nothing, so that every detection is a false alarm."""
 
 from collections.abc import Iterable, Sequence
-from itertools import compress
 
 import numpy as np
 
@@ -11,10 +10,13 @@ from rtcx.files.recording import Event, Recording
 from rtcx.study.scoring.trials import (
     SAME_MOMENT_S,
     TASK_S,
+    Span,
     Trials,
     cue_meanings,
     find_trials,
+    marked_spans,
     protocol_of,
+    union,
     within,
 )
 
@@ -29,8 +31,6 @@ _ASK_FOR_NOTHING = {
     *(markers.REST, markers.IDLE, markers.READY, markers.CROSS, markers.BEEP),
     *(markers.BLOCK_START, markers.BLOCK_END, markers.REST_START, markers.REST_END),
 }
-
-Span = tuple[float, float]
 
 
 def no_control_spans(
@@ -49,7 +49,7 @@ def no_control_spans(
     idle_ends = np.minimum(np.maximum(idle_trials.ends, idle_trials.onsets + IDLE_S), next_cues)
     spans = [
         *zip(idle_trials.onsets, idle_ends, strict=True),
-        *_marked_spans(recording, markers.REST_START, markers.REST_END),
+        *marked_spans(recording, markers.REST_START, markers.REST_END),
     ]
     if trials and protocol != "self-paced":
         # A marker that rtcx does not know may prompt a task too.
@@ -66,16 +66,14 @@ def idle_labels(recording: Recording, cues: Sequence[str], idle: Sequence[str]) 
 def without_idle(trials: Trials, recording: Recording, idle: Sequence[str]) -> Trials:
     """The trials that no idle cue comes with, as where one marker starts every trial and another names it."""
     onsets = find_trials(recording, [markers.IDLE, *idle]).onsets
-    kept = ~within(trials.onsets, onsets - SAME_MOMENT_S, onsets + SAME_MOMENT_S)
-    tasks, labels = tuple(compress(trials.sides, kept)), tuple(compress(trials.labels, kept))
-    return Trials(trials.onsets[kept], trials.ends[kept], tasks, labels)
+    return trials.where(~within(trials.onsets, onsets - SAME_MOMENT_S, onsets + SAME_MOMENT_S))
 
 
 def _is_harmless(label: str, harmless: set[str]) -> bool:
     key = markers.key(label)
     return (
         key in harmless
-        or key.startswith(("session/", "hand/", "task/", "external/"))
+        or key.startswith(("session/", "hand/", "task/", "trial/", "external/", markers.NOTE))
         or markers.is_engine_marker(label)
     )
 
@@ -93,41 +91,17 @@ def _says_rest(recording: Recording, others: Sequence[Event]) -> bool:
 
 def _within_blocks(spans: Sequence[Span], recording: Recording) -> Floats:
     """Outside a session's blocks the electrodes are being checked, or the participant may move."""
-    blocks = _marked_spans(recording, markers.BLOCK_START, markers.BLOCK_END) or [(0, recording.duration)]
+    blocks = marked_spans(recording, markers.BLOCK_START, markers.BLOCK_END) or [(0, recording.duration)]
     parts = (
         (max(start, first, 0), min(stop, last, recording.duration))
         for first, last in blocks
         for start, stop in spans
     )
-    return np.array(_union(parts), dtype=float).reshape(-1, 2)
-
-
-def _marked_spans(recording: Recording, opening: str, closing: str) -> list[Span]:
-    """From each `opening` marker to its `closing`, or to the end of a recording that was stopped before."""
-    spans: list[Span] = []
-    start = None
-    for event in recording.events:
-        key = markers.key(event.label)
-        if key == opening and start is None:
-            start = event.onset
-        elif key == closing and start is not None:
-            spans.append((start, event.onset))
-            start = None
-    return spans if start is None else [*spans, (start, recording.duration)]
+    return np.array(union(parts), dtype=float).reshape(-1, 2)
 
 
 def _waits(tasks: Iterable[Span], end_s: float) -> list[Span]:
-    busy = _union((start - PREPARATION_S, stop + RECOVERY_S) for start, stop in tasks)
+    busy = union((start - PREPARATION_S, stop + RECOVERY_S) for start, stop in tasks)
     edges = [0.0, *(min(edge, end_s) for span in busy for edge in span), end_s]
     pairs = zip(edges[::2], edges[1::2], strict=True)
     return [(start, stop) for start, stop in pairs if stop - start >= SHORTEST_WAIT_S]
-
-
-def _union(spans: Iterable[Span]) -> list[Span]:
-    joined: list[Span] = []
-    for start, stop in sorted(span for span in spans if span[1] > span[0]):
-        if joined and start <= joined[-1][1]:
-            joined[-1] = (joined[-1][0], max(joined[-1][1], stop))
-        else:
-            joined.append((start, stop))
-    return joined

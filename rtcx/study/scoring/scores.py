@@ -14,11 +14,10 @@ from rtcx.files.recording import Recording
 from rtcx.study.core.run_engine import Analysis
 from rtcx.study.scoring.auc import pool_auc, score_evidence
 from rtcx.study.scoring.rhythm import keeps_own_rhythm
-from rtcx.study.scoring.trials import Clock, Trials, within
+from rtcx.study.scoring.trials import HIT_SPAN_S, Clock, Span, Trials, within
 
 Scores = dict[str, Any]
 
-HIT_SPAN_S = (0.0, 5.0)
 ROBERTS_SPAN_S = (-3.0, 3.0)
 # A key may be pressed as the attempt begins or as it ends.
 ATTEMPT_SPAN_S = (-3.0, 5.0)
@@ -57,8 +56,9 @@ class Trace:
         """The detections that another threshold would give."""
         if not self.once_a_rise:
             return fire(self.times, self.evidence >= threshold, refractory_s)
-        trigger = Trigger(threshold, refractory_s - _TIME_SLACK_S)
-        return self.times[list(map(trigger.update, self.times.tolist(), self.evidence.tolist()))]
+        trigger = Trigger(refractory_s - _TIME_SLACK_S)
+        steps = zip(self.times.tolist(), self.evidence.tolist(), strict=True)
+        return self.times[[trigger.update(time, evidence, threshold) for time, evidence in steps]]
 
 
 def fire(times: Floats, significant: Bools, refractory_s: float) -> Floats:
@@ -244,17 +244,25 @@ def score_trace(trace: Trace) -> Scores:
     )
 
 
-def watched_clock(analysis: Analysis) -> Clock:
-    return Clock.of(analysis.recording, analysis.config, analysis.times[~np.isnan(analysis.column("p"))])
+def watched_clock(analysis: Analysis, cut_trials: Sequence[Span] = ()) -> Clock:
+    decided = analysis.times[~np.isnan(analysis.column("p"))]
+    return Clock.of(analysis.recording, analysis.config, decided, [*analysis.disarmed, *cut_trials])
 
 
 def trace_of(analysis: Analysis, trials: Trials, no_control: Floats | None = None) -> Trace:
-    detections = np.array([hop.time for hop in analysis.detections])
+    """Prepare an analysis for scoring. A trial during which the engine was disarmed is left out whole."""
+    ends, is_cut = trials.onsets + HIT_SPAN_S[1], np.zeros(len(trials), bool)
+    for start, stop in analysis.disarmed:
+        is_cut |= (trials.onsets < stop) & (ends > start)
+    clock = watched_clock(analysis, list(zip(trials.onsets[is_cut], ends[is_cut], strict=True)))
+    detections = np.array([each.time for each in analysis.detections])
     spans = np.empty((0, 2)) if no_control is None else no_control
     at_steps = analysis.detects_at_steps
     times, evidence = analysis.steps.T[:2] if at_steps else (analysis.times, analysis.column("evidence"))
-    clock = watched_clock(analysis)
-    return Trace(analysis.recording, trials, spans, clock, times, evidence, detections, at_steps)
+    evidence, detections = np.where(clock.keeps(times), evidence, np.nan), detections[clock.keeps(detections)]
+    return Trace(
+        analysis.recording, trials.where(~is_cut), spans, clock, times, evidence, detections, at_steps
+    )
 
 
 def score_analysis(analysis: Analysis, trials: Trials, no_control: Floats | None = None) -> Scores:

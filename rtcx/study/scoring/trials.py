@@ -1,8 +1,9 @@
 """A recording's trials, and the time during which the detector could decide."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -21,12 +22,15 @@ STEADY_SHARE = 0.8
 BLIND_S = 20.0
 """A stretch without a decision that is longer than this, and than the warm-up, counts as not watched."""
 SAME_MOMENT_S = 0.25
+HIT_SPAN_S = (0.0, 5.0)
+"""A detection this long after a cue is a hit."""
 # In these runs of PhysioNet's motor imagery set, T1 and T2 are no hands, and only the file's name says so.
 _FISTS_AND_FEET_RUN = r"S[0-9]{3}R(05|06|09|10|13|14)"
 _FISTS_AND_FEET = {"T1": "fists", "T2": markers.FEET}
 _NO_TASKS = (markers.IDLE, markers.REST)
 
 Cues = Sequence[str] | Mapping[str, str]
+Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,10 @@ class Trials:
 
     def __len__(self) -> int:
         return len(self.onsets)
+
+    def where(self, kept: Bools) -> "Trials":
+        sides, labels = tuple(compress(self.sides, kept)), tuple(compress(self.labels, kept))
+        return Trials(self.onsets[kept], self.ends[kept], sides, labels)
 
 
 def as_labels(cues: Cues) -> tuple[str, ...]:
@@ -103,7 +111,9 @@ def find_trials(recording: Recording, cue_labels: Sequence[str] = ()) -> Trials:
         meanings.get(label) or known.get(cue.label) or markers.cue_task(label)
         for cue, label in zip(cues, labels, strict=True)
     )
-    return Trials(onsets, np.minimum(ends, following), tasks, labels)
+    rejected = np.array(by_key.get(markers.REJECTED, []))
+    is_rejected = within(onsets, rejected - SAME_MOMENT_S, rejected + SAME_MOMENT_S)
+    return Trials(onsets, np.minimum(ends, following), tasks, labels).where(~is_rejected)
 
 
 def _closing_marker(by_key: Mapping[str, list[float]], onsets: Floats, following: Floats) -> set[str]:
@@ -139,6 +149,39 @@ def within(times: Floats, starts: Floats, stops: Floats) -> Bools:
     return np.searchsorted(starts, times, side="right") > np.searchsorted(stops, times, side="left")
 
 
+def marked_spans(recording: Recording, opening: str, closing: str) -> list[Span]:
+    """Return the spans from each `opening` marker to its `closing`, or to the end if that is missing."""
+    spans: list[Span] = []
+    start = None
+    for event in recording.events:
+        key = markers.key(event.label)
+        if key == opening and start is None:
+            start = event.onset
+        elif key == closing and start is not None:
+            spans.append((start, event.onset))
+            start = None
+    return spans if start is None else [*spans, (start, recording.duration)]
+
+
+def union(spans: Iterable[Span]) -> list[Span]:
+    """Merge spans that overlap, and return them in order."""
+    joined: list[Span] = []
+    for start, stop in sorted(span for span in spans if span[1] > span[0]):
+        if joined and start <= joined[-1][1]:
+            joined[-1] = (joined[-1][0], max(joined[-1][1], stop))
+        else:
+            joined.append((start, stop))
+    return joined
+
+
+def left_out_spans(recording: Recording, others: Iterable[Span] = ()) -> Floats:
+    """Return (n, 2) starts and stops of the holds and rejected trials of a session, merged with `others`."""
+    rejected = marked_spans(recording, markers.REJECTED, markers.REST)
+    trials = [(start, max(stop, start + HIT_SPAN_S[1])) for start, stop in rejected]
+    holds = marked_spans(recording, markers.HOLD, markers.CONTINUE)
+    return np.array(union([*trials, *holds, *others]), dtype=float).reshape(-1, 2)
+
+
 class Clock:
     """Watched time: a recording's time without its gaps and the long stretches that have no decision.
 
@@ -154,20 +197,31 @@ class Clock:
             knots += [max(min(start, end_s), knots[-1]), max(min(stop, end_s), knots[-1])]
             watched += [seen, seen]
         self._knots, self._watched = np.array(knots), np.array(watched)
+        self.left_out: Floats = np.empty((0, 2))
+        """The spans that the operator took out. Detections within them are not scored."""
         self.total_s = watched[-1]
         self.ready_s = float(self.at(np.array(ready_s)))
         """The seconds watched before the first decision."""
 
     @classmethod
-    def of(cls, recording: Recording, config: Config, decided: Floats) -> "Clock":
-        """`decided` holds the times of the hops that have a p-value."""
+    def of(
+        cls, recording: Recording, config: Config, decided: Floats, disarmed: Iterable[Span] = ()
+    ) -> "Clock":
+        """Make the clock of a recording whose hops at the times `decided` have a p-value."""
         end_s = recording.duration
         warm_up_s = config.window.length_s + (config.detector.min_history + 2) * config.window.hop_s
         edges = np.concatenate(([0.0], decided, [end_s]))
         blind = np.flatnonzero(np.diff(edges) > max(BLIND_S, warm_up_s))
         unwatched = [(float(edges[index]), float(edges[index + 1])) for index in blind]
         unwatched += [(gap.onset, gap.onset + gap.duration) for gap in recording.gaps]
-        return cls(end_s, unwatched, ready_s=float(edges[1]))
+        left_out = left_out_spans(recording, disarmed)
+        clock = cls(end_s, unwatched + [(start, stop) for start, stop in left_out.tolist()], float(edges[1]))
+        clock.left_out = left_out
+        return clock
+
+    def keeps(self, times: Floats) -> Bools:
+        """Return which times lie outside `left_out`."""
+        return ~within(times, *self.left_out.T)
 
     def at(self, times: Floats) -> Floats:
         """The seconds watched up to each time."""

@@ -13,11 +13,11 @@ from rtcx.live import lsl
 from rtcx.live.outputs.engine_client import CONNECTING, NO_ENGINE, EngineClient, Update
 from rtcx.live.status import STOPPED, Status
 from rtcx.ui import theme, wording
-from rtcx.ui.dashboard.controls import PAUSE_KEY, Controls
 from rtcx.ui.dashboard.electrodes import ElectrodeCards
 from rtcx.ui.dashboard.history import History
 from rtcx.ui.dashboard.plots import Plots, traces_that_fit
 from rtcx.ui.dashboard.side_panel import SidePanel
+from rtcx.ui.dashboard.view_options import PAUSE_KEY, ViewOptions
 
 FRAME_S = 1 / 15
 SLOWEST_FRAME_S = 0.5
@@ -35,7 +35,7 @@ class Dashboard(QtWidgets.QWidget):
         self.status = Status(state=CONNECTING)
         self.chosen: list[str] = []
         """The two channels that the traces follow, the older choice first."""
-        self.plots, self.side, self.controls = Plots(), SidePanel(), Controls()
+        self.plots, self.side, self.controls = Plots(), SidePanel(), ViewOptions()
         self.state, self.simulated = theme.label(), theme.label("SIMULATED")
         self.advice, self.problem = theme.label(shrinks=True), theme.label("", "problem", shrinks=True)
         self.status_line = theme.label("", "caption", shrinks=True)

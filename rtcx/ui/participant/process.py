@@ -4,7 +4,7 @@ import socket
 from collections import deque
 
 from rtcx._utils.children import join_parent
-from rtcx.config import Session
+from rtcx.config import SessionTiming
 from rtcx.live import lsl
 from rtcx.live.outputs.engine_client import EngineClient
 from rtcx.live.sessions.cue_schedule import TRAIN, schedule
@@ -17,7 +17,9 @@ def main() -> None:
     if settings["local"]:
         lsl.stay_local()
     kind = settings["kind"]
-    steps = [] if kind == TRAIN else schedule(kind, Session.checked(settings["session"]), settings["seed"])
+    steps = (
+        [] if kind == TRAIN else schedule(kind, SessionTiming.checked(settings["session"]), settings["seed"])
+    )
     with CueSender(settings["prefix"], steps, stages) as presenter:
         if settings["headless"]:
             present_headless(presenter, stop)

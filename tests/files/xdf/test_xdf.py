@@ -189,4 +189,4 @@ def test_sender_that_came_back_different_is_a_further_stream(write):
 
 def test_recording_of_a_later_format_asks_for_an_upgrade(write):
     with pytest.raises(InputError, match="upgrade rtcx"):
-        read_recording(write(log(START | {"format_version": 3}), AMP, xdf_chunks(1, DATA, STAMPS)))
+        read_recording(write(log(START | {"format_version": 99}), AMP, xdf_chunks(1, DATA, STAMPS)))

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtcx import markers
-from rtcx.config import Session
+from rtcx.config import SessionTiming
 from rtcx.errors import InputError
 from rtcx.live.sessions.cue_schedule import KINDS, schedule
 
@@ -17,7 +17,7 @@ def sessions(draw):
     parts = {name: draw(seconds) for name in ("ready_s", "hand_s", "imagine_s", "jitter_s")}
     counts = {"blocks": draw(st.integers(1, 4)), "cues_per_block": draw(st.integers(1, 7))}
     pauses = {"lead_in_s": draw(seconds), "rest_s": draw(seconds)}
-    return Session(**parts, **counts, **pauses, interval_s=sum(parts.values()) + draw(seconds))
+    return SessionTiming(**parts, **counts, **pauses, interval_s=sum(parts.values()) + draw(seconds))
 
 
 def prompts_by_block(steps):
@@ -31,7 +31,7 @@ def prompts_by_block(steps):
 
 
 def test_a_trial_is_get_ready_then_the_hand_then_an_audible_prompt():
-    steps = schedule("cued", Session(blocks=1, cues_per_block=1), seed=0)
+    steps = schedule("cued", SessionTiming(blocks=1, cues_per_block=1), seed=0)
     hand = steps[5].marker
     assert hand in ("left", "right")
     assert steps == [
@@ -41,14 +41,14 @@ def test_a_trial_is_get_ready_then_the_hand_then_an_audible_prompt():
 
 
 def test_the_default_is_blocks_of_six_cues_13_to_17_s_apart():
-    blocks = prompts_by_block(schedule("cued", Session(), seed=1))
+    blocks = prompts_by_block(schedule("cued", SessionTiming(), seed=1))
     intervals = [b.time_s - a.time_s for block in blocks for a, b in itertools.pairwise(block)]
     assert [len(block) for block in blocks] == [6] * 3
     assert 13 <= min(intervals) < 14 < 16 < max(intervals) <= 17
 
 
 def test_an_interval_with_no_room_for_the_usual_jitter_is_kept():
-    (block,) = prompts_by_block(schedule("cued", Session(blocks=1, interval_s=7), seed=1))
+    (block,) = prompts_by_block(schedule("cued", SessionTiming(blocks=1, interval_s=7), seed=1))
     assert [step.time_s - block[0].time_s for step in block] == [0, 7, 14, 21, 28, 35]
 
 
@@ -80,18 +80,18 @@ def test_steps_are_in_order_and_every_marker_has_a_code(kind, session, seed):
 
 
 def test_the_seed_alone_decides_the_order_and_the_jitter():
-    session = Session(jitter_s=2)
+    session = SessionTiming(jitter_s=2)
     assert schedule("cued", session, 5) == schedule("cued", session, 5)
     first, second = (zip(*schedule("cued", session, seed), strict=True) for seed in (5, 6))
     assert all(one != other for one, other in zip(first, second, strict=True))
 
 
 def test_a_control_session_has_the_same_cues():
-    assert schedule("control", Session(), 3)[1:] == schedule("cued", Session(), 3)[1:]
+    assert schedule("control", SessionTiming(), 3)[1:] == schedule("cued", SessionTiming(), 3)[1:]
 
 
 def test_a_self_paced_session_has_no_cues():
-    assert schedule("self-paced", Session(blocks=1), 0) == [
+    assert schedule("self-paced", SessionTiming(blocks=1), 0) == [
         *[(0, "session/self-paced"), (0, "block/start"), (15, "cross")],
         *[(105, "block/end"), (105, "session/end")],
     ]
@@ -99,4 +99,4 @@ def test_a_self_paced_session_has_no_cues():
 
 def test_an_unknown_kind_gets_a_suggestion():
     with pytest.raises(InputError, match="Did you mean 'self-paced'"):
-        schedule("selfpaced", Session(), 0)
+        schedule("selfpaced", SessionTiming(), 0)

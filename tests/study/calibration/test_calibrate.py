@@ -81,7 +81,7 @@ def test_a_hand_is_named_only_where_cross_validation_can_tell_it(session):
     model = calibrate(session, FEW).model
     trials = find_trials(new := simulated_session(2))
     hits = [
-        hop.side == side
+        hop.task == side
         for hop in run_engine(new, FEW, model=model).detections
         for onset, side in zip(trials.onsets, trials.sides, strict=True)
         if 0 <= hop.time - onset <= 5
@@ -91,7 +91,7 @@ def test_a_hand_is_named_only_where_cross_validation_can_tell_it(session):
     hands = np.random.default_rng(0).permutation(trials.sides)
     mixed = [(onset, 4, hand) for onset, hand in zip(trials.onsets, hands, strict=True)]
     model = calibrate(altered(session, events=mixed), FEW).model
-    assert {hop.side for hop in run_engine(new, FEW, model=model).detections} == {None}
+    assert {hop.task for hop in run_engine(new, FEW, model=model).detections} == {None}
 
 
 def test_a_dead_electrode_and_a_copy_are_left_out_with_a_warning(session):

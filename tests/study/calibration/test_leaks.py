@@ -94,7 +94,7 @@ def test_the_threshold_is_passed_as_often_as_asked(per_minute):
 
 def test_the_rest_that_was_measured_bounds_the_threshold(prepared, held_out):
     layout, runs = prepared
-    mix, level, expected = threshold.Tuning(runs, step_seconds(layout), held_out, N_FOLDS).tuned(1)
+    mix, level, expected, _ = threshold.Tuning(runs, step_seconds(layout), held_out, N_FOLDS).tuned(1)
     at_rest = mix.evidence(held_out.contrasts[N_FOLDS])[len(runs[0].times) :]
     peaks = np.lib.stride_tricks.sliding_window_view(at_rest[~np.isnan(at_rest)], 50)[::10].max(axis=1)
     assert expected == pytest.approx(1)

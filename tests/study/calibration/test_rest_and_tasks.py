@@ -103,7 +103,7 @@ def test_three_tasks_are_named_as_the_user_calls_them_and_the_weakest_is_not_the
     assert list(result.by_task)[-1] == "feet"
     new = cued(1, [*gains] * 2, gains | {"3": GAINS["feet"]})
     named = {
-        int(np.searchsorted(find_trials(new, [*gains]).onsets, each.time)): each.side
+        int(np.searchsorted(find_trials(new, [*gains]).onsets, each.time)): each.task
         for each in reversed(detections(result.model, new))
     }
     assert [named[number + 1] for number in range(6)] == [meanings[each.label].lower() for each in new.events]

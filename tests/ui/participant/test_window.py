@@ -6,7 +6,7 @@ import uuid
 
 import pytest
 
-from rtcx.config import Config, Session
+from rtcx.config import Config, SessionTiming
 from rtcx.live import lsl
 from rtcx.live.discovery import Directory
 from rtcx.live.inputs.marker_inlet import MarkerInlet
@@ -52,7 +52,7 @@ def start(listener, kind, session, **options):
 
 def test_headless_runs_the_schedule_without_a_display_and_exits_0(listener, no_display):
     with start(listener, "self-paced", QUICK, headless=True) as child:
-        steps = schedule("self-paced", Session(**QUICK), 7)
+        steps = schedule("self-paced", SessionTiming(**QUICK), 7)
         assert listener.until("session/end") == [step.marker for step in steps]
         wait_until(lambda: child.exit_status is not None)
         assert child.exit_status == 0
@@ -166,7 +166,7 @@ def test_the_arrow_points_to_the_hand_and_fills_at_the_prompt(qt, hand):
 
 
 def test_a_control_block_says_not_to_imagine_and_a_rest_counts_down(qt):
-    steps = schedule("control", Session(), 0)
+    steps = schedule("control", SessionTiming(), 0)
     window = cues.CueWindow("control", steps, None)
     window.present(["session/control", "block/start"], 0, detected=False)
     assert (window.scene.heading, "Do not imagine" in window.scene.text) == ("Block 1 of 3", True)

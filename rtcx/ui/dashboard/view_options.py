@@ -14,7 +14,7 @@ LANES_UV = (5, 10, 20, 50, 100, 200, 500)
 PAUSE_KEY = "Ctrl+P"
 
 
-class Controls(QtWidgets.QWidget):
+class ViewOptions(QtWidgets.QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.page = _choice("The channels in the EEG plot", {})
