@@ -97,6 +97,13 @@ _FOREIGN = {
     "ovtk_gdf_foot": FEET,
     "ovtk_gdf_end_of_trial": REST,
 }
+# How other programs spell the tasks, once the spaces, hyphens and underscores are taken out.
+_IMAGERY = r"(?:cue|mi|(?:motor)?imag(?:ery|ined?|ination))?"
+_SPELLINGS = {
+    LEFT: r"left|left(?:hand|fist)|handleft",
+    RIGHT: r"right|right(?:hand|fist)|handright",
+    FEET: r"(?:both)?(?:feet|foot)",
+}
 _BY_CODE = {number: label for label, number in CODES.items()}
 
 
@@ -118,15 +125,18 @@ def key(label: str) -> str:
 
 
 def cue_side(label: str) -> str | None:
-    """`left` or `right` if this marker is the prompt to imagine that hand."""
-    name = meaning(label)
-    return name if name in (LEFT, RIGHT) else None
+    """Return `left` or `right` if this marker is the prompt to imagine that hand."""
+    task = cue_task(label)
+    return task if task in (LEFT, RIGHT) else None
 
 
 def cue_task(label: str) -> str | None:
-    """`left`, `right` or `feet` if this marker is the prompt to imagine that."""
-    name = meaning(label)
-    return name if name in TASKS else None
+    """Return `left`, `right` or `feet` if this marker prompts that task, as `T1` and `Left Hand` do."""
+    letters = re.sub(r"[\s_-]", "", key(label))
+    for task, spelling in _SPELLINGS.items():
+        if re.fullmatch(f"{_IMAGERY}(?:{spelling}){_IMAGERY}", letters):
+            return task
+    return None
 
 
 def is_engine_marker(label: str) -> bool:

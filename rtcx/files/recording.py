@@ -67,6 +67,7 @@ class Recording:
     behind_s: float | None = field(default=None, repr=False)
     """The most by which a timestamp was late, if the file has timestamps."""
     _read_uv: Callable[[int, int], Floats] = field(repr=False)
+    _name: str = field(default="", repr=False)
 
     @classmethod
     def from_array(
@@ -118,6 +119,11 @@ class Recording:
             gaps=placed,
             _read_uv=partial(_columns, samples),
         )
+
+    @property
+    def name(self) -> str:
+        """The file's name. In a study of several files of one name, it includes the folder."""
+        return self._name or self.path.name
 
     @property
     def duration(self) -> float:

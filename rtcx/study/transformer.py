@@ -26,7 +26,9 @@ class ComplexityFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
     `X` is MNE `Epochs`, whose good EEG channels are taken in microvolts, or an array of shape
     (n_epochs, n_channels, n_times), taken as it is. (n_epochs, n_times) is one channel. Nothing is learnt in
-    `fit` but the channels and the rate. A flat series, or one with a NaN, gives NaN.
+    `fit` but the channels, the rate and the unit: after a fit on `Epochs`, an array in volts such as
+    `epochs.get_data()` gives the same features as the `Epochs`, and the other way round. A flat series, or
+    one with a NaN, gives NaN.
 
     Parameters
     ----------
@@ -93,6 +95,7 @@ class ComplexityFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             )
         for name in names:
             self._arguments(name)
+        self._was_epochs, self._amplitude = bool(parts), _typical_amplitude(data)
         self._is_joint = {
             name: _reads_several_channels(name) and self._measure(name, data[:1]).ndim == 1 for name in names
         }
@@ -102,8 +105,13 @@ class ComplexityFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         """(n_epochs, n_features), in the order of `get_feature_names_out`."""
         check_is_fitted(self, "_is_joint")
         data = self._as_array(X, self.channels_, reset=False)
-        if data.shape[1] != len(self.channels_):
-            raise InputError(f"X has {data.shape[1]} channels, but it had {len(self.channels_)} in `fit`.")
+        if bool(_as_epochs(X)) != self._was_epochs:
+            # An array does not state its unit, but volts and microvolts are a million times apart.
+            amplitude, halfway = _typical_amplitude(data), np.sqrt(_UV_IN_VOLT)
+            if self._was_epochs and amplitude * halfway < self._amplitude:
+                data = data * _UV_IN_VOLT
+            elif not self._was_epochs and amplitude > self._amplitude * halfway:
+                data = data / _UV_IN_VOLT
         return np.column_stack([self._measure(name, data) for name in self._is_joint])
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -122,14 +130,33 @@ class ComplexityFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def _as_array(self, X: Any, channels: tuple[str, ...], *, reset: bool) -> Floats:
         if parts := _as_epochs(X):
             X = np.concatenate([self._microvolts(part, channels) for part in parts])
+        elif hasattr(X, "ch_names"):
+            raise InputError(
+                f"X is an MNE {type(X).__name__}, not Epochs. Cut a Raw into epochs with mne.Epochs or "
+                "mne.make_fixed_length_epochs."
+            )
         elif np.ma.isMaskedArray(X):
             X = np.ma.filled(X.astype(np.float64), np.nan)
+        if not reset:
+            self._check_channels(np.asarray(X).shape)
         data: Floats = validate_data(
             self, X, reset=reset, dtype=np.float64, allow_nd=True, ensure_all_finite=False
         )
         if data.ndim > 3:
             raise InputError(f"The shape of X is {data.shape}. Give (n_epochs, n_channels, n_times).")
         return data[:, np.newaxis] if data.ndim == 2 else data
+
+    def _check_channels(self, shape: tuple[int, ...]) -> None:
+        n_channels = len(self.channels_)
+        if len(shape) == 2 and n_channels == self.n_features_in_ > 1:
+            raise InputError(
+                f"The shape of X is {shape}. Give (n_epochs, {n_channels}, n_times), as in `fit`. "
+                "For a single trial, pass X[np.newaxis]."
+            )
+        if len(shape) == 3 and shape[1] != n_channels:
+            raise InputError(
+                f"X has {shape[1]} channels, but it had {n_channels} in `fit`. Give {listed(self.channels_)}."
+            )
 
     def _microvolts(self, epochs: Any, channels: tuple[str, ...]) -> Floats:
         if missing := [name for name in channels if name not in epochs.ch_names]:
@@ -163,6 +190,14 @@ class ComplexityFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         if missing := [each for each in wanted or () if not find(each, self.channels_)]:
             raise InputError(f"{name} is to use {listed(missing)}, but X has {listed(self.channels_)}.")
         return [find(each, self.channels_)[0] for each in wanted] if wanted else [*range(len(self.channels_))]
+
+
+def _typical_amplitude(data: Floats) -> float:
+    """Return the median standard deviation of the series that are neither flat nor broken, or NaN."""
+    with np.errstate(all="ignore"):
+        deviations = data.std(axis=-1)
+    usable = deviations[deviations > 0]
+    return float(np.median(usable)) if usable.size else np.nan
 
 
 def _reads_several_channels(name: str) -> bool:

@@ -91,3 +91,21 @@ def test_a_slip_is_refused_at_fit(microvolts, settings, words):
 
 def test_the_docstrings_example_runs():
     assert doctest.testmod(rtcx.study.transformer) == (0, 5)
+
+
+@pytest.mark.parametrize("scale", [1, 1e-6], ids=["microvolts", "volts"])
+def test_epochs_and_their_array_give_the_same_features_whichever_was_fitted(microvolts, scale):
+    epochs, array = as_epochs(microvolts), microvolts * scale
+    features = ComplexityFeatures(["alpha_intensity"], sfreq=160, channels=NAMES)
+    for fitted, other in ((epochs, array), (array, epochs)):
+        expected = features.fit_transform(fitted)
+        np.testing.assert_allclose(features.transform(other), expected)
+
+
+def test_one_trial_a_raw_and_extra_channels_are_refused_with_the_remedy(microvolts):
+    epochs = as_epochs(microvolts)
+    features = ComplexityFeatures().fit(epochs)
+    raw = mne.io.RawArray(epochs.get_data()[0], epochs.info, verbose="error")
+    for X, words in ((microvolts[0], "single trial"), (raw, "Cut a Raw"), (epochs.get_data(), "Give C3, Cz")):
+        with pytest.raises(InputError, match=words):
+            features.transform(X)

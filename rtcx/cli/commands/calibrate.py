@@ -104,6 +104,7 @@ def _show(result: "Calibrated") -> None:
         f"Calibrated on {counted(facts.n_cues, 'cue')} in {counted(len(facts.recordings), 'recording')}, "
         f"with {counted(len(model.channels), 'channel')}."
     )
+    _show_markers(result)
     if facts.simulated:
         print(SIMULATED)
     rows = [score_row("calibrated, held-out blocks", scores)]
@@ -113,6 +114,18 @@ def _show(result: "Calibrated") -> None:
     print("{headline} {detail}".format(**judge_scores(scores)))
     _show_threshold(result)
     _show_tasks(result)
+
+
+def _show_markers(result: "Calibrated") -> None:
+    from rtcx.study.calibration.labelled import IGNORED
+
+    by_use: dict[str, list[str]] = {}
+    for label, n_markers, used_as in result.markers:
+        by_use.setdefault(used_as, []).append(f"{label!r:.60} ({n_markers})")
+    ignored = by_use.pop(IGNORED, ["none"])
+    for used_as, labels in by_use.items():
+        print(printable(f"  Used as {used_as.replace('cue:', 'cue for')}: {listed(labels)}"))
+    print(printable(f"  Ignored markers: {listed(ignored)}"))
 
 
 def _show_threshold(result: "Calibrated") -> None:
@@ -131,7 +144,12 @@ def _show_threshold(result: "Calibrated") -> None:
 def _show_tasks(result: "Calibrated") -> None:
     model, facts = result.model, result.model.calibration
     if model.tasks:
-        right = "" if facts.task_accuracy is None else f" Held out, {facts.task_accuracy:.0%} were right."
+        right = ""
+        if facts.task_accuracy is not None:
+            n_right = round(facts.task_accuracy * result.n_named)
+            right = (
+                f" Held out, {n_right} of the {counted(result.n_named, 'hit')} that named one had it right."
+            )
         print(f"Detections name the task ({listed(model.tasks)}) where it is clear.{right}")
     elif not all(task for trace in result.traces for task in trace.trials.sides):
         print("Detections name no task. To say what a cue means, write --cue LABEL=left (or right, feet...).")

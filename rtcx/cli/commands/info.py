@@ -133,7 +133,7 @@ def _mapping(recording: "Recording", config: "Config") -> tuple[set[int], str]:
 def _event_rows(recording: "Recording") -> list[tuple[object, ...]]:
     from collections import Counter
 
-    from rtcx.markers import cue_side
+    from rtcx.markers import cue_task
 
     first_s = {event.label: event.onset for event in reversed(recording.events)}
     return [
@@ -141,7 +141,7 @@ def _event_rows(recording: "Recording") -> list[tuple[object, ...]]:
             label if len(label) <= 60 else f"{label[:57]}...",
             count,
             f"{first_s[label]:.3f}",
-            f"cue: {side}" if (side := cue_side(label)) else "",
+            f"cue: {task}" if (task := cue_task(label)) else "",
         )
         for label, count in Counter(event.label for event in recording.events).most_common()
     ]

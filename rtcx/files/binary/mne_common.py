@@ -15,7 +15,7 @@ import numpy as np
 from rtcx._utils.arrays import Floats
 from rtcx._utils.limits import check_source_size
 from rtcx.channels.montage import looks_auxiliary, sites
-from rtcx.errors import InputError
+from rtcx.errors import InputError, warn
 from rtcx.files.identify import MNE_FORMATS
 from rtcx.files.reader_types import Contents, FileSignal
 from rtcx.files.recording import Event
@@ -47,11 +47,13 @@ def raw_contents(raw: Any, format_name: str, name: str, n_samples: int | None = 
     n_samples = int(raw.n_times) if n_samples is None else n_samples
     with explained("It is damaged; copy or export it again."):
         kinds = raw.get_channel_types()
+    if "csd" in kinds:
+        warn(f"{name} holds a surface Laplacian (channels of type csd). Its mV/m² are treated as µV.")
     signals = [
         FileSignal(
             label,
-            not looks_auxiliary(label) if kind == "eeg" else kind == "misc" and bool(site),
-            1e6,
+            not looks_auxiliary(label) if kind in ("eeg", "csd") else kind == "misc" and bool(site),
+            1e3 if kind == "csd" else 1e6,
             has_events=kind == "stim",
             is_bad=label in raw.info["bads"],
         )

@@ -15,13 +15,14 @@ from typing import Any
 from rtcx import __version__
 from rtcx._utils.progress import Progress, no_progress
 from rtcx._utils.text import counted, split_list
+from rtcx.channels.montage import are_unlabelled, find
 from rtcx.config import Config
 from rtcx.detect.model import Model
 from rtcx.engine.controls import check_false_alarms
 from rtcx.engine.detector_choice import default_config
 from rtcx.engine.engine import check_config
 from rtcx.engine.projection import Projection
-from rtcx.errors import InputError, check_loaded, warn
+from rtcx.errors import InputError, check_loaded, listed, warn
 from rtcx.files.recording import Recording
 from rtcx.files.source_options import SourceOptions
 from rtcx.files.write import write_json, write_tsv
@@ -35,7 +36,7 @@ from rtcx.study.analysis.output_folder import (
     SUMMARY,
     OutputFolder,
 )
-from rtcx.study.analysis.summary import pool
+from rtcx.study.analysis.summary import pool, warn_of_unmatched
 from rtcx.study.core.batch import Outcome, run_batch
 from rtcx.study.core.in_memory import stand_in_path
 from rtcx.study.core.inputs import (
@@ -129,7 +130,8 @@ def analyze(
         The folder for the results.
     config : Config, optional
         Without one, a recording made by rtcx gets the config, model and projection of its live run. Any other
-        gets the config of `model`, or the default.
+        gets the config of `model`, or the default. If that lacks the detector's channels, all of its own
+        channels are measured without a detector, and a warning says so.
     model : Model, optional
         A personal detector, in place of the config's test.
     projection : Projection, optional
@@ -235,7 +237,9 @@ def analyze(
         for outcome in batch:
             receive(waiting[outcome.index], outcome)
     ordered = [results[path] for path in names]
-    if pooled := pool(result.summary for result in ordered if result.summary):
+    summaries = [result.summary for result in ordered if result.summary]
+    warn_of_unmatched(summaries)
+    if pooled := pool(summaries):
         write_json(folder.folder / POOLED, pooled)
     return ordered
 
@@ -289,6 +293,8 @@ def _analyze_file(
             model = Model.from_dict(stored["model"])
         if projection is None and stored.get("projection"):
             projection = Projection.from_dict(stored["projection"])
+    if not (settings.config or stored.get("config") or model or projection or settings.false_alarms):
+        config = _fitted_to_channels(config, recording)
     config = _with_measures(config, settings.measures)
     analysis = run_engine(
         recording,
@@ -326,6 +332,19 @@ def _analyze_file(
         sizes = [files[ending].stat().st_size for ending in ENDINGS[:-1]]
         write_json(files[SUMMARY], summary | {"origin": origin | {"result_bytes": sizes}})
         return {ending: file.read_text("utf-8") for ending, file in files.items()}
+
+
+def _fitted_to_channels(config: Config, recording: Recording) -> Config:
+    """Return the default config, or one that only measures if the channels are named but lack C3 or C4."""
+    missing = [name for name in ("C3", "C4") if not find(name, recording.channels)]
+    if not missing or are_unlabelled(recording.channels):
+        return config
+    warn(
+        f"{recording.name} has no {' or '.join(missing)}, which the detector and its measure omega need. "
+        f"The other measures are computed on {listed(recording.channels)}, without a detector."
+    )
+    measures = tuple(name for name in config.measures if name != "omega")
+    return config.replace(montage="all", measures=measures, detector={"test": "none"})
 
 
 def _suits(config: Config, model: Model | None) -> bool:

@@ -3,6 +3,7 @@
 import importlib.metadata
 import platform
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from rtcx.detect.model import Model
 from rtcx.engine.engine import describe_detector
 from rtcx.engine.preprocess import QUALITY_NAMES
 from rtcx.errors import listed, warn
+from rtcx.study.core.inputs import distinct_names
 from rtcx.study.core.run_engine import Analysis
 from rtcx.study.scoring.baselines import run_mu_power
 from rtcx.study.scoring.copies import are_copies, fingerprint, was_fitted_on
@@ -33,7 +35,7 @@ from rtcx.study.scoring.scores import (
     watched_clock,
 )
 from rtcx.study.scoring.seizures import score_alarms
-from rtcx.study.scoring.trials import Trials, find_trials, protocol_of
+from rtcx.study.scoring.trials import Trials, find_trials, protocol_of, unmatched_cues
 from rtcx.study.scoring.verdict import (
     FEWEST_CUES,
     SCORE_HEADER,
@@ -57,6 +59,7 @@ def summarise(
 ) -> tuple[dict[str, Any], Trace, Analysis | None]:
     """The summary, and the detector's trace and the mu-power baseline that it scored."""
     recording = analysis.recording
+    unmatched = unmatched_cues(recording, [*cue_labels, *idle])
     idle = idle_labels(recording, cue_labels, idle)
     trials = without_idle(find_trials(recording, cue_labels), recording, idle)
     if is_rest:
@@ -75,6 +78,7 @@ def summarise(
         )
     summary = _facts(analysis, model)
     summary |= {"cue_labels": list(cue_labels), "idle_labels": list(idle), "n_cues": len(trials)}
+    summary["unmatched_labels"] = unmatched
     is_scored = summary["n_decided"] and summary["detector"]["test"] != "sustained"
     summary["at_rest"] = (
         score_rest(trace.detections, trace.no_control, trace.clock) if is_scored else pool_rest([])
@@ -189,6 +193,13 @@ def pool(summaries: Iterable[Summary]) -> dict[str, Any] | None:
     scored = [each for each in summaries if each["scores"] or each["at_rest"]["minutes_at_rest"]]
     if len(scored) < 2 or not any(summary["scores"] for summary in scored):
         return None
+    paths = [
+        Path(each["origin"]["path"] if "origin" in each else each["recording"]["name"]) for each in scored
+    ]
+    scored = [
+        {**each, "recording": each["recording"] | {"name": name}}
+        for each, name in zip(scored, distinct_names(paths), strict=True)
+    ]
     cautions = []
     # Figures that would flatter the rest are pooled only with their like.
     for table, flag, kind in (
@@ -220,6 +231,15 @@ def pool(summaries: Iterable[Summary]) -> dict[str, Any] | None:
     if pooled["scores"]:
         pooled["scores"] |= at_rest
     return pooled | {"verdict": judge_pool(pooled), "cautions": cautions}
+
+
+def warn_of_unmatched(summaries: Sequence[Summary]) -> None:
+    """Warn of each --cue or --idle that no recording has, unless nothing at all was scored."""
+    if any(each["n_cues"] or each["at_rest"]["minutes_at_rest"] for each in summaries):
+        for label in summaries[0].get("unmatched_labels", ()):
+            if all(label in each.get("unmatched_labels", ()) for each in summaries):
+                option = "--cue" if label in summaries[0]["cue_labels"] else "--idle"
+                warn(f"{option} {label!r} matches no marker in any recording. `rtcx info` lists the markers.")
 
 
 def _distinct(summaries: Sequence[Summary]) -> tuple[list[Summary], list[str]]:

@@ -23,11 +23,11 @@ from rtcx.files.source_options import SourceOptions
 from rtcx.markers import LEFT, RIGHT
 from rtcx.study.calibration.cross_validation import Training
 from rtcx.study.calibration.features import RunFeatures, choose_channels, extract
-from rtcx.study.calibration.labelled import distinct_tasks, label_recordings
+from rtcx.study.calibration.labelled import MarkerUse, distinct_tasks, label_recordings, marker_uses
 from rtcx.study.calibration.nested import validate
 from rtcx.study.calibration.settings import FALSE_ALARMS, check_signal_settings
-from rtcx.study.calibration.task_scores import accuracy, hits_by_task, tasks_told_apart
-from rtcx.study.core.inputs import Source, each_source, open_source
+from rtcx.study.calibration.task_scores import count_named, hits_by_task, tasks_told_apart
+from rtcx.study.core.inputs import Source, each_source, open_sources
 from rtcx.study.scoring.baselines import run_omega
 from rtcx.study.scoring.copies import fingerprint, was_fitted_on
 from rtcx.study.scoring.scores import Scores, Targets, Trace, pool_scores, score_trace, trace_of
@@ -41,6 +41,8 @@ MAX_HOPS = 10_000
 
 @dataclass(frozen=True)
 class Calibrated:
+    """The result of `calibrate`: the model, its held-out scores, and the markers that it was fitted on."""
+
     model: Model
     scores: Scores
     """On held-out blocks, as under `scores` in STEM_summary.json."""
@@ -50,6 +52,10 @@ class Calibrated:
     """The held-out evidence and detections of each recording."""
     by_task: dict[str, float] = field(default_factory=dict)
     """The share of each task's held-out cues that were hit, best first."""
+    markers: tuple[MarkerUse, ...] = ()
+    """(label, n_markers, used_as) for every marker, such as `("T1", 8, "cue: left")`, or as `"ignored"`."""
+    n_named: int = 0
+    """How many held-out hits named a task. `model.calibration.task_accuracy` is a share of these."""
 
     @property
     def threshold(self) -> float:
@@ -63,7 +69,10 @@ class Calibrated:
         """An HTML page: the verdict, hits against false alarms, and each task's ERD."""
         from rtcx.study.calibration.report import build_report  # Only here is matplotlib needed.
 
-        build_report(self.model, self.traces, self.threshold, self.scores, self.untrained).write(Path(path))
+        page = build_report(
+            self.model, self.traces, self.threshold, self.scores, self.untrained, self.markers
+        )
+        page.write(Path(path))
 
 
 def calibrate(
@@ -110,7 +119,8 @@ def calibrate(
     Returns
     -------
     Calibrated
-        The `model`, its held-out `scores`, and the `untrained` test's beside them.
+        The `model`, its held-out `scores`, and the `untrained` test's beside them. `markers` says which
+        markers were used as what, and which were ignored.
 
     Examples
     --------
@@ -129,12 +139,10 @@ def calibrate(
     check_loaded(start_from, Model)
     reading = SourceOptions(channels, sfreq, unit, stream, variables, retime)
     opened = config or (start_from and start_from.config) or Config()
-    cued, resting = (
-        [open_source(each, opened, reading) for each in each_source(given)] for given in (sources, rest)
-    )
-    if not cued:
+    if not (cued := each_source(sources)):
         raise InputError("There is nothing to calibrate on. Give at least one cued recording.")
-    labelled = label_recordings(cued, resting, as_labels(cues), as_labels(idle))
+    given = open_sources([*cued, *each_source(rest)], opened, reading)
+    labelled = label_recordings(given[: len(cued)], given[len(cued) :], as_labels(cues), as_labels(idle))
     recordings = [each.recording for each in labelled]
     config = config or Config.checked(recordings[0].stored.get("config") or opened.model_dump())
     check_signal_settings(config)
@@ -155,7 +163,8 @@ def calibrate(
     scores, by_task = pool_scores([score_trace(trace) for trace in traces]), hits_by_task(answers)
     known = {task for trace in traces for task in trace.trials.sides}
     named = tuple(task for task in tasks_told_apart(answers, tasks) if task in known)
-    task_accuracy = accuracy(answers, named)
+    n_right, n_named = count_named(answers, named)
+    task_accuracy = n_right / n_named if n_named else None
     model = Model(
         format=MODEL_FORMAT,
         version=MODEL_VERSION,
@@ -166,7 +175,7 @@ def calibrate(
         threshold_slope=tuned.slope,
         calibration=Calibration(
             rtcx_version=__version__,
-            recordings=tuple(trace.recording.path.name for trace in traces),
+            recordings=tuple(trace.recording.name for trace in traces),
             simulated=any(trace.recording.stored.get("simulated") for trace in traces)
             or bool(prior is not None and start_from and start_from.calibration.simulated),
             better_than_chance=outcome(scores) == BETTER,
@@ -195,7 +204,8 @@ def calibrate(
         task_weights=dict(zip(tasks, weights[1:], strict=True)),
     )
     _warn_of_chance(scores, runs, traces)
-    return Calibrated(model, scores, _untrained_scores(traces, config), traces, by_task)
+    uses = marker_uses([run.labelled for run in runs], as_labels(cues))
+    return Calibrated(model, scores, _untrained_scores(traces, config), traces, by_task, uses, n_named)
 
 
 _SCORES_KEPT = ("n_cues", "hit_rate", "chance_rate", "false_alarms_per_minute", "auc", "minutes_at_rest")
@@ -208,7 +218,7 @@ def _can_start_from(
         reason = "is of an older kind"
     elif (model.channels, model.signal) != (channels, config.signal):
         reason = "has other channels or filters"
-    elif seen := [each.path.name for each in recordings if was_fitted_on(model, each)]:
+    elif seen := [each.name for each in recordings if was_fitted_on(model, each)]:
         reason = f"was fitted on {seen[0]}, which would flatter the scores"
     else:
         return True

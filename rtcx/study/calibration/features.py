@@ -140,7 +140,7 @@ def extract(
             pass
         progress((index + 1) / len(labelled))
         if len(collector.steps) < 2:
-            name = each.recording.path.name
+            name = each.recording.name
             warn(f"{name} is left out: its channels are bad throughout, or it is too short.")
             continue
         times, phases, good, bursts, breaks = map(np.array, zip(*collector.steps, strict=True))
@@ -157,7 +157,7 @@ def _layout(recording: Recording, config: Config) -> Layout:
     try:
         return Windower(config, recording.sfreq, recording.channels).layout
     except InputError as error:
-        raise InputError(about(recording.path.name, str(error))) from None
+        raise InputError(about(recording.name, str(error))) from None
 
 
 def _good_sites(sites: Sequence[str], good: Bools) -> Bools:

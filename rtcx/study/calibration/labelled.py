@@ -1,7 +1,7 @@
 """The recordings of a calibration, each with its tasks and its no-control time."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +9,29 @@ import numpy as np
 from rtcx import markers
 from rtcx._utils.arrays import Floats
 from rtcx.detect.model import MAX_TASKS
-from rtcx.errors import InputError, listed, warn
+from rtcx.errors import InputError, listed, suggest, warn
 from rtcx.files.recording import Recording
 from rtcx.study.scoring.copies import distinct_recordings
 from rtcx.study.scoring.no_control import idle_labels, no_control_spans, without_idle
-from rtcx.study.scoring.trials import Trials, cue_meanings, find_trials, protocol_of
+from rtcx.study.scoring.trials import Trials, cue_meanings, find_trials, protocol_of, unmatched_cues
 
 FEWEST_CUES_A_TASK = 3
 NO_TRIALS = Trials(np.empty(0), np.empty(0), ())
+IGNORED = "ignored"
+_SESSION_TIMING = {
+    *(markers.BLOCK_START, markers.BLOCK_END, markers.REST_START, markers.REST_END),
+    *(markers.HOLD, markers.CONTINUE, markers.REJECTED),
+    *("session/cued", "session/control", "session/self-paced", "session/rest"),
+}
+
+
+class MarkerUse(NamedTuple):
+    """How many markers of one label a calibration used in one way."""
+
+    label: str
+    n_markers: int
+    used_as: str
+    """`cue: TASK`, `cue`, `idle cue`, `rest`, `end of a task`, `session timing` or `ignored`."""
 
 
 class Labelled(NamedTuple):
@@ -52,6 +67,7 @@ def label_recordings(
             warn(f"{_why_left_out(each, cues)}, so it is left out. If it is rest, give it with --rest.")
     labelled += [_label(each, cues, idle, is_rest=True) for each in rest]
     _check_idle(labelled, cues, idle)
+    _warn_of_unmatched([each.recording for each in labelled], cues)
     labelled = [each for each in labelled if each.trials or len(each.no_control)]
     labelled.sort(key=lambda each: not each.trials)
     distinct = distinct_recordings([each.recording for each in labelled])
@@ -68,12 +84,51 @@ def distinct_tasks(labelled: Sequence[Labelled]) -> tuple[str, ...]:
     return tuple(tasks) if len(tasks) > 1 else ()
 
 
+def marker_uses(labelled: Sequence[Labelled], cues: Sequence[str]) -> tuple[MarkerUse, ...]:
+    """Count how each marker was used. The cues come first, and the ignored markers last."""
+    counts = Counter(use for each in labelled for use in _uses(each, cues))
+    uses = [MarkerUse(label, n_markers, used_as) for (label, used_as), n_markers in counts.items()]
+    return tuple(
+        sorted(uses, key=lambda use: (use.used_as == IGNORED, use.used_as, -use.n_markers, use.label))
+    )
+
+
+def _uses(labelled: Labelled, cues: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """Yield the label of each marker in a recording, and what it was used as."""
+    recording, trials = labelled.recording, labelled.trials
+    tasks = dict(zip(zip(trials.onsets.tolist(), trials.labels, strict=True), trials.sides, strict=True))
+    ends, empty = set(trials.ends) - set(trials.onsets), set(labelled.empty_cues)
+    meanings = cue_meanings(recording, cues)
+    for onset, _, label in recording.events:
+        key = markers.key(label)
+        if (onset, key) in tasks:
+            task = tasks.pop((onset, key))
+            yield label, f"cue: {task}" if task else "cue"
+        elif markers.REST in (key, meanings.get(key)):
+            yield label, "rest"
+        elif key in _SESSION_TIMING:
+            yield label, "session timing"
+        elif onset in empty:
+            yield label, "idle cue"
+        else:
+            yield label, "end of a task" if onset in ends else IGNORED
+
+
+def _warn_of_unmatched(recordings: Sequence[Recording], cues: Sequence[str]) -> None:
+    unmatched = [unmatched_cues(recording, cues) for recording in recordings]
+    labels = dict.fromkeys(event.label for recording in recordings for event in recording.events)
+    for cue in cues:
+        if all(cue in each for each in unmatched):
+            remedy = suggest(cue.rpartition("=")[0] or cue, labels)
+            warn(f"--cue {cue!r} matches no marker in any recording. {remedy}")
+
+
 def _label(recording: Recording, cues: Sequence[str], idle: Sequence[str], *, is_rest: bool) -> Labelled:
     idle = idle_labels(recording, cues, idle)
     trials = without_idle(find_trials(recording, cues), recording, idle)
     empty_cues = find_trials(recording, [markers.IDLE, *idle]).onsets
     if is_rest and trials and protocol_of(recording) != "control":
-        warn(f"{recording.path.name} has cues, but is given as rest: they are taken to ask for nothing.")
+        warn(f"{recording.name} has cues, but is given as rest: they are taken to ask for nothing.")
     if is_rest or protocol_of(recording) == "control":
         trials, empty_cues = NO_TRIALS, np.union1d(empty_cues, trials.onsets)
     return Labelled(recording, trials, no_control_spans(recording, trials, idle, is_rest=is_rest), empty_cues)
@@ -94,8 +149,8 @@ def _check_idle(labelled: Sequence[Labelled], cues: Sequence[str], idle: Sequenc
 def _why_left_out(labelled: Labelled, cues: Sequence[str]) -> str:
     recording = labelled.recording
     if protocol_of(recording) == "control":
-        return f"{recording.path.name} is a control block, with no imagery"
+        return f"{recording.name} is a control block, with no imagery"
     labels = listed(dict.fromkeys(event.label for event in recording.events))
     wanted = f"marker {listed(map(repr, cues))}" if cues else "cues"
     present = f"its markers are {labels}" if labels else "nor any marker"
-    return f"{recording.path.name} has no {wanted} ({present})"
+    return f"{recording.name} has no {wanted} ({present})"

@@ -12,6 +12,7 @@ from rtcx.detect.model import Model
 from rtcx.engine.detector_choice import default_config
 from rtcx.errors import listed
 from rtcx.study.calibration import erd, figures
+from rtcx.study.calibration.labelled import MarkerUse
 from rtcx.study.html.intervals import around_cues, mean_with_interval
 from rtcx.study.html.page import Page, new_figure
 from rtcx.study.scoring.scores import Scores, Trace, score_rest
@@ -26,10 +27,16 @@ from rtcx.study.scoring.verdict import (
 )
 
 MOST_TASKS = 6
+MAX_MARKER_ROWS = 60
 
 
 def build_report(
-    model: Model, traces: Sequence[Trace], threshold: float, scores: Scores, untrained: Scores | None
+    model: Model,
+    traces: Sequence[Trace],
+    threshold: float,
+    scores: Scores,
+    untrained: Scores | None,
+    markers: Sequence[MarkerUse],
 ) -> Page:
     """`traces` and `scores` are held out, and `threshold` is on the scale of the traces' evidence."""
     config = default_config(model)
@@ -55,6 +62,7 @@ def build_report(
     _add_detector(page, traces, threshold, scores, config.detector.refractory_s, task_s)
     _add_erd(page, cued, model.channels, task_s)
     _add_recordings(page, traces)
+    _add_markers(page, markers)
     page.paragraph(f"Channels: {listed(model.channels, most=64)}.")
     settings = {
         "calibration": model.calibration.model_dump(mode="json"),
@@ -126,5 +134,13 @@ def _add_recordings(page: Page, traces: Sequence[Trace]) -> None:
     for trace in traces:
         rest = score_rest(trace.detections, trace.no_control, trace.clock)
         minutes = (number(value, ".1f") for value in (trace.recording.duration / 60, rest["minutes_at_rest"]))
-        rows.append((trace.recording.path.name, len(trace.trials), *minutes, rest["n_false_alarms_at_rest"]))
+        rows.append((trace.recording.name, len(trace.trials), *minutes, rest["n_false_alarms_at_rest"]))
     page.table(("Recording", "Cues", "Minutes", "Minutes at rest", "False alarms at rest"), rows)
+
+
+def _add_markers(page: Page, markers: Sequence[MarkerUse]) -> None:
+    page.heading("Markers")
+    caption = "To choose the cues yourself, give --cue LABEL=TASK for each of them."
+    if len(markers) > MAX_MARKER_ROWS:
+        caption = f"{len(markers) - MAX_MARKER_ROWS} more rows are not shown. {caption}"
+    page.table(("Marker", "Count", "Used as"), markers[:MAX_MARKER_ROWS], caption)

@@ -65,10 +65,10 @@ def _named(run: RunFeatures, scores: Floats, tasks: Sequence[str], detection: in
     return None
 
 
-def accuracy(answers: Sequence[Answer], named: Sequence[str]) -> float | None:
-    """Of the hits that would have named one of `named`, or any task if there are none."""
+def count_named(answers: Sequence[Answer], named: Sequence[str]) -> tuple[int, int]:
+    """Return how many hits named the right task, and how many named one of `named` (any, if it is empty)."""
     right = [each.named == each.cued for each in answers if each.named and (each.named in named or not named)]
-    return float(np.mean(right)) if right else None
+    return sum(right), len(right)
 
 
 def tasks_told_apart(answers: Sequence[Answer], tasks: Sequence[str]) -> tuple[str, ...]:

@@ -2,7 +2,10 @@
 
 import hashlib
 import os
+import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any, TypeGuard
 
@@ -23,6 +26,43 @@ def open_source(source: Source, config: Config, options: SourceOptions | None = 
     if isinstance(source, Recording):
         return source
     return open_recording(source, (options or SourceOptions()).with_config(config))
+
+
+def open_sources(sources: Sequence[Source], config: Config, options: SourceOptions) -> list[Recording]:
+    """Open several sources, and tell files of the same name apart in every message about them."""
+    paths = [source_path(source) for source in sources]
+    recordings = []
+    for source, path, name in zip(sources, paths, distinct_names(paths), strict=True):
+        if name == path.name:
+            recordings.append(open_source(source, config, options))
+            continue
+        try:
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                recordings.append(replace(open_source(source, config, options), _name=name))
+        except InputError as error:
+            raise InputError(about(name, str(error))) from None
+        for warning in caught:
+            warnings.warn(about(name, str(warning.message)), warning.category, stacklevel=2)
+    return recordings
+
+
+def source_path(source: Source) -> Path:
+    """Return the file that a source was read from, or a stand-in if there is none."""
+    if isinstance(source, Recording):
+        return source.path
+    return Path(source if is_path(source) else next(filter(None, getattr(source, "filenames", ())), "raw"))
+
+
+def distinct_names(paths: Sequence[Path]) -> list[str]:
+    """Return each file's name, after as many of its folders as set it apart from the other files."""
+    namesakes: dict[str, set[tuple[str, ...]]] = {}
+    for path in paths:
+        namesakes.setdefault(path.name, set()).add(absolute(path).parts)
+    depths = {
+        name: next(n for n in count(1) if len({parts[-n:] for parts in files}) == len(files))
+        for name, files in namesakes.items()
+    }
+    return [Path(*absolute(path).parts[-depths[path.name] :]).as_posix() for path in paths]
 
 
 def is_path(source: object) -> TypeGuard[str | Path]:

@@ -80,9 +80,9 @@ def run_engine(
             engine.check_false_alarms(false_alarms)
         bad = tuple(map(engine.channel_named, bad))
     except InputError as error:
-        raise InputError(f"{recording.path.name}: {error}") from None
+        raise InputError(f"{recording.name}: {error}") from None
     if notice := missing_from_montage(config.montage, engine.channels):
-        warn(f"{recording.path.name}: {notice}")
+        warn(f"{recording.name}: {notice}")
     times, table, steps = array("d"), array("d"), array("d")
     quality: list[str] = []
     detections: list[Detection] = []

@@ -108,12 +108,12 @@ def distinct_recordings(recordings: Sequence[Recording]) -> list[Recording]:
     has_real = not all(recording.stored.get("simulated") for recording in recordings)
     kept: list[tuple[Recording, str | None]] = []
     for recording in recordings:
-        name = recording.path.name
+        name = recording.name
         if has_real and recording.stored.get("simulated"):
             warn(f"{name} is a rehearsal on the simulated subject, so it is left out.")
             continue
         mark = fingerprint(recording)
-        if originals := [each.path.name for each, its_mark in kept if are_copies(mark, its_mark)]:
+        if originals := [each.name for each, its_mark in kept if are_copies(mark, its_mark)]:
             warn(f"{name} is the same recording as {originals[0]}, or a copy of it, so it is left out.")
         else:
             kept.append((recording, mark))

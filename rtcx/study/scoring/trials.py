@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from rtcx import markers
 from rtcx._utils.arrays import Bools, Floats
 from rtcx.config import Config
 from rtcx.errors import InputError
-from rtcx.files.recording import Recording
+from rtcx.files.recording import Event, Recording
 
 TASK_S = 4.0
 """How long a task lasts where the recording does not say."""
@@ -79,15 +79,23 @@ def cue_meanings(recording: Recording, cues: Sequence[str]) -> dict[str, str | N
     return meanings
 
 
+def unmatched_cues(recording: Recording, cues: Sequence[str]) -> list[str]:
+    """Return those of `cues`, each a LABEL or a LABEL=TASK, that match no marker of the recording."""
+    present = {markers.key(label) for label in {event.label for event in recording.events}}
+    return [cue for cue in cues if not present & {markers.key(cue), markers.key(cue.rpartition("=")[0])}]
+
+
 def find_trials(recording: Recording, cue_labels: Sequence[str] = ()) -> Trials:
     """The trials that begin at `cue_labels`, by default at the cues that rtcx knows for hands and feet."""
     meanings = cue_meanings(recording, cue_labels)
-    wanted = {key for key, task in meanings.items() if task not in _NO_TASKS} or {*markers.TASKS} - {
-        *meanings
-    }
     events = [event for event in recording.events if not markers.is_engine_marker(event.label)]
+    by_key: dict[str, list[float]] = {}
+    for event in events:
+        by_key.setdefault(markers.key(event.label), []).append(event.onset)
+    wanted = {key for key, task in meanings.items() if task not in _NO_TASKS}
+    wanted = wanted or {key for key in by_key if markers.cue_task(key) and key not in meanings}
+    cues = _without_announcements([event for event in events if markers.key(event.label) in wanted])
     # Two streams, or a name and its code, may carry the same cue.
-    cues = [event for event in events if markers.key(event.label) in wanted]
     since_last = np.diff([cue.onset for cue in cues], prepend=-np.inf)
     end_s = recording.duration
     cues = [
@@ -97,9 +105,6 @@ def find_trials(recording: Recording, cue_labels: Sequence[str] = ()) -> Trials:
     following = np.append(onsets[1:], np.inf)
     durations = np.array([cue.duration for cue in cues], dtype=float)
     closing = {markers.REST, *(key for key, task in meanings.items() if task == markers.REST)}
-    by_key: dict[str, list[float]] = {}
-    for event in events:
-        by_key.setdefault(markers.key(event.label), []).append(event.onset)
     closing = closing & by_key.keys() or _closing_marker(by_key, onsets, following)
     rests = np.sort([*(onset for key in closing for onset in by_key[key]), np.inf])
     marked = rests[np.searchsorted(rests, onsets + SAME_MOMENT_S)]
@@ -114,6 +119,20 @@ def find_trials(recording: Recording, cue_labels: Sequence[str] = ()) -> Trials:
     rejected = np.array(by_key.get(markers.REJECTED, []))
     is_rejected = within(onsets, rejected - SAME_MOMENT_S, rejected + SAME_MOMENT_S)
     return Trials(onsets, np.minimum(ends, following), tasks, labels).where(~is_rejected)
+
+
+def _without_announcements(cues: Sequence[Event]) -> list[Event]:
+    """Drop each task name that only announces its code, as `feet` at a trial's start does before `771`."""
+
+    def announces(first: Event, second: Event) -> bool:
+        return (
+            SAME_MOMENT_S < second.onset - first.onset < TASK_S
+            and second.label.isdigit()
+            and not first.label.isdigit()
+            and markers.cue_task(first.label) == markers.cue_task(second.label) is not None
+        )
+
+    return [*(first for first, second in pairwise(cues) if not announces(first, second)), *cues[-1:]]
 
 
 def _closing_marker(by_key: Mapping[str, list[float]], onsets: Floats, following: Floats) -> set[str]:

@@ -12,7 +12,7 @@ from rtcx.errors import InputError
 from rtcx.files.find import find_recordings
 from rtcx.files.matlab import read as matlab
 from rtcx.files.read import read_recording
-from rtcx.markers import cue_side
+from rtcx.study.scoring.trials import find_trials
 from tests.files.matlab_files import hdf5, level5
 from tests.files.samples import eeg, read_noting
 from tests.files.test_garbled import assert_sound_or_refused
@@ -81,7 +81,10 @@ def test_bnci_runs_are_joined_with_a_gap_and_keep_their_trials(tmp_path, generat
 def test_bnci_four_class_set_gets_its_published_channels_and_cue_times(write):
     recording = read_recording(write(data=[bnci_run(eeg(25), np.array([251]), np.array([1]))] * 2))
     assert (recording.channels.index("C3"), recording.left_out) == (7, ("EOG1", "EOG2", "EOG3"))
-    assert [(onset, cue_side(label)) for onset, label in cues(recording)][:2] == [(1, None), (3, "left")]
+    assert (find_trials(recording).onsets.tolist(), find_trials(recording).sides) == (
+        [3, 7],
+        ("left", "left"),
+    )
 
 
 @pytest.mark.parametrize(
