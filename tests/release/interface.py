@@ -17,15 +17,24 @@ from tests import commands
 
 FILES = Path(__file__).parent / "files"
 RECORDING = FILES / "gaps.xdf"
+RELEASES = {"0.1.0": FILES, "0.2.0": FILES / "0.2.0"}
 CUES = [
     *("ready", "hand/left", "hand/right", "beep", "left", "right", "rest", "cross", "attempt"),
     *("block/start", "block/end", "session/end", "session/cued", "session/control", "session/self-paced"),
+    *("feet", "idle", "task/feet", "task/idle", "session/rest", "rest/start", "rest/end"),
     *("T0", "T1", "T2", "42", "anything else", "movement"),
 ]
-CASES = ("stored model", "stored projection", "config", "projection")
+CASES = ("stored model", "stored projection", "stored test", "config", "projection")
 _SCORES = ("n_cues", "n_hits", "n_false_alarms", "false_alarms_per_minute", "median_latency_s", "auc")
 # The engine calls these, with arguments that a user has no way to make.
 _INTERNAL = {"Model.detector", "Projection.start"}
+# These hold types that are not exported, for the detector and for the calibration report.
+_INTERNAL |= {"Model.weighing", "calibrate.traces"}
+
+
+def expected(release):
+    """Load what a release gave when it wrote its files."""
+    return json.loads((RELEASES[release] / "expected.json").read_text())
 
 
 def output_of(*arguments):
@@ -51,7 +60,7 @@ def exports():
 
 def _parameters(function):
     # These are not made by calling them. A model's signature also changes once pydantic has built it.
-    not_called = (rtcx.InputError, rtcx.InputWarning, rtcx.Recording, rtcx.Model)
+    not_called = (rtcx.InputError, rtcx.InputWarning, rtcx.Recording, rtcx.Model, rtcx.Step)
     if inspect.ismodule(function) or function in not_called:
         return None
     given = inspect.signature(function).parameters.values()
@@ -70,9 +79,9 @@ def members(kind, value):
     return {name: _parameters(each) if inspect.ismethod(each) else None for name, each in found.items()}
 
 
-def studies(folder):
+def studies(files, folder):
     """Run every study into `folder`. Gives the members of each kind of object that a program meets."""
-    recording = rtcx.read_recording(RECORDING)
+    recording, model = rtcx.read_recording(files / "gaps.xdf"), rtcx.Model.load(files / "model.json")
     config = rtcx.Config(montage=recording.channels, measures=["omega"])
     engine = rtcx.Engine(config, recording.sfreq, recording.channels)
     rows = ["file,subject,condition"]
@@ -87,10 +96,10 @@ def studies(folder):
             "Config": config,
             "Engine": engine,
             "Hop": engine.push(recording.data[:, :600])[0],
-            "Model": rtcx.Model.load(FILES / "model.json"),
-            "Projection": rtcx.Projection.load(FILES / "projection.json"),
+            "Model": model,
+            "Projection": rtcx.Projection.load(files / "projection.json"),
             "Recording": recording,
-            "analyze": rtcx.study.analyze(RECORDING, out, jobs=1)[0],
+            "analyze": rtcx.study.analyze(files / "gaps.xdf", out, jobs=1)[0],
             "calibrate": rtcx.study.calibrate(recording),
             "compare": rtcx.study.compare(folder / "design.csv", out, config, jobs=1, **reading),
             "embed": rtcx.study.embed(short, config, m=8, ica=True, cutoff_hz=15),
@@ -99,7 +108,13 @@ def studies(folder):
         objects["embed"].write(out)
         objects["surrogates"].write(out)
     tuples = {"Event": recording.events[0], "Gap": recording.gaps[0], "Block": next(recording.blocks())}
+    tuples["Message"] = rtcx.Message("marker", 0.0)
     return {kind: members(kind, value) for kind, value in objects.items()} | {
+        "Step": dict.fromkeys(name for name in dir(rtcx.Step) if not name.startswith("_")),
+        "ComplexityFeatures": {
+            name: _parameters(getattr(rtcx.ComplexityFeatures(), name))
+            for name in ("fit", "transform", "get_feature_names_out")
+        },
         "SurrogateRow": dict.fromkeys(dataclasses.asdict(objects["surrogates"].rows[0])),
         **{kind: {" ".join(value._fields): None} for kind, value in tuples.items()},
     }
@@ -125,21 +140,21 @@ def leaves(tree, prefix=""):
     return flat
 
 
-def live_run():
-    """The outlets of `rtcx run`, the keys of its status, and the code that comes with each marker."""
+def live_run(files, outlets):
+    """The named outlets of `rtcx run`, the keys of its status, and the code that comes with each marker."""
     import pylsl
 
     from tests.lab import gather, subscribe
 
-    recording, name = rtcx.read_recording(RECORDING), f"release-{uuid.uuid4().hex[:10]}"
+    recording, name = rtcx.read_recording(files / "gaps.xdf"), f"release-{uuid.uuid4().hex[:10]}"
     arguments = ["--stream", name, "--cues", f"{name}-cues", "--prefix", name, "--timeout", "0"]
-    command = [*commands.RTCX, "run", "--headless", "--model", FILES / "model.json", *arguments]
+    command = [*commands.RTCX, "run", "--headless", "--model", files / "model.json", *arguments]
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as run:
         try:
             inlets = {kind: subscribe(f"{name}-{kind}") for kind in ("markers", "codes", "status")}
             cues = pylsl.StreamOutlet(pylsl.StreamInfo(f"{name}-cues", "Markers", 1, 0, "string", name))
             eeg = eeg_outlet(name, recording.channels, "double64")
-            inlets |= {kind: subscribe(f"{name}-{kind}") for kind in ("features", "signal")}
+            inlets |= {kind: subscribe(f"{name}-{kind}") for kind in outlets if kind not in inlets}
             assert eeg.wait_for_consumers(commands.PATIENCE_S)
             assert cues.wait_for_consumers(commands.PATIENCE_S)
             samples = np.ascontiguousarray(recording.data[:, : recording.gaps[0].sample].T)
@@ -157,6 +172,32 @@ def live_run():
             }
         finally:
             run.kill()
+
+
+def session_cues(folder):
+    """The outlet on which a session sends its cues, and the markers with which it begins."""
+    from tests.lab import gather, subscribe
+
+    name = f"release-{uuid.uuid4().hex[:10]}"
+    command = [
+        *commands.RTCX,
+        "session",
+        "cued",
+        "--simulate",
+        "--headless",
+        "--out",
+        folder,
+        "--prefix",
+        name,
+    ]
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as session:
+        try:
+            labels, _ = gather(subscribe(f"{name}-markers"), lambda got: ["block/start"] in got)
+            # The schedule starts with the outlet's first consumer, which has to be the engine.
+            header = _header(subscribe(f"{name}-cues").info(), name)
+            return header | {"markers": [label for (label,) in labels if label in CUES][:2]}
+        finally:
+            session.kill()
 
 
 def eeg_outlet(name, channels, stream_format):
@@ -178,16 +219,18 @@ def _header(info, prefix):
     }
 
 
-def analysis(case, folder):
+def analysis(files, case, folder):
     """The hops and events of a stored recording under one of CASES, by column."""
-    recording, config, options = RECORDING, None, {}
+    recording, config, options = files / "gaps.xdf", None, {}
     if case == "stored projection":
-        recording = FILES / "projected.xdf"
+        recording = files / "projected.xdf"
+    elif case == "stored test":
+        recording = files / "ttest.xdf"
     elif case == "config":
-        config = rtcx.Config.load(FILES / "config.toml")
+        config = rtcx.Config.load(files / "config.toml")
     elif case == "projection":
         config = rtcx.Config(montage=["C3", "C4"], measures=["omega"])
-        options = {"projection": rtcx.Projection.load(FILES / "projection.json")}
+        options = {"projection": rtcx.Projection.load(files / "projection.json")}
     (result,) = rtcx.study.analyze(recording, folder, config, jobs=1, **options)
     found = {"scores": {key: (result.summary["scores"] or {}).get(key) for key in _SCORES}}
     for kind in ("hops", "events"):
@@ -204,9 +247,9 @@ def _cell(text):
         return text
 
 
-def decisions():
+def decisions(files):
     """What the stored model decides when a program pushes the recording, and tells of its gaps, itself."""
-    recording, model = rtcx.read_recording(RECORDING), rtcx.Model.load(FILES / "model.json")
+    recording, model = rtcx.read_recording(files / "gaps.xdf"), rtcx.Model.load(files / "model.json")
     engine, hops = rtcx.Engine(rtcx.Config(), recording.sfreq, recording.channels, model=model), []
     for block in recording.blocks():
         if block.gap_s is not None:
@@ -216,9 +259,35 @@ def decisions():
     return {name: [_cell(str(getattr(hop, name)).replace("nan", "n/a")) for hop in hops] for name in names}
 
 
-def contents():
+def steps(files):
+    """Each step of the stored model when a program pushes the recording and bridges its short loss."""
+    recording, model = rtcx.read_recording(files / "gaps.xdf"), rtcx.Model.load(files / "model.json")
+    engine, found = rtcx.Engine(rtcx.Config(), recording.sfreq, recording.channels, model=model), []
+    for block in recording.blocks():
+        if block.gap_s is not None:
+            engine.bridge(block.gap_s)
+        found += [each for each in engine.decide(block.data) if isinstance(each, rtcx.Step)]
+    names = ("sample", "valid", "evidence", "level", "direction", "event", "task")
+    return {name: [_cell(str(getattr(step, name)).replace("nan", "n/a")) for step in found] for name in names}
+
+
+def training(files):
+    """What a program reads from each recording and model in the stored training folder."""
+    found = {}
+    for path in sorted((files / "training").glob("*.xdf")):
+        found[path.name] = _contents(rtcx.read_recording(path))
+    for path in sorted((files / "training").glob("*model.json")):
+        model = rtcx.Model.load(path)
+        found[path.name] = {"tasks": list(model.tasks), "threshold": model.threshold}
+    return leaves(found)
+
+
+def contents(files):
     """All that a program reads from the stored recording."""
-    recording = rtcx.read_recording(RECORDING)
+    return _contents(rtcx.read_recording(files / "gaps.xdf"))
+
+
+def _contents(recording):
     return {
         "shape": [recording.sfreq, *recording.data.shape],
         "channels": list(recording.channels),

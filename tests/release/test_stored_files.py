@@ -1,6 +1,8 @@
-"""Files that release 0.1.0 wrote give the numbers that it gave. All their EEG is simulated.
+"""Files that a release wrote give the numbers that it gave. All their EEG is simulated.
 
 gaps.xdf holds the model, and lacks 0.2 s and 1.6 s of signal. projected.xdf holds the projection.
+From release 0.2.0, which bridges the shorter loss, ttest.xdf was recorded with the default t-test and the
+same two losses, and training/ is a person's folder after one sitting, without its reports and tables.
 """
 
 import json
@@ -11,7 +13,12 @@ import rtcx
 from tests.release import interface
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(Running on 4 of|it flags nothing):rtcx.InputWarning")
-RELEASED = json.loads((interface.FILES / "expected.json").read_text())
+RELEASED = {release: interface.expected(release) for release in interface.RELEASES}
+
+
+def stored(*names):
+    """List each release with those of `names` for which it stored numbers."""
+    return [(release, name) for release, tables in RELEASED.items() for name in names if name in tables]
 
 
 def assert_same_numbers(now, released):
@@ -24,26 +31,33 @@ def assert_same_numbers(now, released):
         assert now[key] == close_to(values), key
 
 
-def test_a_recording_opens_whole_with_its_gaps_and_events():
-    assert_same_numbers(interface.contents(), RELEASED["contents"])
+@pytest.mark.parametrize(("release", "part"), stored("contents", "training"))
+def test_recordings_open_whole_with_their_gaps_and_events(release, part):
+    assert_same_numbers(getattr(interface, part)(interface.RELEASES[release]), RELEASED[release][part])
 
 
-@pytest.mark.parametrize("case", interface.CASES)
-def test_an_analysis_gives_the_same_hops_detections_and_scores(case, tmp_path):
-    assert_same_numbers(interface.analysis(case, tmp_path), RELEASED[case])
+@pytest.mark.parametrize(("release", "case"), stored(*interface.CASES))
+def test_an_analysis_gives_the_same_hops_detections_and_scores(release, case, tmp_path):
+    assert_same_numbers(
+        interface.analysis(interface.RELEASES[release], case, tmp_path), RELEASED[release][case]
+    )
 
 
-def test_a_model_makes_the_same_decisions_before_and_after_gaps():
-    assert_same_numbers(interface.decisions(), RELEASED["decisions"])
+@pytest.mark.parametrize(("release", "part"), stored("decisions", "steps"))
+def test_a_model_makes_the_same_decisions_before_and_after_gaps(release, part):
+    assert_same_numbers(getattr(interface, part)(interface.RELEASES[release]), RELEASED[release][part])
 
 
-def test_a_config_keeps_every_setting():
-    settings = rtcx.Config.load(interface.FILES / "config.toml").model_dump(mode="json")
-    assert interface.leaves(settings | {"version": 1}).items() >= RELEASED["settings"].items()
+@pytest.mark.parametrize("release", RELEASED)
+def test_a_config_keeps_every_setting(release):
+    settings = rtcx.Config.load(interface.RELEASES[release] / "config.toml").model_dump(mode="json")
+    assert interface.leaves(settings | {"version": 1}).items() >= RELEASED[release]["settings"].items()
 
 
 @pytest.mark.parametrize(("kind", "name"), [(rtcx.Model, "model.json"), (rtcx.Projection, "projection.json")])
-def test_a_file_that_is_loaded_and_saved_loses_nothing(kind, name, tmp_path):
-    kind.load(interface.FILES / name).save(tmp_path / name)
-    before, after = (json.loads((folder / name).read_text()) for folder in (interface.FILES, tmp_path))
+@pytest.mark.parametrize("release", RELEASED)
+def test_a_file_that_is_loaded_and_saved_loses_nothing(release, kind, name, tmp_path):
+    files = interface.RELEASES[release]
+    kind.load(files / name).save(tmp_path / name)
+    before, after = (json.loads((folder / name).read_text()) for folder in (files, tmp_path))
     assert interface.leaves(after).items() >= interface.leaves(before).items()
