@@ -17,7 +17,8 @@ from rtcx.files.recording import Event
 from rtcx.files.text.dialect import Dialect
 from rtcx.files.text.labels import Labels
 from rtcx.files.triggers import channel_blocks, trigger_events
-from rtcx.markers import cue_side, meaning
+from rtcx.files.write import FORMULA_START
+from rtcx.markers import cue_task, meaning
 
 _MOST_BYTES = 10**8
 _LABEL_COLUMNS = ("trial_type", "value", "event_type", "label")
@@ -74,7 +75,7 @@ def read_events(path: Path) -> list[Event]:
     events, untimed = [], []
     rows, words = _read_rows(path, "onset", "events"), Labels()
     for row in rows:
-        row |= {name: words.spelling(row[name]) for name in _LABEL_COLUMNS if name in row}
+        row |= {name: words.spelling(_unescaped(row[name])) for name in _LABEL_COLUMNS if name in row}
     words.warn_if_garbled(path.name)
     kinds, values = ({row[name] for row in rows if row.get(name)} for name in ("trial_type", "value"))
     for row in rows:
@@ -84,7 +85,7 @@ def read_events(path: Path) -> list[Event]:
         labels = [row[name] for name in _LABEL_COLUMNS if row.get(name)]
         kind = row.get("trial_type", "")
         # Many converters write the sort of marker as the trial's type, and what it says as the value.
-        is_generic = kind.lower() in _GENERIC_TYPES or (len(kinds) == 1 < len(values) and not cue_side(kind))
+        is_generic = kind.lower() in _GENERIC_TYPES or (len(kinds) == 1 < len(values) and not cue_task(kind))
         label = row["value"] if is_generic and row.get("value") else [*labels, "event"][0]
         if onset is not None and math.isfinite(onset):
             events.append(Event(onset, duration if duration and 0 < duration < 1e11 else 0.0, label))
@@ -94,6 +95,11 @@ def read_events(path: Path) -> list[Event]:
         count = counted(len(untimed), "row")
         warn(f"{path.name} has {count} with no onset, left out; the first is {untimed[0]!r:.120}.")
     return events
+
+
+def _unescaped(cell: str) -> str:
+    """Remove the apostrophe that keeps a spreadsheet from running a label as a formula."""
+    return re.sub(f"^'(?={FORMULA_START})", "", cell)
 
 
 def _without(events: Sequence[Event], others: Sequence[Event], *, by_meaning: bool) -> list[Event]:
@@ -108,7 +114,7 @@ def _without(events: Sequence[Event], others: Sequence[Event], *, by_meaning: bo
 
 
 def _comment_text(label: str) -> str:
-    return label.removeprefix("Comment/")
+    return label.removeprefix("Comment/").removesuffix("/")
 
 
 def _with_channels(contents: Contents, path: Path) -> Contents:

@@ -206,6 +206,7 @@ def _recording(
         controls=tuple(contents.controls),
         hard_gaps=contents.hard_gaps,
         behind_s=contents.behind_s,
+        started=contents.started,
         left_out=(*others, *contents.unread),
         _read_uv=partial(_read_uv, contents, picks, np.array([[scale or 1.0] for scale in scales_uv])),
     )

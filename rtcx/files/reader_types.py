@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,9 @@ from rtcx.errors import warn
 from rtcx.files.recording import Event, Gap, sample_onsets
 
 _NO_UNIT = ("", "n/a", "na", "none", "unknown", "?", "-")
+
+SIMULATED_MARK = "Simulated_by_rtcx"
+"""What an export writes in the header of an EDF or BrainVision file of simulated EEG."""
 
 ReadValues = Callable[[Sequence[int], int, int], Floats]
 
@@ -51,6 +55,7 @@ class Contents:
     controls: Sequence[tuple[int, Controls]] = ()
     hard_gaps: bool = False
     behind_s: float | None = None
+    started: datetime | None = None
     unread: Sequence[str] = ()
     """The labels of what is not among the signals: channels at another rate, columns of text."""
     trial_starts: Sequence[int] = ()
@@ -74,6 +79,11 @@ class Contents:
         if len(kept) < len(events):
             warn(f"{name} has {counted(len(events) - len(kept), 'event')} outside its samples, left out.")
         return replace(self, events=[*self.events, *kept])
+
+
+def simulation_facts(header: bytes) -> dict[str, bool]:
+    """Return `Contents.stored` for a file whose header may have the mark of simulated EEG."""
+    return {"simulated": True} if SIMULATED_MARK.encode() in header else {}
 
 
 def classify(label: str, unit: str) -> FileSignal:

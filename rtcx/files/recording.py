@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -66,6 +67,8 @@ class Recording:
     """Whether its live run took each gap as `Engine.gap` does, as in a version 1 recording."""
     behind_s: float | None = field(default=None, repr=False)
     """The most by which a timestamp was late, if the file has timestamps."""
+    started: datetime | None = field(default=None, repr=False)
+    """When the recording began, if the file says. It has no time zone if the file has none, as in EDF."""
     _read_uv: Callable[[int, int], Floats] = field(repr=False)
     _name: str = field(default="", repr=False)
 
@@ -163,12 +166,13 @@ class Recording:
 
         A gap becomes zeros, annotated `BAD_ACQ_SKIP`; a break of unknown length becomes `BAD boundary`.
         """
-        from rtcx.files.to_mne import make_info, make_raw
+        from rtcx.files.to_mne import make_info, make_raw, set_start
 
         info = make_info(self.channels, self.sfreq, simulated=bool(self.stored.get("simulated")))
+        set_start(self.name, info, self.started)
         blocks = ((block.start, block.data) for block in self.blocks())
         gaps = [(gap.sample, gap.duration) for gap in self.gaps]
-        return make_raw(self.path.name, info, self.n_samples, blocks, self.events, gaps)
+        return make_raw(self.name, info, self.n_samples, blocks, self.events, gaps)
 
 
 def numbered_label(index: int) -> str:

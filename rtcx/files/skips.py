@@ -47,7 +47,7 @@ def with_skips_as_gaps(contents: Contents) -> Contents:
 
 
 def _name(event: Event) -> str:
-    return event.label.removeprefix("Comment/")
+    return event.label.removeprefix("Comment/").removesuffix("/")
 
 
 def _between(skips: Sequence[tuple[int, int]], n_samples: int) -> list[tuple[int, int]]:

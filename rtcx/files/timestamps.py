@@ -1,6 +1,7 @@
 """From a timestamp for each sample to the rate, the gaps and the onsets of markers."""
 
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from itertools import pairwise
 
 import numpy as np
@@ -34,6 +35,11 @@ class Timeline:
     @property
     def behind_s(self) -> float | None:
         return max((timing.behind_s for timing in self._timings), default=None)
+
+    @property
+    def started(self) -> datetime | None:
+        """The time of the first sample, if the stamps are Unix times."""
+        return datetime.fromtimestamp(self._stamps[0], UTC) if 1e9 < self._stamps[0] < 5e9 else None
 
     def breaks(self, sfreq: float, name: str) -> list[tuple[int, float]]:
         """(index of the first sample after it, seconds missing) for each gap and each jump of the clock."""
@@ -111,6 +117,14 @@ class Timeline:
         is_copied = (np.abs(stamps[at] - times) < 1e-9) & (stamps[at + 1] > times)
         is_near = np.abs(stamps[position.astype(int)] - times) < _COPIED_WITHIN_S
         return by_stamps if (is_copied & is_near).all() else (position, outside_s)
+
+
+def parse_start(text: object, layout: str | None = None) -> datetime | None:
+    """Parse a start time in ISO 8601, or in a `strptime` layout. A damaged one gives None."""
+    try:
+        return datetime.strptime(str(text), layout) if layout else datetime.fromisoformat(str(text))
+    except ValueError:
+        return None
 
 
 def are_times(stamps: Floats) -> Bools:

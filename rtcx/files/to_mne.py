@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
 from typing import Any
 
 import mne
@@ -18,6 +19,8 @@ SKIP = "BAD_ACQ_SKIP"
 JOIN = ("BAD boundary", "EDGE boundary")
 SIMULATED_NOTE = "Simulated by rtcx: no person's EEG."
 LEAST_FILL_LIMIT_S = 600.0
+STORABLE_YEARS = range(1985, 2038)
+"""EDF has no earlier dates, and FIF no later ones."""
 
 
 def make_raw(
@@ -75,6 +78,14 @@ def make_info(channels: Sequence[str], sfreq: float, *, simulated: bool) -> Any:
         montage = mne.channels.make_dig_montage(placed, **template)
         info.set_montage(montage, on_missing="ignore", verbose="error")
     return info
+
+
+def set_start(name: str, info: Any, started: datetime | None) -> None:
+    """Set the measurement date. A time without a zone counts as UTC, as it does in MNE's own readers."""
+    if started and started.year in STORABLE_YEARS:
+        info.set_meas_date(started.astimezone(UTC) if started.tzinfo else started.replace(tzinfo=UTC))
+    elif started:
+        warn(f"{name} is dated {started.date()}, which not every format can hold. The date is left out.")
 
 
 def _filled_s(name: str, gap_s: Floats, limit_s: float) -> Floats:

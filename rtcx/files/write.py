@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from rtcx._utils.storage import replacing, write_atomically
 from rtcx._utils.text import printable
 
 NO_VALUE = "n/a"
+FORMULA_START = r'[ "]*[-=+@]'
 
 
 def write_tsv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
@@ -26,6 +28,11 @@ def write_json(path: Path, value: Any) -> None:
     write_atomically(path, json.dumps(_plain(value), indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 
+def not_a_formula(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{text}" if re.match(FORMULA_START, text) else text
+
+
 def _cell(value: object) -> str:
     if isinstance(value, float | np.floating):
         return repr(float(value)) if value == value else NO_VALUE
@@ -33,10 +40,7 @@ def _cell(value: object) -> str:
         return str(int(value))
     if value is None:
         return NO_VALUE
-    text = printable(str(value))
-    # A spreadsheet would run such a cell as a formula.
-    if text.startswith(("=", "+", "-", "@")):
-        text = f"'{text}"
+    text = not_a_formula(printable(str(value)))
     return '"' + text.replace('"', '""') + '"' if '"' in text else text
 
 

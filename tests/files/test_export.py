@@ -1,6 +1,8 @@
 import dataclasses
 import json
 import shutil
+from contextlib import nullcontext
+from datetime import UTC, datetime
 from pathlib import Path
 
 import edfio
@@ -14,8 +16,9 @@ from hypothesis import strategies as st
 
 from rtcx import InputError, InputWarning, Recording, markers, read_recording
 from rtcx.files.export.bids import write_bids
-from rtcx.files.export.single import write_recording
+from rtcx.files.export.single import staged, write_recording
 from tests.commands import rtcx
+from tests.files.samples import read_noting
 
 SFREQ = 125
 LABELS = ["left", "769", "é, b: <c>"]
@@ -86,7 +89,9 @@ def test_each_format_reads_back_and_is_never_overwritten(recording, tmp_path, su
     written = write_recording(recording, tmp_path / "new" / f"a{suffix}")
     assert sorted((tmp_path / "new").iterdir()) == written
     raw = mne.io.read_raw(written[0].with_suffix(suffix), preload=True)
-    raw.annotations.rename({label: label.removeprefix("Comment/") for label in raw.annotations.description})
+    raw.annotations.rename(
+        {label: label.removeprefix("Comment/").rstrip("/") for label in raw.annotations.description}
+    )
     assert_same(raw, recording, atol_uv)
     again = read_recording(written[0].with_suffix(suffix))
     assert np.array(again.gaps) == pytest.approx(np.array(recording.gaps))
@@ -161,3 +166,101 @@ def test_a_simulated_recording_is_still_known_as_one_after_mne(recording):
     rehearsal = dataclasses.replace(recording, stored={"simulated": True})
     assert read_recording(rehearsal.to_mne()).stored["simulated"]
     assert not read_recording(recording.to_mne()).stored
+
+
+FORMATS = [".fif", ".vhdr", ".edf", ".bdf", "bids"]
+
+
+def exported(recording, folder, kind):
+    if kind == "bids":
+        return write_bids([recording], folder / "bids", "01", None, "x")[0][1]
+    write_recording(recording, path := folder / f"a_raw{kind}")
+    return path
+
+
+@pytest.mark.parametrize("suffix", [".edf", ".bdf"])
+@pytest.mark.parametrize("sfreq", [173.61, 255.98, 128.5, 499.7071, 1000 / 3])
+def test_edf_keeps_a_fractional_rate_and_times_its_records_exactly(tmp_path, suffix, sfreq):
+    data = np.random.default_rng(0).normal(0, 15, (3, 3472))
+    recording = Recording.from_array(data, sfreq, ["C3", "Cz", "C4"], events=[(3000 / sfreq, 0, "left")])
+    path = exported(recording, tmp_path, suffix)
+    raw, again = mne.io.read_raw(path), read_recording(path)
+    assert (raw.info["sfreq"], again.sfreq) == pytest.approx((sfreq, sfreq), rel=1e-8)
+    for microvolts in (raw.get_data(reject_by_annotation="omit") * 1e6, again.data):
+        np.testing.assert_allclose(microvolts, data, rtol=0, atol=0.002)
+    assert (again.gaps, round(again.events[0].onset * sfreq, 3)) == ((), 3000)
+    assert (edfio.read_bdf if suffix == ".bdf" else edfio.read_edf)(path).is_continuous
+
+
+@pytest.mark.parametrize("level", [0, -9.9999999, 99.99999, 1e-7, -187_500.02, 9_000_000])
+def test_edf_holds_a_flat_channel_at_any_level(tmp_path, level):
+    path = exported(Recording.from_array(np.full(250, level), SFREQ, ["C3"]), tmp_path, ".edf")
+    np.testing.assert_allclose(edfio.read_edf(path).signals[0].data, level, atol=1e-4)
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+def test_every_format_keeps_the_date_the_mark_of_simulation_and_any_marker(recording, tmp_path, kind):
+    labels = ["左手", "вправо", "=1+1", "-1", '"@x"', "a:b"]
+    events = Recording.from_array(
+        np.ones(999), SFREQ, events=[(at, 0, x) for at, x in enumerate(labels)]
+    ).events
+    started = datetime.fromisoformat("2020-09-13T14:26:40+02:00")
+    recording = dataclasses.replace(recording, events=events, started=started, stored={"simulated": True})
+    with pytest.warns(InputWarning, match="&#24038;&#25163;") if kind == ".fif" else nullcontext():
+        path = exported(recording, tmp_path, kind)
+    again = read_recording(path)
+    assert [event.label.removeprefix("Comment/") for event in again.events] == labels
+    assert again.stored == {"simulated": True}
+    # EDF and BrainVision hold the local time, with no zone.
+    assert again.started == (started if kind == ".fif" else started.replace(tzinfo=None))
+    assert mne.io.read_raw(path).info["meas_date"] == again.started.replace(tzinfo=UTC)
+    if kind == "bids":
+        assert read_run(path.parents[2], subject="01", task="x", run="01").info["meas_date"] == started
+        assert json.loads(path.with_suffix(".json").read_text())["Manufacturer"] == "n/a"
+        table = next(path.parent.glob("*_events.tsv")).read_text("utf-8")
+        assert all(f"\t{cell}\t" in table for cell in ("左手", "'=1+1", "-1"))
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+def test_no_format_invents_a_date_or_a_simulation(recording, tmp_path, kind):
+    again = read_recording(exported(recording, tmp_path, kind))
+    assert (again.started, again.stored) == (None, {})
+
+
+def test_a_date_that_a_format_cannot_hold_is_left_out_with_a_warning(recording, tmp_path):
+    with pytest.warns(InputWarning, match="dated 1924-01-01"):
+        path = exported(dataclasses.replace(recording, started=datetime(1924, 1, 1)), tmp_path, ".edf")
+    assert read_recording(path).started is None
+
+
+def test_the_start_is_read_from_an_xdf_header_and_from_unix_times(data, tmp_path):
+    path = next(
+        path for path in sorted(data.rglob("*.xdf")) if b"2022-04-07T19:17:55" in path.read_bytes()[:200]
+    )
+    assert read_noting(path)[0].started.isoformat() == "2022-04-07T19:17:55+03:00"
+    (path := tmp_path / "a.csv").write_text(
+        "time,C3\n" + "".join(f"{1.6e9 + at / 250:.3f},{at % 7 * 9}\n" for at in range(500))
+    )
+    assert read_recording(path).started == datetime(2020, 9, 13, 12, 26, 40, tzinfo=UTC)
+
+
+def test_mne_filters_and_epochs_around_a_gap_in_brainvision_as_in_fif(recording, tmp_path):
+    epochs = {}
+    for kind in (".fif", ".vhdr"):
+        raw = mne.io.read_raw(exported(recording, tmp_path, kind), preload=True).filter(4, 30)
+        epochs[kind] = mne.make_fixed_length_epochs(raw, 0.8, preload=True).get_data([0, 1]) * 1e6
+    assert len(epochs[".vhdr"]) < 15
+    np.testing.assert_allclose(epochs[".vhdr"], epochs[".fif"], atol=0.02)
+
+
+def test_an_export_is_written_in_a_folder_with_ordinary_rights(tmp_path):
+    (tmp_path / "ordinary").mkdir()
+    with staged(tmp_path) as folder:
+        assert folder.stat().st_mode == (tmp_path / "ordinary").stat().st_mode
+
+
+def test_a_channel_name_that_fif_cannot_hold_is_refused_and_brainvision_keeps_it(tmp_path):
+    recording = Recording.from_array(np.random.default_rng(0).normal(0, 20, (2, 250)), SFREQ, ["C3", "左"])
+    with pytest.raises(InputError, match=r"ASCII channel names.*\.vhdr"):
+        exported(recording, tmp_path, ".fif")
+    assert read_recording(exported(recording, tmp_path, ".vhdr")).channels == ("C3", "左")

@@ -19,9 +19,15 @@ def command(
         ),
     ],
     bids: Annotated[bool, Option("--bids", help="Write BIDS, as is always done for a folder.")] = False,
-    subject: Annotated[str | None, Option("--subject", metavar="LABEL", help="For BIDS (01).")] = None,
-    session: Annotated[str | None, Option("--session", metavar="LABEL", help="For BIDS (none).")] = None,
-    task: Annotated[str | None, Option("--task", metavar="LABEL", help="For BIDS (the protocol).")] = None,
+    subject: Annotated[
+        str | None, Option("--subject", metavar="LABEL", help="BIDS subject label (default: 01).")
+    ] = None,
+    session: Annotated[
+        str | None, Option("--session", metavar="LABEL", help="BIDS session label (default: none).")
+    ] = None,
+    task: Annotated[
+        str | None, Option("--task", metavar="LABEL", help="BIDS task label (default: the protocol).")
+    ] = None,
     config: options.ConfigName = None,
     channels: options.Channels = None,
     sfreq: options.Sfreq = None,
@@ -36,7 +42,7 @@ def command(
     """
     from rtcx.files.export.single import SUFFIXES, check_target, write_recording
     from rtcx.files.source_options import SourceOptions
-    from rtcx.study.core.inputs import open_source, recordings_in
+    from rtcx.study.core.inputs import open_source, open_sources, recordings_in
 
     settings = options.load_config(config)
     reading = SourceOptions(channels or (), sfreq, unit, stream, variables or (), retime)
@@ -45,9 +51,7 @@ def command(
 
         if out.suffix in SUFFIXES:
             raise InputError(f"BIDS is a folder, not {out.name}. Give one as --out, or export a single file.")
-        recordings = _without_rehearsals(
-            [open_source(file, settings, reading) for file in recordings_in(path)]
-        )
+        recordings = _without_rehearsals(open_sources(recordings_in(path), settings, reading))
         for source, run in write_bids(recordings, out, "01" if subject is None else subject, session, task):
             print(f"{options.quoted(source)} -> {options.quoted(run)}")
     else:
@@ -65,5 +69,5 @@ def _without_rehearsals(recordings: list["Recording"]) -> list["Recording"]:
     """Simulated signal must not end up among a person's runs."""
     real = [recording for recording in recordings if not recording.stored.get("simulated")]
     if real and len(real) < len(recordings):
-        warn(f"Simulated, so left out: {listed(each.path.name for each in recordings if each not in real)}.")
+        warn(f"Simulated, so left out: {listed(each.name for each in recordings if each not in real)}.")
     return real or recordings

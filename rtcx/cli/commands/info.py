@@ -55,6 +55,7 @@ def _print_json(recording: "Recording") -> None:
         "n_samples": recording.n_samples,
         "duration": recording.duration,
         "first_sample_uv": [uv if math.isfinite(uv) else None for uv in recording.read(0, 1)[:, 0].tolist()],
+        "started": recording.started and recording.started.isoformat(),
         "gaps": [{"onset": gap.onset, "duration": gap.duration} for gap in recording.gaps],
         "events": [event._asdict() for event in recording.events],
     }
@@ -72,6 +73,7 @@ def _print_text(recording: "Recording", config: "Config") -> None:
     facts = {
         "File": recording.path.name,
         "Format": recording.format + _origin(recording),
+        "Started": recording.started.isoformat(" ", "seconds") if recording.started else "",
         "Rate": f"{recording.sfreq:g} Hz",
         "Duration": f"{_length(recording.duration)}, {counted(recording.n_samples, 'sample')}",
         "Channels": str(len(recording.channels)),
@@ -102,11 +104,10 @@ def _print_text(recording: "Recording", config: "Config") -> None:
 
 
 def _origin(recording: "Recording") -> str:
-    if not recording.stored:
-        return ""
+    version = f", recorded by rtcx {recording.stored['rtcx']}" if recording.stored.get("rtcx") else ""
     protocol = f", {recording.stored['protocol']} session" if recording.stored.get("protocol") else ""
     simulated = ", simulated subject" if recording.stored.get("simulated") else ""
-    return f", recorded by rtcx {recording.stored.get('rtcx', '')}{protocol}{simulated}"
+    return version + protocol + simulated
 
 
 def _mapping(recording: "Recording", config: "Config") -> tuple[set[int], str]:

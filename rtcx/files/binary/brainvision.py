@@ -29,9 +29,11 @@ from rtcx.files.reader_types import (
     classify,
     events_at_samples,
     pick_columns,
+    simulation_facts,
 )
 from rtcx.files.recording import place_gaps
 from rtcx.files.source_options import SourceOptions
+from rtcx.files.timestamps import parse_start
 from rtcx.files.triggers import trigger_channel_events
 
 _DTYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
@@ -72,6 +74,8 @@ def read(path: Path, _request: SourceOptions) -> Contents:
         read=read_values,
         events=[] if markers else trigger_channel_events(signals, read_values, n_samples, sfreq, gaps),
         gaps=gaps,
+        stored=simulation_facts(path.read_bytes()),
+        started=_start_time(_companion(path, settings, "MarkerFile")),
     )
     return contents.with_events(events_at_samples(markers, sfreq, gaps), path.name)
 
@@ -213,6 +217,14 @@ def _markers(
             markers.append((sample, length if 0 < length < 1e15 else 0.0, label))
     missing_s = np.nan_to_num(np.diff([start_s for _, start_s in starts], prepend=np.nan)).clip(min=0)
     return markers, [(sample, float(seconds)) for (sample, _), seconds in zip(starts, missing_s, strict=True)]
+
+
+def _start_time(marker_path: Path | None) -> datetime | None:
+    """Return the date of the segment that begins at the first sample."""
+    for _, entry in _entries(marker_path) if marker_path else ():
+        if found := re.match(r"(?i)new segment,[^,]*,[01],\d*,\d*,(\d{20})", entry):
+            return parse_start(found[1], "%Y%m%d%H%M%S%f")
+    return None
 
 
 def _seconds(date: str) -> float:

@@ -9,6 +9,8 @@ mixed rates.
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date, datetime
 from fractions import Fraction
 from pathlib import Path
 
@@ -29,9 +31,10 @@ from rtcx.files.binary.edf_records import (
     records_present,
     signal_fields,
 )
-from rtcx.files.reader_types import Contents
+from rtcx.files.reader_types import Contents, simulation_facts
 from rtcx.files.recording import Event
 from rtcx.files.source_options import SourceOptions
+from rtcx.files.timestamps import parse_start
 
 _FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8)
 _ANNOTATION_LABELS = ("edf annotations", "bdf annotations")
@@ -62,7 +65,17 @@ def read(path: Path, options: SourceOptions) -> Contents:
     file = RecordFile(path, family + variant, *sizes, Fraction(str(record_s)), n_records)
     record_onsets, events = _annotations(file, notes)
     breaks = _breaks(file, record_onsets, max(map(file.sfreq, ordinary)))
-    return record_contents(file, ordinary, options, breaks).with_events(events, path.name)
+    contents = record_contents(file, ordinary, options, breaks)
+    contents = replace(contents, started=_start_time(header), stored=simulation_facts(header))
+    return contents.with_events(events, path.name)
+
+
+def _start_time(header: bytes) -> datetime | None:
+    """Return the header's date and time. Years run from 1985, whose first day stands for an unknown date."""
+    started = parse_start(".".join(re.findall(r"\d\d?", field_text(header[168:184]))), "%d.%m.%y.%H.%M.%S")
+    if not started or started.date() == date(1985, 1, 1):
+        return None
+    return started.replace(year=1985 + (started.year - 1985) % 100)
 
 
 def _signals(path: Path, n_signals: int, dtype: str) -> list[RecordSignal]:

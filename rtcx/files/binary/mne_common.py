@@ -1,10 +1,13 @@
 """An mne `Raw`, and the formats that rtcx leaves to mne."""
 
+import html
 import io
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
+from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -66,12 +69,25 @@ def raw_contents(raw: Any, format_name: str, name: str, n_samples: int | None = 
         n_samples=n_samples,
         read=partial(read_raw, raw),
         stored={"simulated": True} if raw.info["description"] == SIMULATED_NOTE else {},
+        started=_start_time(raw),
     )
     notes = [
-        Event(float(note["onset"] - raw.first_time), float(note["duration"]), str(note["description"]))
+        Event(float(note["onset"] - raw.first_time), float(note["duration"]), _unescaped(note["description"]))
         for note in raw.annotations
     ]
     return with_new_events(replace(contents, events=_stim_events(contents)), notes, name)
+
+
+def _start_time(raw: Any) -> datetime | None:
+    try:
+        return raw.info["meas_date"] and raw.info["meas_date"] + timedelta(seconds=raw.first_time)  # type: ignore[no-any-return]
+    except OverflowError:
+        return None
+
+
+def _unescaped(label: str) -> str:
+    """Undo the `&#24038;` that MNE writes to FIF for each character beyond Latin-1."""
+    return re.sub(r"&#\d{3,7};", lambda found: html.unescape(found[0]), str(label))
 
 
 def with_new_events(contents: Contents, events: Sequence[Event], name: str) -> Contents:

@@ -11,8 +11,10 @@ import mne_bids
 
 from rtcx._utils.text import decode_text
 from rtcx.errors import InputError
-from rtcx.files.export.single import staged, write_brainvision
+from rtcx.files.export.single import portable_raw, staged, write_brainvision
 from rtcx.files.recording import Recording
+from rtcx.files.to_mne import set_start
+from rtcx.files.write import not_a_formula
 
 DESCRIPTION = "dataset_description.json"
 PARTICIPANTS = "participants.tsv"
@@ -66,18 +68,32 @@ def _check_root(root: Path, part: Path) -> None:
 
 
 def _write_run(recording: Recording, where: mne_bids.BIDSPath) -> Path:
-    raw = recording.to_mne()
+    raw = portable_raw(recording)
+    raw.rename_channels(not_a_formula)
     # Through a file of our own, since mne-bids would turn each label into a number, a gap's too.
     # That drops the template's positions, where BIDS wants only those measured on this head.
     with staged(where.root) as folder:
         notes = write_brainvision(raw, folder / "run.vhdr")
-        written = mne.io.read_raw_brainvision(folder / "run.vhdr", eog=(), misc=()).set_annotations(notes)
+        notes.rename(
+            {label: not_a_formula(label) for label in set(notes.description) if not _is_integer(label)}
+        )
+        written = mne.io.read_raw_brainvision(folder / "run.vhdr", eog=(), misc=())
+        if raw.info["meas_date"]:
+            # The table of scans is in UTC.
+            set_start(recording.name, written.info, recording.started)
+        written.set_annotations(notes)
         written.set_channel_types(dict(zip(written.ch_names, raw.get_channel_types(), strict=True)))
         where = mne_bids.write_raw_bids(written, where)
+    # mne-bids would name the maker of the file format as that of the amplifier.
+    facts = {"Manufacturer": "n/a"}
     if description := raw.info["description"]:
-        sidecar = where.copy().update(extension=".json")
-        mne_bids.update_sidecar_json(sidecar, {"SubjectArtefactDescription": description})
+        facts["SubjectArtefactDescription"] = description
+    mne_bids.update_sidecar_json(where.copy().update(extension=".json"), facts)
     return Path(where.fpath)
+
+
+def _is_integer(label: str) -> bool:
+    return label.removeprefix("-").isdecimal()
 
 
 def _list_participant(table: Path, participant: str) -> None:

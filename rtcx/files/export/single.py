@@ -1,10 +1,13 @@
 """One recording as FIF, EDF, BDF or BrainVision. Nothing is overwritten, and nothing is left half written."""
 
 import os
-import tempfile
+import re
+import secrets
+import shutil
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +16,12 @@ import numpy as np
 
 from rtcx._utils.text import printable
 from rtcx.errors import InputError, listed, warn
+from rtcx.files.export.edf import write_edf
+from rtcx.files.reader_types import SIMULATED_MARK
 from rtcx.files.recording import Recording
-from rtcx.files.to_mne import SKIP
+from rtcx.files.to_mne import SIMULATED_NOTE, SKIP
 
 SUFFIXES = (".fif", ".edf", ".bdf", ".vhdr")
-COARSE_STEP_UV = 0.5
-NO_VALUE = "BAD_NAN"
-_EDF_LABEL_LENGTH = 16
 
 
 def check_target(path: Path) -> None:
@@ -41,17 +43,15 @@ def refuse_existing(path: Path) -> None:
 
 
 def write_recording(recording: Recording, path: Path) -> list[Path]:
-    """The files written. The ending of `path` chooses the format."""
+    """Write a recording in the format that the ending of `path` names, and return the files written."""
     check_target(path)
-    raw = recording.to_mne()
     with staged(path.parent) as folder:
         if path.suffix == ".fif":
-            raw.save(folder / path.name, fmt="double")
+            _write_fif(recording, folder / path.name)
         elif path.suffix == ".vhdr":
-            write_brainvision(raw, folder / path.name)
+            write_brainvision(portable_raw(recording), folder / path.name)
         else:
-            _fit_to_edf(raw, bits=16 if path.suffix == ".edf" else 24)
-            raw.export(folder / path.name, physical_range="channelwise")
+            write_edf(portable_raw(recording), folder / path.name)
         names = sorted(part.name for part in folder.iterdir())
         for name in names:
             refuse_existing(path.parent / name)
@@ -60,20 +60,40 @@ def write_recording(recording: Recording, path: Path) -> list[Path]:
 
 @contextmanager
 def staged(parent: Path) -> Iterator[Path]:
-    """A hidden folder to write in, on the same disk as `parent`, while MNE keeps quiet."""
+    """Yield a hidden folder to write in, on the same disk as `parent`, and keep MNE quiet meanwhile."""
+    # Not a folder from `tempfile`: on Windows, files that are moved out of one stay private to this user.
+    folder = parent / f".rtcx-export-{secrets.token_hex(4)}"
     try:
-        parent.mkdir(parents=True, exist_ok=True)
-        scratch = tempfile.TemporaryDirectory(prefix=".rtcx-export-", dir=parent)
+        folder.mkdir(parents=True)
     except OSError as error:
         raise InputError(f"Cannot write in {parent} ({error.strerror}). Choose another --out.") from None
-    with scratch as folder, mne.use_log_level("error"), warnings.catch_warnings():
-        for category in (RuntimeWarning, FutureWarning):
-            warnings.simplefilter("ignore", category)
-        yield Path(folder)
+    try:
+        with mne.use_log_level("error"), warnings.catch_warnings():
+            for category in (RuntimeWarning, FutureWarning):
+                warnings.simplefilter("ignore", category)
+            yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def portable_raw(recording: Recording) -> Any:
+    """Return the recording as a `Raw` for EDF or BrainVision, with its local time and no step at a gap."""
+    started = recording.started and recording.started.replace(tzinfo=None)
+    raw = replace(recording, started=started).to_mne()
+    sfreq, skipped = raw.info["sfreq"], np.zeros(raw.n_times, bool)
+    for note in raw.annotations:
+        if note["description"] == SKIP:
+            skipped[round(note["onset"] * sfreq) : round((note["onset"] + note["duration"]) * sfreq)] = True
+    # On a channel with an offset, zeros would be a huge step for any program that ignores the annotation.
+    for index in range(len(raw.ch_names)) if skipped.any() else ():
+        volts = raw.get_data([index])[0]
+        measured = volts[np.isfinite(volts) & ~skipped]
+        raw[index] = np.where(skipped, np.median(measured) if len(measured) else 0.0, volts)
+    return raw
 
 
 def write_brainvision(raw: Any, path: Path) -> Any:
-    """Its markers are lines that count samples. Gives the annotations as they were written."""
+    """Write the three files, and return the annotations as written: on whole samples, and on one line."""
     sfreq, notes = raw.info["sfreq"], raw.annotations
     starts = np.minimum(np.round(notes.onset * sfreq), raw.n_times - 1)
     lengths = np.minimum(np.round(notes.duration * sfreq), raw.n_times - starts)
@@ -83,39 +103,28 @@ def write_brainvision(raw: Any, path: Path) -> Any:
     raw.set_annotations(mne.Annotations((starts + 1e-6) / sfreq, (lengths + 1e-6) / sfreq, escaped))
     raw.rename_channels({name: printable(name) for name in raw.ch_names})
     raw.export(path)
+    if raw.info["description"] == SIMULATED_NOTE:
+        # The header ends with its section of comments.
+        path.write_bytes(path.read_bytes() + f"{SIMULATED_MARK}\n".encode())
+    # MNE reads a marker as TYPE/TEXT, and avoids a stretch only if that begins with BAD or EDGE.
+    markers = path.with_suffix(".vmrk")
+    markers.write_bytes(
+        re.sub(rb"(?im)^(Mk\d+=)Comment,((?:bad|edge)[ _][^,]*),", rb"\1\2,,", markers.read_bytes())
+    )
     return mne.Annotations(starts / sfreq, lengths / sfreq, labels)
 
 
-def _fit_to_edf(raw: Any, bits: int) -> None:
-    """It holds integers over each channel's range, and short ASCII names."""
-    if odd := [name for name in raw.ch_names if len(name) > _EDF_LABEL_LENGTH or not _is_ascii(name)]:
+def _write_fif(recording: Recording, path: Path) -> None:
+    if odd := [name for name in recording.channels if not name.isascii()]:
         raise InputError(
-            f"EDF takes channel names of up to {_EDF_LABEL_LENGTH} ASCII characters, unlike {listed(odd)}. "
-            "Export as .fif or .vhdr, or rename them with --channels."
+            f"FIF takes only ASCII channel names, unlike {listed(odd)}. "
+            "Export as .vhdr, or rename them with --channels."
         )
-    sfreq, notes = raw.info["sfreq"], raw.annotations
-    notes.rename({label: printable(label).strip() or "event" for label in set(notes.description)})
-    skipped = np.zeros(raw.n_times, bool)
-    for note in notes:
-        if note["description"] == SKIP:
-            skipped[round(note["onset"] * sfreq) : round((note["onset"] + note["duration"]) * sfreq)] = True
-    steps_uv = []
-    for index, name in enumerate(raw.ch_names):
-        volts = raw.get_data([index])[0]
-        missing = ~np.isfinite(volts)
-        for start, stop in np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2):
-            notes.append(start / sfreq, (stop - start) / sfreq, NO_VALUE, ch_names=[[name]])
-        measured = ~(missing | skipped)
-        # Zeros would stretch the range of a channel with an offset, and so coarsen its steps.
-        volts[~measured] = np.median(volts[measured]) if measured.any() else 0.0
-        raw[index] = volts
-        steps_uv.append(1e6 * np.ptp(volts) / 2**bits)
-    if max(steps_uv) > COARSE_STEP_UV:
+    recording.to_mne().save(path, fmt="double")
+    labels = dict.fromkeys(event.label for event in recording.events)
+    if escaped := [label for label in labels if max(label, default="") > "\xff"]:
+        example = escaped[0].encode("latin-1", "xmlcharrefreplace").decode("latin-1")
         warn(
-            f"In {bits} bits, {raw.ch_names[np.argmax(steps_uv)]} moves in steps of {max(steps_uv):.2g} µV. "
-            "To keep its detail, export as .fif or .vhdr."
+            f"FIF holds only Western European text, so MNE will show {escaped[0]!r:.40} as {example!r:.80}. "
+            "rtcx reads such labels back as they were. To keep them for MNE, export as .vhdr."
         )
-
-
-def _is_ascii(name: str) -> bool:
-    return name.isascii() and name.isprintable()

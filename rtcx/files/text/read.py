@@ -69,6 +69,7 @@ def read(path: Path, options: SourceOptions) -> Contents:
         events=events,
         gaps=gaps,
         behind_s=timing.timeline.behind_s if timing.timeline else None,
+        started=timing.timeline.started if timing.timeline else None,
         unread=layout.unread(head),
         trial_starts=trial_starts,
         is_by_column=layout.is_by_column,

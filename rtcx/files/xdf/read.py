@@ -1,6 +1,8 @@
 """XDF: choose the EEG stream, and place every marker among its samples."""
 
+import re
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +15,7 @@ from rtcx.errors import InputError, listed, warn
 from rtcx.files.reader_types import Contents, FileSignal, classify
 from rtcx.files.recording import Event, Gap, place_gaps
 from rtcx.files.source_options import SourceOptions
-from rtcx.files.timestamps import Timeline
+from rtcx.files.timestamps import Timeline, parse_start
 from rtcx.files.triggers import trigger_channel_events
 from rtcx.files.xdf.index import DescribedChannel, XdfStream, read_index
 from rtcx.files.xdf.run_log import LOG_TYPE, Log, LoggedSource, parse_log
@@ -69,7 +71,15 @@ def read(path: Path, options: SourceOptions) -> Contents:
         controls=log.controls if source else (),
         hard_gaps=hard_gaps,
         behind_s=timeline.behind_s,
+        started=parse_start(log.start.get("started")) or _date_in_header(path),
     )
+
+
+def _date_in_header(path: Path) -> datetime | None:
+    """Return the time that LabRecorder writes in the file's header."""
+    with path.open("rb") as file:
+        found = re.search(rb"<datetime>([ -;]*T[ -;Z]*)</datetime>", file.read(512))
+    return parse_start(found[1].decode()) if found else None
 
 
 def _read_log(path: Path, streams: Sequence[XdfStream]) -> Log:
