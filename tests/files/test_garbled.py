@@ -56,21 +56,41 @@ def garble(raw, edits):
 
 
 def assert_sound_or_refused(path, sfreq, **options):
+    """Return whether the file was read."""
     try:
         recording, _ = read_noting(path, sfreq=sfreq, **options)
     except InputError:
-        return
+        return False
     assert recording.data.shape == (len(recording.channels), recording.n_samples)
     assert 0 < recording.duration < math.inf
     assert all(0 < gap.sample < recording.n_samples and gap.duration >= 0 for gap in recording.gaps)
     assert np.isfinite([event[:2] for event in recording.events]).all()
+    return True
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_whole_file_gives_all_its_samples(tmp_path, name):
+    recording, _ = read_noting(saved(tmp_path / name, FILES[name]), sfreq=250.0)
+    assert recording.n_samples >= (40 if name == "notes.edf" else N)
+
+
+@pytest.mark.parametrize("name", [name for name in FILES if name != "sideways.csv"])
+def test_file_that_lacks_its_end_gives_the_samples_before(tmp_path, name):
+    whole = read_noting(saved(tmp_path / name, FILES[name]), sfreq=250.0)[0].data
+    cut = read_noting(saved(tmp_path / name, FILES[name][: len(FILES[name]) * 9 // 10]), sfreq=250.0)[0].data
+    # The cut may fall inside a number of the last sample.
+    n_whole = cut.shape[1] - 1
+    assert n_whole >= whole.shape[1] // 5
+    np.testing.assert_array_equal(cut[:, :n_whole], whole[:, :n_whole])
 
 
 @pytest.mark.parametrize("name", FILES)
 @settings(max_examples=60)
 @given(edits=EDITS, sfreq=st.sampled_from([None, 250.0]))
 def test_cut_or_garbled_file_gives_a_recording_or_a_message(tmp_path_factory, name, edits, sfreq):
-    assert_sound_or_refused(saved(tmp_path_factory.getbasetemp() / name, garble(FILES[name], edits)), sfreq)
+    raw = garble(FILES[name], edits)
+    is_read = assert_sound_or_refused(saved(tmp_path_factory.getbasetemp() / name, raw), sfreq)
+    assert is_read or raw != FILES[name] or sfreq is None
 
 
 @given(text=st.text('0123456789.,;:-e "\t\n#%tC', max_size=80), sfreq=st.sampled_from([None, 250.0]))
