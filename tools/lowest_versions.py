@@ -21,7 +21,6 @@ TEST_TOOLS = (
     "pytest-timeout",
     "pytest-xdist",
     "hypothesis",
-    "psutil",
     "pyxdf",
     "pymatreader",
     "selenium",

@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 from scipy.io import savemat
 
+from rtcx.files.matlab import child
 from tests.files.samples import patched, saved
 
 _CLASSES = {"float64": "double", "float32": "single"}
@@ -11,6 +12,11 @@ _CLASSES = {"float64": "double", "float32": "single"}
 
 class Structs(list):
     """An array of structs, as opposed to a cell array."""
+
+
+def load_in_this_process(monkeypatch):
+    """Save the start of a child process for each file, in a test whose files cannot crash the reader."""
+    monkeypatch.setattr(child, "_run", child.convert)
 
 
 def level5(path, variables, **options):

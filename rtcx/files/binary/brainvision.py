@@ -1,9 +1,6 @@
-"""BrainVision: a header, a marker file and a file of bare samples.
+"""Read BrainVision: a header, a marker file and a file of bare samples.
 
-mne 1.13 cannot read any of the three safely. In the header it fails on duplicate or blank labels, UTF-16 and
-a stray line, and takes `uv`, or µV with a Greek mu, for volts. Of the markers it keeps only the first
-segment's date, and one bad marker fails the file. It misreads big-endian samples and a cut vectorised file
-with no error, and refuses unsigned samples and text with a column of labels or a row for each channel.
+Not with MNE 1.13, which mixes up the channels after a `DataOffset` and in a cut vectorised file, silently.
 """
 
 import math

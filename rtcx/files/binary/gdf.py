@@ -1,8 +1,6 @@
-"""GDF 1 and 2: the header and the event table.
+"""Read GDF 1 and 2.
 
-mne 1.13 reads the header, the samples and the events only together, and fails on a header with tags, 24-bit
-samples, channels of different types, a Latin-1 name and a cut file. It takes nV for volts, misreads the rate
-where a record's duration is a float (GDF 2.51), and ignores the event table's own rate.
+Not with MNE 1.13, which takes nV for volts, and fails on header tags, 24-bit samples and a cut file.
 """
 
 import re

@@ -1,4 +1,7 @@
-"""An EEGLAB dataset: the struct `EEG`, or its fields as variables, in a `.set` or a `.mat` file."""
+"""Interpret an EEGLAB dataset: the struct `EEG`, or its fields as variables, in a `.set` or a `.mat` file.
+
+Not with MNE 1.13, which shortens a late `boundary`, drops an event at latency 0, and can crash in scipy.
+"""
 
 import math
 import re

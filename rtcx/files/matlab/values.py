@@ -15,10 +15,6 @@ from numpy.typing import NDArray
 from rtcx._utils.limits import check_unpacked_size
 from rtcx.errors import InputError
 
-MOST_DEPTH = 50
-VALUE_BYTES = 512
-"""About what one value takes in memory, besides its numbers."""
-
 Struct = dict[str, Any]
 
 
@@ -39,15 +35,17 @@ def damaged(cause: object) -> InputError:
 
 
 def as_text(codes: NDArray[Any]) -> str | list[str]:
-    """A matrix of character codes, with one text a row."""
-    rows = codes.reshape(len(codes), -1).astype("<u2") if codes.size else np.empty((1, 0), "<u2")
-    texts = [row.tobytes().decode("utf-16-le", "replace").strip("\0 ") for row in rows]
+    """Decode a matrix of character codes, which has one text in each row."""
+    dtype, codec = ("<u4", "utf-32-le") if codes.itemsize == 4 else ("<u2", "utf-16-le")
+    rows = codes.reshape(len(codes), -1).astype(dtype) if codes.size else np.empty((1, 0), dtype)
+    texts = [row.tobytes().decode(codec, "replace").strip("\0 ") for row in rows]
     return texts[0] if len(texts) == 1 else texts
 
 
 def as_list(value: Any) -> list[Any]:
-    """The items of a list. Nothing tells a list of one from its item."""
-    return value if isinstance(value, list) else [] if value is None else [value]
+    """Return the items of a list. A list of one is stored as its item, and an empty one as an empty array."""
+    is_empty = value is None or (isinstance(value, np.ndarray) and not value.size)
+    return value if isinstance(value, list) else [] if is_empty else [value]
 
 
 def field(struct: Any, *names: str) -> Any:

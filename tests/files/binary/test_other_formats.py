@@ -10,10 +10,15 @@ import pytest
 from rtcx.errors import InputError
 from rtcx.files.find import companions
 from rtcx.files.read import read_recording
-from tests.files.matlab_files import Structs, hdf5, level5
+from tests.files.matlab_files import Structs, hdf5, level5, load_in_this_process
 from tests.files.samples import brainflow, brainvision, bursts, eeg, gdf2, patched, read_noting, saved
 
 DATA = eeg()
+
+
+@pytest.fixture(autouse=True)
+def no_child(monkeypatch):
+    load_in_this_process(monkeypatch)
 
 
 def test_gdf_2_agrees_with_mne(tmp_path):

@@ -10,13 +10,13 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 from rtcx.errors import InputError
-from rtcx.files.matlab import hdf5 as hdf5_reader
+from rtcx.files.matlab import child
 from rtcx.files.matlab.read import load
 from rtcx.files.read import read_recording
-from tests.files.matlab_files import Structs, hdf5, level5
+from tests.files.matlab_files import Structs, hdf5, level5, load_in_this_process
 from tests.files.samples import eeg, patched, saved
 from tests.files.test_garbled import EDITS, assert_sound_or_refused, garble
 
@@ -28,6 +28,21 @@ NESTED = {
     "events": Structs([{"type": "left", "at": 3.0}, {"type": 770.0, "at": np.empty((0, 0))}]),
     "cube": np.arange(24.0, dtype="f4").reshape(2, 3, 4),
 }
+
+
+@pytest.fixture
+def no_child(monkeypatch):
+    load_in_this_process(monkeypatch)
+
+
+def element(kind, content):
+    return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+
+def variable(array_class, shape, *elements, name=b"a"):
+    """Write a variable as "MAT-File Format" describes it, for what scipy cannot write."""
+    flags, sizes = struct.pack("<II", array_class, 0), struct.pack("<ii", *shape)
+    return element(14, b"".join([element(6, flags), element(5, sizes), element(1, name), *elements]))
 
 
 def assert_same(ours, theirs):
@@ -48,7 +63,7 @@ def assert_same(ours, theirs):
         np.testing.assert_array_equal(ours, theirs)
 
 
-def test_files_written_by_matlab_agree_with_scipy():
+def test_files_written_by_matlab_agree_with_scipy(no_child):
     plain = [
         path
         for path in BY_MATLAB
@@ -60,7 +75,7 @@ def test_files_written_by_matlab_agree_with_scipy():
         assert_same(load(path), {name: value for name, value in theirs.items() if not name.startswith("__")})
 
 
-def test_sparse_matrices_functions_and_objects_do_not_stop_the_rest():
+def test_sparse_matrices_functions_and_objects_do_not_stop_the_rest(no_child):
     assert all(load(path) for path in BY_MATLAB if "hdf5" not in path.name)
 
 
@@ -71,9 +86,42 @@ def test_both_generations_give_what_was_saved(tmp_path, write):
     assert variables["runs"][1]["X"].dtype == np.int16
 
 
-def test_matlabs_own_hdf5_file_agrees_with_its_older_twin():
+def test_matlabs_own_hdf5_file_agrees_with_its_older_twin(no_child):
     new, old = (BY_MATLAB[0].with_name(f"test{name}_7.4_GLNX86.mat") for name in ("hdf5", "double"))
     assert_same(load(new), load(old))
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "codec", "length"),
+    [
+        ("5 µV", 16, "utf-8", 4),
+        ("5 µV", 16, "utf-8", 5),
+        ("左手", 4, "utf-16-le", 2),
+        ("a😀b", 4, "utf-16-le", 4),
+        ("a😀b", 17, "utf-16-le", 4),
+    ],
+)
+def test_text_is_read_whether_its_shape_counts_characters_or_bytes(
+    tmp_path, no_child, text, kind, codec, length
+):
+    stored = variable(4, (1, length), element(kind, text.encode(codec)))
+    assert load(saved(tmp_path / "a.mat", HEADER + stored)) == {"a": text}
+
+
+def test_doubles_stored_as_integers_stay_doubles_beside_a_complex_array(tmp_path, no_child):
+    whole = variable(6, (1, 2), element(3, struct.pack("<hh", -300, 7)), name=b"cnt")
+    spectrum = level5(tmp_path / "a.mat", {"spectrum": np.array([1 + 2j, 3])}).read_bytes()
+    variables = load(saved(tmp_path / "a.mat", spectrum + whole + bytes(16)))
+    assert (variables["cnt"].dtype, variables["cnt"].tolist()) == (np.float64, [-300, 7])
+    assert variables["spectrum"] is None
+
+
+def test_object_is_listed_by_its_name(tmp_path, no_child):
+    names = b"".join(element(1, name) for name in (b"results", b"MCOS", b"table"))
+    inside = variable(13, (1, 1), element(6, bytes(4)), name=b"")
+    stored = element(14, element(6, struct.pack("<II", 17, 0)) + names + inside)
+    with pytest.raises(InputError, match=r"results \(unreadable type\)"):
+        read_recording(saved(tmp_path / "a.mat", HEADER + stored))
 
 
 def test_simulinks_level_4_file_is_read(tmp_path):
@@ -87,7 +135,7 @@ def test_simulinks_level_4_file_is_read(tmp_path):
 def test_unknown_number_type_that_crashes_scipy_is_a_message(tmp_path, suffix):
     raw = level5(tmp_path / "a.mat", {"y": eeg()}, do_compression=False).read_bytes()
     at = raw.index(struct.pack("<II", 9, 24_000))
-    with pytest.raises(InputError, match=r"damaged.*unknown type 200"):
+    with pytest.raises(InputError, match="cut or damaged"):
         read_recording(saved(tmp_path / f"b{suffix}", patched(raw, at, b"\xc8")))
 
 
@@ -104,8 +152,19 @@ def test_small_file_that_would_unpack_to_gigabytes_is_refused_unread(tmp_path):
         read_recording(path)
 
 
+def test_cell_array_that_claims_gigabytes_is_stopped_as_it_grows(tmp_path):
+    with pytest.raises(InputError, match=r"unpacks to more than 0\.25 GiB"):
+        read_recording(saved(tmp_path / "a.mat", HEADER + variable(1, (2**14, 2**14))))
+
+
+def test_reader_that_takes_too_long_is_stopped(tmp_path, monkeypatch):
+    monkeypatch.setattr(child, "_START_S", -1)
+    with pytest.raises(InputError, match="reading it did not end"):
+        read_recording(level5(tmp_path / "a.mat", NESTED))
+
+
 def converted(path):
-    hdf5_reader.convert(path, output := io.BytesIO())
+    child.convert("hdf5", path, output := io.BytesIO())
     return output.getvalue()
 
 
@@ -130,7 +189,7 @@ def test_crash_of_the_hdf5_library_is_a_message(tmp_path, monkeypatch):
     crashing = saved(tmp_path / "python", "#!/bin/sh\nkill -SEGV $$\n")
     crashing.chmod(0o755)
     monkeypatch.setattr(sys, "executable", str(crashing))
-    with pytest.raises(InputError, match="HDF5 crashed"):
+    with pytest.raises(InputError, match="library that reads it crashed"):
         read_recording(hdf5(tmp_path / "a.set", NESTED))
 
 
@@ -156,8 +215,10 @@ LAYOUTS = {
 
 
 @pytest.mark.parametrize("name", LAYOUTS)
-@settings(max_examples=60)
+@settings(max_examples=4)  # Each starts a process.
 @given(edits=EDITS)
+@example(edits=[])
 def test_cut_or_garbled_file_gives_a_recording_or_a_message(tmp_path_factory, name, edits):
     path = level5(tmp_path_factory.getbasetemp() / name, LAYOUTS[name], do_compression=False)
-    assert_sound_or_refused(saved(path, HEADER + garble(path.read_bytes()[128:], edits)), None)
+    is_read = assert_sound_or_refused(saved(path, HEADER + garble(path.read_bytes()[128:], edits)), None)
+    assert is_read or edits

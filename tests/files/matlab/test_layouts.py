@@ -13,7 +13,7 @@ from rtcx.files.find import find_recordings
 from rtcx.files.matlab import read as matlab
 from rtcx.files.read import read_recording
 from rtcx.study.scoring.trials import find_trials
-from tests.files.matlab_files import hdf5, level5
+from tests.files.matlab_files import hdf5, level5, load_in_this_process
 from tests.files.samples import eeg, read_noting
 from tests.files.test_garbled import assert_sound_or_refused
 
@@ -24,7 +24,8 @@ NONE = np.empty((0, 0))
 
 
 @pytest.fixture
-def write(tmp_path):
+def write(tmp_path, monkeypatch):
+    load_in_this_process(monkeypatch)
     return lambda **variables: level5(tmp_path / "a.mat", variables)
 
 
@@ -221,6 +222,7 @@ def with_each_value_replaced(value):
 def test_any_value_of_the_wrong_kind_gives_a_recording_or_a_message(write, monkeypatch, layout):
     path = write(**layout)
     options = {"variables": "data,sfreq=fs,channels=chan,events=pos,labels=y"} if "pos" in layout else {}
+    assert assert_sound_or_refused(path, None, **options)
     for variables in with_each_value_replaced(matlab.load(path)):
         if isinstance(variables, dict):
             monkeypatch.setattr(matlab, "load", lambda _, variables=variables: variables)
