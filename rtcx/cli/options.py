@@ -49,7 +49,7 @@ Port = Annotated[
 ]
 Variables = Annotated[
     str | None,
-    Option("--variables", metavar="LIST", help="The parts of a MATLAB file: data=eeg,sfreq=fs,events=trig."),
+    Option("--variables", metavar="LIST", help="The parts of a .mat or .npz: data=eeg,sfreq=fs,events=trig."),
 ]
 FalseAlarms = Annotated[
     float | None,

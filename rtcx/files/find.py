@@ -22,11 +22,12 @@ _NO_RECORDING = re.compile(
     r"(?:.*_)?(?:events|channels|electrodes|scans|sessions|beh|hops|surrogates|embedding|sources)\.tsv"
     r"|(?:participants|samples|subject-info|values|anova|differences|missing)\.[ct]sv"
     r"|(?:readme|licen[cs]e|changes|changelog|notes|records|requirements|sha\d+sums|md5sums)\b.*\.txt"
-    r"|.*[-_](?:eve|epo|ave|ica|cov|annot|proj|trans|fwd|inv|src|bem)\.fif(?:\.gz)?"
+    r"|.*[-_](?:eve|ave|ica|cov|annot|proj|trans|fwd|inv|src|bem)\.fif(?:\.gz)?"
     r"|.*_split-0*(?:[2-9]|[1-9]\d+)_\w+\.fif"
     r"|.*-hypnogram\.edf",
     re.IGNORECASE,
 )
+_OFTEN_DERIVED = re.compile(r".*(?:[-_]epo\.fif(?:\.gz)?|\.npz)", re.IGNORECASE)
 _LIST_HEADER = re.compile(
     r'(?:^|[,;\t])[ "]*(?:file(?:name)?|path|participant_id|onset)[ "]*(?:[,;\t]|$)', re.IGNORECASE
 )
@@ -40,7 +41,8 @@ def find_recordings(folder: Path) -> list[Path]:
         found += [Path(parent, name) for name in folders if name.lower().endswith(MNE_FOLDERS)]
         folders[:] = [name for name in folders if not name.lower().endswith(MNE_FOLDERS)]
         found += [path for name in names if _is_recording(path := Path(parent, name))]
-    return sorted(found)
+    # Epochs and archives beside other recordings were probably made from those, and would count twice.
+    return sorted([path for path in found if not _OFTEN_DERIVED.fullmatch(path.name)] or found)
 
 
 def _is_recording(path: Path) -> bool:

@@ -38,6 +38,7 @@ MODULE_BY_SUFFIX = {
     ".set": "matlab.read",
     ".mat": "matlab.read",
     ".npy": "binary.npy",
+    ".npz": "matlab.read",
     ".csv": "text.read",
     ".tsv": "text.read",
     ".txt": "text.read",
@@ -59,7 +60,9 @@ _MODULE_BY_START = {
     rb"MATLAB \d": "matlab.read",
     rb"XDF:": "xdf.read",
     rb"(?:0 {7}|\xffBIOSEMI)[^\n]{160}.\d\D.\d\D.\d.\d\D.\d\D.\d": "binary.edf",
+    rb"(?s)\x93NUMPY.*'shape': \((?:(?!1,)\d+, ){2}(?!1\))\d+\)": "matlab.read",  # Trials, in three axes.
     rb"\x93NUMPY": "binary.npy",
+    rb"(?s)PK\x03\x04.{26}[^\0/]{1,200}\.npy": "matlab.read",
     rb"(?:\xef\xbb\xbf)?Brain ?Vision[^\n]{0,40}Header File": "binary.brainvision",
 }
 _REMEDY_BY_START = {

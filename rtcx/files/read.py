@@ -75,7 +75,7 @@ def read_recording(
     retime : bool, default False
         For a recording made by rtcx: find its gaps afresh from the timestamps, not as its live run saw them.
     variables : sequence of str, optional
-        The parts of a MATLAB file of unknown layout, as in `["data=eeg", "sfreq=fs", "events=trig"]`.
+        The parts of a `.mat` or `.npz` file, as in `["data=eeg", "sfreq=fs", "events=trig"]`.
 
     Returns
     -------
@@ -125,7 +125,7 @@ def _read_file(path: Path, options: SourceOptions) -> tuple[Contents, list[Path]
     if options.stream and module != "xdf.read":
         warn(f"{path.name} has no streams to choose from, so --stream is ignored.")
     if options.variables and module != "matlab.read":
-        warn(f"{path.name} is no MATLAB file, so --variables is ignored.")
+        warn(f"{path.name} holds no named arrays, so --variables is ignored.")
     # A text table is parsed whole, and so are the sidecars.
     files = [] if module == "text.read" else [source, *companions(source)]
     return contents, [

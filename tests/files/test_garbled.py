@@ -1,5 +1,6 @@
 """Whatever is done to a file, reading it gives a sound recording or a message."""
 
+import io
 import math
 
 import numpy as np
@@ -15,6 +16,13 @@ from tests.files.xdf.test_xdf import SOURCE, START, log
 N = 70
 STREAMS = xdf_header(1), xdf_chunks(1, eeg(3, N), np.arange(N) / 100, 10), xdf_markers(2, [(0.3, "left")])
 OFFSETS = b"".join(samples.xdf_writer.clock_offset(1, second, 0.01) for second in range(4))
+
+
+def npz(**arrays):
+    np.savez(archive := io.BytesIO(), **arrays)
+    return archive.getvalue()
+
+
 FILES = {
     "plain.csv": samples.plain(eeg(3, N)).encode(),
     "column.txt": samples.table(eeg(1, N).T).encode(),
@@ -35,6 +43,7 @@ FILES = {
     "ours.xdf": xdf(log(START, SOURCE), *STREAMS, OFFSETS),
     "notes.edf": samples.edf(eeg(3, 40), sfreq=10, notes=[(1, 1, "T1")]),
     "events.gdf": samples.gdf2(eeg(3, N), events=[(5, 769, 2)]),
+    "trials.npz": npz(X=eeg(3, N).reshape(2, 3, -1), y=["left", "right"]),
 }
 INSERTS = st.one_of(
     st.binary(max_size=9),
@@ -74,7 +83,7 @@ def test_whole_file_gives_all_its_samples(tmp_path, name):
     assert recording.n_samples >= (40 if name == "notes.edf" else N)
 
 
-@pytest.mark.parametrize("name", [name for name in FILES if name != "sideways.csv"])
+@pytest.mark.parametrize("name", [name for name in FILES if name not in ("sideways.csv", "trials.npz")])
 def test_file_that_lacks_its_end_gives_the_samples_before(tmp_path, name):
     whole = read_noting(saved(tmp_path / name, FILES[name]), sfreq=250.0)[0].data
     cut = read_noting(saved(tmp_path / name, FILES[name][: len(FILES[name]) * 9 // 10]), sfreq=250.0)[0].data

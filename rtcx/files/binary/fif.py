@@ -1,29 +1,35 @@
-"""FIF, through mne."""
+"""Read continuous data or epochs from a FIF file, with MNE."""
 
 import gzip
 import struct
 from bisect import bisect_left
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
 from rtcx._utils.limits import check_source_size, check_unpacked_size
 from rtcx.errors import InputError, warn
 from rtcx.files.binary.mne_common import explained, raw_contents, read_raw, with_new_events
 from rtcx.files.identify import fif_event_file
 from rtcx.files.reader_types import Contents, events_at_samples
+from rtcx.files.recording import place_gaps
 from rtcx.files.source_options import SourceOptions
 
 _FILE_ID_TAG = b"\0\0\0\x64"
+_EPOCH_TAG = 302
 _TAG = struct.Struct(">iiii")
 
 
 def read(path: Path, _request: SourceOptions) -> Contents:
     is_packed = path.suffix.lower() == ".gz"
-    with explained("Give a file of continuous (raw) data, or copy it again."):
-        is_closed = _check_tags(path, is_packed)
+    with explained("Give a file of continuous (raw) data or of epochs, or copy it again."):
+        is_closed, has_epochs = _check_tags(path, is_packed)
+        if has_epochs:
+            return _read_epochs(path)
         raw, has_all_parts = _open(path, is_packed)
     sfreq = float(raw.info["sfreq"])
     check_source_size(sfreq, 1)
@@ -34,6 +40,25 @@ def read(path: Path, _request: SourceOptions) -> Contents:
     return with_new_events(
         contents, events_at_samples(_listed_events(path, raw.first_samp), sfreq, ()), path.name
     )
+
+
+def _read_epochs(path: Path) -> Contents:
+    """Join the epochs with a gap between them, and put each one's event at its time 0, or nearest to that."""
+    epochs = mne.read_epochs(path, proj=False)
+    sfreq, length = float(epochs.info["sfreq"]), len(epochs.times)
+    contents = raw_contents(
+        mne.io.RawArray(np.hstack(epochs.get_data(copy=False)), epochs.info), "FIF (epochs)", path.name
+    )
+    starts = range(0, contents.n_samples, length)
+    gaps = place_gaps([(start, 0.0) for start in starts], sfreq, contents.n_samples)
+    names = {code: name for name, code in epochs.event_id.items()}
+    zero = int(np.abs(epochs.times).argmin())
+    markers = [
+        (start + zero, 0.0, names.get(code, str(code)))
+        for start, code in zip(starts, epochs.events[:, 2].tolist(), strict=True)
+    ]
+    # A stim channel would only repeat these events under their numbers.
+    return replace(contents, gaps=gaps, events=events_at_samples(markers, sfreq, gaps))
 
 
 def _open(path: Path, is_packed: bool) -> tuple[Any, bool]:
@@ -58,10 +83,10 @@ def _readable_samples(raw: Any) -> int:
     return bisect_left(range(n_times), True, key=fails) if fails(n_times - 1) else n_times
 
 
-def _check_tags(path: Path, is_packed: bool) -> bool:
-    """Whether the chain of tags has a proper end. mne would follow a damaged one in circles."""
+def _check_tags(path: Path, is_packed: bool) -> tuple[bool, bool]:
+    """Return whether the chain of tags ends properly, and whether it has epochs. Refuse one that circles."""
     seen: set[int] = set()
-    position = 0
+    position, has_epochs = 0, False
     with gzip.open(path) if is_packed else path.open("rb") as file:
         if file.read(len(_FILE_ID_TAG)) != _FILE_ID_TAG:
             raise InputError("It does not begin as a FIF file does. Copy or export it again.")
@@ -70,13 +95,14 @@ def _check_tags(path: Path, is_packed: bool) -> bool:
                 check_unpacked_size(position, path.stat().st_size)
             file.seek(position)
             if len(header := file.read(_TAG.size)) < _TAG.size:
-                return False
-            _, _, size, following = _TAG.unpack(header)
+                return False, has_epochs
+            kind, _, size, following = _TAG.unpack(header)
+            has_epochs |= kind == _EPOCH_TAG
             if size < 0 or position in seen:
                 raise InputError(f"It is damaged at byte {position}. Copy or export it again.")
             seen.add(position)
             position = following or position + _TAG.size + size
-    return True
+    return True, has_epochs
 
 
 def _listed_events(path: Path, first_sample: int) -> list[tuple[float, float, str]]:

@@ -26,7 +26,7 @@ _BOUNDARIES = ("boundary", "-99")
 _OTHER_TYPES = re.compile(
     r"[hv]?eog|emg|ecg|ekg|stim|trig|resp|gsr|temp|bio|meg|mag|grad|audio|eyegaze|pupil"
 )
-_REMEDY = "Save it from EEGLAB as one continuous dataset."
+_REMEDY = "Save it from EEGLAB as one dataset."
 
 
 def eeglab(variables: Struct, path: Path) -> Contents | None:
@@ -40,14 +40,18 @@ def eeglab(variables: Struct, path: Path) -> Contents | None:
             raise InputError(f"It holds no single EEGLAB dataset. {_REMEDY}")
         return None
     dataset = datasets[0]
-    if number(field(dataset, "trials")) > 1 or is_matrix(field(dataset, "data"), (3,)):
-        raise InputError(f"It holds epochs. {_REMEDY}")
     sfreq, n_channels = number(field(dataset, "srate")), int(_size(dataset, "nbchan"))
     check_source_size(sfreq, n_channels)
-    read, n_samples = _open_samples(dataset, path, n_channels)
+    stored = field(dataset, "data")
+    n_epochs = int(_size(dataset, "trials")) if number(field(dataset, "trials")) > 1 else 1
+    n_epochs = stored.shape[2] if is_matrix(stored, (3,)) else n_epochs
+    read, n_samples, epoch_samples = _open_samples(dataset, path, n_channels, n_epochs)
     markers = _markers(as_list(field(dataset, "event")), path.name)
     # A boundary lies half way between two samples.
     breaks = [(math.ceil(at - 0.25), length / sfreq) for at, length, label in markers if label in _BOUNDARIES]
+    # The latencies of epoched data count through the epochs, as if those were joined.
+    if n_epochs > 1 and epoch_samples:
+        breaks += [(start, 0.0) for start in range(0, n_samples, epoch_samples)]
     gaps = place_gaps(breaks, sfreq, n_samples)
     others = [(round(at, 6), length, label) for at, length, label in markers if label not in _BOUNDARIES]
     signals = _signals(as_list(field(dataset, "chanlocs")), n_channels)
@@ -96,20 +100,23 @@ def _markers(events: list[Any], name: str) -> list[tuple[float, float, str]]:
     return markers
 
 
-def _open_samples(dataset: Struct, path: Path, n_channels: int) -> tuple[ReadValues, int]:
+def _open_samples(dataset: Struct, path: Path, n_channels: int, n_epochs: int) -> tuple[ReadValues, int, int]:
+    """Return the reader of the samples, their number, and the number in one epoch."""
     stored = field(dataset, "data")
     if isinstance(stored, str):
         if not (data_path := _samples_file(path, stored)):
             raise InputError(f"Its samples, in {path.stem}.fdt, are missing. Put that file beside it.")
         # The older .dat holds one channel after another.
         is_multiplexed = data_path.suffix.lower() != ".dat"
-        file = FlatFile.checked(
-            data_path, np.dtype("<f4"), n_channels, int(_size(dataset, "pnts")), is_multiplexed
-        )
-        return file.read, file.n_samples
-    if not is_matrix(stored, (1, 2)) or len(rows := np.atleast_2d(stored)) != n_channels:
+        length = int(_size(dataset, "pnts"))
+        file = FlatFile.checked(data_path, np.dtype("<f4"), n_channels, length * n_epochs, is_multiplexed)
+        return file.read, file.n_samples, length
+    if is_matrix(stored, (1, 2, 3)) and n_channels == 1 and stored.ndim == (2 if n_epochs > 1 else 1):
+        stored = stored[None]
+    if not is_matrix(stored, (3 if n_epochs > 1 else 2,)) or len(stored) != n_channels:
         raise InputError(f"Its data are not the samples of {counted(n_channels, 'channel')}. {_REMEDY}")
-    return partial(pick_columns, rows.T), rows.shape[1]
+    rows = stored.reshape(n_channels, -1, order="F")
+    return partial(pick_columns, rows.T), rows.shape[1], stored.shape[1]
 
 
 def _samples_file(path: Path, named: str) -> Path | None:

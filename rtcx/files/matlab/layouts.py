@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import compress, zip_longest
 from typing import Any
 
 import numpy as np
 
+from rtcx.channels.units import microvolts_per
 from rtcx.errors import InputError
 from rtcx.files.binary.gdf import NEW_SEGMENT, UNITS
-from rtcx.files.matlab.runs import Dataset, Marker, MatlabRun, trial_runs, upright
-from rtcx.files.matlab.values import Struct, as_list, field, is_matrix, number, numbers, texts
+from rtcx.files.matlab.runs import Dataset, Marker, MatlabRun, shared_value, upright
+from rtcx.files.matlab.values import Struct, as_list, column, field, is_matrix, number, numbers, texts
 from rtcx.files.triggers import trigger_markers
 
 _EOG = ("EOG1", "EOG2", "EOG3")
@@ -20,8 +22,8 @@ _HANDS = ("left hand", "right hand")
 _BNCI_SETS = {
     (250.0, 25, (*_HANDS, "feet", "tongue")): ("001-2014", (*_GRAZ_22.split(), *_EOG), 2.0),
     (250.0, 6, _HANDS): ("004-2014", ("C3", "Cz", "C4", *_EOG), 3.0),
+    (512.0, 15, ("right hand", "feet")): ("002-2014", (), 3.0),
 }
-_FIRST_GDF_CUE = 769
 
 
 def markers_at(positions: Any, labels: Sequence[str], lengths: Any = None) -> list[Marker]:
@@ -35,7 +37,7 @@ def markers_at(positions: Any, labels: Sequence[str], lengths: Any = None) -> li
     return list(zip(samples, spans, names, strict=True))
 
 
-def _class_names(codes: Any, classes: Any) -> list[str]:
+def class_names(codes: Any, classes: Any) -> list[str]:
     """Each trial's class, from its number (1, 2... or -1 and 1) or from a row of flags for each class."""
     names = texts(classes)
     if is_matrix(codes):
@@ -102,51 +104,56 @@ def bnci(variables: Struct) -> Dataset | None:
         return None
     labels = texts(field(stored[0], "channels", "clab"))
     runs = [_bnci_run(run, len(labels)) for run in stored]
-    sfreq = number(field(stored[0], "fs"))
-    if any(number(field(run, "fs")) != sfreq for run in stored) and sfreq > 0:
-        raise InputError("Its runs differ in rate. Name one run with --variables, as in data=data{1}.X.")
+    sfreq = number(shared_value(column(stored, "fs"), "rate"))
     classes = texts(field(stored[-1], "classes"))
     dataset = Dataset("BNCI Horizon", runs, sfreq, labels, ["uV"])
     if labels or not (known := _BNCI_SETS.get((sfreq, runs[0].samples.shape[1], tuple(classes)))):
         return dataset
     name, channels, cue_s = known
-    codes = {label: str(code) for code, label in enumerate(classes, _FIRST_GDF_CUE)}
-    for at, run in enumerate(runs):
-        cues = [
-            (start + cue_s * sfreq, 0.0, codes[label]) for start, _, label in run.markers if label in codes
-        ]
-        runs[at] = run._replace(markers=[*run.markers, *cues])
-    return replace(dataset, layout=f"BNCI Horizon {name}", labels=channels)
+    cued = [
+        run._replace(markers=[(start + cue_s * sfreq, length, label) for start, length, label in run.markers])
+        for run in runs
+    ]
+    return replace(dataset, layout=f"BNCI Horizon {name}", runs=cued, labels=channels)
 
 
 def _bnci_run(run: Struct, n_channels: int) -> MatlabRun:
     samples, codes, classes = upright(field(run, "X"), n_channels), field(run, "y"), field(run, "classes")
     if len(numbers(codes)) != len(samples):
-        return MatlabRun(samples, markers_at(field(run, "trial"), _class_names(codes, classes)))
+        return MatlabRun(samples, markers_at(field(run, "trial"), class_names(codes, classes)))
     markers = trigger_markers([numbers(codes)])
-    names = _class_names(np.array([float(label) for _, _, label in markers]), classes)
+    names = class_names(np.array([float(label) for _, _, label in markers]), classes)
     return MatlabRun(
         samples, [(at, length, name) for (at, length, _), name in zip(markers, names, strict=True)]
     )
 
 
 def berlin(variables: Struct) -> Dataset | None:
-    """BCI Competition III (IVa to IVc) and IV (1): `cnt`, `mrk` and `nfo`. Or the BBCI toolbox's `cnt.x`."""
-    stored, marks = field(variables, "cnt"), field(variables, "mrk")
-    facts = stored if isinstance(stored, dict) else field(variables, "nfo", "info")
-    samples = field(stored, "x") if isinstance(stored, dict) else stored
-    if not (is_matrix(samples) and isinstance(facts, dict)):
+    """Read BCI Competition III (IVa to IVc) and IV (1), or the BBCI toolbox's `cnt.x` for one run or many."""
+    stored, marks = as_list(field(variables, "cnt")), as_list(field(variables, "mrk"))
+    if (
+        len(stored) == 1
+        and isinstance(facts := field(variables, "nfo", "info"), dict)
+        and is_matrix(stored[0])
+    ):
+        stored = [facts | {"x": stored[0]}]
+    if not (stored and all(map(is_matrix, column(stored, "x")))):
         return None
-    labels, sfreq = texts(field(facts, "clab")), number(field(facts, "fs"))
-    positions = field(marks, "pos")
-    if positions is None:
-        positions = numbers(field(marks, "time")) * sfreq / 1000
-    classes = texts(field(marks, "className")) or field(facts, "classes", "className")
-    markers = markers_at(positions, _class_names(field(marks, "y"), classes))
-    step = 0.1 if samples.dtype.kind == "i" else 1.0
-    return Dataset(
-        "BCI Competition", [MatlabRun(upright(samples, len(labels)), markers)], sfreq, labels, ["uV"], step
-    )
+    if len(stored) == 1:
+        marks = [field(variables, "mrk")]
+    elif marks and len(marks) != len(stored):
+        return None
+    labels = texts(shared_value(column(stored, "clab"), "channels"))
+    sfreq = number(shared_value(column(stored, "fs"), "rate"))
+    runs = []
+    for run, table in zip_longest(stored, marks):
+        if (positions := field(table, "pos")) is None:
+            positions = numbers(field(table, "time")) * sfreq / 1000
+        classes = texts(field(table, "className")) or field(run, "classes", "className")
+        markers = markers_at(positions, class_names(field(table, "y"), classes))
+        runs.append(MatlabRun(upright(field(run, "x"), len(labels)), markers))
+    step = 0.1 if runs[0].samples.dtype.kind == "i" else 1.0
+    return Dataset("BCI Competition", runs, sfreq, labels, ["uV"], step)
 
 
 def idiap(variables: Struct) -> Dataset | None:
@@ -159,22 +166,6 @@ def idiap(variables: Struct) -> Dataset | None:
     return Dataset("BCI Competition", [run], number(field(facts, "fs")), labels, [""])
 
 
-def competition_trials(variables: Struct) -> Dataset | None:
-    """BCI Competition II (III and IV) and III (I): trials in `x_train` or `X`, and their classes."""
-    for samples_name, classes_name in (("x_train", "y_train"), ("X", "Y")):
-        samples, classes = field(variables, samples_name), texts(field(variables, classes_name))
-        if is_matrix(samples, (3,)) and len(classes) in samples.shape:
-            labels = texts(field(variables, "clab"))
-            unread = [
-                name for name, value in variables.items() if is_matrix(value, (3,)) and value is not samples
-            ]
-            sfreq = number(field(variables, "fs", "srate", "sfreq"))
-            return Dataset(
-                "trials", trial_runs(samples, classes, len(labels)), sfreq, labels, [""], unread=unread
-            )
-    return None
-
-
 def gtec(variables: Struct) -> Dataset | None:
     """g.tec's recordings: the samples in `y`, a code for each in `trig`, and `fs`."""
     samples, codes = field(variables, "y"), field(variables, "trig")
@@ -184,28 +175,71 @@ def gtec(variables: Struct) -> Dataset | None:
     return Dataset("g.tec", [run], number(field(variables, "fs")), units=[""])
 
 
-def fieldtrip(variables: Struct) -> Dataset | None:
-    """FieldTrip's raw data: a struct with `trial`, `label` and `fsample` or `time`."""
-    found = [
-        struct
-        for struct in (variables, *variables.values())
-        if field(struct, "label") is not None and field(struct, "fsample", "time") is not None
-        if (trials := as_list(field(struct, "trial"))) and all(is_matrix(trial, (1, 2)) for trial in trials)
-    ]
-    if len(found) != 1:
+def gtec_trials(variables: Struct) -> Dataset | None:
+    """Read g.BSanalyze's `P_C_S`: trials × samples × channels, and a row of flags for each attribute."""
+    struct = field(variables, "P_C_S")
+    samples, n_channels = field(struct, "data"), number(field(struct, "numberchannels"))
+    if not is_matrix(samples, (2, 3)):
         return None
-    labels, sfreq = texts(field(found[0], "label")), number(field(found[0], "fsample"))
-    times = numbers(next(iter(as_list(field(found[0], "time"))), None))
-    if not sfreq > 0 and len(times) > 1:
-        sfreq = float(np.round((len(times) - 1) / (times[-1] - times[0]), 6))
-    runs = [MatlabRun(upright(trial, len(labels))) for trial in as_list(field(found[0], "trial"))]
-    codes = field(found[0], "trialinfo")
-    if len(classes := texts(codes[:, 0] if is_matrix(codes) else codes)) == len(runs) and len(times):
-        zero = float(np.abs(times).argmin())
-        runs = [run._replace(markers=[(zero, 0.0, label)]) for run, label in zip(runs, classes, strict=True)]
-    return Dataset(
-        "FieldTrip", runs, sfreq, labels, texts(field(field(found[0], "hdr"), "chanunit"))[:1] or [""]
-    )
+    if samples.ndim == 2:
+        samples = samples[..., None] if n_channels == 1 else samples[None]
+    if samples.shape[2] != n_channels:
+        return None
+    names, flags = texts(field(struct, "attributename")), numbers(field(struct, "attribute"))
+    if len(flags) != len(names) * len(samples):
+        return None
+    trigger = float(np.nan_to_num(number(field(struct, "pretrigger"))))
+    runs = [
+        MatlabRun(trial, [(trigger, 0.0, name) for name in compress(names, row)])
+        for trial, row in zip(samples, flags.reshape(len(samples), len(names)), strict=True)
+    ]
+    sfreq = number(field(struct, "samplingfrequency"))
+    return Dataset("g.BSanalyze", runs, sfreq, texts(field(struct, "channelname")), [""])
+
+
+def fieldtrip(variables: Struct) -> Dataset | None:
+    """Read FieldTrip's raw or time-locked data: a struct with `trial`, `label` and `fsample` or `time`."""
+    candidates = ((struct, _fieldtrip_trials(struct)) for struct in (variables, *variables.values()))
+    if len(found := [(struct, trials) for struct, trials in candidates if trials]) != 1:
+        return None
+    struct, trials = found[0]
+    labels, sfreq = texts(field(struct, "label")), number(field(struct, "fsample"))
+    times = [numbers(axis) for axis in as_list(field(struct, "time"))] or [np.empty(0)]
+    if not sfreq > 0 and len(times[0]) > 1:
+        sfreq = float(np.round((len(times[0]) - 1) / (times[0][-1] - times[0][0]), 6))
+    codes, spans = field(struct, "trialinfo"), field(struct, "sampleinfo")
+    classes = texts(codes[:, 0] if is_matrix(codes) else codes)
+    has_spans = is_matrix(spans) and spans.shape == (len(trials), 2)
+    runs = []
+    for at, trial in enumerate(trials):
+        axis = times[at] if len(times) == len(trials) else times[0]
+        has_class = len(classes) == len(trials) and len(axis)
+        markers = [(float(np.abs(axis).argmin()), 0.0, classes[at])] if has_class else []
+        follows_on = bool(has_spans and at and spans[at, 0] == spans[at - 1, 1] + 1)
+        runs.append(MatlabRun(upright(trial, len(labels)), markers, follows_on=follows_on))
+    return Dataset("FieldTrip", runs, sfreq, labels, _fieldtrip_units(field(struct, "hdr"), labels))
+
+
+def _fieldtrip_trials(struct: Any) -> list[Any]:
+    """Return the matrix of each trial, or none if this is no FieldTrip struct."""
+    stored, labels = field(struct, "trial"), field(struct, "label")
+    if labels is None or field(struct, "fsample", "time") is None:
+        return []
+    if is_matrix(stored, (2, 3)) and texts(field(struct, "dimord")) == ["rpt_chan_time"]:
+        shape = len(texts(labels)), stored.shape[-1]
+        return list(stored.reshape(-1, *shape)) if shape[0] in (1, stored.shape[-2]) else []
+    return as_list(stored) if all(is_matrix(trial, (1, 2)) for trial in as_list(stored)) else []
+
+
+def _fieldtrip_units(header: Any, labels: list[str]) -> list[str]:
+    """Look up each channel's unit in the header, which still lists the channels of the original recording."""
+    units = texts(field(header, "chanunit"))
+    names = texts(field(header, "label")) or labels
+    by_label = dict(zip(names, units, strict=True)) if len(names) == len(units) else {}
+    # A channel that has been renamed or derived has the unit that the others share.
+    usual = set(filter(microvolts_per, units)) or set(units)
+    fallback = usual.pop() if len(usual) == 1 else ""
+    return [by_label.get(label, fallback) for label in labels] or [""]
 
 
 LAYOUTS: Sequence[Callable[[Struct], Dataset | None]] = (
@@ -213,7 +247,7 @@ LAYOUTS: Sequence[Callable[[Struct], Dataset | None]] = (
     berlin,
     idiap,
     gtec,
-    competition_trials,
+    gtec_trials,
     biosig,
     fieldtrip,
 )

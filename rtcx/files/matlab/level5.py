@@ -79,7 +79,9 @@ def _pad_short_texts(order: str) -> None:
 
 def _value(typed: Any, stored: Any, budget: Budget) -> Any:
     """Convert one of scipy's values to ours. `stored` is the same value, read without `mat_dtype`."""
-    if typed is None or isinstance(typed, MatlabFunction | MatlabOpaque) or np.iscomplexobj(stored):
+    if typed is None:
+        return {}  # A struct with no fields.
+    if isinstance(typed, MatlabFunction | MatlabOpaque) or np.iscomplexobj(stored):
         return None
     if issparse(typed):
         # A trigger may be kept as a sparse vector. A sparse matrix holds no EEG.

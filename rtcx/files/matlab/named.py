@@ -1,13 +1,18 @@
-"""A MATLAB file in a layout of its own: what it holds, and the variables that the user names."""
+"""Read a file of arrays in no lab's layout: by the variables that the user names, or by their usual names."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import permutations, starmap
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rtcx.errors import InputError, listed, suggest
-from rtcx.files.matlab.layouts import markers_at
-from rtcx.files.matlab.runs import Dataset, Marker, MatlabRun, trial_runs, upright
+from rtcx.channels.montage import are_unlabelled, electrode
+from rtcx.errors import InputError, listed, suggest, warn
+from rtcx.files.matlab.layouts import class_names, markers_at
+from rtcx.files.matlab.runs import Dataset, Marker, MatlabRun, shared_value, trial_runs, upright
 from rtcx.files.matlab.values import (
     Struct,
     as_list,
@@ -20,149 +25,248 @@ from rtcx.files.matlab.values import (
     texts,
     walk,
 )
+from rtcx.files.source_options import SourceOptions
 from rtcx.files.triggers import trigger_markers
 
-_ROLES = ("data", "sfreq", "channels", "events", "labels")
+_ROLES = ("data", "sfreq", "channels", "events", "labels", "axes")
 _USUAL_NAMES = {
-    "sfreq": (
-        "fs",
-        "srate",
-        "sfreq",
-        "fsample",
-        "samplerate",
-        "samplingrate",
-        "sampfreq",
-        "samplingfrequency",
-    ),
-    "channels": (
-        "clab",
-        "channels",
-        "chan",
-        "chans",
-        "chnames",
-        "channelnames",
-        "channellabels",
-        "electrodes",
-    ),
-    "events": ("trig", "trigger", "triggers", "marker", "markers", "stim", "events", "onsets", "pos", "t"),
-    "labels": ("yclass", "labels", "label", "classlabel", "y"),
+    "sfreq": "fs srate sfreq fsample samplerate samplingrate sampfreq samplingfrequency",
+    "channels": "clab channels chan chans chnames channelnames channellabels electrodes",
+    "events": "trig trigger triggers marker markers stim events",
+    "labels": "yclass labels label classlabel y",
 }
-_FEWEST_SAMPLES = 100
-_FEW_CLASSES = 16
-_MOST_LISTED = 30
+_AXES = ("trials", "samples", "channels")
+_GIVE_AXES = (
+    "give the order of the axes: --variables data=NAME,axes=ORDER, where ORDER is the words trials, "
+    "channels and samples with hyphens between them."
+)
+_MIN_SAMPLES = 100
+_MIN_TRIAL_SAMPLES = 32
+_MAX_CLASSES = 16
+_MAX_LISTED = 30
 
 
-def named_dataset(variables: Struct, items: Sequence[str]) -> Dataset:
-    """`items` are ROLE=PATH, or a bare path for the data."""
-    named = {}
-    for item in items:
-        role, _, path = (part.strip() for part in item.rpartition("="))
-        if role and role not in _ROLES:
-            raise InputError(f"In --variables, {role!r} is no role. {suggest(role, _ROLES)}")
-        if (value := select(variables, path)) is None:
-            raise InputError(f"It has no readable variable {path!r}. It holds {_listing(variables)}.")
-        named[role or "data"] = value
-    matrices = as_list(named.get("data"))
-    if not (matrices and all(is_matrix(matrix, (1, 2, 3)) for matrix in matrices)):
-        raise InputError(
-            f"In --variables, name an array of samples as data=NAME. It holds {_listing(variables)}."
+@dataclass(frozen=True)
+class NamedArrays:
+    """The variables of a file, and the ways to make a dataset of them."""
+
+    variables: Struct
+    name: str
+    options: SourceOptions
+    first_sample: int
+    """The number of the first sample: 1 in MATLAB, and 0 in NumPy."""
+
+    def as_named(self) -> Dataset:
+        """Follow --variables, whose items are ROLE=PATH, or a bare path for the data."""
+        parts = {}
+        for item in self.options.variables:
+            role, _, path = (part.strip() for part in item.rpartition("="))
+            if role and role not in _ROLES:
+                raise InputError(f"In --variables, {role!r} is no role. {suggest(role, _ROLES)}")
+            if (value := path if role == "axes" else select(self.variables, path)) is None:
+                raise InputError(f"It has no readable variable {path!r}. It holds {self._listing()}.")
+            parts[role or "data"] = value
+        if not _are_matrices(parts.get("data"), (1, 2, 3)):
+            raise InputError(
+                f"In --variables, name an array of samples as data=NAME. It holds {self._listing()}."
+            )
+        return self._dataset(parts)
+
+    def as_competition_trials(self) -> Dataset | None:
+        """Read BCI Competition II (III and IV) and III (I): trials in `x_train` or `X`, and their classes."""
+        for names in (("x_train", "y_train"), ("X", "Y")):
+            samples, classes = (field(self.variables, name) for name in names)
+            if is_matrix(samples, (3,)) and len(texts(classes)) in samples.shape:
+                usual = {
+                    role: field(self.variables, *_USUAL_NAMES[role].split()) for role in ("sfreq", "channels")
+                }
+                parts = {role: value for role, value in usual.items() if _fits(role, value, samples)}
+                cubes = {name: value for name, value in self.variables.items() if is_matrix(value, (3,))}
+                unread = [name for name, value in cubes.items() if value is not samples]
+                dataset = self._dataset(parts | {"data": samples, "labels": classes})
+                return replace(dataset, layout="trials", unread=unread)
+        return None
+
+    def as_plain(self) -> Dataset | None:
+        """Read one array of samples, if all else is text, or has a usual name and the size for it."""
+        values = dict(walk(self.variables))
+        arrays = [path for path, value in values.items() if _may_be_samples(value)]
+        if not arrays:
+            return None
+        path = max(arrays, key=lambda path: as_list(values[path])[0].size)
+        parts = {"data": values.pop(path)}
+        parents = "", path.rpartition(".")[0]
+        beside = {other.rpartition(".")[2]: other for other in values if other.rpartition(".")[0] in parents}
+        for role, names in _USUAL_NAMES.items():
+            if (other := field(beside, *names.split())) and _fits(role, values[other], parts["data"]):
+                parts[role] = values.pop(other)
+        return self._dataset(parts) if all(starmap(self._is_note, values.items())) else None
+
+    def _is_note(self, path: str, value: Any) -> bool:
+        """Return whether a variable is one text, or a text in each struct of a list."""
+        is_column = isinstance(value, list) and isinstance(
+            select(self.variables, path.rpartition(".")[0]), list
         )
-    rate, channels = (_of_run(named.get(role), 0, len(matrices)) for role in ("sfreq", "channels"))
-    if rate is not None and not number(rate) > 0:
-        raise InputError(f"In --variables, sfreq names {describe(rate)}, not a rate. Give it with --sfreq.")
-    labels = texts(channels)
-    runs = []
-    for at, matrix in enumerate(matrices):
-        events, classes = (_of_run(named.get(role), at, len(matrices)) for role in ("events", "labels"))
-        if matrix.ndim == 3:
-            runs += trial_runs(matrix, texts(events if classes is None else classes), len(labels))
-        else:
-            samples = upright(matrix, len(labels))
-            runs.append(MatlabRun(samples, _markers(events, classes, len(samples))))
-    return Dataset("", runs, number(rate), labels)
+        return isinstance(value[0] if is_column and value else value, str)
 
-
-def sole_matrix(variables: Struct) -> Dataset | None:
-    """A file that holds one matrix, and besides it at most its rate and its channels' names."""
-    values = list(walk(variables, depth=1))
-    guesses = _guesses(variables)
-    paths = [path for role, path in guesses.items() if role in ("data", "sfreq", "channels")]
-    is_all = all(path in paths or isinstance(value, str) for path, value in values)
-    if "data" in guesses and is_all and is_matrix(select(variables, guesses["data"]), (1, 2)):
-        return named_dataset(variables, [f"{role}={path}" for role, path in guesses.items() if path in paths])
-    return None
-
-
-def unknown_layout(variables: Struct) -> InputError:
-    if not (guesses := _guesses(variables)):
+    def refusal(self) -> InputError:
+        """List the variables, and leave it to the user to say which is which."""
+        if not any(_may_be_samples(value) for _, value in walk(self.variables)):
+            return InputError(
+                f"It holds no array of samples, only {self._listing()}. Give the file with the EEG."
+            )
         return InputError(
-            f"It holds no array of samples, only {_listing(variables)}. Give the file with the EEG."
+            f"Its layout is new to rtcx. It holds {self._listing()}. Say which is which with --variables: "
+            "data=NAME for the samples and, if it has them, sfreq=NAME for the rate, channels=NAME for the "
+            "channels' names, events=NAME for a trigger or the events' sample numbers, and labels=NAME for "
+            "the class of each event or trial. Put commas between them."
         )
-    option = ",".join(f"{role}={path}" for role, path in guesses.items())
-    return InputError(
-        f"Its layout is new to rtcx. It holds {_listing(variables)}. Name the parts with --variables "
-        f'(the roles are {listed(_ROLES)}), perhaps: --variables "{option}"'
-    )
 
+    def _dataset(self, parts: Mapping[str, Any]) -> Dataset:
+        matrices = as_list(parts["data"])
+        of_runs = {role: _for_each_run(parts.get(role), len(matrices)) for role in _USUAL_NAMES}
+        rate = shared_value(of_runs["sfreq"], "rate")
+        if rate is not None and not number(rate) > 0:
+            raise InputError(
+                f"In --variables, sfreq names {describe(rate)}, not a rate. Give it with --sfreq."
+            )
+        labels = texts(shared_value(of_runs["channels"], "channels"))
+        axes = _parse_axes(parts.get("axes", ""), matrices)
+        n_channels = len(labels) or _shared_size(matrices)
+        if len(matrices) > 1 and "events" not in parts and all(matrix.ndim < 3 for matrix in matrices):
+            classes = _classes(parts.get("labels"))
+            if len(classes) == len(matrices) and any(classes):
+                trials = [_upright(matrix, axes, n_channels) for matrix in matrices]
+                return Dataset("", trial_runs(trials, classes), number(rate), labels)
+        runs = []
+        for matrix, events, codes in zip(matrices, of_runs["events"], of_runs["labels"], strict=True):
+            if matrix.ndim == 3:
+                classes = _classes(events if codes is None else codes)
+                order = axes or self._trial_axes(matrix.shape, len(classes), len(labels))
+                if classes and len(classes) != matrix.shape[order[0]]:
+                    raise InputError(
+                        f"It has {matrix.shape[order[0]]} trials but {len(classes)} labels. Check the axes."
+                    )
+                runs += trial_runs(matrix.transpose(order), classes)
+            else:
+                samples = _upright(matrix, axes, n_channels)
+                runs.append(MatlabRun(samples, self._markers(events, codes, len(samples))))
+        return Dataset("", runs, number(rate), labels)
 
-def _of_run(value: Any, at: int, n_runs: int) -> Any:
-    """A run's own value, where there is one for each, or else the value that all share."""
-    is_each = n_runs > 1 and isinstance(value, list) and len(value) == n_runs
-    return value[at] if is_each and not all(isinstance(item, str) for item in value) else value
-
-
-def _markers(events: Any, classes: Any, n_samples: int) -> list[Marker]:
-    """From a code for each sample, from sample numbers and their labels, or from rows of both."""
-    if events is None and classes is None:
-        return []
-    if len(codes := numbers(classes if events is None else events)) == n_samples:
-        return trigger_markers([codes])
-    if is_matrix(events) and classes is None and min(events.shape) <= 3:
-        rows = events if events.shape[1] <= 3 else events.T
-        events, classes = rows[:, 0], rows[:, -1]
-    positions = numbers(events)
-    if events is None or is_matrix(events, (2, 3)) or (np.nan_to_num(positions, nan=0.5) % 1).any():
+    def _trial_axes(self, shape: tuple[int, ...], n_trials: int, n_channels: int) -> tuple[int, ...]:
+        """Find the axes of the trials, the samples and the channels. A count is 0 if it is not known."""
+        asked = self.options.channels
+        names_all = not (are_unlabelled(asked) or any("=" in item for item in asked))
+        for count in [n_channels] if n_channels else [len(asked) if names_all else 0, 0]:
+            orders = [
+                (trials, samples, channels)
+                for trials, samples, channels in permutations(range(3))
+                if (shape[trials] == n_trials if n_trials else shape[samples] == max(shape))
+                if (shape[channels] == count if count else shape[samples] > shape[channels])
+            ]
+            if len(orders) == 1:
+                n_found, length, _ = (shape[axis] for axis in orders[0])
+                if not n_trials and n_found >= _MIN_TRIAL_SAMPLES:
+                    warn(f"{self.name} is read as {n_found} trials of {length} samples. If not, {_GIVE_AXES}")
+                return orders[0]
         raise InputError(
-            f"In --variables, events must name a code for each of the {n_samples} samples, or the events' "
-            "sample numbers, with their classes as labels."
+            f"Its trials are an array of {'×'.join(map(str, shape))}, whose axes cannot be told apart. Name "
+            f"every channel with --channels, or {_GIVE_AXES} It holds {self._listing()}."
         )
-    return markers_at(positions, texts(classes))
 
+    def _markers(self, events: Any, classes: Any, n_samples: int) -> list[Marker]:
+        """Make markers of a code for each sample, of sample numbers and their labels, or of rows of both."""
+        if events is None and classes is None:
+            return []
+        if len(codes := numbers(classes if events is None else events)) == n_samples:
+            return trigger_markers([codes])
+        if events is None:
+            raise InputError(
+                f"In --variables, labels names {describe(classes)}, which is neither a class for each trial "
+                f"nor a code for each of the {n_samples} samples. Give their sample numbers as events=NAME."
+            )
+        if is_matrix(events) and classes is None and min(events.shape) <= 3:
+            rows = events if events.shape[1] <= 3 else events.T
+            events, classes = rows[:, 0], rows[:, -1]
+        positions = numbers(events)
+        if is_matrix(events, (2, 3)) or (np.nan_to_num(positions, nan=0.5) % 1).any():
+            raise InputError(
+                f"In --variables, events must name a code for each of the {n_samples} samples, or the "
+                "events' sample numbers, with their classes as labels."
+            )
+        return markers_at(positions + 1 - self.first_sample, _classes(classes))
 
-def _guesses(variables: Struct) -> dict[str, str]:
-    """The path of the largest array as the data, and those of its neighbours with the usual names."""
-    arrays = {path: value for path, value in walk(variables) if is_matrix(value, (1, 2, 3))}
-    arrays = {path: value for path, value in arrays.items() if max(value.shape) >= _FEWEST_SAMPLES}
-    # A file of the trials' classes often comes with a recording.
-    arrays = {
-        path: value
-        for path, value in arrays.items()
-        if value.ndim > 1 or len(np.unique(value)) > _FEW_CLASSES
-    }
-    if not arrays:
-        return {}
-    guesses = {
-        "data": max(
-            arrays, key=lambda path: (arrays[path].ndim < 3, arrays[path].ndim > 1, arrays[path].size)
+    def _listing(self) -> str:
+        """List the variables, the largest first where there are too many to list."""
+        values = list(walk(self.variables))
+        if len(values) > _MAX_LISTED:
+            values.sort(key=lambda pair: -sum(getattr(item, "size", 0) for item in as_list(pair[1])))
+        return (
+            listed((f"{path:.80} ({describe(value)})" for path, value in values), _MAX_LISTED)
+            or "no variable"
         )
-    }
-    if arrays[guesses["data"]].ndim == 1:
-        guesses["data"] = max(arrays, key=lambda path: arrays[path].size)
-    parent = guesses["data"].rpartition(".")[0]
-    beside = {
-        name: path
-        for path, _ in walk(variables)
-        for holder, _, name in [path.rpartition(".")]
-        if holder in (parent, "") and path != guesses["data"]
-    }
-    return guesses | {role: path for role, names in _USUAL_NAMES.items() if (path := field(beside, *names))}
 
 
-def _listing(variables: Struct) -> str:
-    """The variables, the largest first where there are too many to list."""
-    values = list(walk(variables))
-    if len(values) > _MOST_LISTED:
-        values.sort(key=lambda pair: -getattr(pair[1], "size", 0))
-    return (
-        listed((f"{path:.80} ({describe(value)})" for path, value in values), _MOST_LISTED) or "no variable"
-    )
+def _are_matrices(value: Any, n_axes: tuple[int, ...]) -> bool:
+    return bool(as_list(value)) and all(is_matrix(item, n_axes) for item in as_list(value))
+
+
+def _may_be_samples(value: Any) -> bool:
+    """Tell samples from a vector of the trials' classes, and from cells that might each be a channel."""
+    if isinstance(value, list):
+        return _are_matrices(value, (2, 3)) and max(value[0].shape) >= _MIN_SAMPLES
+    is_long = is_matrix(value, (1, 2, 3)) and max(value.shape) >= _MIN_SAMPLES
+    return is_long and (value.ndim > 1 or len(np.unique(value)) > _MAX_CLASSES)
+
+
+def _fits(role: str, value: Any, data: Any) -> bool:
+    """Return whether a variable with a usual name for `role` also has the size for it."""
+    is_trials = isinstance(data, list) or data.ndim == 3
+    if role == "events":
+        return not is_trials and is_matrix(value, (1,)) and len(value) == max(data.shape)
+    if role == "labels":
+        counts = (len(data),) if isinstance(data, list) else data.shape
+        return is_trials and not is_matrix(value) and len(texts(value)) in counts and any(texts(value))
+    first = _for_each_run(value, len(as_list(data)))[0]
+    return number(first) > 0 if role == "sfreq" else not is_matrix(first, (2, 3))
+
+
+def _for_each_run(value: Any, n_runs: int) -> list[Any]:
+    """Return each run's own value, where there is one for each, or else the value that all share."""
+    is_each = n_runs > 1 and isinstance(value, list) and len(value) == n_runs
+    return value if is_each and not all(isinstance(item, str) for item in value) else [value] * n_runs
+
+
+def _classes(value: Any) -> list[str]:
+    """Return the class of each trial or event, from a list of them or from a row of flags for each class."""
+    if is_matrix(value) and np.isin(value, (0, 1)).all():
+        return class_names(upright(value).T, None)
+    classes = texts(value)
+    if len(set(classes)) == len(classes) > 2 and all(map(electrode, classes)):
+        raise InputError(
+            f"Its labels, {listed(classes, 5)}, name electrodes and not classes. In --variables, give that "
+            "variable as channels=NAME."
+        )
+    return classes
+
+
+def _upright(matrix: NDArray[Any], axes: tuple[int, ...], n_channels: int) -> NDArray[Any]:
+    return matrix.transpose(axes) if axes else upright(matrix, n_channels)
+
+
+def _shared_size(matrices: list[NDArray[Any]]) -> int:
+    """Return the number of channels if trials of different lengths show it, or else 0."""
+    sizes = set.intersection(*(set(matrix.shape) for matrix in matrices))
+    return sizes.pop() if len(sizes) == 1 and all(matrix.ndim == 2 for matrix in matrices) else 0
+
+
+def _parse_axes(order: str, matrices: list[NDArray[Any]]) -> tuple[int, ...]:
+    """Turn an order such as `trials-channels-samples` into the axes of the trials, samples and channels."""
+    words = re.findall(r"[a-z]+", order.lower())
+    for matrix in matrices if order else ():
+        if sorted(words) != sorted(expected := _AXES[-max(matrix.ndim, 2) :]) or matrix.ndim == 1:
+            raise InputError(
+                f"In --variables, axes is {order!r} and the data are {describe(matrix)}. Give the words "
+                f"{listed(expected)} in the order of those sizes, with hyphens between them."
+            )
+    return tuple(words.index(axis) for axis in _AXES if axis in words)

@@ -1,30 +1,37 @@
-"""Open a `.mat` or `.set` file, in a layout that rtcx knows or by the variables that the user names."""
+"""Open a file of named arrays (`.mat`, `.set`, `.npz`), in a known layout or as the user names them."""
 
 from pathlib import Path
 
 from rtcx.errors import InputError
-from rtcx.files.matlab import child
+from rtcx.files.matlab import child, numpy_files
 from rtcx.files.matlab.eeglab import eeglab
 from rtcx.files.matlab.layouts import LAYOUTS
-from rtcx.files.matlab.named import named_dataset, sole_matrix, unknown_layout
+from rtcx.files.matlab.named import NamedArrays
 from rtcx.files.matlab.runs import dataset_contents
 from rtcx.files.matlab.values import Struct, damaged
 from rtcx.files.reader_types import Contents
 from rtcx.files.source_options import SourceOptions
 
 _HDF5_START = b"\x89HDF"
+_NUMPY_STARTS = (b"PK\x03\x04", b"\x93NUMPY")
 
 
 def read(path: Path, options: SourceOptions) -> Contents:
-    variables = load(path)
+    with path.open("rb") as file:
+        is_numpy = file.read(8).startswith(_NUMPY_STARTS) or path.suffix.lower() == ".npz"
+    variables = numpy_files.load(path) if is_numpy else load(path)
+    arrays = NamedArrays(variables, path.name, options, first_sample=0 if is_numpy else 1)
     if options.variables:
-        return dataset_contents(named_dataset(variables, options.variables), options, path.name)
-    if contents := eeglab(variables, path):
+        dataset = arrays.as_named()
+    elif not is_numpy and (contents := eeglab(variables, path)):
         return contents
-    for layout in (*LAYOUTS, sole_matrix):
-        if dataset := layout(variables):
-            return dataset_contents(dataset, options, path.name)
-    raise unknown_layout(variables)
+    else:
+        # The labs' layouts count samples from 1, which a NumPy file with the same names may not.
+        known = next(filter(None, (layout(variables) for layout in (() if is_numpy else LAYOUTS))), None)
+        if not (found := known or arrays.as_competition_trials() or arrays.as_plain()):
+            raise arrays.refusal()
+        dataset = found
+    return dataset_contents(dataset, options, path.name, "NumPy" if is_numpy else "MATLAB")
 
 
 def load(path: Path) -> Struct:

@@ -1,8 +1,9 @@
 """From the matrices that a layout has found to one recording, with a gap between runs or trials."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,13 @@ from rtcx._utils.arrays import Floats
 from rtcx._utils.limits import check_source_size
 from rtcx.errors import InputError, warn
 from rtcx.files.binary.npy import array_contents
+from rtcx.files.matlab.values import texts
 from rtcx.files.reader_types import Contents, classify, events_at_samples, pick_columns
 from rtcx.files.recording import place_gaps
 from rtcx.files.source_options import SourceOptions
 from rtcx.files.triggers import trigger_channel_events
+
+_ONE_RUN = "Name one run with --variables, by its number from 1: data=NAME{1}.FIELD."
 
 Marker = tuple[float, float, str]
 """The sample, counted from 0 in its run, the length in samples, and the label."""
@@ -26,6 +30,8 @@ class MatlabRun(NamedTuple):
     """(n_samples, n_channels)"""
     markers: Sequence[Marker] = ()
     breaks: Sequence[int] = ()
+    follows_on: bool = False
+    """Whether it goes on from the run before, with no gap."""
 
 
 @dataclass(frozen=True)
@@ -50,37 +56,25 @@ def upright(samples: NDArray[Any], n_channels: int = 0) -> NDArray[Any]:
     return samples.T if is_turned else samples
 
 
-def trial_runs(epochs: NDArray[Any], labels: Sequence[str], n_channels: int = 0) -> list[MatlabRun]:
-    """A run for each trial of an array with three axes, with its label as an event at its start."""
-    shape = epochs.shape
-    orders = [
-        (trial, time, 3 - trial - time)
-        for trial in range(3)
-        for time in range(3)
-        if trial != time and (shape[trial] == len(labels) or not labels)
-        if (shape[3 - trial - time] == n_channels if n_channels else shape[time] > shape[3 - trial - time])
-        if labels or shape[time] == max(shape)
-    ]
-    if len(orders) != 1:
-        raise InputError(
-            f"Its trials are an array of {'×'.join(map(str, shape))}, whose axes cannot be told apart. "
-            "Name the trials' labels, or the channels' names: --variables data=A,labels=B,channels=C."
-        )
-    trials = epochs.transpose(orders[0])
+def trial_runs(trials: Iterable[NDArray[Any]], labels: Sequence[str]) -> list[MatlabRun]:
+    """Make a run of each (n_samples, n_channels) trial, with its label, if any, as an event at its start."""
     return [
-        MatlabRun(trial, [(0, 0, labels[at])] if labels and labels[at] else [])
-        for at, trial in enumerate(trials)
+        MatlabRun(trial, [(0, 0, label)] if label else []) for trial, label in zip_longest(trials, labels)
     ]
 
 
-def dataset_contents(dataset: Dataset, options: SourceOptions, name: str) -> Contents:
+def shared_value(values: Sequence[Any], what: str) -> Any:
+    """Return the rate or the channel names that each run states, and refuse runs that differ in it."""
+    if any(texts(value) != texts(values[0]) for value in values):
+        raise InputError(f"Its runs differ in their {what}. {_ONE_RUN}")
+    return values[0]
+
+
+def dataset_contents(dataset: Dataset, options: SourceOptions, name: str, kind: str) -> Contents:
     runs = dataset.runs
     widths = sorted({run.samples.shape[1] for run in runs})
     if len(widths) > 1:
-        raise InputError(
-            f"Its runs have from {widths[0]} to {widths[-1]} channels. Name one run with --variables, "
-            "as in data=data{1}.X."
-        )
+        raise InputError(f"Its runs have from {widths[0]} to {widths[-1]} channels. {_ONE_RUN}")
     check_source_size(1, n_channels := widths[0])
     firsts = np.cumsum([0, *(len(run.samples) for run in runs)]).tolist()
     read = partial(_read, [run.samples for run in runs], firsts, dataset.step)
@@ -98,7 +92,8 @@ def dataset_contents(dataset: Dataset, options: SourceOptions, name: str) -> Con
         units = [*dataset.units, *(dataset.units[-1:] or [""]) * n_channels]
         signals = [classify(labels[at] if labels else "", units[at]) for at in range(n_channels)]
         pairs = list(zip(runs, firsts, strict=False))
-        breaks = [(first + at, 0.0) for run, first in pairs for at in (0, *run.breaks)]
+        breaks = [(first + at, 0.0) for run, first in pairs for at in run.breaks]
+        breaks += [(first, 0.0) for run, first in pairs if not run.follows_on]
         gaps = place_gaps(breaks, sfreq, firsts[-1])
         markers = [
             # One that lies outside its run must not land in the next.
@@ -116,7 +111,7 @@ def dataset_contents(dataset: Dataset, options: SourceOptions, name: str) -> Con
             events=on_triggers,
             gaps=gaps,
         ).with_events(events_at_samples(markers, sfreq, gaps), name)
-    format_name = f"MATLAB ({dataset.layout})" if dataset.layout else "MATLAB"
+    format_name = f"{kind} ({dataset.layout})" if dataset.layout else kind
     return replace(contents, format=format_name, unread=[*contents.unread, *dataset.unread])
 
 

@@ -89,7 +89,7 @@ def select(variables: Struct, path: str) -> Any:
             items = as_list(value)
             value = items[int(step) - 1] if 0 < int(step) <= len(items) else None
         elif isinstance(value, list):
-            value = [field(item, step) for item in value]
+            value = column(value, step)
             value = value if any(item is not None for item in value) else None
         else:
             value = field(value, step)
@@ -97,20 +97,27 @@ def select(variables: Struct, path: str) -> Any:
 
 
 def walk(struct: Struct, prefix: str = "", depth: int = 2) -> Iterator[tuple[str, Any]]:
-    """Each path and its value, into structs and the first struct of each list."""
+    """Yield each path that `select` takes, and its value, for the fields of structs and lists of structs."""
     for name, value in struct.items():
-        first = next(iter(as_list(value)), None)
-        if depth and isinstance(first, dict):
-            yield from walk(first, f"{prefix}{name}{'' if first is value else '{1}'}.", depth - 1)
+        items = as_list(value)
+        if depth and items and isinstance(items[0], dict):
+            columns = value if isinstance(value, dict) else {key: column(items, key) for key in items[0]}
+            yield from walk(columns, f"{prefix}{name}.", depth - 1)
         else:
             yield prefix + name, value
+
+
+def column(structs: list[Any], name: str) -> list[Any]:
+    return [field(struct, name) for struct in structs]
 
 
 def describe(value: Any) -> str:
     if isinstance(value, np.ndarray):
         return f"{number(value):g}" if value.size == 1 else "×".join(map(str, value.shape)) + " numbers"
     if isinstance(value, list):
-        return f"{len(value)} {'texts' if all(isinstance(item, str) for item in value) else 'cells'}"
+        if all(isinstance(item, str) for item in value):
+            return f"{len(value)} texts"
+        return f"{len(value)} cells; the first: {describe(value[0])}"
     return "text" if isinstance(value, str) else "struct" if isinstance(value, dict) else "unreadable type"
 
 

@@ -190,6 +190,25 @@ def test_fif_in_microvolts_by_mistake_is_reported_with_the_unit_that_fixes_it(tm
     np.testing.assert_allclose(read_recording(path, unit="uV").data, DATA[:2])
 
 
+def test_fif_labels_beyond_latin_1_are_restored(tmp_path):
+    labels = ["左手", "вправо", "müde", "a &amp; b &#65;"]
+    path = fif(tmp_path / "a_raw.fif", notes=([1, 2, 3, 4], 0, labels))
+    assert b"&#24038;" in path.read_bytes()
+    assert [event.label for event in read_recording(path).events] == labels
+
+
+def test_surface_laplacian_is_read_in_millivolts_per_square_metre(tmp_path):
+    names = ["Fz", "C3", "Cz", "C4", "Pz", "P3", "P4", "F3", "F4"]
+    raw = mne.io.RawArray(eeg(9) / 1e6, mne.create_info(names, 125, "eeg"), verbose="error")
+    raw.set_montage("standard_1020", verbose="error")
+    csd = mne.preprocessing.compute_current_source_density(raw, sphere=(0, 0, 0.04, 0.09), verbose="error")
+    csd.save(tmp_path / "a_raw.fif", verbose="error")
+    recording, warnings = read_noting(tmp_path / "a_raw.fif")
+    np.testing.assert_allclose(recording.data, csd.get_data(units="mV/m²"), rtol=1e-6)
+    assert list(recording.channels) == names
+    assert "mV/m²" in warnings
+
+
 def test_cut_fif_gives_its_whole_buffers(tmp_path):
     path = fif(tmp_path / "a_raw.fif")
     recording, warnings = read_noting(saved(path, path.read_bytes()[:-4000]))
@@ -231,14 +250,17 @@ def test_eeglab_in_matlab_7_3_gives_the_same_as_in_7(tmp_path, samples):
     assert (new.channels, new.events, new.gaps) == (old.channels, old.events, old.gaps)
 
 
-def test_eeglab_with_samples_missing_cut_or_in_epochs_says_so(tmp_path):
+def test_eeglab_with_samples_missing_or_cut_says_so(tmp_path):
     path = eeglab(tmp_path / "run.set", "run.fdt")
     with pytest.raises(InputError, match=r"run\.fdt, are missing"):
         read_recording(path)
     saved(tmp_path / "run.fdt", DATA.T.astype("<f4").tobytes()[:6005])
     assert "500 whole samples of 1000" in read_noting(path)[1]
-    with pytest.raises(InputError, match="continuous"):
-        read_recording(eeglab(path, "run.fdt", trials=4.0))
+
+
+def test_eeglab_with_no_events_gives_no_warning(tmp_path):
+    recording, warnings = read_noting(eeglab(tmp_path / "run.set", DATA, event=np.empty((0, 0))))
+    assert (recording.events, warnings) == ((), "")
 
 
 @pytest.mark.parametrize("array", [DATA, DATA.T, DATA.T.copy(), np.asfortranarray(DATA), DATA[None], DATA[0]])

@@ -215,7 +215,7 @@ LAYOUTS = {
 
 
 @pytest.mark.parametrize("name", LAYOUTS)
-@settings(max_examples=4)  # Each starts a process.
+@settings(max_examples=3)  # Each starts a process.
 @given(edits=EDITS)
 @example(edits=[])
 def test_cut_or_garbled_file_gives_a_recording_or_a_message(tmp_path_factory, name, edits):

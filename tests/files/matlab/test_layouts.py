@@ -1,7 +1,6 @@
 """The layouts in which labs publish MATLAB files, written as their descriptions give them."""
 
 import json
-import re
 
 import mne
 import numpy as np
@@ -79,13 +78,34 @@ def test_bnci_runs_are_joined_with_a_gap_and_keep_their_trials(tmp_path, generat
     assert cues(recording) == [(2, "right hand"), (3, "feet")]
 
 
-def test_bnci_four_class_set_gets_its_published_channels_and_cue_times(write):
-    recording = read_recording(write(data=[bnci_run(eeg(25), np.array([251]), np.array([1]))] * 2))
+def test_bnci_four_class_set_gets_its_published_channels_and_one_cue_in_each_trial(write):
+    run = bnci_run(eeg(25, 8000), np.arange(8) * 1000 + 1, np.arange(8) % 4 + 1)
+    recording = read_recording(write(data=[bnci_run(eeg(25)), run]))
     assert (recording.channels.index("C3"), recording.left_out) == (7, ("EOG1", "EOG2", "EOG3"))
-    assert (find_trials(recording).onsets.tolist(), find_trials(recording).sides) == (
-        [3, 7],
-        ("left", "left"),
-    )
+    assert cues(recording) == [(4 + 4 * trial + 2, CLASSES[trial % 4]) for trial in range(8)]
+    assert find_trials(recording).sides[:2] == ("left", "right")
+
+
+@pytest.mark.parametrize(
+    ("sfreq", "n_channels", "classes"), [(512.0, 15, ["right hand", "feet"]), (250.0, 6, CLASSES[:2])]
+)
+def test_bnci_two_class_sets_have_their_cues_3_s_into_the_trial(write, sfreq, n_channels, classes):
+    run = bnci_run(eeg(n_channels, 6000), np.array([1, 5 * sfreq + 1]), np.array([1, 2]), sfreq)
+    assert cues(read_recording(write(data=[run | {"classes": classes}]))) == [
+        (3, classes[0]),
+        (8, classes[1]),
+    ]
+
+
+def test_berlin_list_of_runs_is_read_whole_with_no_invented_event(write):
+    runs = [{"clab": NAMES, "fs": 200.0, "x": DATA.T + run, "T": 1000.0} for run in range(3)]
+    recording = read_recording(write(cnt=runs))
+    np.testing.assert_array_equal(recording.data, np.hstack([DATA + run for run in range(3)]))
+    assert (recording.sfreq, list(recording.channels), recording.events) == (200, NAMES, ())
+    marks = [{"time": 1005.0, "y": 1.0, "className": name} for name in "abc"]
+    assert cues(read_recording(write(cnt=runs, mrk=marks))) == [(1, "a"), (6, "b"), (11, "c")]
+    with pytest.raises(InputError, match="differ in their channels"):
+        read_recording(write(cnt=[runs[0], runs[1] | {"clab": NAMES[::-1]}]))
 
 
 @pytest.mark.parametrize(
@@ -139,23 +159,99 @@ def test_fieldtrip_agrees_with_mne(write):
     assert (recording.sfreq, list(recording.channels)) == (200, NAMES)
 
 
+def test_fieldtrip_cue_is_at_time_0_of_its_own_trial(write):
+    times = [np.arange(-100 * before, 400) / 100 for before in (1, 2, 3)]
+    trials = [DATA[:, : len(axis)] for axis in times]
+    path = write(data={"trial": trials, "time": times, "label": NAMES, "trialinfo": np.array([1, 2, 1])})
+    assert cues(read_recording(path)) == [(1, "1"), (7, "2"), (14, "1")]
+
+
+@pytest.mark.parametrize(("n_removed", "gaps"), [(0, []), (1, [700])])
+def test_fieldtrip_pieces_that_abut_have_no_gap(write, n_removed, gaps):
+    firsts = np.arange(10) * 100 + 1 + n_removed * (np.arange(10) >= 7)
+    pieces = {"trial": np.hsplit(DATA, 10), "sampleinfo": np.c_[firsts, firsts + 99]}
+    recording = read_recording(write(data=pieces | {"fsample": 100.0, "label": NAMES}))
+    np.testing.assert_array_equal(recording.data, DATA)
+    assert [gap.sample for gap in recording.gaps] == gaps
+
+
+def test_fieldtrip_channel_has_its_own_unit(write):
+    header = {"label": ["Status", "C4", "C3", "Cz"], "chanunit": ["boolean", "V", "uV", "mV"]}
+    path = write(
+        data={"trial": [DATA / [[1], [1e3], [1e6]]], "fsample": 100.0, "label": NAMES, "hdr": header}
+    )
+    np.testing.assert_allclose(read_recording(path).data, DATA)
+
+
+@pytest.mark.parametrize("n_channels", [1, 3])
+def test_fieldtrip_time_locked_trials(write, n_channels):
+    trials = np.stack(np.hsplit(DATA[:n_channels], 4))
+    struct = {"trial": trials, "time": np.arange(250) / 125 - 1, "label": NAMES[:n_channels]}
+    struct |= {"dimord": "rpt_chan_time", "trialinfo": np.array([1, 2, 1, 2])}
+    recording = read_recording(write(tl=struct))
+    np.testing.assert_array_equal(recording.data, DATA[:n_channels])
+    assert (recording.sfreq, list(recording.channels), len(recording.gaps)) == (125, NAMES[:n_channels], 3)
+    assert cues(recording) == [(1, "1"), (3, "2"), (5, "1"), (7, "2")]
+
+
+def gtec_struct(data):
+    left = np.array([1, 0, 0, 1])
+    return {
+        "data": np.stack(np.vsplit(data.T, 4)),
+        "samplingfrequency": 125.0,
+        "numberchannels": 3.0,
+        "pretrigger": 125.0,
+        "channelname": NAMES,
+        "attribute": np.array([0 * left, left, 1 - left], "u1"),
+        "attributename": ["ARTIFACT", "LEFT", "RIGHT"],
+    }
+
+
+def test_gtec_trials_have_their_attributes_at_the_trigger(write):
+    recording = read_recording(write(P_C_S=gtec_struct(DATA)))
+    np.testing.assert_array_equal(recording.data, DATA)
+    assert (recording.sfreq, list(recording.channels)) == (125, NAMES)
+    assert cues(recording) == [(1, "LEFT"), (3, "RIGHT"), (5, "RIGHT"), (7, "LEFT")]
+
+
+def test_labels_may_be_a_row_of_flags_for_each_class(write):
+    path = write(s=gtec_struct(DATA))
+    recording = read_recording(path, variables="s.data,labels=s.attribute", sfreq=125)
+    assert cues(recording) == [(0, "2"), (2, "3"), (4, "3"), (6, "2")]
+    with pytest.raises(InputError, match="name electrodes and not classes"):
+        read_recording(path, variables="s.data,labels=s.channelname", sfreq=125)
+
+
 def test_lone_matrix_is_read_like_a_table(write):
     recording = read_recording(write(y=np.vstack([np.arange(1000) / 256, DATA, held((256, 300, 2))])))
     np.testing.assert_array_equal(recording.data, DATA)
     assert (recording.sfreq, cues(recording)) == (256, [(1, "2")])
 
 
-def test_unknown_layout_lists_its_variables_and_an_option_that_reads_it(write):
-    path = write(
-        o={"id": "A", "sampFreq": 200.0, "data": DATA.T, "marker": held((200, 400, 2)), "chnames": NAMES}
-    )
-    with pytest.raises(InputError, match=r"o\.sampFreq \(200\), o\.data \(1000×3 numbers\)") as refusal:
-        read_recording(path)
-    option = re.search(r'--variables "(.*)"', str(refusal.value))[1]
-    recording = read_recording(path, variables=option)
+def test_usual_names_that_account_for_every_variable_need_no_option(write):
+    struct = {"id": "A", "sampFreq": 200.0, "data": DATA.T, "marker": held((200, 400, 2)), "chnames": NAMES}
+    recording = read_recording(path := write(o=struct, sensors=[{"maker": "A"}, {"maker": "B"}]))
     np.testing.assert_array_equal(recording.data, DATA)
     assert (recording.sfreq, list(recording.channels), cues(recording)) == (200, NAMES, [(1, "2")])
     assert find_recordings(path.parent) == [path]
+
+
+@pytest.mark.parametrize(
+    "other", [{"T": 1000.0}, {"events": np.array([3, 9])}, {"label": NAMES}, {"filtered": DATA}], ids=min
+)
+def test_unknown_layout_lists_its_variables_and_suggests_no_reading(write, other):
+    with pytest.raises(InputError, match=r"o\.fs \(200\), o\.eeg \(3×1000 numbers\).*--variables") as refusal:
+        read_recording(write(o={"fs": 200.0, "eeg": DATA} | other))
+    assert "=o." not in str(refusal.value)
+
+
+def test_list_of_runs_is_never_cut_down_to_its_first(write):
+    runs = [{"eeg": DATA, "fs": 100.0}] * 3
+    assert read_recording(write(runs=runs)).n_samples == 3000
+    with pytest.raises(InputError, match=r"runs\.eeg \(3 cells; the first: 3×1000 numbers\)"):
+        read_recording(write(runs=runs, age=30.0))
+    with pytest.raises(InputError, match="differ in their rate"):
+        read_recording(write(runs=[*runs, {"eeg": DATA, "fs": 200.0}]))
 
 
 def test_variables_take_one_run_or_all_and_events_as_sample_numbers(write):
@@ -174,7 +270,10 @@ def test_variables_take_one_run_or_all_and_events_as_sample_numbers(write):
         ("sfreq=b", "name an array of samples"),
         ("a,sfreq=b", "sfreq names 2 numbers"),
         ("a,events=b", "the events' sample numbers"),
+        ("a,labels=b", "neither a class for each trial"),
         ("cube", "axes cannot be told apart"),
+        ("cube,axes=channels-samples", "the words trials, samples, channels"),
+        ("cube,labels=b,axes=trials-channels-samples", "9 trials but 2 labels"),
     ],
 )
 def test_variables_that_do_not_fit_are_refused(write, option, message):
@@ -200,6 +299,12 @@ EVERY_LAYOUT = [
     {"x_train": SHORT.reshape(3, 2, 60), "y_train": np.array([1, 2]), "clab": NAMES, "fs": 50.0},
     {"y": SHORT.T, "trig": SHORT[0] > 40, "fs": 50.0},
     {"d": {"trial": [SHORT] * 2, "time": [np.arange(120) / 50] * 2, "label": NAMES, "trialinfo": np.ones(2)}},
+    {"P_C_S": gtec_struct(SHORT)},
+    {"cnt": [{"x": SHORT.T, "fs": 50.0, "clab": NAMES}] * 2, "mrk": [{"pos": 3, "y": 1}] * 2},
+    {"trial": SHORT.reshape(2, 3, 60), "time": np.arange(60) / 50, "label": NAMES, "dimord": "rpt_chan_time"}
+    | {"sampleinfo": np.ones((2, 2)), "hdr": {"label": NAMES, "chanunit": ["uV"] * 3}},
+    {"x": [SHORT] * 2, "y": np.array([1, 2]), "fs": 50.0, "chan": NAMES},
+    {"data": SHORT.reshape(3, 60, 2), "nbchan": 3, "srate": 50, "trials": 2, "pnts": 60},
     {"data": SHORT, "nbchan": 3, "srate": 50, "chanlocs": [{"labels": "C3"}] * 3, "event": {"latency": 3}},
     {"data": SHORT, "fs": 50.0, "chan": NAMES, "pos": np.array([3, 9]), "y": ["a", "b"]},
 ]
