@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rtcx._utils.storage import read_small_file
-from rtcx._utils.text import counted, decode_text
+from rtcx._utils.text import counted
 from rtcx.channels.montage import looks_like_trigger
 from rtcx.errors import warn
 from rtcx.files.identify import first_file
@@ -16,6 +16,7 @@ from rtcx.files.reader_types import Contents, events_at_samples
 from rtcx.files.recording import Event
 from rtcx.files.text.dialect import Dialect
 from rtcx.files.text.labels import Labels
+from rtcx.files.text.lines import read_lines
 from rtcx.files.triggers import channel_blocks, trigger_events
 from rtcx.files.write import FORMULA_START
 from rtcx.markers import cue_task, meaning
@@ -140,8 +141,8 @@ def _with_channels(contents: Contents, path: Path) -> Contents:
 
 def _read_rows(path: Path, key: str, what: str) -> list[Row]:
     """The rows below the line that names the column `key`, with `n/a` as a blank."""
-    text = decode_text(read_small_file(path, _MOST_BYTES, f"Shorten or remove {path.name}."))
-    lines = [line for line in text.replace("\0", "").split("\n") if line.strip("` \t")]
+    read_small_file(path, _MOST_BYTES, f"Shorten or remove {path.name}.")
+    lines = [text.replace("\0", "").rstrip("\n") for _, text in read_lines(path) if text.strip("` \t\n")]
     for at, line in enumerate(lines[:100]):
         dialect = Dialect(next((mark for mark in "\t;,|" if mark in line), None))
         names = [name.strip().lower().replace(" ", "_") for name in dialect.split(line)]

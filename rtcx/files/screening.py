@@ -138,11 +138,13 @@ def _sensors_and_flags(
     for count in range(1, len(eeg) - 2):
         if _is_motion(values[count : count + 3], steps[:count], sum(at >= eeg[count] for at in live)):
             return set(eeg[count:])
-    # A flat last electrode looks like an unused marker column. Only other columns around it tell them apart.
+    # A flat last electrode looks like an unused marker column. Only the columns around it tell them apart.
     for count in range(eeg.index(live[-1]) + 1, len(eeg)):
         is_small = np.abs(values[count]).max() <= 255
         is_apart = eeg[count] > eeg[count - 1] + 1
-        if is_apart or (is_small and count in _USUAL_COUNTS and eeg[-1] < len(signals) - 1):
+        # With no header, a column of exact zeros just beyond a usual number of electrodes is not one more.
+        is_spare = count == len(eeg) - 1 and not (signals[eeg[count]].label or values[count].any())
+        if is_apart or (is_small and count in _USUAL_COUNTS and (is_spare or eeg[-1] < len(signals) - 1)):
             return set(eeg[count:])
     return set()
 

@@ -175,3 +175,8 @@ def test_enobio_is_in_nanovolts_and_takes_its_names_from_the_info_file(tmp_path,
         tmp_path / "a.info", f"Number of EEG channels: {n_eeg}\r\nEEG units: nV\r\nEEG montage: \r\n{montage}"
     )
     assert read_recording(path).channels[:2] == ("C0", "C2")
+
+
+def test_a_trigger_column_that_stayed_zero_is_no_ninth_electrode_but_a_dead_eighth_is_kept(write):
+    np.testing.assert_array_equal(read_recording(write([*DATA, 0 * AT]), sfreq=250).data, DATA)
+    assert len(read_recording(write([*DATA[:7], 0 * AT]), sfreq=250).channels) == 8

@@ -1,4 +1,7 @@
-"""A text table's dialect: its separator and decimal mark, and the parsing of its numbers."""
+"""A text table's dialect: its separator and decimal mark, and the parsing of its numbers.
+
+`csv.Sniffer` takes a decimal comma for the separator, and pandas reads a stray 1.5 among those as 15.
+"""
 
 import csv
 import math

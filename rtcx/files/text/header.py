@@ -7,26 +7,21 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, islice, zip_longest
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from rtcx._utils.arrays import Floats
 from rtcx._utils.limits import MAX_CHANNELS, check_source_size
 from rtcx._utils.progress import Progress
-from rtcx._utils.text import open_text
 from rtcx.channels.montage import electrode, looks_auxiliary
 from rtcx.errors import InputError
 from rtcx.files.text.dialect import Dialect, clock_s, find_dialect
+from rtcx.files.text.lines import COMMENT, TextLine, read_lines
 from rtcx.files.text.sideways import lies_on_its_side, turned_lines
 
 _HEAD_LINES = 600
 _HEAD_CELLS = 40_000
-_MAX_LINE_CHARACTERS = 2**17
 _MAX_CELL_CHARACTERS = 200
-_PROGRESS_LINES = 2**13
-_COMMENT = re.compile(r'[ "]*(?:%|#(?![A-Z/0]{3,5}[!?]|N/A)|//|```|sep=.[ "]*$)')
-_BLANK = re.compile(r'[\s,;|"]*')
 _BINARY = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f\ufffd]")
 _SD_CARD_ROW = re.compile(r"[0-9A-F]{2}(?:,[0-9A-F]{6}){8}(?:(?:,[0-9A-F]{6}){8})?(?=(?:,[0-9A-F]{4})*,?$)")
 _NAME_BESIDE_NUMBERS = re.compile(
@@ -36,12 +31,6 @@ _UNKNOWN = (
     "It is not a recording in a format that rtcx reads: XDF, EDF, BDF, GDF, FIF, BrainVision, EEGLAB, "
     "MATLAB, BCI2000, .npy, a text table of numbers, or one that mne reads. Export it in one of those."
 )
-
-
-class TextLine(NamedTuple):
-    number: int
-    text: str
-    """With its line feed, if it has one."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +66,7 @@ def read_head(
     from_sd_card = 2 * sum(bool(_SD_CARD_ROW.match(line.text.strip())) for line in top) > len(top)
     if from_sd_card:
         top = _top(_in_decimal(source(None)))
-    plain = [line for line in top if not _COMMENT.match(line.text)]
+    plain = [line for line in top if not COMMENT.match(line.text)]
     texts = [line.text.rstrip("\n") for line in plain]
     dialect = find_dialect(texts, n_named_channels)
     rows = [[cell.strip()[:_MAX_CELL_CHARACTERS] for cell in dialect.split(text)] for text in texts]
@@ -119,27 +108,16 @@ def read_head(
 
 def _upright(path: Path) -> Callable[[Progress | None], Iterator[TextLine]]:
     """The lines of a table, turned if it has a row for each channel."""
-    top = [line.text for line in _top(_lines(path)) if not _COMMENT.match(line.text)]
+    top = [line.text for line in _top(read_lines(path)) if not COMMENT.match(line.text)]
     if not (top and lies_on_its_side(top, path)):
-        return partial(_lines, path)
-    turned = [TextLine(number, text) for number, text in enumerate(turned_lines(path, _COMMENT), 1)]
+        return partial(read_lines, path)
+    turned = list(map(TextLine._make, enumerate(turned_lines(path), 1)))
     return lambda _: iter(turned)
-
-
-def _lines(path: Path, progress: Progress | None = None) -> Iterator[TextLine]:
-    with open_text(path) as file:
-        for number, text in enumerate(iter(lambda: file.readline(_MAX_LINE_CHARACTERS), ""), 1):
-            if progress and not number % _PROGRESS_LINES:
-                progress(file.buffer.tell() / path.stat().st_size)
-            # A card or a crash leaves NULs, old DOS tools ^Z, and joined files their byte-order marks.
-            text = text.strip("\0\x1a\ufeff")
-            if not _BLANK.fullmatch(text):
-                yield TextLine(number, text)
 
 
 def _data_lines(lines: Iterator[TextLine], first_number: int, from_sd_card: bool) -> Iterator[TextLine]:
     lines = _in_decimal(lines) if from_sd_card else lines
-    return (line for line in lines if line.number >= first_number and not _COMMENT.match(line.text))
+    return (line for line in lines if line.number >= first_number and not COMMENT.match(line.text))
 
 
 def _in_decimal(lines: Iterator[TextLine]) -> Iterator[TextLine]:

@@ -21,7 +21,7 @@ from rtcx.files.text.rows import Rows, read_rows
 from rtcx.files.text.sampling_rate import Timing, find_timing, required_rate
 from rtcx.files.text.vendors import find_layout
 from rtcx.files.triggers import held_cues
-from rtcx.markers import cue_side
+from rtcx.markers import cue_task
 
 _FEW_COLUMNS = 64
 _EXCERPT_ROWS = 500
@@ -90,7 +90,7 @@ def _trial_starts(layout: ColumnLayout, rows: Rows) -> list[int]:
 def _are_cues(changes: Sequence[tuple[int, str]], n_samples: int) -> bool:
     """Whether a column's labels change now and then. One that never does names a person or a file."""
     if len(changes) == 1:
-        return cue_side(changes[0][1]) is not None
+        return cue_task(changes[0][1]) is not None
     return len(changes) <= max(_MOST_CHANGES * n_samples, 4)
 
 

@@ -1,4 +1,7 @@
-"""The rows of a text table, read in batches into numbers and markers, with an account of the faulty ones."""
+"""The rows of a text table, read in batches into numbers and markers, with an account of the faulty ones.
+
+pandas cannot do this: it drops a row with a cell too many, or takes the first column for an index.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -12,8 +15,9 @@ from rtcx._utils.text import counted
 from rtcx.errors import InputError, warn
 from rtcx.files.text.columns import ColumnLayout
 from rtcx.files.text.dialect import Dialect
-from rtcx.files.text.header import Head, TextLine
+from rtcx.files.text.header import Head
 from rtcx.files.text.labels import Labels
+from rtcx.files.text.lines import TextLine
 from rtcx.files.triggers import MOST_LABELS
 
 _BATCH_CELLS = 2**17

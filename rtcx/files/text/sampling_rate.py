@@ -37,6 +37,7 @@ _RARER_RATES_HZ = (
     10_000,
 )
 _NEAR = 32
+_GANGLION_CYCLE = 100
 _SLOWEST_EEG_HZ = 20.0
 _SECONDS_PER = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -68,8 +69,7 @@ def find_timing(
     stamps = None if time is None else _seconds(head, layout, time, known, name)
     if stamps is None:
         known = required_rate(head, known)
-        losses = [] if counter is None else _counter_losses(counter, known)
-        return Timing(known, _long_losses(losses, [], name), None)
+        return Timing(known, [] if counter is None else _with_counter(counter, known, [], name), None)
     # Times that were computed have no jitter, so any step back begins anew, as in a table of epochs.
     is_computed = not stamps[0] > 1e9 and _are_even(np.diff(stamps), _typical_step(stamps))
     timeline = Timeline(stamps, TOLERANCE_S) if is_computed else Timeline(stamps)
@@ -80,8 +80,9 @@ def find_timing(
     if sfreq and layout.sfreq and not math.isclose(sfreq, layout.sfreq, rel_tol=1e-4):
         warn(f"{name} says {layout.sfreq:g} Hz; reading it at {sfreq:g} Hz as asked.")
     timeline.check_rate(rate, breaks, name)
-    losses = _step_losses(stamps, rate) if counter is None else _counter_losses(counter, rate)
-    return Timing(rate, breaks + _long_losses(losses, breaks, name), timeline)
+    if counter is not None:
+        return Timing(rate, _with_counter(counter, rate, breaks, name), timeline)
+    return Timing(rate, breaks + _long_losses(_step_losses(stamps, rate), breaks, name), timeline)
 
 
 def required_rate(head: Head, sfreq: float | None) -> float:
@@ -197,6 +198,28 @@ def _step_losses(stamps: Floats, sfreq: float) -> list[tuple[int, float]]:
     return [(int(at) + 1, float(steps[at]) - 1 / sfreq) for at in long]
 
 
+def _with_counter(
+    counter: Floats, sfreq: float, breaks: list[tuple[int, float]], name: str
+) -> list[tuple[int, float]]:
+    """Return the `breaks` that the timestamps show, together with the gaps that the counter shows."""
+    steps = np.diff(counter) % _GANGLION_CYCLE
+    if not (len(steps) > 1 and counter.max() <= 200 and np.mean(steps[1:] + steps[:-1] == 1) > 0.8):
+        return breaks + _long_losses(_counter_losses(counter, sfreq), breaks, name)
+    # A Ganglion sends two samples a packet, as differences, so even one lost packet breaks its signal.
+    # Its timestamps are needed only for what the counter cannot show: a loss of a whole cycle or more.
+    breaks = [(at, seconds) for at, seconds in breaks if not 0 < seconds * sfreq < 1.8 * _GANGLION_CYCLE]
+    losses = [(int(at) + 1, 2 * float(steps[at] - 1) / sfreq) for at in np.flatnonzero(steps > 1)]
+    return breaks + _not_among(losses, breaks)
+
+
+def _not_among(
+    losses: Sequence[tuple[int, float]], breaks: Sequence[tuple[int, float]]
+) -> list[tuple[int, float]]:
+    # A burst of timestamps can show a gap a few samples away from where the counter does.
+    known = {sample // _NEAR + step for sample, _ in breaks for step in (-1, 0, 1)}
+    return [(sample, seconds) for sample, seconds in losses if sample // _NEAR not in known]
+
+
 def _counter_losses(counter: Floats, sfreq: float) -> list[tuple[int, float]]:
     steps = np.diff(counter) % 256 if counter.max() in (254, 255) else np.diff(counter)
     for usual in (1, 2):
@@ -212,9 +235,7 @@ def _long_losses(
     losses: Sequence[tuple[int, float]], breaks: Sequence[tuple[int, float]], name: str
 ) -> list[tuple[int, float]]:
     """The losses that are gaps and are not yet among `breaks`. As in a live run, the shortest are joined."""
-    # A burst of timestamps can show a gap a few samples away from where the counter does.
-    known = {sample // _NEAR + step for sample, _ in breaks for step in (-1, 0, 1)}
-    new = [(sample, seconds) for sample, seconds in losses if sample // _NEAR not in known]
+    new = _not_among(losses, breaks)
     if short := [seconds for _, seconds in new if seconds <= TOLERANCE_S]:
         warn(
             f"{name} lacks {sum(short):.3g} s of samples in {counted(len(short), 'place')}, each "

@@ -1,5 +1,7 @@
 """A text table that has a row for each channel."""
 
+import csv
+import io
 import re
 from collections.abc import Sequence
 from itertools import islice
@@ -10,6 +12,7 @@ from rtcx._utils.text import counted, open_text
 from rtcx.channels.montage import electrode
 from rtcx.errors import InputError, warn
 from rtcx.files.text.dialect import find_dialect
+from rtcx.files.text.lines import COMMENT, read_lines
 
 _FEW_COLUMNS = 64
 _MOST_BYTES = 2**27
@@ -38,15 +41,14 @@ def lies_on_its_side(top: Sequence[str], path: Path) -> bool:
     return 2 * n_rows < width or (width > MAX_CHANNELS and n_rows <= MAX_CHANNELS)
 
 
-def turned_lines(path: Path, comment: re.Pattern[str]) -> list[str]:
+def turned_lines(path: Path) -> list[str]:
     """The table's titles, and then a line for each of its columns."""
     if path.stat().st_size > _MOST_BYTES:
         raise InputError(f"Its rows are the channels, and it is over {_MOST_BYTES // 2**20} MiB. {_REMEDY}")
-    with open_text(path) as file:
-        lines = [line.strip("\0\x1a\ufeff\n") for line in file if re.search(r"\w", line)]
+    lines = [text.rstrip("\n") for _, text in read_lines(path, None, _MOST_BYTES) if re.search(r"\w", text)]
     longest = max(map(len, lines))
     first = next(at for at, line in enumerate(lines) if 20 * len(line) > longest and not _is_title(line))
-    table = [line for line in lines[first:] if not comment.match(line)]
+    table = [line for line in lines[first:] if not COMMENT.match(line)]
     dialect = find_dialect([_excerpt(line) for line in table], 2)
     rows = [dialect.split(line.rstrip(" ")) for line in table]
     if len({len(row) for row in rows}) != 1 or len(rows) > MAX_CHANNELS + 1:
@@ -54,13 +56,10 @@ def turned_lines(path: Path, comment: re.Pattern[str]) -> list[str]:
             f"Its rows seem to be the channels, but they differ in length or are too many. {_REMEDY}"
         )
     warn(f"{path.name} has {len(rows[0])} columns and {counted(len(rows), 'row')}: taking rows for channels.")
-    separator = dialect.separator or "\t"
-    columns = (
-        [f'"{cell}"' if separator in cell else cell for cell in column] for column in zip(*rows, strict=True)
-    )
-    return [f"# {line}\n" for line in lines[:first]] + [
-        separator.join(cells) + "\n" for cells in columns if any(cells)
-    ]
+    turned = io.StringIO()
+    writer = csv.writer(turned, delimiter=(dialect.separator or "").strip("\n") or "\t", lineterminator="\n")
+    writer.writerows(filter(any, zip(*rows, strict=True)))
+    return [f"# {line}\n" for line in lines[:first]] + turned.getvalue().splitlines(keepends=True)
 
 
 def _is_title(line: str) -> bool:

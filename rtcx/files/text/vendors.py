@@ -14,6 +14,7 @@ from rtcx.files.text.columns import ColumnLayout, column_signal, plain_layout
 from rtcx.files.text.header import Head
 
 _CYTON_STEP_UV = 4.5e6 / 24 / (2**23 - 1)
+_CYTON_AUXILIARY_END = 0xC1
 _CUE_COLUMN = r"(?i)label|class|cue|condition|target|task|direction|stim|event|trig"
 _MUSE_SITES = {"TP9", "AF7", "AF8", "TP10"}
 # By the index of the time column: the board, its EEG channels and its rate.
@@ -37,13 +38,25 @@ def _board(
     counter, time = (None if at in eeg else at for at in (counter_at, plain.time))
     signals = {at: column_signal(head, at, False) for at in (counter, time) if at is not None}
     signals |= {at: column_signal(head, at, True)._replace(scale_uv=scale_uv) for at in eeg}
-    # Its digital inputs hold codes too, but only a column that the user has added or named holds cues.
+    signals |= {at: column_signal(head, at, False) for at in _digital_pins(head, eeg)}
+    # Of its other columns, only one that the user has added or named holds cues.
     signals |= {
         at: signal._replace(is_eeg=False)
         for at, signal in plain.signals.items()
         if at not in signals and head.names and re.search(_CUE_COLUMN, head.names[at])
     }
     return replace(plain, format=name, signals=dict(sorted(signals.items())), counter=counter, time=time)
+
+
+def _digital_pins(head: Head, eeg: Sequence[int]) -> range:
+    """Return the columns of a Cyton's digital inputs, if it sent those in place of its accelerometer."""
+    # The EEG is followed by three axes, the last byte of the packet, and its six auxiliary bytes.
+    pins = range(eeg[-1] + 5, eeg[-1] + 11)
+    if len(eeg) not in (8, 16) or head.sample.shape[1] < pins.stop:
+        return range(0)
+    is_auxiliary = np.mean(head.sample[:, pins.start - 1] == _CYTON_AUXILIARY_END) > 0.9
+    # In analogue mode the same bytes run up to 255.
+    return pins if is_auxiliary and not (head.sample[:, pins] > 1).any() else range(0)
 
 
 def _openbci_sd_card(head: Head, plain: ColumnLayout) -> ColumnLayout | None:

@@ -190,3 +190,33 @@ def test_epochs_whose_time_starts_again_are_kept_apart(write):
 def test_a_long_dead_start_hides_neither_a_channel_nor_the_decimal_mark(write, dead):
     text = f"{dead};{dead};{dead}\n" * 700 + with_decimal_commas(table(DATA.T))
     np.testing.assert_array_equal(read_noting(write(text), sfreq=250)[0].data[:, 700:], DATA)
+
+
+def with_markers(cells, at):
+    rows = [[n / 250, *row] for n, row in enumerate(DATA.T)]
+    header = ["time", "C3", "Cz", "C4"]
+    marked = [[*row[:at], cells.get(n, ""), *row[at:]] for n, row in enumerate(rows)]
+    return table([[*header[:at], "marker", *header[at:]], *marked])
+
+
+@pytest.mark.parametrize("at", [0, 2, 4])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_a_quoted_line_break_stays_in_its_cell(write, at, line_end):
+    cells = {50: '"left\nhand"', 100: '"block 2,\ntrial ""3"" of 10\n4"', 299: '"end\n"'}
+    recording = read_recording(write(with_markers(cells, at).replace("\n", line_end).encode()))
+    np.testing.assert_array_equal(recording.data, DATA)
+    assert [(round(onset * 250), label) for onset, _, label in recording.events] == [
+        (50, "left hand"),
+        (100, 'block 2, trial "3" of 10 4'),
+        (299, "end"),
+    ]
+
+
+@pytest.mark.parametrize("cells", [{50: '"', 51: '"'}, {50: '"left', 55: '"right'}, {50: '5"', 51: '6"'}])
+def test_stray_quotes_swallow_no_rows(write, cells):
+    np.testing.assert_array_equal(read_recording(write(with_markers(cells, 4))).data, DATA)
+
+
+def test_a_header_may_have_its_units_on_a_second_line_of_each_cell(write):
+    recording = read_recording(write('"C3\n(mV)","Cz\n(mV)","C4\n(mV)"\n' + table(DATA.T / 1000)), sfreq=250)
+    np.testing.assert_allclose(recording.data, DATA)

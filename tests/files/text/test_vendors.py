@@ -164,3 +164,31 @@ def test_older_emotiv_has_its_names_in_the_first_line(write):
     recording = read_recording(write(title + table(rows)))
     np.testing.assert_array_equal(recording.data, eeg())
     assert (recording.sfreq, recording.channels) == (128, ("AF3", "F7", "F3"))
+
+
+@pytest.mark.parametrize(("n_eeg", "step"), [(8, 1), (16, 2)])
+@pytest.mark.parametrize("is_digital", [True, False])
+def test_a_cytons_digital_pin_gives_events_and_its_analogue_input_does_not(write, n_eeg, step, is_digital):
+    sfreq = 250 // step
+    rows = samples.brainflow(eeg(n_eeg), bursts(1000, sfreq, 5), n_eeg + 16, step)
+    rows[:, n_eeg + 4], rows[:, n_eeg + 6] = 0xC1, 0 if is_digital else 77
+    for second in (1, 3):
+        rows[second * sfreq : second * sfreq + 40, n_eeg + 8] = 1
+    recording = read_recording(write(samples.as_brainflow_text(rows)))
+    np.testing.assert_array_equal(recording.data, eeg(n_eeg))
+    assert recording.events == (((1, 0, "1"), (3, 0, "1")) if is_digital else ())
+
+
+@pytest.mark.parametrize("first_number", [0, 1, 101])
+def test_a_ganglions_counter_shows_each_lost_packet_once(write, first_number):
+    lost = {150: 1, 299: 2, 450: 3, 600: 3, 750: 3, 900: 3, 1100: 230}
+    packets = np.delete(np.arange(1600), [at + n for at, count in lost.items() for n in range(count)])
+    taken = np.ravel([2 * packets, 2 * packets + 1], order="F")
+    data = eeg(4, len(taken))
+    rows = zip(taken // 2 % 100 + first_number, *data, np.round(bursts(3200, 200, 2)[taken], 3), strict=True)
+    names = ["Sample Index", *(f"EXG Channel {n}" for n in range(4)), "Timestamp"]
+    path = write("%OpenBCI Raw EXG Data\n%Sample Rate = 200 Hz\n" + table([names, *rows]))
+    recording, _ = read_noting(path)
+    np.testing.assert_array_equal(recording.data, data)
+    expected = [(at / 100, count / 100) for at, count in lost.items()]
+    np.testing.assert_allclose([gap[:2] for gap in recording.gaps], expected, atol=0.006)
