@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 from rtcx import InputError, InputWarning, Recording, markers, read_recording
 from rtcx.files.export.bids import write_bids
 from rtcx.files.export.single import staged, write_recording
+from rtcx.files.xdf import writer
 from tests.commands import rtcx
 from tests.files.samples import read_noting
 
@@ -264,3 +265,15 @@ def test_a_channel_name_that_fif_cannot_hold_is_refused_and_brainvision_keeps_it
     with pytest.raises(InputError, match=r"ASCII channel names.*\.vhdr"):
         exported(recording, tmp_path, ".fif")
     assert read_recording(exported(recording, tmp_path, ".vhdr")).channels == ("C3", "左")
+
+
+def test_the_start_of_our_own_recording_is_read_from_its_log(tmp_path):
+    stored = (Path(__file__).parents[1] / "release" / "files" / "gaps.xdf").read_bytes()
+    record = {"record": "start", "format_version": 3, "started": "2024-03-01T09:30:00-05:00"}
+    header = (
+        "<info><name>rtcx-log</name><type>rtcx-log</type><channel_count>1</channel_count>"
+        "<nominal_srate>0</nominal_srate><channel_format>string</channel_format></info>"
+    )
+    log = writer.stream_header(99, header) + writer.text_sample(99, json.dumps(record), 0.0)
+    (path := tmp_path / "a.xdf").write_bytes(b"XDF:" + log + stored.removeprefix(b"XDF:"))
+    assert read_noting(path)[0].started.isoformat() == record["started"]
