@@ -10,8 +10,10 @@ from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .files.read import read_recording as read_recording
 from .files.recording import Recording as Recording
+from .live.live import Live as Live
 from .live.outputs.listening import listen as listen
 from .live.outputs.message import Message as Message
+from .sessions.session import Session as Session
 from .study.transformer import ComplexityFeatures as ComplexityFeatures
 
 __version__: str

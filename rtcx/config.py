@@ -176,7 +176,7 @@ class Config(Settings):
         path = presets().get(preset_or_path) if isinstance(preset_or_path, str) else None
         path = path or Path(preset_or_path)
         try:
-            return cls.checked(_read_toml(path))
+            return cls.checked(read_toml(path, f"Give a TOML file or a preset: {', '.join(presets())}."))
         except InputError as error:
             raise InputError(f"Config {path.name}: {error}") from None
 
@@ -244,8 +244,9 @@ def presets() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    raw = read_small_file(path, MAX_CONFIG_BYTES, f"Give a TOML file or a preset: {', '.join(presets())}.")
+def read_toml(path: Path, remedy: str) -> dict[str, Any]:
+    """Read a TOML file, however an editor saved it. `remedy` says what to give in place of a bad file."""
+    raw = read_small_file(path, MAX_CONFIG_BYTES, remedy)
     # Editors and web pages leave these, unseen, where TOML allows only a space.
     text = re.sub("[\u00a0\u202f\u200b\ufeff\x1a]", " ", decode_text(raw))
     try:
@@ -255,7 +256,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
             f'It is not valid TOML: {error}. Write key = value, with a decimal point and "straight quotes".'
         ) from None
     if not text.strip():
-        raise InputError("It is empty. Save your settings in it, or give the preset `default`.")
+        raise InputError(f"It is empty. {remedy}")
     return settings
 
 

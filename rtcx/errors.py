@@ -6,7 +6,8 @@ import warnings
 from collections.abc import Iterable
 
 _SAME_NAME = (
-    "channel channels config jobs measures model out projection scheduler sfreq stream variables unit"
+    "bad board channel channels config file jobs key measures model out port projection record scheduler "
+    "send sfreq simulate speed stream timeout variables unit"
 )
 _ARGUMENTS = {name: name for name in _SAME_NAME.split()} | {"cue": "cues", "false-alarms": "false_alarms"}
 _ARGUMENTS |= {"cutoff": "cutoff_hz", "duration": "duration_s", "start": "start_s"}

@@ -1,6 +1,7 @@
 """The pieces of a test against real LSL."""
 
 import contextlib
+import logging
 import subprocess
 import uuid
 
@@ -42,16 +43,19 @@ def gather(inlet, enough):
     return samples, np.array(stamps)
 
 
-class Lab:
+class Lab(logging.Handler):
     """A run stepped by hand, and all that it has told its operator."""
 
     def __init__(self, name, sender, config=None, source=None, **plan):
+        super().__init__()
         self.name, self.sender = name, sender
         self.states, self.markers, self.notices, self.hops, self.stamps = [], [], [], [], []
         self.config = (config or Config()).replace(lsl={"prefix": name})
         source = SourceOptions(**{"stream": name} | (source or {}))
         self.run = Run(RunPlan(self.config, source=source, **plan), Directory(), self)
         self.is_closed = False
+        logging.getLogger("rtcx").setLevel(logging.INFO)
+        logging.getLogger("rtcx").addHandler(self)
         send = self.run.publisher.hop
 
         def overhear(engine, hop, stamp):
@@ -68,8 +72,8 @@ class Lab:
     def marker(self, label):
         self.markers.append(label)
 
-    def notice(self, text):
-        self.notices.append(text)
+    def emit(self, record):
+        self.notices.append(record.getMessage())
 
     def said(self, words):
         return any(words in notice for notice in self.notices)
@@ -97,12 +101,13 @@ class Lab:
         return np.array([hop.values["omega"] for hop in self.hops])
 
     def close(self):
-        if not self.is_closed:
+        if not getattr(self, "is_closed", True):
             self.is_closed = True
             self.run.finish()
             self.run.close()
             # The run refers to this lab, so only the collector would free its resolver's ports.
             vars(self.run).clear()
+            logging.getLogger("rtcx").removeHandler(self)
 
     def __enter__(self):
         return self

@@ -8,34 +8,47 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, Self
+from typing import IO, Any, Self
 
 GRACE_S = 2.0
 
 
-class Child:
-    """Runs `python -m module`. The module calls `join_parent` first, and gets `settings` from it."""
+_to_parent: int | None = None
 
-    def __init__(self, module: str, settings: dict[str, Any]) -> None:
+
+class Child:
+    """Run `python -m module`. The module calls `join_parent` first, which returns `settings`.
+
+    `on_message` is called, on a thread of its own, with whatever the child passes to `send_to_parent`.
+    """
+
+    def __init__(
+        self, module: str, settings: dict[str, Any], on_message: Callable[[Any], None] | None = None
+    ) -> None:
         # That the pipe closes is the one signal that survives kill -9.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", module, json.dumps(settings)],
             bufsize=0,
             stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
+            stdout=subprocess.PIPE if on_message else subprocess.DEVNULL,
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self.pid = self._process.pid
+        self._reader = threading.Thread(
+            target=_read_messages, args=[self._process.stdout, on_message], name="child", daemon=True
+        )
+        if on_message:
+            self._reader.start()
 
     @property
     def exit_status(self) -> int | None:
-        """None while it runs."""
+        """The exit status, or None while the child runs."""
         return self._process.poll()
 
     def send(self, message: Any) -> None:
-        """To its `on_message`, as JSON. A child that has ended shows that by `exit_status`."""
-        with contextlib.suppress(OSError):
+        """Pass a message to the child's `on_message`, as JSON. It is dropped if the child has ended."""
+        with contextlib.suppress(OSError, ValueError):
             if self._process.stdin:
                 self._process.stdin.write(f"{json.dumps(message)}\n".encode())
 
@@ -44,7 +57,7 @@ class Child:
             self._process.stdin.close()
 
     def kill(self) -> None:
-        """For a child with nothing to put in order."""
+        """End the child at once, without letting it clean up."""
         self._process.kill()
         self.close()
 
@@ -55,6 +68,8 @@ class Child:
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
+        if self._reader.is_alive():
+            self._reader.join(GRACE_S)
 
     def __enter__(self) -> Self:
         return self
@@ -64,20 +79,40 @@ class Child:
 
 
 def join_parent(on_message: Callable[[Any], None] = lambda _: None) -> tuple[dict[str, Any], threading.Event]:
-    """In a child: its settings, and an event that asks it to stop. Soon after that, it is ended anyway."""
+    """Return this child's settings, and an event that asks it to stop. Soon after that it is ended anyway."""
+    global _to_parent
     stop = threading.Event()
     # On Windows, a read that blocks on standard input itself would stall the loading of DLLs.
-    pipe = os.dup(0)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    pipe, _to_parent = os.dup(0), os.dup(1)
+    # Nothing that a library prints may pass for a message.
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nowhere, 0)
+    os.dup2(nowhere, 1)
 
     def watch() -> None:
         # Unbuffered, since a thread that holds a buffer's lock would abort the interpreter's exit.
-        for line in os.fdopen(pipe, "rb", buffering=0):
-            if line.endswith(b"\n"):
-                on_message(json.loads(line))
+        _read_messages(os.fdopen(pipe, "rb", buffering=0), on_message)
         stop.set()
         time.sleep(GRACE_S / 2)
         os._exit(0)
 
     threading.Thread(target=watch, name="parent", daemon=True).start()
     return json.loads(sys.argv[1]), stop
+
+
+def send_to_parent(message: Any) -> None:
+    """Pass a message to the parent's `on_message`, as JSON. Call `join_parent` first."""
+    assert _to_parent is not None
+    with contextlib.suppress(OSError):
+        os.write(_to_parent, f"{json.dumps(message)}\n".encode())
+
+
+def _read_messages(pipe: IO[bytes], on_message: Callable[[Any], None]) -> None:
+    with pipe:
+        for line in pipe:
+            try:
+                message = json.loads(line)
+            except ValueError:
+                # The line was cut short, or was printed before `join_parent`.
+                continue
+            on_message(message)

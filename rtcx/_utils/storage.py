@@ -1,9 +1,10 @@
 """Small files, read within a size limit and written atomically."""
 
+import errno
 import json
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -31,18 +32,43 @@ def read_json(path: Path, most_bytes: int, remedy: str) -> Any:
         raise InputError(f"It is not valid JSON ({error}). {remedy}") from None
 
 
+def sync(descriptor: int) -> None:
+    """Wait until a file's data are on the disk."""
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        # Some network and FUSE file systems have no fsync.
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[TextIO]:
-    """A file that takes the place of `path` only once it is whole."""
+    """Open a file that replaces `path` only once it is complete and on the disk."""
     partial = path.with_name(f".{path.name[:100]}.{os.getpid()}.partial")
     try:
         with partial.open("w", encoding="utf-8", errors="backslashreplace", newline="\n") as file:
             yield file
+            file.flush()
+            sync(file.fileno())
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+    # Syncing the folder makes the new name last too. Windows cannot open a folder.
+    with suppress(OSError):
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            sync(folder)
+        finally:
+            os.close(folder)
 
 
 def write_atomically(path: Path, text: str) -> None:
     with replacing(path) as file:
         file.write(text)
+
+
+def write_remedy(error: OSError, otherwise: str) -> str:
+    """Say what to do about a failed write: free some space if the disk is full, or else `otherwise`."""
+    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    return "Free some space, and give the same command again." if is_full else otherwise

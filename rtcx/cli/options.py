@@ -4,7 +4,7 @@ import os
 import shlex
 import subprocess
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -93,6 +93,12 @@ Scheduler = Annotated[
 def quoted(path: str | Path) -> str:
     """A path as the user would type it in this system's shell."""
     return printable(subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(str(path)))
+
+
+def live_arguments(parameters: dict[str, Any]) -> dict[str, Any]:
+    """Turn a command's options into the arguments of `Live`, which have the same names."""
+    given = {name: value for name, value in parameters.items() if value not in (None, ())}
+    return given | {"bad": ",".join(given.get("bad", ()))}
 
 
 def load_config(name: str | None) -> "Config":

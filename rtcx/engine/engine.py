@@ -69,6 +69,11 @@ class Engine:
         check_config(config, model, projection)
         if warning := registry.band_warning(config):
             warn(warning)
+        if model and config.detector.alpha not in _usual_alphas(model):
+            warn(
+                f"detector.alpha = {config.detector.alpha:g} has no effect on a model. "
+                "Set its sensitivity with --false-alarms."
+            )
         self.config = config
         self._windower = Windower(config, sfreq, split_list(channels), projection)
         layout = self._windower.layout
@@ -244,17 +249,22 @@ class ControlledEngine(Engine):
                 f"{self.config.detector.test!r}. Leave it out, or set detector.alpha in the config."
             )
 
-    def channel_named(self, name: str) -> str:
-        """Return the engine's own name for a channel, however the user spells it."""
-        if not (found := find(name, self.channels)):
+    def channels_named(self, names: Sequence[str]) -> tuple[str, ...]:
+        """Return the engine's own names for channels, however the user spells them."""
+        if unknown := [name for name in names if not find(name, self.channels)]:
             raise InputError(
-                f"There is no channel {name!r:.60} to exclude or include. "
+                f"There is no channel {unknown[0]!r:.60} to exclude or include. "
                 f"Choose from: {listed(self.channels, 64)}."
             )
-        return self.channels[found[0]]
+        return tuple(dict.fromkeys(self.channels[find(name, self.channels)[0]] for name in names))
 
     def _check_unit(self, cut: Cut) -> None:
         """Do nothing: streams and files have their amplitude checked, with a hint at --unit."""
+
+
+def _usual_alphas(model: Model) -> set[float]:
+    """Return the values of `detector.alpha` that a user did not choose for this run."""
+    return {each.detector.alpha for each in (Config(), Config(version=1), model.config) if each}
 
 
 def check_config(config: Config, model: Model | None = None, projection: Projection | None = None) -> None:

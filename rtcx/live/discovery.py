@@ -62,9 +62,13 @@ class Directory:
         self._resolver = lsl.library().ContinuousResolver(forget_after=FORGET_AFTER_S)
         self.started_at = lsl.now()
 
+    def close(self) -> None:
+        """Stop looking, and free liblsl's thread and port."""
+        self._resolver = None
+
     def streams(self) -> list[LslStream]:
-        """Newest first."""
-        found = (LslStream.of(info) for info in self._resolver.results())
+        """Return the visible streams, newest first."""
+        found = (LslStream.of(info) for info in (self._resolver.results() if self._resolver else ()))
         return sorted(found, key=lambda stream: -stream.created_at)
 
 

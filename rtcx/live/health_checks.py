@@ -1,5 +1,6 @@
 """Health checks of a live run. Each warns the operator once."""
 
+import logging
 from collections.abc import Callable
 
 import numpy as np
@@ -16,7 +17,9 @@ LONG_CHUNK_S = 1.5
 
 
 class HealthChecks:
-    def __init__(self, reading: StreamChannels, notice: Callable[[str], None]) -> None:
+    """Watch the amplitude, the pace and the cue stream. `notice` takes a message and its logging level."""
+
+    def __init__(self, reading: StreamChannels, notice: Callable[[str, int], None]) -> None:
         self._reading = reading
         self._notice = notice
         self._opened_at = lsl.now()
@@ -32,7 +35,7 @@ class HealthChecks:
                 sd_uv = float(np.median(np.nan_to_num(np.hstack(self._first_second).std(axis=1))))
             self._first_second = None
             if warning := amplitude_warning(sd_uv, stated=self._reading.unit_is_stated):
-                self._notice(warning)
+                self._notice(warning, logging.WARNING)
 
     def check_pace(self, feed: EegFeed) -> None:
         behind_s = feed.backlog.ready / self._reading.sfreq / feed.speed
@@ -58,9 +61,9 @@ class HealthChecks:
     def _raise(self, topic: str, words: str) -> None:
         if topic not in self._raised:
             self._raised.add(topic)
-            self._notice(words)
+            self._notice(words, logging.WARNING)
 
     def _drop(self, topic: str, words: str) -> None:
         if topic in self._raised:
             self._raised.remove(topic)
-            self._notice(words)
+            self._notice(words, logging.INFO)

@@ -1,6 +1,7 @@
 """The run loop: an LSL stream through the engine to the outlets."""
 
 import contextlib
+import logging
 import math
 import time
 from collections.abc import Callable
@@ -10,8 +11,9 @@ import numpy as np
 from rtcx import markers
 from rtcx._utils.arrays import Floats
 from rtcx.channels.montage import MOTOR22, match_montage, montage_names
+from rtcx.engine.controls import Controls
 from rtcx.engine.engine import ControlledEngine, check_config
-from rtcx.engine.hop import Detection, Step
+from rtcx.engine.hop import Hop, Step
 from rtcx.engine.measuring import measure_names
 from rtcx.errors import InputError
 from rtcx.kernels.compiling import (
@@ -32,7 +34,7 @@ from rtcx.live.inputs.inlet import Inlet
 from rtcx.live.inputs.marker_inlet import MarkerInlet
 from rtcx.live.inputs.sample_queue import Chunk
 from rtcx.live.inputs.stream_choice import SourceSearch, StreamChannels
-from rtcx.live.outputs.publisher import Listener, Publisher
+from rtcx.live.outputs.publisher import Publisher, View
 from rtcx.live.recording.recorder import Recorder
 from rtcx.live.run_plan import RunPlan
 from rtcx.live.status import Status
@@ -44,24 +46,36 @@ LAST_HOPS_S = 2.0
 BUSY_SHARE = 0.8
 
 
-class Run:
-    """Open it, `connect`, then `step` for as long as it should last, then `finish` and `close` it."""
+log = logging.getLogger(__name__)
 
-    def __init__(self, plan: RunPlan, directory: Directory, listener: Listener) -> None:
+
+class Run:
+    """Pass one LSL stream through the engine to the outputs.
+
+    One thread calls `prepare`, `connect`, `step` for as long as the run should last, `finish` and `close`.
+    Any thread may call `set_controls`.
+    """
+
+    engine: ControlledEngine
+    reading: StreamChannels
+    electrodes: ElectrodeWatch
+    """These three exist once `connect` has returned True."""
+
+    def __init__(self, plan: RunPlan, directory: Directory, view: View | None = None) -> None:
         check_config(plan.config, plan.model, plan.projection)
-        plan.outputs.check_tasks(plan.model.tasks if plan.model else ())
-        self._plan = plan
+        plan.outputs.check_tasks(plan.tasks)
+        self.plan, self.controls = plan, plan.controls
         self._directory = directory
         self._recorder = Recorder(plan.record) if plan.record else None
-        first = Status(simulated=plan.simulated, **plan.status_fields())
+        first = Status(simulated=plan.simulated, armed=plan.controls.armed, **plan.status_fields())
         try:
-            self.publisher = Publisher(plan.config.lsl.prefix, self._recorder, listener, first, plan.outputs)
+            self.publisher = Publisher(plan.config, plan.outputs, view, first)
         except BaseException:
             # An empty file left behind would block its name.
             if self._recorder:
                 self._recorder.close()
             raise
-        self.on_cue: Callable[[str], None] | None = None
+        self.publisher.record_with(self._recorder)
         self.feed: EegFeed | None = None
         self._marker_inlets: list[MarkerInlet | CueInlet] = []
         self._signal: list[Floats] = []
@@ -69,31 +83,33 @@ class Run:
         self._signal_check_until = -math.inf
         self._compiler: Compiler | None = None
 
-    @property
-    def plan(self) -> RunPlan:
-        return self._plan
-
     def prepare(self) -> None:
         """Load the kernels or have them compiled, and refuse a config that cannot run, before any wait."""
         self.publisher.heartbeat(status.WAITING)
-        names = montage_names(self._plan.config.montage)
-        config = self._plan.config
+        names = montage_names(self.plan.config.montage)
+        config = self.plan.config
         try:
             # Where the montage is whatever the source has, only the source can show a fault.
             with (
                 contextlib.nullcontext() if names else contextlib.suppress(InputError),
-                refusing_compilation() if cache_folder() else announcing_compilation(self._notice),
+                refusing_compilation() if cache_folder() else announcing_compilation(log.info),
             ):
-                warm_up(config, names or MOTOR22, self._plan.model)
+                warm_up(config, names or MOTOR22, self.plan.model)
         except NotCompiledError:
-            self._notice(NOTICE)
+            log.info(NOTICE)
             self._compiler = Compiler(config, measure_names(config), names or MOTOR22)
+
+    def await_kernels(self, stopped: Callable[[], bool]) -> None:
+        """Wait until the kernels are compiled, for a source that does not start until it is asked to."""
+        while self._is_compiling and not stopped():
+            self.publisher.heartbeat(status.COMPILING)
+            time.sleep(WAKE_S)
 
     def connect(self, stopped: Callable[[], bool]) -> bool:
         """Wait for the source and open it. False if `stopped` came first."""
-        search = SourceSearch(self._directory, self._plan.source.stream)
-        deadline = lsl.now() + (self._plan.timeout_s or math.inf)
-        if cues := self._plan.cues and CueInlet(self._directory, self._plan.cues, self._notice):
+        search = SourceSearch(self._directory, self.plan.source.stream)
+        deadline = lsl.now() + (self.plan.timeout_s or math.inf)
+        if cues := self.plan.cues and CueInlet(self._directory, self.plan.cues, self._notice):
             self._marker_inlets.append(cues)
         while not stopped():
             if stream := search.look():
@@ -105,7 +121,7 @@ class Run:
                 except connection_errors():
                     search.note_unreachable(stream)
             if lsl.now() > deadline:
-                raise search.failure(self._plan.timeout_s)
+                raise search.failure(self.plan.timeout_s)
             self.publisher.heartbeat(status.WAITING)
             time.sleep(WAKE_S / 2)
         return False
@@ -130,10 +146,15 @@ class Run:
         while (self._compiler or n_samples) and not stopped() and (item := queue.take()):
             self._process(item)
 
-    def follow_cues(self, accept: Callable[[LslStream], bool], *, last: str | None = None) -> MarkerInlet:
-        """Forward and record the markers of the stream that `accept`s."""
-        self._marker_inlets.append(marker_inlet := MarkerInlet(self._directory, accept, last=last))
-        return marker_inlet
+    def set_controls(self, controls: Controls) -> None:
+        """Apply the operator's controls from the next sample on, and record them with that sample."""
+        with self.publisher.lock:
+            before, self.controls = self.controls, controls
+            self.publisher.update(armed=controls.armed)
+            if self.feed:
+                self._apply_controls()
+            for label in _changes(before, controls):
+                self.publisher.marker(label, lsl.now())
 
     def step(self) -> None:
         """Process the samples that have arrived. Blocks only briefly."""
@@ -144,8 +165,8 @@ class Run:
         self.feed.measure_link()
         self._check_electrodes()
         self._health_checks.check_pace(self.feed)
-        if self._plan.cues:
-            self._health_checks.check_cues(self._plan.cues, self._marker_inlets[0].connected.is_set())
+        if self.plan.cues:
+            self._health_checks.check_cues(self.plan.cues, self._marker_inlets[0].connected.is_set())
         self.publisher.heartbeat(self.feed.fault or self._state, self.feed.link)
 
     def restart(self, plan: RunPlan) -> None:
@@ -154,18 +175,19 @@ class Run:
         The engine starts afresh, so that each recording analyses to the hops that it had live.
         """
         assert self.feed
-        feed, inlet = self.feed, self.feed.inlet
-        self._end_recording()
-        ended, self._recorder = self._recorder, None
-        self.publisher.record_with(None)
-        if ended and ended.problem:
-            raise InputError(ended.problem)
-        self._plan, self._recorder = plan, Recorder(plan.record) if plan.record else None
-        self.publisher.record_with(self._recorder)
-        self.publisher.update(**plan.status_fields())
-        self._make_engine()
-        self._start_feed(inlet)
-        self.feed.follow_on(feed)
+        with self.publisher.lock:
+            feed, inlet = self.feed, self.feed.inlet
+            self._end_recording()
+            ended, self._recorder = self._recorder, None
+            self.publisher.record_with(None)
+            if ended and ended.problem:
+                raise OSError(ended.problem)
+            self.plan, self._recorder = plan, Recorder(plan.record) if plan.record else None
+            self.publisher.record_with(self._recorder)
+            self.publisher.update(**plan.status_fields())
+            self._make_engine()
+            self._start_feed(inlet)
+            self.feed.follow_on(feed)
 
     def show_signal_check(self, words: str, for_s: float = math.inf) -> None:
         """Have the views show these words, and every electrode with its raw trace."""
@@ -206,13 +228,14 @@ class Run:
                     self._process(item)
         finally:
             if self._recorder:
-                self._recorder.close()
+                with self.publisher.lock:
+                    self._recorder.close()
 
     def _time_a_hop(self) -> None:
-        config = self._plan.config
+        config = self.plan.config
         # One notice of compiling is enough.
-        with announcing_compilation((lambda _: None) if self._compiler else self._notice):
-            hop_cost_s = warm_up(config, self.engine.channels, self._plan.model)
+        with announcing_compilation((lambda _: None) if self._compiler else log.info):
+            hop_cost_s = warm_up(config, self.engine.channels, self.plan.model)
         if hop_cost_s > BUSY_SHARE * config.window.hop_s:
             self._notice(
                 f"This config cannot keep up here: a hop of {config.window.hop_s:g} s takes "
@@ -230,52 +253,68 @@ class Run:
             self.publisher.update(electrodes=self.electrodes.with_traces() if is_shown else bad)
 
     def _notice(self, words: str) -> None:
-        self.publisher.announce(None, words)
+        self.publisher.tell(words)
 
     def _open(self, stream: LslStream) -> None:
-        plan = self._plan
+        plan = self.plan
         inlet = Inlet(stream, self._notice)
         self.reading = reading = StreamChannels.of(stream, inlet.header, plan.source.with_config(plan.config))
         self._make_engine()
+        if self.controls.false_alarms is not None:
+            self.engine.check_false_alarms(self.controls.false_alarms)
         rows = match_montage(plan.config.montage, reading.channels)
         self.electrodes = ElectrodeWatch({name: rows[name] for name in self.engine.channels}, reading.sfreq)
         if events := inlet.header.notes.get("events"):
-            self.follow_cues(lambda other: other.source_id == events).connected.wait(EVENTS_ANSWER_S)
+            self._marker_inlets.append(MarkerInlet(self._directory, lambda other: other.source_id == events))
+            self._marker_inlets[-1].connected.wait(EVENTS_ANSWER_S)
         self.publisher.update(
             source=stream.name,
             nominal_hz=reading.sfreq,
             simulated=plan.simulated or "simulated" in inlet.header.notes,
         )
         inlet.open()
-        self._health_checks = HealthChecks(reading, self._notice)
-        self._start_feed(inlet)
+        self._health_checks = HealthChecks(reading, self.publisher.tell)
+        with self.publisher.lock:
+            self.controls = self.controls.replace(excluded=self.engine.channels_named(self.controls.excluded))
+            self._start_feed(inlet)
         self._announce_source(stream)
-        self.publisher.outputs.introduce(self._plan.model.tasks if self._plan.model else ())
+        self.publisher.outputs.introduce(plan.tasks)
 
     def _make_engine(self) -> None:
-        plan, reading = self._plan, self.reading
+        plan, reading = self.plan, self.reading
         self.engine = ControlledEngine(
             plan.config, reading.sfreq, reading.channels, model=plan.model, projection=plan.projection
         )
         self.engine.windower.on_signal = self._signal.append
         self._state = status.WARMING_UP
-        self.publisher.update(alpha=self.engine.detector.alpha)
         if not self._is_compiling:
             self._time_a_hop()
 
     def _start_feed(self, inlet: Inlet) -> None:
         self.publisher.open_data(self.engine)
         if self._recorder:
-            self._recorder.start(**self._plan.stored_settings(), simulated=self.publisher.status.simulated)
+            self._recorder.start(**self.plan.stored_settings(), simulated=self.publisher.status.simulated)
+        self._apply_controls()
         self.feed = EegFeed(
-            inlet, self.reading, self._plan.config, self._directory, self._recorder, self.publisher.announce
+            inlet, self.reading, self.plan.config, self._directory, self._recorder, self.publisher.announce
+        )
+
+    def _apply_controls(self) -> None:
+        controls, detector = self.controls, self.engine.detector
+        self.engine.set_controls(controls)
+        if self._recorder:
+            sample = self.engine.windower.n_pushed
+            self._recorder.log("controls", sample=sample, controls=controls.model_dump(mode="json"))
+        self.publisher.update(
+            excluded=list(controls.excluded),
+            false_alarms=detector.false_alarms,
+            alpha=detector.alpha,
+            threshold=detector.threshold,
         )
 
     def _announce_source(self, stream: LslStream) -> None:
-        plan = self._plan
-        self._notice(
-            f"Reading {stream}. The filters delay the signal by {self.engine.windower.delay_s:.2f} s."
-        )
+        plan = self.plan
+        log.info("Reading %s. The filters delay the signal by %.2f s.", stream, self.engine.windower.delay_s)
         for notice in plan.notices(self.engine.channels):
             self._notice(notice)
         status_name = f"{plan.config.lsl.prefix}-status"
@@ -283,36 +322,47 @@ class Run:
             self._notice("Another engine has outlets of the same names. Tell them apart with --prefix.")
 
     def _process(self, item: Chunk | Loss | None) -> None:
-        assert self.feed
         if isinstance(item, Loss):
             if not self.engine.bridge(item.duration_s):
                 self._state = status.WARMING_UP
         elif item:
-            first = self.feed.backlog.taken - len(item.stamps)
-            for each in self.engine.run(item.data):
-                stamp = float(item.stamps[each.sample - first])
-                if isinstance(each, Detection):
-                    self.publisher.detection(each, stamp)
-                    continue
-                if isinstance(each, Step):
-                    self.publisher.step(each, stamp)
-                    continue
-                self.publisher.hop(self.engine, each, stamp)
-                is_warm = math.isfinite(each.p) or not self.engine.detector.alpha
-                self._state = (
-                    status.BAD_SIGNAL if not each.valid else status.RUNNING if is_warm else status.WARMING_UP
-                )
+            with self.publisher.lock:
+                self._decide(item)
             self.publisher.outlets.send_signal(np.hstack(self._signal), item.stamps)
             self._signal.clear()
             self._health_checks.check_amplitude(item.data)
             self.electrodes.add(item.data)
 
+    def _decide(self, chunk: Chunk) -> None:
+        assert self.feed
+        first = self.engine.windower.n_pushed
+        for each in self.engine.run(chunk.data):
+            stamp = float(chunk.stamps[each.sample - first])
+            if isinstance(each, Hop):
+                self.publisher.hop(self.engine, each, stamp)
+                is_warm = math.isfinite(each.p) or not self.engine.detector.alpha
+                self._state = (
+                    status.BAD_SIGNAL if not each.valid else status.RUNNING if is_warm else status.WARMING_UP
+                )
+                continue
+            age_s = max(lsl.now() - stamp, 0) + self.feed.backlog.delay_s(each.sample, stamp, self.feed.speed)
+            if isinstance(each, Step):
+                self.publisher.step(each, stamp, age_s)
+            else:
+                self.publisher.detection(each, stamp, age_s)
+
     def _forward_cues(self) -> None:
         for marker_inlet in self._marker_inlets:
             for label, stamp in marker_inlet.take(self.feed.clock if self.feed else None):
-                # A replayed session brings its old detections, which must not pass for this run's.
-                self.publisher.marker(
-                    f"external/{label}" if markers.is_engine_marker(label) else label, stamp
-                )
-                if self.on_cue:
-                    self.on_cue(label)
+                self.publisher.external_marker(label, stamp)
+
+
+def _changes(before: Controls, after: Controls) -> list[str]:
+    """Return a marker for each control that the operator changed."""
+    labels = [f"operator/exclude/{name}" for name in after.excluded if name not in before.excluded]
+    labels += [f"operator/include/{name}" for name in before.excluded if name not in after.excluded]
+    if after.false_alarms != before.false_alarms:
+        labels.append(f"operator/false-alarms/{after.false_alarms or 'default'}")
+    if after.armed != before.armed:
+        labels.append(markers.ARMED if after.armed else markers.DISARMED)
+    return labels

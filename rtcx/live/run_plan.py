@@ -1,6 +1,6 @@
 """What a live run is asked to do, and what it tells and records of that."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,17 +8,19 @@ from typing import Any
 from rtcx.channels.montage import poor_montage_warning
 from rtcx.config import Config
 from rtcx.detect.model import Model
+from rtcx.engine.controls import Controls
 from rtcx.engine.detector_choice import detector_caution
 from rtcx.engine.engine import describe_detector
 from rtcx.engine.projection import Projection
 from rtcx.engine.windows import missing_from_montage
 from rtcx.files.source_options import SourceOptions
 from rtcx.live.outputs.plan import OutputPlan
-from rtcx.live.sources.boards import Board
 
 
 @dataclass(frozen=True)
 class RunPlan:
+    """The settings of a run, checked and loaded."""
+
     config: Config
     model: Model | None = None
     projection: Projection | None = None
@@ -27,19 +29,26 @@ class RunPlan:
     """The name of another program's marker stream."""
     record: Path | None = None
     timeout_s: float = 20.0
-    protocol: str | None = None
     simulated: bool = False
     outputs: OutputPlan = field(default_factory=OutputPlan)
-    board: Board | None = None
-    """To be started and read in place of `source`."""
+    controls: Controls = field(default_factory=Controls)
+    """The state of the operator's controls at the start."""
+    session: Mapping[str, Any] = field(default_factory=dict)
+    """What a session wants stored in the recording, beside the settings."""
+    no_model_caution: str = ""
+    """While there is no model, it replaces the caution about the untrained detector."""
+
+    @property
+    def tasks(self) -> tuple[str, ...]:
+        """The tasks that the detector can name."""
+        return self.model.tasks if self.model else ()
 
     def status_fields(self) -> dict[str, Any]:
         return {
             "detector": describe_detector(self.config, self.model),
-            "caution": detector_caution(self.config, self.model),
+            "caution": (not self.model and self.no_model_caution)
+            or detector_caution(self.config, self.model),
             "measure": self.config.detector.measure,
-            "alpha": self.config.detector.alpha,
-            "threshold": self.model.threshold if self.model else None,
             "recording": str(self.record or ""),
         }
 
@@ -48,14 +57,15 @@ class RunPlan:
             "config": self.config.model_dump(mode="json"),
             "model": self.model.to_dict() if self.model else None,
             "projection": self.projection.to_dict() if self.projection else None,
-            "protocol": self.protocol,
+            "protocol": None,
+            **self.session,
         }
 
     def notices(self, channels: Sequence[str]) -> Iterator[str]:
-        """What the operator should know of this plan on those channels."""
+        """Yield what the operator should know about running this plan on those channels."""
         if notice := missing_from_montage(self.config.montage, channels):
             yield notice
-        detects_movement = self.model or self.config.detector.test in ("step", "sections")
+        detects_movement = self.model or self.config.detector.test not in ("sustained", "none")
         if detects_movement and (notice := poor_montage_warning(channels)):
             yield notice
         if self.config.detector.test == "sections" and not self.model:

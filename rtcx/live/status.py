@@ -32,8 +32,16 @@ class Electrode(TypedDict):
     """The last second, about its median."""
 
 
+def amplitudes(electrode: Electrode) -> str:
+    """Describe the size of an electrode's signal and of its hum."""
+    rms_uv, hum_uv = electrode["rms_uv"], electrode["hum_uv"]
+    return "no values" if rms_uv is None else f"{rms_uv:.0f} µV, hum {hum_uv:.0f} µV"
+
+
 @dataclass(frozen=True)
 class Status:
+    """The state of a run, as its views and its status outlet get it."""
+
     state: str = WAITING
     source: str = ""
     simulated: bool = False
@@ -51,19 +59,27 @@ class Status:
     alpha: float = 0.05
     threshold: float | None = None
     """With a model, the evidence at which it detects."""
+    armed: bool = True
+    """While False, no detection leaves the run."""
+    false_alarms: float | None = None
+    """The sensitivity, in expected false alarms per minute. None if this detector's cannot be set."""
+    excluded: list[str] = field(default_factory=list)
+    """The channels that the operator has left out."""
     value: float | None = None
     """The detector's measure at the last hop."""
     p: float | None = None
     hops: int = 0
     detections: int = 0
     quality: dict[str, str] = field(default_factory=dict)
-    """By channel: `good`, `flat`, `railed`, `nan`, `spike` or `dropout`."""
+    """By channel: `good`, `flat`, `railed`, `nan`, `spike`, `dropout` or `excluded`."""
     electrodes: dict[str, Electrode] = field(default_factory=dict)
     """Those that fail the check of their raw signal; during a signal check all, with traces."""
     signal_check: str = ""
     """During a session's signal check, why the session waits or how the check ended."""
     stage: str = ""
     """In a session, the block or break, in words."""
+    held: bool = False
+    """Whether the session waits for the operator to continue it."""
     trial: int = 0
     n_trials: int = 0
     """Of this block; 0 if it has none."""
@@ -78,6 +94,8 @@ class Status:
     """The file being written, if any."""
     problem: str = ""
     """Something that needs the operator now, such as a failed recording."""
+    reply: str = ""
+    """What became of the operator's latest command, if that needs words."""
     version: int = STATUS_VERSION
 
     @property

@@ -40,6 +40,7 @@ class LossTracker:
         # Blocks end between the hops of a usual run, so that no decision waits for them.
         self._block_end = self._second // 2
         self._promptest: deque[tuple[float, float, float]] = deque(maxlen=round(2 * LONGEST_BACKLOG_S))
+        self._floor_s = math.inf
         self.released = 0
         self.late_s = 0.0
         """How far above the floor the latest whole second of signal was."""
@@ -87,6 +88,10 @@ class LossTracker:
         self._first += dropped
         return sorted(losses)
 
+    def delay_s(self, sample: int, stamp: float) -> float:
+        """Return by how much a sample's stamp is later than the time at which it must have been taken."""
+        return max(stamp - sample / self._sfreq - self._paused_s - self._floor_s, 0.0)
+
     def _judge(self, pause: int, last: bool) -> float | None:
         """The seconds lost at a pause, or None if it is too soon to tell."""
         before = self._lateness[max(pause - round(RECENT_S * self._second), 0) : pause]
@@ -131,5 +136,6 @@ class LossTracker:
                 self._promptest.popleft()
             # Where the sender was last seen to have caught up, since drift moves the floor.
             lateness = lateness[max(floor.n_certain - 3, 0) :]
-        self.late_s = float(block.mean() - lateness.min())
+        self._floor_s = float(lateness.min())
+        self.late_s = float(block.mean()) - self._floor_s
         return lost_s

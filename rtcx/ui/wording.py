@@ -7,7 +7,7 @@ from rtcx._utils.text import printable
 from rtcx.errors import listed
 from rtcx.live import status as states
 from rtcx.live.outputs.engine_client import BUSY, CONNECTING, NO_ENGINE
-from rtcx.live.status import Electrode, Status
+from rtcx.live.status import Status
 
 NO_VALUE = "–"
 GOOD, PENDING, FAULT = "good", "pending", "fault"
@@ -105,11 +105,6 @@ def current_quality(status: Status) -> dict[str, str]:
     if status.signal_check and raw:
         return raw
     return status.quality | {n: word for n, word in raw.items() if status.quality.get(n, GOOD) == GOOD}
-
-
-def amplitudes(electrode: Electrode) -> str:
-    rms_uv, hum_uv = electrode["rms_uv"], electrode["hum_uv"]
-    return "no values" if rms_uv is None else f"{rms_uv:.0f} µV, hum {hum_uv:.0f} µV"
 
 
 def progress(status: Status) -> list[str]:

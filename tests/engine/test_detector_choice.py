@@ -2,8 +2,7 @@ import json
 
 import pytest
 
-from rtcx import Config, Engine, Model, study
-from rtcx.cli.live_run import make_plan
+from rtcx import Config, Engine, Live, Model, study
 from rtcx.engine.detector_choice import default_config, detector_caution
 from tests.release.interface import FILES, RECORDING
 
@@ -14,10 +13,11 @@ def model_with(calibration=None, **changes):
 
 
 @pytest.mark.filterwarnings("ignore:.*Running on 4 of")
+@pytest.mark.lsl
 def test_a_model_brings_its_settings_to_a_run_and_to_an_analysis(tmp_path):
     model = model_with(window={"length_s": 3, "hop_s": 0.5})
     model.save(tmp_path / "model.json")
-    plan = make_plan(None, "omega", "lab", tmp_path / "model.json", None)
+    plan = Live(measures="omega", prefix="lab", model=tmp_path / "model.json")._plan
     assert (plan.config.window, plan.config.measures, plan.config.lsl.prefix) == (
         model.window,
         ("omega",),

@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 
 from rtcx import Config, Recording, markers
-from rtcx.live.sessions.cue_schedule import schedule
 from rtcx.simulation.subject import CHANNELS, SFREQ, Subject
+from tests.sessions.rehearsal import resolved, steps_by_block
 
 QUICK = Config(measures=("omega",))
 
@@ -14,17 +14,14 @@ QUICK = Config(measures=("omega",))
 def simulated_session(seed, kind="cued", n_cues=18):
     """One block of our own protocol, with a cue every 15 s."""
     subject, pieces = Subject(seed), []
-    steps = schedule(
-        kind,
-        QUICK.replace(session={"blocks": 1, "cues_per_block": n_cues, "jitter_s": 0}).session,
-        seed,
-    )
-    for step in steps:
-        if n_samples := round((step.time_s - subject.time_s) * SFREQ):
+    (steps,) = steps_by_block(resolved(kind, blocks=1, cues_per_block=n_cues, jitter_s=0), seed)
+    for time_s, label in steps:
+        if n_samples := round((time_s - subject.time_s) * SFREQ):
             pieces.append(subject.read(n_samples))
-        if kind == "cued" and (side := markers.cue_side(step.marker)):
+        if kind == "cued" and (side := markers.cue_side(label)):
             subject.imagine(side)
-    events = [(step.time_s, 0.0, step.marker) for step in steps]
+    steps = [(0.0, f"session/{kind}"), *steps, (time_s, "session/end")]
+    events = [(time_s, 0.0, label) for time_s, label in steps]
     recording = Recording.from_array(
         np.hstack(pieces), SFREQ, CHANNELS, events=events, path=f"{kind}{seed}.xdf"
     )

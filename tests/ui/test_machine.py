@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from rtcx._utils.display import qt_problem
 
-from rtcx.ui.launch import qt_problem
 from rtcx.ui.participant.sound import Beeper, sound_problem
 from tests.commands import wait_until
 
@@ -64,7 +64,7 @@ def test_no_player_or_no_device_is_a_message_and_a_beep_does_not_fail(install_pl
     assert "apt-get install alsa-utils" in sound_problem()
     install_player("aplay", "echo 'aplay: audio open error' >&2; exit 1")
     assert "No sound device answers (aplay: audio open error)" in sound_problem()
-    Beeper().beep()
+    Beeper(print).beep()
 
 
 def test_the_beep_is_a_1_khz_tone_sent_to_the_first_player_that_works(install_player, tmp_path):
@@ -72,7 +72,7 @@ def test_the_beep_is_a_1_khz_tone_sent_to_the_first_player_that_works(install_pl
     install_player("paplay", "exit 1")
     install_player("aplay", f'cp "$1" "{played}.part" && mv "{played}.part" "{played}"')
     assert sound_problem() is None
-    beeper = Beeper()
+    beeper = Beeper(print)
     played.unlink()
     beeper.beep()
     wait_until(played.exists)

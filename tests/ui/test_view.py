@@ -8,12 +8,12 @@ import numpy as np
 import psutil
 import pytest
 
+from rtcx._utils.children import Child
 from rtcx.live import lsl
 from rtcx.live.outputs import engine_client
 from rtcx.live.outputs.engine_client import EngineClient
 from rtcx.live.outputs.outlets import Outlets, open_marker_outlet
 from rtcx.live.status import Status
-from rtcx.ui.launch import open_dashboard
 from tests.commands import RTCX, wait_until
 
 
@@ -107,7 +107,7 @@ def test_view_opens_a_window_for_its_duration(prefix, monkeypatch):
 def test_the_dashboard_opens_in_its_own_process_at_a_lower_priority(prefix, x_display):
     outlets = engine_outlets(prefix, ["C3"])
     search = ["xdotool", "search", "--onlyvisible", "--sync", "--name", prefix]
-    with open_dashboard(prefix, local=True) as child:
+    with Child("rtcx.ui.dashboard.process", {"prefix": prefix, "local": True}) as child:
         subprocess.run(search, check=True, capture_output=True, timeout=100)
         wait_until(outlets.features.have_consumers)
         assert psutil.Process(child.pid).nice() == min(psutil.Process().nice() + 10, 19)

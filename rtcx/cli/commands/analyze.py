@@ -73,9 +73,9 @@ def command(
             jobs=jobs,
             scheduler=scheduler,
             progress=advance,
-            on_result=_announce,
+            on_result=announce,
         )
-    _show_each(results)
+    show_each(results)
     _show_pooled(results, out)
     if failures := [result for result in results if result.error]:
         if len(results) > 1:
@@ -84,14 +84,14 @@ def command(
         raise Exit(2 if all(result.input_at_fault for result in failures) else 1)
 
 
-def _announce(result: "FileResult", n_done: int, n_files: int) -> None:
+def announce(result: "FileResult", n_done: int, n_files: int) -> None:
     if result.error:
         say(f"Error: {result.error}")
     elif n_files > 1 and not result.skipped:
         say(f"[{n_done}/{n_files}] {printable(str(result.path))}")
 
 
-def _show_each(results: list["FileResult"]) -> None:
+def show_each(results: list["FileResult"]) -> None:
     from rtcx.study.analysis.summary import describe
 
     for result in results:

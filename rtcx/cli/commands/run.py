@@ -1,15 +1,14 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from rtcx.cli import options
-from rtcx.cli.live_run import Operator, make_plan
-from rtcx.errors import InputError
-from rtcx.live.outputs.plan import OutputPlan
+from rtcx.cli.live_run import print_tally, run_in_terminal
 
 
 def command(
+    context: Context,
     stream: options.StreamName = None,
     board: options.BoardName = None,
     port: options.Port = None,
@@ -24,6 +23,8 @@ def command(
     channels: options.Channels = None,
     sfreq: options.Sfreq = None,
     unit: options.Unit = None,
+    false_alarms: options.FalseAlarms = None,
+    bad: options.Bad = None,
     send: options.Send = None,
     key: options.Key = None,
     game: options.Game = False,
@@ -37,42 +38,7 @@ def command(
     ] = False,
 ) -> None:
     """Run the engine on a live LSL stream, or on a board."""
-    if (speed != 1 or raw_timing) and file is None:
-        option = "--raw-timing" if raw_timing else "--speed"
-        raise InputError(f"{option} is for a replay. Add --file FILE, or leave it out.")
-    if board and file:
-        raise InputError("--board and --file each name the source. Leave one out.")
-    with Operator(headless=headless, local=local) as operator:
-        from rtcx.files.source_options import SourceOptions
+    from rtcx.live.live import Live
 
-        source = SourceOptions(channels or (), sfreq, unit, stream)
-        plan = make_plan(
-            config,
-            measures,
-            prefix,
-            model,
-            projection,
-            board=board,
-            port=port,
-            source=source,
-            cues=cues,
-            record=record,
-            timeout_s=timeout,
-            outputs=OutputPlan.parse(send, key, game),
-        )
-        if file is None:
-            if operator.start(plan):
-                operator.go_on(duration)
-        else:
-            from rtcx.files.read import open_recording
-            from rtcx.live.sources.playback import recording_player, replayed, replayed_raw
-
-            recording = open_recording(file, source.with_config(plan.config))
-            notice = operator.view.notice
-            segments = replayed_raw(recording, stream, notice) if raw_timing else replayed(recording, notice)
-            player = recording_player(recording, file.stem, speed=speed)
-            if operator.start_playing(plan, player, segments):
-                operator.go_on(
-                    duration, until=lambda: operator.play.finished and operator.run.has_processed(player.sent)
-                )
-    operator.print_tally()
+    live = run_in_terminal(lambda view: Live(view=view, **options.live_arguments(context.params)))
+    print_tally(live.status)

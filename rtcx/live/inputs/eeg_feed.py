@@ -1,18 +1,18 @@
 """Read the EEG stream, record it as received, and reconnect when it is lost."""
 
-import contextlib
 import math
 import time
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
 from rtcx import markers
 from rtcx._utils.arrays import Floats
 from rtcx.config import Config
-from rtcx.errors import InputError
+from rtcx.errors import InputError, listed
 from rtcx.live import lsl, status
-from rtcx.live.discovery import FORGET_AFTER_S, Directory, LslStream, connection_errors
+from rtcx.live.discovery import FORGET_AFTER_S, Directory, LslChannel, LslStream, connection_errors
 from rtcx.live.inputs.inlet import Inlet, Received
 from rtcx.live.inputs.link import LinkMeter
 from rtcx.live.inputs.sample_queue import Chunk, SampleQueue
@@ -29,6 +29,8 @@ RENEW_AFTER_S = 4.0
 RETRY_S = 0.25
 MOST_HELD_VALUES = 2**26
 LONGEST_CHUNK_S = 30.0
+
+_Layout = tuple[float, str, tuple[LslChannel, ...]]
 
 
 class EegFeed:
@@ -67,6 +69,9 @@ class EegFeed:
         self._read_uid = inlet.stream.uid
         self._restarted_at = -math.inf
         self._failed_at: dict[str, float] = {}
+        # Opening an inlet can take seconds, during which the status must still be sent.
+        self._opener = ThreadPoolExecutor(1, thread_name_prefix="reconnect")
+        self._opening: tuple[str, Future[Inlet]] | None = None
         self._unmeasured: list[tuple[Floats, float]] = []
         self._tracks: dict[object, int] = {}
         self._track = self._track_for(inlet)
@@ -80,7 +85,7 @@ class EegFeed:
 
     @property
     def inlet(self) -> Inlet:
-        """While there is no `fault`."""
+        """The open inlet. Valid only while `fault` is None."""
         assert self._inlet
         return self._inlet
 
@@ -103,9 +108,12 @@ class EegFeed:
                 self._drop_inlet()
         if self.fault in (status.SIGNAL_LOST, status.NO_DATA):
             self._look_again()
+        else:
+            self._opening = None
 
     def close(self) -> None:
-        self._inlet = None
+        self._inlet = self._opening = None
+        self._opener.shutdown()
         self._record_losses(self.backlog.settle())
 
     def _drain(self, inlet: Inlet, wanted: int) -> None:
@@ -196,7 +204,14 @@ class EegFeed:
             self._announce(markers.SIGNAL_LOST, f"{cause}: signal lost. Waiting for it to come back.")
 
     def _look_again(self) -> None:
-        if lsl.now() - self._tried_at < RETRY_S:
+        """Open the device's stream again in the background, and adopt it once that has worked."""
+        if self._opening and self._opening[1].done():
+            (uid, opened), self._opening = self._opening, None
+            if isinstance(opened.exception(), (*connection_errors(), InputError)):
+                self._failed_at[uid] = lsl.now()
+            else:
+                self._adopt(opened.result())
+        if self._opening or lsl.now() - self._tried_at < RETRY_S:
             return
         is_fresh = lsl.now() - max(self._heard_at, self._opened_at) < RENEW_AFTER_S + self._patience_s
         held_uid = self._inlet.stream.uid if self._inlet and is_fresh else None
@@ -212,11 +227,14 @@ class EegFeed:
             # A dead stream stays in sight for a while, and liblsl logs an error at each try.
             if lsl.now() - self._failed_at.get(stream.uid, -math.inf) < FORGET_AFTER_S:
                 continue
-            with contextlib.suppress(*connection_errors(), InputError):
-                self._adopt(Inlet(stream, lambda words: self._announce(None, words)))
-                break
-            self._failed_at[stream.uid] = lsl.now()
+            self._opening = stream.uid, self._opener.submit(self._open, stream)
+            break
         self._tried_at = lsl.now()
+
+    def _open(self, stream: LslStream) -> Inlet:
+        inlet = Inlet(stream, lambda words: self._announce(None, words))
+        inlet.open()
+        return inlet
 
     def _is_same_device(self, stream: LslStream) -> bool:
         """Another headset of the same name may be on another person's head."""
@@ -232,7 +250,6 @@ class EegFeed:
         return False
 
     def _adopt(self, inlet: Inlet) -> None:
-        inlet.open()
         was_changed, self._is_changed = self._is_changed, _layout(inlet) != self._layout
         self._inlet, self._track = inlet, self._track_for(inlet)
         self._opened_at = self._probed_at = lsl.now()
@@ -241,8 +258,8 @@ class EegFeed:
         elif not was_changed:
             self._announce(
                 markers.SIGNAL_CHANGED,
-                f"The sender came back with other channels or another rate: {inlet.stream}, where it was "
-                f"{self._stream}. No decisions are made on it. Restore its settings, or restart rtcx.",
+                f"The sender came back with {_difference(self._layout, _layout(inlet))}. "
+                "No decisions are made on it. Restore its settings, or restart rtcx.",
             )
 
     def _track_for(self, inlet: Inlet) -> int:
@@ -252,5 +269,25 @@ class EegFeed:
         return self._tracks.get(layout, 0)
 
 
-def _layout(inlet: Inlet) -> object:
+def _layout(inlet: Inlet) -> _Layout:
     return inlet.stream.sfreq, inlet.stream.format, inlet.header.channels
+
+
+def _difference(before: _Layout, after: _Layout) -> str:
+    """Describe the first way in which a stream has changed."""
+    (old_sfreq, old_format, old), (sfreq, stream_format, new) = before, after
+    if sfreq != old_sfreq:
+        return f"another rate: {sfreq:g} Hz, where it was {old_sfreq:g} Hz"
+    if len(new) != len(old):
+        return f"other channels: {len(new)}, where it had {len(old)}"
+    for field in LslChannel._fields:
+        was, now = ([getattr(channel, field) or "none" for channel in each] for each in (old, new))
+        if was != now:
+            change = (
+                "its channels in another order" if sorted(old) == sorted(new) else f"other channel {field}s"
+            )
+            places = [at for at in range(len(old)) if was[at] != now[at]]
+            return f"{change}: " + listed(
+                (f"channel {at + 1} is {now[at]} (was {was[at]})" for at in places), 4
+            )
+    return f"another sample format: {stream_format}, where it was {old_format}"

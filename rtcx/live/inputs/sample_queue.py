@@ -42,6 +42,12 @@ class SampleQueue:
     def late_s(self) -> float:
         return self._tracker.late_s
 
+    def delay_s(self, sample: int, stamp: float, speed: float) -> float:
+        """Return how long before its stamp a sample was taken. Some senders stamp a backlog as it leaves."""
+        if isinstance(self._tracker, CountedLosses) or sample < self._tracker_start:
+            return 0.0
+        return self._tracker.delay_s(sample - self._tracker_start, stamp * speed) / speed
+
     def add(self, samples: Chunk, speed: float) -> list[Loss]:
         """`speed` is the seconds of signal in a second of the stamps. Gives the losses that they reveal."""
         self._samples.append(samples)

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import os
 import subprocess
 import sys
@@ -21,14 +22,18 @@ if TYPE_CHECKING:
     from rtcx.live.outputs.websocket import WebSocketServer
 
 
+log = logging.getLogger(__name__)
+
+
 class Outputs:
+    """The outputs besides LSL: UDP, OSC, WebSocket, keys and the game. `notice` takes their warnings."""
+
     def __init__(self, plan: OutputPlan, notice: Callable[[str], None]) -> None:
         self._notice = notice
         self._senders: list[DatagramSender] = []
         self._servers: list[WebSocketServer] = []
         self._keys: KeyPresser | None = None
         self._plan = plan
-        self.presses_keys = bool(plan.keys)
         self.game_url = ""
         with contextlib.ExitStack() as stack:
             for address in plan.addresses:
@@ -60,9 +65,9 @@ class Outputs:
                     f"{server.address} is open to the network: anyone there can read the detections."
                 )
         if self._keys:
-            self._notice("Keys go to the window that has the focus: click the one that should get them.")
+            log.info("Keys go to the window that has the focus: click the one that should get them.")
         if self.game_url:
-            self._notice(f"The game is at {self.game_url}")
+            log.info("The game is at %s", self.game_url)
             _open_in_browser(self.game_url)
 
     def send(self, message: Message) -> None:

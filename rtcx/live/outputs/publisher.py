@@ -1,6 +1,8 @@
 """Publish a run's hops, markers and status to its outlets, its recording and the operator's view."""
 
+import logging
 import math
+import threading
 from collections import defaultdict, deque
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,6 +12,7 @@ import numpy as np
 
 from rtcx import markers
 from rtcx._utils.arrays import Floats, defined_mean
+from rtcx.config import Config
 from rtcx.detect.stepping import steps_per_hop
 from rtcx.engine.engine import ControlledEngine
 from rtcx.engine.hop import Detection, Hop, Step
@@ -25,32 +28,40 @@ from rtcx.live.recording.recorder import Recorder
 from rtcx.live.status import Status
 
 STATUS_EVERY_S = 0.25
-# An engine that catches up still publishes every detection, but nobody means the old ones any more.
-STALE_S = 10.0
 # A fault that keeps coming back shows in the state and in the markers, and need not be told each time.
 MOST_REPEATS = 2
 REPEATS_WITHIN_S = 120.0
 
 
-class Listener(Protocol):
-    """The operator's view. No call may block."""
+log = logging.getLogger(__name__)
+
+
+class View(Protocol):
+    """Something that shows a run to its operator. No call may block."""
 
     def show(self, status: Status) -> None: ...
     def marker(self, label: str) -> None: ...
-    def notice(self, text: str) -> None: ...
 
 
 class Publisher:
-    def __init__(
-        self, prefix: str, recorder: Recorder | None, listener: Listener, first: Status, outputs: OutputPlan
-    ) -> None:
-        self.outlets = Outlets(prefix)
-        self.outputs = Outputs(outputs, listener.notice)
+    """Send everything that a run produces to LSL, the other outputs, the recording and the view.
+
+    Any thread may send a marker or update the status. `lock` keeps those from interleaving with the run's.
+    """
+
+    def __init__(self, config: Config, outputs: OutputPlan, view: View | None, first: Status) -> None:
+        self.lock = threading.RLock()
+        self.outputs = Outputs(outputs, log.warning)
+        self.outlets = Outlets(config.lsl.prefix)
         self.status = first
-        self.on_marker: Callable[[str, float], None] | None = None
-        self._listener = listener
-        self.record_with(recorder)
-        self._features_track = 0
+        self.on_message: Callable[[Message], None] = lambda _: None
+        """Given what the outputs besides LSL get, and late levels too."""
+        self.on_marker: Callable[[str, float], None] = lambda label, stamp: None
+        """Given what LSL and the recording get."""
+        self._late_s = config.outputs.late_s
+        self._view = view
+        self._recorder: Recorder | None = None
+        self._markers_track = self._features_track = 0
         self._status_at = -math.inf
         self._was_valid = True
         self._told_at: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=MOST_REPEATS))
@@ -72,34 +83,56 @@ class Publisher:
         self.outputs.close()
         self.outlets.close()
 
-    def detection(self, detection: Detection, stamp: float) -> None:
-        self.marker(label := detection.marker, stamp)
-        if not detection.task:
-            self._describe(detection, stamp)
-        if lsl.now() - stamp < STALE_S:
+    def detection(self, detection: Detection, stamp: float, age_s: float) -> None:
+        """Send a detection by this run's own detector. Nothing else can press a key."""
+        label, is_late = detection.marker, age_s > self._late_s
+        self.marker(label, stamp, markers.LATE * is_late)
+        if is_late:
+            self.tell(f"A detection was {age_s:.1f} s old, so it triggered nothing.", topic=markers.LATE)
+        else:
             self.outputs.press_for(label)
-        elif self.outputs.presses_keys:
-            self.announce(None, f"No key is pressed for a detection that is over {STALE_S:g} s old.")
+        for artefact in detection.artefacts:
+            self.marker(f"artefact/{artefact}", stamp)
+        if not detection.task:
+            self.update(detections=self.status.detections + 1)
 
-    def marker(self, label: str, stamp: float) -> None:
-        self.outlets.send_marker(label, stamp)
-        self.outputs.send(Message("marker", stamp, label))
-        if self._recorder:
-            self._recorder.text(self._markers_track, label, stamp)
-        self._listener.marker(label)
-        if self.on_marker:
+    def external_marker(self, label: str, stamp: float) -> None:
+        """Send a marker from elsewhere. One that would pass for this engine's own is marked as external."""
+        self.marker(f"external/{label}" if markers.is_engine_marker(label) else label, stamp)
+
+    def marker(self, label: str, stamp: float, prefix: str = "") -> None:
+        """Send and record a marker. The outputs besides LSL get it with `prefix`."""
+        with self.lock:
+            self.outlets.send_marker(label, stamp)
+            self.outputs.send(message := Message("marker", stamp, prefix + label))
+            self.on_message(message)
+            if self._recorder:
+                self._recorder.text(self._markers_track, label, stamp)
+            if self._view:
+                self._view.marker(label)
             self.on_marker(label, stamp)
 
     def announce(self, marker: str | None, words: str) -> None:
+        """Tell the operator of a fault or a recovery, and send its marker if it has one."""
         if marker:
             self.marker(marker, lsl.now())
-        self._tell(marker or words, words)
+        self.tell(words, logging.INFO if marker == markers.SIGNAL_BACK else logging.WARNING, marker)
 
-    def step(self, step: Step, stamp: float) -> None:
+    def tell(self, words: str, level: int = logging.WARNING, topic: str | None = None) -> None:
+        """Log a message, unless its topic has come up too often lately."""
+        told_at = self._told_at[topic or words]
+        if len(told_at) < MOST_REPEATS or lsl.now() - told_at[0] > REPEATS_WITHIN_S:
+            told_at.append(lsl.now())
+            log.log(level, words)
+
+    def step(self, step: Step, stamp: float, age_s: float) -> None:
         feet, valid = step.tasks.get(markers.FEET, 0.0), math.isfinite(step.evidence)
         control = Message("control", stamp, "", step.level, step.direction, feet, valid)
-        self.outputs.send(control)
+        # An old level can trigger something just as an old detection can.
+        if age_s <= self._late_s:
+            self.outputs.send(control)
         self.outlets.send_control(control)
+        self.on_message(control)
 
     def hop(self, engine: ControlledEngine, hop: Hop, stamp: float) -> None:
         row = engine.row(hop)
@@ -118,47 +151,41 @@ class Publisher:
         )
 
     def update(self, **changes: Any) -> None:
-        self.status = replace(self.status, **changes)
+        with self.lock:
+            self.status = replace(self.status, **changes)
 
     def heartbeat(self, state: str, link: LinkMeter | None = None) -> None:
-        """Call often: sends the status when the state changes, and a few times a second."""
-        if state == self.status.state and lsl.now() - self._status_at < STATUS_EVERY_S:
-            return
+        """Send the status when the state changes, and otherwise a few times a second. Call it often."""
+        if state != self.status.state or lsl.now() - self._status_at >= STATUS_EVERY_S:
+            with self.lock:
+                self._send_status(state, link)
+
+    def _send_status(self, state: str, link: LinkMeter | None) -> None:
         self._status_at = lsl.now()
         problem = ""
         if self._recorder:
             self._recorder.tick()
             problem = self._recorder.problem
-        if problem != self.status.problem and state != status.STOPPED:
-            marker = markers.RECORDING_FAILED if problem else None
-            self.announce(marker, problem or "The recording has caught up. Nothing was lost.")
+        if problem and problem != self.status.problem and state != status.STOPPED:
+            self.announce(markers.RECORDING_FAILED, problem)
+        elif self.status.problem and not problem:
+            log.info("The recording has caught up. Nothing was lost.")
         self.update(state=state, problem=problem)
         if link:
             self.update(measured_hz=link.measured_hz, lost_share=link.lost_share, behind_s=link.behind_s)
         self.outlets.send_status(self.status)
         self.outputs.send_status(self.status, self._status_at)
-        self._listener.show(self.status)
-
-    def _describe(self, detection: Detection, stamp: float) -> None:
-        """What follows a detection's own marker."""
-        for artefact in detection.artefacts:
-            self.marker(f"artefact/{artefact}", stamp)
-        self.update(detections=self.status.detections + 1)
-
-    def _tell(self, topic: str, words: str) -> None:
-        told_at = self._told_at[topic]
-        if len(told_at) < MOST_REPEATS or lsl.now() - told_at[0] > REPEATS_WITHIN_S:
-            told_at.append(lsl.now())
-            self._listener.notice(words)
+        if self._view:
+            self._view.show(self.status)
 
     def _announce_validity(self, valid: bool, quality: dict[str, str], stamp: float) -> None:
         if valid != self._was_valid:
             self._was_valid = valid
             self.marker(marker := markers.QUALITY_GOOD if valid else markers.QUALITY_BAD, stamp)
-            self._tell(
-                marker,
-                "The signal is good again." if valid else f"Bad signal, so no decisions: {_cause(quality)}.",
-            )
+            if valid:
+                self.tell("The signal is good again.", logging.INFO)
+            else:
+                self.tell(f"Bad signal, so no decisions: {_cause(quality)}.", topic=marker)
 
     def _add_track(self, outlet: Any) -> int:
         return self._recorder.add_stream(Header.of(outlet.get_info()).xml) if self._recorder else 0

@@ -1,82 +1,105 @@
-"""A new file, written from a thread of its own so that a slow or full disk delays no decision."""
+"""Write a new file from a thread of its own, so that a slow or full disk delays no decision."""
 
 import contextlib
-import errno
 import os
 import threading
+import time
 from collections import deque
 from pathlib import Path
 
+from rtcx._utils.storage import sync, write_remedy
 from rtcx.errors import InputError
 
 FLUSH_S = 0.25
-MOST_HELD_BYTES = 512 * 2**20
+MAX_HELD_BYTES = 512 * 2**20
+HANG_S = 5.0
+"""A disk that has not finished one write after this long is reported as hanging."""
 
 
 class BackgroundWriter:
-    """What cannot be written is held in memory and tried again, so freeing the disk in time loses nothing."""
+    """Append bytes to a new file.
+
+    Data stay in memory until the disk has confirmed them, and are written again after a failure. So nothing
+    is lost if the disk recovers before `MAX_HELD_BYTES` have gathered.
+    """
 
     def __init__(self, path: Path, first_bytes: bytes) -> None:
         self.path = path
-        self.problem = ""
-        """Why the file is behind, if it is."""
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("xb", buffering=0)
         except OSError as error:
             if os.path.lexists(path):
                 raise InputError(f"{path} exists, and rtcx never overwrites. Choose another name.") from None
-            raise InputError(f"Cannot record to {path}: {error.strerror}. Choose another folder.") from None
-        self._queue = deque([first_bytes])
-        self._given_up = self._has_dropped = False
+            remedy = write_remedy(error, "Choose another folder.")
+            raise InputError(f"Cannot record to {path}: {error.strerror}. {remedy}") from None
+        self._held = deque([first_bytes])
+        self._n_given, self._n_synced = len(first_bytes), 0
+        self._error = ""
+        self._has_dropped = False
+        self._answered_at: float | None = None
+        """During a flush, when the disk last completed a write."""
         self._closing = threading.Event()
-        self._flush()
         self._thread = threading.Thread(target=self._keep_flushing, name="writer", daemon=True)
         self._thread.start()
 
+    @property
+    def problem(self) -> str:
+        """Why the file lacks data, or an empty string if it does not."""
+        cause = "the disk does not answer" if self.is_hanging else self._error
+        if not (cause or self._has_dropped):
+            return ""
+        failure = (
+            f"RECORDING FAILED: cannot write {self.path.name} ({cause or 'the disk fell too far behind'})."
+        )
+        if self._has_dropped:
+            return f"{failure} It holds only what came before."
+        remedy = "Check the disk" if self.is_hanging else "Free some space"
+        return f"{failure} {remedy} before you stop: the rest is held in memory. Detection goes on."
+
     def write(self, data: bytes) -> None:
-        if self._given_up:
-            self._has_dropped = True
-        else:
-            self._queue.append(data)
+        self._has_dropped |= self._n_given + len(data) - self._n_synced > MAX_HELD_BYTES
+        if not self._has_dropped:
+            self._held.append(data)
+            self._n_given += len(data)
 
     def close(self) -> None:
+        """Write what is held. If the disk hangs, give up and leave that in `problem`."""
         self._closing.set()
-        self._thread.join()
-        self._given_up = True
+        while self._thread.is_alive() and not self.is_hanging:
+            self._thread.join(FLUSH_S)
+        self._has_dropped |= self._n_synced < self._n_given
+
+    @property
+    def is_hanging(self) -> bool:
+        answered_at = self._answered_at
+        return answered_at is not None and time.monotonic() - answered_at > HANG_S
+
+    def _keep_flushing(self) -> None:
+        self._flush()
+        while not self._closing.wait(FLUSH_S):
+            self._flush()
         self._flush()
         with contextlib.suppress(OSError):
             self._file.close()
 
-    def _keep_flushing(self) -> None:
-        while not self._closing.wait(FLUSH_S):
-            self._flush()
-
     def _flush(self) -> None:
-        if not self._queue:
+        if not (pieces := self._held.copy()):
             return
+        self._answered_at = time.monotonic()
         try:
+            # After a failed fsync the system may have discarded any unconfirmed data, so all are rewritten.
+            self._file.seek(self._n_synced)
             # Piece by piece: joining them would double the memory that a fast stream takes.
-            for _ in range(len(self._queue)):
-                while rest := self._queue[0][self._file.write(self._queue[0]) :]:
-                    self._queue[0] = rest
-                self._queue.popleft()
-            self._sync()
+            for piece in pieces:
+                while piece := piece[self._file.write(piece) :]:
+                    pass
+                self._answered_at = time.monotonic()
+            sync(self._file.fileno())
         except OSError as error:
-            self._given_up |= sum(map(len, self._queue.copy())) > MOST_HELD_BYTES
-            self.problem = f"RECORDING FAILED: cannot write {self.path.name} ({error.strerror}). " + (
-                "It holds only what came before."
-                if self._given_up
-                else "Free some space before you stop: the rest is held in memory. Detection goes on."
-            )
+            self._error = error.strerror or str(error)
         else:
-            if not self._has_dropped:
-                self.problem = ""
-
-    def _sync(self) -> None:
-        try:
-            os.fsync(self._file.fileno())
-        except OSError as error:
-            # Some network and FUSE file systems have no fsync.
-            if error.errno not in (errno.EINVAL, errno.ENOTSUP):
-                raise
+            self._n_synced += sum(len(self._held.popleft()) for _ in pieces)
+            self._error = ""
+        finally:
+            self._answered_at = None

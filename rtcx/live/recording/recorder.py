@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,8 @@ class _RecordedStream:
 
 
 class Recorder:
+    """Write the streams of a run to a new XDF file."""
+
     def __init__(self, path: Path) -> None:
         self._writer = BackgroundWriter(path, xdf_writer.file_header())
         self._tracks: dict[int, _RecordedStream] = {}
@@ -51,7 +54,8 @@ class Recorder:
         return self._writer.problem
 
     def start(self, **settings: Any) -> None:
-        self.log("start", format_version=FORMAT_VERSION, rtcx=__version__, **settings)
+        started = datetime.now().astimezone().isoformat(timespec="seconds")
+        self.log("start", format_version=FORMAT_VERSION, rtcx=__version__, started=started, **settings)
 
     def add_stream(self, header_xml: str, *, local_clock: bool = True) -> int:
         stream_id = len(self._tracks) + 1
@@ -111,7 +115,7 @@ class Recorder:
             footer = xdf_writer.stream_footer(stream_id, track.first_stamp, track.last_stamp, track.n_samples)
             self._writer.write(footer)
         self._writer.close()
-        if not self._has_signal:
+        if not (self._has_signal or self._writer.is_hanging):
             self._writer.path.unlink(missing_ok=True)
 
     def _write_gathered(self) -> None:

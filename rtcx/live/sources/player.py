@@ -72,6 +72,13 @@ class Player:
     def elapsed_s(self) -> float:
         return 0.0 if self._origin is None else lsl.now() - self._origin
 
+    def stamp_at(self, time_s: float) -> float:
+        """Return the timestamp of the sample that lies this far into an unbroken signal."""
+        return lsl.now() if self._origin is None else self._origin + time_s / self._speed
+
+    def close(self) -> None:
+        self._signal = self._events = None
+
     @property
     def has_consumer(self) -> bool:
         return bool(self._signal.have_consumers())

@@ -9,6 +9,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, TypeGuard
 
+from rtcx._utils.storage import write_remedy
 from rtcx.config import Config
 from rtcx.errors import InputError
 from rtcx.files.find import companions, find_recordings
@@ -106,9 +107,8 @@ def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(
-            f"Cannot make the folder {folder} ({error.strerror}). Choose another --out."
-        ) from None
+        remedy = write_remedy(error, "Choose another --out.")
+        raise InputError(f"Cannot make the folder {folder} ({error.strerror}). {remedy}") from None
     if not os.access(folder, os.W_OK):
         raise InputError(f"Cannot write in {folder}. Choose another --out.")
 

@@ -78,7 +78,7 @@ def run_engine(
         )
         if false_alarms is not None:
             engine.check_false_alarms(false_alarms)
-        bad = tuple(map(engine.channel_named, bad))
+        bad = engine.channels_named(bad)
     except InputError as error:
         raise InputError(f"{recording.name}: {error}") from None
     if notice := missing_from_montage(config.montage, engine.channels):

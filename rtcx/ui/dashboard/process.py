@@ -1,4 +1,4 @@
-"""The process behind `launch.open_dashboard`."""
+"""The process that draws a run's own dashboard."""
 
 import os
 import socket

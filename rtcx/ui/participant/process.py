@@ -1,38 +1,43 @@
-"""The process behind `launch.open_presenter`."""
+"""The process that draws the participant's window. It shows what its session sends, and says when."""
 
-import socket
 from collections import deque
+from typing import Any
 
-from rtcx._utils.children import join_parent
-from rtcx.config import SessionTiming
+from rtcx._utils.children import join_parent, send_to_parent
 from rtcx.live import lsl
-from rtcx.live.outputs.engine_client import EngineClient
-from rtcx.live.sessions.cue_schedule import TRAIN, schedule
-from rtcx.live.sessions.cue_sender import CueSender, Stage, present_headless
+from rtcx.sessions.presenter import Scene
+
+POLL_S = 0.005
 
 
 def main() -> None:
-    stages: deque[Stage] = deque()
-    settings, stop = join_parent(lambda stage: stages.append(Stage(*stage)))
-    if settings["local"]:
-        lsl.stay_local()
-    kind = settings["kind"]
-    steps = (
-        [] if kind == TRAIN else schedule(kind, SessionTiming.checked(settings["session"]), settings["seed"])
-    )
-    with CueSender(settings["prefix"], steps, stages) as presenter:
-        if settings["headless"]:
-            present_headless(presenter, stop)
-            return
-        from rtcx.ui.participant.window import open_window, present
+    messages: deque[dict[str, Any]] = deque()
+    settings, stop = join_parent(messages.append)
+    from rtcx.ui import theme
+    from rtcx.ui.participant.sound import Beeper
+    from rtcx.ui.participant.window import open_window
 
-        options = {name: settings[name] for name in ("fullscreen", "attempt_key")}
-        window = open_window(presenter, kind, steps, **options)
-        if not (settings["feedback"] or kind == TRAIN):
-            present(presenter, window, stop, feedback=False)
-            return
-        with EngineClient(settings["prefix"], host=socket.gethostname(), with_samples=False) as engine:
-            present(presenter, window, stop, feedback=settings["feedback"], engine=engine)
+    window = open_window(lambda: send_to_parent({"attempt": lsl.now()}), fullscreen=settings["fullscreen"])
+    beeper = Beeper(lambda words: send_to_parent({"warning": words}))
+    has_appeared = False
+
+    def step() -> float | None:
+        nonlocal has_appeared
+        # No session starts before its window is on the screen.
+        has_appeared = has_appeared or window.windowHandle().isExposed()
+        while has_appeared and messages:
+            message = messages.popleft()
+            if "scene" not in message:
+                window.hear(message["level"], message["detected"], lsl.now())
+                continue
+            window.present(scene := Scene(*message["scene"]))
+            send_to_parent({"shown": lsl.now()})
+            if scene.beeps:
+                beeper.beep()
+        window.animate(lsl.now())
+        return None if stop.is_set() else POLL_S
+
+    theme.run_window(window, step)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ Qt's multimedia module is no use here: PySide6-Essentials lacks it, and PyQt5's 
 """
 
 import array
-import contextlib
 import io
 import math
 import shutil
@@ -13,6 +12,7 @@ import sys
 import tempfile
 import threading
 import wave
+from collections.abc import Callable
 from pathlib import Path
 
 BEEP_HZ = 1000
@@ -39,14 +39,16 @@ def sound_problem() -> str | None:
 
 
 class Beeper:
-    """Finds a player up front, so that a beep has only to start it. Without one it stays silent."""
+    """Play the beep. It finds a player up front, and without one tells `warn` why it stays silent."""
 
-    def __init__(self) -> None:
+    def __init__(self, warn: Callable[[str], None]) -> None:
         self._tone = _wav(BEEP_S, LOUDNESS)
+        self._warn = warn
         self._player: str | None = None
-        # The session has already warned of it, by `sound_problem`.
-        with contextlib.suppress(NoSoundError):
+        try:
             self._player = _working_player()
+        except NoSoundError as error:
+            warn(str(error))
 
     def beep(self) -> None:
         """Returns at once."""
@@ -55,7 +57,7 @@ class Beeper:
 
     def _sound(self, player: str) -> None:
         if failure := _play(player, self._tone):
-            print(f"Warning: A beep was not played ({failure}). Check the speakers.", file=sys.stderr)
+            self._warn(f"A beep was not played ({failure}). Check the speakers.")
 
 
 def _working_player() -> str:

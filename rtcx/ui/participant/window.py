@@ -1,127 +1,64 @@
-"""The participant's window. Each cue is stamped once it has been drawn."""
+"""The participant's window: it draws one scene at a time, and the feedback."""
 
 import math
-import threading
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from rtcx import markers
-from rtcx.live import lsl
-from rtcx.live.outputs.engine_client import EngineClient
-from rtcx.live.sessions.cue_schedule import ANNOUNCEMENTS, CONTROL, CUED, SELF_PACED, ScheduleStep
-from rtcx.live.sessions.cue_sender import CueSender, Stage
+from rtcx.sessions.presenter import Scene
 from rtcx.ui import theme
 from rtcx.ui.participant.feedback_bar import BOX, FeedbackBar
-from rtcx.ui.participant.sound import Beeper
 
-FEEDBACK_S = 1.0
-FAREWELL_S = 1.5
-INSTRUCTIONS = {
-    CUED: "An arrow will show a hand. At the beep, when the arrow fills,\n"
-    "imagine opening and closing that hand until the arrow goes.\nKeep still, and look at the cross.",
-    CONTROL: "You will see arrows and hear beeps. Do not imagine any movement.\n"
-    "Relax, keep still, and look at the cross.",
-    SELF_PACED: "Once the cross appears, imagine opening and closing either hand\n"
-    "whenever you like, at least 10 seconds apart. Keep still.",
-}
-ATTEMPT_INSTRUCTION = "Press the space bar to mark each attempt."
+DETECTED_S = 1.0
+FRAME_S = 1 / 60
 # The screen is 100 units from top to bottom, with the cross at the origin.
 _ARROW = ((8, -2.2), (19, -2.2), (19, -6), (28, 0), (19, 6), (19, 2.2), (8, 2.2))
-_ARROW_DEGREES = {markers.RIGHT: 0, markers.FEET: 90, markers.LEFT: 180}
-_IDLE_SQUARE = QtCore.QRectF(-5, 9, 10, 10)
-_TASK_NAMES = {
-    markers.LEFT: "Left hand",
-    markers.RIGHT: "Right hand",
-    markers.FEET: "Both feet",
-    markers.IDLE: "Do nothing",
-}
-_ANNOUNCED = {label: task for task, label in ANNOUNCEMENTS.items()}
-
-
-class Scene(NamedTuple):
-    """What is on the screen."""
-
-    heading: str = ""
-    text: str = ""
-    cross: bool = False
-    task: str = ""
-    imagine: bool = False
-    detected: bool = False
-    has_bar: bool = False
+_ARROW_DEGREES = {"right arrow": 0, "down arrow": 90, "left arrow": 180, "up arrow": 270}
+_SQUARE = QtCore.QRectF(-5, 9, 10, 10)
 
 
 class CueWindow(QtWidgets.QWidget):
-    def __init__(
-        self, kind: str, steps: Sequence[ScheduleStep], on_attempt: Callable[[], None] | None
-    ) -> None:
+    """The window with the cues. `on_attempt` is called at each press of the space bar."""
+
+    def __init__(self, on_attempt: Callable[[], None]) -> None:
         super().__init__()
-        self.setWindowTitle("rtcx cues")
+        self.setWindowTitle("rtcx")
         self.resize(900, 640)
-        self.scene = Scene(text="The session will start in a moment.")
-        self.in_block = False
-        self._kind, self._on_attempt = kind, on_attempt
-        self._block_starts = [step.time_s for step in steps if step.marker == markers.BLOCK_START]
-        self._block = 0
+        self.scene = Scene()
         self.bar = FeedbackBar()
-        self.has_bar = False
-        self._stage: Stage | None = None
+        self.detected: str | None = None
+        """The word that marks a detection, for as long as that is shown."""
+        self._on_attempt = on_attempt
+        self._detected_at = self._moved_at = -math.inf
 
-    def enter(self, stage: Stage) -> None:
-        self._stage, self.has_bar, self.in_block = stage, stage.has_bar, False
-        if not stage.steps:
-            self.scene = Scene(stage.heading, stage.text)
-            self.repaint()
+    def present(self, scene: Scene) -> None:
+        """Draw a scene at once."""
+        self.scene = scene
+        self.repaint()
 
-    def move_bar(self, now: float) -> None:
-        self.bar.move(now)
-        if self.scene.has_bar:
-            self.update(self._to_pixels().mapRect(BOX.adjusted(-3, -1, 3, 1)).toAlignedRect())
+    def hear(self, level: float | None, detected: str | None, now: float) -> None:
+        if level is not None:
+            self.bar.hear(level, now)
+        if detected is not None:
+            self.detected, self._detected_at = detected, now
+            self.update()
 
-    def present(self, labels: Sequence[str], elapsed_s: float, *, detected: bool) -> None:
-        """Draw at once what follows from these markers, if anything changes."""
-        scene = self.scene
-        for label in labels:
-            scene = self._after(label, scene)
-        if not self.in_block and 0 < self._block < len(self._block_starts):
-            left_s = max(math.ceil(self._block_starts[self._block] - elapsed_s), 0)
-            scene = Scene("Rest", f"You may move and blink. The next block starts in {left_s} s.")
-        # No feedback while there are instructions to read.
-        is_clear = self.in_block and not scene.text
-        scene = scene._replace(detected=detected and is_clear, has_bar=self.has_bar and is_clear)
-        if scene != self.scene:
-            self.scene = scene
-            self.repaint()
-
-    def _after(self, label: str, scene: Scene) -> Scene:
-        if label == markers.BLOCK_START:
-            self.in_block = True
-            if self._stage:
-                return Scene(self._stage.heading, self._stage.text)
-            self._block += 1
-            text = "\n".join([INSTRUCTIONS[self._kind], *([ATTEMPT_INSTRUCTION] if self._on_attempt else [])])
-            heading = f"Block {self._block} of {len(self._block_starts)}"
-            return Scene(heading, text, cross=self._kind != SELF_PACED)
-        if label in (markers.BLOCK_END, markers.SESSION_END):
-            self.in_block = False
-            is_break = self._stage and label == markers.BLOCK_END
-            return Scene(cross=True) if is_break else Scene("Finished", "Thank you.")
-        if label == markers.READY:
-            return Scene("Get ready", cross=True)
-        if label == markers.REST_START:
-            return Scene("Just rest", cross=True)
-        if task := _ANNOUNCED.get(label):
-            return Scene(_TASK_NAMES[task], cross=True, task=task)
-        if label in _TASK_NAMES:
-            # A control block must look the same as a cued one, so no word here says "imagine".
-            return scene._replace(imagine=True)
-        return Scene(cross=True) if label in (markers.REST, markers.CROSS) else scene
+    def animate(self, now: float) -> None:
+        """Move the bar, and take the mark of a detection away once its time is up."""
+        if self.detected is not None and now - self._detected_at > DETECTED_S:
+            self.detected = None
+            self.update()
+        if now - self._moved_at >= FRAME_S:
+            self._moved_at = now
+            self.bar.move(now)
+            if self.scene.has_bar:
+                self.update(self._to_pixels().mapRect(BOX.adjusted(-3, -1, 3, 1)).toAlignedRect())
 
     def keyPressEvent(self, event: Any) -> None:
         if event.key() == theme.Qt.Key.Key_Escape:
             self.close()
-        elif event.key() == theme.Qt.Key.Key_Space and not event.isAutoRepeat() and self._on_attempt:
+        elif event.key() == theme.Qt.Key.Key_Space and not event.isAutoRepeat():
             self._on_attempt()
 
     def paintEvent(self, _: Any) -> None:
@@ -132,12 +69,13 @@ class CueWindow(QtWidgets.QWidget):
         unit = self._to_pixels().m11()
         painter.translate(self.width() / 2, self.height() / 2)
         # The heading leaves room for the bar, or for long instructions.
-        is_high = (self._stage or scene.has_bar) and scene.cross
-        heading_y = -41 if is_high else -max(17, 2.2 * scene.text.count("\n") * (not scene.cross) + 11)
+        heading_y = -41 if scene.cross else -max(17, 2.2 * scene.text.count("\n") + 11)
         _write(painter, scene.heading, heading_y * unit, 5.5 * unit, theme.TEXT)
-        _write(painter, scene.text, (22 if scene.cross else 0) * unit, 3.2 * unit, theme.TEXT)
-        if scene.detected:
-            _write(painter, "Detected", 10.5 * unit, 3 * unit, theme.YELLOW)
+        _write(painter, scene.text, (26 if scene.cross else 0) * unit, 3.2 * unit, theme.TEXT)
+        # There is no feedback while there are instructions to read.
+        is_detected = self.detected is not None and scene.cross and not scene.text
+        if is_detected:
+            _write(painter, self.detected or "", 36 * unit, 3 * unit, theme.YELLOW)
         painter.scale(unit, unit)
         if scene.has_bar:
             self.bar.paint(painter)
@@ -145,16 +83,16 @@ class CueWindow(QtWidgets.QWidget):
             painter.setPen(QtGui.QPen(theme.colour(theme.TEXT), 0.6))
             painter.drawLine(QtCore.QLineF(-3, 0, 3, 0))
             painter.drawLine(QtCore.QLineF(0, -3, 0, 3))
-        if scene.detected:
+        if is_detected:
             painter.setPen(QtGui.QPen(theme.colour(theme.YELLOW), 0.8))
             painter.drawEllipse(QtCore.QPointF(0, 0), 6, 6)
-        if scene.task:
+        if scene.symbol != "none":
             painter.setPen(QtGui.QPen(theme.colour(theme.SKY), 0.5))
-            painter.setBrush(theme.colour(theme.SKY if scene.imagine else theme.BACKGROUND))
-            if scene.task == markers.IDLE:
-                painter.drawRect(_IDLE_SQUARE)
+            painter.setBrush(theme.colour(theme.SKY if scene.is_filled else theme.BACKGROUND))
+            if scene.symbol == "square":
+                painter.drawRect(_SQUARE)
             else:
-                painter.rotate(_ARROW_DEGREES[scene.task])
+                painter.rotate(_ARROW_DEGREES[scene.symbol])
                 painter.drawPolygon(QtGui.QPolygonF([QtCore.QPointF(x, y) for x, y in _ARROW]))
         painter.end()
 
@@ -169,11 +107,9 @@ def _write(painter: Any, text: str, y: float, pixels: float, shade: str) -> None
     painter.drawText(QtCore.QRectF(-5000, y - 500, 10_000, 1000), theme.CENTRE, text)
 
 
-def open_window(
-    presenter: CueSender, kind: str, steps: Sequence[ScheduleStep], *, fullscreen: bool, attempt_key: bool
-) -> CueWindow:
+def open_window(on_attempt: Callable[[], None], *, fullscreen: bool) -> CueWindow:
     app = theme.application()
-    window = CueWindow(kind, steps, (lambda: presenter.send([markers.ATTEMPT])) if attempt_key else None)
+    window = CueWindow(on_attempt)
     if fullscreen:
         # The operator keeps the main screen, where there is another.
         screen = next((each for each in app.screens() if each != app.primaryScreen()), app.primaryScreen())
@@ -184,44 +120,3 @@ def open_window(
         window.show()
     window.activateWindow()
     return window
-
-
-def present(
-    presenter: CueSender,
-    window: CueWindow,
-    stop: threading.Event,
-    *,
-    feedback: bool,
-    engine: EngineClient | None = None,
-) -> None:
-    """Run the session in the window, until its end, Escape, the window's closing or `stop`.
-
-    `engine` gives the bar its level. With `feedback`, the bar appears once that does.
-    """
-    beeper = Beeper()
-    detected_until_s = -math.inf
-
-    def step() -> float | None:
-        nonlocal detected_until_s
-        if feedback and markers.MOVEMENT in presenter.heard():
-            detected_until_s = presenter.elapsed_s + FEEDBACK_S
-        if stage := presenter.next_stage():
-            window.enter(stage)
-        for control in engine.poll().control if engine else ():
-            latest = dict(zip(control.labels, control.values[-1].tolist(), strict=True))
-            window.has_bar |= feedback
-            if latest["valid"]:
-                window.bar.hear(latest["level"], lsl.now())
-        window.move_bar(lsl.now())
-        # No session starts before its window is on the screen.
-        visible = presenter.elapsed_s > 0 or window.windowHandle().isExposed()
-        labels = [each.marker for each in presenter.due()] if visible else []
-        window.present(labels, presenter.elapsed_s, detected=presenter.elapsed_s < detected_until_s)
-        presenter.send(labels)
-        if markers.BEEP in labels:
-            beeper.beep()
-        if markers.SESSION_END in labels:
-            return FAREWELL_S
-        return None if stop.is_set() else presenter.wait_s()
-
-    theme.run_window(window, step)

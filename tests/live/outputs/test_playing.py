@@ -68,8 +68,6 @@ def test_a_model_plays_the_game_and_reaches_every_receiver(x_display, lab, sende
             play(4)
             shows("tally", f"{number} of {number} caught")
             play(9)
-        run.run.publisher.detection("alarm", sender.clock() - 60)
-        assert run.said("over 10 s old")
         assert run.said("does not name feet")
         assert not browser.get_log("browser")
         run.close()

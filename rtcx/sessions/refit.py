@@ -1,12 +1,9 @@
-"""A calibration between blocks, in a process of its own so that it can delay no decision."""
+"""Calibrate between blocks, in a process of its own so that it can delay no decision."""
 
-import json
 import warnings
-from pathlib import Path
 from typing import Any
 
-from rtcx._utils.children import join_parent
-from rtcx._utils.storage import write_atomically
+from rtcx._utils.children import join_parent, send_to_parent
 from rtcx.config import Config
 from rtcx.detect.model import Model
 from rtcx.errors import InputError, InputWarning
@@ -16,13 +13,13 @@ from rtcx.study.scoring.verdict import BETTER, judge_scores, outcome
 
 
 def main() -> None:
-    """Saves the model, and then its verdict, or why there is none, as JSON in `result`."""
+    """Save the model, and send the parent its verdict, or the reason why there is none."""
     job, _ = join_parent()
     try:
         result = _calibrate(job)
     except (InputError, OSError) as error:
         result = {"verdict": "", "detail": str(error), "warnings": []}
-    write_atomically(Path(job["result"]), json.dumps(result))
+    send_to_parent(result)
 
 
 def _calibrate(job: dict[str, Any]) -> dict[str, Any]:

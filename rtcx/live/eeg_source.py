@@ -1,0 +1,118 @@
+"""Where a run's EEG comes from: another program's stream, a board, a recording or the simulated subject."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from rtcx.files.source_options import SourceOptions
+from rtcx.live.run import Run
+from rtcx.live.run_plan import RunPlan
+from rtcx.live.sources import playback
+from rtcx.live.sources.board_connection import BoardConnection
+from rtcx.live.sources.boards import Board
+from rtcx.live.sources.player import BackgroundPlay, Player, Segment
+from rtcx.simulation.subject import SFREQ
+
+MAX_AHEAD_S = 30.0
+# The detector needs 13 s of signal before it can decide, and a newcomer should not wait for that.
+DEMO_HEAD_START_S = 10.0
+
+log = logging.getLogger(__name__)
+
+
+class EegSource:
+    """Another program's LSL stream. Each subclass starts a stream of rtcx's own, and the run reads that."""
+
+    head_start_samples = 0
+    """How many samples arrive at once at the start."""
+
+    def open(self, plan: RunPlan, stack: contextlib.ExitStack) -> RunPlan:
+        """Start the stream, and return the plan that reads it. `stack` closes what this opens."""
+        return plan
+
+    def connect(self, run: Run, stopped: Callable[[], bool], stack: contextlib.ExitStack) -> bool:
+        """Connect the run to the stream. Return False if `stopped` came first."""
+        return run.connect(stopped)
+
+    def has_ended(self, run: Run) -> bool:
+        return False
+
+
+class BoardSource(EegSource):
+    """A board that BrainFlow reads in a child process."""
+
+    def __init__(self, board: Board, *, local: bool) -> None:
+        self._board, self._local = board, local
+
+    def open(self, plan: RunPlan, stack: contextlib.ExitStack) -> RunPlan:
+        self._timeout_s = plan.timeout_s
+        connection = BoardConnection(self._board, plan.config.lsl.prefix, log.warning, local=self._local)
+        self._connection = stack.enter_context(connection)
+        return replace(
+            plan, source=replace(plan.source, stream=connection.source_id, channels=()), timeout_s=0
+        )
+
+    def connect(self, run: Run, stopped: Callable[[], bool], stack: contextlib.ExitStack) -> bool:
+        def has_stopped_or_failed() -> bool:
+            self._connection.check_start(self._timeout_s)
+            return stopped()
+
+        is_connected = run.connect(has_stopped_or_failed)
+        self._connection.keep_connected()
+        return is_connected
+
+    def has_ended(self, run: Run) -> bool:
+        return self._connection.has_ended
+
+
+class PlayedSource(EegSource):
+    """Signal that this process sends as a stream, never much faster than the engine takes it."""
+
+    def __init__(self, make_player: Callable[[RunPlan], Player], segments: Iterator[Segment]) -> None:
+        self._make_player, self._segments = make_player, segments
+
+    def open(self, plan: RunPlan, stack: contextlib.ExitStack) -> RunPlan:
+        self.player = player = self._make_player(plan)
+        stack.callback(player.close)
+        self.head_start_samples = round(0.9 * player.head_start_s * player.sfreq)
+        return replace(plan, source=SourceOptions(stream=player.uid, unit="uV", sfreq=player.sfreq))
+
+    def connect(self, run: Run, stopped: Callable[[], bool], stack: contextlib.ExitStack) -> bool:
+        run.await_kernels(stopped)
+        if is_connected := run.connect(stopped):
+            play = BackgroundPlay(self.player, self._segments, wait=True, hold=lambda: self._must_wait(run))
+            self._play = stack.enter_context(play)
+        return is_connected
+
+    def has_ended(self, run: Run) -> bool:
+        return self._play.finished and run.has_processed(self.player.sent)
+
+    def _must_wait(self, run: Run) -> bool:
+        return run.feed is None or run.feed.backlog.ready > MAX_AHEAD_S * self.player.sfreq
+
+
+def file_source(path: Path, plan: RunPlan, speed: float, *, raw_timing: bool) -> PlayedSource:
+    """Open a recording, to be replayed with its markers."""
+    from rtcx.files.read import open_recording
+
+    recording = open_recording(path, plan.source.with_config(plan.config))
+    if raw_timing:
+        segments = playback.replayed_raw(recording, plan.source.stream, log.info)
+    else:
+        segments = playback.replayed(recording, log.info)
+    return PlayedSource(lambda _: playback.recording_player(recording, path.stem, speed=speed), segments)
+
+
+def demo_source(seed: int, speed: float, *, wireless: bool) -> PlayedSource:
+    """Make a simulated subject who imagines a hand every 15 s, with a marker for each time."""
+
+    def make_player(plan: RunPlan) -> Player:
+        log.info("A simulated subject imagines a hand every 15 s. Real EEG is much harder.")
+        player = playback.simulated_player(plan.config, speed)
+        player.head_start_s = DEMO_HEAD_START_S if speed == 1 else 0.0
+        return player
+
+    segments = playback.simulated(seed, cued=True)
+    return PlayedSource(make_player, playback.over_wireless(segments, SFREQ, seed) if wireless else segments)

@@ -1,0 +1,422 @@
+"""`Live`: a live run that a program starts, reads and steers."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import math
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from rtcx._utils.text import split_list
+from rtcx.config import Config
+from rtcx.engine.controls import Controls, check_false_alarms
+from rtcx.errors import InputError, check_loaded
+from rtcx.live import lsl
+from rtcx.live.commands import Command
+from rtcx.live.discovery import Directory
+from rtcx.live.outputs.message import Message
+from rtcx.live.own_dashboard import OwnDashboard
+from rtcx.live.status import Status
+
+if TYPE_CHECKING:
+    from rtcx.detect.model import Model
+    from rtcx.engine.projection import Projection
+    from rtcx.live.outputs.publisher import View
+    from rtcx.live.run import Run
+
+MAX_UNREAD_MARKERS = 100_000
+MAX_UNREAD_LEVELS = 6_000
+
+log = logging.getLogger(__name__)
+
+
+class Live:
+    """Run the engine on live EEG, in the background, as `rtcx run` does.
+
+    Use it in a `with` block, or call `start` and `close`. It installs no signal handler, prints nothing, and
+    reports through the logger `rtcx`. Every control is recorded at its sample, so `rtcx analyze` of the
+    recording gives the same detections.
+
+    Parameters
+    ----------
+    stream : str, optional
+        The LSL stream to read. With no source at all, it is the only EEG stream in sight.
+    board, port : str, optional
+        A board to read through BrainFlow, and its serial port or address.
+    file : path, optional
+        A recording to replay. The run ends with it.
+    simulate : bool, default False
+        Run on the simulated subject, who imagines a hand every 15 s.
+    speed : float, default 1.0
+        How many times real time to play `file` or the simulated subject at.
+    raw_timing : bool, default False
+        Replay an XDF `file` with its own bursts and timestamps.
+    seed : int, default 0
+        Which simulated subject.
+    wireless : bool, default False
+        Send the simulated subject over an imitated wireless link.
+    record : path, optional
+        A new XDF file to record to.
+    config : Config or path, optional
+        The settings, a preset's name or a TOML file. The default is the model's, or else `Config()`.
+    model : Model or path, optional
+        A personal detector, in place of the config's test.
+    projection : Projection or path, optional
+        It cleans the signal before the measures.
+    measures : sequence of str, optional
+        The measures to compute, in place of the config's.
+    cues : str, optional
+        The name of another program's marker stream, to forward and record.
+    channels, sfreq, unit
+        As in `read_recording`.
+    false_alarms : float, optional
+        The sensitivity at the start, in expected false alarms per minute at rest.
+    bad : sequence of str, optional
+        The channels to exclude at the start.
+    send : sequence of str, optional
+        Addresses to send markers and levels to, such as "udp://127.0.0.1:9000".
+    key : sequence of str, optional
+        Keys to press at a detection, such as "space" or "left=a".
+    game : bool, default False
+        Serve the game, and open it in the browser.
+    prefix : str, optional
+        The start of the outlets' names. The default is "rtcx".
+    timeout : float, default 20.0
+        How many seconds to wait for the source. 0 waits for ever.
+    duration : float, optional
+        End the run after this many seconds.
+    headless : bool, default True
+        False opens the dashboard, with its controls.
+    local : bool, default False
+        Look for streams on this machine only. It works only before the program's first use of LSL.
+    view : object, optional
+        Its `show(status)` and `marker(label)` are called as the run goes, and must not block.
+
+    Examples
+    --------
+    >>> import time, rtcx
+    >>> with rtcx.Live(board="cyton", port="COM3", model="model.json") as live:  # doctest: +SKIP
+    ...     while live.running:
+    ...         for message in live.poll():
+    ...             if message.label == "movement":
+    ...                 print("Switch pressed at", message.time)
+    ...         time.sleep(1 / 60)
+    """
+
+    def __init__(
+        self,
+        *,
+        stream: str | None = None,
+        board: str | None = None,
+        port: str | None = None,
+        file: str | Path | None = None,
+        simulate: bool = False,
+        speed: float = 1.0,
+        raw_timing: bool = False,
+        seed: int = 0,
+        wireless: bool = False,
+        record: str | Path | None = None,
+        config: Config | str | Path | None = None,
+        model: Model | str | Path | None = None,
+        projection: Projection | str | Path | None = None,
+        measures: Sequence[str] = (),
+        cues: str | None = None,
+        channels: Sequence[str] = (),
+        sfreq: float | None = None,
+        unit: str | None = None,
+        false_alarms: float | None = None,
+        bad: Sequence[str] = (),
+        send: Sequence[str] = (),
+        key: Sequence[str] = (),
+        game: bool = False,
+        prefix: str | None = None,
+        timeout: float = 20.0,
+        duration: float | None = None,
+        headless: bool = True,
+        local: bool = False,
+        view: View | None = None,
+    ) -> None:
+        _check_source(stream, board, port, file, simulate, speed, raw_timing)
+        if false_alarms is not None:
+            check_false_alarms(false_alarms)
+        if local:
+            lsl.stay_local()
+        # The search for streams takes most of a second, and goes on while the engine is imported.
+        self._directory = Directory()
+        from rtcx.detect.model import Model
+        from rtcx.engine.detector_choice import default_config
+        from rtcx.engine.projection import Projection
+        from rtcx.files.source_options import SourceOptions
+        from rtcx.live import eeg_source
+        from rtcx.live.outputs.plan import OutputPlan
+        from rtcx.live.run_plan import RunPlan
+        from rtcx.live.sources.boards import find_board
+
+        detector = loaded(model, Model)
+        settings = loaded(config, Config) or default_config(detector)
+        settings = settings.replace(measures=split_list(measures)) if measures else settings
+        self._plan = plan = RunPlan(
+            settings if prefix is None else settings.replace(lsl={"prefix": prefix}),
+            detector,
+            loaded(projection, Projection),
+            SourceOptions(channels, sfreq, unit, stream),
+            cues,
+            Path(record) if record else None,
+            timeout,
+            simulate,
+            OutputPlan.parse(_as_list(send), _as_list(key), game),
+            Controls(false_alarms=false_alarms, excluded=split_list(bad)),
+        )
+        self._source = eeg_source.EegSource()
+        if board:
+            found = find_board(board, port, plan.source.channels, settings.source.channels)
+            self._source = eeg_source.BoardSource(found, local=local)
+        elif file:
+            self._source = eeg_source.file_source(Path(file), plan, speed, raw_timing=raw_timing)
+        elif simulate:
+            self._source = eeg_source.demo_source(seed, speed, wireless=wireless)
+        self._duration_s = math.inf if duration is None else duration
+        self._headless, self._local, self._view = headless, local, view
+        self._run: Run | None = None
+        self._dashboard: OwnDashboard | None = None
+        self._stack = contextlib.ExitStack()
+        self._thread = threading.Thread(target=self._work, name="run", daemon=True)
+        self._stopping, self._ended = threading.Event(), threading.Event()
+        self._error: Exception | None = None
+        self._markers: deque[Message] = deque(maxlen=MAX_UNREAD_MARKERS)
+        self._levels: deque[Message] = deque(maxlen=MAX_UNREAD_LEVELS)
+        self._level = 0.0
+
+    def start(self) -> Self:
+        """Connect to the source and start deciding. Raise `InputError` if it does not answer in time."""
+        if self._run:
+            raise RuntimeError("A run can be started only once. Make a new one.")
+        try:
+            if self._connect():
+                self._thread.start()
+        except BaseException:
+            self._stopping.set()
+            self._stack.close()
+            raise
+        return self
+
+    def stop(self) -> None:
+        """Ask the run to end, and return at once. Any thread or signal handler may call it."""
+        self._stopping.set()
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Wait until the run has ended, or for `timeout` seconds. Return whether it has ended."""
+        deadline = lsl.now() + (math.inf if timeout is None else timeout)
+        # Short waits, since on Windows Ctrl-C cannot interrupt one.
+        while self.running and (left_s := deadline - lsl.now()) > 0:
+            self._ended.wait(min(left_s, 0.1))
+        return not self.running
+
+    def close(self) -> None:
+        """End the run, close its recording, and stop its threads and processes.
+
+        If the run failed, its error is raised here. A recording that lacks data raises `OSError`.
+        """
+        self._stopping.set()
+        self._stack.close()
+        error, self._error = self._error, None
+        if error:
+            raise error
+
+    def __enter__(self) -> Self:
+        return self.start()
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def running(self) -> bool:
+        """True from `start` until the source has ended or the run has been stopped."""
+        return self._thread.ident is not None and not self._ended.is_set()
+
+    @property
+    def level(self) -> float:
+        """A model's newest control level, from 0 to 1. It detects at 0.5. Without a model it stays 0."""
+        return self._level
+
+    @property
+    def status(self) -> Status:
+        """The run's state, with the fields that its status outlet sends."""
+        return self._run.publisher.status if self._run else Status()
+
+    def poll(self) -> list[Message]:
+        """Return the markers and levels since the last call, in order of time. It never blocks."""
+        unread = [each.popleft() for each in (self._markers, self._levels) for _ in range(len(each))]
+        return sorted(unread, key=lambda message: message.time)
+
+    def mark(self, label: str) -> None:
+        """Send and record a cue or a note, stamped now. Once the run has ended, it does nothing."""
+        stamp = lsl.now()
+        if not (label := str(label)).strip():
+            raise InputError("A marker cannot be empty. Give it a label, such as 'left'.")
+        with self._steering() as run:
+            if run:
+                run.publisher.external_marker(label, stamp)
+
+    @property
+    def armed(self) -> bool:
+        """Set it to False, and no detection leaves the run. The measures and the level go on."""
+        return self._controls.armed
+
+    @armed.setter
+    def armed(self, armed: bool) -> None:
+        self._change(lambda _: {"armed": bool(armed)})
+
+    @property
+    def false_alarms(self) -> float | None:
+        """The sensitivity, in expected false alarms per minute at rest. None restores the detector's own."""
+        return self._controls.false_alarms or self.status.false_alarms
+
+    @false_alarms.setter
+    def false_alarms(self, rate: float | None) -> None:
+        if rate is not None:
+            (self._run.engine.check_false_alarms if self.running and self._run else check_false_alarms)(rate)
+        self._change(lambda _: {"false_alarms": rate and float(rate)})
+
+    def exclude(self, channel: str) -> None:
+        """Treat a channel as bad from now on. Without one that it needs, the detector makes no decision."""
+        name = self._own_name(channel)
+        self._change(lambda now: {"excluded": tuple(dict.fromkeys((*now.excluded, name)))})
+
+    def include(self, channel: str) -> None:
+        """Use an excluded channel again."""
+        name = self._own_name(channel)
+        self._change(lambda now: {"excluded": tuple(each for each in now.excluded if each != name)})
+
+    def _obey(self, command: Command) -> None:
+        """Carry out a command from the window or the terminal, where a refusal is shown and not raised."""
+        reply = ""
+        try:
+            command.apply(self)
+        except InputError as error:
+            log.warning(reply := str(error))
+        if self._run:
+            self._run.publisher.update(reply=reply)
+
+    @property
+    def _controls(self) -> Controls:
+        return self._run.controls if self._run else self._plan.controls
+
+    def _own_name(self, channel: str) -> str:
+        return self._run.engine.channels_named([channel])[0] if self._run and self._run.feed else channel
+
+    def _change(self, changes: Callable[[Controls], dict[str, Any]]) -> None:
+        if not self._run:
+            controls = self._plan.controls
+            self._plan = replace(self._plan, controls=controls.replace(**changes(controls)))
+            return
+        with self._steering() as run:
+            if run and (changed := run.controls.replace(**changes(run.controls))) != run.controls:
+                run.set_controls(changed)
+
+    @contextlib.contextmanager
+    def _steering(self) -> Iterator[Run | None]:
+        """Keep the run between two samples. It is None once the run has ended."""
+        if not self._run:
+            raise RuntimeError("The run has not started. Use it in a `with` block, or call start().")
+        with self._run.publisher.lock:
+            yield None if self._ended.is_set() else self._run
+
+    def _connect(self) -> bool:
+        from rtcx.live.run import Run
+
+        stack = self._stack
+        stack.callback(self._directory.close)
+        self._run = run = Run(self._source.open(self._plan, stack), self._directory, self._view)
+        run.publisher.on_message = self._receive
+        # In reverse: the recording is made safe first, and the outlets outlive their readers.
+        stack.callback(run.close)
+        try:
+            if not self._headless:
+                self._dashboard = OwnDashboard(run.plan.config.lsl.prefix, self._obey, local=self._local)
+                stack.callback(self._dashboard.close)
+            run.prepare()
+            return self._source.connect(run, self._stopping.is_set, stack)
+        finally:
+            stack.callback(self._await_end)
+
+    def _receive(self, message: Message) -> None:
+        if message.type == "marker":
+            self._markers.append(message)
+        else:
+            self._levels.append(message)
+            self._level = message.level
+
+    def _work(self) -> None:
+        assert self._run
+        try:
+            self._run.catch_up(self._stopping.is_set, self._source.head_start_samples)
+            self._keep_deciding(self._run, lsl.now() + self._duration_s)
+        except Exception as error:
+            self._error = error
+        finally:
+            self._finish()
+
+    def _keep_deciding(self, run: Run, deadline: float) -> None:
+        while not self._should_end(run, deadline):
+            run.step()
+
+    def _should_end(self, run: Run, deadline: float) -> bool:
+        return self._stopping.is_set() or lsl.now() >= deadline or self._source.has_ended(run)
+
+    def _finish(self) -> None:
+        assert self._run
+        try:
+            self._run.finish()
+            if problem := self.status.problem:
+                raise OSError(problem)
+        except Exception as error:
+            self._error = self._error or error
+        finally:
+            self._ended.set()
+
+    def _await_end(self) -> None:
+        if self._thread.ident is None:
+            self._finish()
+        else:
+            self._thread.join()
+
+
+def _check_source(
+    stream: str | None,
+    board: str | None,
+    port: str | None,
+    file: str | Path | None,
+    simulate: bool,
+    speed: float,
+    raw_timing: bool,
+) -> None:
+    """Refuse options that contradict each other. With a file, `stream` chooses among the file's streams."""
+    sources = {"--board": board, "--file": file, "--simulate": simulate, "--stream": stream and not file}
+    if len(given := [flag for flag, value in sources.items() if value]) > 1:
+        raise InputError(f"{given[0]} and {given[1]} each name the source. Leave one out.")
+    if port and not board:
+        raise InputError("--port is for a board. Add --board NAME, or leave it out.")
+    if not file and (raw_timing or (speed != 1 and not simulate)):
+        option = "--raw-timing" if raw_timing else "--speed"
+        raise InputError(f"{option} is for a replay. Add --file FILE, or leave it out.")
+    if not 0.01 <= speed <= 10_000:
+        raise InputError(f"--speed is {speed:g}; give 0.01 to 10000 times real time.")
+
+
+def loaded(given: Any, kind: Any) -> Any:
+    """Load a config, a model or a projection that is given by its name or path."""
+    if isinstance(given, str | os.PathLike):
+        return kind.load(given)
+    check_loaded(given, kind)
+    return given
+
+
+def _as_list(values: Sequence[str] | None) -> Sequence[str]:
+    return [values] if isinstance(values, str) else values or ()

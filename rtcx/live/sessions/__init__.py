@@ -1,1 +1,0 @@
-"""Cued protocols."""

@@ -1,0 +1,333 @@
+"""One person's folder: their sittings, recordings and model. It decides what to resume and what to keep."""
+
+import contextlib
+import itertools
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import filelock
+
+from rtcx import markers
+from rtcx._utils.storage import read_json, write_atomically, write_remedy
+from rtcx.config import Settings
+from rtcx.detect.model import Model
+from rtcx.errors import InputError, warn
+from rtcx.files.read import read_recording
+from rtcx.sessions.protocol import CUED, TEST, Protocol
+from rtcx.sessions.schedule import PlannedBlock, plan_blocks
+from rtcx.study.scoring.trials import find_trials, marked_spans
+from rtcx.study.scoring.verdict import BETTER, CHANCE
+
+INDEX_VERSION = 2
+MAX_INDEX_BYTES = 50_000_000
+# After this long the cap has been off, and a new sitting begins with its own rest.
+RESUME_WITHIN_S = 12 * 3600.0
+MIN_SPAN_S = 10.0
+"""A block is not resumed for less rest than this."""
+FITTED_MODEL, START_MODEL, CALIBRATION_REPORT = "model.json", "start_model.json", "calibration.html"
+TESTED, NO_RHYTHM = "tested", "no rhythm"
+
+
+class Sitting(Settings):
+    """One visit: the protocol as it is played, and how far its calibration has come."""
+
+    started: str
+    protocol: Protocol
+    seed: int
+    fitted_on: tuple[str, ...] = ()
+    """The recordings that the latest calibration was given."""
+    verdict: str = ""
+    """The verdict on that calibration."""
+    ending: Literal["tested", "no rhythm"] | None = None
+
+    @property
+    def blocks(self) -> list[PlannedBlock]:
+        return plan_blocks(self.protocol, self.seed)
+
+    def gives_up_before(self, block: PlannedBlock) -> bool:
+        """Return whether the calibration is at chance, and further blocks would only tire the person."""
+        n_cued = sum(bool(each.cues) for each in self.protocol.block[: block.number - 1])
+        limit = self.protocol.give_up_after
+        return bool(limit) and self.verdict == CHANCE and (block.settings.kind == TEST or n_cued >= limit)
+
+
+class TrainingIndex(Settings):
+    """The content of training.json."""
+
+    format: Literal["rtcx-training"] = "rtcx-training"
+    version: int = INDEX_VERSION
+    simulated: bool
+    sittings: tuple[Sitting, ...] = ()
+
+
+class Part(NamedTuple):
+    """One recording of a block. A block that was interrupted has several."""
+
+    path: Path
+    tasks: tuple[str, ...]
+    """The task of each trial that was completed and not rejected."""
+    span_s: float
+    """The time of rest or of self-paced imagery."""
+    is_whole: bool
+
+
+class PersonFolder:
+    """A person's folder. How far a sitting has come is read from its recordings.
+
+    Nothing is written until `save`, so that a start that finds no headset leaves no sitting behind.
+    """
+
+    def __init__(self, path: Path) -> None:
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path} is a file. Give --out a folder for this person.")
+        self.path = path
+        self.model_path = path / "model.json"
+        self._index_path = path / "training.json"
+        self.index = _read_index(self._index_path) or TrainingIndex(simulated=False)
+        self._start_model: Model | None = None
+        self._parts: dict[Path, Part | None] = {}
+
+    @property
+    def number(self) -> int:
+        """The number of the latest sitting, counted from 1."""
+        return len(self.index.sittings)
+
+    @property
+    def sitting(self) -> Sitting:
+        return self.index.sittings[-1]
+
+    def named(self, ending: str) -> Path:
+        """Return the path of a file of the latest sitting."""
+        return self.path / f"sitting{self.number}_{ending}"
+
+    def admit(self, *, simulated: bool) -> None:
+        """Refuse to mix a simulated rehearsal with a person's recordings."""
+        if self.index.simulated != simulated and self._index_path.exists():
+            holds = "a real person's training" if simulated else "a simulated rehearsal"
+            raise InputError(f"{self.path} holds {holds}, and the two must not mix. Choose another --out.")
+        self.index = self.index.model_copy(update={"simulated": simulated})
+
+    def choose_sitting(self, protocol: Protocol, changes: dict[str, Any], given: Model | None) -> bool:
+        """Resume the unfinished sitting, and return True, or else begin a new one.
+
+        `changes` are those of `Protocol.resolved`, with a `seed`. `given` is a model to start from.
+        """
+        same = [each.protocol for each in self.index.sittings if each.protocol.name == protocol.name]
+        # Where a protocol defines more tasks than it cues, a person goes on with those of last time.
+        is_choice = same and {*protocol.tasks} < {*protocol.task} - {markers.IDLE} >= {*same[-1].tasks}
+        tasks = changes.get("tasks") or (same[-1].tasks if is_choice else protocol.tasks)
+        if self._can_resume(protocol.name, tasks):
+            self._start_model = self._load(START_MODEL)
+            if given and given != self._start_model:
+                raise InputError(
+                    f"Sitting {self.number} is unfinished, and did not start from this --model. "
+                    "Leave out --model to go on with it, or choose another --out."
+                )
+            return True
+        self._start_model = given or self._own_model(tasks)
+        resolved = protocol.resolved(changes | {"tasks": tasks}, has_model=bool(self._start_model))
+        # A sitting that never recorded anything gives up its place.
+        earlier = self.index.sittings if self.recordings() else self.index.sittings[:-1]
+        sitting = Sitting(started=time.strftime("%Y-%m-%dT%H:%M:%S"), protocol=resolved, seed=changes["seed"])
+        self.index = self.index.model_copy(update={"sittings": (*earlier, sitting)})
+        if stray := next(iter(self.recordings()), None):
+            raise InputError(
+                f"{stray} is of a sitting that {self._index_path.name} does not list. Choose another --out."
+            )
+        return False
+
+    @property
+    def start_model(self) -> Model | None:
+        """The model that the sitting which `choose_sitting` chose starts from."""
+        return self._start_model
+
+    def save(self, **changes: object) -> None:
+        """Write the index, with these changes to the latest sitting."""
+        sittings = (*self.index.sittings[:-1], self.sitting.model_copy(update=changes))
+        self.index = self.index.model_copy(update={"sittings": sittings})
+        with _writing_in(self.path):
+            if not self._start_model:
+                self.named(START_MODEL).unlink(missing_ok=True)
+            elif self._start_model != self._load(START_MODEL):
+                self._start_model.save(self.named(START_MODEL))
+            write_atomically(self._index_path, self.index.model_dump_json(indent=1) + "\n")
+
+    def next_block(self) -> PlannedBlock | None:
+        """Return what is left of the first block that is not all recorded."""
+        for block in self.sitting.blocks:
+            parts = self.parts(block.number)
+            trials = list(block.trials)
+            for task in (task for part in parts for task in part.tasks):
+                trials = _without_first(trials, task)
+            left_s = max(block.duration_s - sum(part.span_s for part in parts), 0.0)
+            is_done = not trials and (block.trials or left_s < min(MIN_SPAN_S, block.duration_s))
+            if not (is_done or any(part.is_whole for part in parts)):
+                return block._replace(trials=tuple(trials), duration_s=left_s)
+        return None
+
+    def new_recording(self, block: PlannedBlock, *, has_feedback: bool) -> Path:
+        kind = "feedback" if has_feedback and block.settings.kind == CUED else block.settings.kind
+        stems = (f"block{block.number}_{kind}{f'_part{n}' * (n > 1)}.xdf" for n in itertools.count(1))
+        return next(path for path in map(self.named, stems) if not path.exists())
+
+    def recordings(self) -> list[Path]:
+        """Return the files of the latest sitting's blocks."""
+        return sorted(self.path.glob(f"sitting{self.number}_block*.xdf"))
+
+    def parts(self, block: int) -> list[Part]:
+        """Return a block's recordings that hold a trial, or rest. None of them may still be open."""
+        paths = sorted(self.path.glob(f"sitting{self.number}_block{block}_*.xdf"))
+        tasks = (*self.sitting.protocol.tasks, markers.IDLE)
+        self._parts |= {path: _read_part(path, tasks) for path in paths if path not in self._parts}
+        return [part for path in paths if (part := self._parts[path])]
+
+    def recordings_of(self, *kinds: str) -> list[Path]:
+        """Return the usable recordings of the sitting's blocks of these kinds."""
+        numbers = [at for at, block in enumerate(self.sitting.protocol.block, 1) if block.kind in kinds]
+        return [part.path for number in numbers for part in self.parts(number)]
+
+    def best_model(self) -> Model | None:
+        """Return the latest calibration if it works, or else the model that the sitting started from."""
+        fitted = self._load(FITTED_MODEL)
+        return fitted if fitted and (works(fitted) or not self._start_model) else self._start_model
+
+    def keep_model(self, verdict: str) -> bool:
+        """Make the sitting's model the person's, given the verdict on it. Return whether it now is.
+
+        A model that is not shown to be better than chance never replaces one that works, and otherwise
+        carries that verdict as a caution. The model that is replaced is kept beside it.
+        """
+        model, current = self.best_model(), self._current_model()
+        if not model or (verdict != BETTER and self.model_path.exists() and (not current or works(current))):
+            return False
+        facts = model.calibration.model_copy(
+            update={"better_than_chance": verdict == BETTER, "verdict": verdict}
+        )
+        model = model.model_copy(update={"calibration": facts})
+        if model != current:
+            with _writing_in(self.path):
+                if self.model_path.exists():
+                    earlier = self.model_path.read_text("utf-8", "surrogateescape")
+                    write_atomically(self.named("earlier_model.json"), earlier)
+                model.save(self.model_path)
+        return True
+
+    def _can_resume(self, name: str, tasks: Sequence[str]) -> bool:
+        if not self.number or self.sitting.ending:
+            return False
+        written = [path.stat().st_mtime for path in self.recordings()]
+        is_same = (self.sitting.protocol.name, self.sitting.protocol.tasks) == (name, tasks)
+        return is_same and time.time() - max(written, default=0.0) < RESUME_WITHIN_S
+
+    def _own_model(self, tasks: Sequence[str]) -> Model | None:
+        """Return the person's model, if it works and was trained on these tasks."""
+        model = Model.load(self.model_path) if self.model_path.exists() else None
+        if not (model and works(model)):
+            return None
+        fitted_on = set(model.calibration.recordings)
+        origins = [each.protocol.tasks for each in self.index.sittings if fitted_on == set(each.fitted_on)]
+        return model if not origins or origins[-1] == tasks else None
+
+    def _current_model(self) -> Model | None:
+        with contextlib.suppress(InputError):
+            return Model.load(self.model_path)
+        return None
+
+    def _load(self, ending: str) -> Model | None:
+        return Model.load(self.named(ending)) if self.named(ending).exists() else None
+
+
+def works(model: Model | None) -> bool:
+    """Return whether a model has been shown to be better than chance."""
+    return model is not None and model.calibration.better_than_chance
+
+
+@contextlib.contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Keep other sessions out of a folder. The system releases the lock even if this process is killed."""
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path} is a file. Give --out a folder for this person.")
+    is_new, lock = not path.exists(), filelock.FileLock(path / ".lock", thread_local=False)
+    try:
+        with _writing_in(path):
+            try:
+                lock.acquire(timeout=0)
+            except filelock.Timeout:
+                raise InputError(
+                    f"Another session is running in {path}. Stop that one, or choose another --out."
+                ) from None
+        yield
+    finally:
+        if lock.is_locked:
+            lock.release()
+            # A start that recorded nothing leaves no folder behind.
+            if is_new and all(each.name == ".lock" for each in path.iterdir()):
+                with contextlib.suppress(OSError):
+                    (path / ".lock").unlink(missing_ok=True)
+                    path.rmdir()
+
+
+@contextlib.contextmanager
+def _writing_in(path: Path) -> Iterator[None]:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        remedy = write_remedy(error, "Choose another --out.")
+        raise InputError(f"Cannot write in {path}: {error.strerror}. {remedy}") from None
+
+
+def _without_first(trials: list[Any], task: str) -> list[Any]:
+    at = next((at for at, trial in enumerate(trials) if trial.task == task), len(trials))
+    return trials[:at] + trials[at + 1 :]
+
+
+def _read_index(path: Path) -> TrainingIndex | None:
+    if not path.exists():
+        return None
+    remedy = "Restore it, or choose another --out; `rtcx calibrate` can still use the recordings."
+    try:
+        stored = read_json(path, MAX_INDEX_BYTES, "")
+        version = stored.get("version", 1) if isinstance(stored, dict) else INDEX_VERSION
+        if version not in (1, INDEX_VERSION):
+            remedy = "Upgrade rtcx."
+            raise InputError(f"It is of version {version!r:.20}, not 1 or {INDEX_VERSION}.")
+        return TrainingIndex.checked(_from_version_1(stored) if version == 1 else stored)
+    except InputError as error:
+        raise InputError(f"{path}: {str(error).strip()} {remedy}") from None
+
+
+def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
+    """Turn each sitting's `plan`, which held the settings of the protocol `train`, into that protocol."""
+    train, sittings = Protocol.load("train"), []
+    try:
+        for sitting in stored.get("sittings", ()):
+            plan = sitting.pop("plan")
+            changes = plan["timing"] | {"tasks": plan["tasks"]}
+            protocol = train.resolved(changes, has_model=not plan["cued_blocks"])
+            sittings.append(sitting | {"protocol": protocol, "seed": changes["seed"]})
+    except (LookupError, TypeError, AttributeError):
+        raise InputError("A sitting's plan is damaged.") from None
+    return stored | {"version": INDEX_VERSION, "sittings": sittings}
+
+
+def _read_part(path: Path, tasks: Sequence[str]) -> Part | None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            recording = read_recording(path)
+    except InputError as error:
+        warn(
+            f"{error} This part of the sitting is left out, and its trials are played again if they are due."
+        )
+        return None
+    labels = [event.label for event in recording.events]
+    last_end = max((event.onset for event in recording.events if event.label == markers.REST), default=-1.0)
+    trials = find_trials(recording, [task for task in tasks if task in labels] or tasks)
+    done = trials.where(trials.onsets < last_end).labels
+    spans = marked_spans(recording, markers.REST_START, markers.REST_END)
+    spans += marked_spans(recording, markers.CROSS, markers.HOLD)
+    part = Part(path, done, sum(stop - start for start, stop in spans), markers.BLOCK_END in labels)
+    return part if done or spans or part.is_whole else None

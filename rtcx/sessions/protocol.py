@@ -1,0 +1,230 @@
+"""A protocol: the blocks, tasks, timing and texts of a session, as a TOML file describes them."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from rtcx import markers
+from rtcx.config import Seconds, Settings, read_toml
+from rtcx.errors import InputError, suggest
+
+PROTOCOL_VERSION = 1
+MAX_BLOCKS = 1002
+REST, CUED, CONTROL, SELF_PACED, TEST = "rest", "cued", "control", "self-paced", "test"
+# The keys of a config's [session] that have another name in a protocol's [timing].
+_TIMING_KEYS = {"hand_s": "announce_s", "imagine_s": "task_s", "rest_s": "break_s"}
+
+Text = Annotated[str, Field(max_length=2000)]
+Count = Annotated[int, Field(ge=0, le=2000)]
+
+
+class BlockTiming(Settings):
+    """The lengths of a trial's phases, of a block's lead-in, and of the break before a block."""
+
+    ready_s: Seconds = 2.0
+    announce_s: Seconds = 1.0
+    task_s: Seconds = 4.0
+    interval_s: Seconds = 15.0
+    jitter_s: Seconds = 2.0
+    lead_in_s: Seconds = 15.0
+    break_s: Seconds = 30.0
+
+    @property
+    def trial_s(self) -> float:
+        return self.ready_s + self.announce_s + self.task_s
+
+    @model_validator(mode="after")
+    def _check_trial_fits(self) -> Self:
+        if self.interval_s < self.trial_s:
+            raise ValueError(
+                f"interval_s is {self.interval_s:g}, but ready_s, announce_s and task_s "
+                f"add up to {self.trial_s:g}; lengthen it or shorten them"
+            )
+        return self
+
+
+class Task(Settings):
+    """How one task is shown to the participant."""
+
+    text: Text
+    instruction: Text = ""
+    symbol: Literal["left arrow", "right arrow", "down arrow", "up arrow", "square", "none"] = "none"
+
+
+class Texts(Settings):
+    """What the participant reads besides the blocks' and tasks' own texts. A missing text is not shown."""
+
+    welcome_title: Text = ""
+    welcome: Text = ""
+    ready: Text = ""
+    now: Text = ""
+    relax: Text = ""
+    just_rest: Text = ""
+    with_bar: Text = ""
+    detected: Text = ""
+    attempt_key: Text = ""
+    break_title: Text = ""
+    in_break: Text = ""
+    hits: Text = ""
+    next_block: Text = ""
+    calibrating: Text = ""
+    hint: Text = ""
+    hold_title: Text = ""
+    hold: Text = ""
+    no_signal: Text = ""
+    give_up_title: Text = ""
+    give_up: Text = ""
+    end_title: Text = ""
+    end: Text = ""
+
+
+class BlockSettings(Settings):
+    """One [[block]] of a protocol file."""
+
+    kind: Literal["rest", "cued", "control", "self-paced", "test"]
+    repeat: int = Field(default=1, ge=1, le=MAX_BLOCKS)
+    when: Literal["always", "with a model", "without a model"] = "always"
+    title: Text = ""
+    text: Text = ""
+    cues: Count = 0
+    idle: Count = 0
+    duration_s: Seconds = 0.0
+    feedback: Literal["none", "real"] = "none"
+    refit: bool = False
+    timing: dict[str, float] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check_content(self) -> Self:
+        if self.kind in (REST, SELF_PACED):
+            if self.cues or self.idle or not self.duration_s:
+                raise ValueError(
+                    f"a {self.kind} block has no trials; give it duration_s, and no cues or idle"
+                )
+        elif not self.cues:
+            raise ValueError(f"a {self.kind} block needs trials; give it cues, as in cues = 12")
+        return self
+
+
+class Protocol(Settings):
+    """A whole protocol file."""
+
+    version: int = PROTOCOL_VERSION
+    name: str = Field(pattern=r"^\w[\w -]{0,59}$")
+    tasks: tuple[str, ...] = ()
+    one_recording: bool = False
+    give_up_after: Count = 0
+    timing: BlockTiming = Field(default_factory=BlockTiming)
+    block: tuple[BlockSettings, ...] = Field(min_length=1, max_length=MAX_BLOCKS)
+    task: dict[str, Task] = Field(default_factory=dict)
+    text: Texts = Field(default_factory=Texts)
+
+    @classmethod
+    def load(cls, name_or_path: str | Path) -> "Protocol":
+        """Load the built-in protocol of that name, or the TOML file at that path."""
+        path = built_in().get(name_or_path) if isinstance(name_or_path, str) else None
+        path = path or Path(name_or_path)
+        try:
+            return cls.checked(read_toml(path, f"Give a protocol file, or one of: {', '.join(built_in())}."))
+        except InputError as error:
+            raise InputError(f"Protocol {path.name}: {error}") from None
+
+    @property
+    def refits(self) -> bool:
+        return any(block.refit for block in self.block)
+
+    def timing_of(self, block: BlockSettings) -> BlockTiming:
+        return BlockTiming.checked(self.timing.model_dump() | block.timing, "timing")
+
+    def known_tasks(self, names: Sequence[str]) -> tuple[str, ...]:
+        """Return the tasks that --tasks names, each once and in the order in which they are defined."""
+        defined = [name for name in self.task if name != markers.IDLE]
+        for name in names:
+            if name.lower() not in defined:
+                raise InputError(f"--tasks names {name!r:.60}, which is no task. {suggest(name, defined)}")
+        return tuple(task for task in defined if task in map(str.lower, names))
+
+    def resolved(self, changes: Mapping[str, Any], *, has_model: bool = False) -> "Protocol":
+        """Return the protocol as one sitting plays it, with one entry for each block.
+
+        `changes` holds `tasks`, `feedback`, and any keys of a config's [session].
+        """
+        absent = "without a model" if has_model else "with a model"
+        blocks: list[dict[str, Any]] = [
+            block.model_dump() | {"repeat": 1, "when": "always"}
+            for block in self.block
+            if block.when != absent
+            for _ in range(block.repeat)
+        ]
+        timing = {_TIMING_KEYS.get(key, key): value for key, value in changes.items()}
+        timing = {key: value for key, value in timing.items() if key in BlockTiming.model_fields}
+        usual_cues = next((block["cues"] for block in blocks if block["cues"]), 1)
+        for block in blocks:
+            # A block that differs from the usual, such as a longer test, keeps its proportion.
+            for key in timing.keys() & block["timing"].keys():
+                usual = getattr(self.timing, key)
+                block["timing"][key] = timing[key] * (block["timing"][key] / usual if usual else 1)
+            if block["cues"] and "cues_per_block" in changes:
+                n_cues = -(-block["cues"] * changes["cues_per_block"] // usual_cues)
+                block |= {"cues": n_cues, "idle": -(-block["idle"] * n_cues // block["cues"])}
+            if block["kind"] == SELF_PACED:
+                block["duration_s"] = changes.get("self_paced_s", block["duration_s"])
+            if changes.get("feedback") and self.one_recording:
+                block["feedback"] = "real"
+        return Protocol.checked(
+            self.model_dump()
+            | {
+                "tasks": changes.get("tasks") or self.tasks,
+                "timing": self.timing.model_dump() | timing,
+                "block": _with_count(blocks, changes["blocks"]) if "blocks" in changes else blocks,
+            }
+        )
+
+    @field_validator("version")
+    @classmethod
+    def _check_version(cls, version: int) -> int:
+        if version != PROTOCOL_VERSION:
+            remedy = "upgrade rtcx" if version > PROTOCOL_VERSION else f"write version = {PROTOCOL_VERSION}"
+            raise ValueError(f"this rtcx reads version {PROTOCOL_VERSION}, not {version}; {remedy}")
+        return version
+
+    @model_validator(mode="after")
+    def _check_blocks(self) -> Self:
+        if sum(block.repeat for block in self.block) > MAX_BLOCKS:
+            raise ValueError(f"there are over {MAX_BLOCKS} blocks; lower repeat")
+        if not self.tasks and any(block.cues for block in self.block):
+            raise ValueError('tasks is empty, but a block has cues; write, for example, tasks = ["left"]')
+        for name in (*self.tasks, *[markers.IDLE for block in self.block if block.idle]):
+            if name not in self.task:
+                raise ValueError(
+                    f"the task {name!r:.60} is used but not defined; add a table [task.{name:.60}]"
+                )
+        if self.one_recording and (self.refits or len({block.kind for block in self.block}) > 1):
+            raise ValueError("one_recording needs blocks of one kind, without refit; set it to false")
+        for block in self.block:
+            self.timing_of(block)
+        return self
+
+
+def built_in() -> dict[str, Path]:
+    """Return the file of each built-in protocol, by name."""
+    return {path.stem: path for path in sorted(Path(__file__).with_name("protocols").glob("*.toml"))}
+
+
+def fill(text: str, **values: object) -> str:
+    """Replace each `{name}` that has a value. Everything else in a protocol's text stays as it is."""
+    for name, value in values.items():
+        text = text.replace(f"{{{name}}}", str(value))
+    return text
+
+
+def _with_count(blocks: list[dict[str, Any]], count: int) -> list[dict[str, Any]]:
+    """Make `count` blocks of those between the rest and the test: repeat the last, or drop middle ones."""
+    middle = [at for at, block in enumerate(blocks) if block["kind"] not in (REST, TEST)]
+    if not middle:
+        raise InputError("--blocks counts the blocks besides rest and tests, and this protocol has none.")
+    if count >= len(middle):
+        return [*blocks[: middle[-1]], *[blocks[middle[-1]]] * (count - len(middle)), *blocks[middle[-1] :]]
+    dropped = middle[(count + 1) // 2 : len(middle) - count // 2]
+    return [block for at, block in enumerate(blocks) if at not in dropped]

@@ -1,0 +1,73 @@
+"""The schedule of a sitting: the order of the trials in each block, and the time between them."""
+
+import random
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rtcx import markers
+from rtcx.sessions.protocol import BlockSettings, Protocol, BlockTiming
+
+# Scoring looks at the hops up to 5 s after the task ends, so a block must outlast them.
+SCORED_REST_S = 5.0
+MIN_TAIL_S = 9.0
+
+
+class Trial(NamedTuple):
+    """One trial of a block."""
+
+    task: str
+    interval_s: float
+    """From its start to the start of the next trial."""
+
+
+class PlannedBlock(NamedTuple):
+    """A block with its trials in order, or what is still to be played of it."""
+
+    number: int
+    """Counted from 1."""
+    settings: BlockSettings
+    timing: BlockTiming
+    trials: tuple[Trial, ...]
+    duration_s: float
+    """The time of rest or of self-paced imagery, which follows any trials."""
+
+    @property
+    def last_trial_s(self) -> float:
+        """The time from the start of the last trial to whatever follows the trials."""
+        timing = self.timing
+        return timing.ready_s + timing.announce_s + max(MIN_TAIL_S, timing.task_s + SCORED_REST_S)
+
+    @property
+    def length_s(self) -> float:
+        trials_s = sum(trial.interval_s for trial in self.trials[:-1]) + self.last_trial_s * bool(self.trials)
+        return self.timing.lead_in_s + trials_s + self.duration_s
+
+
+def plan_blocks(protocol: Protocol, seed: int) -> list[PlannedBlock]:
+    """Draw the trials of a resolved protocol. The same seed always gives the same schedule."""
+    shared_rng, tasks = random.Random(seed), list(protocol.tasks)
+    if protocol.one_recording:
+        shared_rng.shuffle(tasks)
+    blocks = []
+    for number, settings in enumerate(protocol.block, 1):
+        # Where the cues do not divide evenly, the spare ones go to each task in turn.
+        if protocol.one_recording:
+            first, order_rng, jitter_rng = number - 1, shared_rng, shared_rng
+        else:
+            first = number * settings.cues
+            order_rng, jitter_rng = random.Random(f"{seed} {number}"), random.Random(f"{seed} {-number}")
+        order = [tasks[(first + cue) % len(tasks)] for cue in range(settings.cues)]
+        order += [markers.IDLE] * settings.idle
+        order_rng.shuffle(order)
+        timing = protocol.timing_of(settings)
+        jitter_s = min(timing.jitter_s, timing.interval_s - timing.trial_s)
+        trials = tuple(
+            Trial(task, timing.interval_s + jitter_rng.uniform(-1, 1) * jitter_s) for task in order
+        )
+        blocks.append(PlannedBlock(number, settings, timing, trials, settings.duration_s))
+    return blocks
+
+
+def seconds_for(blocks: Sequence[PlannedBlock]) -> float:
+    """Return how long these blocks take, each with the break before it."""
+    return sum(block.timing.break_s * (block.number > 1) + block.length_s for block in blocks)

@@ -1,0 +1,358 @@
+"""`Session`: a live run that leads a participant through a protocol."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import logging
+import math
+import secrets
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import Future
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+from rtcx import markers
+from rtcx._utils.text import split_list
+from rtcx.channels.montage import MOTOR22
+from rtcx.config import Config, SessionTiming
+from rtcx.detect.model import Model
+from rtcx.errors import InputError
+from rtcx.live.live import Live, loaded
+from rtcx.live.outputs.message import Message
+from rtcx.live.run import Run
+from rtcx.live.run_plan import RunPlan
+from rtcx.sessions.block_runner import BlockRunner
+from rtcx.sessions.folder import PersonFolder, Sitting, locked
+from rtcx.sessions.leader import READING_S, Leader, stored_with
+from rtcx.sessions.outcome import SessionOutcome, conclude_recording, conclude_sitting
+from rtcx.sessions.presenter import Scene, WindowPresenter
+from rtcx.sessions.protocol import CUED, TEST, Protocol
+from rtcx.sessions.schedule import seconds_for
+from rtcx.sessions.signal_check import check_signal
+from rtcx.sessions.stage import LiveStage, SimulatedParticipant, StoppedError
+from rtcx.simulation.subject import Subject
+from rtcx.study.calibration.settings import check_signal_settings
+
+FAREWELL_S = 1.5
+NO_MODEL_YET = "No model yet: detections mean nothing until a calibration has worked."
+WINDOW_FAILED = "The cue window ended unexpectedly, so the session is incomplete. Try `rtcx doctor`."
+
+log = logging.getLogger(__name__)
+
+
+class Session(Live):
+    """Guide, record and score a session in the background, as `rtcx session` does.
+
+    It is a `Live` with two more controls: `held` and `reject_last_trial`. Leaving the `with` block stops it,
+    scores what was recorded, and sets `outcome`.
+
+    Parameters
+    ----------
+    protocol : str or path
+        "train", "cued", "control" or "self-paced".
+    out : path
+        The person's folder, for the recordings, reports and model.
+    tasks : sequence of str, optional
+        Which of the protocol's tasks to cue.
+    blocks, cues_per_block : int, optional
+        The number of blocks besides rest and tests, and of cues in each.
+    interval, jitter : float, optional
+        The seconds between cues, and by how much that varies.
+    seed : int, optional
+        It decides the order of the cues. By default a new one is drawn, and recorded.
+    feedback : bool, default False
+        Show the participant each detection, in a protocol that has one recording.
+    attempt_key : bool, default False
+        Let the participant mark each attempt with the space bar.
+    fullscreen : bool, default False
+        Fill a screen with the participant's window.
+    wait_at_breaks : bool, default False
+        Hold the session at each break, until the operator continues it.
+    no_rhythm : bool, default False
+        With `simulate`, make the subject's imagery change nothing.
+    **options
+        As in `Live`. With `headless=False`, the participant's window opens too.
+
+    Examples
+    --------
+    >>> import rtcx
+    >>> with rtcx.Session("train", "p01", stream="EEG", headless=False) as session:  # doctest: +SKIP
+    ...     session.wait()
+    >>> session.outcome.verdict  # doctest: +SKIP
+    'better than chance'
+    """
+
+    def __init__(
+        self,
+        protocol: str | Path,
+        out: str | Path,
+        *,
+        tasks: Sequence[str] = (),
+        blocks: int | None = None,
+        cues_per_block: int | None = None,
+        interval: float | None = None,
+        jitter: float | None = None,
+        seed: int | None = None,
+        feedback: bool = False,
+        attempt_key: bool = False,
+        fullscreen: bool = False,
+        wait_at_breaks: bool = False,
+        no_rhythm: bool = False,
+        **options: Any,
+    ) -> None:
+        definition = Protocol.load(protocol)
+        _check_options(definition, options, attempt_key, no_rhythm)
+        config, model = loaded(options.pop("config", None), Config), loaded(options.pop("model", None), Model)
+        given = {
+            "blocks": blocks,
+            "cues_per_block": cues_per_block,
+            "interval_s": interval,
+            "jitter_s": jitter,
+        }
+        timing = _timing(config, given | {"seed": seed})
+        changes = timing | {"tasks": definition.known_tasks(split_list(tasks)), "feedback": feedback}
+        self.outcome: SessionOutcome | None = None
+        """How the session ended, once it is closed. None if it never began."""
+        self._folder: PersonFolder | None = None
+        self._has_begun = self._is_finished = self._window_failed = False
+        self._attempt_key, self._fullscreen, self._waits_at_breaks = attempt_key, fullscreen, wait_at_breaks
+        with contextlib.ExitStack() as stack:
+            if definition.one_recording:
+                self._sitting = Sitting(
+                    started="", protocol=definition.resolved(changes), seed=timing["seed"]
+                )
+                options["record"] = _new_file(Path(out), definition.name)
+            else:
+                stack.enter_context(locked(Path(out)))
+                self._folder = folder = PersonFolder(Path(out))
+                if options.get("simulate"):
+                    folder.admit(simulated=True)
+                self._has_begun = folder.choose_sitting(definition, changes, model)
+                self._sitting, model = folder.sitting, folder.start_model
+            super().__init__(config=config, model=model, **options)
+            self._prepare(timing, options.get("speed", 1.0), has_rhythm=not no_rhythm)
+            self._folder_lock = stack.pop_all()
+        self._stage: LiveStage | None = None
+        self._runner: BlockRunner | None = None
+        self._leader: Leader | None = None
+        self._starts_held = False
+        self._restarts: deque[tuple[RunPlan, Future[bool]]] = deque()
+
+    def start(self) -> Self:
+        """Connect to the source and begin. A sitting that lacks only its score needs no source."""
+        try:
+            if self._folder:
+                self._announce(self._folder)
+            return self if self._folder and not self._folder.next_block() else super().start()
+        except BaseException:
+            self._folder_lock.close()
+            raise
+
+    def close(self) -> None:
+        """End the session as `Live.close` does, then score it and set `outcome`."""
+        with self._folder_lock:
+            super().close()
+            if self._has_begun and not self.outcome:
+                log.info("Scoring the session.")
+                if self._folder:
+                    gave_up = bool(self._leader and self._leader.gave_up)
+                    self.outcome = conclude_sitting(self._folder, gave_up=gave_up)
+                elif self._plan.record:
+                    self.outcome = conclude_recording(self._plan.record, is_finished=self._is_finished)
+        if self._window_failed:
+            self._window_failed = False
+            raise ChildProcessError(WINDOW_FAILED)
+
+    @property
+    def held(self) -> bool:
+        """Set it to True, and the session waits after the present trial. The time of a hold is not scored."""
+        return self._runner.held if self._runner else self._starts_held
+
+    @held.setter
+    def held(self, held: bool) -> None:
+        self._starts_held = bool(held)
+        if self._runner and self._run:
+            self._runner.held = bool(held)
+            self._run.publisher.update(held=bool(held))
+
+    def reject_last_trial(self) -> None:
+        """Leave the trial of the latest cue out of calibration and scores, and repeat it in this block."""
+        if not (self._runner and self.running):
+            raise InputError("There is no trial to reject, since the session is not running.")
+        self._runner.reject_last_trial()
+
+    def _prepare(self, timing: dict[str, Any], speed: float, *, has_rhythm: bool) -> None:
+        plan, protocol = self._plan, self._sitting.protocol
+        if self._attempt_key and "space" in plan.outputs.keys.values():
+            raise InputError(
+                "With --attempt-key, each detection would mark its own attempt. Choose another --key."
+            )
+        if protocol.refits:
+            check_signal_settings(plan.config)
+            self._plan = replace(plan, no_model_caution=NO_MODEL_YET)
+        if not self._folder:
+            kind = CUED if protocol.block[0].kind == TEST else protocol.block[0].kind
+            self._plan = replace(plan, session=stored_with(self._sitting, kind))
+            with contextlib.suppress(InputError):
+                self._plan = replace(self._plan, config=plan.config.replace(session=timing))
+        if plan.simulated:
+            # Training uses the demo's subject, so that the model can play there. Each start has new noise.
+            take = 1 + len(list(self._folder.path.glob("*.xdf"))) if self._folder else 0
+            seed, has_feet = 0 if self._folder else self._sitting.seed, markers.FEET in protocol.tasks
+            self._source = SimulatedParticipant(
+                Subject(seed, take=take, feet=has_feet, rhythm=has_rhythm), speed
+            )
+
+    def _announce(self, folder: PersonFolder) -> None:
+        blocks = self._sitting.blocks
+        if self._has_begun:
+            block = folder.next_block()
+            where = f"at block {block.number} of {len(blocks)}" if block else "which lacks only its score"
+            log.info(
+                "Going on with sitting %d, %s. It keeps the settings that it began with.",
+                folder.number,
+                where,
+            )
+        else:
+            tasks, minutes = ", ".join(self._sitting.protocol.tasks), seconds_for(blocks) / 60
+            log.info(
+                f"Sitting {folder.number}: {tasks}; {len(blocks)} blocks, about {minutes:.0f} min"
+                f"{', starting from a model' if folder.start_model else ''}. "
+                "If it is stopped, the same command goes on from there."
+            )
+
+    def _connect(self) -> bool:
+        if not (super()._connect() and self._run):
+            return False
+        if self._sitting.protocol.refits and not set(MOTOR22) & set(self._run.engine.channels):
+            raise InputError(
+                "Training needs electrodes over the motor cortex, such as C3, Cz and C4, and there are none. "
+                "If the labels are wrong or missing, name them with --channels."
+            )
+        if self._folder:
+            self._folder.admit(simulated=self.status.simulated)
+            self._folder.save()
+        self._has_begun = True
+        return True
+
+    def _receive(self, message: Message) -> None:
+        super()._receive(message)
+        if self._stage:
+            self._stage.hear(message)
+
+    def _keep_deciding(self, run: Run, deadline: float) -> None:
+        """Lead the session on a thread of its own, so that nothing it waits for can delay a decision."""
+        has_failed = threading.Event()
+        simulated = self._source if isinstance(self._source, SimulatedParticipant) else None
+        self._stage = stage = LiveStage(
+            run, lambda: has_failed.is_set() or self._should_end(run, deadline), simulated
+        )
+        self._runner = runner = BlockRunner(stage, self._sitting.protocol, attempt_key=self._attempt_key)
+        runner.held = self._starts_held
+        thread = threading.Thread(target=self._lead, args=[stage, runner], name="session", daemon=True)
+        thread.start()
+        try:
+            while thread.is_alive():
+                run.step()
+                while self._restarts:
+                    plan = self._restarts[0][0]
+                    # What a full disk has not taken is held in memory only while its file is open.
+                    if is_ready := bool(run.feed and run.feed.fault is None and not self.status.problem):
+                        run.restart(plan)
+                    self._restarts.popleft()[1].set_result(is_ready)
+        finally:
+            has_failed.set()
+            while thread.is_alive():
+                if self._restarts:
+                    self._restarts.popleft()[1].set_result(False)
+                thread.join(0.05)
+
+    def _restart(self, plan: RunPlan) -> bool:
+        """Have the run's thread switch to another plan. Return False if it cannot yet."""
+        answer: Future[bool] = Future()
+        self._restarts.append((plan, answer))
+        return answer.result()
+
+    def _lead(self, stage: LiveStage, runner: BlockRunner) -> None:
+        texts = self._sitting.protocol.text
+        has_windows = bool(self._dashboard and self._dashboard.has_opened())
+        try:
+            if has_windows and not self._plan.cues:
+                on_attempt = (lambda stamp: stage.mark(markers.ATTEMPT, stamp)) if self._attempt_key else None
+                stage.presenter = WindowPresenter(on_attempt, fullscreen=self._fullscreen)
+            stage.run.publisher.update(stage="Signal check")
+            stage.on_tick = lambda: stage.run.publisher.update(held=runner.held)
+            if not self._plan.cues:
+                stage.present(Scene(texts.welcome_title, texts.welcome))
+            check_signal(
+                stage,
+                runner,
+                is_attended=has_windows or bool(self._view and sys.stdin and sys.stdin.isatty()),
+            )
+            if self._plan.cues:
+                stage.run.publisher.update(stage="")
+                stage.wait(math.inf)
+            self._leader = Leader(
+                stage,
+                runner,
+                self._sitting,
+                self._folder,
+                self._restart,
+                waits_at_breaks=self._waits_at_breaks,
+            )
+            self._leader.lead()
+            self._is_finished = True
+            stage.run.publisher.update(stage="Finished", trial=0, n_trials=0, seconds_left=None)
+            gave_up = self._leader.gave_up
+            farewell = (
+                Scene(texts.give_up_title, texts.give_up) if gave_up else Scene(texts.end_title, texts.end)
+            )
+            stage.present(farewell, markers.SESSION_END)
+            stage.wait(stage.now() + (READING_S if gave_up else FAREWELL_S) * has_windows)
+        except StoppedError:
+            if not (self._is_finished or self._plan.cues):
+                stage.present(None, markers.SESSION_END)
+            self._window_failed = stage.presenter.exit_status not in (None, 0)
+        except Exception as error:
+            self._error = error
+        finally:
+            stage.close()
+
+
+def _check_options(protocol: Protocol, options: dict[str, Any], attempt_key: bool, no_rhythm: bool) -> None:
+    unfit = {"--file": options.get("file"), "--record": options.get("record")}
+    reason = "not for a session, which records to --out"
+    if not any(unfit.values()) and not options.get("simulate"):
+        unfit = {"--no-rhythm": no_rhythm, "--speed": options.get("speed", 1) != 1}
+        reason = "for the simulated subject, with --simulate"
+    if not any(unfit.values()) and not protocol.one_recording:
+        unfit = {"--cues": options.get("cues")}
+        unfit |= (
+            {"--projection": options.get("projection"), "--attempt-key": attempt_key}
+            if protocol.refits
+            else {}
+        )
+        reason = "not for training"
+    if flag := next((flag for flag, value in unfit.items() if value), None):
+        raise InputError(f"{flag} is {reason}. Leave it out.")
+
+
+def _timing(config: Config | None, given: dict[str, Any]) -> dict[str, Any]:
+    """Return the keys of [session] that the config or an option sets, always with a seed."""
+    timing = config.session.model_dump(exclude_unset=True, exclude_none=True) if config else {}
+    timing = {"seed": secrets.randbelow(2**31)} | timing | {k: v for k, v in given.items() if v is not None}
+    # The interval is checked later, against the protocol's own trial.
+    SessionTiming.checked(timing | {"interval_s": 86_400}, "session")
+    return timing
+
+
+def _new_file(folder: Path, name: str) -> Path:
+    stem = f"{name}_{time.strftime('%Y-%m-%d_%H-%M-%S')}"
+    paths = (folder / f"{stem}{f'_{number}' * (number > 1)}.xdf" for number in itertools.count(1))
+    return next(path for path in paths if not path.exists())
