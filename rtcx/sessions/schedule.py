@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rtcx import markers
-from rtcx.sessions.protocol import BlockSettings, Protocol, BlockTiming
+from rtcx.sessions.protocol import BlockSettings, BlockTiming, Protocol
 
 # Scoring looks at the hops up to 5 s after the task ends, so a block must outlast them.
 SCORED_REST_S = 5.0

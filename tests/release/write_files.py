@@ -16,12 +16,12 @@ import time
 from pathlib import Path
 
 import numpy as np
+from rtcx.live.sessions.cue_schedule import schedule
+from rtcx.live.sessions.training_folder import TrainingFolder
 
 import rtcx
 import tests.conftest  # noqa: F401 (keeps LSL on this machine)
 from rtcx import markers, simulate
-from rtcx.live.sessions.cue_schedule import schedule
-from rtcx.live.sessions.training_folder import TrainingFolder
 from tests.commands import RTCX
 from tests.release import interface
 

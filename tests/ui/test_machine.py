@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rtcx._utils.display import qt_problem
 
+from rtcx._utils.display import qt_problem
 from rtcx.ui.participant.sound import Beeper, sound_problem
 from tests.commands import wait_until
 

@@ -36,7 +36,9 @@ def test_a_model_plays_the_game_and_reaches_every_receiver(x_display, lab, sende
         udp, window = stack.enter_context(UdpReceiver()), stack.enter_context(contextlib.closing(KeyWindow()))
         osc_url, by_osc = stack.enter_context(osc_server())
         outputs = OutputPlan.parse([udp.url, osc_url, ws_url], ["space", "feet=f"], game=True)
-        run = lab(config=CONFIG, model=model, cues=cues, outputs=outputs, simulated=True).connect()
+        # The samples are stamped from the start, and the browser may take its time to open.
+        patient = CONFIG.replace(outputs={"late_s": 600})
+        run = lab(config=patient, model=model, cues=cues, outputs=outputs, simulated=True).connect()
         stalled = stack.enter_context(connect(ws_url, max_queue=1, proxy=None))
         stack.callback(stalled.close_socket)
         browser = stack.enter_context(chromium())
