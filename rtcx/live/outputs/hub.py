@@ -92,7 +92,7 @@ class Outputs:
     def _serve(self, address: Address, page: str | None = None) -> "WebSocketServer":
         from rtcx.live.outputs.websocket import WebSocketServer
 
-        self._servers.append(WebSocketServer(address, page))
+        self._servers.append(WebSocketServer(address, self._notice, page))
         return self._servers[-1]
 
 

@@ -1,5 +1,6 @@
 """Presses a key for each line of its input, until that closes. Its first output is what is wrong, or ""."""
 
+import importlib
 import json
 import signal
 import string
@@ -27,7 +28,18 @@ def _open_keyboard(names: list[str]) -> tuple[Any, dict[str, Any]]:
             "--key needs a desktop to press keys on, and none answers. Start rtcx from the desktop "
             "(on Linux, with DISPLAY set), or use --send."
         ) from None
+    check_permission()
     return controller, {name: _find_key(keyboard, name) for name in names}
+
+
+def check_permission() -> None:
+    """Raise `InputError` if macOS would discard this program's key presses, which it does silently."""
+    # The module comes with pynput.
+    if sys.platform == "darwin" and not importlib.import_module("HIServices").AXIsProcessTrusted():
+        raise InputError(
+            "--key needs the Accessibility permission. In System Settings, under Privacy & Security, "
+            "Accessibility, allow the program that you start rtcx from, such as Terminal, and restart it."
+        )
 
 
 def _find_key(keyboard: Any, name: str) -> Any:

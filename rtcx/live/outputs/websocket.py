@@ -8,6 +8,7 @@ import socket
 import threading
 import weakref
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import Future
 from http import HTTPStatus
 from urllib.parse import urlsplit
@@ -23,6 +24,7 @@ from rtcx.live.outputs.plan import Address
 
 MAX_CLIENTS = 16
 MAX_UNSENT = 256
+MAX_REPORTED_ORIGINS = 8
 STATUS_PATH = "/status"
 CLOSE_S = 0.3
 _SEND_BUFFER_BYTES = 16_384
@@ -45,7 +47,9 @@ class _Client:
 class WebSocketServer:
     """Each client has a short queue. One that stops reading loses its oldest messages, and harms no other."""
 
-    def __init__(self, address: Address, page: str | None = None) -> None:
+    def __init__(self, address: Address, notice: Callable[[str], None], page: str | None = None) -> None:
+        self._notice = notice
+        self._refused_origins: set[str] = set()
         self._page = page
         self._clients: tuple[_Client, ...] = ()
         family, where = resolve(address)
@@ -117,8 +121,11 @@ class WebSocketServer:
 
     def _screen(self, connection: ServerConnection, request: Request) -> Response | None:
         """The answer to a request that is not to become a WebSocket."""
-        if not self._is_from_here(request, connection.local_address[0]):
-            return connection.respond(HTTPStatus.FORBIDDEN, "Only pages from this machine may connect.\n")
+        # A browser names the page's site in Origin, which the page cannot change. Most programs send none.
+        for origin in request.headers.get_all("Origin"):
+            if not _is_from_here(origin, connection.local_address[0]):
+                self._report_refusal(origin)
+                return connection.respond(HTTPStatus.FORBIDDEN, "Only pages from this machine may connect.\n")
         if "Upgrade" in request.headers:
             is_full = len(self._clients) >= MAX_CLIENTS
             return (
@@ -133,13 +140,14 @@ class WebSocketServer:
         response.headers["Cache-Control"] = "no-store"
         return response
 
-    def _is_from_here(self, request: Request, own_ip: str) -> bool:
-        """A browser names the page's site in Origin, which the page cannot change. Programs send none."""
-        try:
-            hosts = [urlsplit(origin).hostname or "" for origin in request.headers.get_all("Origin")]
-        except ValueError:
-            return False
-        return all(_is_loopback(host) or host == own_ip for host in hosts)
+    def _report_refusal(self, origin: str) -> None:
+        """Report the first few refused origins once each, since clients keep trying."""
+        if origin not in self._refused_origins and len(self._refused_origins) < MAX_REPORTED_ORIGINS:
+            self._refused_origins.add(origin)
+            self._notice(
+                f"A WebSocket client with the Origin {origin[:100]!a} was refused. If it is yours, have it "
+                "send the Origin http://localhost or none, or serve its page from this machine."
+            )
 
     async def _attend(self, connection: ServerConnection) -> None:
         # Megabytes of old messages would wait in the system's default buffer for a client that has stalled.
@@ -164,6 +172,14 @@ async def _send_unsent(connection: ServerConnection, client: _Client) -> None:
             client.has_news.clear()
             while client.unsent:
                 await connection.send(client.unsent.popleft())
+
+
+def _is_from_here(origin: str, own_ip: str) -> bool:
+    try:
+        host = urlsplit(origin).hostname or ""
+    except ValueError:
+        return False
+    return _is_loopback(host) or host == own_ip
 
 
 def _is_loopback(host: str) -> bool:

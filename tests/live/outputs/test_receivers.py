@@ -5,6 +5,7 @@ import sys
 import tracemalloc
 import urllib.error
 import urllib.request
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -15,6 +16,7 @@ from websockets.sync.client import connect
 
 from rtcx import InputError
 from rtcx.live.outputs.hub import Outputs
+from rtcx.live.outputs.key_process import check_permission
 from rtcx.live.outputs.message import Message
 from rtcx.live.outputs.plan import Address, OutputPlan
 from rtcx.live.status import Status
@@ -99,12 +101,22 @@ def test_udp_and_osc_carry_any_label_and_outlast_a_dead_receiver(outputs, notice
 
 
 @pytest.mark.parametrize(
-    "origin", ["https://example.com", "null", "http://127.0.0.1.example.com", "http://localhost@example.com"]
+    "origin",
+    [
+        "https://example.com",
+        "null",
+        "http://127.0.0.1.example.com",
+        "http://localhost@example.com",
+        "file://",
+        "",
+    ],
 )
-def test_a_page_from_another_site_is_refused(outputs, ws_url, origin):
+def test_a_page_from_another_site_is_refused_and_named_once(outputs, notices, ws_url, origin):
     outputs(ws_url)
-    with pytest.raises(InvalidStatus, match="403"), connect(ws_url, origin=origin, proxy=None):
-        pass
+    for _ in range(2):
+        with pytest.raises(InvalidStatus, match="403"), connect(ws_url, origin=origin, proxy=None):
+            pass
+    assert [f"Origin {origin!r} was refused" in notice for notice in notices] == [True]
 
 
 @pytest.mark.parametrize("origin", [None, "http://localhost:3000"])
@@ -197,6 +209,16 @@ def test_a_key_comes_up_when_the_engine_is_killed_while_it_is_down(window):
             engine.kill()
     wait_until(lambda: not presser.is_running() or presser.status() == psutil.STATUS_ZOMBIE)
     assert not window.has_key_down()
+
+
+def test_keys_on_macos_need_the_accessibility_permission(monkeypatch):
+    services = SimpleNamespace(AXIsProcessTrusted=lambda: True)
+    monkeypatch.setitem(sys.modules, "HIServices", services)
+    monkeypatch.setattr(sys, "platform", "darwin")
+    check_permission()
+    services.AXIsProcessTrusted = lambda: False
+    with pytest.raises(InputError, match="Accessibility"):
+        check_permission()
 
 
 def test_keys_without_a_desktop_are_one_message(no_display, outputs):
