@@ -64,7 +64,7 @@ class BoardSource(EegSource):
         return is_connected
 
     def has_ended(self, run: Run) -> bool:
-        return self._connection.has_ended
+        return self._connection.has_ended and run.has_processed(self._connection.n_played)
 
 
 class PlayedSource(EegSource):

@@ -1,40 +1,49 @@
-"""Keep a board's process running, and put its failures into words."""
+"""Keep a board's process running, and report its failures."""
 
 import dataclasses
+import tempfile
 import threading
 import uuid
 from collections.abc import Callable
+from pathlib import Path
 from typing import Self
 
 from rtcx._utils.children import Child
 from rtcx.errors import InputError, listed
 from rtcx.live import lsl
 from rtcx.live.outputs.outlets import source_id
-from rtcx.live.sources.board_process import BRAINFLOW_ERROR, FELL_SILENT, NEVER_SENT, SILENT_S
-from rtcx.live.sources.boards import Board
+from rtcx.live.sources.board_process import ENDED, ERROR, NOTICE, SENDING, SILENT
+from rtcx.live.sources.boards import CHECK_THE_BOARD, Board
+from rtcx.live.sources.serial_ports import Dongle
 
 WATCH_S = 0.1
 RETRY_S = 1.0
-CHECK_THE_BOARD = "Check that it is switched on, charged and in range, and that its dongle is plugged in."
 
 
 class BoardConnection:
-    """A board that fails to start is an error. One that has run is tried again for as long as it takes."""
+    """Read a board in a child process, which publishes it as the LSL stream `source_id`.
+
+    A board that fails to start is an error. One that has run is tried again for as long as it takes.
+    """
 
     def __init__(self, board: Board, prefix: str, notice: Callable[[str], None], *, local: bool) -> None:
         self._board = board
         self._notice = notice
+        self._dongle = Dongle(board.dongle_port) if board.dongle_port else None
+        self._scratch = tempfile.TemporaryDirectory(prefix="rtcx-board-", ignore_cleanup_errors=True)
         # Its own to this run, so that no other run's board is ever taken for it.
         name, source = f"{prefix}-{board.name}", f"rtcx-board-{uuid.uuid4().hex[:8]}:"
         self.source_id = source_id(source, name)
-        self._settings = {"board": dataclasses.asdict(board), "name": name, "source": source, "local": local}
+        log = str(Path(self._scratch.name, "brainflow.log"))
+        self._settings = {"name": name, "source": source, "local": local, "log": log}
         self._closing = threading.Event()
         self._keeper = threading.Thread(target=self._keep_connected, name="board", daemon=True)
-        self._started_at = lsl.now()
         self._awaited_from = 0.0
-        self._child = self._start()
         self.has_ended = False
         """Whether a playback is over."""
+        self.n_played = 0
+        """How many samples a playback has sent, once it is over."""
+        self._start()
         if board.wiring_is_assumed:
             notice(
                 f"Assuming the default wiring of a {board.name}: {listed(board.labels)}. If the leads are "
@@ -43,16 +52,19 @@ class BoardConnection:
 
     def check_start(self, timeout_s: float) -> None:
         """Call while waiting for its stream. Raises `InputError` if that will not come."""
+        name = self._board.name
         if (status := self._child.exit_status) is not None:
-            raise InputError(self._failure(status))
+            self._child.close()
+            crash = f"BrainFlow's process for the board {name} ended with status {status}. {CHECK_THE_BOARD}"
+            raise InputError(self._messages.get(ERROR, crash))
         self._awaited_from = self._awaited_from or lsl.now()
         if timeout_s and lsl.now() - self._awaited_from > timeout_s:
             raise InputError(
-                f"The board {self._board.name} did not connect within {timeout_s:g} s (--timeout). "
-                f"{CHECK_THE_BOARD}"
+                f"The board {name} did not connect within {timeout_s:g} s (--timeout). {CHECK_THE_BOARD}"
             )
 
     def keep_connected(self) -> None:
+        """From now on, start the board's process again whenever it ends."""
         self._keeper.start()
 
     def __enter__(self) -> Self:
@@ -63,44 +75,53 @@ class BoardConnection:
         if self._keeper.is_alive():
             self._keeper.join()
         self._child.close()
+        self._scratch.cleanup()
 
-    def _start(self) -> Child:
-        return Child("rtcx.live.sources.board_process", self._settings)
+    def _start(self) -> None:
+        self._messages: dict[str, str] = {}
+        settings = self._settings | {"board": dataclasses.asdict(self._board)}
+        self._child = Child("rtcx.live.sources.board_process", settings, self._hear)
+
+    def _hear(self, message: list[str]) -> None:
+        kind, text = message
+        self._messages[kind] = text
+        if kind == ENDED:
+            self.n_played, self.has_ended = int(text), True
+        # A notice waits for samples, so that it is not repeated at each try during an outage.
+        if kind == SENDING and NOTICE in self._messages:
+            self._notice(self._messages[NOTICE])
 
     def _keep_connected(self) -> None:
-        is_first = True
+        reported: set[str] = set()
         while not self._closing.wait(WATCH_S):
-            if (status := self._child.exit_status) is None:
+            if self._child.exit_status is None:
                 continue
-            if self._board.is_playback and status == FELL_SILENT:
+            self._child.close()
+            name, error = self._board.name, self._messages.get(ERROR)
+            if self._board.is_playback:
+                self._notice(error or f"The playback of the board {name} has lost its process.")
                 self.has_ended = True
                 return
-            # Tries that fail belong to the outage that has been told of.
-            has_run = lsl.now() - self._started_at > 2 * SILENT_S and status < NEVER_SENT
-            if is_first or has_run or status == FELL_SILENT:
-                fault = "has stopped sending" if status == FELL_SILENT else "has lost its BrainFlow process"
-                self._notice(f"The board {self._board.name} {fault}. Connecting again. {CHECK_THE_BOARD}")
-            self._child.close()
-            if not self._closing.wait(RETRY_S):
-                is_first, self._started_at, self._child = False, lsl.now(), self._start()
+            if SENDING in self._messages:
+                fault = (
+                    "has stopped sending" if SILENT in self._messages else "has lost its BrainFlow process"
+                )
+                self._notice(f"The board {name} {fault}. Connecting again. {CHECK_THE_BOARD}")
+                reported.clear()
+            # A try that fails is reported only if it brings another remedy.
+            elif error and not error.endswith(CHECK_THE_BOARD) and error not in reported:
+                self._notice(error)
+                reported.add(error)
+            while not self._closing.wait(RETRY_S):
+                if self._find_dongle():
+                    self._start()
+                    break
 
-    def _failure(self, status: int) -> str:
-        from brainflow.exit_codes import BrainFlowExitCodes
-
-        name, parameters = self._board.name, self._board.parameters
-        codes = {BRAINFLOW_ERROR + code.value: code.name for code in BrainFlowExitCodes}
-        if status not in (*codes, NEVER_SENT, FELL_SILENT):
-            return f"BrainFlow's process for the board {name} ended with status {status}. {CHECK_THE_BOARD}"
-        if self._board.is_playback:
-            return f"BrainFlow finds no samples of a {name} in {parameters['file']}. Name its own board."
-        if status not in codes:
-            return f"The board {name} is connected, but sends nothing. {CHECK_THE_BOARD}"
-        remedy = CHECK_THE_BOARD
-        if "PORT" in codes[status] and "serial_port" in parameters:
-            remedy = (
-                f"Close any program that uses {parameters['serial_port']}, such as the OpenBCI GUI. "
-                "On Linux, you must be in the port's group, usually dialout."
-            )
-        elif codes[status] == "INVALID_ARGUMENTS_ERROR":
-            remedy = "Give --port its serial port, its Bluetooth or IP address, or its serial number."
-        return f"BrainFlow cannot open the board {name} ({codes[status]}). {remedy}"
+    def _find_dongle(self) -> bool:
+        """Follow the dongle to its present port. Return False while it is unplugged."""
+        if not self._dongle:
+            return True
+        if port := self._dongle.find():
+            parameters = self._board.parameters | {"serial_port": port}
+            self._board = dataclasses.replace(self._board, parameters=parameters)
+        return port is not None

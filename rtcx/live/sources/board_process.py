@@ -1,80 +1,100 @@
-"""The child process that reads a board through BrainFlow, and publishes it as an LSL stream.
+"""The child process that reads a board, and publishes it as an LSL stream.
 
 BrainFlow's drivers are native code that may block or crash, which must never cost the recording.
+Each message to the parent is a kind and a text.
 """
 
-import contextlib
 import sys
 import threading
-import time
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
-from rtcx._utils.children import join_parent
+from rtcx._utils.arrays import Floats
+from rtcx._utils.children import join_parent, send_to_parent
+from rtcx.errors import InputError
 from rtcx.live import lsl
 from rtcx.live.discovery import LslChannel
-from rtcx.live.outputs.outlets import open_outlet
-from rtcx.live.sources.boards import SYNTHETIC, Board
+from rtcx.live.outputs.outlets import DELIVERY_S, open_marker_outlet, open_outlet
+from rtcx.live.sources.board_driver import POLL_S, read_board
+from rtcx.live.sources.board_file import play_rows, read_rows
+from rtcx.live.sources.boards import CHECK_THE_BOARD, SYNTHETIC, Board
 from rtcx.live.sources.packet_counter import PacketClock, PacketCounter
 
-POLL_S = 0.005
-SILENT_S = 5.0
-# Exit statuses, clear of Python's own.
-FELL_SILENT, NEVER_SENT = 90, 91
-BRAINFLOW_ERROR = 100
-"""Plus BrainFlow's own code."""
+NOTICE, ERROR, SENDING, SILENT, ENDED = "notice", "error", "sending", "silent", "ended"
+
+
+class BoardOutlet:
+    """A board's EEG as an LSL stream in microvolts, and a played file's markers as a second stream."""
+
+    def __init__(self, board: Board, name: str, source: str) -> None:
+        self._board = board
+        self._clock = PacketClock(board.counter, board.sfreq) if board.counter else None
+        self._events = open_marker_outlet(f"{name}-events", source=source) if board.is_playback else None
+        notes = {"board": board.name} | ({"simulated": "1"} if board.name == SYNTHETIC else {})
+        notes |= {"counted": "1"} if board.counter else {}
+        notes |= {"events": self._events.get_info().source_id()} if self._events else {}
+        channels = [LslChannel(label, "EEG", "microvolts") for label in board.labels]
+        self._signal = open_outlet(name, "EEG", channels, board.sfreq, "double64", source=source, notes=notes)
+
+    @property
+    def has_consumers(self) -> bool:
+        return all(outlet.have_consumers() for outlet in (self._signal, self._events) if outlet)
+
+    def push(self, data: Floats, arrivals: Floats) -> None:
+        """Send BrainFlow's (n_rows, n_samples), which arrived at these times."""
+        board = self._board
+        stamps = self._clock.stamps(data[board.counter_row], arrivals) if self._clock else arrivals
+        if self._events:
+            for index in np.flatnonzero(np.nan_to_num(data[board.marker_row])):
+                self._events.push_sample([f"{data[board.marker_row, index]:.10g}"], stamps[index])
+        samples_uv = np.ascontiguousarray(data[list(board.rows)].T * board.scale_uv)
+        self._signal.push_chunk(samples_uv, stamps.tolist())
 
 
 def main() -> int:
     settings, stop = join_parent()
-    from brainflow.board_shim import BoardShim, BrainFlowError, BrainFlowInputParams
-
     if settings["local"]:
         lsl.stay_local()
-    board = Board(**settings["board"])
-    parameters = BrainFlowInputParams()
-    vars(parameters).update(board.parameters)
-    BoardShim.disable_board_logger()
+    counter = settings["board"]["counter"]
+    board = Board(**settings["board"] | {"counter": counter and PacketCounter(*counter)})
     try:
-        session = BoardShim(board.board_id, parameters)
-        session.prepare_session()
-    except BrainFlowError as error:
-        return BRAINFLOW_ERROR + int(error.exit_code)
-    try:
-        return _publish(session, board, settings["name"], settings["source"], stop)
-    except BrainFlowError as error:
-        return BRAINFLOW_ERROR + int(error.exit_code)
-    finally:
-        with contextlib.suppress(BrainFlowError):
-            session.release_session()
-
-
-def _publish(session: Any, board: Board, name: str, source: str, stop: threading.Event) -> int:
-    outlet = None
-    clock = PacketClock(PacketCounter(*board.counter), board.sfreq) if board.counter else None
-    session.start_stream()
-    heard_at = lsl.now()
-    while not stop.wait(POLL_S):
-        if not session.get_board_data_count():
-            if lsl.now() - heard_at > SILENT_S:
-                return FELL_SILENT if outlet else NEVER_SENT
-            continue
-        data, heard_at = session.get_board_data(), lsl.now()
-        # Only now, so that a stream in sight is a board that works.
-        outlet = outlet or _open_outlet(board, name, source)
-        # BrainFlow notes each arrival in Unix time, which may be set at any moment.
-        arrivals = np.minimum(data[board.time_row] + heard_at - time.time(), heard_at)
-        stamps = clock.stamps(data[board.counter_row], arrivals) if clock else arrivals
-        outlet.push_chunk(np.ascontiguousarray(data[list(board.rows)].T), stamps.tolist())
+        if board.is_playback:
+            _play(board, settings["name"], settings["source"], stop)
+        else:
+            _publish(board, settings["name"], settings["source"], Path(settings["log"]), stop)
+    except InputError as error:
+        send_to_parent([ERROR, str(error)])
+        return 1
     return 0
 
 
-def _open_outlet(board: Board, name: str, source: str) -> Any:
-    channels = [LslChannel(label, "EEG", "microvolts") for label in board.labels]
-    notes = {"board": board.name} | ({"simulated": "1"} if board.name == SYNTHETIC else {})
-    notes |= {"counted": "1"} if board.counter else {}
-    return open_outlet(name, "EEG", channels, board.sfreq, "double64", source=source, notes=notes)
+def _publish(board: Board, name: str, source: str, log: Path, stop: threading.Event) -> None:
+    outlet = None
+    for data, arrivals in read_board(board, log, lambda text: send_to_parent([NOTICE, text]), stop):
+        if not outlet:
+            # Only now, so that a stream in sight is a board that works.
+            outlet = BoardOutlet(board, name, source)
+            send_to_parent([SENDING, ""])
+        outlet.push(data, arrivals)
+    if not outlet:
+        raise InputError(f"The board {board.name} is connected, but sends nothing. {CHECK_THE_BOARD}")
+    send_to_parent([SILENT, ""])
+
+
+def _play(board: Board, name: str, source: str, stop: threading.Event) -> None:
+    rows = read_rows(board)
+    outlet = BoardOutlet(board, name, source)
+    while not (outlet.has_consumers or stop.wait(POLL_S)):
+        pass
+    n_samples = 0
+    for data, arrivals in play_rows(board, rows, stop):
+        outlet.push(data, arrivals)
+        n_samples += len(arrivals)
+    stop.wait(DELIVERY_S)
+    send_to_parent([ENDED, str(n_samples)])
+    # If the outlets closed before the run did, it would report the signal as lost.
+    stop.wait()
 
 
 if __name__ == "__main__":

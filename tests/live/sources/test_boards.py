@@ -1,4 +1,4 @@
-"""Boards through BrainFlow. Only its synthetic and playback boards are opened: they touch no hardware."""
+"""Boards through BrainFlow. Only its synthetic board is opened here, which touches no hardware."""
 
 import subprocess
 import sys
@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 
 from rtcx import Config, InputError, read_recording
 from rtcx.channels.montage import CYTON_WIRING, MOTOR22, poor_montage_warning
+from rtcx.live.sources.board_driver import explain_failure
 from rtcx.live.sources.boards import find_board
 from rtcx.live.sources.packet_counter import PacketClock, PacketCounter
 from tests.commands import wait_until
-from tests.lab import noise, subscribe
+from tests.lab import subscribe
 
 CYTON8 = Config.load("cyton8").source.channels
 COUNTERS = {
@@ -134,16 +135,20 @@ def test_the_synthetic_board_is_recorded_and_comes_back_after_its_process_dies(s
     assert recording.stored["simulated"]
 
 
-def test_a_cytons_lost_packets_are_gaps_of_their_length_down_to_one(start, name, tmp_path):
-    rows = np.zeros((2000, 24))
-    rows[:, 0], rows[:, 1:9] = np.arange(2000) % 256, noise(8, 8, 250).T.round(3)
-    rows[:, 22] = 1.7e9 + np.ceil(np.arange(2000) / 60) * 60 / 250
-    np.savetxt(tmp_path / "cyton.csv", np.delete(rows, [*range(1500, 1650), 1800], axis=0), "%.6f", "\t")
-    board = ("--board", "playback:cyton", "--port", tmp_path / "cyton.csv", "--config", "cyton8")
-    run = start("run", *board, "--record", tmp_path / "a.xdf", "--headless", "--prefix", name)
-    assert run.wait(120) == 0, run.output
-    recording = read_recording(tmp_path / "a.xdf")
-    assert recording.channels == CYTON8
-    np.testing.assert_array_equal(recording.data[:, -199:], rows[-199:, 1:9].T)
-    gaps = [(recording.n_samples - gap.sample, gap.duration) for gap in recording.gaps]
-    assert gaps == [(349, pytest.approx(0.6, abs=0.02)), (199, 1 / 250)]
+def test_both_ganglions_detect_their_firmware():
+    boards = find_board("ganglion", __file__, (), ()), find_board("ganglion-native", None, (), ())
+    assert [board.parameters["other_info"] for board in boards] == ["fw:auto"] * 2
+
+
+@pytest.mark.parametrize(
+    ("platform", "exit_code", "logged", "words"),
+    [
+        ("darwin", 14, "UnicornBoard doesnt support MacOS.", "(UnicornBoard doesnt support MacOS). Send the"),
+        ("linux", 17, "Failed to load library", "apt install libbluetooth3"),
+        ("win32", 7, "Unicorn not found", "(Unicorn not found). Check that it is switched on"),
+    ],
+)
+def test_a_drivers_failure_gives_the_cause_from_its_log(monkeypatch, platform, exit_code, logged, words):
+    monkeypatch.setattr(sys, "platform", platform)
+    log = f"[2026-01-01 12:00:00.000] [board_logger] [error] {logged}\n"
+    assert words in explain_failure("unicorn", exit_code, log * 2)

@@ -1,0 +1,133 @@
+"""Read a board through its BrainFlow driver, and put the driver's failures into words."""
+
+import contextlib
+import re
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtcx._utils.arrays import Floats
+from rtcx.errors import InputError
+from rtcx.live import lsl
+from rtcx.live.sources import serial_ports
+from rtcx.live.sources.boards import CHECK_THE_BOARD, Board
+
+POLL_S = 0.005
+SILENT_S = 5.0
+GREETING_S = 3.0
+MAX_LOG_CHARACTERS = 300
+
+
+def read_board(
+    board: Board, log: Path, notice: Callable[[str], None], stop: threading.Event
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield BrainFlow's rows and each sample's time of arrival, until `stop` or until the board is silent.
+
+    `log` is a scratch file for BrainFlow's errors. Raise `InputError` if the board cannot be read.
+    """
+    from brainflow.board_shim import BoardShim, BrainFlowError, BrainFlowInputParams, LogLevels
+
+    parameters = BrainFlowInputParams()
+    vars(parameters).update(board.parameters)
+    log.unlink(missing_ok=True)
+    with contextlib.suppress(BrainFlowError):
+        BoardShim.set_log_file(str(log))
+    BoardShim.set_log_level(LogLevels.LEVEL_ERROR if log.exists() else LogLevels.LEVEL_OFF)
+    if port := board.dongle_port:
+        _check_port(board.name, port, notice)
+    with contextlib.ExitStack() as stack:
+        try:
+            session = BoardShim(board.board_id, parameters)
+            session.prepare_session()
+            stack.callback(_release, session)
+            session.start_stream()
+            if port:
+                stack.enter_context(serial_ports.refusing_others(port))
+            BoardShim.disable_board_logger()
+            yield from _arrivals(session, board, stop)
+        except BrainFlowError as error:
+            text = log.read_text("utf-8", "replace") if log.exists() else ""
+            raise InputError(explain_failure(board.name, error.exit_code, text)) from None
+
+
+def explain_failure(name: str, exit_code: int, log: str) -> str:
+    """Give the cause and the remedy for one of BrainFlow's exit codes, and the errors that it logged."""
+    from brainflow.exit_codes import BrainFlowExitCodes
+
+    code = {each.value: each.name for each in BrainFlowExitCodes}.get(exit_code, f"error {exit_code}")
+    lines = dict.fromkeys(line.strip(" .") for line in re.findall(r"\[(?:error|critical)\] (.*)", log))
+    cause = "; ".join(lines)[:MAX_LOG_CHARACTERS] or code
+    if code == "UNSUPPORTED_BOARD_ERROR":
+        remedy = "Send the EEG over LSL with the board's own program, and leave out --board."
+    elif code == "INVALID_ARGUMENTS_ERROR":
+        remedy = "Give --port its serial port, its Bluetooth or IP address, or its serial number."
+    elif "failed to load" not in cause.lower():
+        remedy = CHECK_THE_BOARD
+    elif name == "unicorn" and sys.platform == "linux":
+        remedy = (
+            "Its driver needs libbluetooth.so.3. On Debian or Ubuntu, run `sudo apt install libbluetooth3`."
+        )
+    else:
+        remedy = "Its driver lacks a library of the system or of the vendor. See BrainFlow's list of boards."
+    return f"BrainFlow cannot open the board {name} ({cause}). {remedy}"
+
+
+def _check_port(name: str, device: str, notice: Callable[[str], None]) -> None:
+    """Check that a dongle's port is free and prompt, and that the right Cyton is at its other end."""
+    # It is closed again, since a Ganglion's driver resets its dongle, which must get the same name back.
+    with serial_ports.open_port(device) as port:
+        serial_ports.lower_latency(port, notice)
+        if name in ("cyton", "cyton-daisy"):
+            _check_daisy(name, _greeting(port))
+
+
+def _greeting(port: Any) -> bytes:
+    """Reset a Cyton, and return its answer, after any samples that it was still sending."""
+    answer, deadline = b"", lsl.now() + GREETING_S
+    # If the dongle is pulled now, BrainFlow will fail next.
+    with contextlib.suppress(OSError):
+        port.write(b"v")
+        while lsl.now() < deadline and not re.search(rb"(?s)(OpenBCI|Failure).*\$\$\$", answer):
+            answer += port.read(4096)
+    return answer
+
+
+def _check_daisy(name: str, greeting: bytes) -> None:
+    """Refuse the wrong one of the two boards, which send the same packets. BrainFlow does not check."""
+    if name == "cyton" and b"On Daisy" in greeting:
+        raise InputError(
+            "This Cyton has a Daisy attached, so each channel would mix two electrodes. "
+            "Use --board cyton-daisy, or take the Daisy off."
+        )
+    if name == "cyton-daisy" and re.search(rb"On Board ADS1299[^\n]*\s+LIS3DH", greeting):
+        raise InputError(
+            "This Cyton finds no Daisy, so channels 9 to 16 would copy channels 1 to 8. "
+            "Use --board cyton, or press the Daisy firmly on and switch the board off and on."
+        )
+
+
+def _arrivals(session: Any, board: Board, stop: threading.Event) -> Iterator[tuple[Floats, Floats]]:
+    heard_at = lsl.now()
+    while not stop.wait(POLL_S):
+        if not session.get_board_data_count():
+            if lsl.now() - heard_at > SILENT_S:
+                return
+            continue
+        data, heard_at = session.get_board_data(), lsl.now()
+        if board.stamps_arrivals:
+            # BrainFlow notes each arrival in Unix time, which may be set at any moment.
+            yield data, np.minimum(data[board.time_row] + heard_at - time.time(), heard_at)
+        else:
+            yield data, np.full(data.shape[1], heard_at)
+
+
+def _release(session: Any) -> None:
+    from brainflow.board_shim import BrainFlowError
+
+    with contextlib.suppress(BrainFlowError):
+        session.release_session()
