@@ -13,8 +13,11 @@ from rtcx._utils.text import decode_text
 from rtcx.channels.units import unit_option
 from rtcx.errors import InputError, suggest
 
-CONFIG_VERSION = 1
+CONFIG_VERSION = 2
 MAX_CONFIG_BYTES = 1_000_000
+LAPLACIAN = "omega_laplacian"
+"""The measure of the default test. Version 1 tests `omega`."""
+_LAPLACIAN_DEFAULTS = {"direction": "rise", "span": 3, "alpha": 0.038}
 
 Positive = Annotated[float, Field(gt=0, le=1e9)]
 Seconds = Annotated[float, Field(ge=0, le=86_400)]
@@ -62,15 +65,23 @@ class Windows(Settings):
 
 
 class DetectorSettings(Settings):
+    """The table [detector]. `omega_laplacian` has defaults of its own, and `Config` chooses the measure."""
+
     test: Literal["step", "sections", "sustained", "none"] = "step"
     measure: str = "omega"
     channels: Names = ()
     direction: Literal["dip", "rise"] = "dip"
+    span: int = Field(default=1, ge=1, le=1000)
     alpha: float = Field(default=0.05, gt=0, lt=1)
     refractory_s: Seconds = 4.0
     history: int = Field(default=30, ge=2, le=100_000)
     min_history: int = Field(default=8, ge=2)
     sustain: int = Field(default=3, ge=1, le=100_000)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_defaults(cls, values: Any) -> Any:
+        return _LAPLACIAN_DEFAULTS | values if _table(values).get("measure") == LAPLACIAN else values
 
     @model_validator(mode="after")
     def _check_history(self) -> Self:
@@ -138,6 +149,8 @@ class SessionTiming(Settings):
 
 
 class OutputSettings(Settings):
+    """The table [outputs]."""
+
     late_s: Positive = 2.0
 
 
@@ -146,7 +159,12 @@ class Lsl(Settings):
 
 
 class Config(Settings):
-    """Every setting of a run. `Config()` is the preset `default`; `Config.load` reads a preset or a file."""
+    """Every setting of a run. `Config()` is the preset `default`; `Config.load` reads a preset or a file.
+
+    The default detector tests for a rise in `omega_laplacian`. That of version 1 tests for a dip in `omega`.
+    Settings that name no `version` keep the defaults of version 1 if they set the detector's `test`,
+    `measure` or `direction`, or the parameters of `omega`.
+    """
 
     version: int = CONFIG_VERSION
     montage: str | Names = "motor22"
@@ -172,17 +190,23 @@ class Config(Settings):
 
     @classmethod
     def load(cls, preset_or_path: str | Path) -> "Config":
-        """The preset of that name, or the TOML file at that path."""
+        """Read a preset by its name, or a TOML file. A file that names no version is version 1."""
         path = presets().get(preset_or_path) if isinstance(preset_or_path, str) else None
         path = path or Path(preset_or_path)
         try:
-            return cls.checked(read_toml(path, f"Give a TOML file or a preset: {', '.join(presets())}."))
+            settings = read_toml(path, f"Give a TOML file or a preset: {', '.join(presets())}.")
+            return cls.checked({"version": 1} | settings)
         except InputError as error:
             raise InputError(f"Config {path.name}: {error}") from None
 
     def replace(self, **changes: Any) -> "Config":
-        """A validated copy. A dict changes only the keys that it names in that table."""
+        """Return a validated copy. A dict changes only the keys that it names in that table.
+
+        As in `Config`, changing the detector's `test` or `direction` selects `omega` in place of
+        `omega_laplacian`, unless the change names the `measure` too.
+        """
         settings = self.model_dump() | {"session": self.session.model_dump(exclude_unset=True)}
+        settings["detector"] = _detector_to_keep(self.detector, changes)
         for key, value in changes.items():
             old = settings.get(key)
             settings[key] = old | value if isinstance(old, dict) and isinstance(value, dict) else value
@@ -196,12 +220,22 @@ class Config(Settings):
     def hop_samples(self) -> int:
         return round(self.window.hop_s * self.signal.sfreq)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _choose_measure(cls, values: Any) -> Any:
+        if not isinstance(values, dict) or _is_for_version_1(values):
+            return values
+        detector = values.get("detector", {})
+        return (
+            values | {"detector": {"measure": LAPLACIAN} | detector} if isinstance(detector, dict) else values
+        )
+
     @field_validator("version")
     @classmethod
     def _check_version(cls, version: int) -> int:
-        if version != CONFIG_VERSION:
+        if not 1 <= version <= CONFIG_VERSION:
             remedy = "upgrade rtcx" if version > CONFIG_VERSION else f"write version = {CONFIG_VERSION}"
-            raise ValueError(f"this rtcx reads version {CONFIG_VERSION}, not {version}; {remedy}")
+            raise ValueError(f"this rtcx reads versions 1 to {CONFIG_VERSION}, not {version}; {remedy}")
         return version
 
     @field_validator("parameters")
@@ -235,6 +269,31 @@ class Config(Settings):
                 f"to the window's length ({self.window.length_s:g} s)"
             )
         return self
+
+
+def _table(value: Any) -> dict[str, Any]:
+    """Return a table that has not been validated yet, or an empty one if the value is something else."""
+    return value if isinstance(value, dict) else {}
+
+
+def _is_for_version_1(settings: dict[str, Any]) -> bool:
+    """Return whether the settings say version 1, or name no version and adjust the test of version 1."""
+    if "version" in settings:
+        return settings["version"] in (1, "1")
+    detector, parameters = _table(settings.get("detector")), _table(settings.get("parameters"))
+    adjusts_test = "test" in detector or "direction" in detector or "omega" in parameters
+    return adjusts_test and LAPLACIAN not in parameters
+
+
+def _detector_to_keep(detector: DetectorSettings, changes: dict[str, Any]) -> dict[str, Any]:
+    """Return the detector's settings that outlast these changes. A measure takes its defaults with it."""
+    kept, was_laplacian = detector.model_dump(), detector.measure == LAPLACIAN
+    implied = "omega" if was_laplacian and _is_for_version_1(changes) else detector.measure
+    measure = _table(changes.get("detector")).get("measure", implied)
+    if (measure == LAPLACIAN) == was_laplacian:
+        return kept
+    defaults = DetectorSettings(measure=detector.measure).model_dump()
+    return {key: value for key, value in kept.items() if value != defaults[key]} | {"measure": measure}
 
 
 def presets() -> dict[str, Path]:

@@ -6,35 +6,36 @@ python -m tools.accuracy [--data FOLDER] [--montage C3,C4] [--only switch,rest,a
 import argparse
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rtcx import Config, InputWarning, Recording, read_recording
+from rtcx import Config, InputWarning
 from rtcx.study.core.run_engine import run_engine
-from rtcx.study.scoring.baselines import run_mu_power, run_omega
-from rtcx.study.scoring.no_control import no_control_spans
 from rtcx.study.scoring.scores import (
     HIT_SPAN_S,
     Scores,
     Targets,
+    Trace,
     pool_rest,
     pool_scores,
-    score_analysis,
+    score_rest,
     score_trace,
 )
-from rtcx.study.scoring.trials import Clock, find_trials
+from rtcx.study.scoring.trials import Clock
 from rtcx.study.scoring.verdict import number, p_text
 from tools.data import add_data_option
-from tools.switch import artefacts
-from tools.switch.cases import EXECUTED, IMAGINED, RUNS, Case, cases, runs_by_subject
+from tools.switch import artefacts, untrained
+from tools.switch.cases import RUNS, Case, cases
 from tools.switch.figure import CHANCE, hits_at_one_a_minute, pooled
 from tools.switch.trying import FALSE_ALARMS, Tried, false_alarms_with_rest, try_calibration, try_rival
 
 PARTS = ("switch", "rest", "artefacts", "untrained")
 CLENCHES_UV = (5, 15, 50)
+ASKED_RATES = (0.25, 0.5, 1, 1.5, 3, 6)
+SCORED = ("Hits", "False alarms/min at rest", "Chance", "p", "Latency", "AUC")
 
 Row = Sequence[str]
 Results = list[tuple[Case, Tried]]
@@ -125,35 +126,71 @@ def artefact_rows(results: Results, config: Config) -> Iterator[Row]:
         yield name, f"{n_hits} of {n_added}", str(n_detections)
 
 
-def untrained_rows(folder: Path, config: Config) -> Iterator[Row]:
-    for task in (IMAGINED, EXECUTED):
-        recordings = [run for runs in runs_by_subject(folder, (1, *RUNS[task])).values() for run in runs]
-        for name, run in (("Ω test", run_omega), ("8–12 Hz power", run_mu_power)):
-            scores = []
-            for recording in recordings:
-                if analysis := run(recording, config):
-                    trials = find_trials(recording)
-                    scores.append(score_analysis(analysis, trials, no_control_spans(recording, trials)))
-            if scores:
-                yield task, name, *cells(pool_scores(scores))
+def untrained_rows(sittings: Sequence[Case], configs: dict[str, Config]) -> Iterator[tuple[Row, list[Row]]]:
+    """Yield each task's hits at one false alarm a minute, and its rows at the tests' own threshold."""
+    found = []
+    for case in sittings:
+        default, old = (untrained.traces(case, configs[name]) for name in (untrained.DEFAULT, untrained.OLD))
+        power = [untrained.with_band_power(trace, configs[untrained.DEFAULT]) for trace in default]
+        found.append((case.task, [default, old, power]))
+    groups = {task: [traces for each, traces in found if each == task] for task, _ in found}
+    for task, group in (groups | {"**all**": [traces for _, traces in found]}).items():
+        by_test = list(zip(*group, strict=True))
+        figures = [[hits_at_one_a_minute(traces) for traces in test] for test in by_test]
+        rates = [figure.hit_rate for figure in figures[0]]
+        own = [
+            (task, name, *cells(pool_scores([score_trace(trace) for traces in test for trace in traces])))
+            for name, test in zip((untrained.DEFAULT, untrained.OLD), by_test, strict=False)
+        ]
+        yield (task, *(str(pooled(each)) for each in figures), f"{min(rates):.0%} to {max(rates):.0%}"), own
 
 
-def null_p_rows(recordings: Sequence[Recording]) -> Iterator[Row]:
-    for test in ("step", "sections"):
-        config = Config(montage=("C3", "C4"), measures=("omega",), detector={"test": test})
-        analyses = [run_engine(recording, config) for recording in recordings]
-        p, valid = (np.concatenate([each.column(name) for each in analyses]) for name in ("p", "valid"))
-        p = p[~np.isnan(p)]
-        yield test, str(len(p)), *(f"{share.mean():.1%}" for share in (p < 0.05, p < 0.01, valid))
+def null_p_rows(sources: dict[str, untrained.Rest], configs: dict[str, Config]) -> Iterator[Row]:
+    for name, config in configs.items():
+        for source, rest in sources.items():
+            p_values, traces = zip(*untrained.at_rest(rest, config), strict=True)
+            p = np.concatenate(p_values)
+            yield (
+                name,
+                source,
+                str(len(p)),
+                f"{np.mean(p < 0.05):.1%}",
+                f"{np.mean(p < 0.01):.1%}",
+                false_alarms(traces),
+            )
+
+
+def asked_rows(sources: dict[str, untrained.Rest], configs: dict[str, Config]) -> Iterator[Row]:
+    rest = [each for source in sources.values() for each in source]
+    for asked in ASKED_RATES:
+        runs = (untrained.at_rest(rest, configs[name], asked) for name in (untrained.DEFAULT, untrained.OLD))
+        yield f"{asked:g}", *(false_alarms(trace for _, trace in run) for run in runs)
+
+
+def false_alarms(traces: Iterable[Trace]) -> str:
+    return at_rest(pool_rest([score_rest(each.detections, each.no_control, each.clock) for each in traces]))
+
+
+def print_untrained(folder: Path, montage: str | tuple[str, ...]) -> None:
+    configs, sources = untrained.configs(montage), untrained.rest_by_source(folder)
+    hits, own = zip(*untrained_rows(untrained.sittings(folder), configs), strict=True)
+    title = f"Untrained: hits at 1 false alarm a minute (chance is {CHANCE:.0%}), and median latency"
+    tests = (untrained.DEFAULT, untrained.OLD)
+    print_markdown(title, ("Task", *tests, "Laplacian band power", "Default test, by sitting"), hits)
+    print_markdown("Untrained: at the default alpha", ("Task", "Test", *SCORED), chain(*own))
+    header = ("Test", "Rest", "Hops with a p", "p < 0.05", "p < 0.01", "False alarms/min")
+    print_markdown("Untrained: p-values at rest", header, null_p_rows(sources, configs))
+    print_markdown(
+        "Untrained: false alarms/min in all that rest", ("Asked", *tests), asked_rows(sources, configs)
+    )
 
 
 def print_tables(folder: Path, config: Config, parts: Sequence[str]) -> None:
-    scored = ("Hits", "False alarms/min at rest", "Chance", "p", "Latency", "AUC")
     results = [(case, try_calibration(case, config)) for case in cases(folder) if set(parts) - {"untrained"}]
     if "switch" in parts:
         print_figures(results)
         title = f"At the model's own threshold, for {FALSE_ALARMS:g} false alarm a minute"
-        header = ("Task", "Who", *scored, "Models that name tasks", "Named rightly")
+        header = ("Task", "Who", *SCORED, "Models that name tasks", "Named rightly")
         print_markdown(title, header, own_threshold_rows(results))
     if "rest" in parts:
         header = ("No-control time in calibration", "False alarms/min in other no-control time")
@@ -162,13 +199,7 @@ def print_tables(folder: Path, config: Config, parts: Sequence[str]) -> None:
         header = ("Added", "Followed by a detection", "Detections in all")
         print_markdown("Simulated artefacts in real rest", header, artefact_rows(results, config))
     if "untrained" in parts:
-        print_markdown("The untrained tests", ("Task", "Detector", *scored), untrained_rows(folder, config))
-        if resting := [read_recording(path) for path in sorted(folder.glob("eegmat/*_1.edf"))]:
-            minutes = sum(each.duration for each in resting) / 60
-            title = f"eegmat at rest: {len(resting)} people, {minutes:.0f} min"
-            print_markdown(
-                title, ("Test", "Hops with a p", "p < 0.05", "p < 0.01", "Valid"), null_p_rows(resting)
-            )
+        print_untrained(folder, config.montage)
 
 
 def main() -> None:

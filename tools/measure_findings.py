@@ -18,7 +18,14 @@ from tools.data import add_data_option
 
 BONN_SFREQ = 173.61
 CHOOSING, HELD_OUT = range(1, 6), range(6, 11)
-NEED_MORE_THAN_A_SEGMENT = ("omega", "omega_spatial", "omega_focus", "focus_map", "singular_vector_angle")
+NEED_MORE_THAN_A_SEGMENT = (
+    "omega",
+    "omega_spatial",
+    "omega_laplacian",
+    "omega_focus",
+    "focus_map",
+    "singular_vector_angle",
+)
 # Gao fixes his scales for a whole recording, which makes the exponent follow amplitude.
 FIXED_SCALE = {"range_uv": 1000.0, "scale": 2**-4}
 BY_AMPLITUDE = {"measure": "theta_intensity", "direction": "rise", "alpha": 1e-5}

@@ -1,10 +1,12 @@
 """Channel names: how they are spelt, which make up a montage, and where they lie on the head."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
 
 from rtcx.channels import biosemi
+from rtcx.channels.sphere import site_position
 from rtcx.errors import InputError, listed
 
 CENTRAL_ARRAY = (
@@ -244,15 +246,11 @@ def _assigned_channel(item: str, labels: Sequence[str]) -> tuple[int, str]:
 
 
 def head_positions(names: Sequence[str]) -> dict[str, tuple[float, float]]:
-    """(x, y) seen from above, nose at +y and the ears near radius 1, for the names with a known site."""
-    import mne
-    import numpy as np
-
-    places = mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"]
+    """Return (x, y) seen from above, nose at +y and the ears at radius 1, for the names with a known site."""
     positions = {}
     for name, site in zip(names, sites(names), strict=True):
-        if (place := places.get(site or name.strip())) is not None:
+        if place := site_position(site or name.strip()):
             x, y, z = place
-            radius, azimuth = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
-            positions[name] = (float(radius * np.cos(azimuth)), float(radius * np.sin(azimuth)))
+            radius, azimuth = math.atan2(math.hypot(x, y), z) / (math.pi / 2), math.atan2(y, x)
+            positions[name] = (radius * math.cos(azimuth), radius * math.sin(azimuth))
     return positions

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from scipy.special import stdtr
+from scipy.special import ndtri, owens_t, stdtr
 
 from rtcx._utils.arrays import Floats
 from rtcx.config import DetectorSettings
@@ -16,42 +16,60 @@ def _sign(settings: DetectorSettings) -> int:
 
 
 class StepTest:
-    """This hop's step against the RMS of earlier steps.
+    """Test the change over the last `span` hops against the RMS of earlier one-hop steps.
 
-    Overlapping windows make the values almost identical, but their steps nearly independent.
+    Overlapping windows make the values almost identical, but their steps nearly independent. A change over k
+    hops is the sum of k steps, so it is divided by √k. Just after an interruption, k is less than `span`.
     """
 
     def __init__(self, settings: DetectorSettings) -> None:
         self._sign = _sign(settings)
         self._min_history = settings.min_history
         self._squares: deque[float] = deque(maxlen=settings.history)
-        self._last: float | None = None
+        self._values: deque[float] = deque(maxlen=settings.span + 1)
         self._is_resuming = False
 
     def update(self, value: float) -> tuple[float, float]:
-        last, self._last = self._last, None if self._is_resuming else value
+        if not self._is_resuming:
+            self._values.append(value)
         self._is_resuming = False
-        if last is None:
+        if (n_steps := len(self._values) - 1) < 1:
             return UNDECIDED
-        step = value - last
+        step = value - self._values[-2]
         n_earlier, total = len(self._squares), sum(self._squares)
         self._squares.append(step * step)
         if n_earlier < self._min_history or total == 0:
             return UNDECIDED
-        t = self._sign * step / math.sqrt(total / n_earlier)
+        t = self._sign * (value - self._values[0]) / math.sqrt(n_steps * total / n_earlier)
         return float(stdtr(n_earlier, -t)), t
 
     def skip(self) -> None:
         # The size of a usual step outlives an artefact; a step across it is never taken.
-        self._last = None
+        self._values.clear()
 
     def resume(self) -> None:
         # The first window holds the start of the filters, whose leaving would be a step.
-        self._last, self._is_resuming = None, True
+        self._values.clear()
+        self._is_resuming = True
 
     def reset(self) -> None:
-        self._last, self._is_resuming = None, False
+        self._values.clear()
         self._squares.clear()
+        self._is_resuming = False
+
+
+def hops_between_false_alarms(alpha: float, span: int, n_blocked: int) -> float:
+    """Return the mean number of hops from one detection of the step test to the next, at rest.
+
+    Successive changes share all but one of their steps, so hops with p < alpha come in runs. The runs are
+    modelled as a two-state Markov chain. With a span of 1, the result is n_blocked + 1 / alpha.
+    """
+    # The chance that a run starts at a hop: that of two normal values, with a correlation of 1 - 1 / span,
+    # only the second passes the threshold.
+    starts = 2 * float(owens_t(ndtri(alpha), math.sqrt(1 / (2 * span - 1))))
+    memory = 1 - starts / (alpha * (1 - alpha))
+    must_wait = (1 - alpha) * (1 - memory ** (n_blocked + 1))
+    return n_blocked + 1 + must_wait * (1 - alpha) / starts if starts else math.inf
 
 
 class SectionsTest:

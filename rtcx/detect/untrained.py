@@ -11,12 +11,13 @@ from rtcx.channels.montage import find
 from rtcx.config import Config
 from rtcx.detect.decision import Decision, Detector, Values
 from rtcx.detect.sustained import SustainedTest
-from rtcx.detect.ttests import SectionsTest, StepTest
+from rtcx.detect.ttests import SectionsTest, StepTest, hops_between_false_alarms
 from rtcx.errors import InputError, listed
 from rtcx.markers import ALARM
 from rtcx.measures.streaming import Layout, Stream, Window
 
 MAX_ALPHA = 0.5
+_BISECTIONS = 50
 _TESTS = {"step": StepTest, "sections": SectionsTest, "sustained": SustainedTest}
 
 
@@ -75,19 +76,26 @@ class MeasureDetector(Detector):
         return Decision(p, evidence, fires)
 
     def set_false_alarms(self, rate: float | None) -> None:
-        """At rest, a detection follows the blocked hops of the one before after 1 / alpha hops on average."""
         self.alpha = self._settings.alpha
-        if self._settings.test == "step":
-            hops_per_minute = 60 / self._hop_s
-            if rate is not None:
-                self.alpha = 1 / max(hops_per_minute / rate - self._n_blocked, 1 / MAX_ALPHA)
-            self.false_alarms = rate or hops_per_minute / (self._n_blocked + 1 / self.alpha)
+        if self._settings.test != "step":
+            return
+        if rate is not None:
+            # The rate rises with alpha, so bisect.
+            low, self.alpha = 0.0, MAX_ALPHA
+            for _ in range(_BISECTIONS):
+                middle = (low + self.alpha) / 2
+                low, self.alpha = (middle, self.alpha) if self._rate_at(middle) < rate else (low, middle)
+        self.false_alarms = self._rate_at(self.alpha) if rate is None or self.alpha == MAX_ALPHA else rate
 
     def resume(self) -> None:
         self._test.resume()
 
     def reset(self) -> None:
         self._test.reset()
+
+    def _rate_at(self, alpha: float) -> float:
+        """Return the false alarms per minute that the step test is expected to give."""
+        return 60 / self._hop_s / hops_between_false_alarms(alpha, self._settings.span, self._n_blocked)
 
     def _read(self, values: Values) -> tuple[float, tuple[int, ...]]:
         value = values[self._settings.measure]

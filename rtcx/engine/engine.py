@@ -79,7 +79,7 @@ class Engine:
         layout = self._windower.layout
         self.channels = layout.channels
         """The channels of the montage that the source has."""
-        self._measuring = Measuring(config, layout)
+        self._measuring = Measuring(config, layout, has_model=model is not None)
         self._others = [name for name in self._measuring.columns if name != "omega"]
         self.columns = LEADING_COLUMNS + tuple(
             column for name in self._others for column in self._measuring.columns[name]
@@ -147,7 +147,8 @@ class Engine:
                 values = self._measuring.update(cut.window, self._detector.measures)
                 decision = self._detector.decide(cut.window, values, cut.time)
                 yield from self._detections(cut, decision)
-                yield self._hop(cut, decision, values | self._measuring.update(cut.window, self._only_shown))
+                values |= self._measuring.update(cut.window, self._only_shown)
+                yield self._hop(cut, decision, {name: values[name] for name in self._measuring.columns})
             else:
                 decision = self._detector.step(cut.window, cut.time, cut.phase)
                 detections = self._detections(cut, decision)

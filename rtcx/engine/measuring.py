@@ -6,23 +6,34 @@ import numpy as np
 
 from rtcx._utils.arrays import Floats, defined_mean
 from rtcx.channels.montage import find
-from rtcx.config import Config
+from rtcx.config import LAPLACIAN, Config
+from rtcx.errors import InputError
 from rtcx.measures import registry
-from rtcx.measures.streaming import Layout, Window
+from rtcx.measures.streaming import Layout, Stream, Window
 
 
 def measure_names(config: Config) -> tuple[str, ...]:
-    """The measures that a config lists, and its detector's."""
-    driver = () if config.detector.test == "none" else (config.detector.measure,)
-    return tuple(dict.fromkeys((*driver, *config.measures)))
+    """Return the measures that a config lists, and its detector's, in the order of their columns."""
+    tested = () if config.detector.test == "none" else (config.detector.measure,)
+    if tested != (LAPLACIAN,):
+        return tuple(dict.fromkeys((*tested, *config.measures)))
+    # Programs rely on the columns that the default test of version 1 gave, `omega` among them.
+    omega = () if "channels" in config.parameters.get(LAPLACIAN, {}) else ("omega",)
+    return tuple(dict.fromkeys((*omega, *config.measures, LAPLACIAN)))
 
 
 class Measuring:
-    def __init__(self, config: Config, layout: Layout) -> None:
-        self.streams = {
-            name: registry.open_stream(name, layout, config.parameters.get(name, {}))
-            for name in measure_names(config)
-        }
+    """Run a config's measures on each window, and name their columns."""
+
+    def __init__(self, config: Config, layout: Layout, *, has_model: bool = False) -> None:
+        self.streams: dict[str, Stream] = {}
+        for name in measure_names(config):
+            try:
+                self.streams[name] = registry.open_stream(name, layout, config.parameters.get(name, {}))
+            except InputError:
+                # A model replaces the default test, so it can do without that test's channels.
+                if not (has_model and name == LAPLACIAN and name not in config.measures):
+                    raise
         regions = {
             region: sorted({index for name in names for index in find(name, layout.channels)})
             for region, names in config.regions.items()

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from rtcx.measures.angle import *  # noqa: F403
     from rtcx.measures.embedding_svd import *  # noqa: F403
     from rtcx.measures.focus import *  # noqa: F403
+    from rtcx.measures.laplacian import *  # noqa: F403
     from rtcx.measures.phase_space import *  # noqa: F403
     from rtcx.measures.roughness import *  # noqa: F403
     from rtcx.measures.sampen import *  # noqa: F403

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rtcx._utils.arrays import Floats
 from rtcx._utils.limits import MAX_CHANNELS, MAX_WINDOW_SAMPLES
+from rtcx.channels.montage import canonical
 from rtcx.errors import InputError, warn
 
 _FLOAT64 = np.dtype(np.float64)
@@ -54,6 +56,15 @@ def as_channels(x: ArrayLike, *, stacked: bool = False) -> NDArray[Any]:
             "Arrays are (n_channels, n_samples): transpose x if time comes first."
         )
     return channels
+
+
+def channel_names(labels: Sequence[str] | None, n_channels: int) -> tuple[str, ...]:
+    """Return the usual spelling of each label, or ch1, ch2 and so on if there are no labels."""
+    if labels is None:
+        return tuple(f"ch{number + 1}" for number in range(n_channels))
+    if len(labels) != n_channels:
+        raise InputError(f"{len(labels)} labels were given for {n_channels} channels. Give one for each row.")
+    return tuple(canonical(label) for label in labels)
 
 
 def check_length(n_samples: int, min_samples: int) -> None:

@@ -40,7 +40,7 @@ def omega(x: ArrayLike, m: int = 20, lag: int = 1, *, workers: int = 1) -> Value
     Ω = 2^H, where H is the entropy in bits of the singular values, scaled to sum to 1. Each row of the
     embedding holds `m` samples, `lag` apart, of every channel, side by side. No mean is removed.
 
-    For an Ω of each channel, use `omega_temporal`. The live detector's is of C3 and C4, with m = lag = 5.
+    For an Ω of each channel, use `omega_temporal`. A run's `omega` is of C3 and C4, with m = lag = 5.
 
     Examples
     --------
@@ -158,7 +158,7 @@ class JointOmega(Stream):
         return np.full(span.shape[1] - self._window + 1, math.nan)
 
 
-def _indices(measure: str, names: Names, layout: Layout) -> tuple[int, ...]:
+def channel_indices(measure: str, names: Names, layout: Layout) -> tuple[int, ...]:
     # By exact name first: matching each of 1,024 names against each label would take seconds.
     exact = {label: [index] for index, label in enumerate(layout.channels)}
     found = {name: exact.get(name) or montage.find(name, layout.channels) for name in names}
@@ -172,12 +172,12 @@ def _indices(measure: str, names: Names, layout: Layout) -> tuple[int, ...]:
 
 
 def _open_joint(layout: Layout, parameters: JointParameters) -> Stream:
-    inputs = _indices("omega", parameters.channels, layout)
+    inputs = channel_indices("omega", parameters.channels, layout)
     return JointOmega(layout, inputs, parameters.m, parameters.lag, fewest=len(inputs))
 
 
 def _open_spatial(layout: Layout, parameters: SpatialParameters) -> Stream:
-    inputs = _indices("omega_spatial", parameters.channels, layout)
+    inputs = channel_indices("omega_spatial", parameters.channels, layout)
     if not inputs:
         names = [montage.canonical(label) for label in layout.channels]
         central = tuple(index for index, name in enumerate(names) if name in montage.CENTRAL_ARRAY)

@@ -13,6 +13,7 @@ MODULES = {
     "omega": "embedding_svd",
     "omega_spatial": "embedding_svd",
     "omega_temporal": "embedding_svd",
+    "omega_laplacian": "laplacian",
     "sample_entropy": "sampen",
     "omega_focus": "focus",
     "focus_map": "focus",

@@ -49,6 +49,8 @@ class Stream(ABC):
 
     inputs: tuple[int, ...] | None = None
     """The channels behind a measure that gives one number; None if it gives one for each channel."""
+    optional_inputs: tuple[int, ...] = ()
+    """Further channels that it reads, but can do without."""
 
     @abstractmethod
     def update(self, window: Window) -> float | Floats:

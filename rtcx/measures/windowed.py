@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 
 from rtcx._utils.arrays import Floats
 from rtcx._utils.limits import check_source_size
-from rtcx.channels import montage
 from rtcx.errors import InputError, warn
 from rtcx.kernels.rows import mark_varying
 from rtcx.measures import registry
-from rtcx.measures.checks import as_channels, checked_rate, whole_number
+from rtcx.measures.checks import as_channels, channel_names, checked_rate, whole_number
 from rtcx.measures.docstrings import documented
 from rtcx.measures.streaming import Layout, Window
 
@@ -69,7 +68,7 @@ def sliding(
             f"x has {n_samples} samples, fewer than one window of {window}. "
             "Use a shorter window, or transpose x if time comes first."
         )
-    names = _names(labels, n_channels)
+    names = channel_names(labels, n_channels)
     if labels is None and "channels" in registry.find(name).parameters.model_fields:
         parameters.setdefault("channels", names)
     stream = registry.open_stream(name, Layout(sfreq, window, min(hop, window), names), parameters)
@@ -88,11 +87,3 @@ def sliding(
         value = stream.update(Window(samples, good, continues=row > 0 and hop <= window))
         values[row] = np.where(good, value, np.nan) if stream.inputs is None else value
     return values
-
-
-def _names(labels: Sequence[str] | None, n_channels: int) -> tuple[str, ...]:
-    if labels is None:
-        return tuple(f"ch{number + 1}" for number in range(n_channels))
-    if len(labels) != n_channels:
-        raise InputError(f"{len(labels)} labels were given for {n_channels} channels. Give one for each row.")
-    return tuple(montage.canonical(label) for label in labels)

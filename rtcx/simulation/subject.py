@@ -21,11 +21,14 @@ _FRAME = 1024
 _N_BACKGROUND = 16
 _BACKGROUND_UV, _SENSOR_UV, _MU_UV, _BETA_UV, _HUM_UV, _BLINK_UV = 9.0, 1.0, 13.0, 6.0, 4.0, 220.0
 _REMAINING_RHYTHM = 0.15
+# The broadband activity that takes the place of a rhythm that has gone.
+_DESYNCHRONISED_UV = 4.0
 
 
 class Subject:
     """Spatially mixed 1/f noise, mu and beta rhythms over each hand area, blinks and 50 Hz hum.
 
+    As in people, imagery weakens the rhythms and flattens the spectrum, so that the Laplacian Ω rises.
     The same seed and the same `imagine` calls give the same samples, in any sizes of `read`. Another `take`
     is the same subject at another time. With `feet` there are rhythms over the foot area too. Without
     `rhythm` there are none anywhere, so imagery changes nothing.
@@ -59,7 +62,7 @@ class Subject:
         return self._count / SFREQ
 
     def imagine(self, task: str) -> None:
-        """From now on, for a few seconds, the rhythms drop opposite this hand, or over the feet's area."""
+        """Weaken the rhythms for a few seconds, opposite this hand or over the feet's area."""
         if _AREA_OF.get(task, self._n_areas) < self._n_areas:
             self._imagery = [*self._imagery[-3:], (self.time_s, _AREA_OF[task])]
 
@@ -73,7 +76,9 @@ class Subject:
 
         background, rhythms, noise = np.split(sources, [_N_BACKGROUND, _N_BACKGROUND + self._n_areas])
         blinks = self._blinks(times_s)
-        eeg = self._mixing @ background + self._areas @ (rhythms * self._rhythm_gains(times_s))
+        gains = self._rhythm_gains(times_s)
+        eeg = self._mixing @ background + self._areas @ (rhythms * gains)
+        eeg += _DESYNCHRONISED_UV / _SENSOR_UV * (self._areas @ (1 - gains)) * noise[: len(eeg)]
         eeg += np.outer(0.12 * np.exp(_GRID[:, 1] / 1.5), blinks)
         samples: Floats = np.vstack((eeg, blinks, 3 * noise[-1])) + noise
         return samples + _HUM_UV * np.sin(2 * np.pi * 50 * times_s)

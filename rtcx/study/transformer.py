@@ -173,7 +173,10 @@ class ComplexityFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def _arguments(self, name: str) -> dict[str, Any]:
         given = dict((self.parameters or {}).get(name, {}))
         registry.find(name).parameters.checked(given, f"parameters.{name}")
-        if "sfreq" in inspect.signature(getattr(rtcx.measures, name)).parameters:
+        accepted = inspect.signature(getattr(rtcx.measures, name)).parameters
+        if "labels" in accepted:
+            given["labels"] = self.channels_
+        if "sfreq" in accepted:
             if self.sfreq_ is None:
                 raise InputError(f"{name} needs the sampling rate. Give sfreq=, or MNE Epochs.")
             given["sfreq"] = self.sfreq_
@@ -182,7 +185,7 @@ class ComplexityFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def _measure(self, name: str, data: Floats) -> Floats:
         """(n_epochs, n_channels), or (n_epochs,) for a measure that joins the channels."""
         given = self._arguments(name)
-        picked = data[:, self._rows(name)] if given.pop("channels", None) else data
+        picked = data[:, self._rows(name)] if "labels" not in given and given.pop("channels", None) else data
         return np.asarray(getattr(rtcx.measures, name)(picked, workers=self.workers, **given), np.float64)
 
     def _rows(self, name: str) -> list[int]:

@@ -61,7 +61,7 @@ def test_omega_and_the_step_test_equal_a_plain_computation():
     for at in range(8, len(steps)):
         earlier = steps[max(at - 30, 0) : at]
         p.append(stats.t.cdf(steps[at] / np.sqrt(np.mean(earlier**2)), len(earlier)))
-    hops = hops_of(samples)
+    hops = hops_of(samples, version=1)
     np.testing.assert_allclose([hop.values["omega"] for hop in hops], omega, rtol=1e-9)
     np.testing.assert_allclose([hop.p for hop in hops], p, rtol=1e-5)
     rising = hops_of(samples, detector={"direction": "rise"})
@@ -116,9 +116,9 @@ def test_a_bad_electrode_is_no_event_and_leaves_no_trace(fault, onset):
 
 def test_a_bad_channel_that_the_detector_does_not_use_changes_no_decision():
     samples = noise(60)
-    clean = hops_of(samples)
+    clean = hops_of(samples, version=1)
     samples[1] = np.nan
-    hops = hops_of(samples)
+    hops = hops_of(samples, version=1)
     np.testing.assert_array_equal([hop.p for hop in hops], [hop.p for hop in clean])
     assert hops[-1].quality == ("good", "good", "nan")
 

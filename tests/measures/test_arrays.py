@@ -16,7 +16,7 @@ from tests.kernels.oracles import noise, svd_omega
 
 JOINT = ["omega", "omega_spatial", "omega_focus", "focus_map"]
 NO_MEASURES = ["delay_embedding", "first_differences", "lempel_ziv_words", "sliding"]
-OF_SERIES = sorted(set(measures.__all__) - {*JOINT, *NO_MEASURES})
+OF_SERIES = sorted(set(measures.__all__) - {*JOINT, *NO_MEASURES, "omega_laplacian"})
 
 
 def call(name, x, **options):

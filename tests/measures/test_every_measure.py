@@ -19,7 +19,7 @@ from rtcx.measures import registry
 from rtcx.measures.streaming import Layout, Window
 
 SFREQ = 125.0
-JOINT = {"omega", "omega_spatial", "omega_focus", "focus_map"}
+JOINT = {"omega", "omega_laplacian", "omega_spatial", "omega_focus", "focus_map"}
 SINGLE = [name for name in registry.names() if name not in JOINT | {"singular_vector_angle"}]
 MANUAL = Path(__file__).parents[2] / "docs" / "reference" / "measures.md"
 
@@ -137,7 +137,7 @@ def test_every_measure_reaches_the_engines_columns_and_a_dead_channel_spoils_no_
     data = eeg_like(6, 625)
     data[0] = 0.0
     row = dict(zip(engine.columns, engine.row(engine.push(data)[-1]), strict=True))
-    for name in set(registry.names()) - {"omega", "omega_spatial", "omega_focus"}:
+    for name in set(registry.names()) - (JOINT - {"focus_map"}):
         assert math.isnan(row[f"{name}_C5"])
         assert math.isfinite(row[f"{name}_C3"]), name
     assert math.isfinite(row["omega_focus"])

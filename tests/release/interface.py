@@ -229,7 +229,7 @@ def analysis(files, case, folder):
     elif case == "config":
         config = rtcx.Config.load(files / "config.toml")
     elif case == "projection":
-        config = rtcx.Config(montage=["C3", "C4"], measures=["omega"])
+        config = rtcx.Config(version=1, montage=["C3", "C4"], measures=["omega"])
         options = {"projection": rtcx.Projection.load(files / "projection.json")}
     (result,) = rtcx.study.analyze(recording, folder, config, jobs=1, **options)
     found = {"scores": {key: (result.summary["scores"] or {}).get(key) for key in _SCORES}}

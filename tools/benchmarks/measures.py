@@ -20,7 +20,7 @@ SFREQ = 125.0
 N_EPOCHS, EPOCH_SAMPLES = 30, 500
 TIMED_EPOCHS = 8
 ENGINE_S = 10
-JOINT_CHANNELS = {"omega": 2, "omega_spatial": 22, "omega_focus": 22, "focus_map": 22}
+JOINT_CHANNELS = {"omega": 2, "omega_spatial": 22, "omega_focus": 22, "focus_map": 22, "omega_laplacian": 22}
 
 
 def real_epochs() -> np.ndarray:
@@ -42,6 +42,8 @@ def bound(name: str, **options: Any) -> Callable[..., Any]:
 
 def cost_row(name: str, epochs: np.ndarray) -> str:
     measure, items = bound(name), epochs.reshape(-1, EPOCH_SAMPLES)
+    if name == "omega_laplacian":
+        measure = partial(measure, labels=MOTOR22)
     if name in JOINT_CHANNELS:
         items = epochs[:, : JOINT_CHANNELS[name]].copy()
     if name == "singular_vector_angle":

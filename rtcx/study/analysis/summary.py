@@ -11,6 +11,7 @@ import numpy as np
 from rtcx import __version__, markers
 from rtcx._utils.text import counted, printable
 from rtcx.detect.model import Model
+from rtcx.engine.detector_choice import detector_notices
 from rtcx.engine.engine import describe_detector
 from rtcx.engine.preprocess import QUALITY_NAMES
 from rtcx.errors import listed, warn
@@ -101,7 +102,8 @@ def summarise(
                 summary["mu_power"] = score_analysis(mu_power, trials, trace.no_control)
         elif attempts := find_trials(recording, [markers.ATTEMPT]):
             summary["attempts"] = Targets(attempts.onsets, clock, ATTEMPT_SPAN_S).score(trace.detections)
-    summary |= {"verdict": judge(summary), "cautions": _cautions(summary)}
+    notices = detector_notices(analysis.config, model, analysis.channels)
+    summary |= {"verdict": judge(summary), "cautions": _cautions(summary) + notices}
     return summary, trace, mu_power
 
 

@@ -1,6 +1,7 @@
 """Extra passes over a recording for its report: the mu-power and Ω baselines, and the v* maps."""
 
 import math
+import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -8,8 +9,8 @@ import numpy as np
 
 from rtcx._utils.arrays import Floats
 from rtcx.channels.montage import CENTRAL_ARRAY, find
-from rtcx.config import Config, Signal
-from rtcx.errors import InputError
+from rtcx.config import Config, Names, Signal
+from rtcx.errors import InputError, InputWarning
 from rtcx.files.recording import Recording
 from rtcx.measures import registry
 from rtcx.measures.streaming import Layout
@@ -27,32 +28,37 @@ def run_mu_power(recording: Recording, config: Config) -> Analysis | None:
 
     It has its own wide band, since in 8 to 30 Hz the whole falls with the part.
     """
-    if recording.sfreq <= 2 * WIDE_BAND.band_hz[1]:
+    if recording.sfreq <= 2 * WIDE_BAND.band_hz[1] or not _has(recording, HANDS):
         return None
-    detector = {"measure": MU_POWER, "channels": HANDS, "direction": "dip"}
-    return _run_step_test(recording, config, WIDE_BAND, detector)
+    detector = {"test": "step", "measure": MU_POWER, "channels": HANDS, "direction": "dip", "span": 1}
+    return _run_test(recording, config, HANDS, WIDE_BAND, config.detector.model_dump() | detector)
 
 
 def run_omega(recording: Recording, config: Config) -> Analysis | None:
-    """The untrained detector: the step test on Ω."""
-    return _run_step_test(recording, config, config.signal, {"measure": "omega", "channels": ()})
-
-
-def _run_step_test(
-    recording: Recording, config: Config, signal: Signal, detector: dict[str, Any]
-) -> Analysis | None:
-    """On C3 and C4. None where the recording lacks them, or the config's windows do not suit the measure."""
+    """Run the default untrained test, with the config's montage, filters and windows."""
     if not _has(recording, HANDS):
         return None
-    settings = config.detector.model_dump() | detector | {"test": "step"}
-    with suppress(InputError):
+    montage = config.montage
+    if not isinstance(montage, str):
+        montage = (*montage, *(name for name in HANDS if not find(name, montage)))
+    return _run_test(
+        recording, config, montage, config.signal, {"refractory_s": config.detector.refractory_s}
+    )
+
+
+def _run_test(
+    recording: Recording, config: Config, montage: str | Names, signal: Signal, detector: dict[str, Any]
+) -> Analysis | None:
+    """Run only a detector. Return None if the config's windows do not suit its measure."""
+    # The run that this one is compared with has already warned of any missing channels.
+    with suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
         narrow = Config(
-            montage=HANDS,
+            montage=montage,
             measures=(),
             signal=signal,
             window=config.window,
             quality=config.quality,
-            detector=settings,
+            detector=detector,
         )
         return run_engine(recording, narrow)
     return None

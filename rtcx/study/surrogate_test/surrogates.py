@@ -145,9 +145,10 @@ def _read(recording: Recording, config: Config, start_s: float, duration_s: floa
 
 def _units(name: str, tiles: Tiles, config: Config) -> list[tuple[int, ...]]:
     """The channels of each test: one at a time, or those of a joint measure that are ever good."""
-    inputs = registry.open_stream(name, tiles.layout, config.parameters.get(name, {})).inputs
-    if inputs is None:
+    stream = registry.open_stream(name, tiles.layout, config.parameters.get(name, {}))
+    if stream.inputs is None:
         return [(index,) for index in range(len(tiles.layout.channels))]
+    inputs = stream.inputs + stream.optional_inputs
     return [tuple(index for index in inputs if tiles.good[index].any()) or inputs]
 
 

@@ -9,7 +9,7 @@ from rtcx import InputWarning, Model, Recording, read_recording
 from rtcx.files import recording as recording_module
 from rtcx.simulation.subject import CHANNELS, SFREQ, Subject
 from rtcx.study.scoring.copies import are_copies, distinct_recordings, fingerprint, was_fitted_on
-from tests.release import interface, write_files
+from tests.release import interface
 from tests.study.cued import simulated_session
 
 
@@ -87,8 +87,15 @@ def test_a_rehearsal_is_left_out_only_beside_a_real_recording():
         assert distinct_recordings([rehearsal, real]) == [real]
 
 
-def test_a_version_1_model_still_knows_its_recording():
+def test_a_version_1_model_still_knows_its_recording(monkeypatch):
+    # The simulated subject as it was when the model was made.
+    monkeypatch.setattr("rtcx.simulation.subject._DESYNCHRONISED_UV", 0.0)
     model = Model.load(interface.FILES / "model.json")
-    samples, _ = write_files.simulated(Subject(1), 3)
-    assert was_fitted_on(model, Recording.from_array(samples, 125, write_files.CHANNELS))
+    subject, channels = Subject(1), ("C3", "C4", "Cz", "CP3")
+    pieces = [subject.read(14 * 250)]
+    for side, seconds in (("left", 11), ("right", 13), ("right", 11)):
+        subject.imagine(side)
+        pieces.append(subject.read(seconds * 250))
+    samples = np.hstack(pieces)[[CHANNELS.index(name) for name in channels], ::2]
+    assert was_fitted_on(model, Recording.from_array(samples, 125, channels))
     assert not was_fitted_on(model, read_recording(interface.RECORDING))
