@@ -133,7 +133,7 @@ def test_an_alpha_that_a_model_ignores_gets_a_warning():
 def test_an_old_detection_triggers_nothing_but_lsl_keeps_it(lab, sender, name, age_s, late_s, label):
     sender.open(name, LABELS)
     with UdpReceiver() as udp:
-        config = Config(outputs={"late_s": late_s}, detector={"alpha": 0.3})
+        config = Config(version=1, outputs={"late_s": late_s}, detector={"alpha": 0.3})
         run = lab(config=config, outputs=OutputPlan.parse([udp.url], ())).connect()
         pressed = []
         run.run.publisher.outputs.press_for = pressed.append
@@ -153,7 +153,9 @@ def test_an_old_detection_triggers_nothing_but_lsl_keeps_it(lab, sender, name, a
 def test_a_backlog_that_its_sender_stamps_as_new_is_late_too(lab, sender, name):
     sender.open(name, LABELS)
     with UdpReceiver() as udp:
-        run = lab(config=Config(detector={"alpha": 0.5}), outputs=OutputPlan.parse([udp.url], ())).connect()
+        run = lab(
+            config=Config(version=1, detector={"alpha": 0.5}), outputs=OutputPlan.parse([udp.url], ())
+        ).connect()
         run.send(noise(20))
         n_prompt = run.markers.count("movement")
         # The sender was frozen for 20 s, and now sends what it held within half a second.
