@@ -25,7 +25,7 @@ def run_in_terminal(make: "Callable[[TerminalView], AnyLive]", *, ends_with_wind
     """Make a run with the terminal as its view, and keep it going until it ends or is interrupted."""
     from rtcx.ui.terminal.view import TerminalView
 
-    view = TerminalView()
+    view = TerminalView(has_controls=True)
     live = None
     is_interrupted = False
 
@@ -43,7 +43,7 @@ def run_in_terminal(make: "Callable[[TerminalView], AnyLive]", *, ends_with_wind
             live = make(view)
             with view, live:
                 while not live.wait(0.1):
-                    if ends_with_window and live._dashboard and live._dashboard.exit_status == 0:
+                    if ends_with_window and view.dashboard and view.dashboard.exit_status == 0:
                         live.stop()
     except KeyboardInterrupt:
         raise Exit from None

@@ -1,8 +1,10 @@
 """The operator's commands, as the run's own window and terminal send them."""
 
+from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 from rtcx import markers
+from rtcx.errors import InputError
 
 
 class Command(NamedTuple):
@@ -20,16 +22,29 @@ class Command(NamedTuple):
     name: Literal["armed", "false_alarms", "exclude", "include", "note", "held", "reject"]
     value: Any = None
 
-    def apply(self, live: Any) -> None:
-        """Carry it out on a `Live` or a `Session`, through their public interface."""
+    def apply(self, live: Any) -> str:
+        """Carry it out on a `Live` or a `Session`. Return a confirmation, if the status will show none."""
         match self.name:
             case "armed" | "false_alarms" | "held" if hasattr(live, self.name):
                 setattr(live, self.name, self.value)
+            case "exclude" | "include" if not live.status.source:
+                raise InputError("The electrodes are not known yet. Wait until the source is found.")
             case "exclude":
                 live.exclude(self.value)
             case "include":
                 live.include(self.value)
             case "note":
                 live.mark(markers.NOTE + self.value)
+                return f"Noted: {self.value}"
             case "reject" if hasattr(live, "reject_last_trial"):
                 live.reject_last_trial()
+                return "The last trial is rejected, and will be repeated."
+        return ""
+
+
+class Steering(NamedTuple):
+    """What the run's own window and terminal need in order to steer it."""
+
+    obey: Callable[[Command], None]
+    pressed_keys: tuple[str, ...] = ()
+    """The keys that a detection presses. They must not operate a control."""

@@ -18,10 +18,10 @@ from rtcx.config import Config
 from rtcx.engine.controls import Controls, check_false_alarms
 from rtcx.errors import InputError, check_loaded
 from rtcx.live import lsl
-from rtcx.live.commands import Command
+from rtcx.live.commands import Command, Steering
 from rtcx.live.discovery import Directory
 from rtcx.live.outputs.message import Message
-from rtcx.live.own_dashboard import OwnDashboard
+from rtcx.live.own_dashboard import OwnDashboard, OwnView
 from rtcx.live.status import Status
 
 if TYPE_CHECKING:
@@ -296,13 +296,12 @@ class Live:
 
     def _obey(self, command: Command) -> None:
         """Carry out a command from the window or the terminal, where a refusal is shown and not raised."""
-        reply = ""
         try:
-            command.apply(self)
+            reply = command.apply(self)
         except InputError as error:
             log.warning(reply := str(error))
         if self._run:
-            self._run.publisher.update(reply=reply)
+            self._run.publisher.reply(reply)
 
     @property
     def _controls(self) -> Controls:
@@ -338,9 +337,12 @@ class Live:
         # In reverse: the recording is made safe first, and the outlets outlive their readers.
         stack.callback(run.close)
         try:
+            steering = Steering(self._obey, tuple(run.plan.outputs.keys.values()))
             if not self._headless:
-                self._dashboard = OwnDashboard(run.plan.config.lsl.prefix, self._obey, local=self._local)
+                self._dashboard = OwnDashboard(run.plan.config.lsl.prefix, steering, local=self._local)
                 stack.callback(self._dashboard.close)
+            if isinstance(self._view, OwnView):
+                self._view.steering, self._view.dashboard = steering, self._dashboard
             run.prepare()
             return self._source.connect(run, self._stopping.is_set, stack)
         finally:

@@ -2,21 +2,27 @@
 
 import logging
 import threading
-from collections.abc import Callable
 
 from rtcx._utils.children import Child
 from rtcx._utils.display import qt_problem
-from rtcx.live.commands import Command
+from rtcx.live.commands import Command, Steering
 
 log = logging.getLogger(__name__)
+
+
+class OwnView:
+    """A view in the run's own process. `Live` hands it the controls and the dashboard as it starts."""
+
+    steering: Steering | None = None
+    dashboard: "OwnDashboard | None" = None
 
 
 class OwnDashboard:
     """The dashboard's process. It reads the run's outlets, and sends commands back over a private pipe."""
 
-    def __init__(self, prefix: str, obey: Callable[[Command], None], *, local: bool) -> None:
-        self._settings = {"prefix": prefix, "local": local}
-        self._obey = obey
+    def __init__(self, prefix: str, steering: Steering, *, local: bool) -> None:
+        self._settings = {"prefix": prefix, "local": local, "pressed_keys": steering.pressed_keys}
+        self._obey = steering.obey
         self._child: Child | None = None
         self._closing = threading.Event()
         # Finding out whether Qt works takes a second, which the run does not wait for.

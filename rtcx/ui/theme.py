@@ -41,6 +41,7 @@ QWidget {{ color: {TEXT}; font-size: 12px; }}
 #caption {{ color: {DIM}; font-size: 11px; }}
 #name {{ font-size: 19px; font-weight: bold; }}
 #reading {{ font-size: 25px; }}
+#armed {{ font-size: 22px; }}
 #section {{ font-weight: bold; }}
 #problem {{ background: {ALERT}; color: white; font-size: 16px; font-weight: bold; padding: 10px 14px; }}
 #check {{ background: {RULE}; font-size: 14px; padding: 8px 14px; }}
@@ -49,6 +50,8 @@ QWidget {{ color: {TEXT}; font-size: 12px; }}
 QPushButton, QComboBox {{ background: {RULE}; border: none; border-radius: 4px; padding: 5px 10px; }}
 QPushButton:hover, QComboBox:hover {{ background: #384556; }}
 QPushButton:checked {{ background: {YELLOW}; color: {BACKGROUND}; }}
+QPushButton:disabled {{ background: {PLOT}; color: #566272; }}
+QLineEdit {{ padding: 4px; }}
 QPushButton::menu-indicator {{ width: 0; }}
 QComboBox::drop-down {{ width: 0; border: none; }}
 QMenu, QToolTip, QAbstractItemView, QLineEdit {{

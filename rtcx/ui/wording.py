@@ -15,6 +15,7 @@ MEASURING = (states.WARMING_UP, states.RUNNING, states.BAD_SIGNAL)
 WARNINGS = (states.MAINS_HUM, states.NOISY)
 """The faults of an electrode that stop no decision."""
 POOR_LOST_SHARE, POOR_BEHIND_S = 0.1, 2.0
+DISARMED_MEANS = "No detection leaves the run, and no key is pressed."
 
 _TITLES = {
     "omega": "Spatio-temporal Ω",
@@ -51,6 +52,21 @@ def severity(state: str) -> str:
 
 def advice(state: str) -> str:
     return _STATES.get(state, (PENDING, ""))[1]
+
+
+def is_live(status: Status) -> bool:
+    """Return whether there is a run whose controls are known."""
+    return status.state not in (CONNECTING, NO_ENGINE, states.STOPPED)
+
+
+def arming(status: Status) -> str:
+    return "NOT RUNNING" if not is_live(status) else "ARMED" if status.armed else "DISARMED"
+
+
+def sensitivity(status: Status) -> str:
+    if status.false_alarms is None:
+        return "fixed" if status.source and status.alpha else NO_VALUE
+    return f"{float(f'{status.false_alarms:.2g}'):g} false alarms/min"
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -101,17 +117,20 @@ def current_quality(status: Status) -> dict[str, str]:
     if status.state not in MEASURING:
         return {}
     raw = {name: electrode["quality"] for name, electrode in status.electrodes.items()}
+    excluded = dict.fromkeys(status.excluded, "excluded")
     # The gate holds a fault for a whole window, which would hide that an electrode has just been fixed.
     if status.signal_check and raw:
-        return raw
-    return status.quality | {n: word for n, word in raw.items() if status.quality.get(n, GOOD) == GOOD}
+        return raw | excluded
+    gate = status.quality
+    return gate | {name: word for name, word in raw.items() if gate.get(name, GOOD) == GOOD} | excluded
 
 
 def progress(status: Status) -> list[str]:
     """A session's stage, trial, time left and hits, as far as it has them."""
     if not status.stage or status.state in (states.STOPPED, NO_ENGINE):
         return []
-    parts = [printable(status.stage)]
+    parts = ["HELD"] if status.held else []
+    parts.append(printable(status.stage))
     if status.n_trials:
         parts.append(f"Trial {status.trial} of {status.n_trials}")
     if status.seconds_left is not None:

@@ -107,7 +107,7 @@ def test_view_opens_a_window_for_its_duration(prefix, monkeypatch):
 def test_the_dashboard_opens_in_its_own_process_at_a_lower_priority(prefix, x_display):
     outlets = engine_outlets(prefix, ["C3"])
     search = ["xdotool", "search", "--onlyvisible", "--sync", "--name", prefix]
-    with Child("rtcx.ui.dashboard.process", {"prefix": prefix, "local": True}) as child:
+    with Child("rtcx.ui.dashboard.process", {"prefix": prefix, "local": True, "pressed_keys": []}) as child:
         subprocess.run(search, check=True, capture_output=True, timeout=100)
         wait_until(outlets.features.have_consumers)
         assert psutil.Process(child.pid).nice() == min(psutil.Process().nice() + 10, 19)

@@ -14,7 +14,6 @@ from rtcx.errors import InputError, suggest
 HOLD_S = 0.06
 # A later press would answer something that the person no longer means.
 STALE_S = 1.0
-_ALIASES = {"return": "enter", "escape": "esc"}
 _CHARACTERS = frozenset(string.ascii_lowercase + string.digits)
 
 
@@ -48,7 +47,7 @@ def _find_key(keyboard: Any, name: str) -> Any:
         is_x11 = keyboard.Controller.__module__.endswith("xorg")
         return keyboard.KeyCode.from_vk(ord(name)) if is_x11 else keyboard.KeyCode.from_char(name)
     named = keyboard.Key.__members__
-    if (key := named.get(_ALIASES.get(name, name))) is None:
+    if (key := named.get(name)) is None:
         raise InputError(
             f"--key takes a to z, 0 to 9 or a key's name, not {name!r:.60}. {suggest(name, named)}"
         )

@@ -12,6 +12,7 @@ from rtcx.markers import TASKS
 LOOPBACK = "127.0.0.1"
 SCHEMES = ("udp", "osc", "ws")
 ANY_DETECTION = ""
+_ALIASES = {"return": "enter", "escape": "esc"}
 
 
 class Address(NamedTuple):
@@ -66,6 +67,7 @@ def _parse_keys(options: Iterable[str]) -> dict[str, str]:
                 f"--key is {item!r:.100}. Name a key, as in --key space, or one for a task "
                 f"({', '.join(TASKS)}), as in --key left=a."
             )
+        name = _ALIASES.get(name, name)
         if keys.setdefault(task, name) != name:
             raise InputError(
                 f"--key gives both {keys[task]!r} and {name!r} to {task or 'every detection'}. Keep one, "

@@ -31,6 +31,7 @@ STATUS_EVERY_S = 0.25
 # A fault that keeps coming back shows in the state and in the markers, and need not be told each time.
 MOST_REPEATS = 2
 REPEATS_WITHIN_S = 120.0
+REPLY_SHOWN_S = 8.0
 
 
 log = logging.getLogger(__name__)
@@ -62,7 +63,7 @@ class Publisher:
         self._view = view
         self._recorder: Recorder | None = None
         self._markers_track = self._features_track = 0
-        self._status_at = -math.inf
+        self._status_at = self._replied_at = -math.inf
         self._was_valid = True
         self._told_at: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=MOST_REPEATS))
 
@@ -154,6 +155,12 @@ class Publisher:
         with self.lock:
             self.status = replace(self.status, **changes)
 
+    def reply(self, words: str) -> None:
+        """Show what became of the operator's command for a while, and send the new status at once."""
+        with self.lock:
+            self.update(reply=words)
+            self._status_at, self._replied_at = -math.inf, lsl.now()
+
     def heartbeat(self, state: str, link: LinkMeter | None = None) -> None:
         """Send the status when the state changes, and otherwise a few times a second. Call it often."""
         if state != self.status.state or lsl.now() - self._status_at >= STATUS_EVERY_S:
@@ -170,7 +177,8 @@ class Publisher:
             self.announce(markers.RECORDING_FAILED, problem)
         elif self.status.problem and not problem:
             log.info("The recording has caught up. Nothing was lost.")
-        self.update(state=state, problem=problem)
+        reply = self.status.reply if lsl.now() - self._replied_at < REPLY_SHOWN_S else ""
+        self.update(state=state, problem=problem, reply=reply)
         if link:
             self.update(measured_hz=link.measured_hz, lost_share=link.lost_share, behind_s=link.behind_s)
         self.outlets.send_status(self.status)

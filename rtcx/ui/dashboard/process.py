@@ -4,8 +4,9 @@ import os
 import socket
 import sys
 
-from rtcx._utils.children import join_parent
+from rtcx._utils.children import join_parent, send_to_parent
 from rtcx.live import lsl
+from rtcx.live.commands import Steering
 
 _NICENESS = 10
 _BELOW_NORMAL_PRIORITY_CLASS = 0x4000
@@ -33,7 +34,7 @@ def main() -> None:
     with EngineClient(settings["prefix"], host=socket.gethostname()) as client:
         from rtcx.ui.dashboard.window import run_dashboard
 
-        run_dashboard(client, stop.is_set)
+        run_dashboard(client, stop.is_set, Steering(send_to_parent, tuple(settings["pressed_keys"])))
 
 
 if __name__ == "__main__":

@@ -17,19 +17,26 @@ from rtcx.ui.dashboard.topomap import Topomap
 _WIDTH_PX = 380
 _MARKER_ROWS = 9
 _MARKER_ROW_PX = 19
-_ABOVE_MARKERS_PX = 500
+_ABOVE_MARKERS_PX = 520
 """The height that the readings and a legible topomap take."""
 _CAVEAT = "The count includes false alarms, which come at rest too."
 
 
 class SidePanel(QtWidgets.QFrame):
-    def __init__(self) -> None:
+    """The latest readings, the head map and the last markers."""
+
+    def __init__(self, *, has_controls: bool) -> None:
         super().__init__(objectName="side")
         self.setFixedWidth(_WIDTH_PX)
         # Markers that do not fit are hidden, so they must not set the window's least height.
         self.setMinimumHeight(400)
         self.topomap = Topomap()
+        gestures = (
+            "Click: exclude or include.   Right-click: plot." if has_controls else "Click: plot a channel."
+        )
+        self.gestures = theme.label(gestures, "caption", shrinks=True)
         self.map_measure = QtWidgets.QComboBox(toolTip="The measure on the head map")
+        self.map_measure.setFocusPolicy(theme.Qt.FocusPolicy.NoFocus)
         self.map_measure.setSizeAdjustPolicy(QtWidgets.QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.value, self.p, self.detections = (theme.label("", "reading", shrinks=True) for _ in range(3))
         self.health = theme.label("", "caption", shrinks=True)
@@ -55,7 +62,7 @@ class SidePanel(QtWidgets.QFrame):
         if status.threshold is None:
             self.p.setText(wording.p_value(p))
             criterion, lit = (
-                f"p (α = {status.alpha:g})",
+                f"p (α = {status.alpha:.3g})",
                 self.p if p is not None and p < status.alpha else None,
             )
         else:
@@ -125,6 +132,7 @@ class SidePanel(QtWidgets.QFrame):
         panel.addWidget(self._caveat)
         panel.addSpacing(10)
         panel.addLayout(_section("Head map", self.map_measure))
+        panel.addWidget(self.gestures)
         panel.addWidget(self.topomap, 1)
         panel.addWidget(self.health)
         panel.addWidget(self.link)

@@ -22,6 +22,7 @@ class Topomap(QtWidgets.QWidget):
     """Channels with no known site are set out in rows below the head."""
 
     clicked = QtCore.Signal(str)
+    right_clicked = QtCore.Signal(str)
 
     def __init__(self) -> None:
         super().__init__()
@@ -52,7 +53,11 @@ class Topomap(QtWidgets.QWidget):
 
     def mousePressEvent(self, event: Any) -> None:
         if name := self._channel_under(event):
-            self.clicked.emit(name)
+            is_left = event.button() == theme.Qt.MouseButton.LeftButton
+            (self.clicked if is_left else self.right_clicked).emit(name)
+
+    def mouseDoubleClickEvent(self, _: Any) -> None:
+        """Ignore the second click, which would undo the first."""
 
     def mouseMoveEvent(self, event: Any) -> None:
         name = self._channel_under(event)
@@ -93,7 +98,9 @@ class Topomap(QtWidgets.QWidget):
         fill, ink, note = theme.colour(theme.RULE), theme.TEXT, ""
         if grade != "good":
             fill, note = theme.colour(theme.ALERT), printable(grade).split(" ")[-1]
-            if grade in wording.WARNINGS:
+            if grade == "excluded":
+                fill, ink, note = theme.colour(theme.DIM), theme.BACKGROUND, "out"
+            elif grade in wording.WARNINGS:
                 fill, ink = theme.colour(theme.ORANGE), theme.BACKGROUND
         elif math.isfinite(value):
             level = (value - low) / (high - low) if high > low else 0.5

@@ -244,4 +244,4 @@ class PValuePlot(HopPlot):
         self.alpha_line.setValue(math.log10(max(alpha, P_FLOOR)))
         latest = wording.p_value(p[-1] if len(p) else None)
         self.vb.setVisible(alpha > 0)
-        self.heading.set("p-value", [(pen, latest), (self._alpha_pen, f"α = {alpha:g}")])
+        self.heading.set("p-value", [(pen, latest), (self._alpha_pen, f"α = {alpha:.3g}")])

@@ -1,4 +1,4 @@
-"""The dashboard's controls, which hold what the operator has chosen to see."""
+"""The dashboard's options, which hold what the operator has chosen to see."""
 
 from typing import Any
 
@@ -11,10 +11,12 @@ SPANS_S = (10, 30, 60, 120, 300)
 DEFAULT_SPAN_S = 30
 LANES_UV = (5, 10, 20, 50, 100, 200, 500)
 # Not the space bar, which a detection may press.
-PAUSE_KEY = "Ctrl+P"
+FREEZE_KEY = "Ctrl+P"
 
 
 class ViewOptions(QtWidgets.QWidget):
+    """The menus and buttons that change the picture, and never the run."""
+
     def __init__(self) -> None:
         super().__init__()
         self.page = _choice("The channels in the EEG plot", {})
@@ -23,8 +25,8 @@ class ViewOptions(QtWidgets.QWidget):
         )
         self.span = _choice("Time span", {wording.duration(span_s): span_s for span_s in SPANS_S})
         self.span.setCurrentIndex(SPANS_S.index(DEFAULT_SPAN_S))
-        self.pause = QtWidgets.QPushButton("Pause", checkable=True, shortcut=PAUSE_KEY)
-        self.pause.setToolTip(f"Freeze the picture; the engine carries on ({PAUSE_KEY})")
+        self.freeze = QtWidgets.QPushButton("Freeze plots", checkable=True, shortcut=FREEZE_KEY)
+        self.freeze.setToolTip(f"The run and its outputs carry on ({FREEZE_KEY})")
         self.save = QtWidgets.QPushButton("Save PNG", shortcut="Ctrl+S", toolTip="Save this window (Ctrl+S)")
         self.trace_actions: dict[str, Any] = {}
         self._traces = QtWidgets.QPushButton(toolTip="The measures that are plotted")
@@ -34,8 +36,8 @@ class ViewOptions(QtWidgets.QWidget):
         self._choices: dict[str, bool] = {}
         row = QtWidgets.QHBoxLayout(self)
         row.setContentsMargins(0, 0, 0, 0)
-        for control in (self._traces, self.page, self.scale, self.span, self.pause, self.save):
-            control.setFocusPolicy(theme.Qt.FocusPolicy.TabFocus)
+        for control in (self._traces, self.page, self.scale, self.span, self.freeze, self.save):
+            control.setFocusPolicy(theme.Qt.FocusPolicy.NoFocus)
             row.addWidget(control)
 
     def offer_channels(self, n_channels: int) -> None:

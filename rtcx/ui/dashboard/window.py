@@ -10,14 +10,16 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 
 from rtcx._utils.text import printable
 from rtcx.live import lsl
+from rtcx.live.commands import Steering
 from rtcx.live.outputs.engine_client import CONNECTING, NO_ENGINE, EngineClient, Update
 from rtcx.live.status import STOPPED, Status
 from rtcx.ui import theme, wording
+from rtcx.ui.dashboard.control_bar import ControlBar
 from rtcx.ui.dashboard.electrodes import ElectrodeCards
 from rtcx.ui.dashboard.history import History
 from rtcx.ui.dashboard.plots import Plots, traces_that_fit
 from rtcx.ui.dashboard.side_panel import SidePanel
-from rtcx.ui.dashboard.view_options import PAUSE_KEY, ViewOptions
+from rtcx.ui.dashboard.view_options import ViewOptions
 
 FRAME_S = 1 / 15
 SLOWEST_FRAME_S = 0.5
@@ -27,7 +29,9 @@ _BADGES = {wording.GOOD: theme.GREEN, wording.PENDING: theme.ORANGE, wording.FAU
 
 
 class Dashboard(QtWidgets.QWidget):
-    def __init__(self, prefix: str) -> None:
+    """The operator's window. Without `steering` it is read-only."""
+
+    def __init__(self, prefix: str, steering: Steering | None = None) -> None:
         super().__init__(objectName="window")
         self.setWindowTitle(f"rtcx dashboard: {printable(prefix)}")
         self.setStyleSheet(theme.STYLE_SHEET)
@@ -35,7 +39,8 @@ class Dashboard(QtWidgets.QWidget):
         self.status = Status(state=CONNECTING)
         self.chosen: list[str] = []
         """The two channels that the traces follow, the older choice first."""
-        self.plots, self.side, self.controls = Plots(), SidePanel(), ViewOptions()
+        self.plots, self.side, self.controls = Plots(), SidePanel(has_controls=bool(steering)), ViewOptions()
+        self.control_bar = ControlBar(steering)
         self.state, self.simulated = theme.label(), theme.label("SIMULATED")
         self.advice, self.problem = theme.label(shrinks=True), theme.label("", "problem", shrinks=True)
         self.status_line = theme.label("", "caption", shrinks=True)
@@ -48,9 +53,10 @@ class Dashboard(QtWidgets.QWidget):
         self._edge = lsl.now()
         self._frozen: tuple[History, Status] | None = None
         self._lay_out()
-        self.controls.pause.toggled.connect(self._set_paused)
+        self.controls.freeze.toggled.connect(self._set_frozen)
         self.controls.save.clicked.connect(self._ask_where_to_save)
-        self.side.topomap.clicked.connect(self._choose)
+        self.side.topomap.clicked.connect(self.control_bar.toggle_channel if steering else self._choose)
+        self.side.topomap.right_clicked.connect(self._choose)
 
     def receive(self, update: Update) -> None:
         self.history.add(update)
@@ -79,8 +85,9 @@ class Dashboard(QtWidgets.QWidget):
             self.electrodes.set(status.electrodes if status.state in wording.MEASURING else {})
         else:
             self.plots.draw(history, status, edge=self._edge, span_s=span_s, measures=measures, chosen=chosen)
-        self.side.draw(history, status, self._edge, chosen)
-        # Never frozen: a fault must show during a pause too.
+        # Only the plots freeze: the counts, the controls and a fault must always show as they are.
+        self.side.draw(self.history, self.status, max(now, self._edge), chosen)
+        self.control_bar.draw(self.status)
         self._draw_status(self.status)
 
     def _draw_status(self, status: Status) -> None:
@@ -88,7 +95,7 @@ class Dashboard(QtWidgets.QWidget):
         theme.tint(self.state, theme.BACKGROUND, _BADGES[wording.severity(status.state)])
         self.simulated.setVisible(status.simulated)
         advice = wording.advice(status.state)
-        self.advice.setText(f"PAUSED: the engine carries on. {advice}" if self._frozen else advice)
+        self.advice.setText(f"The plots are frozen. The run carries on. {advice}" if self._frozen else advice)
         for banner, text in (
             (self.problem, status.problem and f"PROBLEM: {status.problem}"),
             (self.check, f"Signal check. {status.signal_check}" * _is_checking(status)),
@@ -97,6 +104,7 @@ class Dashboard(QtWidgets.QWidget):
             banner.setText(printable(text))
             banner.setVisible(bool(text))
         self.progress.setText("      |      ".join(wording.progress(status)))
+        theme.tint(self.progress, theme.YELLOW if status.held else theme.TEXT)
         self._session_bar.setVisible(bool(self.progress.text()))
         facts = {
             "Source": status.source,
@@ -110,10 +118,8 @@ class Dashboard(QtWidgets.QWidget):
         parts = (f"{name}: {printable(text) or wording.NO_VALUE}" for name, text in facts.items())
         self.status_line.setText("   |   ".join(parts))
 
-    def _set_paused(self, paused: bool) -> None:
-        self._frozen = (copy.deepcopy(self.history), self.status) if paused else None
-        self.controls.pause.setText("Resume" if paused else "Pause")
-        self.controls.pause.setShortcut(PAUSE_KEY)
+    def _set_frozen(self, is_frozen: bool) -> None:
+        self._frozen = (copy.deepcopy(self.history), self.status) if is_frozen else None
 
     def _choose(self, channel: str) -> None:
         if channel not in self.chosen:
@@ -151,7 +157,7 @@ class Dashboard(QtWidgets.QWidget):
         window = QtWidgets.QVBoxLayout(self)
         window.setContentsMargins(0, 0, 0, 0)
         window.setSpacing(1)
-        for widget in (top, self.problem, self.caution, self._session_bar, self.check):
+        for widget in (top, self.control_bar, self.problem, self.caution, self._session_bar, self.check):
             window.addWidget(widget)
         window.addLayout(middle, 1)
         window.addWidget(_bar(self.status_line))
@@ -172,10 +178,12 @@ def _bar(*widgets: Any) -> Any:
     return bar
 
 
-def run_dashboard(client: EngineClient, finished: Callable[[], bool]) -> None:
+def run_dashboard(
+    client: EngineClient, finished: Callable[[], bool], steering: Steering | None = None
+) -> None:
     """Show the dashboard until it is closed or `finished`."""
     theme.application()
-    window = Dashboard(client.prefix)
+    window = Dashboard(client.prefix, steering)
     last_cpu_s, cost_s = time.thread_time(), 0.0
 
     def frame() -> float | None:

@@ -15,7 +15,7 @@ from rtcx.live.status import Status
 from rtcx.ui import wording
 
 _MAX_WIDTH = 100
-_NAME_WIDTH = 10
+_NAME_WIDTH = 12
 _BORDER_WIDTH = 4
 _COLOURS = {wording.GOOD: "cyan", wording.PENDING: "yellow", wording.FAULT: "red"}
 
@@ -23,19 +23,19 @@ Values = Sequence[float | None]
 
 
 @contextmanager
-def live_panel(out: TextIO) -> Iterator[Callable[[list[str], Status, Values, Sequence[str]], None]]:
+def live_panel(out: TextIO) -> Iterator[Callable[[list[str], Status, Values, Sequence[str], str], None]]:
     """Yields a function that prints some lines above the panel, and redraws it if it has changed."""
     console = Console(file=out, markup=False, highlight=False, emoji=False)
     drawn = None
     with Live(console=console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False) as live:
 
-        def draw(lines: list[str], status: Status, values: Values, markers: Sequence[str]) -> None:
+        def draw(lines: list[str], status: Status, values: Values, markers: Sequence[str], keys: str) -> None:
             nonlocal drawn
             if lines:
                 console.print("\n".join(lines), soft_wrap=True)
-            if drawn != (wanted := (status, values, markers, console.width)):
+            if drawn != (wanted := (status, values, markers, keys, console.width)):
                 drawn = wanted
-                live.update(_panel(status, values, markers, console), refresh=True)
+                live.update(_panel(status, values, markers, keys, console), refresh=True)
 
         yield draw
 
@@ -49,7 +49,7 @@ def sparkline(values: Values, levels: str) -> str:
     return "".join(" " if value is None else heights.get(value, " ") for value in values)
 
 
-def _panel(status: Status, values: Values, markers: Sequence[str], console: Console) -> Panel:
+def _panel(status: Status, values: Values, markers: Sequence[str], keys: str, console: Console) -> Panel:
     width = min(console.width, _MAX_WIDTH)
     room = max(width - _BORDER_WIDTH - _NAME_WIDTH, 1)
     colour = _COLOURS[wording.severity(status.state)]
@@ -57,7 +57,8 @@ def _panel(status: Status, values: Values, markers: Sequence[str], console: Cons
     significant = status.p is not None and status.p < status.alpha
     healthy = all(grade == "good" for grade in wording.current_quality(status).values())
     decisions = [
-        ("p", f"{wording.p_value(status.p)}   alpha {status.alpha:g}", "bold yellow" if significant else ""),
+        ("p", f"{wording.p_value(status.p)}   alpha {status.alpha:.3g}", "bold yellow" if significant else ""),
+        ("Sensitivity", wording.sensitivity(status), ""),
         ("Detected", f"{status.detections} in {status.hops} hops, false alarms included", ""),
     ]
     rows = [
@@ -83,16 +84,24 @@ def _panel(status: Status, values: Values, markers: Sequence[str], console: Cons
         lines.append(Text.assemble((name.ljust(_NAME_WIDTH), "dim"), (printable(text), style)))
     for line in lines:
         line.truncate(room + _NAME_WIDTH, overflow="crop" if console.options.ascii_only else "ellipsis")
+    if wording.is_live(status):
+        words = wording.arming(status) + ("" if status.armed else f". {wording.DISARMED_MEANS}")
+        style = "bold black on green" if status.armed else "bold white on red"
+        lines.insert(0, Text(words.center(room + _NAME_WIDTH), style))
     if status.caution:
         lines.append(Text(printable(status.caution), "yellow"))
     if status.problem:
         lines.append(Text(f"PROBLEM: {printable(status.problem)}", "bold white on red"))
+    if status.reply:
+        lines.append(Text(printable(status.reply), "bold"))
+    if keys:
+        lines.append(Text.assemble(("Keys".ljust(_NAME_WIDTH), "dim"), printable(keys)))
     return Panel(
         Text("\n").join(lines),
         title=Text("rtcx", "bold"),
         title_align="left",
         subtitle=Text("Ctrl-C stops"),
         subtitle_align="right",
-        border_style="red" if status.problem else colour,
+        border_style="red" if status.problem or not status.armed else colour,
         width=width,
     )

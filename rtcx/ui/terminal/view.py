@@ -13,22 +13,31 @@ from typing import Self, TextIO
 
 from rtcx._utils.text import printable
 from rtcx.live.outputs.engine_client import CONNECTING, NO_ENGINE, EngineClient
+from rtcx.live.own_dashboard import OwnView
 from rtcx.live.status import STOPPED, Status
 from rtcx.ui import wording
+from rtcx.ui.terminal.key_controls import KeyControls
+from rtcx.ui.terminal.keyboard import has_keyboard, reading_keys
 
 REDRAW_S = 0.5
 LINK_EVERY_S = 60.0
 SPARKLINE_HOPS = 200
 _MAX_WAITING_LINES = 10_000
 _WATCH_S = 0.1
+_READ_ONLY = "None: this view is read-only. Steer the run from its own window or terminal."
 _COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
 _CLOSE_TIMEOUT_S = 2.0
 
 
-class TerminalView:
-    """Every method returns at once, from any thread: only the view's own thread writes."""
+class TerminalView(OwnView):
+    """Show a run in the terminal, and with `has_controls` take the operator's keys.
 
-    def __init__(self, status: Status | None = None) -> None:
+    Every method returns at once, from any thread: only the view's own thread writes.
+    """
+
+    def __init__(self, status: Status | None = None, *, has_controls: bool = False) -> None:
+        self._has_controls, self._reads_keys = has_controls, has_controls and has_keyboard()
+        self._keys: KeyControls | None = None
         self._status = status or Status()
         self._headline = self._link = ""
         self._link_at = time.monotonic()
@@ -36,7 +45,7 @@ class TerminalView:
         self._markers: deque[str] = deque(maxlen=8)
         self._lines: deque[str] = deque(maxlen=_MAX_WAITING_LINES)
         self._lock = threading.Lock()
-        self._closing = threading.Event()
+        self._closing, self._changed = threading.Event(), threading.Event()
         self.has_panel = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
         self._stack = contextlib.ExitStack()
         self._stray_text: Callable[[], str] = str
@@ -47,11 +56,14 @@ class TerminalView:
         # On Windows, Python's console object does not survive a redirection.
         if self.has_panel and self._out is not sys.stderr and sys.platform != "win32":
             self._stray_text = self._stack.enter_context(_diverted(sys.stderr.fileno()))
+        if self._reads_keys:
+            self._stack.enter_context(reading_keys(self._type))
         self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._closing.set()
+        self._changed.set()
         self._thread.join(_CLOSE_TIMEOUT_S)
         self._stack.close()
         if not self._thread.is_alive() and self._out is not sys.stderr:
@@ -60,6 +72,10 @@ class TerminalView:
     def show(self, status: Status) -> None:
         with self._lock:
             before, self._status = self._status, status
+            if self.steering and self._reads_keys and not self._keys:
+                self._keys = KeyControls(self.steering)
+            if changes := [line for line in _control_lines(status) if line not in _control_lines(before)]:
+                self._changed.set()
             if status.hops != before.hops:
                 self._values.append(status.value)
             if self.has_panel:
@@ -71,6 +87,9 @@ class TerminalView:
             if (headline := _headline(status)) != self._headline:
                 self._headline = headline
                 self._log(headline)
+            # The first sensitivity is the detector's own, and no news.
+            for line in changes if before.source else ():
+                self._log(line)
             if status.caution and status.caution != before.caution:
                 self._log(status.caution)
             if status.problem and status.problem != before.problem:
@@ -85,6 +104,11 @@ class TerminalView:
     def notice(self, text: str) -> None:
         with self._lock:
             self._lines.extend(printable(line) for line in text.split("\n"))
+
+    def _type(self, text: str) -> None:
+        if self._keys:
+            self._keys.type(text, self._status)
+            self._changed.set()
 
     def _log(self, text: str) -> None:
         self._lines.append(f"{time.strftime('%H:%M:%S')} {printable(text)}")
@@ -105,7 +129,8 @@ class TerminalView:
             for lines in self._rounds():
                 with self._lock:
                     shown = self._status, tuple(self._values), tuple(self._markers)
-                draw(lines, *shown)
+                keys = self._keys.help(shown[0]) if self._keys else "" if self._has_controls else _READ_ONLY
+                draw(lines, *shown, keys if wording.is_live(shown[0]) else "")
 
     def _rounds(self) -> Iterator[list[str]]:
         """The lines that are waiting: now, at each redraw, and once more after closing."""
@@ -116,7 +141,8 @@ class TerminalView:
             yield [self._lines.popleft() for _ in range(len(self._lines))]
             if last:
                 return
-            self._closing.wait(REDRAW_S)
+            self._changed.wait(REDRAW_S)
+            self._changed.clear()
 
 
 def watch(client: EngineClient, finished: Callable[[], bool]) -> None:
@@ -131,6 +157,15 @@ def watch(client: EngineClient, finished: Callable[[], bool]) -> None:
                     view.notice(wording.advice(NO_ENGINE))
             for marker in update.markers:
                 view.marker(marker.label)
+
+
+def _control_lines(status: Status) -> list[str]:
+    return [
+        "ARMED" if status.armed else f"DISARMED. {wording.DISARMED_MEANS}",
+        f"Sensitivity: {wording.sensitivity(status)}",
+        f"Excluded: {', '.join(status.excluded) or 'none'}",
+        "The session is held." if status.held else "The session goes on.",
+    ]
 
 
 def _headline(status: Status) -> str:

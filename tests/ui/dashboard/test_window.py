@@ -168,15 +168,16 @@ def test_simulated_and_a_problem_are_said_plainly_and_as_text(window):
     assert formats == {theme.Qt.TextFormat.PlainText}
 
 
-def test_a_pause_freezes_the_plots_but_not_the_state_and_loses_nothing(window):
+def test_frozen_plots_leave_the_state_and_the_counts_live_and_lose_nothing(window):
     show(window, news(0, 10), 10)
-    window.controls.pause.click()
+    window.controls.freeze.click()
     show(window, Update(), 11)
     before = pixels(window.plots.grab())
-    show(window, news(10, 20, state="signal lost"), 20)
+    show(window, news(10, 20, state="signal lost", detections=3, armed=False), 20)
     np.testing.assert_array_equal(pixels(window.plots.grab()), before)
     assert window.state.text() == "SIGNAL LOST"
-    window.controls.pause.click()
+    assert (window.side.detections.text(), window.control_bar.armed.text()) == ("3", "DISARMED")
+    window.controls.freeze.click()
     window.draw(20)
     assert len(window.plots.measures["omega"].hop_curves[0].yData) == 20
 
@@ -302,7 +303,3 @@ def test_on_a_laptops_screen_no_label_overprints_and_no_legend_is_cut(window, ti
         heights = sorted(plot.vb.mapViewToScene(QtCore.QPointF(0, value)).y() for value, _ in ticks)
         assert all(below - above >= 11 for above, below in pairwise(heights))
         assert tick_all or len(ticks) >= 2
-
-
-def test_the_space_bar_which_a_detection_may_press_pauses_nothing(window):
-    assert window.controls.pause.shortcut().toString() == "Ctrl+P"
