@@ -193,6 +193,8 @@ class Session(Live):
             raise InputError(
                 "With --attempt-key, each detection would mark its own attempt. Choose another --key."
             )
+        if "esc" in plan.outputs.keys.values() and not (self._headless or plan.cues):
+            raise InputError("Escape closes the cue window, which ends the session. Choose another --key.")
         if protocol.refits:
             check_signal_settings(plan.config)
             self._plan = replace(plan, no_model_caution=NO_MODEL_YET)

@@ -82,7 +82,11 @@ def test_no_key_that_a_detection_presses_operates_the_window(qt):
         ("\n", (), [("held", False)]),
         ("\n\x07", ("enter",), [("held", False)]),
         ("adlugr \t\x7f\x1b[A\x1bOP\x1b[15~\x1b", (), []),
-        ("\x04\x15\x0c\x12", (), [("armed", False), ("false_alarms", 2), ("false_alarms", 1), ("reject", None)]),
+        (
+            "\x04\x15\x0c\x12",
+            (),
+            [("armed", False), ("false_alarms", 2), ("false_alarms", 1), ("reject", None)],
+        ),
         ("\x0esné\x1b[Dx\x7f\x04ez\r", (), [("armed", False), ("note", "snéez")]),
         ("\x0ea\nb\x0e", ("enter",), [("note", "ab")]),
         ("\x0enever mind\x1b\x05c4\n\x05C3\n", (), [("include", "c4"), ("exclude", "C3")]),

@@ -57,7 +57,11 @@ def _panel(status: Status, values: Values, markers: Sequence[str], keys: str, co
     significant = status.p is not None and status.p < status.alpha
     healthy = all(grade == "good" for grade in wording.current_quality(status).values())
     decisions = [
-        ("p", f"{wording.p_value(status.p)}   alpha {status.alpha:.3g}", "bold yellow" if significant else ""),
+        (
+            "p",
+            f"{wording.p_value(status.p)}   alpha {status.alpha:.3g}",
+            "bold yellow" if significant else "",
+        ),
         ("Sensitivity", wording.sensitivity(status), ""),
         ("Detected", f"{status.detections} in {status.hops} hops, false alarms included", ""),
     ]

@@ -88,7 +88,7 @@ class TerminalView(OwnView):
                 self._headline = headline
                 self._log(headline)
             # The first sensitivity is the detector's own, and no news.
-            for line in changes if before.source else ():
+            for line in changes if before.source and status.source else ():
                 self._log(line)
             if status.caution and status.caution != before.caution:
                 self._log(status.caution)
