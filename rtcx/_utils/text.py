@@ -1,7 +1,10 @@
 """Decode users' text in any usual encoding, and print it safely."""
 
 import codecs
+import os
 import re
+import shlex
+import subprocess
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
@@ -66,6 +69,11 @@ def split_list(names: str | Iterable[str] | None) -> tuple[str, ...]:
 
 def counted(n: int, noun: str) -> str:
     return f"{n} {noun}{'' if n == 1 else 's'}"
+
+
+def quoted(path: str | Path) -> str:
+    """Return a path or an argument as the user would type it in this system's shell."""
+    return printable(subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(str(path)))
 
 
 def printable(text: str) -> str:

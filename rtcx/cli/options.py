@@ -1,14 +1,11 @@
 """Options that several commands share, and what they mean."""
 
-import os
-import shlex
-import subprocess
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from rtcx._utils.text import printable
+from rtcx._utils.text import quoted as quoted
 from rtcx._utils.text import split_list as split_list
 
 if TYPE_CHECKING:
@@ -88,11 +85,6 @@ Jobs = Annotated[
 Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
 ]
-
-
-def quoted(path: str | Path) -> str:
-    """A path as the user would type it in this system's shell."""
-    return printable(subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(str(path)))
 
 
 def live_arguments(parameters: dict[str, Any]) -> dict[str, Any]:

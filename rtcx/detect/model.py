@@ -34,8 +34,12 @@ Row = tuple[Annotated[float, Field(ge=-1e30, le=1e30)], ...]
 Numbers = Annotated[Row, Field(repr=False)]
 
 
+Grade = Literal["none", "unknown", "weak", "usable"]
+"""From the lowest to the highest."""
+
+
 class Calibration(Settings):
-    """How a model did in cross-validation."""
+    """How a model did in cross-validation, and its grade, which a later test may have replaced."""
 
     rtcx_version: str
     recordings: tuple[str, ...]
@@ -53,6 +57,13 @@ class Calibration(Settings):
     minutes_at_rest: float | None = None
     task_accuracy: float | None = None
     best_task: str | None = None
+    grade: Grade | None = None
+    """None in models of versions 1 and 2."""
+
+    @property
+    def effective_grade(self) -> Grade:
+        """The grade. A model that has none counts as usable if it was better than chance."""
+        return self.grade or ("usable" if self.better_than_chance else "none")
 
 
 class Weighing(Settings):

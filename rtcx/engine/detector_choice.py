@@ -11,6 +11,12 @@ OLD_TEST_NOTICE = (
     "This is the Ω test of config version 1, which is no better than chance. For the current test, use "
     f'--config default, or set measure = "{LAPLACIAN}" and direction = "rise" under [detector].'
 )
+GRADE_CAUTIONS = {
+    "usable": "",
+    "weak": "Weak detector: this model responds to imagery, but was not shown to be reliable.",
+    "none": "Detector at chance: this model was not shown to tell imagery from rest.",
+    "unknown": "Untested detector: the cues could not show whether this model works.",
+}
 
 
 def default_config(model: Model | None) -> Config:
@@ -32,9 +38,7 @@ def detector_caution(config: Config, model: Model | None) -> str:
         return "" if config.detector.test == "none" else f"Untrained detector: {_test_caution(config)}"
     if model.calibration.simulated:
         return "Simulated detector: this model was calibrated on simulated EEG, not on a person."
-    if not model.calibration.better_than_chance:
-        return "Detector at chance: calibration did not show this model to be better than chance."
-    return ""
+    return GRADE_CAUTIONS[model.calibration.effective_grade]
 
 
 def detector_notices(config: Config, model: Model | None, channels: Sequence[str]) -> list[str]:

@@ -6,14 +6,14 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import filelock
 
 from rtcx import markers
 from rtcx._utils.storage import read_json, write_atomically, write_remedy
 from rtcx.config import Settings
-from rtcx.detect.model import Model
+from rtcx.detect.model import Grade, Model
 from rtcx.errors import InputError, warn
 from rtcx.files.read import read_recording
 from rtcx.sessions.protocol import CUED, TEST, Protocol
@@ -194,19 +194,26 @@ class PersonFolder:
         fitted = self._load(FITTED_MODEL)
         return fitted if fitted and (works(fitted) or not self._start_model) else self._start_model
 
-    def keep_model(self, verdict: str) -> bool:
-        """Make the sitting's model the person's, given the verdict on it. Return whether it now is.
+    def keep_model(self, verdict: str, grade: Grade | None) -> bool:
+        """Make the sitting's model the person's, with its test's verdict and grade. Return whether it now is.
 
-        A model that is not shown to be better than chance never replaces one that works, and otherwise
-        carries that verdict as a caution. The model that is replaced is kept beside it.
+        If there was no test, `grade` is None and the model keeps those of its calibration. A model is never
+        replaced by one of a lower grade, and the one that is replaced is kept beside it.
         """
         model, current = self.best_model(), self._current_model()
-        if not model or (verdict != BETTER and self.model_path.exists() and (not current or works(current))):
+        if not model or (model == current and grade in (None, "unknown")):
             return False
-        facts = model.calibration.model_copy(
-            update={"better_than_chance": verdict == BETTER, "verdict": verdict}
+        is_retested = model == current
+        if grade:
+            result = {"better_than_chance": verdict == BETTER, "verdict": verdict, "grade": grade}
+            model = model.model_copy(update={"calibration": model.calibration.model_copy(update=result)})
+        # A file that cannot be read may hold a usable model of a later release.
+        earlier_grade = current.calibration.effective_grade if current else "usable"
+        is_lower = get_args(Grade).index(model.calibration.effective_grade) < get_args(Grade).index(
+            earlier_grade
         )
-        model = model.model_copy(update={"calibration": facts})
+        if is_lower and self.model_path.exists() and not is_retested:
+            return False
         if model != current:
             with _writing_in(self.path):
                 if self.model_path.exists():
@@ -241,8 +248,8 @@ class PersonFolder:
 
 
 def works(model: Model | None) -> bool:
-    """Return whether a model has been shown to be better than chance."""
-    return model is not None and model.calibration.better_than_chance
+    """Return whether a model responds to imagery, even weakly, so that training can build on it."""
+    return model is not None and model.calibration.effective_grade in ("usable", "weak")
 
 
 @contextlib.contextmanager

@@ -1,13 +1,19 @@
 """Score a sitting that has ended, and keep its model if it has earned that."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from rtcx._utils.text import counted
+from rtcx.detect.model import Grade, Model
 from rtcx.errors import InputError
-from rtcx.sessions.folder import CALIBRATION_REPORT, NO_RHYTHM, TESTED, PersonFolder
+from rtcx.sessions.folder import CALIBRATION_REPORT, FITTED_MODEL, NO_RHYTHM, TESTED, PersonFolder
 from rtcx.sessions.protocol import TEST
+from rtcx.study.scoring.grade import grade_of
 from rtcx.study.scoring.scores import Scores, pool_scores
+from rtcx.study.scoring.sensitivity import with_recommendation
+from rtcx.study.scoring.sentences import NextCommands, three_sentences
 from rtcx.study.scoring.verdict import CHANCE, TOO_FEW, outcome
 
 if TYPE_CHECKING:
@@ -36,14 +42,24 @@ class SessionOutcome:
     """Whether it had a recording for each block, in a person's folder."""
     is_simulated: bool = False
     tasks: tuple[str, ...] = ()
+    grade: Grade = "unknown"
+    """The grade of the test, or else of the last calibration: "usable", "weak", "none" or "unknown"."""
+    sentences: tuple[str, ...] = ()
+    """Whether the switch works, how often it will fire by mistake, and what to do next."""
 
 
 def conclude_recording(path: Path, *, is_finished: bool) -> SessionOutcome:
     """Analyse a session that has one recording."""
     results = _analyze([path], path.parent) if path.exists() else ()
     reports = tuple(result.report for result in results if result.report)
+    summary = next((result.summary for result in results if result.summary), {})
     return SessionOutcome(
-        "finished" if is_finished else "stopped", (path,) * path.exists(), results, reports=reports
+        "finished" if is_finished else "stopped",
+        (path,) * path.exists(),
+        results,
+        reports=reports,
+        grade=summary.get("grade", "unknown"),
+        sentences=tuple(summary.get("sentences", ())),
     )
 
 
@@ -55,13 +71,18 @@ def conclude_sitting(folder: PersonFolder, *, gave_up: bool) -> SessionOutcome:
     results = _analyze(tests, folder.path) if (tests := folder.recordings_of(TEST)) and not gave_up else ()
     if error := next((result.error for result in results if result.error), None):
         raise InputError(f"{error} Give the same command again to score the test.")
-    scored = [result.summary["scores"] for result in results if result.summary and result.summary["scores"]]
-    scores = pool_scores(scored) if scored else None
+    scores = _test_scores(results)
     if gave_up:
         verdict = CHANCE
     else:
         verdict = outcome(scores) if scores else TOO_FEW if results else folder.sitting.verdict
-    is_model_new = bool(verdict) and folder.keep_model(verdict)
+    grade = grade_of(scores) if results else None
+    is_model_new = bool(verdict) and folder.keep_model(verdict, grade)
+    commands = NextCommands.for_folder(folder.path, simulated=folder.index.simulated)
+    if scores:
+        sentences: tuple[str, ...] = three_sentences(scores, commands)
+    else:
+        grade, sentences = _without_test(folder, commands, is_undecided=bool(results))
     folder.save(ending=NO_RHYTHM if gave_up else TESTED)
     reports = (*(result.report for result in results), folder.named(CALIBRATION_REPORT))
     return SessionOutcome(
@@ -76,6 +97,47 @@ def conclude_sitting(folder: PersonFolder, *, gave_up: bool) -> SessionOutcome:
         is_sitting=True,
         is_simulated=folder.index.simulated,
         tasks=folder.sitting.protocol.tasks,
+        grade=grade or "unknown",
+        sentences=tuple(sentences),
+    )
+
+
+def _test_scores(results: Sequence["FileResult"]) -> Scores | None:
+    summaries = [result.summary for result in results if result.summary and result.summary["scores"]]
+    if not summaries:
+        return None
+    scores = pool_scores([summary["scores"] for summary in summaries])
+    return with_recommendation(scores, [summary["by_false_alarms"] for summary in summaries])
+
+
+def _without_test(
+    folder: PersonFolder, commands: NextCommands, *, is_undecided: bool
+) -> tuple[Grade, tuple[str, ...]]:
+    """Return the grade and the sentences of a sitting that has no test scores."""
+    unknown = "It is not known how often it will fire by mistake, since no test measured that."
+    if is_undecided:
+        cause = (
+            "The test cannot be scored (grade: unknown): the detector made no decision at any of its cues."
+        )
+        return "unknown", (cause, unknown, f"Check the electrodes and train again: {commands.train}")
+    if not (folder.sitting.verdict and folder.named(FITTED_MODEL).exists()):
+        return "unknown", ()
+    facts = Model.load(folder.named(FITTED_MODEL)).calibration
+    grade = facts.effective_grade
+    opening = "No usable rhythm showed, which is common" if grade == "none" else "The model was not tested"
+    works = (
+        f"{opening} (grade: {grade}): in calibration it hit {facts.hit_rate:.0%} of "
+        f"{counted(facts.n_cues, 'cue')} where chance hits {facts.chance_rate:.0%}."
+    )
+    step = (
+        f"To play: {commands.use}"
+        if grade == "usable"
+        else f"Do not rely on this model, but train again: {commands.train}"
+    )
+    return grade, (
+        works,
+        f"Expect it to fire by mistake about {facts.false_alarms_at_rest:.1f} times a minute.",
+        step,
     )
 
 

@@ -1,6 +1,7 @@
 """Calibrate between blocks, in a process of its own so that it can delay no decision."""
 
 import warnings
+from pathlib import Path
 from typing import Any
 
 from rtcx._utils.children import join_parent, send_to_parent
@@ -9,7 +10,10 @@ from rtcx.detect.model import Model
 from rtcx.errors import InputError, InputWarning
 from rtcx.files.read import read_recording
 from rtcx.study.calibration.calibrate import calibrate
-from rtcx.study.scoring.verdict import BETTER, judge_scores, outcome
+from rtcx.study.scoring.sentences import NextCommands, three_sentences
+from rtcx.study.scoring.verdict import BETTER, CHANCE, judge_scores
+
+RESPONDS = "not yet better than chance"
 
 
 def main() -> None:
@@ -33,12 +37,16 @@ def _calibrate(job: dict[str, Any]) -> dict[str, Any]:
             false_alarms=job["false_alarms"],
             start_from=Model.load(job["start_from"]) if job["start_from"] else None,
         )
-        verdict, detail = outcome(fitted.scores), judge_scores(fitted.scores)["detail"]
+        # A sitting gives up at chance, which it must not do while the model responds at all.
+        verdict = RESPONDS if fitted.grade == "weak" and fitted.verdict == CHANCE else fitted.verdict
         # Drawing takes longer than fitting, so it waits for what may be the sitting's last calibration.
         if job["is_last"] or verdict != BETTER:
-            fitted.write_report(job["report"])
+            folder, simulated = Path(job["report"]).absolute().parent, fitted.model.calibration.simulated
+            commands = NextCommands.for_folder(folder, simulated=simulated)
+            fitted.write_report(job["report"], three_sentences(fitted.scores, commands))
     fitted.model.save(job["model"])
-    others = [str(each.message) for each in caught if detail not in str(each.message)]
+    detail, headline = " ".join(fitted.sentences[:2]), judge_scores(fitted.scores)["headline"]
+    others = [str(each.message) for each in caught if headline not in str(each.message)]
     return {"verdict": verdict, "detail": detail, "warnings": list(dict.fromkeys(others))}
 
 

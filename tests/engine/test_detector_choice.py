@@ -44,6 +44,10 @@ def test_a_version_1_model_brings_its_channels_beyond_the_usual_montage():
         ("step", {"simulated": True}, "Simulated"),
         ("step", {"simulated": False, "better_than_chance": False}, "Detector at chance"),
         ("step", {"simulated": False}, ""),
+        ("step", {"simulated": False, "grade": "usable"}, ""),
+        ("step", {"simulated": False, "grade": "weak"}, "Weak detector"),
+        ("step", {"simulated": False, "grade": "none"}, "Detector at chance"),
+        ("step", {"simulated": False, "grade": "unknown"}, "Untested detector"),
     ],
 )
 def test_a_detector_that_is_not_to_be_relied_on_says_so(test, calibration, word):

@@ -29,7 +29,7 @@ def test_a_killed_sitting_goes_on_to_a_tested_model_and_each_block_analyses_as_i
     second = start(*command)
     assert second.wait(300) == 0, second.output
     assert "Going on with sitting 1, at block 2 of 3" in second.output
-    assert "The test, with the model frozen:\n  Detection is better than chance" in second.output
+    assert "The switch works (grade: usable)" in second.output
     assert f"rtcx demo --model {out / 'model.json'} --game" in second.output
 
     blocks = {path.stem.partition("_block")[2]: read_recording(path) for path in sorted(out.glob("*.xdf"))}

@@ -4,11 +4,13 @@ import errno
 import json
 import os
 import stat
+from typing import get_args
 
 import numpy as np
 import pytest
 
 from rtcx import InputError, InputWarning, Model, markers
+from rtcx.detect.model import Grade
 from rtcx.engine.detector_choice import default_config, detector_caution
 from rtcx.sessions.folder import FITTED_MODEL, PersonFolder, locked
 from rtcx.sessions.leader import gets_feedback
@@ -21,15 +23,17 @@ from tests.sessions.rehearsal import played
 
 TRAIN = Protocol.load("train")
 FAILURES = (CHANCE, TOO_FEW, TOO_REGULAR)
+GRADES = {BETTER: "usable", CHANCE: "none", TOO_FEW: "unknown", TOO_REGULAR: "unknown"}
 
 
-def model(name, verdict=BETTER):
+def model(name, verdict=BETTER, grade=None):
     """A model that `calibration.recordings` tells from the others."""
     content = json.loads((FILES / "model.json").read_text())
     facts = {
         "recordings": [name],
         "better_than_chance": verdict == BETTER,
         "verdict": verdict,
+        "grade": grade,
         "simulated": False,
     }
     return Model.from_dict(content | {"calibration": content["calibration"] | facts})
@@ -114,12 +118,12 @@ def test_resuming_refuses_another_model_and_accepts_its_own(tmp_path):
 @pytest.mark.parametrize("verdict", [BETTER, *FAILURES])
 def test_only_a_model_that_passes_replaces_one_that_works(tmp_path, verdict, tasks):
     first = fitted(opened(record(opened(tmp_path)[0]).path)[0], model("first"))
-    assert first.keep_model(BETTER)
+    assert first.keep_model(BETTER, "usable")
     first.save(ending="tested")
     before = first.model_path.read_bytes()
     second, _ = opened(tmp_path, tasks=tasks)
-    assert second.start_model == (model("first") if len(tasks) == 2 else None)
-    assert fitted(second, model("second")).keep_model(verdict) == (verdict == BETTER)
+    assert second.start_model == (model("first", grade="usable") if len(tasks) == 2 else None)
+    assert fitted(second, model("second")).keep_model(verdict, GRADES[verdict]) == (verdict == BETTER)
     holder = second.named("earlier_model.json") if verdict == BETTER else second.model_path
     assert holder.read_bytes() == before
     assert kept(second).recordings == ("second" if verdict == BETTER else "first",)
@@ -130,16 +134,36 @@ def test_only_a_model_that_passes_replaces_one_that_works(tmp_path, verdict, tas
 def test_without_a_working_model_the_new_one_is_kept_with_its_tests_verdict(folder, verdict, had_one):
     if had_one:
         model("old", CHANCE).save(folder.model_path)
-    assert fitted(folder, model("new")).keep_model(verdict)
+    assert fitted(folder, model("new")).keep_model(verdict, GRADES[verdict])
     assert (kept(folder).recordings, kept(folder).verdict) == (("new",), verdict)
     saved_model = Model.load(folder.model_path)
     assert bool(detector_caution(default_config(saved_model), saved_model)) == (verdict != BETTER)
 
 
+@pytest.mark.parametrize("new", get_args(Grade))
+@pytest.mark.parametrize("old", get_args(Grade))
+def test_a_model_is_never_replaced_by_one_of_a_lower_grade(folder, old, new):
+    ranking = ["none", "unknown", "weak", "usable"]
+    model("old", grade=old).save(folder.model_path)
+    is_replaced = fitted(folder, model("new", grade="usable")).keep_model(BETTER, new)
+    assert is_replaced == (ranking.index(new) >= ranking.index(old))
+    assert (kept(folder).recordings, kept(folder).grade) == (
+        (("new",), new) if is_replaced else (("old",), old)
+    )
+
+
+@pytest.mark.parametrize(("tested", "grade"), [("weak", "weak"), ("unknown", "usable"), (None, "usable")])
+def test_a_model_that_is_tested_again_gets_the_new_grade_if_the_test_can_tell(tmp_path, tested, grade):
+    model("old", grade="usable").save(tmp_path / "model.json")
+    folder = fitted(opened(tmp_path)[0], model("new", CHANCE, "none"))
+    folder.keep_model(CHANCE, tested)
+    assert (kept(folder).recordings, kept(folder).grade) == (("old",), grade)
+
+
 @pytest.mark.parametrize("verdict", FAILURES)
 def test_a_model_file_that_cannot_be_read_is_not_replaced_by_a_failure(folder, verdict):
     folder.model_path.write_text("from a later release")
-    assert not fitted(folder, model("new")).keep_model(verdict)
+    assert not fitted(folder, model("new")).keep_model(verdict, GRADES[verdict])
     assert folder.model_path.read_text() == "from a later release"
 
 
@@ -157,12 +181,12 @@ def test_a_disk_that_fills_while_the_model_is_kept_loses_nothing(folder, monkeyp
 
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", fsync)
-        for action in (lambda: folder.keep_model(BETTER), folder.save):
+        for action in (lambda: folder.keep_model(BETTER, "usable"), folder.save):
             with pytest.raises(InputError, match="Free some space, and give the same command again"):
                 action()
     assert folder.model_path.read_bytes() == before
-    assert folder.keep_model(BETTER)
-    assert folder.keep_model(BETTER)
+    assert folder.keep_model(BETTER, "usable")
+    assert folder.keep_model(BETTER, "usable")
     assert (kept(folder).recordings, folder.named("earlier_model.json").read_bytes()) == (("new",), before)
     assert not list(folder.path.glob(".*partial"))
 

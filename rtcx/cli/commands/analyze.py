@@ -57,6 +57,7 @@ def command(
             out,
             None if config is None else options.load_config(config),
             model=Model.load(model) if model else None,
+            model_file=model,
             projection=Projection.load(projection) if projection else None,
             measures=options.split_list(measures),
             cues=cue or (),

@@ -43,12 +43,13 @@ def command(
 ) -> None:
     """Fit a personal detector to cued recordings and rest.
 
-    It prints the detector's cross-validated scores beside the untrained test's. Give the model to `run`,
-    `session` or `analyze` with --model.
+    It says whether the detector is usable, and prints its cross-validated scores beside the untrained test's.
+    Give the model to `run`, `session` or `analyze` with --model.
     """
     from rtcx.detect.model import Model
     from rtcx.kernels.compiling import announcing_compilation
     from rtcx.study.calibration.calibrate import calibrate
+    from rtcx.study.scoring.sentences import NextCommands, three_sentences
 
     _check_destination(out)
     with announcing_compilation(say), progress("Calibrating") as advance:
@@ -69,12 +70,14 @@ def command(
             progress=advance,
         )
     result.model.save(out)
+    wiring = f" --channels {options.quoted(channels)}" if channels else ""
+    commands = NextCommands.for_model(out, simulated=result.model.calibration.simulated, options=wiring)
+    sentences = three_sentences(result.scores, commands)
+    print(*sentences, sep="\n", end="\n\n")
     _show(result)
     print(printable(f"Saved: {out}"))
-    result.write_report(report := out.with_name(f"{out.stem}_report.html"))
+    result.write_report(report := out.with_name(f"{out.stem}_report.html"), sentences)
     print(printable(f"Report: {report}"))
-    if result.model.calibration.better_than_chance:
-        print("Give it to `rtcx run`, `rtcx session` or `rtcx analyze` with --model.")
 
 
 def _check_destination(out: Path) -> None:
@@ -97,7 +100,7 @@ def _check_destination(out: Path) -> None:
 
 
 def _show(result: "Calibrated") -> None:
-    from rtcx.study.scoring.verdict import SCORE_HEADER, SIMULATED, judge_scores, score_row
+    from rtcx.study.scoring.verdict import SCORE_HEADER, SIMULATED, score_row
 
     model, scores, facts = result.model, result.scores, result.model.calibration
     print(
@@ -111,8 +114,8 @@ def _show(result: "Calibrated") -> None:
     print_table(
         SCORE_HEADER, rows + ([score_row("untrained Ω test", result.untrained)] if result.untrained else [])
     )
-    print("{headline} {detail}".format(**judge_scores(scores)))
-    _show_threshold(result)
+    if scores["false_alarms_at_rest"] is None:
+        print("To measure the false alarms, record a few minutes of rest and give them with --rest.")
     _show_tasks(result)
 
 
@@ -126,19 +129,6 @@ def _show_markers(result: "Calibrated") -> None:
     for used_as, labels in by_use.items():
         print(printable(f"  Used as {used_as.replace('cue:', 'cue for')}: {listed(labels)}"))
     print(printable(f"  Ignored markers: {listed(ignored)}"))
-
-
-def _show_threshold(result: "Calibrated") -> None:
-    from scipy.special import pdtrc
-
-    facts, counted_at_rest = result.model.calibration, result.scores["n_false_alarms_at_rest"]
-    words = f"The threshold is set for at most {facts.false_alarms_asked:g} false alarms a minute at rest"
-    if result.scores["false_alarms_at_rest"] is None:
-        print(f"{words}, by an estimate from the cued time. Give --rest FILE to measure them.")
-    elif pdtrc(counted_at_rest - 1, facts.false_alarms_asked * result.scores["minutes_at_rest"]) < 0.05:
-        print(f"{words}, but held-out rest had clearly more. Expect that, and record more cues and rest.")
-    else:
-        print(f"{words}; expect about {facts.false_alarms_at_rest:.1f}.")
 
 
 def _show_tasks(result: "Calibrated") -> None:
@@ -155,6 +145,6 @@ def _show_tasks(result: "Calibrated") -> None:
         print("Detections name no task. To say what a cue means, write --cue LABEL=left (or right, feet...).")
     elif model.task_weights:
         print("Detections name no task: the tasks could not be told apart reliably.")
-    if result.best_task and facts.better_than_chance:
+    if result.best_task and result.grade in ("usable", "weak"):
         rates = listed(f"{task} {rate:.0%}" for task, rate in result.by_task.items())
         print(printable(f"Best task for a switch: {result.best_task} (held-out hits: {rates})."))

@@ -16,6 +16,7 @@ def command(
     wireless: Annotated[
         bool, Option("--wireless", help="Imitate a wireless link: bursts, backlogs and short losses.")
     ] = False,
+    false_alarms: options.FalseAlarms = None,
     send: options.Send = None,
     key: options.Key = None,
     game: options.Game = False,

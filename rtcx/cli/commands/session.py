@@ -13,8 +13,6 @@ from rtcx.cli.live_run import print_tally, run_in_terminal
 if TYPE_CHECKING:
     from rtcx.sessions.outcome import SessionOutcome
 
-_SOURCE_OPTIONS = ("board", "port", "stream", "channels", "sfreq", "unit", "config", "local")
-
 
 def command(
     context: Context,
@@ -93,7 +91,7 @@ def command(
     if not (outcome := session.outcome):
         return
     if outcome.is_sitting:
-        _show_sitting(outcome, context)
+        _show_sitting(outcome)
         return
     print_tally(session.status)
     for result in outcome.results:
@@ -101,15 +99,10 @@ def command(
         analyze.show_each([result])
         if result.error:
             raise Exit(2 if result.input_at_fault else 1)
-        if result.summary and result.summary["n_cues"] and result.summary["recording"]["protocol"] == "cued":
-            saved = options.quoted(result.path.with_name(f"{result.path.stem}_model.json"))
-            print(
-                f"To fit a personal detector:\n  rtcx calibrate {options.quoted(result.path)} --out {saved}"
-            )
 
 
-def _show_sitting(outcome: "SessionOutcome", context: Context) -> None:
-    from rtcx.study.scoring.verdict import BETTER, CHANCE, SIMULATED, judge_scores
+def _show_sitting(outcome: "SessionOutcome") -> None:
+    from rtcx.study.scoring.verdict import SIMULATED
 
     if outcome.ending == "stopped":
         print(
@@ -117,28 +110,12 @@ def _show_sitting(outcome: "SessionOutcome", context: Context) -> None:
             f"To go on:\n  rtcx {' '.join(map(options.quoted, sys.argv[1:]))}"
         )
         return
-    lines = []
-    if outcome.ending == "no rhythm":
-        lines.append(f"No usable rhythm showed in this sitting: the calibration is {CHANCE}. That is common.")
-    elif outcome.scores:
-        words = judge_scores(outcome.scores)
-        lines += ["The test, with the model frozen:", f"  {words['headline']}", f"  {words['detail']}"]
-        lines += [f"  {SIMULATED}"] if outcome.is_simulated else []
-    elif outcome.results:
-        lines.append("The test cannot be scored: the detector made no decision at any of its cues.")
+    lines = [*outcome.sentences, SIMULATED] if outcome.is_simulated else [*outcome.sentences]
     if outcome.model:
         lines.append(f"{'Model' if outcome.is_model_new else 'The earlier model stays'}: {outcome.model}")
     print(*map(printable, lines + [f"Report: {path}" for path in outcome.reports]), sep="\n")
-    simulate = context.params["simulate"]
-    source = "".join(f" {options.quoted(word)}" for word in _repeated(context))
-    if outcome.verdict == BETTER and outcome.model:
-        command = "demo" if simulate else "run"
-        print(f"To play:\n  rtcx {command} --model {options.quoted(outcome.model)}{source} --game")
-    elif outcome.verdict:
+    if outcome.sentences and outcome.grade != "usable":
         print("What to try:", *(f"  - {line}" for line in _advice(outcome.tasks)), sep="\n")
-        protocol, out = (options.quoted(context.params[name]) for name in ("protocol", "out"))
-        source += " --simulate" if simulate else ""
-        print(f"For another sitting:\n  rtcx session {protocol} --out {out}{source}")
 
 
 def _advice(tasks: tuple[str, ...]) -> list[str]:
@@ -148,15 +125,4 @@ def _advice(tasks: tuple[str, ...]) -> list[str]:
         "Make the real movement a few times first, then imagine how it feels, not how it looks.",
         f"Try another task: {other}.",
         "Try on another day, rested. Many people need a few sittings, and some never show a usable rhythm.",
-    ]
-
-
-def _repeated(context: Context) -> list[str]:
-    """Return the options that the next command needs too, since they say what to read."""
-    given = {name: context.params.get(name) for name in _SOURCE_OPTIONS}
-    return [
-        word
-        for name, value in given.items()
-        if value
-        for word in (f"--{name}", str(value))[: 1 + (value is not True)]
     ]

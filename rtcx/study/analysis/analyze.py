@@ -17,7 +17,7 @@ from rtcx._utils.progress import Progress, no_progress
 from rtcx._utils.text import counted, split_list
 from rtcx.channels.montage import are_unlabelled, find
 from rtcx.config import Config
-from rtcx.detect.model import Model
+from rtcx.detect.model import Grade, Model
 from rtcx.engine.controls import check_false_alarms
 from rtcx.engine.detector_choice import default_config
 from rtcx.engine.engine import check_config
@@ -26,6 +26,7 @@ from rtcx.errors import InputError, check_loaded, listed, warn
 from rtcx.files.recording import Recording
 from rtcx.files.source_options import SourceOptions
 from rtcx.files.write import write_json, write_tsv
+from rtcx.study.analysis.opening import commands_for
 from rtcx.study.analysis.output_folder import (
     ENDINGS,
     EVENT_COLUMNS,
@@ -67,6 +68,12 @@ class FileResult:
     error: str | None = None
     input_at_fault: bool = False
 
+    @property
+    def grade(self) -> Grade:
+        """Whether the switch was "usable", "weak" or "none" on this recording, or else "unknown"."""
+        grade: Grade = (self.summary or {}).get("grade", "unknown")
+        return grade
+
 
 @dataclass(frozen=True)
 class _AnalysisSettings:
@@ -79,6 +86,7 @@ class _AnalysisSettings:
     reading: SourceOptions
     false_alarms: float | None
     bad: tuple[str, ...]
+    model_file: Path | None
     is_rest: bool = False
 
     def sha256(self) -> str:
@@ -87,7 +95,7 @@ class _AnalysisSettings:
             self.config and self.config.model_dump(),
             [part and part.to_dict() for part in (self.model, self.projection)],
             self.measures,
-            (self.cues, self.idle, self.is_rest, self.false_alarms, self.bad),
+            (self.cues, self.idle, self.is_rest, self.false_alarms, self.bad, self.model_file),
             astuple(self.reading),
         )
         return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
@@ -99,6 +107,7 @@ def analyze(
     config: Config | None = None,
     *,
     model: Model | None = None,
+    model_file: str | Path | None = None,
     projection: Projection | None = None,
     measures: Sequence[str] = (),
     cues: Sequence[str] = (),
@@ -134,6 +143,8 @@ def analyze(
         channels are measured without a detector, and a warning says so.
     model : Model, optional
         A personal detector, in place of the config's test.
+    model_file : path, optional
+        Where `model` is saved, for the command that a report recommends.
     projection : Projection, optional
         From `embed`: it cleans the signal before the measures.
     measures : sequence of str, optional
@@ -164,7 +175,8 @@ def analyze(
     Returns
     -------
     list of FileResult
-        For each recording its `path`, and either its `summary` and the path of its `report`, or an `error`.
+        For each recording its `path`, and either its `summary`, its `grade` and the path of its `report`, or
+        an `error`.
 
     Examples
     --------
@@ -188,6 +200,7 @@ def analyze(
         reading,
         false_alarms,
         split_list(bad),
+        absolute(model_file) if model_file else None,
     )
     if false_alarms is not None:
         check_false_alarms(false_alarms)
@@ -316,6 +329,9 @@ def _analyze_file(
             f"It is too short: its {recording.duration:.3g} s hold no unbroken window of "
             f"{config.window.length_s:g} s. Check --sfreq, or shorten window.length_s in a config."
         )
+    labels = [*(("--cue", cue) for cue in settings.cues), *(("--idle", cue) for cue in settings.idle)]
+    file = source if isinstance(source, Path) else None
+    commands = commands_for(recording, file, model, settings.model_file, settings.reading, labels)
     with tempfile.TemporaryDirectory(prefix="rtcx-") as scratch:
         files = {ending: Path(scratch, f"result{ending}") for ending in ENDINGS}
         write_tsv(files[HOPS], ("time", *analysis.columns), _hop_rows(analysis))
@@ -328,6 +344,7 @@ def _analyze_file(
             model=model,
             idle=settings.idle,
             is_rest=settings.is_rest,
+            commands=commands,
         )
         sizes = [files[ending].stat().st_size for ending in ENDINGS[:-1]]
         write_json(files[SUMMARY], summary | {"origin": origin | {"result_bytes": sizes}})

@@ -20,6 +20,7 @@ from rtcx.study.core.run_engine import Analysis
 from rtcx.study.html.page import Page
 from rtcx.study.scoring.baselines import MU_POWER, focus_around
 from rtcx.study.scoring.scores import Trace, trace_of
+from rtcx.study.scoring.sentences import TONES, NextCommands
 from rtcx.study.scoring.trials import Trials, find_trials
 from rtcx.study.scoring.verdict import SCORE_HEADER, SCORES_EXPLAINED, Summary, number, score_rows
 
@@ -37,9 +38,12 @@ def write_summary_and_report(
     model: Model | None = None,
     idle: Sequence[str] = (),
     is_rest: bool = False,
+    commands: NextCommands | None = None,
 ) -> dict[str, Any]:
     """Write STEM_report.html and then STEM_summary.json, and return the summary."""
-    summary, trace, mu_power = summarise(analysis, cue_labels, model, idle, is_rest)
+    summary, trace, mu_power = summarise(
+        analysis, cue_labels, model, idle, is_rest, commands or NextCommands()
+    )
     build_report(analysis, summary, trace, mu_power).write(folder / f"{stem}_report.html")
     write_json(folder / f"{stem}_summary.json", summary)
     return summary
@@ -54,7 +58,8 @@ def build_report(analysis: Analysis, summary: Summary, trace: Trace, mu_power: A
         summary["detector"]["description"],
     )
     page = Page(recording["name"] + (" (simulated)" if recording["simulated"] else ""), " · ".join(facts))
-    page.verdict(**summary["verdict"])
+    grade = summary["grade"]
+    page.opening(summary["sentences"], summary["verdict"]["tone"] if grade == "unknown" else TONES[grade])
     for caution in summary["cautions"]:
         page.caution(caution)
     if rows := score_rows(summary):
@@ -69,6 +74,7 @@ def build_report(analysis: Analysis, summary: Summary, trace: Trace, mu_power: A
         _add_quality(page, analysis, summary)
     if trials:
         _add_focus(page, analysis, trials)
+    page.terms(*(("Grade", "Idle cue") if trials else ()), "Hop", "Evidence", "Ω")
     page.heading("Settings")
     page.paragraph(f"Channels: {listed(analysis.channels, most=64)}.")
     settings = {key: summary[key] for key in ("versions", "detector", "config")}
@@ -98,7 +104,7 @@ def _add_traces(
             self_paced=self_paced,
         ),
         "Each value stands at the end of its window, when it could first be known. A per-channel measure is "
-        "the mean over the good channels.",
+        "the mean over the good channels. Rarity is how seldom rest is expected to give such evidence.",
     )
     if trials and summary["n_hops"] > 1:
         page.heading("Around the cues")

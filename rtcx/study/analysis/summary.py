@@ -3,6 +3,7 @@
 import importlib.metadata
 import platform
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,18 @@ import numpy as np
 
 from rtcx import __version__, markers
 from rtcx._utils.text import counted, printable
-from rtcx.detect.model import Model
+from rtcx.detect.model import Calibration, Model
+from rtcx.detect.stepping import threshold_for
 from rtcx.engine.detector_choice import detector_notices
 from rtcx.engine.engine import describe_detector
 from rtcx.engine.preprocess import QUALITY_NAMES
 from rtcx.errors import listed, warn
+from rtcx.study.analysis.opening import opening_of
 from rtcx.study.core.inputs import distinct_names
 from rtcx.study.core.run_engine import Analysis
 from rtcx.study.scoring.baselines import run_mu_power
 from rtcx.study.scoring.copies import are_copies, fingerprint, was_fitted_on
-from rtcx.study.scoring.no_control import idle_labels, no_control_spans, without_idle
+from rtcx.study.scoring.no_control import idle_labels, idle_onsets, no_control_spans, without_idle
 from rtcx.study.scoring.scores import (
     ATTEMPT_SPAN_S,
     ROBERTS_SPAN_S,
@@ -30,13 +33,15 @@ from rtcx.study.scoring.scores import (
     pool_rest,
     pool_scores,
     score_analysis,
-    score_rest,
+    score_no_control,
     score_trace,
     trace_of,
     watched_clock,
 )
 from rtcx.study.scoring.seizures import score_alarms
-from rtcx.study.scoring.trials import Trials, find_trials, protocol_of, unmatched_cues
+from rtcx.study.scoring.sensitivity import score_higher_rates, with_recommendation
+from rtcx.study.scoring.sentences import NextCommands
+from rtcx.study.scoring.trials import NO_TRIALS, find_trials, protocol_of, unmatched_cues
 from rtcx.study.scoring.verdict import (
     FEWEST_CUES,
     SCORE_HEADER,
@@ -44,6 +49,7 @@ from rtcx.study.scoring.verdict import (
     Summary,
     invalid_cause,
     judge,
+    judge_control,
     judge_pool,
     score_rows,
 )
@@ -56,7 +62,12 @@ FINGERPRINT_S = 600.0
 
 
 def summarise(
-    analysis: Analysis, cue_labels: Sequence[str], model: Model | None, idle: Sequence[str], is_rest: bool
+    analysis: Analysis,
+    cue_labels: Sequence[str],
+    model: Model | None,
+    idle: Sequence[str],
+    is_rest: bool,
+    commands: NextCommands,
 ) -> tuple[dict[str, Any], Trace, Analysis | None]:
     """The summary, and the detector's trace and the mu-power baseline that it scored."""
     recording = analysis.recording
@@ -64,8 +75,9 @@ def summarise(
     idle = idle_labels(recording, cue_labels, idle)
     trials = without_idle(find_trials(recording, cue_labels), recording, idle)
     if is_rest:
-        trials = Trials(np.empty(0), np.empty(0), ())
-    trace = trace_of(analysis, trials, no_control_spans(recording, trials, idle, is_rest=is_rest))
+        trials = NO_TRIALS
+    no_control = no_control_spans(recording, trials, idle, is_rest=is_rest)
+    trace = trace_of(analysis, trials, no_control, idle_onsets(recording, idle))
     has_cues, trials = bool(trials), trace.trials
     if cue_labels and not has_cues and not len(trace.no_control):
         labels = listed(dict.fromkeys(event.label for event in recording.events))
@@ -81,9 +93,19 @@ def summarise(
     summary |= {"cue_labels": list(cue_labels), "idle_labels": list(idle), "n_cues": len(trials)}
     summary["unmatched_labels"] = unmatched
     is_scored = summary["n_decided"] and summary["detector"]["test"] != "sustained"
-    summary["at_rest"] = (
-        score_rest(trace.detections, trace.no_control, trace.clock) if is_scored else pool_rest([])
+    # The cues of a control block ask for nothing, so they count as idle cues wherever the block is pooled.
+    is_control = summary["recording"]["protocol"] == "control"
+    as_pooled = (
+        replace(trace, trials=NO_TRIALS, idle=np.union1d(trace.idle, trials.onsets)) if is_control else trace
     )
+    summary["at_rest"] = score_no_control(as_pooled) if is_scored else pool_rest([])
+    summary["by_false_alarms"] = {}
+    if is_scored and model:
+        threshold, refractory_s = (
+            threshold_for(summary["detector"]["alpha"]),
+            analysis.config.detector.refractory_s,
+        )
+        summary["by_false_alarms"] = score_higher_rates(as_pooled, model, threshold, refractory_s)
     is_pooled = is_scored and (trials or len(trace.no_control))
     summary["recording"]["fingerprint"] = fingerprint(recording, FINGERPRINT_S) if is_pooled else None
     summary |= dict.fromkeys(("scores", "roberts_rule", "mu_power", "attempts"))
@@ -93,7 +115,9 @@ def summarise(
         clock = trace.clock
         if trials:
             peaks = peak_centres(analysis.times, analysis.column("p"), summary["detector"]["alpha"])
-            summary["scores"] = score_trace(trace)
+            summary["scores"] = with_recommendation(
+                score_trace(trace), [] if is_control else [summary["by_false_alarms"]]
+            )
             summary["roberts_rule"] = Targets(trials.onsets, clock, ROBERTS_SPAN_S).score(
                 peaks[clock.keeps(peaks)]
             )
@@ -103,8 +127,12 @@ def summarise(
         elif attempts := find_trials(recording, [markers.ATTEMPT]):
             summary["attempts"] = Targets(attempts.onsets, clock, ATTEMPT_SPAN_S).score(trace.detections)
     notices = detector_notices(analysis.config, model, analysis.channels)
-    summary |= {"verdict": judge(summary), "cautions": _cautions(summary) + notices}
-    return summary, trace, mu_power
+    summary |= {
+        "verdict": judge(summary),
+        "cautions": _cautions(summary) + notices,
+        "commands": commands._asdict(),
+    }
+    return summary | opening_of(summary), trace, mu_power
 
 
 def _facts(analysis: Analysis, model: Model | None) -> dict[str, Any]:
@@ -156,8 +184,8 @@ def _cautions(summary: Summary) -> list[str]:
     cautions = [SIMULATED] if summary["recording"]["simulated"] else []
     if detector["fitted_on_this"]:
         cautions.append("The model was fitted on this recording, which flatters it. Score it on a new one.")
-    if calibration and not calibration["better_than_chance"]:
-        cautions.append("This model was not shown to be better than chance when it was calibrated.")
+    if calibration and (grade := Calibration.checked(calibration).effective_grade) != "usable":
+        cautions.append(f"This model was not shown to be usable when it was calibrated (grade: {grade}).")
     if calibration and calibration["simulated"] and not summary["recording"]["simulated"]:
         cautions.append("This model was calibrated on simulated EEG.")
     if detector["test"] == "sections":
@@ -229,10 +257,16 @@ def pool(summaries: Iterable[Summary]) -> dict[str, Any] | None:
         **{key: _pooled(tasks, key) for key in ("scores", "roberts_rule", "mu_power")},
         "control": _pooled(controls, "scores"),
     }
+    if pooled["scores"] and pooled["control"]:
+        cautions.append("{headline} {detail}".format(**judge_control(pooled["control"])))
     pooled["at_rest"] = at_rest = pool_rest([summary["at_rest"] for summary in scored])
     if pooled["scores"]:
-        pooled["scores"] |= at_rest
-    return pooled | {"verdict": judge_pool(pooled), "cautions": cautions}
+        higher = [summary.get("by_false_alarms", {}) for summary in scored]
+        pooled["scores"] = with_recommendation(pooled["scores"] | at_rest, higher)
+    # The recordings may be of several people, so no command is offered to calibrate on them all.
+    commands = scored[0].get("commands", {}) | {"calibrate": ""}
+    pooled |= {"verdict": judge_pool(pooled), "cautions": cautions, "commands": commands}
+    return pooled | opening_of(pooled)
 
 
 def warn_of_unmatched(summaries: Sequence[Summary]) -> None:
@@ -263,8 +297,8 @@ def _pooled(summaries: Sequence[Summary], key: str) -> Scores | None:
 
 
 def describe(summary: Summary) -> list[str]:
-    """The verdict, cautions and scores of a summary, or of a pool of them, as lines for a terminal."""
-    lines = [f"{summary['verdict']['headline']} {summary['verdict']['detail']}", *summary["cautions"]]
+    """Return the sentences, cautions and scores of a summary, or of a pool, as lines for a terminal."""
+    lines = [*summary["sentences"], *summary["cautions"]]
     if rows := score_rows(summary):
         widths = [max(map(len, column)) for column in zip(SCORE_HEADER, *rows, strict=True)]
         lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in (SCORE_HEADER, *rows)]

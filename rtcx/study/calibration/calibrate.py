@@ -13,7 +13,7 @@ from rtcx._utils.arrays import Floats
 from rtcx._utils.progress import Progress, no_progress
 from rtcx._utils.text import counted
 from rtcx.config import Config
-from rtcx.detect.model import MODEL_FORMAT, MODEL_VERSION, Calibration, Model, Weighing
+from rtcx.detect.model import MODEL_FORMAT, MODEL_VERSION, Calibration, Grade, Model, Weighing
 from rtcx.detect.stepping import step_seconds, tail_probability
 from rtcx.detect.tangent import pack, unpack
 from rtcx.engine.controls import check_false_alarms
@@ -30,7 +30,10 @@ from rtcx.study.calibration.task_scores import count_named, hits_by_task, tasks_
 from rtcx.study.core.inputs import Source, each_source, open_sources
 from rtcx.study.scoring.baselines import run_omega
 from rtcx.study.scoring.copies import fingerprint, was_fitted_on
+from rtcx.study.scoring.grade import grade_of
 from rtcx.study.scoring.scores import Scores, Targets, Trace, pool_scores, score_trace, trace_of
+from rtcx.study.scoring.sensitivity import score_higher_rates, with_recommendation
+from rtcx.study.scoring.sentences import NextCommands, Sentences, three_sentences
 from rtcx.study.scoring.trials import HIT_SPAN_S, Clock, Cues, as_labels
 from rtcx.study.scoring.verdict import BETTER, CUES_ALONE, hits_sentence, judge_scores, outcome
 
@@ -41,7 +44,7 @@ MAX_HOPS = 10_000
 
 @dataclass(frozen=True)
 class Calibrated:
-    """The result of `calibrate`: the model, its held-out scores, and the markers that it was fitted on."""
+    """The result of `calibrate`: the model, its grade and held-out scores, and the markers that it used."""
 
     model: Model
     scores: Scores
@@ -58,6 +61,22 @@ class Calibrated:
     """How many held-out hits named a task. `model.calibration.task_accuracy` is a share of these."""
 
     @property
+    def grade(self) -> Grade:
+        """Whether the switch can be relied on: "usable", "weak", "none" or "unknown"."""
+        return grade_of(self.scores)
+
+    @property
+    def verdict(self) -> str:
+        """The result of the test against chance, such as "better than chance"."""
+        return outcome(self.scores)
+
+    @property
+    def sentences(self) -> Sentences:
+        """Three sentences: whether it works, how often it will fire by mistake, and what to do next."""
+        commands = NextCommands.for_model(None, simulated=self.model.calibration.simulated)
+        return three_sentences(self.scores, commands)
+
+    @property
     def threshold(self) -> float:
         return self.model.threshold
 
@@ -65,14 +84,17 @@ class Calibrated:
     def best_task(self) -> str | None:
         return self.model.calibration.best_task
 
-    def write_report(self, path: str | Path) -> None:
-        """An HTML page: the verdict, hits against false alarms, and each task's ERD."""
+    def write_report(self, path: str | Path, sentences: Sequence[str] = ()) -> None:
+        """Write an HTML page: the grade, hits against false alarms, the model's patterns and each task's ERD.
+
+        The page opens with `sentences`, by default the result's own.
+        """
         from rtcx.study.calibration.report import build_report  # Only here is matplotlib needed.
 
-        page = build_report(
-            self.model, self.traces, self.threshold, self.scores, self.untrained, self.markers
+        opening = sentences or self.sentences
+        build_report(self.model, self.traces, self.scores, self.untrained, self.markers, opening).write(
+            Path(path)
         )
-        page.write(Path(path))
 
 
 def calibrate(
@@ -119,8 +141,9 @@ def calibrate(
     Returns
     -------
     Calibrated
-        The `model`, its held-out `scores`, and the `untrained` test's beside them. `markers` says which
-        markers were used as what, and which were ignored.
+        The `model`, its held-out `scores`, and the `untrained` test's beside them. `grade` is "usable",
+        "weak", "none" or "unknown", `verdict` says whether it beats chance, and `sentences` says it all in
+        plain words. `markers` says which markers were used as what, and which were ignored.
 
     Examples
     --------
@@ -165,6 +188,7 @@ def calibrate(
     named = tuple(task for task in tasks_told_apart(answers, tasks) if task in known)
     n_right, n_named = count_named(answers, named)
     task_accuracy = n_right / n_named if n_named else None
+    measured = scores["false_alarms_at_rest"]
     model = Model(
         format=MODEL_FORMAT,
         version=MODEL_VERSION,
@@ -181,7 +205,7 @@ def calibrate(
             better_than_chance=outcome(scores) == BETTER,
             verdict=outcome(scores),
             false_alarms_asked=false_alarms,
-            false_alarms_at_rest=tuned.per_minute_at_rest,
+            false_alarms_at_rest=tuned.per_minute_at_rest if measured is None else measured,
             side_accuracy=task_accuracy if tasks == (LEFT, RIGHT) else None,
             task_accuracy=task_accuracy,
             best_task=next((task for task in by_task if task in tasks and by_task[task]), None),
@@ -203,6 +227,11 @@ def calibrate(
         weights=weights[0],
         task_weights=dict(zip(tasks, weights[1:], strict=True)),
     )
+    refractory_s = config.detector.refractory_s
+    higher = [score_higher_rates(trace, model, model.threshold, refractory_s) for trace in traces]
+    scores = with_recommendation(scores, higher)
+    facts = model.calibration.model_copy(update={"grade": grade_of(scores)})
+    model = model.model_copy(update={"calibration": facts})
     _warn_of_chance(scores, runs, traces)
     uses = marker_uses([run.labelled for run in runs], as_labels(cues))
     return Calibrated(model, scores, _untrained_scores(traces, config), traces, by_task, uses, n_named)
@@ -261,8 +290,8 @@ def _check_enough(runs: Sequence[RunFeatures], config: Config) -> None:
 
 
 def _warn_of_chance(scores: Scores, runs: Sequence[RunFeatures], traces: Sequence[Trace]) -> None:
-    if outcome(scores) != BETTER:
-        warn("{headline} {detail} Do not rely on this model.".format(**judge_scores(scores)))
+    if outcome(scores) != BETTER and grade_of(scores) != "weak":
+        warn("{headline} Do not rely on this model.".format(**judge_scores(scores)))
     empty = [
         Targets(run.labelled.empty_cues, trace.clock).score(trace.detections)
         for run, trace in zip(runs, traces, strict=True)

@@ -57,12 +57,22 @@ def erd_time_courses(by_task: Mapping[str, Floats], channels: Sequence[str], tas
             }
             draw_by_task(axes, LAGS_S, bands, task_s)
             axes.set_title(f"{plot_text(site)}: {_band_name(band)}", fontsize=10)
-        # With few trials the bands reach thousands of percent, which would flatten the means.
-        grid[row, 0].set(ylabel="Change in power (%)", ylim=(-100, min(grid[row, 0].get_ylim()[1], 200)))
+        _use_ratio_scale(grid[row, 0])
     for axes in grid[-1]:
         axes.set_xlabel("Time from the cue (s)")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=6, frameon=False)
     return figure
+
+
+def _use_ratio_scale(axes: Axes) -> None:
+    """Space the percentages by ratio, so that wide bands fit whole and do not flatten the means."""
+    low, high = np.nan_to_num(axes.dataLim.intervaly, posinf=0, neginf=0)
+    low, high = min(max(low, -99.9), -50), max(high, 100)
+    axes.set_ylim(0.9 * (low + 100) - 100, 1.1 * (high + 100) - 100)
+    axes.set_yscale("function", functions=(lambda y: np.log1p(np.maximum(y, -99.99) / 100), as_percent))
+    ticks = [tick for tick in (-99, -90, -75, -50, 0, 100, 300, 900, 9900) if low <= tick <= high]
+    axes.set_yticks(ticks)
+    axes.set_ylabel("Change in power (%)")
 
 
 def draw_by_task(axes: Axes, lags_s: Floats, bands: Mapping[str, Floats], task_s: float) -> None:

@@ -12,11 +12,17 @@ from rtcx.detect.model import MAX_TASKS
 from rtcx.errors import InputError, listed, suggest, warn
 from rtcx.files.recording import Recording
 from rtcx.study.scoring.copies import distinct_recordings
-from rtcx.study.scoring.no_control import idle_labels, no_control_spans, without_idle
-from rtcx.study.scoring.trials import Trials, cue_meanings, find_trials, protocol_of, unmatched_cues
+from rtcx.study.scoring.no_control import idle_labels, idle_onsets, no_control_spans, without_idle
+from rtcx.study.scoring.trials import (
+    NO_TRIALS,
+    Trials,
+    cue_meanings,
+    find_trials,
+    protocol_of,
+    unmatched_cues,
+)
 
 FEWEST_CUES_A_TASK = 3
-NO_TRIALS = Trials(np.empty(0), np.empty(0), ())
 IGNORED = "ignored"
 _SESSION_TIMING = {
     *(markers.BLOCK_START, markers.BLOCK_END, markers.REST_START, markers.REST_END),
@@ -126,7 +132,7 @@ def _warn_of_unmatched(recordings: Sequence[Recording], cues: Sequence[str]) -> 
 def _label(recording: Recording, cues: Sequence[str], idle: Sequence[str], *, is_rest: bool) -> Labelled:
     idle = idle_labels(recording, cues, idle)
     trials = without_idle(find_trials(recording, cues), recording, idle)
-    empty_cues = find_trials(recording, [markers.IDLE, *idle]).onsets
+    empty_cues = idle_onsets(recording, idle)
     if is_rest and trials and protocol_of(recording) != "control":
         warn(f"{recording.name} has cues, but is given as rest: they are taken to ask for nothing.")
     if is_rest or protocol_of(recording) == "control":

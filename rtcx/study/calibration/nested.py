@@ -58,7 +58,7 @@ def validate(
 
 
 def _trace(run: RunFeatures, evidence: Floats, threshold: float, config: Config, layout: Layout) -> Trace:
-    recording, trials, no_control, _ = run.labelled
+    recording, trials, no_control, idle = run.labelled
     trigger = trigger_for(layout, config.detector.refractory_s - 1.5 / recording.sfreq)
     detections = []
     for time, value, before in zip(run.times.tolist(), evidence.tolist(), run.breaks, strict=True):
@@ -68,5 +68,13 @@ def _trace(run: RunFeatures, evidence: Floats, threshold: float, config: Config,
             detections.append(time)
     clock = Clock.of(recording, config, run.times[~np.isnan(evidence)])
     return Trace(
-        recording, trials, no_control, clock, run.times, evidence, np.array(detections, dtype=float), True
+        recording,
+        trials,
+        no_control,
+        clock,
+        run.times,
+        evidence,
+        np.array(detections, dtype=float),
+        True,
+        idle,
     )

@@ -14,14 +14,15 @@ from rtcx.errors import listed
 from rtcx.study.calibration import erd, figures
 from rtcx.study.calibration.labelled import MarkerUse
 from rtcx.study.html.intervals import around_cues, mean_with_interval
-from rtcx.study.html.page import Page, new_figure
+from rtcx.study.html.page import LEGEND_ABOVE, Page, new_figure
+from rtcx.study.scoring.grade import grade_of
 from rtcx.study.scoring.scores import Scores, Trace, score_rest
+from rtcx.study.scoring.sentences import TONES
 from rtcx.study.scoring.trade_off import draw_trade_off
 from rtcx.study.scoring.verdict import (
     SCORE_HEADER,
     SCORES_EXPLAINED,
     SIMULATED,
-    judge_scores,
     number,
     score_row,
 )
@@ -33,37 +34,35 @@ MAX_MARKER_ROWS = 60
 def build_report(
     model: Model,
     traces: Sequence[Trace],
-    threshold: float,
     scores: Scores,
     untrained: Scores | None,
     markers: Sequence[MarkerUse],
+    sentences: Sequence[str],
 ) -> Page:
-    """`traces` and `scores` are held out, and `threshold` is on the scale of the traces' evidence."""
+    """Build the page from the held-out `traces` and `scores`."""
     config = default_config(model)
     facts = (counted(scores["n_cues"], "cue"), counted(len(traces), "recording"))
     page = Page(
         "Calibration" + (" (simulated)" if model.calibration.simulated else ""),
         " · ".join((*facts, counted(len(model.channels), "channel"))),
     )
-    page.verdict(**judge_scores(scores))  # type: ignore[arg-type]
+    page.opening(sentences, TONES[grade_of(scores)])
     if model.calibration.simulated:
         page.caution(SIMULATED)
     if scores["false_alarms_at_rest"] is None:
-        page.caution(
-            "No rest was measured, and a long rest brings more false alarms than the seconds between cues. "
-            "Record a few minutes of rest, and give them with --rest."
-        )
+        page.caution("To measure the false alarms, record a few minutes of rest and give them with --rest.")
     named = {"calibrated, held-out blocks": scores, "untrained Ω test": untrained}
     page.table(
         SCORE_HEADER, [score_row(name, each) for name, each in named.items() if each], SCORES_EXPLAINED
     )
     cued = [trace for trace in traces if trace.trials]
     task_s = float(np.median(np.concatenate([each.trials.ends - each.trials.onsets for each in cued])))
-    _add_detector(page, traces, threshold, scores, config.detector.refractory_s, task_s)
+    _add_detector(page, traces, model.threshold, scores, config.detector.refractory_s, task_s)
     _add_erd(page, cued, model.channels, task_s)
     _add_recordings(page, traces)
     _add_markers(page, markers)
     page.paragraph(f"Channels: {listed(model.channels, most=64)}.")
+    page.terms("Grade", "Idle cue", "Held-out", "Evidence", "Ω", "Desynchronisation")
     settings = {
         "calibration": model.calibration.model_dump(mode="json"),
         "config": config.model_dump(mode="json"),
@@ -85,16 +84,16 @@ def _add_detector(
     page: Page, traces: Sequence[Trace], threshold: float, scores: Scores, refractory_s: float, task_s: float
 ) -> None:
     page.heading("Hits against false alarms")
-    figure = new_figure(3.5)
+    figure = new_figure(3.8)
     left, right = figure.subplots(1, 2)
     draw_trade_off(left, traces, scores, refractory_s)
-    left.legend(loc="lower right", frameon=False)
+    left.legend(**LEGEND_ABOVE)
     locked = [around_cues(each.times, each.evidence, each.trials.onsets, erd.LAGS_S) for each in traces]
     bands = {task: np.array(mean_with_interval(rows)) for task, rows in _by_task(traces, locked).items()}
     figures.draw_by_task(right, erd.LAGS_S, bands, task_s)
     right.axhline(threshold, color="black", lw=0.8, ls=":", label="threshold")
     right.set(xlabel="Time from the cue (s)", ylabel="Evidence")
-    right.legend(loc="upper left", frameon=False)
+    right.legend(**LEGEND_ABOVE)
     page.figure(
         figure,
         "Both are from held-out blocks. Left: each point is a threshold; --false-alarms chooses among them. "
@@ -134,7 +133,8 @@ def _add_recordings(page: Page, traces: Sequence[Trace]) -> None:
     for trace in traces:
         rest = score_rest(trace.detections, trace.no_control, trace.clock)
         minutes = (number(value, ".1f") for value in (trace.recording.duration / 60, rest["minutes_at_rest"]))
-        rows.append((trace.recording.name, len(trace.trials), *minutes, rest["n_false_alarms_at_rest"]))
+        n_false = rest["n_false_alarms_at_rest"] if rest["minutes_at_rest"] >= 0.05 else "not measured"
+        rows.append((trace.recording.name, len(trace.trials), *minutes, n_false))
     page.table(("Recording", "Cues", "Minutes", "Minutes at rest", "False alarms at rest"), rows)
 
 

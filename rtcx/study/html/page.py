@@ -21,6 +21,24 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e0
 GREY = "#6b7280"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)
 WIDTH_IN = 10.0
+LEGEND_ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3, "frameon": False}
+"""Puts a legend above its axes, where no line can run through it."""
+
+TERMS = {
+    "Grade": "Usable: the switch hit at least half of the cues, beat chance, and with 95% confidence hit at "
+    "least 20 points more of them than of idle cues and equally long spans of rest. Weak: it responds, but "
+    "falls short of that. None: it does not tell imagery from rest. Unknown: these cues cannot tell.",
+    "Idle cue": "A cue that asks for nothing. Hits on it are responses to the cue itself, and not imagery.",
+    "Evidence": "How strongly the signal looks like imagery to the detector. A detection is a rise of the "
+    "evidence through the threshold.",
+    "Held-out": "Scored by a model that was fitted to other parts of the recordings, as a new run would be.",
+    "Hop": "One move of the analysis window along the signal, by default 1 s. Each hop gives one value of "
+    "every measure.",
+    "Ω": "Omega complexity: roughly, the number of independent components in the signal. The untrained "
+    "detector looks for sudden changes in it.",
+    "Desynchronisation": "The fall in the 8–30 Hz rhythms over the motor cortex during a real or imagined "
+    "movement, also called ERD.",
+}
 
 Tone = Literal["good", "bad", "neutral"]
 
@@ -45,6 +63,17 @@ class Page:
 
     def verdict(self, headline: str, detail: str = "", tone: Tone = "neutral") -> None:
         self._add("verdict", headline=headline, detail=detail, tone=tone)
+
+    def opening(self, sentences: Sequence[str], tone: str) -> None:
+        """Add the sentences that sum up a report. A command that ends one is set apart, to be copied."""
+        parts = [sentence.partition(": rtcx ") for sentence in sentences]
+        lines = [(f"{text}:", f"rtcx {command}") if found else (text, "") for text, found, command in parts]
+        self._add("opening", lines=lines, tone=tone)
+
+    def terms(self, *names: str) -> None:
+        """Add a section that explains these words of `TERMS`."""
+        self.heading("Terms")
+        self._add("terms", terms={name: TERMS[name] for name in names})
 
     def caution(self, text: str) -> None:
         self._add("caution", text=text)

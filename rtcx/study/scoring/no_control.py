@@ -63,9 +63,14 @@ def idle_labels(recording: Recording, cues: Sequence[str], idle: Sequence[str]) 
     return [*idle, *(key for key, task in cue_meanings(recording, cues).items() if task == markers.IDLE)]
 
 
+def idle_onsets(recording: Recording, idle: Sequence[str] = ()) -> Floats:
+    """Return the onsets of the cues that ask for nothing, given the result of `idle_labels`."""
+    return find_trials(recording, [markers.IDLE, *idle]).onsets
+
+
 def without_idle(trials: Trials, recording: Recording, idle: Sequence[str]) -> Trials:
     """The trials that no idle cue comes with, as where one marker starts every trial and another names it."""
-    onsets = find_trials(recording, [markers.IDLE, *idle]).onsets
+    onsets = idle_onsets(recording, idle)
     return trials.where(~within(trials.onsets, onsets - SAME_MOMENT_S, onsets + SAME_MOMENT_S))
 
 

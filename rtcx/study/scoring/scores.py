@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,8 @@ class Trace:
     detections: Floats
     once_a_rise: bool = False
     """Whether the evidence must fall below the threshold between detections, as with a model."""
+    idle: Floats = field(default_factory=lambda: np.empty(0))
+    """The onsets of the cues that asked for nothing."""
 
     def hop_evidence(self) -> Floats:
         """What a hop of 1 s that ended at each time would give: of a model's steps, the highest."""
@@ -228,13 +230,24 @@ def _rest_scores(n_false_alarms: int, minutes: float) -> Scores:
     }
 
 
+def score_no_control(trace: Trace) -> Scores:
+    """Count the false alarms at rest, and the idle cues that were hit. Unwatched idle cues are left out."""
+    clock = trace.clock
+    starts, stops = (np.maximum(clock.at(trace.idle + edge), clock.ready_s) for edge in HIT_SPAN_S)
+    idle = trace.idle[stops - starts > (HIT_SPAN_S[1] - HIT_SPAN_S[0]) / 2]
+    counts = {"n_idle": len(idle), "n_idle_hits": len(Targets(idle, clock).latencies(trace.detections))}
+    return score_rest(trace.detections, trace.no_control, clock) | counts
+
+
 def pool_rest(scores: Sequence[Scores]) -> Scores:
     keys = ("n_false_alarms_at_rest", "minutes_at_rest")
-    return _rest_scores(*(sum(each.get(key, 0) for each in scores) for key in keys))
+    idle = {key: sum(each.get(key, 0) for each in scores) for key in ("n_idle", "n_idle_hits")}
+    return _rest_scores(*(sum(each.get(key, 0) for each in scores) for key in keys)) | idle
 
 
 def score_trace(trace: Trace) -> Scores:
-    at_rest = score_rest(trace.detections, trace.no_control, trace.clock)
+    """Score the detections. `times` and `evidence` may be empty, and there is then no AUC."""
+    at_rest = score_no_control(trace)
     if not trace.trials:
         # Rest adds nothing to the false alarms between cues.
         return Targets(trace.trials.onsets, Clock(0)).score(np.empty(0)) | pool_auc([]) | at_rest
@@ -249,7 +262,9 @@ def watched_clock(analysis: Analysis, cut_trials: Sequence[Span] = ()) -> Clock:
     return Clock.of(analysis.recording, analysis.config, decided, [*analysis.disarmed, *cut_trials])
 
 
-def trace_of(analysis: Analysis, trials: Trials, no_control: Floats | None = None) -> Trace:
+def trace_of(
+    analysis: Analysis, trials: Trials, no_control: Floats | None = None, idle: Floats | None = None
+) -> Trace:
     """Prepare an analysis for scoring. A trial during which the engine was disarmed is left out whole."""
     ends, is_cut = trials.onsets + HIT_SPAN_S[1], np.zeros(len(trials), bool)
     for start, stop in analysis.disarmed:
@@ -260,8 +275,9 @@ def trace_of(analysis: Analysis, trials: Trials, no_control: Floats | None = Non
     at_steps = analysis.detects_at_steps
     times, evidence = analysis.steps.T[:2] if at_steps else (analysis.times, analysis.column("evidence"))
     evidence, detections = np.where(clock.keeps(times), evidence, np.nan), detections[clock.keeps(detections)]
+    idle = np.empty(0) if idle is None else idle
     return Trace(
-        analysis.recording, trials.where(~is_cut), spans, clock, times, evidence, detections, at_steps
+        analysis.recording, trials.where(~is_cut), spans, clock, times, evidence, detections, at_steps, idle
     )
 
 

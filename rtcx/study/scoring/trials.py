@@ -52,6 +52,9 @@ class Trials:
         return Trials(self.onsets[kept], self.ends[kept], sides, labels)
 
 
+NO_TRIALS = Trials(np.empty(0), np.empty(0), ())
+
+
 def as_labels(cues: Cues) -> tuple[str, ...]:
     """One label or several. A marker may hold a comma, so a string is never split."""
     if isinstance(cues, Mapping):

@@ -21,17 +21,14 @@ CHANCE = "no better than chance"
 TOO_FEW = "too few cues to tell"
 TOO_REGULAR = "cannot be told from chance"
 
-SCORE_HEADER = (
-    *("Detector", "Hits", "False alarms/min at rest", "between cues"),
-    *("Chance", "p", "Latency", "AUC"),
-)
+SCORE_HEADER = ("Detector", "Hits", "Chance", "p", "False alarms/min", "Latency", "AUC")
 SCORES_EXPLAINED = (
-    "A hit is a detection from 0 to 5 s after a cue. False alarms at rest are counted where nothing was "
-    "asked of the participant: rest, control blocks, idle trials and long waits. Those between cues follow a "
-    "task, and understate what a long rest brings. Chance is the hit rate of the same detections shifted in "
-    "time at random, and p is how often they hit as many cues when each cue moves at random. Latency is the "
-    "median. AUC sets the evidence 3 to 5 s after each cue against that 3 to 5 s after the task's end: 0.5 "
-    "is chance."
+    "A hit is a detection from 0 to 5 s after a cue. Chance is the hit rate of the same detections shifted "
+    "in time at random, and p is how often they hit as many cues when each cue moves at random. False alarms "
+    "at rest are counted where nothing was asked of the participant: rest, control blocks, idle trials and "
+    "long waits. Without such time they are counted between the cues, which may understate them. Latency is "
+    "the median time from a cue to its hit. AUC is how often the evidence is higher 3 to 5 s after a cue "
+    "than 3 to 5 s after the task's end: 0.5 is chance, and 1 is perfect."
 )
 SIMULATED = "Simulated EEG: these figures say nothing about real people."
 CUES_ALONE = "The cues alone set the detector off, so its hits may not be imagery."
@@ -58,7 +55,7 @@ def outcome(scores: Scores) -> str:
 
 
 def number(value: float | None, style: str, unit: str = "") -> str:
-    return "n/a" if value is None else f"{value:{style}}{unit}"
+    return "n/a" if value is None else f"{value:z{style}}{unit}"
 
 
 def p_text(p: float | None) -> str:
@@ -100,10 +97,11 @@ def score_row(name: str, scores: Scores, *, is_control: bool = False) -> tuple[s
     return (
         name,
         f"{scores['hit_rate']:.0%} ({scores['n_hits']}/{scores['n_cues']})",
-        number(scores.get("false_alarms_at_rest"), ".1f"),
-        number(scores["false_alarms_per_minute"], ".1f"),
         f"{scores['chance_rate']:.0%}",
         p_text(_deciding_p(scores, is_control)),
+        number(scores["false_alarms_per_minute"], ".1f", " between cues")
+        if scores.get("false_alarms_at_rest") is None
+        else number(scores["false_alarms_at_rest"], ".1f", " at rest"),
         number(scores["median_latency_s"], ".1f", " s"),
         number(scores.get("auc"), ".2f"),
     )

@@ -79,12 +79,12 @@ def test_a_pool_keeps_control_blocks_apart_and_leaves_out_what_was_fitted(sessio
     assert control["verdict"]["headline"].startswith("The control block passes")
     pooled = pool([fitted, new, new, control])
     assert (pooled["scores"]["n_cues"], pooled["control"]["n_cues"]) == (8, 8)
-    assert "copies of another recording (cued2.xdf)" in describe(pooled)[2]
+    assert "copies of another recording (cued2.xdf)" in describe(pooled)[4]
     assert pooled["scores"]["minutes_at_rest"] == sum(
         each["at_rest"]["minutes_at_rest"] for each in (new, control)
     )
-    assert "The control block passes" in describe(pooled)[0]
-    assert "fitted on (1 of 4)" in describe(pooled)[1]
+    assert "The control block passes" in describe(pooled)[6]
+    assert "fitted on (1 of 4)" in describe(pooled)[3]
     assert pool([new]) is None
 
 

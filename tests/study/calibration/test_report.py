@@ -34,7 +34,7 @@ def test_the_report_has_the_verdict_the_trade_and_each_tasks_maps_and_time_cours
     session = altered(simulated_session(1, n_cues=10), path="<b>$x{.xdf")
     calibrate(session, QUICK.replace(montage=("C3", "Cz", "C4"))).write_report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert page.index("Detection is better than chance") < page.index("<table")
+    assert page.index("The switch works (grade: usable)") < page.index("<table")
     assert "&lt;b&gt;$x{" in page
     trade, maps, courses = texts_in_figures(page)
     assert "False alarms a minute" in trade

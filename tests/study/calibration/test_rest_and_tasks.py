@@ -194,4 +194,4 @@ def test_the_command_takes_rest_and_says_which_task_is_best(data, tmp_path):
     )
     result = rtcx("calibrate", *sorted(folder.glob("S002*")), *arguments)
     assert result.returncode == 0, result.stderr
-    assert all(words in result.stdout for words in ("a minute at rest (", "(feet, fists)", "Best task"))
+    assert all(words in result.stdout for words in ("min of rest", "(feet, fists)", "Best task"))

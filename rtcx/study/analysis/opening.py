@@ -1,0 +1,71 @@
+"""The grade of an analysis, and the sentences that open its report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from rtcx._utils.text import quoted
+from rtcx.detect.model import Model
+from rtcx.files.recording import Recording
+from rtcx.files.source_options import SourceOptions
+from rtcx.study.scoring.grade import grade_of
+from rtcx.study.scoring.sentences import NextCommands, false_alarm_sentence, next_step, three_sentences
+from rtcx.study.scoring.verdict import FEWEST_CUES, Summary
+
+
+def opening_of(summary: Summary) -> dict[str, Any]:
+    """Return the `grade` and the `sentences` of a summary, or of a pool of them."""
+    scores, commands = summary["scores"], NextCommands(**summary["commands"])
+    is_control = summary.get("recording", {}).get("protocol") == "control"
+    if is_control or not scores or scores["n_cues"] < FEWEST_CUES:
+        commands = commands._replace(calibrate="")
+    if scores and not is_control and not summary["detector"]["fitted_on_this"]:
+        return {"grade": grade_of(scores), "sentences": list(three_sentences(scores, commands))}
+    headline, detail = summary["verdict"]["headline"], summary["verdict"]["detail"]
+    if summary.get("alarms") or summary["detector"].get("test") == "none" or not summary.get("n_decided", 1):
+        # No switch ran, so there are no false alarms and no model to speak of.
+        return {"grade": "unknown", "sentences": [headline, detail]}
+    step = next_step(None, commands)
+    if scores or summary.get("control") or summary["at_rest"]["false_alarms_at_rest"] is None:
+        return {"grade": "unknown", "sentences": [headline, detail, step]}
+    unknown = "Rest: there are no cues, so this recording cannot show whether the switch works."
+    return {"grade": "unknown", "sentences": [unknown, false_alarm_sentence(summary["at_rest"]), step]}
+
+
+def commands_for(
+    recording: Recording,
+    path: Path | None,
+    model: Model | None,
+    model_file: Path | None,
+    reading: SourceOptions,
+    labels: Sequence[tuple[str, str]],
+) -> NextCommands:
+    """Return the commands that can follow an analysis.
+
+    `path` is None for a recording in memory. `labels` are the options --cue and --idle with their values.
+    """
+    simulated, session = bool(recording.stored.get("simulated")), recording.stored.get("session")
+    if path and not model_file and isinstance(session, dict) and "sitting" in session:
+        return NextCommands.for_folder(path.parent, simulated=simulated)
+    wiring = _options([("--channels", ",".join(reading.channels))])
+    commands = NextCommands.for_model(model_file, simulated=simulated, options=wiring)
+    if model:
+        return commands
+    if not path:
+        return commands._replace(use="")
+    options = [
+        ("--out", path.with_name(f"{path.stem}_model.json")),
+        *labels,
+        ("--sfreq", reading.sfreq),
+        ("--unit", reading.unit),
+        ("--stream", reading.stream),
+        ("--variables", ",".join(reading.variables)),
+    ]
+    retime = " --retime" if reading.retime else ""
+    return commands._replace(
+        use="", calibrate=f"rtcx calibrate {quoted(path)}{_options(options)}{wiring}{retime}"
+    )
+
+
+def _options(options: Sequence[tuple[str, object]]) -> str:
+    return "".join(f" {flag} {quoted(str(value))}" for flag, value in options if value)

@@ -1,0 +1,52 @@
+"""Find out whether a model would do better at a higher sensitivity, and recommend one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from rtcx.detect.model import Model
+from rtcx.detect.stepping import Sensitivity
+from rtcx.study.scoring.grade import USABLE_HITS, WEAK_LEAD, evidence_separates, grade_of, lead_of
+from rtcx.study.scoring.scores import Scores, Trace, pool_scores, score_trace
+
+RATES = (2, 3, 4, 6)
+"""The values of --false-alarms that are tried. A switch that fires by mistake more often is of little use."""
+MIN_GAIN = 0.1
+"""A higher sensitivity must add this much to the hit rate."""
+
+ByRate = Mapping[str, Scores]
+
+
+def score_higher_rates(trace: Trace, model: Model, threshold: float, refractory_s: float) -> ByRate:
+    """Score a model's trace again at each of RATES whose threshold is below the one in use."""
+    if not trace.once_a_rise:
+        return {}
+    sensitivity = Sensitivity(model.alpha, model.calibration.false_alarms_asked, model.threshold_slope)
+    return {
+        str(rate): score_trace(replace(trace, detections=trace.fired_at(lower, refractory_s)))
+        for rate in RATES
+        if (lower := sensitivity.threshold(rate)) < threshold - 1e-6
+    }
+
+
+def with_recommendation(scores: Scores, by_recording: Sequence[ByRate]) -> Scores:
+    """Add `recommended` to the scores: the lowest rate that does clearly better, or None.
+
+    `by_recording` holds the result of `score_higher_rates` for each recording that `scores` pools.
+    """
+    if by_recording and evidence_separates(scores) and grade_of(scores) != "usable":
+        for rate in (rate for rate in RATES if all(str(rate) in each for each in by_recording)):
+            other = pool_scores([each[str(rate)] for each in by_recording])
+            if _is_clearly_better(other, scores):
+                expected = {key: other[key] for key in ("hit_rate", "chance_rate")}
+                return scores | {"recommended": {"false_alarms": rate, **expected}}
+    return scores | {"recommended": None}
+
+
+def _is_clearly_better(other: Scores, scores: Scores) -> bool:
+    """Return whether `other` is usable, or at least reaches half of the cues without losing its lead."""
+    if other["hit_rate"] < scores["hit_rate"] + MIN_GAIN - 1e-9:
+        return False
+    keeps_lead = lead_of(other).estimate >= max(lead_of(scores).estimate, WEAK_LEAD)
+    return grade_of(other) == "usable" or (
+        keeps_lead and scores["hit_rate"] < USABLE_HITS <= other["hit_rate"]
+    )

@@ -1,0 +1,116 @@
+"""The three sentences that open every report: whether it works, its false alarms, and what to do next."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from rtcx._utils.text import counted, quoted
+from rtcx.study.scoring.grade import IDLE, REST, WEAK_LEAD, grade_of, lead_of
+from rtcx.study.scoring.scores import Scores
+from rtcx.study.scoring.verdict import BETTER, TOO_REGULAR, outcome
+
+TONES = {"usable": "good", "weak": "neutral", "none": "bad", "unknown": "neutral"}
+
+
+class Sentences(NamedTuple):
+    """What a user most needs to know of a switch, in plain words."""
+
+    works: str
+    false_alarms: str
+    next_step: str
+
+
+class NextCommands(NamedTuple):
+    """The commands that the third sentence chooses from."""
+
+    use: str = ""
+    """Runs the switch. Empty if there is no model to run."""
+    train: str = "rtcx session train --out me"
+    calibrate: str = ""
+    """Fits a model to the recording that was scored. Empty if the detector was a model."""
+    is_saved: bool = True
+    """False if the model's file is not known, so that `use` names one which the user must first save."""
+
+    @classmethod
+    def for_model(cls, path: str | Path | None, *, simulated: bool, options: str = "") -> "NextCommands":
+        """Return the commands for a model's file. `options` say how to read the person's headset."""
+        model = f"--model {quoted(path or 'model.json')}"
+        if simulated:
+            train = "rtcx session train --out rehearsal --simulate"
+            return cls(f"rtcx demo {model} --game", train, is_saved=bool(path))
+        return cls(f"rtcx run {model}{options} --game", cls().train + options, is_saved=bool(path))
+
+    @classmethod
+    def for_folder(cls, folder: Path, *, simulated: bool) -> "NextCommands":
+        """Return the commands for a person's folder, which remembers their headset."""
+        train = f"rtcx session train --out {quoted(folder)}"
+        if simulated:
+            return cls(f"rtcx demo --model {quoted(folder / 'model.json')} --game", f"{train} --simulate")
+        return cls(f"rtcx run {quoted(folder)} --game", train)
+
+
+def three_sentences(scores: Scores, commands: NextCommands) -> Sentences:
+    """Say whether the switch works, how often it fires by mistake, and what to do next."""
+    return Sentences(works_sentence(scores), false_alarm_sentence(scores), next_step(scores, commands))
+
+
+def works_sentence(scores: Scores) -> str:
+    """Give the grade, with the hits and what they are compared with."""
+    grade, result, lead = grade_of(scores), outcome(scores), lead_of(scores)
+    hits = f"it hit {scores['n_hits']} of {counted(scores['n_cues'], 'cue')} ({scores['hit_rate']:.0%})"
+    hits += f" where chance hits {scores['chance_rate']:.0%}"
+    if scores.get("n_idle"):
+        hits += f", and {scores['n_idle_hits']} of {counted(scores['n_idle'], 'idle cue')}"
+    if grade == "usable":
+        opening = "The switch works"
+    elif scores.get("recommended"):
+        opening = "The signal tells imagery from rest, but the threshold is too strict"
+    elif grade == "weak":
+        opening = "The switch responds, but is not shown to be reliable"
+    elif result == TOO_REGULAR:
+        opening = "The detections keep a rhythm of their own, so they cannot be told from chance"
+    elif grade == "unknown":
+        opening = "Too few cues to tell whether the switch works"
+    elif result == BETTER and lead.reference in (IDLE, REST) and lead.estimate < WEAK_LEAD:
+        opening = "The switch does not work, since it fires about as often when nothing is asked"
+    elif result == BETTER:
+        opening = "The switch does not work, since it is barely better than chance"
+    else:
+        opening = "The switch does not work, since it is no better than chance"
+    return f"{opening} (grade: {grade}): {hits}."
+
+
+def false_alarm_sentence(scores: Scores) -> str:
+    """Give the one rate of false alarms that was measured: at rest, or else between the cues."""
+    if (rate := scores.get("false_alarms_at_rest")) is None:
+        unknown = "No rest was measured, so it is not known how often it will fire by mistake"
+        if (between := scores.get("false_alarms_per_minute")) is None:
+            return f"{unknown}."
+        return f"{unknown}; between the cues it did so {between:.1f} times a minute."
+    n_false, rest = scores["n_false_alarms_at_rest"], f"{scores['minutes_at_rest']:.1f} min of rest"
+    if not n_false:
+        # The rule of three: the 95% upper bound of a rate of which no event was seen.
+        bound = 3 / scores["minutes_at_rest"]
+        return f"It never fired by mistake in {rest}, so expect fewer than {bound:.2g} false alarms a minute."
+    times = "once" if n_false == 1 else f"{n_false} times"
+    return f"Expect it to fire by mistake about {rate:.1f} times a minute: it did so {times} in {rest}."
+
+
+def next_step(scores: Scores | None, commands: NextCommands) -> str:
+    """Recommend one step, and end with its command. Playing is recommended only for a usable switch."""
+    grade = grade_of(scores)
+    saving = "" if commands.is_saved else ", with the model saved as model.json"
+    if grade == "usable" and commands.use:
+        return f"To play{saving}: {commands.use}"
+    if scores and commands.use and (better := scores.get("recommended")):
+        return (
+            f"Try a higher sensitivity{saving}, which would have hit {better['hit_rate']:.0%} of these cues "
+            f"where chance hits {better['chance_rate']:.0%}: "
+            f"{commands.use.removesuffix(' --game')} --false-alarms {better['false_alarms']}"
+        )
+    if commands.calibrate:
+        return f"Fit a personal detector to these cues: {commands.calibrate}"
+    if grade == "none" and commands.use:
+        return f"Do not rely on this model, but check the electrodes and train again: {commands.train}"
+    if grade == "weak" and commands.use:
+        return f"Do not rely on this model yet, but train with more cues and rest: {commands.train}"
+    return f"Record a sitting with cues, idle trials and rest, to fit and test a model: {commands.train}"
