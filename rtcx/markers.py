@@ -104,6 +104,8 @@ _SPELLINGS = {
     RIGHT: r"right|right(?:hand|fist)|handright",
     FEET: r"(?:both)?(?:feet|foot)",
 }
+# In these runs of PhysioNet's motor imagery set, T1 and T2 are no hands, and only the file's name says so.
+_FISTS_AND_FEET_RUN = r"S[0-9]{3}R(05|06|09|10|13|14)"
 _BY_CODE = {number: label for label, number in CODES.items()}
 
 
@@ -137,6 +139,11 @@ def cue_task(label: str) -> str | None:
         if re.fullmatch(f"{_IMAGERY}(?:{spelling}){_IMAGERY}", letters):
             return task
     return None
+
+
+def tasks_of_file(stem: str) -> dict[str, str]:
+    """Return, by label, the tasks that differ from those of `cue_task` in a file of this name."""
+    return {"T1": "fists", "T2": FEET} if re.fullmatch(_FISTS_AND_FEET_RUN, stem) else {}
 
 
 def is_engine_marker(label: str) -> bool:

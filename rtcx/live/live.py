@@ -381,6 +381,8 @@ class Live:
         except Exception as error:
             self._error = self._error or error
         finally:
+            if self._error and (game := self._run.publisher.outputs.game):
+                game.report_failure()
             self._ended.set()
 
     def _await_end(self) -> None:

@@ -279,6 +279,8 @@ class Run:
             self._start_feed(inlet)
         self._announce_source(stream)
         self.publisher.outputs.introduce(plan.tasks)
+        if game := self.publisher.outputs.game:
+            game.open(plan.model, stream.name, is_replay="speed" in inlet.header.notes)
 
     def _make_engine(self) -> None:
         plan, reading = self.plan, self.reading
@@ -350,6 +352,7 @@ class Run:
                 self.publisher.step(each, stamp, age_s)
             else:
                 self.publisher.detection(each, stamp, age_s)
+        self.publisher.advance_game(float(chunk.stamps[-1]), self.feed.speed)
 
     def _forward_cues(self) -> None:
         for marker_inlet in self._marker_inlets:

@@ -3,22 +3,18 @@
 import contextlib
 import json
 import logging
-import os
-import subprocess
-import sys
-import threading
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rtcx.errors import listed
 from rtcx.live.outputs.datagrams import DatagramSender
 from rtcx.live.outputs.keys import KeyPresser
 from rtcx.live.outputs.message import Message
-from rtcx.live.outputs.plan import LOOPBACK, Address, OutputPlan
+from rtcx.live.outputs.plan import Address, OutputPlan
 from rtcx.live.status import Status
 
 if TYPE_CHECKING:
+    from rtcx.live.outputs.game import Game
     from rtcx.live.outputs.websocket import WebSocketServer
 
 
@@ -34,7 +30,7 @@ class Outputs:
         self._servers: list[WebSocketServer] = []
         self._keys: KeyPresser | None = None
         self._plan = plan
-        self.game_url = ""
+        self.game: Game | None = None
         with contextlib.ExitStack() as stack:
             for address in plan.addresses:
                 if address.scheme == "ws":
@@ -46,14 +42,14 @@ class Outputs:
                 self._keys = KeyPresser(plan.keys, notice)
                 stack.callback(self._keys.close)
             if plan.game:
-                page = Path(__file__).with_name("game.html").read_text("utf-8")
-                game = self._serve(Address("ws", LOOPBACK, 0), page)
-                stack.callback(game.close)
-                self.game_url = f"http://{LOOPBACK}:{game.address.port}/"
+                from rtcx.live.outputs import game
+
+                self.game = game.Game(plan.keys.values(), notice)
+                stack.callback(self.game.close)
             self._stack = stack.pop_all()
 
     def introduce(self, tasks: Sequence[str]) -> None:
-        """Tell the operator where things are, and open the game. `tasks` are those that the model names."""
+        """Tell the operator what to know of the outputs. `tasks` are those that the model names."""
         if unnamed := self._plan.keyed_tasks(besides=tasks):
             self._notice(
                 f"This detector does not name {listed(unnamed)}, so no key is pressed for that. "
@@ -66,15 +62,14 @@ class Outputs:
                 )
         if self._keys:
             log.info("Keys go to the window that has the focus: click the one that should get them.")
-        if self.game_url:
-            log.info("The game is at %s", self.game_url)
-            _open_in_browser(self.game_url)
 
     def send(self, message: Message) -> None:
         for sender in self._senders:
             sender.send(message)
         for server in self._servers:
             server.send(message)
+        if self.game:
+            self.game.receive(message)
 
     def press_for(self, detection: str) -> None:
         """Apart from `send`, so that no marker from elsewhere can press a key, whatever its label."""
@@ -84,24 +79,15 @@ class Outputs:
     def send_status(self, status: Status, now: float) -> None:
         for server in self._servers:
             server.send_status(json.dumps({"type": "status", **vars(status), "time": now}))
+        if self.game:
+            self.game.show(status)
 
     def close(self) -> None:
-        self._senders, self._servers, self._keys = [], [], None
+        self._senders, self._servers, self._keys, self.game = [], [], None, None
         self._stack.close()
 
-    def _serve(self, address: Address, page: str | None = None) -> "WebSocketServer":
+    def _serve(self, address: Address) -> "WebSocketServer":
         from rtcx.live.outputs.websocket import WebSocketServer
 
-        self._servers.append(WebSocketServer(address, self._notice, page))
+        self._servers.append(WebSocketServer(address, self._notice))
         return self._servers[-1]
-
-
-def _open_in_browser(url: str) -> None:
-    """From another process, since a browser may block, and prints over the terminal view."""
-    # With no desktop, Python would start a text browser.
-    if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"))):
-        return
-    nowhere = subprocess.DEVNULL
-    command = [sys.executable, "-P", "-m", "webbrowser", "-t", url]
-    browser = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere, start_new_session=True)
-    threading.Thread(target=browser.wait, name="browser", daemon=True).start()

@@ -151,6 +151,11 @@ class Publisher:
             quality=quality,
         )
 
+    def advance_game(self, stamp: float, speed: float) -> None:
+        """Tell the game that everything up to this sample has been published."""
+        if game := self.outputs.game:
+            game.advance(self.status, stamp, speed, is_late=lsl.now() - stamp > self._late_s)
+
     def update(self, **changes: Any) -> None:
         with self.lock:
             self.status = replace(self.status, **changes)

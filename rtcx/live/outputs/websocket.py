@@ -69,6 +69,10 @@ class WebSocketServer:
         self._thread.start()
         started.result()
 
+    @property
+    def has_clients(self) -> bool:
+        return bool(self._clients)
+
     def send(self, message: Message) -> None:
         if clients := self._clients:
             self._queue(clients, message.to_json())

@@ -24,9 +24,6 @@ BLIND_S = 20.0
 SAME_MOMENT_S = 0.25
 HIT_SPAN_S = (0.0, 5.0)
 """A detection this long after a cue is a hit."""
-# In these runs of PhysioNet's motor imagery set, T1 and T2 are no hands, and only the file's name says so.
-_FISTS_AND_FEET_RUN = r"S[0-9]{3}R(05|06|09|10|13|14)"
-_FISTS_AND_FEET = {"T1": "fists", "T2": markers.FEET}
 _NO_TASKS = (markers.IDLE, markers.REST)
 
 Cues = Sequence[str] | Mapping[str, str]
@@ -113,7 +110,7 @@ def find_trials(recording: Recording, cue_labels: Sequence[str] = ()) -> Trials:
     marked = rests[np.searchsorted(rests, onsets + SAME_MOMENT_S)]
     ends = np.where((marked <= following) & np.isfinite(marked), marked, onsets + TASK_S)
     ends = np.where(durations >= SHORTEST_TASK_S, onsets + durations, ends)
-    known = _FISTS_AND_FEET if re.fullmatch(_FISTS_AND_FEET_RUN, recording.path.stem) else {}
+    known = markers.tasks_of_file(recording.path.stem)
     labels = tuple(markers.key(cue.label) for cue in cues)
     tasks = tuple(
         meanings.get(label) or known.get(cue.label) or markers.cue_task(label)

@@ -29,19 +29,20 @@ def labels(messages):
 
 def test_a_model_plays_the_game_and_reaches_every_receiver(x_display, lab, sender, name, model, monkeypatch):
     opened, ws_url = [], f"ws://127.0.0.1:{free_port()}"
-    monkeypatch.setattr("rtcx.live.outputs.hub._open_in_browser", opened.append)
+    monkeypatch.setattr("rtcx.live.outputs.game._open_in_browser", opened.append)
     sender.open(name, CHANNELS, SFREQ)
     sender.open(cues := f"{name}-prompts", ["marker"], 0, "Markers", "string")
     with contextlib.ExitStack() as stack:
         udp, window = stack.enter_context(UdpReceiver()), stack.enter_context(contextlib.closing(KeyWindow()))
         osc_url, by_osc = stack.enter_context(osc_server())
         outputs = OutputPlan.parse([udp.url, osc_url, ws_url], ["space", "feet=f"], game=True)
-        # The samples are stamped from the start, and the browser may take its time to open.
+        # The samples are stamped as following on, however long the browser takes between them.
         patient = CONFIG.replace(outputs={"late_s": 600})
         run = lab(config=patient, model=model, cues=cues, outputs=outputs, simulated=True).connect()
         stalled = stack.enter_context(connect(ws_url, max_queue=1, proxy=None))
         stack.callback(stalled.close_socket)
         browser = stack.enter_context(chromium())
+        wait_until(lambda: opened)
         browser.get(*opened)
         subject, sent = Subject(1), []
 
@@ -52,13 +53,16 @@ def test_a_model_plays_the_game_and_reaches_every_receiver(x_display, lab, sende
 
         def cue(label):
             count = len(run.markers)
-            sender.mark(cues, label, sender.clock())
+            sender.mark(cues, label, run.clock)
             run.until(lambda: len(run.markers) > count)
 
         def shows(element, words):
             run.until(lambda: words in text_of(browser, element))
 
         shows("prompt", "Waiting for the EEG")
+        # From here on, the signal waits for the browser, and that must not pause the game.
+        monkeypatch.setattr("rtcx.live.inputs.eeg_feed.SILENCE_S", 600)
+        run.clock = sender.clock()
         play(15)
         shows("prompt", "Rest")
         assert "Simulated" in text_of(browser, "caveats")

@@ -142,7 +142,7 @@ def test_a_port_in_use_is_one_message_and_leaves_nothing_open(outputs, ws_url):
 
 
 def test_the_game_is_the_only_page(outputs):
-    url = outputs(game=True).game_url
+    url = outputs(game=True).game.url
     fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
     with fetch(url) as page:
         assert "default-src 'none'" in page.headers["Content-Security-Policy"]
