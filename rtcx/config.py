@@ -103,6 +103,10 @@ class Link(Settings):
 
 
 class Source(Settings):
+    """The table [source]. Each key is the default for the option of its name."""
+
+    board: str | None = None
+    port: str | None = None
     channels: Names = ()
     unit: str | None = None
     sfreq: float | None = Field(default=None, gt=0, le=MAX_SFREQ_HZ)

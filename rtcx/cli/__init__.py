@@ -4,6 +4,7 @@ import importlib
 import os
 import sys
 import warnings
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -12,7 +13,7 @@ from rtcx import __version__
 from rtcx.cli.output import say, show_warning
 from rtcx.errors import InputError, InputWarning
 
-LIVE_COMMANDS = ("demo", "run", "session", "replay", "view")
+LIVE_COMMANDS = ("app", "demo", "run", "session", "replay", "view")
 COMMANDS = (
     *LIVE_COMMANDS,
     *("analyze", "calibrate", "compare", "surrogates", "embed"),
@@ -47,6 +48,15 @@ def _build_app(arguments: list[str]) -> typer.Typer:
     for name in [arguments[0]] if arguments and arguments[0] in COMMANDS else COMMANDS:
         app.command(name)(importlib.import_module(f"rtcx.cli.commands.{name}").command)
     return app
+
+
+def start_window() -> None:
+    """Run `rtcx app` as a desktop program, which on Windows has no console to write to."""
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115 (it stays open for good)
+    sys.argv.insert(1, "app")
+    main()
 
 
 def main() -> None:

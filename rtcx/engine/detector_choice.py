@@ -25,7 +25,9 @@ def default_config(model: Model | None) -> Config:
         return Config()
     if model.config:
         # The schedule, with its seed, and the outputs belong to the run that made the recording.
-        return Config.checked(model.config.model_dump(mode="json", exclude={"session", "outputs", "lsl"}))
+        # So does the board: a model from elsewhere must not choose a device to open.
+        own = {"session": True, "outputs": True, "lsl": True, "source": {"board", "port"}}
+        return Config.checked(model.config.model_dump(mode="json", exclude=own))  # type: ignore[arg-type]
     # A version 1 model holds only these.
     beyond = [name for name in model.channels if name not in MOTOR22]
     montage = (*MOTOR22, *beyond) if beyond else "motor22"

@@ -5,13 +5,15 @@ import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from rtcx.errors import InputError
 from rtcx.files.source_options import SourceOptions
 from rtcx.live.run import Run
 from rtcx.live.run_plan import RunPlan
 from rtcx.live.sources import playback
 from rtcx.live.sources.board_connection import BoardConnection
-from rtcx.live.sources.boards import Board
+from rtcx.live.sources.boards import Board, find_board
 from rtcx.live.sources.player import BackgroundPlay, Player, Segment
 from rtcx.simulation.subject import SFREQ
 
@@ -95,7 +97,36 @@ class PlayedSource(EegSource):
         return run.feed is None or run.feed.backlog.ready > MAX_AHEAD_S * self.player.sfreq
 
 
-def file_source(path: Path, plan: RunPlan, speed: float, *, raw_timing: bool) -> PlayedSource:
+def choose_source(
+    plan: RunPlan, source: dict[str, Any], speed: float, raw_timing: bool, seed: int, wireless: bool
+) -> EegSource:
+    """Return the source that the options of `Live` name, and refuse options that contradict each other."""
+    board, port, file, simulate = (source[name] for name in ("board", "port", "file", "simulate"))
+    # With a file, `stream` chooses among the file's streams.
+    named = {
+        "--board": board,
+        "--file": file,
+        "--simulate": simulate,
+        "--stream": source["stream"] and not file,
+    }
+    if len(flags := [flag for flag, value in named.items() if value]) > 1:
+        raise InputError(f"{flags[0]} and {flags[1]} each name the source. Leave one out.")
+    if port and not board:
+        raise InputError("--port is for a board. Add --board NAME, or leave it out.")
+    if not file and (raw_timing or (speed != 1 and not simulate)):
+        option = "--raw-timing" if raw_timing else "--speed"
+        raise InputError(f"{option} is for a replay. Add --file FILE, or leave it out.")
+    if not 0.01 <= speed <= 10_000:
+        raise InputError(f"--speed is {speed:g}; give 0.01 to 10000 times real time.")
+    if board:
+        found = find_board(board, port, plan.source.channels, plan.config.source.channels)
+        return BoardSource(found, local=source["local"])
+    if file:
+        return _file_source(Path(file), plan, speed, raw_timing=raw_timing)
+    return _demo_source(seed, speed, wireless=wireless) if simulate else EegSource()
+
+
+def _file_source(path: Path, plan: RunPlan, speed: float, *, raw_timing: bool) -> PlayedSource:
     """Open a recording, to be replayed with its markers."""
     from rtcx.files.read import open_recording
 
@@ -107,7 +138,7 @@ def file_source(path: Path, plan: RunPlan, speed: float, *, raw_timing: bool) ->
     return PlayedSource(lambda _: playback.recording_player(recording, path.stem, speed=speed), segments)
 
 
-def demo_source(seed: int, speed: float, *, wireless: bool) -> PlayedSource:
+def _demo_source(seed: int, speed: float, *, wireless: bool) -> PlayedSource:
     """Make a simulated subject who imagines a hand every 15 s, with a marker for each time."""
 
     def make_player(plan: RunPlan) -> Player:

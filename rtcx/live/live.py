@@ -13,6 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from rtcx._utils.awake import staying_awake
 from rtcx._utils.text import split_list
 from rtcx.config import Config
 from rtcx.engine.controls import Controls, check_false_alarms
@@ -22,6 +23,7 @@ from rtcx.live.commands import Command, Steering
 from rtcx.live.discovery import Directory
 from rtcx.live.outputs.message import Message
 from rtcx.live.own_dashboard import OwnDashboard, OwnView
+from rtcx.live.setup import Setup, own_model, remember_run
 from rtcx.live.status import Status
 
 if TYPE_CHECKING:
@@ -45,6 +47,9 @@ class Live:
 
     Parameters
     ----------
+    folder : path, optional
+        A person's folder. It gives the model, and the source, wiring and sensitivity that the other options
+        leave open. It remembers those of this run in turn.
     stream : str, optional
         The LSL stream to read. With no source at all, it is the only EEG stream in sight.
     board, port : str, optional
@@ -91,6 +96,8 @@ class Live:
         How many seconds to wait for the source. 0 waits for ever.
     duration : float, optional
         End the run after this many seconds.
+    signal_check : bool, default False
+        Have the dashboard show the check of each electrode in place of the plots. It needs no model.
     headless : bool, default True
         False opens the dashboard, with its controls.
     local : bool, default False
@@ -111,6 +118,7 @@ class Live:
 
     def __init__(
         self,
+        folder: str | Path | None = None,
         *,
         stream: str | None = None,
         board: str | None = None,
@@ -138,14 +146,18 @@ class Live:
         prefix: str | None = None,
         timeout: float = 20.0,
         duration: float | None = None,
+        signal_check: bool = False,
         headless: bool = True,
         local: bool = False,
         view: View | None = None,
     ) -> None:
-        _check_source(stream, board, port, file, simulate, speed, raw_timing)
-        if false_alarms is not None:
+        self._folder = folder = None if folder is None else Path(folder)
+        setup = Setup.load(folder) if folder else Setup()
+        given = {"stream": stream, "board": board, "port": port, "file": file, "simulate": simulate}
+        source = setup.completed(given | {"channels": channels, "sfreq": sfreq, "unit": unit, "local": local})
+        if (false_alarms := setup.false_alarms if false_alarms is None else false_alarms) is not None:
             check_false_alarms(false_alarms)
-        if local:
+        if source["local"]:
             lsl.stay_local()
         # The search for streams takes most of a second, and goes on while the engine is imported.
         self._directory = Directory()
@@ -153,36 +165,42 @@ class Live:
         from rtcx.engine.detector_choice import default_config
         from rtcx.engine.projection import Projection
         from rtcx.files.source_options import SourceOptions
-        from rtcx.live import eeg_source
+        from rtcx.live.eeg_source import choose_source
         from rtcx.live.outputs.plan import OutputPlan
         from rtcx.live.run_plan import RunPlan
-        from rtcx.live.sources.boards import find_board
 
-        detector = loaded(model, Model)
-        settings = loaded(config, Config) or default_config(detector)
+        own = None if model or signal_check else self._own_model(setup)
+        detector = own or loaded(model, Model)
+        if (
+            own
+            and own.calibration.simulated
+            and not any(source[name] for name in ("stream", "board", "file"))
+        ):
+            source["simulate"] = True
+        self._given_config = loaded(config, Config)
+        settings = self._given_config or (not detector and setup.config) or default_config(detector)
         settings = settings.replace(measures=split_list(measures)) if measures else settings
-        self._plan = plan = RunPlan(
+        if not any(source[name] for name in ("stream", "file", "simulate")):
+            source["board"] = source["board"] or settings.source.board
+            source["port"] = source["port"] or (
+                settings.source.port if source["board"] == settings.source.board else None
+            )
+        self._plan = RunPlan(
             settings if prefix is None else settings.replace(lsl={"prefix": prefix}),
             detector,
             loaded(projection, Projection),
-            SourceOptions(channels, sfreq, unit, stream),
+            SourceOptions(source["channels"], source["sfreq"], source["unit"], source["stream"]),
             cues,
             Path(record) if record else None,
             timeout,
-            simulate,
+            source["simulate"],
             OutputPlan.parse(_as_list(send), _as_list(key), game),
             Controls(false_alarms=false_alarms, excluded=split_list(bad)),
         )
-        self._source = eeg_source.EegSource()
-        if board:
-            found = find_board(board, port, plan.source.channels, settings.source.channels)
-            self._source = eeg_source.BoardSource(found, local=local)
-        elif file:
-            self._source = eeg_source.file_source(Path(file), plan, speed, raw_timing=raw_timing)
-        elif simulate:
-            self._source = eeg_source.demo_source(seed, speed, wireless=wireless)
+        self._source = choose_source(self._plan, source, speed, raw_timing, seed, wireless)
+        self._source_options, self._shows_signal_check = source, signal_check
         self._duration_s = math.inf if duration is None else duration
-        self._headless, self._local, self._view = headless, local, view
+        self._headless, self._view = headless, view
         self._run: Run | None = None
         self._dashboard: OwnDashboard | None = None
         self._stack = contextlib.ExitStack()
@@ -199,6 +217,8 @@ class Live:
             raise RuntimeError("A run can be started only once. Make a new one.")
         try:
             if self._connect():
+                self._remember()
+                self._stack.callback(self._remember)
                 self._thread.start()
         except BaseException:
             self._stopping.set()
@@ -294,6 +314,16 @@ class Live:
         name = self._own_name(channel)
         self._change(lambda now: {"excluded": tuple(each for each in now.excluded if each != name)})
 
+    def _own_model(self, setup: Setup) -> Model | None:
+        return setup.for_today(own_model(self._folder)) if self._folder else None
+
+    def _remember(self) -> None:
+        """Store this run's setup in its folder, unless it only rehearses with a real person's model."""
+        model, is_simulated = self._plan.model, self.status.simulated
+        if self._folder and not (is_simulated and model and not model.calibration.simulated):
+            source = self._source_options | {"channels": self._plan.source.channels}
+            remember_run(self._folder, source, self._given_config, self._controls.false_alarms, is_simulated)
+
     def _obey(self, command: Command) -> None:
         """Carry out a command from the window or the terminal, where a refusal is shown and not raised."""
         try:
@@ -339,11 +369,15 @@ class Live:
         try:
             steering = Steering(self._obey, tuple(run.plan.outputs.keys.values()))
             if not self._headless:
-                self._dashboard = OwnDashboard(run.plan.config.lsl.prefix, steering, local=self._local)
+                local = self._source_options["local"]
+                self._dashboard = OwnDashboard(run.plan.config.lsl.prefix, steering, local=local)
                 stack.callback(self._dashboard.close)
             if isinstance(self._view, OwnView):
                 self._view.steering, self._view.dashboard = steering, self._dashboard
             run.prepare()
+            stack.enter_context(staying_awake())
+            if self._shows_signal_check:
+                run.show_signal_check("Stop when the electrodes are good.")
             return self._source.connect(run, self._stopping.is_set, stack)
         finally:
             stack.callback(self._await_end)
@@ -390,28 +424,6 @@ class Live:
             self._finish()
         else:
             self._thread.join()
-
-
-def _check_source(
-    stream: str | None,
-    board: str | None,
-    port: str | None,
-    file: str | Path | None,
-    simulate: bool,
-    speed: float,
-    raw_timing: bool,
-) -> None:
-    """Refuse options that contradict each other. With a file, `stream` chooses among the file's streams."""
-    sources = {"--board": board, "--file": file, "--simulate": simulate, "--stream": stream and not file}
-    if len(given := [flag for flag, value in sources.items() if value]) > 1:
-        raise InputError(f"{given[0]} and {given[1]} each name the source. Leave one out.")
-    if port and not board:
-        raise InputError("--port is for a board. Add --board NAME, or leave it out.")
-    if not file and (raw_timing or (speed != 1 and not simulate)):
-        option = "--raw-timing" if raw_timing else "--speed"
-        raise InputError(f"{option} is for a replay. Add --file FILE, or leave it out.")
-    if not 0.01 <= speed <= 10_000:
-        raise InputError(f"--speed is {speed:g}; give 0.01 to 10000 times real time.")
 
 
 def loaded(given: Any, kind: Any) -> Any:

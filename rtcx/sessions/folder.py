@@ -16,6 +16,7 @@ from rtcx.config import Settings
 from rtcx.detect.model import Grade, Model
 from rtcx.errors import InputError, warn
 from rtcx.files.read import read_recording
+from rtcx.live.setup import MODEL_FILE, own_model
 from rtcx.sessions.protocol import CUED, TEST, Protocol
 from rtcx.sessions.schedule import PlannedBlock, plan_blocks
 from rtcx.study.scoring.trials import find_trials, marked_spans
@@ -84,7 +85,7 @@ class PersonFolder:
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file. Give --out a folder for this person.")
         self.path = path
-        self.model_path = path / "model.json"
+        self.model_path = path / MODEL_FILE
         self._index_path = path / "training.json"
         self.index = _read_index(self._index_path) or TrainingIndex(simulated=False)
         self._start_model: Model | None = None
@@ -115,10 +116,7 @@ class PersonFolder:
 
         `changes` are those of `Protocol.resolved`, with a `seed`. `given` is a model to start from.
         """
-        same = [each.protocol for each in self.index.sittings if each.protocol.name == protocol.name]
-        # Where a protocol defines more tasks than it cues, a person goes on with those of last time.
-        is_choice = same and {*protocol.tasks} < {*protocol.task} - {markers.IDLE} >= {*same[-1].tasks}
-        tasks = changes.get("tasks") or (same[-1].tasks if is_choice else protocol.tasks)
+        tasks = changes.get("tasks") or self._usual_tasks(protocol)
         if self._can_resume(protocol.name, tasks):
             self._start_model = self._load(START_MODEL)
             if given and given != self._start_model:
@@ -127,7 +125,7 @@ class PersonFolder:
                     "Leave out --model to go on with it, or choose another --out."
                 )
             return True
-        self._start_model = given or self._own_model(tasks)
+        self._start_model = given or self._own_model(protocol, tasks)
         resolved = protocol.resolved(changes | {"tasks": tasks}, has_model=bool(self._start_model))
         # A sitting that never recorded anything gives up its place.
         earlier = self.index.sittings if self.recordings() else self.index.sittings[:-1]
@@ -229,14 +227,26 @@ class PersonFolder:
         is_same = (self.sitting.protocol.name, self.sitting.protocol.tasks) == (name, tasks)
         return is_same and time.time() - max(written, default=0.0) < RESUME_WITHIN_S
 
-    def _own_model(self, tasks: Sequence[str]) -> Model | None:
-        """Return the person's model, if it works and was trained on these tasks."""
-        model = Model.load(self.model_path) if self.model_path.exists() else None
-        if not (model and works(model)):
-            return None
-        fitted_on = set(model.calibration.recordings)
+    def _usual_tasks(self, protocol: Protocol) -> tuple[str, ...]:
+        """Return the tasks to cue: the person's own, where a protocol defines more than it cues."""
+        defined = {*protocol.task} - {markers.IDLE}
+        same = [each.protocol.tasks for each in self.index.sittings if each.protocol.name == protocol.name]
+        last = same[-1] if same and protocol.refits else self._tasks_of(self._current_model())
+        return last if last and {*protocol.tasks} < defined >= {*last} else protocol.tasks
+
+    def _tasks_of(self, model: Model | None) -> tuple[str, ...]:
+        """Return the tasks of the sitting that fitted a model, or none if it came from elsewhere."""
+        fitted_on = set(model.calibration.recordings) if model else None
         origins = [each.protocol.tasks for each in self.index.sittings if fitted_on == set(each.fitted_on)]
-        return model if not origins or origins[-1] == tasks else None
+        return origins[-1] if origins else ()
+
+    def _own_model(self, protocol: Protocol, tasks: Sequence[str]) -> Model | None:
+        """Return the person's model. Training builds on it only if it works and is for the same tasks."""
+        if not (protocol.sets_threshold or self.model_path.exists()):
+            return None
+        model = own_model(self.path)
+        suits_training = works(model) and self._tasks_of(model) in ((), tasks)
+        return model if suits_training or not protocol.refits else None
 
     def _current_model(self) -> Model | None:
         with contextlib.suppress(InputError):

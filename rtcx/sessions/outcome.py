@@ -1,20 +1,23 @@
 """Score a sitting that has ended, and keep its model if it has earned that."""
 
-from collections.abc import Sequence
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from rtcx._utils.text import counted
+from rtcx._utils.text import counted, quoted
 from rtcx.detect.model import Grade, Model
 from rtcx.errors import InputError
+from rtcx.files.read import read_recording
+from rtcx.live.setup import Setup, remember
+from rtcx.sessions.daily_threshold import daily_threshold
 from rtcx.sessions.folder import CALIBRATION_REPORT, FITTED_MODEL, NO_RHYTHM, TESTED, PersonFolder
-from rtcx.sessions.protocol import TEST
+from rtcx.sessions.protocol import REST, TEST
 from rtcx.study.scoring.grade import grade_of
 from rtcx.study.scoring.scores import Scores, pool_scores
 from rtcx.study.scoring.sensitivity import with_recommendation
 from rtcx.study.scoring.sentences import NextCommands, three_sentences
-from rtcx.study.scoring.verdict import CHANCE, TOO_FEW, outcome
+from rtcx.study.scoring.verdict import BETTER, CHANCE, TOO_FEW, outcome
 
 if TYPE_CHECKING:
     from rtcx.study.analysis.analyze import FileResult
@@ -67,11 +70,13 @@ def conclude_sitting(folder: PersonFolder, *, gave_up: bool) -> SessionOutcome:
     """Score a complete sitting's test, and decide which model the person keeps."""
     recordings = tuple(folder.recordings())
     if not gave_up and (block := folder.next_block()):
-        return SessionOutcome("stopped", recordings, next_block=block.number, is_sitting=True)
-    results = _analyze(tests, folder.path) if (tests := folder.recordings_of(TEST)) and not gave_up else ()
-    if error := next((result.error for result in results if result.error), None):
-        raise InputError(f"{error} Give the same command again to score the test.")
-    scores = _test_scores(results)
+        stopped = (f"Stopped at block {block.number}. Everything so far is recorded.",)
+        return SessionOutcome(
+            "stopped", recordings, next_block=block.number, is_sitting=True, sentences=stopped
+        )
+    if folder.sitting.protocol.sets_threshold:
+        return _conclude_check(folder)
+    results, scores = ((), None) if gave_up else _score_tests(folder)
     if gave_up:
         verdict = CHANCE
     else:
@@ -102,12 +107,63 @@ def conclude_sitting(folder: PersonFolder, *, gave_up: bool) -> SessionOutcome:
     )
 
 
-def _test_scores(results: Sequence["FileResult"]) -> Scores | None:
+def _conclude_check(folder: PersonFolder) -> SessionOutcome:
+    """Set the day's threshold from a finished check's rest, and score its cues with that threshold."""
+    model, commands = (
+        folder.start_model,
+        NextCommands.for_folder(folder.path, simulated=folder.index.simulated),
+    )
+    assert model
+    with warnings.catch_warnings(action="ignore"):
+        today = daily_threshold(model, [read_recording(path) for path in folder.recordings_of(REST)])
+    if today:
+        remember(folder.path, today=today)
+        model = model.model_copy(update={"alpha": today.alpha})
+    rate = Setup.load(folder.path).false_alarms or model.calibration.false_alarms_asked
+    results, scores = _score_tests(folder, model=model, false_alarms=rate)
+    folder.save(ending=TESTED)
+    verdict = outcome(scores) if scores else ""
+    if not (scores and today):
+        sentences: tuple[str, ...] = (
+            "The check failed: the signal was too bad for the model to decide on.",
+            "It is not known how often the switch will fire by mistake today.",
+            f"Fix the electrodes, and check again: rtcx session check --out {quoted(folder.path)}",
+        )
+    else:
+        finding, step = {
+            BETTER: ("The model still works", f"Use the switch: {commands.use}"),
+            CHANCE: ("The model needs a refit", f"Check the electrodes, and train again: {commands.train}"),
+        }.get(verdict, ("It is not clear whether the model still works", f"Try the switch: {commands.use}"))
+        sentences = (
+            f"{finding}: it hit {scores['n_hits']} of {counted(scores['n_cues'], 'cue')}, "
+            f"where chance hits {scores['chance_rate']:.0%}.",
+            f"Today's threshold is set for about {rate:g} false alarms a minute at rest.",
+            step,
+        )
+    return SessionOutcome(
+        "finished",
+        tuple(folder.recordings()),
+        results,
+        scores,
+        verdict,
+        reports=tuple(result.report for result in results if result.report),
+        is_sitting=True,
+        is_simulated=folder.index.simulated,
+        grade=grade_of(scores) if scores else "unknown",
+        sentences=sentences,
+    )
+
+
+def _score_tests(folder: PersonFolder, **detector: Any) -> tuple[tuple["FileResult", ...], Scores | None]:
+    """Analyse the sitting's test blocks, and pool their scores."""
+    results = _analyze(tests, folder.path, **detector) if (tests := folder.recordings_of(TEST)) else ()
+    if error := next((result.error for result in results if result.error), None):
+        raise InputError(f"{error} Give the same command again to score the test.")
     summaries = [result.summary for result in results if result.summary and result.summary["scores"]]
     if not summaries:
-        return None
+        return results, None
     scores = pool_scores([summary["scores"] for summary in summaries])
-    return with_recommendation(scores, [summary["by_false_alarms"] for summary in summaries])
+    return results, with_recommendation(scores, [summary["by_false_alarms"] for summary in summaries])
 
 
 def _without_test(
@@ -141,7 +197,7 @@ def _without_test(
     )
 
 
-def _analyze(paths: list[Path], out: Path) -> tuple["FileResult", ...]:
+def _analyze(paths: list[Path], out: Path, **detector: Any) -> tuple["FileResult", ...]:
     from rtcx.study.analysis.analyze import analyze
 
-    return tuple(analyze(paths, out, jobs=1, on_result=lambda *_: None))
+    return tuple(analyze(paths, out, jobs=1, on_result=lambda *_: None, **detector))

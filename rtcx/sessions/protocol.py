@@ -115,6 +115,7 @@ class Protocol(Settings):
     tasks: tuple[str, ...] = ()
     one_recording: bool = False
     give_up_after: Count = 0
+    sets_threshold: bool = False
     timing: BlockTiming = Field(default_factory=BlockTiming)
     block: tuple[BlockSettings, ...] = Field(min_length=1, max_length=MAX_BLOCKS)
     task: dict[str, Task] = Field(default_factory=dict)
@@ -202,6 +203,8 @@ class Protocol(Settings):
                 )
         if self.one_recording and (self.refits or len({block.kind for block in self.block}) > 1):
             raise ValueError("one_recording needs blocks of one kind, without refit; set it to false")
+        if self.sets_threshold and (self.refits or {REST, TEST} - {block.kind for block in self.block}):
+            raise ValueError("sets_threshold needs a rest block and a test block, and no refit")
         for block in self.block:
             self.timing_of(block)
         return self
@@ -223,7 +226,7 @@ def _with_count(blocks: list[dict[str, Any]], count: int) -> list[dict[str, Any]
     """Make `count` blocks of those between the rest and the test: repeat the last, or drop middle ones."""
     middle = [at for at, block in enumerate(blocks) if block["kind"] not in (REST, TEST)]
     if not middle:
-        raise InputError("--blocks counts the blocks besides rest and tests, and this protocol has none.")
+        return blocks
     if count >= len(middle):
         return [*blocks[: middle[-1]], *[blocks[middle[-1]]] * (count - len(middle)), *blocks[middle[-1] :]]
     dropped = middle[(count + 1) // 2 : len(middle) - count // 2]

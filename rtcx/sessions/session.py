@@ -27,6 +27,7 @@ from rtcx.live.live import Live, loaded
 from rtcx.live.outputs.message import Message
 from rtcx.live.run import Run
 from rtcx.live.run_plan import RunPlan
+from rtcx.live.setup import Setup
 from rtcx.sessions.block_runner import BlockRunner
 from rtcx.sessions.folder import PersonFolder, Sitting, locked
 from rtcx.sessions.leader import READING_S, Leader, stored_with
@@ -55,7 +56,7 @@ class Session(Live):
     Parameters
     ----------
     protocol : str or path
-        "train", "cued", "control" or "self-paced".
+        "train", "check", "cued", "control" or "self-paced".
     out : path
         The person's folder, for the recordings, reports and model.
     tasks : sequence of str, optional
@@ -115,11 +116,12 @@ class Session(Live):
             "interval_s": interval,
             "jitter_s": jitter,
         }
-        timing = _timing(config, given | {"seed": seed})
+        # A config's [session] describes longer sittings than the daily check.
+        timing = _timing(None if definition.sets_threshold else config, given | {"seed": seed})
         changes = timing | {"tasks": definition.known_tasks(split_list(tasks)), "feedback": feedback}
         self.outcome: SessionOutcome | None = None
         """How the session ended, once it is closed. None if it never began."""
-        self._folder: PersonFolder | None = None
+        self._person: PersonFolder | None = None
         self._has_begun = self._is_finished = self._window_failed = False
         self._attempt_key, self._fullscreen, self._waits_at_breaks = attempt_key, fullscreen, wait_at_breaks
         with contextlib.ExitStack() as stack:
@@ -130,12 +132,12 @@ class Session(Live):
                 options["record"] = _new_file(Path(out), definition.name)
             else:
                 stack.enter_context(locked(Path(out)))
-                self._folder = folder = PersonFolder(Path(out))
+                self._person = folder = PersonFolder(Path(out))
                 if options.get("simulate"):
                     folder.admit(simulated=True)
                 self._has_begun = folder.choose_sitting(definition, changes, model)
                 self._sitting, model = folder.sitting, folder.start_model
-            super().__init__(config=config, model=model, **options)
+            super().__init__(out, config=config, model=model, **options)
             self._prepare(timing, options.get("speed", 1.0), has_rhythm=not no_rhythm)
             self._folder_lock = stack.pop_all()
         self._stage: LiveStage | None = None
@@ -147,9 +149,9 @@ class Session(Live):
     def start(self) -> Self:
         """Connect to the source and begin. A sitting that lacks only its score needs no source."""
         try:
-            if self._folder:
-                self._announce(self._folder)
-            return self if self._folder and not self._folder.next_block() else super().start()
+            if self._person:
+                self._announce(self._person)
+            return self if self._person and not self._person.next_block() else super().start()
         except BaseException:
             self._folder_lock.close()
             raise
@@ -160,9 +162,9 @@ class Session(Live):
             super().close()
             if self._has_begun and not self.outcome:
                 log.info("Scoring the session.")
-                if self._folder:
+                if self._person:
                     gave_up = bool(self._leader and self._leader.gave_up)
-                    self.outcome = conclude_sitting(self._folder, gave_up=gave_up)
+                    self.outcome = conclude_sitting(self._person, gave_up=gave_up)
                 elif self._plan.record:
                     self.outcome = conclude_recording(self._plan.record, is_finished=self._is_finished)
         if self._window_failed:
@@ -187,6 +189,9 @@ class Session(Live):
             raise InputError("There is no trial to reject, since the session is not running.")
         self._runner.reject_last_trial()
 
+    def _own_model(self, setup: Setup) -> None:
+        """Leave the choice of the model to the person's folder."""
+
     def _prepare(self, timing: dict[str, Any], speed: float, *, has_rhythm: bool) -> None:
         plan, protocol = self._plan, self._sitting.protocol
         if self._attempt_key and "space" in plan.outputs.keys.values():
@@ -198,15 +203,15 @@ class Session(Live):
         if protocol.refits:
             check_signal_settings(plan.config)
             self._plan = replace(plan, no_model_caution=NO_MODEL_YET)
-        if not self._folder:
+        if not self._person:
             kind = CUED if protocol.block[0].kind == TEST else protocol.block[0].kind
             self._plan = replace(plan, session=stored_with(self._sitting, kind))
             with contextlib.suppress(InputError):
                 self._plan = replace(self._plan, config=plan.config.replace(session=timing))
         if plan.simulated:
             # Training uses the demo's subject, so that the model can play there. Each start has new noise.
-            take = 1 + len(list(self._folder.path.glob("*.xdf"))) if self._folder else 0
-            seed, has_feet = 0 if self._folder else self._sitting.seed, markers.FEET in protocol.tasks
+            take = 1 + len(list(self._person.path.glob("*.xdf"))) if self._person else 0
+            seed, has_feet = 0 if self._person else self._sitting.seed, markers.FEET in protocol.tasks
             self._source = SimulatedParticipant(
                 Subject(seed, take=take, feet=has_feet, rhythm=has_rhythm), speed
             )
@@ -237,9 +242,9 @@ class Session(Live):
                 "Training needs electrodes over the motor cortex, such as C3, Cz and C4, and there are none. "
                 "If the labels are wrong or missing, name them with --channels."
             )
-        if self._folder:
-            self._folder.admit(simulated=self.status.simulated)
-            self._folder.save()
+        if self._person:
+            self._person.admit(simulated=self.status.simulated)
+            self._person.save()
         self._has_begun = True
         return True
 
@@ -304,7 +309,7 @@ class Session(Live):
                 stage,
                 runner,
                 self._sitting,
-                self._folder,
+                self._person,
                 self._restart,
                 waits_at_breaks=self._waits_at_breaks,
             )

@@ -100,7 +100,7 @@ def test_a_training_sitting_has_balanced_jittered_blocks_and_takes_about_a_quart
 def test_a_mistyped_task_or_protocol_gets_a_remedy():
     with pytest.raises(InputError, match="Did you mean 'feet'"):
         Protocol.load("train").known_tasks(("left", "fet"))
-    with pytest.raises(InputError, match="one of: control, cued, self-paced, train"):
+    with pytest.raises(InputError, match="one of: check, control, cued, self-paced, train"):
         Protocol.load("selfpaced")
 
 

@@ -1,7 +1,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Context, Option
+from typer import Argument, Context, Option
 
 from rtcx.cli import options
 from rtcx.cli.live_run import print_tally, run_in_terminal
@@ -9,11 +9,16 @@ from rtcx.cli.live_run import print_tally, run_in_terminal
 
 def command(
     context: Context,
+    folder: Annotated[
+        Path | None,
+        Argument(metavar="[FOLDER]", help="A person's folder: run their model, with the setup it remembers."),
+    ] = None,
     stream: options.StreamName = None,
     board: options.BoardName = None,
     port: options.Port = None,
     record: options.Record = None,
     file: Annotated[Path | None, Option("--file", help="Replay this recording, and run on it.")] = None,
+    simulate: Annotated[bool, Option("--simulate", help="Run on the simulated subject.")] = False,
     speed: options.Speed = 1.0,
     config: options.ConfigName = None,
     model: options.ModelPath = None,
@@ -31,6 +36,9 @@ def command(
     prefix: options.Prefix = None,
     timeout: options.Timeout = 20.0,
     duration: options.Duration = None,
+    signal_check: Annotated[
+        bool, Option("--signal-check", help="Show the check of each electrode in place of the plots.")
+    ] = False,
     headless: options.Headless = False,
     local: options.Local = False,
     raw_timing: Annotated[

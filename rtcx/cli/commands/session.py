@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def command(
     context: Context,
-    protocol: Annotated[str, Argument(metavar="train|cued|control|self-paced")],
+    protocol: Annotated[str, Argument(metavar="train|check|cued|control|self-paced")],
     out: Annotated[Path, Option("--out", metavar="DIR", help="The folder for the recordings and reports.")],
     tasks: Annotated[
         str | None,
@@ -81,7 +81,8 @@ def command(
     """Guide, record and score an imagined-movement session.
 
     `train` leads from the signal check to a tested model.json in about 15 minutes, and goes on where it
-    stopped. The others are Roberts' protocols. With --cues, another program presents the cues, and Ctrl-C
+    stopped. `check` takes two minutes at the start of a day.
+    The others are Roberts' protocols. With --cues, another program presents the cues, and Ctrl-C
     or --duration ends the session.
     """
     from rtcx.sessions.session import Session
@@ -105,16 +106,13 @@ def _show_sitting(outcome: "SessionOutcome") -> None:
     from rtcx.study.scoring.verdict import SIMULATED
 
     if outcome.ending == "stopped":
-        print(
-            f"Stopped at block {outcome.next_block}. Everything so far is recorded. "
-            f"To go on:\n  rtcx {' '.join(map(options.quoted, sys.argv[1:]))}"
-        )
+        print(f"{outcome.sentences[0]} To go on:\n  rtcx {' '.join(map(options.quoted, sys.argv[1:]))}")
         return
     lines = [*outcome.sentences, SIMULATED] if outcome.is_simulated else [*outcome.sentences]
     if outcome.model:
         lines.append(f"{'Model' if outcome.is_model_new else 'The earlier model stays'}: {outcome.model}")
     print(*map(printable, lines + [f"Report: {path}" for path in outcome.reports]), sep="\n")
-    if outcome.sentences and outcome.grade != "usable":
+    if outcome.tasks and outcome.sentences and outcome.grade != "usable":
         print("What to try:", *(f"  - {line}" for line in _advice(outcome.tasks)), sep="\n")
 
 

@@ -1,0 +1,33 @@
+"""Keep the screen and the machine awake."""
+
+import contextlib
+import logging
+import threading
+from collections.abc import Iterator
+
+log = logging.getLogger(__name__)
+
+
+@contextlib.contextmanager
+def staying_awake() -> Iterator[None]:
+    """Prevent sleep and the screen saver where the desktop allows it, since nobody types during a run."""
+    done = threading.Event()
+    # Asking the desktop can take a moment, which the run does not wait for.
+    thread = threading.Thread(target=_stay_awake, args=[done], name="awake", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join(2.0)
+
+
+def _stay_awake(done: threading.Event) -> None:
+    try:
+        from wakepy import keep
+
+        with keep.presenting(on_fail="pass") as mode:
+            log.debug("The machine is %s awake.", "kept" if mode.active else "not kept")
+            done.wait()
+    except Exception as error:
+        log.warning("The machine cannot be kept awake (%s). Turn off its sleep by hand.", error)

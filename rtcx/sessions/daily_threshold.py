@@ -1,0 +1,51 @@
+"""Find the day's threshold for a model, from a minute of rest."""
+
+import math
+import time
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from rtcx.detect.model import Model
+from rtcx.detect.stepping import tail_probability
+from rtcx.engine.detector_choice import default_config
+from rtcx.files.recording import Recording
+from rtcx.live.setup import DailyThreshold, digest
+from rtcx.study.calibration.threshold import PIECE_S, THRESHOLDS
+from rtcx.study.core.run_engine import run_engine
+from rtcx.study.scoring.no_control import no_control_spans
+from rtcx.study.scoring.scores import trace_of
+from rtcx.study.scoring.trials import find_trials
+
+CALIBRATION_WEIGHT_S = 30.0
+"""The calibrated threshold weighs as much as this much of today's rest, since a minute of rest is little."""
+
+
+def daily_threshold(model: Model, rest: Sequence[Recording]) -> DailyThreshold | None:
+    """Find the threshold that gives the model's rate of false alarms in today's rest.
+
+    As in calibration, the highest evidence in each 5 s of rest is taken to follow a Gumbel distribution. Its
+    scale is the model's, and only its position is measured anew. Return None if there was no usable rest.
+    """
+    if not (peaks := [peak for recording in rest for peak in _peaks_at_rest(model, recording)]):
+        return None
+    pieces_per_alarm = 60 / PIECE_S / model.calibration.false_alarms_asked
+    measured = float(np.mean(peaks)) + model.threshold_slope * (math.log(pieces_per_alarm) - np.euler_gamma)
+    weight = len(peaks) / (len(peaks) + CALIBRATION_WEIGHT_S / PIECE_S)
+    threshold = float(np.clip(weight * measured + (1 - weight) * model.threshold, *THRESHOLDS))
+    return DailyThreshold(
+        checked_at=time.time(), model_sha256=digest(model), alpha=tail_probability(threshold)
+    )
+
+
+def _peaks_at_rest(model: Model, recording: Recording) -> list[float]:
+    with warnings.catch_warnings(action="ignore"):
+        analysis = run_engine(recording, default_config(model), model=model)
+    trials = find_trials(recording)
+    trace = trace_of(analysis, trials, no_control_spans(recording, trials))
+    starts = [
+        at for start, stop in trace.no_control for at in np.arange(start, stop - PIECE_S + 0.5, PIECE_S)
+    ]
+    pieces = (trace.evidence[(trace.times >= start) & (trace.times < start + PIECE_S)] for start in starts)
+    return [float(np.nanmax(piece)) for piece in pieces if np.isfinite(piece).sum() > 0.8 * len(piece)]

@@ -1,0 +1,1 @@
+"""The start window, for people who do not use a terminal."""

@@ -1,0 +1,276 @@
+"""The start window: choose a person and a source, and press a button."""
+
+import logging
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from rtcx._utils.text import printable
+from rtcx.errors import InputError
+from rtcx.live.discovery import Directory
+from rtcx.sessions import jobs
+from rtcx.sessions.jobs import Job, SourceChoice
+from rtcx.study.scoring.verdict import SIMULATED
+from rtcx.ui import theme
+from rtcx.ui.start.worker import Worker
+
+TICK_S = 0.1
+LOOK_EVERY_S = 2.0
+DEFAULT_ROOT = Path.home() / "rtcx"
+REMEMBERED = SourceChoice("As last time, or else the only EEG stream", {})
+# For each button: its text, what it is for, the protocol if it is a session, and its own options.
+ACTIONS: dict[str, tuple[str, str, str | None, dict[str, Any]]] = {
+    "signal": (
+        "Check the signal",
+        "See whether each electrode has good contact.",
+        None,
+        {"signal_check": True},
+    ),
+    "train": (
+        "Train",
+        "A guided sitting of about 16 minutes, which ends with a personal switch.",
+        "train",
+        {},
+    ),
+    "check": ("Daily check", "Two minutes to set today's threshold and test the switch.", "check", {}),
+    "switch": ("Use the switch", "Detect imagined movements, and press the key if one is chosen.", None, {}),
+    "game": ("Play the game", "Use the switch in a small game in the browser.", None, {"game": True}),
+}
+
+
+class StartWindow(QtWidgets.QWidget):
+    """The window of `rtcx app`. `options` are passed to every job."""
+
+    def __init__(self, root: Path, options: dict[str, Any]) -> None:
+        super().__init__(objectName="window")
+        self.setWindowTitle("rtcx")
+        self.setStyleSheet(theme.STYLE_SHEET + _STYLE_SHEET)
+        self.root, self._options = root, options
+        self.worker: Worker | None = None
+        self.dialog: Any = None
+        self._directory, self._looked_at = Directory(), 0.0
+        self._files: list[SourceChoice] = []
+        self.person, self.source, self.speed = (QtWidgets.QComboBox() for _ in range(3))
+        for speed in (1, 5, 20, 40):
+            self.speed.addItem("Real time" if speed == 1 else f"{speed} times as fast", speed)
+        self.channels = QtWidgets.QLineEdit(
+            placeholderText="If the source does not name them: FC3,FC4,C3,Cz,C4,..."
+        )
+        self.key = QtWidgets.QLineEdit(placeholderText="To press at each detection, such as space")
+        self.buttons = {name: QtWidgets.QPushButton(text) for name, (text, *_) in ACTIONS.items()}
+        self.report, self.stop = QtWidgets.QPushButton("Open the last report"), QtWidgets.QPushButton("Stop")
+        self.command = QtWidgets.QLineEdit(readOnly=True)
+        self.state = theme.label("", "progress", shrinks=True)
+        self.messages = QtWidgets.QPlainTextEdit(readOnly=True, maximumBlockCount=500)
+        self._root_label = theme.label("", "caption", shrinks=True)
+        self._lay_out()
+        for name, button in self.buttons.items():
+            button.clicked.connect(lambda _=False, name=name: self._guarded(lambda: self._start(name)))
+            button.installEventFilter(self)
+        self.report.clicked.connect(lambda: self._guarded(self._open_report))
+        self.stop.clicked.connect(lambda: self.worker and self.worker.stop())
+        # A key that a detection presses must not operate a button.
+        for button in self.findChildren(QtWidgets.QPushButton):
+            button.setFocusPolicy(theme.Qt.FocusPolicy.TabFocus)
+        self.stop.setFocusPolicy(theme.Qt.FocusPolicy.NoFocus)
+        self.tick()
+
+    def tick(self) -> None:
+        """Follow the job that is running, or else renew the lists. Call it several times a second."""
+        if worker := self.worker:
+            is_done = worker.is_done
+            while worker.lines:
+                self.messages.appendPlainText("\n".join(map(printable, worker.lines.popleft().split("\n"))))
+            status = worker.live.status if worker.live else None
+            self.state.setText(
+                printable(" · ".join(filter(None, [status.state, status.stage]))) if status else "starting"
+            )
+            if is_done:
+                self.worker = None
+                self._finish(worker)
+        elif time.monotonic() - self._looked_at > LOOK_EVERY_S:
+            self._guarded(self._renew_lists)
+        for control in (*self.buttons.values(), self._choices):
+            control.setEnabled(self.worker is None)
+        self.stop.setEnabled(self.worker is not None)
+        self.speed.setEnabled(bool({"simulate", "file"} & set(self.source.currentData() or ())))
+
+    def job(self, action: str) -> Job:
+        """Return the job behind a button, for what is chosen now."""
+        _, _, protocol, own = ACTIONS[action]
+        options = self._options | (self.source.currentData() or {}) | own
+        options["channels"] = self.channels.text().strip()
+        options["key"] = self.key.text().strip() if action == "switch" else ""
+        options["speed"] = (
+            self.speed.currentData() if self.speed.isEnabled() and self.speed.currentIndex() else 0
+        )
+        if not (folder := self.person.currentData()) and action != "signal":
+            raise InputError("No person is chosen. Add one with the button New person.")
+        return Job(
+            folder and Path(folder), protocol, {name: value for name, value in options.items() if value}
+        )
+
+    def add_person(self, name: str) -> None:
+        folder = jobs.add_person(self.root, name)
+        self._renew_lists()
+        self.person.setCurrentIndex(self.person.findData(str(folder)))
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        """Show a button's command while the pointer or the focus is on it."""
+        if event.type() in (QtCore.QEvent.Type.Enter, QtCore.QEvent.Type.FocusIn) and not self.worker:
+            action = next(name for name, button in self.buttons.items() if button is watched)
+            self.command.setText(
+                self.job(action).command if self.person.currentData() or action == "signal" else ""
+            )
+        return False
+
+    def _start(self, action: str) -> None:
+        job = self.job(action)
+        self.command.setText(job.command)
+        self.messages.clear()
+        self.worker = Worker(job)
+
+    def _finish(self, worker: Worker) -> None:
+        self.state.setText("")
+        if worker.error:
+            self._tell(worker.error, QtWidgets.QMessageBox.Icon.Critical)
+        elif (outcome := getattr(worker.live, "outcome", None)) and outcome.sentences:
+            lines = [*outcome.sentences, SIMULATED] if outcome.is_simulated else outcome.sentences
+            self._tell("\n\n".join(lines), QtWidgets.QMessageBox.Icon.Information)
+
+    def _open_report(self) -> None:
+        if not (folder := self.person.currentData()):
+            raise InputError("No person is chosen. Add one with the button New person.")
+        QtGui.QDesktopServices.openUrl(
+            QtCore.QUrl.fromLocalFile(str(jobs.last_report(Path(folder)).absolute()))
+        )
+
+    def _renew_lists(self) -> None:
+        self._looked_at = time.monotonic()
+        self._root_label.setText(printable(f"People's folders are in {self.root}"))
+        _offer(self.person, [(printable(path.name), str(path)) for path in jobs.find_people(self.root)])
+        _offer(self.source, [REMEMBERED, *jobs.find_sources(self._directory), *self._files, jobs.SIMULATED])
+
+    def _guarded(self, action: Callable[[], None]) -> None:
+        try:
+            action()
+        except (InputError, OSError) as error:
+            self._tell(str(error), QtWidgets.QMessageBox.Icon.Critical)
+
+    def _tell(self, text: str, icon: Any) -> None:
+        if self.dialog and self.dialog.isVisible():
+            return
+        self.dialog = QtWidgets.QMessageBox(self, icon=icon, textFormat=theme.Qt.TextFormat.PlainText)
+        self.dialog.setWindowTitle("rtcx")
+        self.dialog.setText("\n".join(map(printable, text.split("\n"))))
+        self.dialog.open()
+
+    def _ask_for_name(self) -> None:
+        self.dialog = QtWidgets.QInputDialog(
+            self, labelText="The person's name or code:", windowTitle="New person"
+        )
+        self.dialog.textValueSelected.connect(lambda name: self._guarded(lambda: self.add_person(name)))
+        self.dialog.open()
+
+    def _ask_for_root(self) -> None:
+        if chosen := QtWidgets.QFileDialog.getExistingDirectory(self, "Where the people's folders are"):
+            self.root, self._looked_at = Path(chosen), 0.0
+
+    def _ask_for_file(self) -> None:
+        if chosen := QtWidgets.QFileDialog.getOpenFileName(self, "A recording to replay")[0]:
+            self._files = [SourceChoice(printable(f"The recording {Path(chosen).name}"), {"file": chosen})]
+            self._guarded(self._renew_lists)
+            self.source.setCurrentIndex(self.source.count() - 2)
+
+    def _lay_out(self) -> None:
+        self._choices = QtWidgets.QWidget()
+        form = QtWidgets.QGridLayout(self._choices)
+        form.setContentsMargins(0, 0, 0, 0)
+        rows = [
+            ("Person", self.person, _button("New person…", self._ask_for_name)),
+            ("", self._root_label, _button("Change…", self._ask_for_root)),
+            ("Source", self.source, _button("Recording…", self._ask_for_file)),
+            ("Speed", self.speed, None),
+            ("Electrodes", self.channels, None),
+            ("Key", self.key, None),
+        ]
+        for row, (name, control, button) in enumerate(rows):
+            form.addWidget(theme.label(name), row, 0)
+            form.addWidget(control, row, 1)
+            if button:
+                form.addWidget(button, row, 2)
+        form.setColumnStretch(1, 1)
+        actions = QtWidgets.QGridLayout()
+        purposes = [(self.buttons[name], purpose) for name, (_, purpose, *_) in ACTIONS.items()]
+        for row, (button, purpose) in enumerate(
+            [*purposes, (self.report, "How the last training or check went.")]
+        ):
+            actions.addWidget(button, row, 0)
+            actions.addWidget(theme.label(purpose, "caption"), row, 1)
+        actions.setColumnStretch(1, 1)
+        running = QtWidgets.QHBoxLayout()
+        running.addWidget(self.state, 1)
+        running.addWidget(self.stop)
+        window = QtWidgets.QVBoxLayout(self)
+        window.setContentsMargins(18, 14, 18, 14)
+        window.addWidget(theme.label("rtcx", "name"))
+        window.addWidget(self._choices)
+        window.addSpacing(12)
+        window.addLayout(actions)
+        window.addSpacing(12)
+        window.addWidget(theme.label("The same in a terminal:", "caption"))
+        window.addWidget(self.command)
+        window.addLayout(running)
+        window.addWidget(self.messages, 1)
+        self.resize(680, 660)
+
+
+_STYLE_SHEET = f"""
+QLineEdit {{ padding: 4px; }}
+QPlainTextEdit {{ background: {theme.PLOT}; border: 1px solid {theme.RULE}; }}
+QPushButton:disabled, QComboBox:disabled {{ color: {theme.DIM}; background: {theme.PANEL}; }}
+"""
+
+
+def _button(text: str, action: Callable[[], None]) -> Any:
+    button = QtWidgets.QPushButton(text)
+    button.clicked.connect(lambda: action())
+    return button
+
+
+def _offer(box: Any, choices: list[tuple[str, Any]]) -> None:
+    """Fill a list anew if it has changed. What is chosen stays chosen, even while it is out of sight."""
+    chosen = (box.currentText().removesuffix(_ARROW), box.currentData())
+    if isinstance(chosen[1], dict) and chosen not in choices:
+        choices = [*choices, chosen]
+    if [title + _ARROW for title, _ in choices] != [box.itemText(at) for at in range(box.count())]:
+        box.clear()
+        for title, value in choices:
+            box.addItem(title + _ARROW, value)
+        box.setCurrentIndex(choices.index(chosen) if chosen in choices else 0)
+
+
+_ARROW = "  ▾"
+
+
+def run_start_window(root: Path | None = None, **options: Any) -> None:
+    """Show the start window until it is closed, and then end its job cleanly."""
+    warnings.showwarning = lambda message, *_, **__: logging.getLogger("rtcx").warning(str(message))
+    theme.application()
+    window = StartWindow(root or DEFAULT_ROOT, options)
+
+    def step() -> float:
+        window.tick()
+        return TICK_S
+
+    window.show()
+    try:
+        theme.run_window(window, step)
+    finally:
+        if window.worker:
+            window.worker.stop()
+            window.worker.join()
