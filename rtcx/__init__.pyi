@@ -13,6 +13,7 @@ from .files.recording import Recording as Recording
 from .live.live import Live as Live
 from .live.outputs.listening import listen as listen
 from .live.outputs.message import Message as Message
+from .measures.registry import measure as measure
 from .sessions.session import Session as Session
 from .study.transformer import ComplexityFeatures as ComplexityFeatures
 

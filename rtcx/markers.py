@@ -106,7 +106,7 @@ _SPELLINGS = {
 }
 # In these runs of PhysioNet's motor imagery set, T1 and T2 are no hands, and only the file's name says so.
 _FISTS_AND_FEET_RUN = r"S[0-9]{3}R(05|06|09|10|13|14)"
-_BY_CODE = {number: label for label, number in CODES.items()}
+_BY_CODE = {number: label for label, number in CODES.items()} | {772: "tongue"}
 
 
 def meaning(label: str) -> str:

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from rtcx._utils.text import quoted as quoted
+from rtcx._utils.plugins import load_plugin
+from rtcx._utils.text import printable
 from rtcx._utils.text import split_list as split_list
 
 if TYPE_CHECKING:
@@ -57,6 +59,27 @@ FalseAlarms = Annotated[
 Bad = Annotated[
     list[str] | None, Option("--bad", metavar="CHANNEL", help="Exclude this electrode. Repeatable.")
 ]
+
+
+def _load_plugins(paths: list[Path] | None) -> list[Path] | None:
+    for path in paths or ():
+        load_plugin(Path(path))
+    return paths
+
+
+Plugin = Annotated[
+    list[Path] | None,
+    Option(
+        "--plugin",
+        metavar="FILE.py",
+        callback=_load_plugins,
+        help="Run this Python file first, for the measures or the estimator that it defines. Repeatable.",
+    ),
+]
+Trust = Annotated[
+    list[str] | None,
+    Option("--trust", metavar="PACKAGE", help="Let a model use code from this Python package. Repeatable."),
+]
 Headless = Annotated[bool, Option("--headless", help="Open no window; show a terminal view.")]
 Duration = Annotated[
     float | None, Option("--duration", metavar="SECONDS", min=0, help="Stop after this long.")
@@ -89,7 +112,9 @@ Scheduler = Annotated[
 
 def live_arguments(parameters: dict[str, Any]) -> dict[str, Any]:
     """Turn a command's options into the arguments of `Live`, which have the same names."""
-    given = {name: value for name, value in parameters.items() if value not in (None, ())}
+    given = {
+        name: value for name, value in parameters.items() if value not in (None, ()) and name != "plugin"
+    }
     return given | {"bad": ",".join(given.get("bad", ()))}
 
 

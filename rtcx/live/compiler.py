@@ -20,13 +20,17 @@ class Compiler:
     """Fills the disk cache: first with what a config needs, then at the lowest priority with the rest."""
 
     def __init__(self, config: Config, measures: Sequence[str], channels: Sequence[str]) -> None:
+        measures = [name for name in measures if name in registry.MODULES]
         # Measures of one module share their kernels.
         modules = list(dict.fromkeys(registry.MODULES[name] for name in measures))
         count = max(min(len(modules), os.cpu_count() or 1, MOST_PROCESSES), 1)
         shares = [
             [name for name in measures if registry.MODULES[name] in modules[at::count]] for at in range(count)
         ]
-        self._settings = {"config": config.model_dump(mode="json"), "channels": list(channels)}
+        self._settings = {
+            "config": _without_custom(config).model_dump(mode="json"),
+            "channels": list(channels),
+        }
         self._needed = [Child(__name__, self._settings | {"measures": share}) for share in shares]
         self._rest: Child | None = None
 
@@ -44,6 +48,12 @@ class Compiler:
                 child.kill()
 
 
+def _without_custom(config: Config) -> Config:
+    """Leave out the parameters of a user's own measures, which a child process does not know."""
+    parameters = {name: table for name, table in config.parameters.items() if name in registry.MODULES}
+    return config.model_copy(update={"parameters": parameters})
+
+
 def _compile(config: Config, measures: Sequence[str], channels: Sequence[str]) -> None:
     with contextlib.suppress(InputError):
         warm_up(config.replace(measures=list(measures), detector={"test": "none"}), channels, None)
@@ -57,7 +67,7 @@ def _compile_the_rest() -> None:
     for preset in ("roberts", "seizure", "vigilance"):
         config = Config.load(preset)
         _compile(config, config.measures, MOTOR22)
-    for name in registry.names():
+    for name in registry.MODULES:
         _compile(Config(), [name], MOTOR22)
 
 

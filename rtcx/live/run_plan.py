@@ -9,7 +9,7 @@ from rtcx.channels.montage import poor_montage_warning
 from rtcx.config import Config
 from rtcx.detect.model import Model
 from rtcx.engine.controls import Controls
-from rtcx.engine.detector_choice import detector_caution
+from rtcx.engine.detector_choice import detector_caution, detector_notices
 from rtcx.engine.engine import describe_detector
 from rtcx.engine.projection import Projection
 from rtcx.engine.windows import missing_from_montage
@@ -68,5 +68,4 @@ class RunPlan:
         detects_movement = self.model or self.config.detector.test not in ("sustained", "none")
         if detects_movement and (notice := poor_montage_warning(channels)):
             yield notice
-        if self.config.detector.test == "sections" and not self.model:
-            yield "About half of all hops pass the sections test at rest: its events mean little."
+        yield from detector_notices(self.config, self.model, channels)

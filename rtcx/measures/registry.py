@@ -1,12 +1,17 @@
 """The one list of measures. A measure's module is imported only when the measure is asked for."""
 
 import importlib
-from collections.abc import Mapping
-from typing import Any, cast
+import importlib.metadata
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar, cast
 
+from rtcx._utils.plugins import describe_failure
 from rtcx.config import Config
 from rtcx.errors import InputError, listed, suggest
+from rtcx.measures.custom import CustomMeasure
 from rtcx.measures.streaming import Layout, Measure, Stream
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Each module holds a Measure under the name in capitals, and the public function of that name.
 MODULES = {
@@ -63,14 +68,87 @@ MODULES = {
 }
 
 
+ENTRY_POINTS = "rtcx.measures"
+CUSTOM: dict[str, CustomMeasure] = {}
+"""The measures that the user has registered, and those of installed packages that have been asked for."""
+
+
 def names() -> tuple[str, ...]:
-    return tuple(MODULES)
+    """Return the name of every measure: built in, registered, or offered by an installed package."""
+    return tuple(dict.fromkeys((*MODULES, *CUSTOM, *_offered())))
 
 
 def find(name: str) -> Measure:
-    if name not in MODULES:
-        raise InputError(f"{name!r} is not a measure. {suggest(name, MODULES)} `rtcx measures` lists them.")
-    return cast(Measure, getattr(importlib.import_module(f"rtcx.measures.{MODULES[name]}"), name.upper()))
+    if name in MODULES:
+        return cast(Measure, getattr(importlib.import_module(f"rtcx.measures.{MODULES[name]}"), name.upper()))
+    if name not in CUSTOM:
+        _load_offered(name)
+    return CUSTOM[name]
+
+
+def has_custom(measures: Iterable[str]) -> bool:
+    """Return whether any of these is a user's own, whose code may have changed since an earlier result."""
+    return any(name not in MODULES for name in measures)
+
+
+def _offered() -> dict[str, importlib.metadata.EntryPoint]:
+    return {entry.name: entry for entry in importlib.metadata.entry_points(group=ENTRY_POINTS)}
+
+
+def _load_offered(name: str) -> None:
+    if not (entry := _offered().get(name)):
+        raise InputError(
+            f"{name!r} is not a measure. {suggest(name, names())} `rtcx measures` lists them. "
+            "If it is your own, give its file to --plugin."
+        )
+    try:
+        function = entry.load()
+    except Exception as error:
+        raise InputError(
+            f"The measure {name} cannot be loaded from {entry.module}: {describe_failure(error)} "
+            "Reinstall or remove that package."
+        ) from error
+    register(name, function)
+
+
+def register(name: str, function: Callable[..., Any]) -> None:
+    """Add a user's function as a measure. A second function of the same name replaces the first."""
+    if name in MODULES or name in ("time", "p", "valid", "evidence"):
+        raise InputError(f"rtcx already uses the name {name!r}. Give the function another name.")
+    CUSTOM[name] = CustomMeasure.of(name, function)
+
+
+def measure(function: Function) -> Function:
+    """Register a function as a measure, under its own name.
+
+    The measure then works wherever a built-in one does: in a config, in tables and outlets, on the dashboard,
+    as the measure of the t-test, and in `compare`. For the command line, put it in a file and give that to
+    `--plugin`.
+
+    Parameters
+    ----------
+    function : callable
+        It is called as `function(window, sfreq)`, with the filtered window as (n_channels, n_samples) in
+        microvolts. It returns one number for each channel, or else a single number, which is NaN while any
+        channel is bad. Further parameters need defaults, and a config sets them under `[parameters.NAME]`.
+
+    Returns
+    -------
+    callable
+        The function itself.
+
+    Examples
+    --------
+    >>> import numpy as np, rtcx
+    >>> @rtcx.measure
+    ... def peak_to_peak(window, sfreq):
+    ...     return np.ptp(window, axis=-1)
+    >>> engine = rtcx.Engine(rtcx.Config(measures=["peak_to_peak"]), 125, ["C3", "C4"])
+    >>> engine.push(np.random.default_rng(0).normal(0, 20, (2, 500)))[0].values["peak_to_peak"].shape
+    (2,)
+    """
+    register(getattr(function, "__name__", ""), function)
+    return function
 
 
 def open_stream(name: str, layout: Layout, parameters: Mapping[str, Any]) -> Stream:

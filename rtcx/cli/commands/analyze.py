@@ -17,6 +17,7 @@ def command(
     paths: Annotated[list[Path], Argument(metavar="PATH...", help="Recordings, or folders of them.")],
     out: Out,
     config: options.ConfigName = None,
+    plugin: options.Plugin = None,
     model: options.ModelPath = None,
     projection: options.ProjectionPath = None,
     measures: options.Measures = None,

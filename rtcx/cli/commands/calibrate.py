@@ -34,6 +34,7 @@ def command(
         Path | None, Option("--start-from", metavar="MODEL.json", help="This person's model of another day.")
     ] = None,
     config: options.ConfigName = None,
+    plugin: options.Plugin = None,
     channels: options.Channels = None,
     sfreq: options.Sfreq = None,
     unit: options.Unit = None,

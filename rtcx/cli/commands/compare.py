@@ -16,6 +16,7 @@ def command(
     ],
     out: Out,
     config: options.ConfigName = None,
+    plugin: options.Plugin = None,
     measures: options.Measures = None,
     channels: options.Channels = None,
     sfreq: options.Sfreq = None,

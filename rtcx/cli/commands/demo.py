@@ -9,6 +9,7 @@ from rtcx.cli.live_run import print_tally, run_in_terminal
 def command(
     context: Context,
     config: options.ConfigName = None,
+    plugin: options.Plugin = None,
     model: options.ModelPath = None,
     measures: options.Measures = None,
     record: options.Record = None,

@@ -13,6 +13,7 @@ def command(
     file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
     out: Out = Path(),
     config: options.ConfigName = None,
+    plugin: options.Plugin = None,
     channel: Annotated[
         str | None,
         Option("--channel", metavar="NAME", help="The channel to embed (default: C3, or the first)."),

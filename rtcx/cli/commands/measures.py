@@ -2,10 +2,11 @@
 
 import json
 
+from rtcx.cli import options
 from rtcx.cli.output import print_table, say
 
 
-def command() -> None:
+def command(plugin: options.Plugin = None) -> None:
     """List the measures, with their parameters and sources."""
     from rtcx.measures import registry
 
@@ -20,4 +21,4 @@ def command() -> None:
 
 def _spell(value: object) -> str:
     """A default as TOML writes it; `auto` where the measure decides unless told."""
-    return "auto" if value is None or value == () else json.dumps(value, separators=(",", ":"))
+    return "auto" if value is None or value == () else json.dumps(value, separators=(",", ":"), default=repr)

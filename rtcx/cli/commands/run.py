@@ -21,6 +21,7 @@ def command(
     simulate: Annotated[bool, Option("--simulate", help="Run on the simulated subject.")] = False,
     speed: options.Speed = 1.0,
     config: options.ConfigName = None,
+    plugin: options.Plugin = None,
     model: options.ModelPath = None,
     projection: options.ProjectionPath = None,
     measures: options.Measures = None,

@@ -63,6 +63,7 @@ def command(
     port: options.Port = None,
     cues: options.Cues = None,
     config: options.ConfigName = None,
+    plugin: options.Plugin = None,
     model: options.ModelPath = None,
     projection: options.ProjectionPath = None,
     measures: options.Measures = None,

@@ -13,6 +13,7 @@ def command(
     file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
     out: Out = Path(),
     config: options.ConfigName = None,
+    plugin: options.Plugin = None,
     measures: options.Measures = None,
     count: Annotated[int, Option("--count", metavar="N", help="How many surrogates.")] = 39,
     seed: Annotated[int, Option("--seed", metavar="N", help="The seed of their phases.")] = 0,

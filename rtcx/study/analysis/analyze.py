@@ -27,6 +27,7 @@ from rtcx.files.recording import Recording
 from rtcx.files.source_options import SourceOptions
 from rtcx.files.write import write_json, write_tsv
 from rtcx.study.analysis.opening import commands_for
+from rtcx.measures import registry
 from rtcx.study.analysis.output_folder import (
     ENDINGS,
     EVENT_COLUMNS,
@@ -241,7 +242,10 @@ def analyze(
     kinds = [(each, each.sha256()) for each in (settings, replace(settings, is_rest=True))]
     for path in names:
         folder.check_free(stems[path])
-        if summary := folder.finished(stems[path], path, kinds[path in rest_names][1]):
+        summary = folder.finished(stems[path], path, kinds[path in rest_names][1])
+        if summary and not registry.has_custom(
+            [*summary["config"]["measures"], summary["config"]["detector"]["measure"]]
+        ):
             record(path, summary=summary, skipped=True)
     # The largest first, so that no core is left with a long file at the end.
     waiting = sorted((path for path in names if path not in results), key=_size, reverse=True)

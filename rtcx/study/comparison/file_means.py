@@ -13,12 +13,13 @@ from rtcx import __version__
 from rtcx._utils.arrays import Floats
 from rtcx._utils.progress import Progress
 from rtcx.config import Config
-from rtcx.engine.measuring import Measuring
+from rtcx.engine.measuring import Measuring, measure_names
 from rtcx.engine.windows import Windower
 from rtcx.errors import InputError, warn
 from rtcx.files.recording import Recording
 from rtcx.files.source_options import SourceOptions
 from rtcx.files.write import write_json
+from rtcx.measures import registry
 from rtcx.measures.streaming import Layout
 from rtcx.study.core.batch import Outcome, run_batch
 from rtcx.study.core.inputs import about, digest, open_source
@@ -57,7 +58,7 @@ def measure_files(
     kept = {
         path: cache / f"{hashlib.sha256(settings.encode() + bytes(path)).hexdigest()[:32]}.json"
         for path in names
-        if cache and path not in in_memory
+        if cache and path not in in_memory and not registry.has_custom(measure_names(config))
     }
     outcomes = {path: Outcome(0, means) for path in kept if (means := _recall(kept[path], path))}
     waiting = [path for path in names if path not in outcomes]

@@ -17,6 +17,7 @@ from rtcx import __version__
 from rtcx._utils.progress import Progress, no_progress
 from rtcx.errors import InputError, InputWarning, warn
 from rtcx.kernels.compiling import announce_for_workers
+from rtcx.measures import registry
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -58,11 +59,24 @@ def run_batch(
         for index, item in enumerate(items):
             yield _attempt(work, index, item, __version__, partial(_scaled, progress, index, len(items)))
         return
+    work = partial(_with_measures, {name: each.function for name, each in registry.CUSTOM.items()}, work)
     calls = [partial(_attempt, work, index, item, __version__) for index, item in enumerate(items)]
     with closing(_on_cores(calls, jobs) if scheduler is None else _on_cluster(calls, scheduler)) as outcomes:
         for n_done, outcome in enumerate(outcomes, 1):
             progress(n_done / len(items))
             yield outcome
+
+
+def _with_measures(
+    functions: dict[str, Callable[..., Any]],
+    work: Callable[[Item, Progress], Value],
+    item: Item,
+    progress: Progress,
+) -> Value:
+    """Register the user's own measures in a worker process, and then do the work."""
+    for name, function in functions.items():
+        registry.register(name, function)
+    return work(item, progress)
 
 
 def _scaled(progress: Progress, index: int, n_items: int, fraction: float) -> None:

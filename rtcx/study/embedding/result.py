@@ -85,4 +85,4 @@ class Embedding:
 
 def _is_singular(name: str) -> bool:
     keys = registry.find(name).parameters.model_fields
-    return registry.MODULES[name] in _SINGULAR_MODULES and "m" in keys and "channels" not in keys
+    return registry.MODULES.get(name) in _SINGULAR_MODULES and "m" in keys and "channels" not in keys

@@ -1,0 +1,48 @@
+"""Load the Python files that the user names with --plugin. Nothing else makes rtcx run a file."""
+
+import importlib.util
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+
+from rtcx.errors import InputError
+
+loaded: dict[str, ModuleType] = {}
+"""The plug-ins that have been loaded, by module name."""
+
+
+def load_plugin(path: Path) -> ModuleType:
+    """Run a Python file as the module of its own name, under which a model stores the classes in it."""
+    import cloudpickle
+
+    name = path.stem
+    if not (path.is_file() and path.suffix == ".py"):
+        raise InputError(f"--plugin {path} is no Python file. Give the path of a file that ends in .py.")
+    if name in loaded and Path(loaded[name].__file__ or "").samefile(path):
+        return loaded[name]
+    if not name.isidentifier():
+        name = "".join(each if each.isalnum() else "_" for each in f"plugin_{name}")
+    other = None if name in sys.modules else importlib.util.find_spec(name)
+    if name in sys.modules or (other and other.origin and Path(other.origin).resolve() != path.resolve()):
+        raise InputError(f"--plugin {path} has the name of another Python module, {name}. Rename the file.")
+    spec = importlib.util.spec_from_file_location(name, path.absolute())
+    assert spec and spec.loader  # noqa: PT018
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except Exception as error:
+        del sys.modules[name]
+        raise InputError(f"The plug-in {path} failed: {describe_failure(error, spec.origin)}") from error
+    # Worker processes cannot import it, so they are sent its code.
+    cloudpickle.register_pickle_by_value(module)
+    loaded[name] = module
+    return module
+
+
+def describe_failure(error: BaseException, file: str | None = None) -> str:
+    """Describe an error in a user's code, with its line in `file`, or else the line that raised it."""
+    frames = traceback.extract_tb(error.__traceback__)
+    frame = next((each for each in reversed(frames) if file in (None, each.filename)), None)
+    place = f" ({Path(frame.filename).name}, line {frame.lineno})" if frame else ""
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:400].rstrip('.')}{place}."

@@ -1,0 +1,183 @@
+"""A user's fitted estimators inside a model file. They are stored with skops, which unpickles nothing."""
+
+import base64
+import importlib
+import importlib.metadata
+import io
+import re
+import sys
+import warnings
+import zipfile
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, Self
+
+from pydantic import Field, PrivateAttr
+
+from rtcx._utils.plugins import describe_failure
+from rtcx.config import Settings
+from rtcx.errors import InputError, listed, warn
+
+MAX_UNPACKED_BYTES = 500_000_000
+_NUMERICAL_PACKAGES = ("numpy", "scipy", "sklearn")
+_OWN_TYPES = ("rtcx.study.transformer.ComplexityFeatures",)
+# These parts of the numerical packages touch files or run programs, which no estimator needs to.
+_NOT_NUMERICAL = re.compile(
+    r"test|f2py|distutils|ctypes|npyio|datasource|externals|datasets|\.io\b|\.__|\._lib\b|\.utils\.(?!_bunch)"
+    r"|\.(load|save|savez|savez_compressed|loadtxt|savetxt|genfromtxt|fromfile|fromregex|memmap|open_memmap)$"
+)
+
+
+class Fitted(NamedTuple):
+    """The two fitted copies of a user's estimator."""
+
+    detector: Any
+    """It tells any task (1) from rest (0)."""
+    namer: Any
+    """It tells the tasks from each other, or is None."""
+
+
+class StoredEstimator(Settings):
+    """The key `estimator` of a model file."""
+
+    name: str
+    window_samples: int = Field(ge=2)
+    tasks: tuple[str, ...]
+    """The classes of the estimator that names the task, in order."""
+    task_gain: float
+    """It brings that estimator's scores to the scale of the other's."""
+    versions: dict[str, str]
+    """The version of each package whose types are stored."""
+    skops: str = Field(repr=False)
+    """The archive that `skops.io.dumps` made, in base 64."""
+    _fitted: Fitted | None = PrivateAttr(default=None)
+
+    @classmethod
+    def of(cls, fitted: Fitted, **facts: Any) -> Self:
+        """Store fitted estimators. The result holds the objects too, so it works without being loaded."""
+        archive = _dump(list(fitted))
+        types = _unknown_types(archive)
+        if lost := [name for name in types if not _can_be_found(name)]:
+            warn(
+                f"A saved copy of this model cannot be loaded, since {listed(lost, 4)} cannot be found "
+                "by name. Define it with `def` or `class` at the top level of a file."
+            )
+        versions = _versions({"numpy", "sklearn", *map(_package, types)})
+        stored = cls(skops=base64.b64encode(archive).decode(), versions=versions, **facts)
+        stored._fitted = fitted
+        return stored
+
+    @property
+    def fitted(self) -> Fitted:
+        return self._fitted or self.load(())
+
+    def load(self, trust: Sequence[str]) -> Fitted:
+        """Build the estimators, if every type in them is numerical or from a package in `trust`."""
+        import skops.io
+
+        try:
+            archive = base64.b64decode(self.skops, validate=True)
+            with zipfile.ZipFile(io.BytesIO(archive)) as members:
+                if sum(member.file_size for member in members.infolist()) > MAX_UNPACKED_BYTES:
+                    raise ValueError(f"it unpacks to over {MAX_UNPACKED_BYTES} bytes")
+            types = _unknown_types(archive)
+        except Exception as error:
+            raise InputError(f"Its estimator is damaged ({error!s:.200}). Calibrate again.") from None
+        _check_trust([name for name in types if _package(name) not in trust and not _is_numerical(name)])
+        now = _versions(package for package in self.versions if package in (*_NUMERICAL_PACKAGES, *trust))
+        changed = listed(
+            f"{package} {self.versions[package]} (now {version})"
+            for package, version in now.items()
+            if version != self.versions[package]
+        )
+        try:
+            # scikit-learn would warn once for each estimator.
+            with warnings.catch_warnings(action="ignore"):
+                self._fitted = Fitted(*skops.io.loads(archive, trusted=types))
+        except Exception as error:
+            remedy = "Install the package that it needs, or give its file to --plugin."
+            remedy = f"It was saved with {changed}. Install that, or calibrate again." if changed else remedy
+            raise InputError(f"Its estimator cannot be built: {describe_failure(error)} {remedy}") from None
+        if changed:
+            warn(
+                f"The model was saved with {changed}, and may now decide differently. "
+                "Test it, or calibrate again."
+            )
+        return self._fitted
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, StoredEstimator) and dict(self) == dict(other)
+
+
+def packages_in(estimator: Any) -> list[str]:
+    """Return the packages that an estimator is made of, besides the numerical ones."""
+    types = _unknown_types(_dump(estimator))
+    return sorted({_package(name) for name in types if not _is_numerical(name)})
+
+
+def _check_trust(refused: list[str]) -> None:
+    if packages := sorted(set(map(_package, refused))):
+        flags = " ".join(f"--trust {package}" for package in packages)
+        raise InputError(
+            f"Its estimator uses {listed(refused, 4)}, and loading it would run code from "
+            f"{listed(packages)}. If you trust the model's author and that code, "
+            f"add {flags} (in Python, trust={packages!r})."
+        )
+
+
+def _dump(estimator: Any) -> bytes:
+    import skops.io
+
+    try:
+        archive: bytes = skops.io.dumps(estimator, compression=zipfile.ZIP_DEFLATED)
+    except Exception as error:
+        raise InputError(
+            f"skops cannot store this estimator: {describe_failure(error)} "
+            "Keep only arrays, numbers and other estimators in its attributes."
+        ) from error
+    return archive
+
+
+def _unknown_types(archive: bytes) -> list[str]:
+    """Return the names of the types that skops does not trust by itself. Nothing is imported for that."""
+    import skops.io
+
+    return list(skops.io.get_untrusted_types(data=archive))
+
+
+def _package(name: str) -> str:
+    return name.partition(".")[0]
+
+
+def _is_numerical(name: str) -> bool:
+    """Return whether a type may be loaded without being trusted. Only the numerical packages are imported."""
+    if name in _OWN_TYPES:
+        return True
+    if _package(name) not in _NUMERICAL_PACKAGES or _NOT_NUMERICAL.search(name):
+        return False
+    module, _, attribute = name.rpartition(".")
+    try:
+        found = getattr(importlib.import_module(module), attribute)
+    except (ImportError, AttributeError, ValueError):
+        # Another version had it. Loading fails, with a message that says so.
+        return True
+    # A module also holds whatever it has imported.
+    origin = f"{getattr(found, '__module__', '')}.{getattr(found, '__name__', '')}"
+    return _package(origin) in _NUMERICAL_PACKAGES and not _NOT_NUMERICAL.search(origin)
+
+
+def _can_be_found(name: str) -> bool:
+    module, _, attribute = name.rpartition(".")
+    return hasattr(sys.modules.get(module), attribute)
+
+
+def _versions(packages: Iterable[str]) -> dict[str, str]:
+    """Return the version of each of these packages that is installed, without importing any."""
+    versions = {}
+    for package in sorted(packages):
+        try:
+            versions[package] = importlib.metadata.version(
+                "scikit-learn" if package == "sklearn" else package
+            )
+        except (importlib.metadata.PackageNotFoundError, ValueError):
+            continue
+    return versions
