@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from rtcx._utils import plugins
 from rtcx._utils.text import quoted as quoted
-from rtcx._utils.plugins import load_plugin
-from rtcx._utils.text import printable
 from rtcx._utils.text import split_list as split_list
+from rtcx.errors import InputError
 
 if TYPE_CHECKING:
     from rtcx.config import Config
@@ -63,7 +63,7 @@ Bad = Annotated[
 
 def _load_plugins(paths: list[Path] | None) -> list[Path] | None:
     for path in paths or ():
-        load_plugin(Path(path))
+        plugins.load_plugin(Path(path))
     return paths
 
 
@@ -115,7 +115,25 @@ def live_arguments(parameters: dict[str, Any]) -> dict[str, Any]:
     given = {
         name: value for name, value in parameters.items() if value not in (None, ()) and name != "plugin"
     }
-    return given | {"bad": ",".join(given.get("bad", ()))}
+    return given | {"bad": ",".join(given.get("bad", ())), "trust": trusted(given.get("trust"))}
+
+
+def plugin_method() -> dict[str, Any]:
+    """Return the `estimator` and `window_s` that the plug-ins define, as arguments of `calibrate`."""
+    found = [vars(module) for module in plugins.loaded.values() if hasattr(module, "estimator")]
+    if len(found) > 1:
+        raise InputError("Several --plugin files define `estimator`. Give only one of them.")
+    return {name: each[name] for each in found for name in ("estimator", "window_s") if name in each}
+
+
+def trusted(packages: list[str] | None) -> tuple[str, ...]:
+    """Return the packages given to --trust, with the plug-ins and the packages that their estimator uses."""
+    names = [*split_list(",".join(packages or ())), *plugins.loaded]
+    if method := plugin_method():
+        from rtcx.detect.stored_estimator import packages_in
+
+        names += packages_in(method["estimator"])
+    return tuple(names)
 
 
 def load_config(name: str | None) -> "Config":

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from rtcx._utils.arrays import Floats
+from rtcx.detect.estimator import EstimatorScorer
 from rtcx.markers import MOVEMENT
 from rtcx.measures.streaming import Window
 
@@ -41,6 +42,8 @@ class Detector(ABC):
     """The measures that `decide` reads. The engine computes the others after the decision."""
     step_samples: int = 0
     """How many samples `step` needs, or 0 if the detector decides only at hops."""
+    classifier: EstimatorScorer | None = None
+    """The user's own code that it calls, which a live run must not wait for."""
     alpha: float = 0.0
     """The p-value below which it detects, or 0 if it never does."""
     threshold: float | None = None

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtcx._utils.arrays import Bools, Floats
 from rtcx._utils.plugins import describe_failure
-from rtcx.detect.stored_estimator import Fitted
+from rtcx.detect.stored_estimator import Fitted, StoredEstimator
 from rtcx.errors import warn
 
 MIN_PROBABILITY = 1e-6
@@ -58,8 +58,9 @@ def filled_in(data: Floats, good: Bools, covariance: Floats) -> Floats:
 class EstimatorScorer:
     """Call the estimators on one window at a time. A failure costs that step, and is reported once."""
 
-    def __init__(self, fitted: Fitted, task_gain: float, covariance: Floats) -> None:
-        self._fitted, self._task_gain, self._covariance = fitted, task_gain, covariance
+    def __init__(self, stored: StoredEstimator, covariance: Floats) -> None:
+        self._fitted, self._task_gain, self._covariance = stored.fitted, stored.task_gain, covariance
+        self.window_samples, self._n_scores = stored.window_samples, 1 + len(stored.tasks)
         self._has_failed = False
         self.is_skipping = False
         """Set for the steps that a live run had to skip, so that its recording gives the same detections."""
@@ -68,11 +69,15 @@ class EstimatorScorer:
         """A live run replaces it, to limit the time that a call may take."""
 
     def scores(self, data: Floats, good: Bools) -> Floats | None:
-        return None if self.is_skipping else self.call(filled_in(data, good, self._covariance))
+        if self.is_skipping:
+            return None
+        return self.call(filled_in(data[:, -self.window_samples :], good, self._covariance))
 
     def predict(self, data: Floats) -> Floats | None:
         try:
-            scores: Floats = estimator_scores(self._fitted, data[np.newaxis], self._task_gain)[0]
+            scores: Floats = estimator_scores(self._fitted, data[np.newaxis], self._task_gain).reshape(
+                self._n_scores
+            )
         except Exception as error:
             failure = f"failed: {describe_failure(error)}"
         else:

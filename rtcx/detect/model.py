@@ -1,8 +1,9 @@
-"""A personal detector as a file: versioned JSON that holds only numbers and names."""
+"""A personal detector as a file: versioned JSON that holds numbers, names and perhaps an estimator."""
 
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Final, Literal, Self
 
@@ -10,11 +11,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from rtcx._utils.storage import read_json, write_atomically
+from rtcx._utils.text import split_list
 from rtcx.config import Config, Settings, Signal, Windows
 from rtcx.detect.decision import Detector
+from rtcx.detect.estimator import EstimatorScorer
 from rtcx.detect.evidence import N_RISES, SMOOTHINGS_S, Mix
 from rtcx.detect.personal import PersonalDetector
 from rtcx.detect.stepping import Sensitivity, threshold_for
+from rtcx.detect.stored_estimator import StoredEstimator
 from rtcx.detect.tangent import M, TangentSpace, unpack
 from rtcx.detect.version1 import Version1Detector
 from rtcx.errors import InputError, listed
@@ -23,7 +27,7 @@ from rtcx.measures.streaming import Layout
 
 MODEL_FORMAT: Final = "rtcx-model"
 MODEL_VERSION: Final = 3
-MAX_MODEL_BYTES = 4_000_000
+MAX_MODEL_BYTES = 100_000_000
 MAX_MODEL_CHANNELS = 22
 MAX_TASKS = 6
 TYPICAL_SLOPE = 0.6
@@ -93,7 +97,9 @@ class Model(Settings):
     """The settings that it was calibrated with. None in version 1."""
     weighing: Weighing | None = Field(default=None, repr=False)
     reference: Numbers
-    weights: Numbers
+    estimator: StoredEstimator | None = None
+    """The user's own classifier, in place of the weights."""
+    weights: Numbers = ()
     task_weights: dict[str, Row] = Field(default_factory=dict, max_length=MAX_TASKS, repr=False)
     side_threshold: float | None = None
     side_weights: Numbers = ()
@@ -104,7 +110,7 @@ class Model(Settings):
             raise ValueError("a channel is listed twice")
         size = M * len(self.channels)
         n_features = size * (size + 1) // 2
-        arrays = [("reference", self.reference), ("weights", self.weights)]
+        arrays = [("reference", self.reference), *([] if self.estimator else [("weights", self.weights)])]
         arrays += [("task_weights", row) for row in self.task_weights.values()]
         arrays += [("side_weights", self.side_weights)] * (self.side_threshold is not None)
         for name, numbers in arrays:
@@ -112,8 +118,13 @@ class Model(Settings):
                 raise ValueError(f"{name} has {len(numbers)} numbers, not {n_features}")
         if (self.weighing is None) != (self.version == 1):
             raise ValueError("weighing belongs in every model from version 2 on, and in no other")
-        if self.weighing and not set(self.weighing.named) <= set(self.task_weights):
+        if self.weighing and not set(self.weighing.named) <= set(self.scored_tasks):
             raise ValueError("a task that it names has no weights")
+        if self.estimator and (
+            not self.weighing
+            or self.estimator.window_samples > self.window.length_s * self.signal.sfreq + 0.5
+        ):
+            raise ValueError("its estimator does not fit its version or its window")
         values = np.linalg.eigvalsh(unpack(np.array(self.reference)))
         if not values[0] > max(1e-10 * values[-1], 1e-30):
             raise ValueError("reference is not positive definite")
@@ -130,16 +141,27 @@ class Model(Settings):
         return self.weighing.named if self.weighing else (LEFT, RIGHT) * (self.side_threshold is not None)
 
     @property
+    def scored_tasks(self) -> tuple[str, ...]:
+        """The tasks that it has scores for, whether or not it tells them apart well enough to name them."""
+        return self.estimator.tasks if self.estimator else tuple(self.task_weights)
+
+    @property
     def tells_sides(self) -> bool:
         return LEFT in self.tasks and RIGHT in self.tasks
 
     @classmethod
-    def load(cls, path: str | Path) -> Model:
-        """The model in a file from `rtcx calibrate` or `save`."""
+    def load(cls, path: str | Path, trust: Sequence[str] = ()) -> Model:
+        """Load the model in a file from `rtcx calibrate` or `save`.
+
+        A model with your own estimator may use NumPy, SciPy, scikit-learn and rtcx. `trust` names any other
+        packages whose code it may run, as in `trust=["pyriemann"]`.
+        """
+        model = read_model(path)
         try:
-            return cls.from_dict(read_json(Path(path), MAX_MODEL_BYTES, _REMEDY))
+            build_estimator(model, trust)
         except InputError as error:
             raise InputError(f"Model {Path(path).name}: {error}") from None
+        return model
 
     @classmethod
     def from_dict(cls, content: Any) -> Model:
@@ -200,8 +222,24 @@ class Model(Settings):
             sensitivity,
             refractory_s,
             space,
-            np.array([self.weights, *self.task_weights.values()]),
+            EstimatorScorer(self.estimator, space.covariance)
+            if self.estimator
+            else np.array([self.weights, *self.task_weights.values()]),
             Mix(np.array(weighing.rises), np.array(weighing.leanings), weighing.offset),
-            [task if task in weighing.named else None for task in self.task_weights],
+            [task if task in weighing.named else None for task in self.scored_tasks],
             weighing.task_scale,
         )
+
+
+def read_model(path: str | Path) -> Model:
+    """Read a model file, but leave any estimator in it unbuilt. That needs no trust."""
+    try:
+        return Model.from_dict(read_json(Path(path), MAX_MODEL_BYTES, _REMEDY))
+    except InputError as error:
+        raise InputError(f"Model {Path(path).name}: {error}") from None
+
+
+def build_estimator(model: Model | None, trust: Sequence[str]) -> None:
+    """Make a model's estimator ready to run, if it has one and `trust` allows it."""
+    if model and model.estimator:
+        model.estimator.load(split_list(trust))

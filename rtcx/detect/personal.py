@@ -7,6 +7,7 @@ import numpy as np
 
 from rtcx._utils.arrays import Bools, Floats
 from rtcx.detect.decision import Decision, Values
+from rtcx.detect.estimator import EstimatorScorer
 from rtcx.detect.evidence import Baselines, Contrasts, Mix, RunningQuantile, Trigger
 from rtcx.detect.stepping import Sensitivity, SteppingDetector, step_seconds
 from rtcx.detect.tangent import TangentSpace, lagged_gram
@@ -66,7 +67,11 @@ def names_now(waited_s: float, phase: int) -> bool:
 
 
 class PersonalDetector(SteppingDetector):
-    """`weights` has a row for any task and one for each of `tasks`, which holds None for one never named."""
+    """Detect with a model of version 2 or later.
+
+    `scorer` gives a score for any task, and one for each of `tasks`. It is a user's estimator, or else the
+    weights of the tangent-space features. `tasks` holds None for a task that is never named.
+    """
 
     def __init__(
         self,
@@ -75,14 +80,17 @@ class PersonalDetector(SteppingDetector):
         sensitivity: Sensitivity,
         refractory_s: float,
         space: TangentSpace,
-        weights: Floats,
+        scorer: Floats | EstimatorScorer,
         mix: Mix,
         tasks: Sequence[str | None],
         task_scale: float,
     ) -> None:
         super().__init__(layout, channels, sensitivity)
         self.step_samples = span_samples(layout)
-        self._weights, self._mix, self._tasks, self._task_scale = weights, mix, tasks, task_scale
+        self._span = self.step_samples
+        if isinstance(scorer, EstimatorScorer):
+            self.classifier, self.step_samples = scorer, max(scorer.window_samples, self._span)
+        self._scorer, self._mix, self._tasks, self._task_scale = scorer, mix, tasks, task_scale
         self._named = [index for index, task in enumerate(tasks) if task]
         self._features = Features(layout, space)
         self._baselines = Baselines(step_seconds(layout))
@@ -94,9 +102,16 @@ class PersonalDetector(SteppingDetector):
         if not self._is_usable(window):
             self._interrupt()
             return None
-        good = window.good[self._picks]
-        features, is_burst = self._features.update(window.data[self._picks], good)
-        contrasts = self._baselines.update(self._weights @ features, good, is_burst=is_burst)
+        data, good = window.data[self._picks], window.good[self._picks]
+        if isinstance(self._scorer, np.ndarray):
+            features, is_burst = self._features.update(data, good)
+            scores = self._scorer @ features
+        elif (estimated := self._scorer.scores(data, good)) is not None:
+            scores, is_burst = estimated, self._features.update(data[:, -self._span :], good)[1]
+        else:
+            self._interrupt()
+            return Decision()
+        contrasts = self._baselines.update(scores, good, is_burst=is_burst)
         evidence = math.nan if contrasts is None else float(self._mix.evidence(contrasts))
         fires = self._trigger.update(time, evidence, self.threshold)
         if evidence > self._highest or math.isnan(self._highest):

@@ -41,7 +41,7 @@ class StoredEstimator(Settings):
 
     name: str
     window_samples: int = Field(ge=2)
-    tasks: tuple[str, ...]
+    tasks: tuple[str, ...] = Field(max_length=100)
     """The classes of the estimator that names the task, in order."""
     task_gain: float
     """It brings that estimator's scores to the scale of the other's."""
@@ -68,10 +68,12 @@ class StoredEstimator(Settings):
 
     @property
     def fitted(self) -> Fitted:
-        return self._fitted or self.load(())
+        return self.load(())
 
     def load(self, trust: Sequence[str]) -> Fitted:
         """Build the estimators, if every type in them is numerical or from a package in `trust`."""
+        if self._fitted:
+            return self._fitted
         import skops.io
 
         try:

@@ -41,6 +41,8 @@ class TangentSpace:
 
     def __init__(self, reference: Floats) -> None:
         self._reference = reference
+        self.covariance = reference[::M, ::M]
+        """The usual covariance of the channels themselves, without lags."""
         values, vectors = np.linalg.eigh(reference)
         self._whitener = (vectors / np.sqrt(values)) @ vectors.T
         rows, columns = np.triu_indices(len(reference))

@@ -20,6 +20,9 @@ class Controls(Settings):
     excluded: Names = ()
     """The channels to treat as bad."""
 
+    skipping: bool = False
+    """Set by a live run itself, for the steps at which a user's classifier gave no score."""
+
     def replace(self, **changes: object) -> Self:
         return self.model_copy(update=changes)
 

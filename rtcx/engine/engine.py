@@ -240,6 +240,8 @@ class ControlledEngine(Engine):
         self._may_name &= controls.armed
         self._detector.set_false_alarms(controls.false_alarms)
         self._windower.exclude(controls.excluded)
+        if self._detector.classifier:
+            self._detector.classifier.is_skipping = controls.skipping
 
     def check_false_alarms(self, rate: float) -> None:
         """Refuse a sensitivity that this engine's detector cannot take."""
@@ -286,7 +288,7 @@ def check_config(config: Config, model: Model | None = None, projection: Project
 def describe_detector(config: Config, model: Model | None) -> str:
     settings = config.detector
     if model:
-        return "calibrated model"
+        return f"calibrated model ({model.estimator.name})" if model.estimator else "calibrated model"
     if settings.test == "none":
         return "no detector"
     return f"{settings.test} test, {settings.direction} in {settings.measure}"

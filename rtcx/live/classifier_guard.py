@@ -17,7 +17,7 @@ MAX_DEBT_S = 1.0
 class ClassifierGuard:
     """Call a classifier on a thread of its own, and skip steps while it is behind.
 
-    `on_skipping` is told whenever steps start or stop being skipped, for whatever reason.
+    `on_skipping` is called whenever `is_skipping` changes. A step at which the classifier fails counts too.
     """
 
     def __init__(
@@ -25,13 +25,13 @@ class ClassifierGuard:
         predict: Predict,
         step_s: float,
         report: Callable[[str], None],
-        on_skipping: Callable[[bool], None],
+        on_skipping: Callable[[], None],
     ) -> None:
         self._predict, self._step_s, self._report, self._on_skipping = predict, step_s, report, on_skipping
         self._windows: queue.SimpleQueue[Floats | None] = queue.SimpleQueue()
         self._scores: queue.SimpleQueue[Floats | None] = queue.SimpleQueue()
         self._debt_s = 0.0
-        self._is_overdue = self._is_resting = self._is_skipping = self._has_reported = False
+        self._is_overdue = self._is_resting = self.is_skipping = self._has_reported = False
         self._thread = threading.Thread(target=self._serve, name="classifier", daemon=True)
         self._thread.start()
 
@@ -49,9 +49,9 @@ class ClassifierGuard:
                 "decision. Decisions are skipped while it is behind, and the recording goes on. "
                 "Use a faster classifier."
             )
-        if (scores is None) != self._is_skipping:
-            self._is_skipping = scores is None
-            self._on_skipping(self._is_skipping)
+        if (scores is None) != self.is_skipping:
+            self.is_skipping = scores is None
+            self._on_skipping()
         return scores
 
     def close(self) -> None:

@@ -72,6 +72,8 @@ class Live:
         The settings, a preset's name or a TOML file. The default is the model's, or else `Config()`.
     model : Model or path, optional
         A personal detector, in place of the config's test.
+    trust : sequence of str, optional
+        The packages whose code a model with your own estimator may run, as in `Model.load`.
     projection : Projection or path, optional
         It cleans the signal before the measures.
     measures : sequence of str, optional
@@ -132,6 +134,7 @@ class Live:
         record: str | Path | None = None,
         config: Config | str | Path | None = None,
         model: Model | str | Path | None = None,
+        trust: Sequence[str] = (),
         projection: Projection | str | Path | None = None,
         measures: Sequence[str] = (),
         cues: str | None = None,
@@ -161,7 +164,7 @@ class Live:
             lsl.stay_local()
         # The search for streams takes most of a second, and goes on while the engine is imported.
         self._directory = Directory()
-        from rtcx.detect.model import Model
+        from rtcx.detect.model import Model, read_model
         from rtcx.engine.detector_choice import default_config
         from rtcx.engine.projection import Projection
         from rtcx.files.source_options import SourceOptions
@@ -170,7 +173,7 @@ class Live:
         from rtcx.live.run_plan import RunPlan
 
         own = None if model or signal_check else self._own_model(setup)
-        detector = own or loaded(model, Model)
+        detector = own or loaded(model, Model, read_model)
         if (
             own
             and own.calibration.simulated
@@ -196,6 +199,7 @@ class Live:
             source["simulate"],
             OutputPlan.parse(_as_list(send), _as_list(key), game),
             Controls(false_alarms=false_alarms, excluded=split_list(bad)),
+            trust=split_list(trust),
         )
         self._source = choose_source(self._plan, source, speed, raw_timing, seed, wireless)
         self._source_options, self._shows_signal_check = source, signal_check
@@ -426,10 +430,10 @@ class Live:
             self._thread.join()
 
 
-def loaded(given: Any, kind: Any) -> Any:
+def loaded(given: Any, kind: Any, load: Callable[[Any], Any] | None = None) -> Any:
     """Load a config, a model or a projection that is given by its name or path."""
     if isinstance(given, str | os.PathLike):
-        return kind.load(given)
+        return (load or kind.load)(given)
     check_loaded(given, kind)
     return given
 

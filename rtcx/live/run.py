@@ -5,12 +5,14 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from rtcx import markers
 from rtcx._utils.arrays import Floats
 from rtcx.channels.montage import MOTOR22, match_montage, montage_names
+from rtcx.detect.stepping import step_seconds
 from rtcx.engine.controls import Controls
 from rtcx.engine.engine import ControlledEngine, check_config
 from rtcx.engine.hop import Hop, Step
@@ -24,6 +26,7 @@ from rtcx.kernels.compiling import (
     refusing_compilation,
 )
 from rtcx.live import lsl, status
+from rtcx.live.classifier_guard import ClassifierGuard
 from rtcx.live.compiler import Compiler
 from rtcx.live.discovery import Directory, LslStream, connection_errors
 from rtcx.live.health_checks import HealthChecks
@@ -82,6 +85,7 @@ class Run:
         self._state = status.WARMING_UP
         self._signal_check_until = -math.inf
         self._compiler: Compiler | None = None
+        self._guard: ClassifierGuard | None = None
 
     def prepare(self) -> None:
         """Load the kernels or have them compiled, and refuse a config that cannot run, before any wait."""
@@ -212,6 +216,8 @@ class Run:
     def close(self) -> None:
         if self._compiler:
             self._compiler.close()
+        if self._guard:
+            self._guard.close()
         self.publisher.close()
 
     @property
@@ -289,8 +295,32 @@ class Run:
         )
         self.engine.windower.on_signal = self._signal.append
         self._state = status.WARMING_UP
+        self._guard_classifier()
         if not self._is_compiling:
             self._time_a_hop()
+
+    def _guard_classifier(self) -> None:
+        """Limit the time that a user's classifier may take, and record the steps that it misses."""
+
+        def report(words: str) -> None:
+            log.warning(words)
+            self.publisher.status = replace(self.publisher.status, caution=words)
+
+        if self._guard:
+            self._guard.close()
+        self._guard, windower = None, self.engine.windower
+        if classifier := self.engine.detector.classifier:
+            step_s = step_seconds(windower.layout)
+            # The sample that has just completed the step is the first one affected.
+            self._guard = ClassifierGuard(
+                classifier.predict, step_s, report, lambda: self._record_controls(windower.n_pushed - 1)
+            )
+            classifier.call, classifier.report = self._guard, report
+
+    def _record_controls(self, sample: int) -> None:
+        if self._recorder:
+            controls = self.controls.replace(skipping=bool(self._guard and self._guard.is_skipping))
+            self._recorder.log("controls", sample=sample, controls=controls.model_dump(mode="json"))
 
     def _start_feed(self, inlet: Inlet) -> None:
         self.publisher.open_data(self.engine)
@@ -304,9 +334,7 @@ class Run:
     def _apply_controls(self) -> None:
         controls, detector = self.controls, self.engine.detector
         self.engine.set_controls(controls)
-        if self._recorder:
-            sample = self.engine.windower.n_pushed
-            self._recorder.log("controls", sample=sample, controls=controls.model_dump(mode="json"))
+        self._record_controls(self.engine.windower.n_pushed)
         self.publisher.update(
             excluded=list(controls.excluded),
             false_alarms=detector.false_alarms,

@@ -7,7 +7,7 @@ from typing import Any
 
 from rtcx.channels.montage import poor_montage_warning
 from rtcx.config import Config
-from rtcx.detect.model import Model
+from rtcx.detect.model import Model, build_estimator
 from rtcx.engine.controls import Controls
 from rtcx.engine.detector_choice import detector_caution, detector_notices
 from rtcx.engine.engine import describe_detector
@@ -37,6 +37,11 @@ class RunPlan:
     """What a session wants stored in the recording, beside the settings."""
     no_model_caution: str = ""
     """While there is no model, it replaces the caution about the untrained detector."""
+    trust: Sequence[str] = ()
+    """The packages whose code a model may run."""
+
+    def __post_init__(self) -> None:
+        build_estimator(self.model, self.trust)
 
     @property
     def tasks(self) -> tuple[str, ...]:

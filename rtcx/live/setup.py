@@ -126,14 +126,14 @@ def remember(folder: Path, **changes: Any) -> None:
 
 def own_model(folder: Path) -> Model:
     """Load the model in a person's folder."""
-    from rtcx.detect.model import Model
+    from rtcx.detect.model import read_model
 
     if not folder.is_dir():
         remedy = "To replay a recording, use --file." if folder.exists() else "Check the path."
         raise InputError(f"{folder} is not a person's folder. {remedy}")
     if not (folder / MODEL_FILE).exists():
         raise InputError(f"{folder} has no model yet. Train one with `rtcx session train --out {folder}`.")
-    return Model.load(folder / MODEL_FILE)
+    return read_model(folder / MODEL_FILE)
 
 
 def digest(model: Model) -> str:

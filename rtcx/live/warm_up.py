@@ -8,7 +8,7 @@ import numpy as np
 
 from rtcx.config import Config
 from rtcx.detect.model import Model
-from rtcx.engine.engine import Engine
+from rtcx.engine.engine import ControlledEngine
 from rtcx.errors import InputWarning
 
 TIMED_HOPS = 2
@@ -17,7 +17,13 @@ TIMED_HOPS = 2
 def warm_up(config: Config, channels: Sequence[str], model: Model | None) -> float:
     """The processor seconds of a hop. Raises InputError if the config cannot run on these channels."""
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        engine = Engine(config, config.signal.sfreq, channels, model=model)
+        engine = ControlledEngine(config, config.signal.sfreq, channels, model=model)
+    if classifier := engine.detector.classifier:
+        # One call loads whatever it needs. A slow or failing one is dealt with during the run.
+        classifier.report, classifier.is_skipping = lambda _: None, True
+        classifier.predict(
+            np.random.default_rng(0).normal(0, 20, (len(engine.detector.inputs), classifier.window_samples))
+        )
     random = np.random.default_rng(0)
 
     def seconds_for(n_samples: int) -> float:

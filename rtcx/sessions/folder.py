@@ -13,7 +13,7 @@ import filelock
 from rtcx import markers
 from rtcx._utils.storage import read_json, write_atomically, write_remedy
 from rtcx.config import Settings
-from rtcx.detect.model import Grade, Model
+from rtcx.detect.model import Grade, Model, read_model
 from rtcx.errors import InputError, warn
 from rtcx.files.read import read_recording
 from rtcx.live.setup import MODEL_FILE, own_model
@@ -250,11 +250,11 @@ class PersonFolder:
 
     def _current_model(self) -> Model | None:
         with contextlib.suppress(InputError):
-            return Model.load(self.model_path)
+            return read_model(self.model_path)
         return None
 
     def _load(self, ending: str) -> Model | None:
-        return Model.load(self.named(ending)) if self.named(ending).exists() else None
+        return read_model(self.named(ending)) if self.named(ending).exists() else None
 
 
 def works(model: Model | None) -> bool:

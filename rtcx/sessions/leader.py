@@ -2,9 +2,13 @@
 
 import logging
 import math
+import tempfile
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
+
+import cloudpickle
 
 from rtcx._utils.children import Child
 from rtcx.detect.model import Model
@@ -29,7 +33,7 @@ class Leader:
 
     With a `folder`, each block is a recording of its own, the model can be refitted between blocks, and a
     stopped sitting can be resumed. `restart` then gives the run a new plan. Without one, the run's one
-    recording holds everything.
+    recording holds everything. `method` holds the arguments of `calibrate` for a user's own estimator.
     """
 
     def __init__(
@@ -41,11 +45,12 @@ class Leader:
         restart: Callable[[RunPlan], bool],
         *,
         waits_at_breaks: bool,
+        method: dict[str, Any],
     ) -> None:
         self._stage, self._runner, self._folder, self._restart = stage, runner, folder, restart
         self._sitting, self._protocol, self._texts = sitting, sitting.protocol, sitting.protocol.text
         self._blocks = sitting.blocks
-        self._waits_at_breaks = waits_at_breaks
+        self._waits_at_breaks, self._method = waits_at_breaks, method
         self.gave_up = False
         """Whether the sitting ended early because the person showed no rhythm."""
 
@@ -146,8 +151,10 @@ class Leader:
             "is_last": not any(later.refit for later in self._protocol.block[block.number :]),
         }
         results: list[dict[str, Any]] = []
-        with Child("rtcx.sessions.refit", job, results.append) as child:
-            self._stage.wait(math.inf, lambda: child.exit_status is not None)
+        with tempfile.TemporaryDirectory() as scratch:
+            (method := Path(scratch, "method")).write_bytes(cloudpickle.dumps(self._method))
+            with Child("rtcx.sessions.refit", job | {"method": str(method)}, results.append) as child:
+                self._stage.wait(math.inf, lambda: child.exit_status is not None)
         failed = {
             "verdict": "",
             "detail": f"Its process ended with status {child.exit_status}.",

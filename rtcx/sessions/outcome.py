@@ -1,12 +1,13 @@
 """Score a sitting that has ended, and keep its model if it has earned that."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from rtcx._utils.text import counted, quoted
-from rtcx.detect.model import Grade, Model
+from rtcx.detect.model import Grade, build_estimator, read_model
 from rtcx.errors import InputError
 from rtcx.files.read import read_recording
 from rtcx.live.setup import Setup, remember
@@ -51,9 +52,9 @@ class SessionOutcome:
     """Whether the switch works, how often it will fire by mistake, and what to do next."""
 
 
-def conclude_recording(path: Path, *, is_finished: bool) -> SessionOutcome:
+def conclude_recording(path: Path, trust: Sequence[str], *, is_finished: bool) -> SessionOutcome:
     """Analyse a session that has one recording."""
-    results = _analyze([path], path.parent) if path.exists() else ()
+    results = _analyze([path], path.parent, trust=trust) if path.exists() else ()
     reports = tuple(result.report for result in results if result.report)
     summary = next((result.summary for result in results if result.summary), {})
     return SessionOutcome(
@@ -66,7 +67,7 @@ def conclude_recording(path: Path, *, is_finished: bool) -> SessionOutcome:
     )
 
 
-def conclude_sitting(folder: PersonFolder, *, gave_up: bool) -> SessionOutcome:
+def conclude_sitting(folder: PersonFolder, trust: Sequence[str], *, gave_up: bool) -> SessionOutcome:
     """Score a complete sitting's test, and decide which model the person keeps."""
     recordings = tuple(folder.recordings())
     if not gave_up and (block := folder.next_block()):
@@ -75,8 +76,9 @@ def conclude_sitting(folder: PersonFolder, *, gave_up: bool) -> SessionOutcome:
             "stopped", recordings, next_block=block.number, is_sitting=True, sentences=stopped
         )
     if folder.sitting.protocol.sets_threshold:
+        build_estimator(folder.start_model, trust)
         return _conclude_check(folder)
-    results, scores = ((), None) if gave_up else _score_tests(folder)
+    results, scores = ((), None) if gave_up else _score_tests(folder, trust=trust)
     if gave_up:
         verdict = CHANCE
     else:
@@ -178,7 +180,7 @@ def _without_test(
         return "unknown", (cause, unknown, f"Check the electrodes and train again: {commands.train}")
     if not (folder.sitting.verdict and folder.named(FITTED_MODEL).exists()):
         return "unknown", ()
-    facts = Model.load(folder.named(FITTED_MODEL)).calibration
+    facts = read_model(folder.named(FITTED_MODEL)).calibration
     grade = facts.effective_grade
     opening = "No usable rhythm showed, which is common" if grade == "none" else "The model was not tested"
     works = (

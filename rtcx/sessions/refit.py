@@ -4,9 +4,11 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+
 from rtcx._utils.children import join_parent, send_to_parent
 from rtcx.config import Config
-from rtcx.detect.model import Model
+from rtcx.detect.model import read_model
 from rtcx.errors import InputError, InputWarning
 from rtcx.files.read import read_recording
 from rtcx.study.calibration.calibrate import calibrate
@@ -26,6 +28,12 @@ def main() -> None:
     send_to_parent(result)
 
 
+def _own_method(job: dict[str, Any]) -> dict[str, Any]:
+    """Return the estimator and its window, which the parent process has just written for this one."""
+    method: dict[str, Any] = cloudpickle.loads(Path(job["method"]).read_bytes())
+    return method
+
+
 def _calibrate(job: dict[str, Any]) -> dict[str, Any]:
     # The session has told of the signal's faults as they happened.
     with warnings.catch_warnings(action="ignore"):
@@ -35,7 +43,8 @@ def _calibrate(job: dict[str, Any]) -> dict[str, Any]:
             recordings,
             Config.checked(job["config"]),
             false_alarms=job["false_alarms"],
-            start_from=Model.load(job["start_from"]) if job["start_from"] else None,
+            **_own_method(job),
+            start_from=read_model(job["start_from"]) if job["start_from"] else None,
         )
         # A sitting gives up at chance, which it must not do while the model responds at all.
         verdict = RESPONDS if fitted.grade == "weak" and fitted.verdict == CHANCE else fitted.verdict

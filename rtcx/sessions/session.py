@@ -21,7 +21,8 @@ from rtcx import markers
 from rtcx._utils.text import split_list
 from rtcx.channels.montage import MOTOR22
 from rtcx.config import Config, SessionTiming
-from rtcx.detect.model import Model
+from rtcx.detect.model import Model, read_model
+from rtcx.detect.stored_estimator import packages_in
 from rtcx.errors import InputError
 from rtcx.live.live import Live, loaded
 from rtcx.live.outputs.message import Message
@@ -38,7 +39,7 @@ from rtcx.sessions.schedule import seconds_for
 from rtcx.sessions.signal_check import check_signal
 from rtcx.sessions.stage import LiveStage, SimulatedParticipant, StoppedError
 from rtcx.simulation.subject import Subject
-from rtcx.study.calibration.settings import check_signal_settings
+from rtcx.study.calibration.settings import WINDOW_S, check_estimator, check_signal_settings, window_samples
 
 FAREWELL_S = 1.5
 NO_MODEL_YET = "No model yet: detections mean nothing until a calibration has worked."
@@ -77,6 +78,10 @@ class Session(Live):
         Hold the session at each break, until the operator continues it.
     no_rhythm : bool, default False
         With `simulate`, make the subject's imagery change nothing.
+    estimator : scikit-learn classifier, optional
+        Your own method for training to fit, as in `rtcx.study.calibrate`. Its packages are trusted.
+    window_s : float, default 1.0
+        The length of the estimator's windows, in seconds.
     **options
         As in `Live`. With `headless=False`, the participant's window opens too.
 
@@ -105,11 +110,20 @@ class Session(Live):
         fullscreen: bool = False,
         wait_at_breaks: bool = False,
         no_rhythm: bool = False,
+        estimator: Any = None,
+        window_s: float = WINDOW_S,
         **options: Any,
     ) -> None:
         definition = Protocol.load(protocol)
         _check_options(definition, options, attempt_key, no_rhythm)
-        config, model = loaded(options.pop("config", None), Config), loaded(options.pop("model", None), Model)
+        config, model = (
+            loaded(options.pop("config", None), Config),
+            loaded(options.pop("model", None), Model, read_model),
+        )
+        self._method = {} if estimator is None else {"estimator": estimator, "window_s": window_s}
+        if estimator is not None:
+            check_estimator(estimator)
+            options["trust"] = (*split_list(options.get("trust")), *packages_in(estimator))
         given = {
             "blocks": blocks,
             "cues_per_block": cues_per_block,
@@ -164,9 +178,11 @@ class Session(Live):
                 log.info("Scoring the session.")
                 if self._person:
                     gave_up = bool(self._leader and self._leader.gave_up)
-                    self.outcome = conclude_sitting(self._person, gave_up=gave_up)
+                    self.outcome = conclude_sitting(self._person, self._plan.trust, gave_up=gave_up)
                 elif self._plan.record:
-                    self.outcome = conclude_recording(self._plan.record, is_finished=self._is_finished)
+                    self.outcome = conclude_recording(
+                        self._plan.record, self._plan.trust, is_finished=self._is_finished
+                    )
         if self._window_failed:
             self._window_failed = False
             raise ChildProcessError(WINDOW_FAILED)
@@ -202,6 +218,8 @@ class Session(Live):
             raise InputError("Escape closes the cue window, which ends the session. Choose another --key.")
         if protocol.refits:
             check_signal_settings(plan.config)
+            if self._method:
+                window_samples(self._method["window_s"], plan.config)
             self._plan = replace(plan, no_model_caution=NO_MODEL_YET)
         if not self._person:
             kind = CUED if protocol.block[0].kind == TEST else protocol.block[0].kind
@@ -312,6 +330,7 @@ class Session(Live):
                 self._person,
                 self._restart,
                 waits_at_breaks=self._waits_at_breaks,
+                method=self._method,
             )
             self._leader.lead()
             self._is_finished = True

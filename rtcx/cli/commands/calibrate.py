@@ -47,7 +47,7 @@ def command(
     It says whether the detector is usable, and prints its cross-validated scores beside the untrained test's.
     Give the model to `run`, `session` or `analyze` with --model.
     """
-    from rtcx.detect.model import Model
+    from rtcx.detect.model import read_model
     from rtcx.kernels.compiling import announcing_compilation
     from rtcx.study.calibration.calibrate import calibrate
     from rtcx.study.scoring.sentences import NextCommands, three_sentences
@@ -61,7 +61,8 @@ def command(
             cues=cue or (),
             rest=rest or (),
             idle=idle or (),
-            start_from=None if start_from is None else Model.load(start_from),
+            start_from=None if start_from is None else read_model(start_from),
+            **options.plugin_method(),
             channels=options.split_list(channels),
             sfreq=sfreq,
             unit=unit,
@@ -73,6 +74,10 @@ def command(
     result.model.save(out)
     wiring = f" --channels {options.quoted(channels)}" if channels else ""
     commands = NextCommands.for_model(out, simulated=result.model.calibration.simulated, options=wiring)
+    plugins = "".join(f" --plugin {options.quoted(path)}" for path in plugin or ())
+    commands = commands._replace(
+        use=commands.use.removesuffix(" --game") + f"{plugins} --game", train=commands.train + plugins
+    )
     sentences = three_sentences(result.scores, commands)
     print(*sentences, sep="\n", end="\n\n")
     _show(result)
@@ -144,7 +149,7 @@ def _show_tasks(result: "Calibrated") -> None:
         print(f"Detections name the task ({listed(model.tasks)}) where it is clear.{right}")
     elif not all(task for trace in result.traces for task in trace.trials.sides):
         print("Detections name no task. To say what a cue means, write --cue LABEL=left (or right, feet...).")
-    elif model.task_weights:
+    elif model.scored_tasks:
         print("Detections name no task: the tasks could not be told apart reliably.")
     if result.best_task and result.grade in ("usable", "weak"):
         rates = listed(f"{task} {rate:.0%}" for task, rate in result.by_task.items())

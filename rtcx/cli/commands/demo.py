@@ -10,6 +10,7 @@ def command(
     context: Context,
     config: options.ConfigName = None,
     plugin: options.Plugin = None,
+    trust: options.Trust = None,
     model: options.ModelPath = None,
     measures: options.Measures = None,
     record: options.Record = None,

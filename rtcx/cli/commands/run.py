@@ -22,6 +22,7 @@ def command(
     speed: options.Speed = 1.0,
     config: options.ConfigName = None,
     plugin: options.Plugin = None,
+    trust: options.Trust = None,
     model: options.ModelPath = None,
     projection: options.ProjectionPath = None,
     measures: options.Measures = None,

@@ -64,6 +64,7 @@ def command(
     cues: options.Cues = None,
     config: options.ConfigName = None,
     plugin: options.Plugin = None,
+    trust: options.Trust = None,
     model: options.ModelPath = None,
     projection: options.ProjectionPath = None,
     measures: options.Measures = None,
@@ -88,7 +89,9 @@ def command(
     """
     from rtcx.sessions.session import Session
 
-    arguments = options.live_arguments(context.params | {"local": local or simulate})
+    arguments = (
+        options.live_arguments(context.params | {"local": local or simulate}) | options.plugin_method()
+    )
     session = run_in_terminal(lambda view: Session(view=view, **arguments))
     if not (outcome := session.outcome):
         return

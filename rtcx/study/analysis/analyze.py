@@ -17,7 +17,7 @@ from rtcx._utils.progress import Progress, no_progress
 from rtcx._utils.text import counted, split_list
 from rtcx.channels.montage import are_unlabelled, find
 from rtcx.config import Config
-from rtcx.detect.model import Grade, Model
+from rtcx.detect.model import Grade, Model, build_estimator
 from rtcx.engine.controls import check_false_alarms
 from rtcx.engine.detector_choice import default_config
 from rtcx.engine.engine import check_config
@@ -26,8 +26,8 @@ from rtcx.errors import InputError, check_loaded, listed, warn
 from rtcx.files.recording import Recording
 from rtcx.files.source_options import SourceOptions
 from rtcx.files.write import write_json, write_tsv
-from rtcx.study.analysis.opening import commands_for
 from rtcx.measures import registry
+from rtcx.study.analysis.opening import commands_for
 from rtcx.study.analysis.output_folder import (
     ENDINGS,
     EVENT_COLUMNS,
@@ -87,6 +87,7 @@ class _AnalysisSettings:
     reading: SourceOptions
     false_alarms: float | None
     bad: tuple[str, ...]
+    trust: tuple[str, ...]
     model_file: Path | None
     is_rest: bool = False
 
@@ -116,6 +117,7 @@ def analyze(
     idle: Sequence[str] = (),
     false_alarms: float | None = None,
     bad: Sequence[str] = (),
+    trust: Sequence[str] = (),
     channels: Sequence[str] = (),
     sfreq: float | None = None,
     unit: str | None = None,
@@ -161,6 +163,8 @@ def analyze(
         that the operator chose during the recording.
     bad : sequence of str, optional
         Channels to exclude throughout, besides those that the operator excluded.
+    trust : sequence of str, optional
+        The packages whose code the model that a recording holds may run, as in `Model.load`.
     channels, sfreq, unit, stream, variables, retime
         As in `read_recording`.
     jobs : int, optional
@@ -201,6 +205,7 @@ def analyze(
         reading,
         false_alarms,
         split_list(bad),
+        split_list(trust),
         absolute(model_file) if model_file else None,
     )
     if false_alarms is not None:
@@ -308,6 +313,7 @@ def _analyze_file(
             recording = open_source(source, config, settings.reading)
         if model is None and stored.get("model"):
             model = Model.from_dict(stored["model"])
+            build_estimator(model, settings.trust)
         if projection is None and stored.get("projection"):
             projection = Projection.from_dict(stored["projection"])
     if not (settings.config or stored.get("config") or model or projection or settings.false_alarms):

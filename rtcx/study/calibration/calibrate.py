@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,17 +16,25 @@ from rtcx._utils.text import counted
 from rtcx.config import Config
 from rtcx.detect.model import MODEL_FORMAT, MODEL_VERSION, Calibration, Grade, Model, Weighing
 from rtcx.detect.stepping import step_seconds, tail_probability
-from rtcx.detect.tangent import pack, unpack
+from rtcx.detect.stored_estimator import StoredEstimator
+from rtcx.detect.tangent import TangentSpace, pack, unpack
 from rtcx.engine.controls import check_false_alarms
 from rtcx.errors import InputError, check_loaded, warn
 from rtcx.files.recording import Recording
 from rtcx.files.source_options import SourceOptions
 from rtcx.markers import LEFT, RIGHT
 from rtcx.study.calibration.cross_validation import Training
+from rtcx.study.calibration.estimator_training import EstimatorTraining, estimator_name
 from rtcx.study.calibration.features import RunFeatures, choose_channels, extract
 from rtcx.study.calibration.labelled import MarkerUse, distinct_tasks, label_recordings, marker_uses
 from rtcx.study.calibration.nested import validate
-from rtcx.study.calibration.settings import FALSE_ALARMS, check_signal_settings
+from rtcx.study.calibration.settings import (
+    FALSE_ALARMS,
+    WINDOW_S,
+    check_estimator,
+    check_signal_settings,
+    window_samples,
+)
 from rtcx.study.calibration.task_scores import count_named, hits_by_task, tasks_told_apart
 from rtcx.study.core.inputs import Source, each_source, open_sources
 from rtcx.study.scoring.baselines import run_omega
@@ -106,6 +115,8 @@ def calibrate(
     rest: Source | Iterable[Source] = (),
     idle: Sequence[str] = (),
     start_from: Model | None = None,
+    estimator: Any = None,
+    window_s: float = WINDOW_S,
     channels: Sequence[str] = (),
     sfreq: float | None = None,
     unit: str | None = None,
@@ -133,6 +144,12 @@ def calibrate(
         The markers of cues that ask for nothing.
     start_from : Model, optional
         The person's model from other recordings, such as another day's. The new weights are drawn towards it.
+    estimator : scikit-learn classifier, optional
+        Your own method, in place of the built-in one. It is given (n_windows, n_channels, n_samples) of the
+        filtered signal in microvolts, and needs `decision_function` or `predict_proba`. One copy of it learns
+        to tell any task from rest, and another to tell the tasks apart.
+    window_s : float, default 1.0
+        The length of the estimator's windows, in seconds.
     channels, sfreq, unit, stream, variables, retime
         As in `read_recording`.
     progress : callable, optional
@@ -158,6 +175,8 @@ def calibrate(
     >>> calibrated.model.save("model.json")
     """
     check_false_alarms(false_alarms)
+    if estimator is not None:
+        check_estimator(estimator)
     check_loaded(config, Config)
     check_loaded(start_from, Model)
     reading = SourceOptions(channels, sfreq, unit, stream, variables, retime)
@@ -172,16 +191,30 @@ def calibrate(
     _check_length(config, sum(each.n_samples / each.sfreq for each in recordings))
     layout, reference = choose_channels(recordings, config)
     tasks, prior = distinct_tasks(labelled), None
-    if start_from and _can_start_from(start_from, config, layout.channels, recordings):
+    n_samples = 0 if estimator is None else window_samples(window_s, config)
+    if estimator is None and start_from and _can_start_from(start_from, config, layout.channels, recordings):
         reference, prior = unpack(np.array(start_from.reference)), _prior(start_from, tasks)
-    runs = extract(labelled, config, layout, reference, tasks, lambda fraction: progress(0.7 * fraction))
+    share = 0.7 if estimator is None else 0.3
+    runs = extract(labelled, config, layout, reference, tasks, lambda done: progress(share * done), n_samples)
     _check_enough(runs, config)
 
-    training = Training(runs, step_seconds(layout), prior)
-    weights = training.fit().tolist()
-    tuned, traces, answers, task_scale = validate(
-        runs, training.held_out(), config, layout, tasks, false_alarms
-    )
+    if estimator is None:
+        training = Training(runs, step_seconds(layout), prior)
+        weights, held_out = training.fit().tolist(), training.held_out()
+        scorer: dict[str, Any] = {
+            "weights": weights[0],
+            "task_weights": dict(zip(tasks, weights[1:], strict=True)),
+        }
+    else:
+        window, covariance = (n_samples, window_s), TangentSpace(reference).covariance
+        own = EstimatorTraining(estimator, runs, step_seconds(layout), window, covariance, tasks)
+        fitted = own.fit()
+        held_out = own.held_out(len(tasks), lambda done: progress(share + 0.6 * done))
+        facts = {"name": estimator_name(estimator), "window_samples": n_samples, "task_gain": own.task_gain}
+        scorer = {
+            "estimator": StoredEstimator.of(fitted, tasks=() if fitted.namer is None else tasks, **facts)
+        }
+    tuned, traces, answers, task_scale = validate(runs, held_out, config, layout, tasks, false_alarms)
     progress(0.9)
     scores, by_task = pool_scores([score_trace(trace) for trace in traces]), hits_by_task(answers)
     known = {task for trace in traces for task in trace.trials.sides}
@@ -224,14 +257,13 @@ def calibrate(
             named=named,
         ),
         reference=pack(reference).tolist(),
-        weights=weights[0],
-        task_weights=dict(zip(tasks, weights[1:], strict=True)),
+        **scorer,
     )
     refractory_s = config.detector.refractory_s
     higher = [score_higher_rates(trace, model, model.threshold, refractory_s) for trace in traces]
     scores = with_recommendation(scores, higher)
-    facts = model.calibration.model_copy(update={"grade": grade_of(scores)})
-    model = model.model_copy(update={"calibration": facts})
+    graded = model.calibration.model_copy(update={"grade": grade_of(scores)})
+    model = model.model_copy(update={"calibration": graded})
     _warn_of_chance(scores, runs, traces)
     uses = marker_uses([run.labelled for run in runs], as_labels(cues))
     return Calibrated(model, scores, _untrained_scores(traces, config), traces, by_task, uses, n_named)
@@ -245,6 +277,8 @@ def _can_start_from(
 ) -> bool:
     if model.version == 1:
         reason = "is of an older kind"
+    elif model.estimator:
+        reason = "holds an estimator"
     elif (model.channels, model.signal) != (channels, config.signal):
         reason = "has other channels or filters"
     elif seen := [each.name for each in recordings if was_fitted_on(model, each)]:

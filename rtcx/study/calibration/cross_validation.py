@@ -55,7 +55,7 @@ class Training:
         self._unexplained = targets - self._features @ self._prior.T
         self._near = np.concatenate(
             [
-                _near_folds(run.times, folds)[rows]
+                near_folds(run.times, folds, SEPARATION_S)[rows]
                 for run, folds, rows in zip(runs, self._folds, fitted, strict=True)
             ]
         )
@@ -76,30 +76,37 @@ class Training:
                 ]
                 scores[folds == fold, version] = np.concatenate([block @ weights for block in blocks])
         scores[:, N_FOLDS] = scores[np.arange(len(folds)), folds]
-        both = self._contrasts(np.concatenate((scores, self._less_response(scores, folds)), axis=1))
-        return HeldOut(folds, both[: N_FOLDS + 1], both[N_FOLDS + 1 :])
+        return held_out_from(self._runs, self._step_s, scores, folds)
 
-    def _less_response(self, scores: Floats, folds: Ints) -> Floats:
-        targets = np.concatenate([run.targets for run in self._runs])
-        residual = scores.copy()
-        for version in range(N_FOLDS + 1):
-            seen = folds != version
-            residual[:, version] -= targets @ np.linalg.lstsq(targets[seen], scores[seen, version], 1e-6)[0]
-        return residual
 
-    def _contrasts(self, scores: Floats) -> list[Contrasts]:
-        """What the live detector makes of each version in (n_steps, n_versions, 1 + n_tasks)."""
-        n_steps, n_versions, n_scores = scores.shape
-        rises = np.full((n_versions, n_steps, N_RISES), np.nan)
-        leanings = np.full((n_versions, n_steps, n_scores - 1, len(SMOOTHINGS_S)), np.nan)
-        baselines = Baselines(self._step_s)
-        steps = (zip(run.good, run.bursts.tolist(), run.breaks, strict=True) for run in self._runs)
-        for index, (good, is_burst, before) in enumerate(itertools.chain.from_iterable(steps)):
-            if before == RESET:
-                baselines.reset()
-            if contrasts := baselines.update(scores[index], good, is_burst=is_burst):
-                rises[:, index], leanings[:, index] = contrasts
-        return list(map(Contrasts, rises, leanings))
+def held_out_from(runs: Sequence[RunFeatures], step_s: float, scores: Floats, folds: Ints) -> HeldOut:
+    """Take the baselines out of (n_steps, N_FOLDS + 1, 1 + n_tasks) held-out scores."""
+    both = _contrasts(runs, step_s, np.concatenate((scores, _less_response(runs, scores, folds)), axis=1))
+    return HeldOut(folds, both[: N_FOLDS + 1], both[N_FOLDS + 1 :])
+
+
+def _less_response(runs: Sequence[RunFeatures], scores: Floats, folds: Ints) -> Floats:
+    targets = np.concatenate([run.targets for run in runs])
+    residual = scores.copy()
+    for version in range(N_FOLDS + 1):
+        seen = folds != version
+        residual[:, version] -= targets @ np.linalg.lstsq(targets[seen], scores[seen, version], 1e-6)[0]
+    return residual
+
+
+def _contrasts(runs: Sequence[RunFeatures], step_s: float, scores: Floats) -> list[Contrasts]:
+    """Return what the live detector makes of each version in (n_steps, n_versions, 1 + n_tasks)."""
+    n_steps, n_versions, n_scores = scores.shape
+    rises = np.full((n_versions, n_steps, N_RISES), np.nan)
+    leanings = np.full((n_versions, n_steps, n_scores - 1, len(SMOOTHINGS_S)), np.nan)
+    baselines = Baselines(step_s)
+    steps = (zip(run.good, run.bursts.tolist(), run.breaks, strict=True) for run in runs)
+    for index, (good, is_burst, before) in enumerate(itertools.chain.from_iterable(steps)):
+        if before == RESET:
+            baselines.reset()
+        if contrasts := baselines.update(scores[index], good, is_burst=is_burst):
+            rises[:, index], leanings[:, index] = contrasts
+    return list(map(Contrasts, rises, leanings))
 
 
 def folds_of(runs: Sequence[RunFeatures]) -> list[Ints]:
@@ -116,12 +123,12 @@ def folds_of(runs: Sequence[RunFeatures]) -> list[Ints]:
     ]
 
 
-def _near_folds(times: Floats, folds: Ints) -> Bools:
+def near_folds(times: Floats, folds: Ints, separation_s: float) -> Bools:
     """(n_steps, N_FOLDS): which steps lie in each fold, or too near it."""
     near = np.zeros((len(times), N_FOLDS), bool)
     for fold in np.unique(folds):
         block = times[folds == fold]
-        near[:, fold] = (times >= block[0] - SEPARATION_S) & (times <= block[-1] + SEPARATION_S)
+        near[:, fold] = (times >= block[0] - separation_s) & (times <= block[-1] + separation_s)
     return near
 
 

@@ -14,7 +14,7 @@ from rtcx.config import Config
 from rtcx.detect.decision import Decision, Detector, Values
 from rtcx.detect.model import MAX_MODEL_CHANNELS, Model
 from rtcx.detect.personal import Features, lag_samples, span_samples
-from rtcx.detect.stepping import is_usable, step_seconds
+from rtcx.detect.stepping import is_usable, step_seconds, steps_per_hop
 from rtcx.detect.tangent import M, TangentSpace, lagged_gram
 from rtcx.engine.engine import ControlledEngine
 from rtcx.engine.windows import Windower
@@ -52,15 +52,24 @@ class RunFeatures:
     targets: Floats
     """(n_steps, 1 + n_tasks), less their mean: how much of the step's signal lies in any task, and in each
     task rather than the others."""
+    signal: Floats
+    ends: Ints
+    """For an estimator, each step's window is the part of `signal` that ends at its entry here."""
 
 
 class _Collector(Detector):
     """Stand in for the detector, and keep the features that it would have been given."""
 
-    def __init__(self, layout: Layout, space: TangentSpace, recording: Recording) -> None:
+    def __init__(
+        self, layout: Layout, space: TangentSpace, recording: Recording, window_samples: int
+    ) -> None:
+        """With `window_samples`, it also keeps the signal of that many samples before each step."""
         self._channels, self._left_out = layout.channels, left_out_spans(recording)
         duration_s = recording.n_samples / recording.sfreq
-        self.step_samples = span_samples(layout)
+        self._span, self._kept, self._hop = span_samples(layout), window_samples, layout.hop
+        self._steps_per_hop = steps_per_hop(layout)
+        self.step_samples = max(self._span, window_samples)
+        self.pieces: list[Floats] = []
         self.steps: list[tuple[float, int, Bools, bool, int]] = []
         size = M * len(layout.channels)
         most_steps = math.ceil(1.001 * duration_s / step_seconds(layout)) + 1
@@ -73,7 +82,13 @@ class _Collector(Detector):
         if is_left_out or not is_usable(self._channels, window.good):
             self.resume()
             return None
-        self.features[len(self.steps)], is_burst = self._features.update(window.data, window.good)
+        self.features[len(self.steps)], is_burst = self._features.update(
+            window.data[:, -self._span :], window.good
+        )
+        if self._kept:
+            # Windows overlap, so only the samples since the last step are new.
+            n_new = phase * self._hop // self._steps_per_hop - (phase - 1) * self._hop // self._steps_per_hop
+            self.pieces.append(window.data[:, -(n_new if self._break == NO_BREAK else self._kept) :].copy())
         self.steps.append((time, phase, window.good, is_burst, self._break))
         self._break = NO_BREAK
         return Decision()
@@ -129,11 +144,13 @@ def extract(
     reference: Floats,
     tasks: Sequence[str],
     progress: Progress,
+    window_samples: int = 0,
 ) -> list[RunFeatures]:
+    """Run the engine over each recording, and keep what a detector would get at each step."""
     bare = config.replace(montage=layout.channels, measures=(), parameters={}, detector={"test": "none"})
     space, span_s, runs = TangentSpace(reference), span_samples(layout) / layout.sfreq, []
     for index, each in enumerate(labelled):
-        collector = _Collector(layout, space, each.recording)
+        collector = _Collector(layout, space, each.recording, window_samples)
         for _ in feed(
             _CollectingEngine(bare, each.recording, collector), each.recording, exclusions(each.recording)
         ):
@@ -149,7 +166,11 @@ def extract(
         features -= features.mean(axis=0, where=~bursts[:, np.newaxis], dtype=np.float64)
         targets = _targets(times, span_s, each, tasks)
         targets -= targets[~bursts].mean(axis=0)
-        runs.append(RunFeatures(each, times, phases, good, bursts, breaks.tolist(), features, targets))
+        signal = np.hstack([np.empty((len(layout.channels), 0)), *collector.pieces])
+        ends = np.cumsum([piece.shape[1] for piece in collector.pieces], dtype=np.int64)
+        runs.append(
+            RunFeatures(each, times, phases, good, bursts, breaks.tolist(), features, targets, signal, ends)
+        )
     return runs
 
 
@@ -187,7 +208,8 @@ def _reference(windows: Sequence[Floats], layout: Layout) -> Floats:
     return reference
 
 
-def _targets(times: Floats, span_s: float, labelled: Labelled, tasks: Sequence[str]) -> Floats:
+def task_shares(times: Floats, span_s: float, labelled: Labelled, tasks: Sequence[str]) -> Floats:
+    """Return (n_steps, 1 + n_tasks): how much of the span before each time lies in any task, and in each."""
     trials = labelled.trials
     if not trials:
         return np.zeros((len(times), 1 + len(tasks)))
@@ -200,5 +222,10 @@ def _targets(times: Floats, span_s: float, labelled: Labelled, tasks: Sequence[s
         )
 
     shares = [share(np.array(labelled.tasks) == task) for task in tasks]
+    return np.column_stack((share(np.ones(len(trials), bool)), *shares))
+
+
+def _targets(times: Floats, span_s: float, labelled: Labelled, tasks: Sequence[str]) -> Floats:
+    any_task, *shares = task_shares(times, span_s, labelled, tasks).T
     against_others = [each - (sum(shares) - each) / (len(tasks) - 1) for each in shares]
-    return np.column_stack((share(np.ones(len(trials), bool)), *against_others))
+    return np.column_stack((any_task, *against_others))
