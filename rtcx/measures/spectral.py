@@ -8,6 +8,7 @@ from functools import partial
 from itertools import pairwise
 from typing import Annotated, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, Field
 
@@ -15,12 +16,15 @@ from rtcx._utils.arrays import Floats
 from rtcx._utils.limits import MAX_WINDOW_SAMPLES
 from rtcx.config import Settings
 from rtcx.errors import InputError
-from rtcx.measures.bands import intensities, intensity_bins, power_share, ratios
+from rtcx.kernels.bands import Bins, magnitude_sums, power_ratios
 from rtcx.measures.batches import Compute, OnArrays, Values
-from rtcx.measures.channelwise import BAO, GAO, ROBERTS, Channelwise, entropy_nats
+from rtcx.measures.channelwise import BAO, GAO, ROBERTS, Channelwise, entropy_nats, share_of
 from rtcx.measures.checks import checked_rate
 from rtcx.measures.docstrings import documented
 from rtcx.measures.streaming import Layout, Measure, Window
+
+# In bins: an edge that falls on a bin stays on it, however the division rounds.
+_SLACK = 1e-9
 
 EDGES_HZ = (0.5, 4.0, 7.0, 12.0, 30.0, 100.0)
 RHYTHMS = ("delta", "theta", "alpha", "beta", "gamma")
@@ -29,6 +33,58 @@ _EDGES = "The edges of the bands, in Hz, rising. A band stops at sfreq / 2."
 _BAND = "The band, in Hz. It holds its lower edge but not its upper."
 _BY_BAND = "ndarray, shape (..., n_bands)"
 _SHARE = "From 0 to 1."
+
+
+def intensity_bins(layout: Layout, edges_hz: tuple[float, ...]) -> tuple[int, ...]:
+    """The bin of each edge, rounded down."""
+    bins = tuple(math.floor(_position(layout, edge) + _SLACK) for edge in edges_hz)
+    if bins[0] == bins[-1]:
+        raise _no_bins(layout, edges_hz[0], edges_hz[-1])
+    return bins
+
+
+def intensities(bins: tuple[int, ...], window: Window) -> Floats:
+    """(n_channels, n_bands): the sums of the magnitudes from each of `bins` to before the next."""
+    return window.shared(("intensities", bins), magnitude_sums, _spectrum(window), np.array(bins, np.int64))
+
+
+def ratios(bins: tuple[int, ...], window: Window) -> Floats:
+    """`intensities`, scaled to sum to 1."""
+    sums = intensities(bins, window)
+    return window.shared(("ratios", bins), lambda: share_of(sums, sums.sum(axis=1, keepdims=True)))
+
+
+def power_share(layout: Layout, band_hz: tuple[float, ...], total_hz: tuple[float, ...]) -> Compute:
+    """The function of a window that gives the power in one band over that in another."""
+    return partial(_power_ratio, _power_bins(layout, band_hz), _power_bins(layout, total_hz))
+
+
+def _power_ratio(band: Bins, whole: Bins, window: Window) -> Floats:
+    return power_ratios(_spectrum(window), window.data.shape[1], band, whole)
+
+
+def _spectrum(window: Window) -> Floats:
+    return window.shared("spectrum", np.fft.rfft, window.data).view(np.float64)
+
+
+def _power_bins(layout: Layout, band_hz: tuple[float, ...]) -> Bins:
+    """The bins from the lower edge to below the upper, never the mean."""
+    start, stop = (max(math.ceil(_position(layout, edge) - _SLACK), 1) for edge in band_hz)
+    if start == stop:
+        raise _no_bins(layout, *band_hz)
+    return start, stop
+
+
+def _position(layout: Layout, frequency_hz: float) -> float:
+    return min(frequency_hz * layout.window / layout.sfreq, layout.window // 2 + 1)
+
+
+def _no_bins(layout: Layout, low_hz: float, high_hz: float) -> InputError:
+    return InputError(
+        f"{layout.window} samples at {layout.sfreq:g} Hz resolve nothing from {low_hz:g} to {high_hz:g} Hz: "
+        f"their spectrum has steps of {layout.sfreq / layout.window:.3g} Hz up to {layout.sfreq / 2:g} Hz. "
+        "Use a longer window, a higher rate or other bands."
+    )
 
 
 def _rising(edges: tuple[float, ...]) -> tuple[float, ...]:
