@@ -99,7 +99,8 @@ class Live:
     duration : float, optional
         End the run after this many seconds.
     signal_check : bool, default False
-        Have the dashboard show the check of each electrode in place of the plots. It needs no model.
+        Have the dashboard show the check of each electrode in place of the plots. It needs no model, and
+        starts disarmed.
     headless : bool, default True
         False opens the dashboard, with its controls.
     local : bool, default False
@@ -198,7 +199,7 @@ class Live:
             timeout,
             source["simulate"],
             OutputPlan.parse(_as_list(send), _as_list(key), game),
-            Controls(false_alarms=false_alarms, excluded=split_list(bad)),
+            Controls(armed=not signal_check, false_alarms=false_alarms, excluded=split_list(bad)),
             trust=split_list(trust),
         )
         self._source = choose_source(self._plan, source, speed, raw_timing, seed, wireless)
@@ -275,7 +276,10 @@ class Live:
         return self._run.publisher.status if self._run else Status()
 
     def poll(self) -> list[Message]:
-        """Return the markers and levels since the last call, in order of time. It never blocks."""
+        """Return the markers and levels since the last call, in order of time. It never blocks.
+
+        They wait until they are polled, so after a pause discard them, or look at their `time`.
+        """
         unread = [each.popleft() for each in (self._markers, self._levels) for _ in range(len(each))]
         return sorted(unread, key=lambda message: message.time)
 
@@ -322,7 +326,9 @@ class Live:
         return setup.for_today(own_model(self._folder)) if self._folder else None
 
     def _remember(self) -> None:
-        """Store this run's setup in its folder, unless it only rehearses with a real person's model."""
+        """Store this run's setup in its folder, unless it is a replay or rehearses with a real model."""
+        if self._run and self._run.is_replay and not self._source_options["simulate"]:
+            return
         model, is_simulated = self._plan.model, self.status.simulated
         if self._folder and not (is_simulated and model and not model.calibration.simulated):
             source = self._source_options | {"channels": self._plan.source.channels}

@@ -80,6 +80,8 @@ class Run:
             raise
         self.publisher.record_with(self._recorder)
         self.feed: EegFeed | None = None
+        self.is_replay = False
+        """Whether the stream is one that rtcx plays, from a file or the simulated subject."""
         self._marker_inlets: list[MarkerInlet | CueInlet] = []
         self._signal: list[Floats] = []
         self._state = status.WARMING_UP
@@ -264,6 +266,7 @@ class Run:
     def _open(self, stream: LslStream) -> None:
         plan = self.plan
         inlet = Inlet(stream, self._notice)
+        self.is_replay = "speed" in inlet.header.notes
         self.reading = reading = StreamChannels.of(stream, inlet.header, plan.source.with_config(plan.config))
         self._make_engine()
         if self.controls.false_alarms is not None:

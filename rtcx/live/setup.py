@@ -81,6 +81,9 @@ class Setup(Settings):
     def completed(self, given: dict[str, Any]) -> dict[str, Any]:
         """Add the remembered options to those `given`, unless those name another source."""
         remembered = self.source.model_dump()
+        if not (remembered["stream"] or remembered["board"]):
+            # The wiring was that of the only stream in sight, which may now be named.
+            remembered["stream"] = given.get("stream")
         if any(given.get(name) and given[name] != remembered.get(name) for name in _SOURCES):
             return given
         return given | {name: value for name, value in remembered.items() if value and not given.get(name)}
@@ -103,7 +106,7 @@ def remember_run(
     folder: Path, source: dict[str, Any], config: Config | None, false_alarms: float | None, simulated: bool
 ) -> None:
     """Store the setup of a run whose source was `source`, in the options of `Live`."""
-    if source["file"] or (simulated and not Setup.load(folder).simulated):
+    if simulated and not Setup.load(folder).simulated:
         return
     options = {name: source[name] for name in RememberedSource.model_fields if not source["simulate"]}
     changes = {

@@ -12,6 +12,7 @@ import filelock
 
 from rtcx import markers
 from rtcx._utils.storage import read_json, write_atomically, write_remedy
+from rtcx._utils.text import decode_text
 from rtcx.config import Settings
 from rtcx.detect.model import Grade, Model, read_model
 from rtcx.errors import InputError, warn
@@ -195,28 +196,23 @@ class PersonFolder:
     def keep_model(self, verdict: str, grade: Grade | None) -> bool:
         """Make the sitting's model the person's, with its test's verdict and grade. Return whether it now is.
 
-        If there was no test, `grade` is None and the model keeps those of its calibration. A model is never
-        replaced by one of a lower grade, and the one that is replaced is kept beside it.
+        If there was no test, `grade` is None and the model keeps those of its calibration. The person's model
+        is never replaced by one that did worse, so a bad day costs nothing. One that is replaced is kept.
         """
         model, current = self.best_model(), self._current_model()
-        if not model or (model == current and grade in (None, "unknown")):
+        if not model or (model == self._start_model and not grade):
             return False
-        is_retested = model == current
         if grade:
             result = {"better_than_chance": verdict == BETTER, "verdict": verdict, "grade": grade}
             model = model.model_copy(update={"calibration": model.calibration.model_copy(update=result)})
-        # A file that cannot be read may hold a usable model of a later release.
-        earlier_grade = current.calibration.effective_grade if current else "usable"
-        is_lower = get_args(Grade).index(model.calibration.effective_grade) < get_args(Grade).index(
-            earlier_grade
-        )
-        if is_lower and self.model_path.exists() and not is_retested:
+        if self.model_path.exists() and _is_worse(model, current):
             return False
         if model != current:
             with _writing_in(self.path):
                 if self.model_path.exists():
-                    earlier = self.model_path.read_text("utf-8", "surrogateescape")
-                    write_atomically(self.named("earlier_model.json"), earlier)
+                    write_atomically(
+                        self.named("earlier_model.json"), decode_text(self.model_path.read_bytes())
+                    )
                 model.save(self.model_path)
         return True
 
@@ -260,6 +256,17 @@ class PersonFolder:
 def works(model: Model | None) -> bool:
     """Return whether a model responds to imagery, even weakly, so that training can build on it."""
     return model is not None and model.calibration.effective_grade in ("usable", "weak")
+
+
+def _is_worse(model: Model, other: Model | None) -> bool:
+    """Compare two models. None is a file that cannot be read, and may be a later release's good model."""
+    rank, facts = get_args(Grade).index, model.calibration
+    grade, was_better = (
+        (other.calibration.effective_grade, other.calibration.better_than_chance)
+        if other
+        else ("usable", True)
+    )
+    return rank(facts.effective_grade) < rank(grade) or (was_better and not facts.better_than_chance)
 
 
 @contextlib.contextmanager

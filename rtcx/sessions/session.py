@@ -151,7 +151,7 @@ class Session(Live):
                     folder.admit(simulated=True)
                 self._has_begun = folder.choose_sitting(definition, changes, model)
                 self._sitting, model = folder.sitting, folder.start_model
-            super().__init__(out, config=config, model=model, **options)
+            super().__init__(out if self._person else None, config=config, model=model, **options)
             self._prepare(timing, options.get("speed", 1.0), has_rhythm=not no_rhythm)
             self._folder_lock = stack.pop_all()
         self._stage: LiveStage | None = None
@@ -162,6 +162,8 @@ class Session(Live):
 
     def start(self) -> Self:
         """Connect to the source and begin. A sitting that lacks only its score needs no source."""
+        if self._run:
+            return super().start()
         try:
             if self._person:
                 self._announce(self._person)

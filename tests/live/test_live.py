@@ -46,7 +46,7 @@ def test_the_manuals_examples_run_on_a_real_recording(
     exec(example, {})
     assert "Switch pressed" in capsys.readouterr().out
     (path,) = tmp_path.glob("*.xdf")
-    assert {"left", "movement"} & {rtcx.markers.meaning(each.label) for each in read_recording(path).events}
+    assert "movement" in [each.label for each in read_recording(path).events]
     assert set(threading.enumerate()) <= threads
     assert set(psutil.Process().children(recursive=True)) <= children
     assert signal.getsignal(signal.SIGINT) == handler

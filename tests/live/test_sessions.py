@@ -82,8 +82,11 @@ def test_a_config_sets_the_timing_of_training_even_to_the_values_of_the_other_pr
     config = Config(session={"blocks": 3, "cues_per_block": 6, "interval_s": 15}).replace(
         lsl={"prefix": name}
     )
-    with rtcx.Session("train", tmp_path, config=config, simulate=True):
-        pass
+    with rtcx.Session("train", tmp_path, config=config, simulate=True) as session:
+        session.mark("note/before any block")
+        wait_until(lambda: session.status.stage.startswith("Block 1"))
+    (rest,) = session.outcome.recordings
+    assert "note/before any block" in [event.label for event in read_recording(rest).events]
     protocol = PersonFolder(tmp_path).sitting.protocol
     assert [block.cues for block in protocol.block] == [0, 6, 6, 6, 8]
     assert (protocol.timing.interval_s, protocol.timing.ready_s) == (15, 1)

@@ -4,6 +4,7 @@ import logging
 import shutil
 import time
 
+import numpy as np
 import pytest
 
 import rtcx
@@ -11,6 +12,7 @@ from rtcx import Config, InputError, Model
 from rtcx.engine.detector_choice import default_config
 from rtcx.live.setup import DAY_S, DailyThreshold, Setup, digest, remember, remember_run
 from tests.commands import wait_until
+from tests.lab import LABELS, noise
 from tests.release.interface import FILES
 
 NOTHING = dict.fromkeys(("stream", "board", "port", "file", "sfreq", "unit")) | {
@@ -50,10 +52,18 @@ def test_an_option_overrules_what_is_remembered_and_another_source_takes_none_of
         assert setup.completed(NOTHING | other) == NOTHING | other
 
 
-def test_neither_a_replay_nor_a_rehearsal_replaces_a_persons_setup(tmp_path):
+def test_the_wiring_of_the_only_stream_still_holds_when_that_is_named(tmp_path):
+    remember_run(tmp_path, NOTHING | {"channels": ("C3", "C4")}, None, None, simulated=False)
+    assert Setup.load(tmp_path).completed(NOTHING | {"stream": "EEG"})["channels"] == ("C3", "C4")
+
+
+def test_neither_a_replay_nor_a_rehearsal_replaces_a_persons_setup(tmp_path, name):
     remember_run(tmp_path, CYTON, Config(montage="all"), 2.0, simulated=False)
     before = Setup.load(tmp_path)
-    remember_run(tmp_path, NOTHING | {"file": "a.edf"}, None, 9.0, simulated=False)
+    np.save(tmp_path / "a.npy", noise(5))
+    replay = {"file": tmp_path / "a.npy", "channels": LABELS, "sfreq": 125, "false_alarms": 9}
+    with rtcx.Live(tmp_path, **replay, signal_check=True, prefix=name) as live:
+        assert not live.armed
     remember_run(tmp_path, NOTHING | {"board": "synthetic"}, None, 9.0, simulated=True)
     assert Setup.load(tmp_path) == before
     assert (before.config.montage, before.false_alarms) == ("all", 2)

@@ -152,12 +152,21 @@ def test_a_model_is_never_replaced_by_one_of_a_lower_grade(folder, old, new):
     )
 
 
-@pytest.mark.parametrize(("tested", "grade"), [("weak", "weak"), ("unknown", "usable"), (None, "usable")])
-def test_a_model_that_is_tested_again_gets_the_new_grade_if_the_test_can_tell(tmp_path, tested, grade):
+@pytest.mark.parametrize("is_given", [False, True])
+@pytest.mark.parametrize("tested", ["weak", "none", "unknown", None])
+def test_a_sitting_that_fails_with_its_starting_model_leaves_the_persons_file_alone(
+    tmp_path, tested, is_given
+):
     model("old", grade="usable").save(tmp_path / "model.json")
-    folder = fitted(opened(tmp_path)[0], model("new", CHANCE, "none"))
-    folder.keep_model(CHANCE, tested)
-    assert (kept(folder).recordings, kept(folder).grade) == (("old",), grade)
+    before = (tmp_path / "model.json").read_bytes()
+    folder = opened(tmp_path, model("another", grade="usable") if is_given else None)[0]
+    assert not fitted(folder, model("new", CHANCE, "none")).keep_model(CHANCE, tested)
+    assert folder.model_path.read_bytes() == before
+
+
+def test_a_model_that_beat_chance_is_not_replaced_by_one_of_its_grade_that_did_not(folder):
+    model("old", grade="weak").save(folder.model_path)
+    assert not fitted(folder, model("new")).keep_model(CHANCE, "weak")
 
 
 @pytest.mark.parametrize("verdict", FAILURES)

@@ -63,6 +63,8 @@ class Publisher:
         self._view = view
         self._recorder: Recorder | None = None
         self._markers_track = self._features_track = 0
+        # A sitting records nothing in its breaks, so their notes go to the start of the next recording.
+        self._unrecorded_notes: deque[str] = deque(maxlen=1000)
         self._status_at = self._replied_at = -math.inf
         self._was_valid = True
         self._told_at: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=MOST_REPEATS))
@@ -70,6 +72,8 @@ class Publisher:
     def record_with(self, recorder: Recorder | None) -> None:
         self._recorder = recorder
         self._markers_track = self._add_track(self.outlets.markers)
+        while recorder and self._unrecorded_notes:
+            recorder.text(self._markers_track, self._unrecorded_notes.popleft(), lsl.now())
 
     def open_data(self, engine: ControlledEngine) -> None:
         """For each engine of the run. Outlets that are open stay so, and keep their clients."""
@@ -89,7 +93,11 @@ class Publisher:
         label, is_late = detection.marker, age_s > self._late_s
         self.marker(label, stamp, markers.LATE * is_late)
         if is_late:
-            self.tell(f"A detection was {age_s:.1f} s old, so it triggered nothing.", topic=markers.LATE)
+            self.tell(
+                f"A detection was {age_s:.1f} s old, so it triggered nothing. If that keeps happening, check "
+                "the sender's clock and the machine's load, or raise late_s under [outputs] in a config.",
+                topic=markers.LATE,
+            )
         else:
             self.outputs.press_for(label)
         for artefact in detection.artefacts:
@@ -109,6 +117,8 @@ class Publisher:
             self.on_message(message)
             if self._recorder:
                 self._recorder.text(self._markers_track, label, stamp)
+            elif label.startswith(markers.NOTE):
+                self._unrecorded_notes.append(label)
             if self._view:
                 self._view.marker(label)
             self.on_marker(label, stamp)
