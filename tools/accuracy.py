@@ -119,7 +119,8 @@ def artefact_rows(results: Results, config: Config) -> Iterator[Row]:
     for name, add in kinds.items():
         n_hits = n_added = n_detections = 0
         for model, rest in pairs:
-            times = np.array([each.time for each in run_engine(add(rest), config, model=model).detections])
+            analysis = run_engine(add(rest), config, model=model, check_noise=False)
+            times = np.array([each.time for each in analysis.detections])
             onsets = artefacts.onsets_in(rest)
             n_hits += len(Targets(onsets, Clock(rest.duration), HIT_SPAN_S).latencies(times))
             n_added, n_detections = n_added + len(onsets), n_detections + len(times)

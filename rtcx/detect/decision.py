@@ -38,6 +38,8 @@ class Detector(ABC):
     """The marker that is sent for a detection."""
     inputs: tuple[int, ...] = ()
     """The channels that it reads."""
+    usual_covariance: Floats | None = None
+    """The covariance of `inputs` in calibration, at any scale. With it, the engine finds noisy channels."""
     measures: tuple[str, ...] = ()
     """The measures that `decide` reads. The engine computes the others after the decision."""
     step_samples: int = 0

@@ -87,7 +87,7 @@ class PersonalDetector(SteppingDetector):
     ) -> None:
         super().__init__(layout, channels, sensitivity)
         self.step_samples = span_samples(layout)
-        self._span = self.step_samples
+        self._span, self.usual_covariance = self.step_samples, space.covariance
         if isinstance(scorer, EstimatorScorer):
             self.classifier, self.step_samples = scorer, max(scorer.window_samples, self._span)
         self._scorer, self._mix, self._tasks, self._task_scale = scorer, mix, tasks, task_scale

@@ -62,7 +62,7 @@ class Version1Detector(SteppingDetector):
         side_threshold: float | None,
     ) -> None:
         super().__init__(layout, channels, sensitivity)
-        self.step_samples = layout.window
+        self.step_samples, self.usual_covariance = layout.window, space.covariance
         self._span = min(layout.window, round(SPAN_S * layout.sfreq))
         self._lag = max(1, round(LAG_S * layout.sfreq))
         self._space, self._weights, self._side_threshold = space, weights, side_threshold

@@ -21,6 +21,7 @@ from rtcx.detect.untrained import MeasureDetector, NoDetector
 from rtcx.engine.controls import Controls, check_false_alarms
 from rtcx.engine.hop import Detection, Hop, Step
 from rtcx.engine.measuring import Measuring, measure_names
+from rtcx.engine.noise import NoiseCheck
 from rtcx.engine.projection import Projection
 from rtcx.engine.windows import Cut, Windower
 from rtcx.errors import InputError, check_loaded, listed, warn
@@ -89,6 +90,8 @@ class Engine:
         self._detector = self._open_detector(model, config.detector.refractory_s - 1.5 / sfreq)
         if self._detector.step_samples:
             self._windower.cut_steps(steps_per_hop(layout), self._detector.step_samples)
+        if (usual := self._detector.usual_covariance) is not None:
+            self._windower.noise_check = NoiseCheck(usual, self._detector.inputs, len(self.channels))
         self._only_shown = [name for name in self._measuring.streams if name not in self._detector.measures]
         self._controls = Controls()
         self._awaiting_hop: deque[Detection] = deque()
@@ -109,6 +112,8 @@ class Engine:
     def gap(self, duration_s: float = 0.0) -> None:
         """A hard break before the next push. No window, filter or test reaches across."""
         self._windower.gap(duration_s)
+        if self._windower.noise_check:
+            self._windower.noise_check.reset()
         self._detector.reset()
         self._awaiting_hop.clear()
 

@@ -32,8 +32,8 @@ class Hop:
     artefacts: tuple[str, ...]
     """`blink` and `muscle`, where the EOG and EMG channels show them in the last two seconds."""
     quality: tuple[str, ...]
-    """For each channel: `good`, `flat`, `railed`, `nan`, `spike`, `dropout` (too much of it was lost) or
-    `excluded` (by the operator)."""
+    """For each channel: `good`, `flat`, `railed`, `nan`, `spike`, `dropout` (too much of it was lost),
+    `excluded` (by the operator) or `noisy` (against the model's calibration)."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)

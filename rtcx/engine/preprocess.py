@@ -12,8 +12,9 @@ from rtcx.engine.filters import design_filters
 from rtcx.kernels import preprocess as compiled
 from rtcx.kernels.lanes import LANES, lane_array
 
-QUALITY_NAMES = ("good", "flat", "railed", "nan", "spike", "dropout", "excluded")
+QUALITY_NAMES = ("good", "flat", "railed", "nan", "spike", "dropout", "excluded", "noisy")
 EXCLUDED = QUALITY_NAMES.index("excluded")
+NOISY = QUALITY_NAMES.index("noisy")
 
 # How long the band-pass rings after a step too small to count as a spike.
 RINGING_S = 0.5

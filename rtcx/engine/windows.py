@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtcx._utils.arrays import Bools, Floats
+from rtcx._utils.arrays import Bools, Floats, Ints
 from rtcx._utils.limits import check_source_size
 from rtcx.channels.montage import are_unlabelled, match_montage, montage_names, naming_remedy
 from rtcx.config import Config
 from rtcx.engine.artefacts import ArtefactWatch
 from rtcx.engine.bridging import Bridges
-from rtcx.engine.preprocess import EXCLUDED, QUALITY_NAMES, Preprocessor
+from rtcx.engine.noise import BLOCK_S, NoiseCheck
+from rtcx.engine.preprocess import EXCLUDED, NOISY, QUALITY_NAMES, Preprocessor
 from rtcx.engine.projection import Projection
 from rtcx.engine.ring import RingBuffer
 from rtcx.errors import InputError, listed
@@ -67,6 +68,10 @@ class Windower:
         self._losing_s = 0.0
         self._steps_per_hop = 0
         self._step_end = math.inf
+        self.noise_check: NoiseCheck | None = None
+        """If set before the first push, the channels that it finds noisy are not good."""
+        self._noise_block = min(self.layout.window, math.ceil(BLOCK_S * self.layout.sfreq))
+        self._noise_block_end = self._noise_block
 
     def cut_steps(self, steps_per_hop: int, n_samples: int) -> None:
         """Before the first push: also cut the last `n_samples` several times a hop, ahead of each hop."""
@@ -110,6 +115,7 @@ class Windower:
     def gap(self, duration_s: float) -> None:
         self._gaps_s += _checked_duration(duration_s)
         self._window_end = self.layout.window
+        self._noise_block_end = self._noise_block
         self._preprocessor.reset()
         self._ring.clear()
         self._artefacts.reset()
@@ -181,9 +187,21 @@ class Windower:
             )
         if self._excluded is not None:
             faults = np.where(self._excluded, EXCLUDED, 0 if faults is None else faults)
+        if self.noise_check:
+            faults = self._with_noise(self.noise_check, faults, start + self.layout.window)
         if faults is None:
             return self._all_good
         return faults == 0, tuple([QUALITY_NAMES[fault] for fault in faults.tolist()])
+
+    def _with_noise(self, check: NoiseCheck, faults: Ints | None, end: int) -> Ints | None:
+        """Check the blocks that are complete at `end`, and add the noisy channels to the faults."""
+        while self._noise_block_end <= end:
+            block = self._ring.read(self._noise_block_end, np.empty((len(self._picks), self._noise_block)))
+            check.update(block, self._all_good[0] if faults is None else faults == 0)
+            self._noise_block_end += self._noise_block
+        if not check.noisy.any():
+            return faults
+        return NOISY * check.noisy if faults is None else np.where(faults, faults, NOISY * check.noisy)
 
     def _time_s(self) -> float:
         """Of the latest input sample, gaps included."""

@@ -71,7 +71,7 @@ class Status:
     hops: int = 0
     detections: int = 0
     quality: dict[str, str] = field(default_factory=dict)
-    """By channel: `good`, `flat`, `railed`, `nan`, `spike`, `dropout` or `excluded`."""
+    """By channel: `good`, `flat`, `railed`, `nan`, `spike`, `dropout`, `excluded` or `noisy`."""
     electrodes: dict[str, Electrode] = field(default_factory=dict)
     """Those that fail the check of their raw signal; during a signal check all, with traces."""
     signal_check: str = ""

@@ -1,4 +1,7 @@
-"""A case's tested recordings under rtcx's calibration, or under a rival's."""
+"""A case's tested recordings under rtcx's calibration, or under a rival's.
+
+The check for noisy channels is off: the rivals have none, and it would reject all of one person's rest.
+"""
 
 import functools
 from collections.abc import Callable
@@ -41,7 +44,8 @@ def try_calibration(case: Case, config: Config) -> Tried:
             model := _calibrated(split.fitted, (case.cues, case.idle), config.model_dump_json())
         )
         for recording in split.tested:
-            analysis, trials = run_engine(recording, config, model=model), find_trials(recording, case.cues)
+            analysis = run_engine(recording, config, model=model, check_noise=False)
+            trials = find_trials(recording, case.cues)
             tried.traces.append(trace_of(analysis, trials, no_control_spans(recording, trials, case.idle)))
             for onset, task in zip(trials.onsets, trials.sides, strict=True):
                 hits = [each for each in analysis.detections if 0 <= each.time - onset <= HIT_SPAN_S[1]]
@@ -70,6 +74,7 @@ def false_alarms_with_rest(case: Case, config: Config) -> list[Scores]:
     ]
     for seen, unseen in (halves, halves[::-1]):
         model = calibrate(fitted, config, false_alarms=FALSE_ALARMS, rest=seen).model
-        analysis, whole = run_engine(unseen, config, model=model), np.array([[0, unseen.duration]])
+        analysis = run_engine(unseen, config, model=model, check_noise=False)
+        whole = np.array([[0, unseen.duration]])
         scores.append(score_trace(trace_of(analysis, find_trials(unseen), whole)))
     return scores

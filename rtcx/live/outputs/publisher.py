@@ -32,6 +32,7 @@ STATUS_EVERY_S = 0.25
 MOST_REPEATS = 2
 REPEATS_WITHIN_S = 120.0
 REPLY_SHOWN_S = 8.0
+CONTACT_REMEDY = "Check the contact and the lead, and add gel or saline."
 
 
 log = logging.getLogger(__name__)
@@ -67,6 +68,7 @@ class Publisher:
         self._unrecorded_notes: deque[str] = deque(maxlen=1000)
         self._status_at = self._replied_at = -math.inf
         self._was_valid = True
+        self._told_noisy: set[str] = set()
         self._told_at: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=MOST_REPEATS))
 
     def record_with(self, recorder: Recorder | None) -> None:
@@ -153,6 +155,7 @@ class Publisher:
             self._recorder.numbers(self._features_track, row[np.newaxis], np.array([stamp]))
         quality = dict(zip(engine.channels, hop.quality, strict=True))
         self._announce_validity(hop.valid, quality, stamp)
+        self._announce_noise(hop.valid, quality)
         self.update(
             latency_ms=latency_ms,
             value=_one_number(hop.values.get(self.status.measure, math.nan)),
@@ -208,7 +211,17 @@ class Publisher:
             if valid:
                 self.tell("The signal is good again.", logging.INFO)
             else:
-                self.tell(f"Bad signal, so no decisions: {_cause(quality)}.", topic=marker)
+                self.tell(f"Bad signal, so no decisions: {_cause(quality)}.{_remedy(quality)}", topic=marker)
+
+    def _announce_noise(self, valid: bool, quality: dict[str, str]) -> None:
+        """Tell of each channel that the detector goes on without, and of its return."""
+        for name, word in quality.items():
+            if word == status.NOISY and valid and name not in self._told_noisy:
+                self._told_noisy.add(name)
+                self.tell(f"{name} is noisy and is left out. {CONTACT_REMEDY}")
+            elif word == status.GOOD and name in self._told_noisy:
+                self._told_noisy.remove(name)
+                self.tell(f"{name} is no longer noisy and is back in use.", logging.INFO)
 
     def _add_track(self, outlet: Any) -> int:
         return self._recorder.add_stream(Header.of(outlet.get_info()).xml) if self._recorder else 0
@@ -219,6 +232,13 @@ def _cause(quality: dict[str, str]) -> str:
     if "dropout" in quality.values():
         faults.insert(0, "the link is losing samples")
     return listed(faults, most=6) or "the measure is undefined"
+
+
+def _remedy(quality: dict[str, str]) -> str:
+    """Return what to do about the bad channels, as sentences that each begin with a space."""
+    words = set(quality.values()) - {"good", "dropout"}
+    excluded = " Include the excluded channels again once they are good." if "excluded" in words else ""
+    return (f" {CONTACT_REMEDY}" if words - {"excluded"} else "") + excluded
 
 
 def _one_number(value: float | Floats) -> float | None:

@@ -25,7 +25,7 @@ MOST_CUES_AVERAGED = 5000
 MOST_ROW_LABELS = 32
 SMALLEST_P = 1e-4
 LOCKED_SPAN_S = (-4.0, 10.0)
-_QUALITY_COLOURS = ("#e5f3ee", BLUE, PURPLE, "#111827", RED, "#9ca3af", ORANGE)
+_QUALITY_COLOURS = ("#e5f3ee", BLUE, PURPLE, "#111827", RED, "#9ca3af", ORANGE, "#f0e442")
 
 
 def _grid(rows: int, columns: int, height_in: float) -> tuple[Figure, list[Axes]]:

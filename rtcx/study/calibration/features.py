@@ -69,6 +69,7 @@ class _Collector(Detector):
         self._span, self._kept, self._hop = span_samples(layout), window_samples, layout.hop
         self._steps_per_hop = steps_per_hop(layout)
         self.step_samples = max(self._span, window_samples)
+        self.inputs, self.usual_covariance = tuple(range(len(layout.channels))), space.covariance
         self.pieces: list[Floats] = []
         self.steps: list[tuple[float, int, Bools, bool, int]] = []
         size = M * len(layout.channels)

@@ -66,11 +66,13 @@ def run_engine(
     projection: Projection | None = None,
     false_alarms: float | None = None,
     bad: Sequence[str] = (),
+    check_noise: bool = True,
     progress: Progress = no_progress,
 ) -> Analysis:
     """Run the engine over a recording, and repeat what its operator did.
 
     `false_alarms` replaces the recorded sensitivity, and the `bad` channels are excluded throughout.
+    Without `check_noise`, a model uses noisy channels as if they were good.
     """
     try:
         engine = ControlledEngine(
@@ -81,6 +83,8 @@ def run_engine(
         bad = engine.channels_named(bad)
     except InputError as error:
         raise InputError(f"{recording.name}: {error}") from None
+    if not check_noise or _predates_noise_check(recording, model):
+        engine.windower.noise_check = None
     if notice := missing_from_montage(config.montage, engine.channels):
         warn(f"{recording.name}: {notice}")
     times, table, steps = array("d"), array("d"), array("d")
@@ -160,6 +164,15 @@ def _pieces(
             apply(change)
             done = stop
         yield data[:, done:]
+
+
+def _predates_noise_check(recording: Recording, model: Model | None) -> bool:
+    """Return whether releases without the check made both the recording and the model.
+
+    Such a pair must keep the numbers that it gave then.
+    """
+    is_old_recording = bool(recording.stored) and recording.stored.get("format_version", 1) < 3
+    return is_old_recording and model is not None and model.version < 3
 
 
 def _had_detector(recording: Recording, config: Config, model: Model | None) -> bool:
