@@ -118,7 +118,7 @@ def common_change_rows(runs: Sequence[HeldOut]) -> Iterator[Row]:
         "Nothing": lambda rest: rest,
         "Three blinks": artefacts.with_blinks,
         "Jaw clench, 50 µV": lambda rest: artefacts.with_clenches(rest, 50),
-        "All channels fall by 30%": lambda rest: with_falls(rest, 0.3),
+        f"All channels fall by 30% for {FALL_S:g} s": lambda rest: with_falls(rest, 0.3),
     }
     for name, change in changes.items():
         counts: Counter[str] = Counter()
