@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import signal
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -10,8 +11,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from typer import Exit
 
-from rtcx._utils.text import counted
+from rtcx._utils.text import counted, printable
 from rtcx.cli import options
+from rtcx.cli.output import say
 
 if TYPE_CHECKING:
     from rtcx.live.live import Live
@@ -41,13 +43,34 @@ def run_in_terminal(make: "Callable[[TerminalView], AnyLive]", *, ends_with_wind
     try:
         with _logging_to(view.notice), on_stop_signals(interrupt):
             live = make(view)
-            with view, live:
+            showing = contextlib.ExitStack()
+            showing.enter_context(view)
+            with showing, live:
                 while not live.wait(0.1):
                     if ends_with_window and view.dashboard and view.dashboard.exit_status == 0:
                         live.stop()
+                if live.status.verdict:
+                    showing.close()
+                    _show_verdict(live, view)
     except KeyboardInterrupt:
         raise Exit from None
     return live
+
+
+def _show_verdict(live: "Live", view: "TerminalView") -> None:
+    """Print the verdict on a replayed file once it is known, and wait while the window shows it."""
+    from rtcx.live.status import PENDING_VERDICT
+
+    assert view.run_thread
+    while live.status.verdict == PENDING_VERDICT:
+        time.sleep(0.1)
+    if verdict := live.status.verdict:
+        print(*map(printable, verdict["sentences"]), sep="\n", flush=True)
+        if view.dashboard and view.dashboard.is_open:
+            say("The window stays open. Close it, or press Ctrl-C.")
+    # Short waits, since on Windows Ctrl-C cannot interrupt one.
+    while view.run_thread.is_alive():
+        view.run_thread.join(0.1)
 
 
 def print_tally(status: "Status") -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rtcx.errors import InputError
+from rtcx.files.recording import Recording
 from rtcx.files.source_options import SourceOptions
 from rtcx.live.run import Run
 from rtcx.live.run_plan import RunPlan
@@ -29,6 +30,8 @@ class EegSource:
 
     head_start_samples = 0
     """How many samples arrive at once at the start."""
+    recording: Recording | None = None
+    """The file that is replayed, if that is the source."""
 
     def open(self, plan: RunPlan, stack: contextlib.ExitStack) -> RunPlan:
         """Start the stream, and return the plan that reads it. `stack` closes what this opens."""
@@ -135,7 +138,9 @@ def _file_source(path: Path, plan: RunPlan, speed: float, *, raw_timing: bool) -
         segments = playback.replayed_raw(recording, plan.source.stream, log.info)
     else:
         segments = playback.replayed(recording, log.info)
-    return PlayedSource(lambda _: playback.recording_player(recording, path.stem, speed=speed), segments)
+    source = PlayedSource(lambda _: playback.recording_player(recording, path.stem, speed=speed), segments)
+    source.recording = recording
+    return source
 
 
 def _demo_source(seed: int, speed: float, *, wireless: bool) -> PlayedSource:

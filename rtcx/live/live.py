@@ -24,7 +24,7 @@ from rtcx.live.discovery import Directory
 from rtcx.live.outputs.message import Message
 from rtcx.live.own_dashboard import OwnDashboard, OwnView
 from rtcx.live.setup import Setup, own_model, remember_run
-from rtcx.live.status import Status
+from rtcx.live.status import PENDING_VERDICT, STOPPED, Status
 
 if TYPE_CHECKING:
     from rtcx.detect.model import Model
@@ -175,6 +175,7 @@ class Live:
 
         own = None if model or signal_check else self._own_model(setup)
         detector = own or loaded(model, Model, read_model)
+        self._model_file = Path(model).absolute() if isinstance(model, str | os.PathLike) else None
         if (
             own
             and own.calibration.simulated
@@ -384,6 +385,7 @@ class Live:
                 stack.callback(self._dashboard.close)
             if isinstance(self._view, OwnView):
                 self._view.steering, self._view.dashboard = steering, self._dashboard
+                self._view.run_thread = self._thread
             run.prepare()
             stack.enter_context(staying_awake())
             if self._shows_signal_check:
@@ -403,11 +405,37 @@ class Live:
         assert self._run
         try:
             self._run.catch_up(self._stopping.is_set, self._source.head_start_samples)
-            self._keep_deciding(self._run, lsl.now() + self._duration_s)
+            deadline = lsl.now() + self._duration_s
+            self._keep_deciding(self._run, deadline)
+            if self._dashboard and self._source.recording and self._source.has_ended(self._run):
+                self._run.publisher.update(verdict=PENDING_VERDICT)
         except Exception as error:
             self._error = error
         finally:
             self._finish()
+        if self.status.verdict:
+            self._show_verdict(self._run, deadline)
+
+    def _show_verdict(self, run: Run, deadline: float) -> None:
+        """Score the replayed file, and send the verdict until the run or its window is closed."""
+        from rtcx.live.replay_verdict import judge_replay
+
+        def is_stopped() -> bool:
+            run.publisher.heartbeat(STOPPED)
+            return self._stopping.is_set()
+
+        assert self._dashboard
+        assert self._source.recording
+        verdict = None
+        try:
+            verdict = judge_replay(
+                self._source.recording, self._plan, run.scoreboard.controls, self._model_file, is_stopped
+            )
+        except Exception as error:
+            self._error = self._error or error
+        run.publisher.update(verdict=verdict)
+        while verdict and not is_stopped() and self._dashboard.is_open and lsl.now() < deadline:
+            self._stopping.wait(0.1)
 
     def _keep_deciding(self, run: Run, deadline: float) -> None:
         while not self._should_end(run, deadline):

@@ -15,6 +15,8 @@ class OwnView:
 
     steering: Steering | None = None
     dashboard: "OwnDashboard | None" = None
+    run_thread: threading.Thread | None = None
+    """It outlives a replay for as long as the dashboard shows the verdict."""
 
 
 class OwnDashboard:
@@ -38,6 +40,10 @@ class OwnDashboard:
     def exit_status(self) -> int | None:
         """0 once the operator has closed the window, and None while it is open or opening."""
         return self._child.exit_status if self._child else None
+
+    @property
+    def is_open(self) -> bool:
+        return self.has_opened() and self.exit_status is None
 
     def close(self) -> None:
         self._closing.set()

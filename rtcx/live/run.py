@@ -40,6 +40,7 @@ from rtcx.live.inputs.stream_choice import SourceSearch, StreamChannels
 from rtcx.live.outputs.publisher import Publisher, View
 from rtcx.live.recording.recorder import Recorder
 from rtcx.live.run_plan import RunPlan
+from rtcx.live.scoreboard import Scoreboard
 from rtcx.live.status import Status
 from rtcx.live.warm_up import warm_up
 from rtcx.timing.lateness import Loss
@@ -47,6 +48,7 @@ from rtcx.timing.lateness import Loss
 EVENTS_ANSWER_S = 2.0
 LAST_HOPS_S = 2.0
 BUSY_SHARE = 0.8
+SCORE_EVERY_S = 0.5
 
 
 log = logging.getLogger(__name__)
@@ -62,7 +64,8 @@ class Run:
     engine: ControlledEngine
     reading: StreamChannels
     electrodes: ElectrodeWatch
-    """These three exist once `connect` has returned True."""
+    scoreboard: Scoreboard
+    """These four exist once `connect` has returned True."""
 
     def __init__(self, plan: RunPlan, directory: Directory, view: View | None = None) -> None:
         check_config(plan.config, plan.model, plan.projection)
@@ -85,7 +88,8 @@ class Run:
         self._marker_inlets: list[MarkerInlet | CueInlet] = []
         self._signal: list[Floats] = []
         self._state = status.WARMING_UP
-        self._signal_check_until = -math.inf
+        self._signal_check_until = self._scored_at = -math.inf
+        self._scored_hops = 0
         self._compiler: Compiler | None = None
         self._guard: ClassifierGuard | None = None
 
@@ -170,6 +174,10 @@ class Run:
         self._forward_cues()
         self.feed.measure_link()
         self._check_electrodes()
+        # Just after a hop is when the next decision is furthest off.
+        if self.publisher.status.hops != self._scored_hops and lsl.now() - self._scored_at >= SCORE_EVERY_S:
+            self._update_score()
+        self._scored_hops = self.publisher.status.hops
         self._health_checks.check_pace(self.feed)
         if self.plan.cues:
             self._health_checks.check_cues(self.plan.cues, self._marker_inlets[0].connected.is_set())
@@ -234,6 +242,7 @@ class Run:
                 deadline = lsl.now() + LAST_HOPS_S
                 while not self._is_compiling and lsl.now() < deadline and (item := self.feed.backlog.take()):
                     self._process(item)
+                self._update_score(is_final=True)
         finally:
             if self._recorder:
                 with self.publisher.lock:
@@ -260,6 +269,15 @@ class Run:
             }
             self.publisher.update(electrodes=self.electrodes.with_traces() if is_shown else bad)
 
+    def _update_score(self, *, is_final: bool = False) -> None:
+        assert self.feed
+        self._scored_at = lsl.now()
+        with self.publisher.lock:
+            if score := self.scoreboard.score(
+                self.engine.windower.n_pushed, self.feed.speed, is_final=is_final
+            ):
+                self.publisher.update(score=score)
+
     def _notice(self, words: str) -> None:
         self.publisher.tell(words)
 
@@ -272,6 +290,7 @@ class Run:
         if self.controls.false_alarms is not None:
             self.engine.check_false_alarms(self.controls.false_alarms)
         rows = match_montage(plan.config.montage, reading.channels)
+        self._rows = [rows[name] for name in self.engine.channels]
         self.electrodes = ElectrodeWatch({name: rows[name] for name in self.engine.channels}, reading.sfreq)
         if events := inlet.header.notes.get("events"):
             self._marker_inlets.append(MarkerInlet(self._directory, lambda other: other.source_id == events))
@@ -321,12 +340,18 @@ class Run:
             classifier.call, classifier.report = self._guard, report
 
     def _record_controls(self, sample: int) -> None:
+        self.scoreboard.controls.append((sample, self.controls))
         if self._recorder:
             controls = self.controls.replace(skipping=bool(self._guard and self._guard.is_skipping))
             self._recorder.log("controls", sample=sample, controls=controls.model_dump(mode="json"))
 
     def _start_feed(self, inlet: Inlet) -> None:
         self.publisher.open_data(self.engine)
+        self.publisher.outlets.open_raw(
+            self.engine.channels, self.reading.sfreq, self.publisher.status.simulated
+        )
+        self.scoreboard = Scoreboard(self.plan, self.reading.sfreq)
+        self.publisher.on_cue = self.scoreboard.add_marker
         if self._recorder:
             self._recorder.start(**self.plan.stored_settings(), simulated=self.publisher.status.simulated)
         self._apply_controls()
@@ -356,6 +381,7 @@ class Run:
 
     def _process(self, item: Chunk | Loss | None) -> None:
         if isinstance(item, Loss):
+            self.scoreboard.losses.append(item)
             if not self.engine.bridge(item.duration_s):
                 self._state = status.WARMING_UP
         elif item:
@@ -363,6 +389,7 @@ class Run:
                 self._decide(item)
             self.publisher.outlets.send_signal(np.hstack(self._signal), item.stamps)
             self._signal.clear()
+            self.publisher.outlets.send_raw(item.data, self._rows, item.stamps)
             self._health_checks.check_amplitude(item.data)
             self.electrodes.add(item.data)
 
@@ -373,6 +400,7 @@ class Run:
             stamp = float(chunk.stamps[each.sample - first])
             if isinstance(each, Hop):
                 self.publisher.hop(self.engine, each, stamp)
+                self.scoreboard.add_hop(each, stamp)
                 is_warm = math.isfinite(each.p) or not self.engine.detector.alpha
                 self._state = (
                     status.BAD_SIGNAL if not each.valid else status.RUNNING if is_warm else status.WARMING_UP
@@ -383,6 +411,7 @@ class Run:
                 self.publisher.step(each, stamp, age_s)
             else:
                 self.publisher.detection(each, stamp, age_s)
+                self.scoreboard.add_detection(each, stamp)
         self.publisher.advance_game(float(chunk.stamps[-1]), self.feed.speed)
 
     def _forward_cues(self) -> None:

@@ -18,6 +18,7 @@ STOPPED = "stopped"
 
 # With the quality gate's faults, these are all the words for an electrode.
 GOOD, MAINS_HUM, NOISY = "good", "mains hum", "noisy"
+HIT, FALSE_ALARM, NOT_SCORED = "hit", "false alarm", "not scored"
 
 
 class Electrode(TypedDict):
@@ -36,6 +37,47 @@ def amplitudes(electrode: Electrode) -> str:
     """Describe the size of an electrode's signal and of its hum."""
     rms_uv, hum_uv = electrode["rms_uv"], electrode["hum_uv"]
     return "no values" if rms_uv is None else f"{rms_uv:.0f} µV, hum {hum_uv:.0f} µV"
+
+
+class CueLocked(TypedDict):
+    """The mean of the tested measure around the cues, with its 95% band. Each trial's mean is taken off."""
+
+    measure: str
+    n_trials: int
+    task_s: float
+    lags_s: list[float]
+    mean: list[float | None]
+    low: list[float | None]
+    high: list[float | None]
+
+
+class Score(TypedDict):
+    """How the detections so far answer the cues."""
+
+    n_cues: int
+    n_hits: int
+    chance_rate: float
+    n_false_alarms: int
+    is_control: bool
+    """In a control block nothing is imagined, so every detection is a false alarm."""
+    is_partial: bool
+    """Whether the run is so long that only its latest part is scored."""
+    tasks: list[tuple[float, float]]
+    """The LSL timestamps at which the latest tasks began and ended."""
+    detections: list[tuple[float, str]]
+    """The latest, each with its timestamp and `HIT`, `FALSE_ALARM` or `NOT_SCORED`."""
+    cue_locked: CueLocked
+
+
+class Verdict(TypedDict):
+    """What `rtcx analyze` says of a replayed file."""
+
+    sentences: list[str]
+    tone: str
+    """`good`, `bad` or `neutral`, or `pending` while the file is being scored."""
+
+
+PENDING_VERDICT = Verdict(sentences=["The replay has ended, and is being scored."], tone="pending")
 
 
 @dataclass(frozen=True)
@@ -88,6 +130,10 @@ class Status:
     hits: int = 0
     n_cues: int = 0
     """The cues of this block that have been scored so far."""
+    score: Score | None = None
+    """Once there are cues. A session that records each block apart scores each apart."""
+    verdict: Verdict | None = None
+    """At the end of a replay that has a dashboard."""
     caution: str = ""
     """That the detector is untrained, simulated or at chance, as a sentence."""
     recording: str = ""
@@ -105,8 +151,8 @@ class Status:
             return ""
         return f"{self.lost_share:.1%} lost, {self.behind_s:z.1f} s behind"
 
-    def to_json(self) -> str:
-        return json.dumps(vars(self))
+    def to_json(self, **more: object) -> str:
+        return json.dumps(vars(self) | more)
 
     @classmethod
     def from_json(cls, text: str) -> "Status":

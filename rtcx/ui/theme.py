@@ -28,6 +28,7 @@ YELLOW = "#f0e442"
 VERMILION = "#f2701d"
 PURPLE = "#cc79a7"
 ALERT = "#c62f1e"
+TASK_OPACITY = 0.13
 
 LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
@@ -42,6 +43,8 @@ QWidget {{ color: {TEXT}; font-size: 12px; }}
 #name {{ font-size: 19px; font-weight: bold; }}
 #reading {{ font-size: 25px; }}
 #armed {{ font-size: 22px; }}
+#score {{ font-size: 17px; font-weight: bold; }}
+#verdict {{ background: {RULE}; font-size: 14px; padding: 6px 14px; }}
 #section {{ font-weight: bold; }}
 #problem {{ background: {ALERT}; color: white; font-size: 16px; font-weight: bold; padding: 10px 14px; }}
 #check {{ background: {RULE}; font-size: 14px; padding: 8px 14px; }}

@@ -3,11 +3,11 @@
 import math
 
 from rtcx import markers
-from rtcx._utils.text import printable
+from rtcx._utils.text import counted, printable
 from rtcx.errors import listed
 from rtcx.live import status as states
 from rtcx.live.outputs.engine_client import BUSY, CONNECTING, NO_ENGINE
-from rtcx.live.status import Status
+from rtcx.live.status import Score, Status
 
 NO_VALUE = "–"
 GOOD, PENDING, FAULT = "good", "pending", "fault"
@@ -19,6 +19,7 @@ DISARMED_MEANS = "No detection leaves the run, and no key is pressed."
 
 _TITLES = {
     "omega": "Spatio-temporal Ω",
+    "omega_laplacian": "Laplacian Ω",
     "omega_spatial": "Spatial Ω",
     "omega_temporal": "Temporal Ω",
     "omega_focus": "Focus Ω",
@@ -126,7 +127,7 @@ def current_quality(status: Status) -> dict[str, str]:
 
 
 def progress(status: Status) -> list[str]:
-    """A session's stage, trial, time left and hits, as far as it has them."""
+    """A session's stage, trial and time left, as far as it has them."""
     if not status.stage or status.state in (states.STOPPED, NO_ENGINE):
         return []
     parts = ["HELD"] if status.held else []
@@ -135,9 +136,23 @@ def progress(status: Status) -> list[str]:
         parts.append(f"Trial {status.trial} of {status.n_trials}")
     if status.seconds_left is not None:
         parts.append("{}:{:02} left".format(*divmod(max(round(status.seconds_left), 0), 60)))
-    if status.n_cues:
-        parts.append(f"Hits: {status.hits} of {status.n_cues}")
     return parts
+
+
+def hits(score: Score) -> str:
+    """Return the hits so far, always beside chance."""
+    if score["is_control"]:
+        return "Control block: no hits count"
+    if not (n_cues := score["n_cues"]):
+        return "No cue is scored yet"
+    rate = score["n_hits"] / n_cues
+    return f"Hits {score['n_hits']} of {n_cues} ({rate:.0%}), chance {score['chance_rate']:.0%}"
+
+
+def false_alarm_count(score: Score) -> str:
+    span = "Only the latest part of this long run is scored." if score["is_partial"] else ""
+    rule = "" if score["is_control"] else "A hit is within 5 s after a cue."
+    return f"{counted(score['n_false_alarms'], 'false alarm')}. {span or rule}".strip()
 
 
 def channel_health(status: Status) -> str:

@@ -44,6 +44,7 @@ class Update(NamedTuple):
     features: tuple[OutletSamples, ...] = ()
     signal: tuple[OutletSamples, ...] = ()
     control: tuple[OutletSamples, ...] = ()
+    raw: tuple[OutletSamples, ...] = ()
 
 
 class _SampleInlet(MarkerInlet):
@@ -87,7 +88,7 @@ class EngineClient:
         self._connect()
 
     def poll(self) -> Update:
-        statuses = tuple(filter(None, (_parse(marker.label) for marker in self._status.take())))
+        statuses = tuple(filter(None, (_parse(*marker) for marker in self._status.take())))
         if statuses:
             self._heard_at, self._last = lsl.now(), statuses[-1]
         silent = lsl.now() - self._heard_at > SILENT_S
@@ -102,6 +103,13 @@ class EngineClient:
             self._disconnect()
             self._connect()
         return update
+
+    def want_raw(self, is_wanted: bool) -> None:
+        """Start or stop reading the unfiltered signal, which the engine sends only while it is read."""
+        if is_wanted and "raw" not in self._samples:
+            self._samples["raw"] = _SampleInlet(self._directory, self._accepting("raw", "float32"))
+        elif not is_wanted and "raw" in self._samples:
+            self._samples.pop("raw").close()
 
     def __enter__(self) -> Self:
         return self
@@ -140,8 +148,16 @@ class EngineClient:
             return self.host
 
 
-def _parse(text: str) -> Status | None:
+def _parse(text: str, stamp: float) -> Status | None:
+    """Read a status, and move the timestamps of its score from the engine's clock to this machine's."""
     try:
-        return Status.from_json(text) if "state" in json.loads(text) else None
-    except (ValueError, TypeError):
+        if "state" not in (sent := json.loads(text)):
+            return None
+        status = Status.from_json(text)
+        if score := status.score:
+            shift_s = stamp - sent["sent_at"]
+            score["tasks"] = [(start + shift_s, end + shift_s) for start, end in score["tasks"]]
+            score["detections"] = [(time + shift_s, outcome) for time, outcome in score["detections"]]
+        return status
+    except (ValueError, TypeError, KeyError):
         return None

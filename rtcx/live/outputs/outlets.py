@@ -72,6 +72,7 @@ class Outlets:
         )
         self.features: Any = None
         self._signal: Any = None
+        self._raw: Any = None
         self._control: Any = None
 
     def open_data(
@@ -89,6 +90,13 @@ class Outlets:
             f"{self._prefix}-signal", "Preprocessed", signal, sfreq, "float32", notes=notes, buffer_s=30
         )
 
+    def open_raw(self, channels: Sequence[str], sfreq: float, simulated: bool) -> None:
+        raw = [LslChannel(name, "EEG", "microvolts") for name in channels]
+        notes = {"simulated": "1"} if simulated else {}
+        self._raw = self._raw or open_outlet(
+            f"{self._prefix}-raw", "Raw", raw, sfreq, "float32", notes=notes, buffer_s=10
+        )
+
     def open_control(self, step_hz: float, simulated: bool) -> None:
         channels = [LslChannel(name, "misc", "none") for name in CONTROL_CHANNELS]
         notes = {"simulated": "1"} if simulated else {}
@@ -101,7 +109,8 @@ class Outlets:
         outlets = (self.markers, self._codes, self._status, self.features)
         if any(outlet and outlet.have_consumers() for outlet in outlets):
             time.sleep(DELIVERY_S)
-        self.markers = self._codes = self._status = self.features = self._signal = self._control = None
+        self.markers = self._codes = self._status = self.features = None
+        self._signal = self._raw = self._control = None
 
     def send_marker(self, label: str, stamp: float) -> None:
         self.markers.push_sample([label], stamp)
@@ -120,6 +129,13 @@ class Outlets:
             step = (last - first) / max(n - 1, 1)
             self._signal.push_chunk(block.T, [last - step * back for back in range(n - 1, -1, -1)])
 
+    def send_raw(self, data: Floats, rows: Sequence[int], stamps: Floats) -> None:
+        """Send these rows of the unfiltered samples. It costs nothing while nobody reads them."""
+        if self._raw.have_consumers():
+            with np.errstate(over="ignore"):
+                samples = np.ascontiguousarray(data[list(rows)].T, dtype=np.float32)
+            self._raw.push_chunk(samples, stamps.tolist())
+
     def send_status(self, status: Status) -> None:
         if self._status.have_consumers():
-            self._status.push_sample([status.to_json()])
+            self._status.push_sample([status.to_json(sent_at=lsl.now())])

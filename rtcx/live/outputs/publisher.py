@@ -60,6 +60,8 @@ class Publisher:
         """Given what the outputs besides LSL get, and late levels too."""
         self.on_marker: Callable[[str, float], None] = lambda label, stamp: None
         """Given what LSL and the recording get."""
+        self.on_cue: Callable[[str, float], None] = lambda label, stamp: None
+        """Given the same, for the run's own scoring."""
         self._late_s = config.outputs.late_s
         self._view = view
         self._recorder: Recorder | None = None
@@ -124,6 +126,7 @@ class Publisher:
             if self._view:
                 self._view.marker(label)
             self.on_marker(label, stamp)
+            self.on_cue(label, stamp)
 
     def announce(self, marker: str | None, words: str) -> None:
         """Tell the operator of a fault or a recovery, and send its marker if it has one."""

@@ -109,8 +109,11 @@ def find_traces(columns: Sequence[str], channels: Sequence[str]) -> dict[str, Me
 
 
 class History:
+    """All that the plots draw."""
+
     def __init__(self) -> None:
         self.signal = Track()
+        self.raw = Track()
         self.features = Track()
         self.traces: dict[str, MeasureColumns] = {}
         self.markers: deque[Marker] = deque(maxlen=MAX_MARKERS)
@@ -120,6 +123,8 @@ class History:
     def add(self, update: Update) -> None:
         for samples in update.signal:
             self.signal = _extended(self.signal, _evenly_spaced(samples, self.signal.newest))
+        for samples in update.raw:
+            self.raw = _extended(self.raw, _evenly_spaced(samples, self.raw.newest))
         for samples in update.features:
             self.features = _extended(self.features, samples)
         self.markers.extend(update.markers)

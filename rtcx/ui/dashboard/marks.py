@@ -9,9 +9,11 @@ from pyqtgraph.Qt import QtCore
 
 from rtcx import markers
 from rtcx.live.inputs.marker_inlet import Marker
+from rtcx.live.status import FALSE_ALARM, HIT, Score
 from rtcx.ui import theme, wording
 
 ROW_PX = 16
+_SAME_DETECTION_S = 0.05
 _PEN = theme.Qt.PenStyle
 
 
@@ -34,9 +36,22 @@ def look_of(label: str) -> Look:
     if side := markers.cue_task(label):
         return Look(0, 0, theme.GREEN, _PEN.DashLine if side == markers.LEFT else _PEN.SolidLine, text)
     if markers.is_engine_marker(label):
-        is_fault = not label.startswith(("movement/", markers.SIGNAL_BACK, markers.QUALITY_GOOD))
+        is_fault = not label.startswith(("movement/", markers.SIGNAL_BACK, markers.QUALITY_GOOD, "operator/"))
         return Look(1, 1, theme.VERMILION if is_fault else theme.DIM, _PEN.DashDotLine, text)
     return Look(2, 0, theme.DIM, _PEN.DotLine, text)
+
+
+def scored_look(marker: Marker, score: Score | None) -> Look:
+    """Return a marker's look, which for a detection says whether it was a hit or a false alarm."""
+    look = look_of(marker.label)
+    if not (score and score["detections"] and wording.is_detection(marker.label)):
+        return look
+    stamp, outcome = min(score["detections"], key=lambda each: abs(each[0] - marker.stamp))
+    if abs(stamp - marker.stamp) > _SAME_DETECTION_S:
+        return look
+    if outcome == FALSE_ALARM:
+        return look._replace(colour=theme.PURPLE, style=_PEN.DashLine, text=f"× {FALSE_ALARM}")
+    return look._replace(text=f"▼ {HIT}") if outcome == HIT else look._replace(text="▽ not scored")
 
 
 class Marks(pg.GraphicsWidget):
@@ -46,14 +61,22 @@ class Marks(pg.GraphicsWidget):
         super().__init__()
         self.setAcceptedMouseButtons(theme.Qt.MouseButton.NoButton)
         self.shown: list[tuple[int, Look]] = []
+        self.tasks: list[tuple[float, float]] = []
+        """The left and right pixel of each task period."""
 
-    def draw(self, marks: Iterable[Marker], edge: float, span_s: float) -> None:
+    def draw(self, marks: Iterable[Marker], score: Score | None, edge: float, span_s: float) -> None:
         px_per_s = self.size().width() / span_s
+        start = edge - span_s
+        self.tasks = [
+            ((max(begins, start) - start) * px_per_s, (min(ends, edge) - start) * px_per_s)
+            for begins, ends in (score["tasks"] if score else ())
+            if ends > start and begins < edge
+        ]
         # One line a pixel column and row, however fast another program sends markers.
         best: dict[tuple[int, int], Look] = {}
         for label, time in marks:
             if edge - span_s <= time <= edge:
-                look = look_of(label)
+                look = scored_look(Marker(label, time), score)
                 place = int((time - edge + span_s) * px_per_s), look.row
                 if place not in best or look.rank < best[place].rank:
                     best[place] = look
@@ -62,6 +85,9 @@ class Marks(pg.GraphicsWidget):
 
     def paint(self, painter: Any, *_: Any) -> None:
         painter.setFont(theme.font(11))
+        for left, right in self.tasks:
+            period = QtCore.QRectF(left, 2 * ROW_PX, right - left, self.size().height() - 2 * ROW_PX)
+            painter.fillRect(period, theme.colour(theme.GREEN, theme.TASK_OPACITY))
         for x, look in self.shown:
             painter.setPen(theme.pen(look.colour, look.style, 0.55 if look.rank == 2 else 0.85))
             painter.drawLine(QtCore.QLineF(x, (look.row + 1) * ROW_PX, x, self.size().height()))

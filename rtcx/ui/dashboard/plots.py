@@ -15,17 +15,21 @@ from rtcx.ui.dashboard.traces import GUTTER, HEADING_ROW_PX, Heading, HopPlot, M
 _MARGIN = 6
 _LEAST_LANE_PX = 9
 _LEAST_TRACE_PX = 30
-_LEAST_DETECTOR_PX = 75
+_DETECTOR_SHARE = 0.45
+"""Of the height, for the tested measure and its p-value, when the traces are chosen to fit."""
 
 
 def traces_that_fit(height_px: int, n_channels: int, *, has_detector: bool) -> int:
     """How many measures can be plotted beside the EEG and the detector, all with legible labels."""
     eeg_px = (min(n_channels, LANES_A_PAGE) + 1) * _LEAST_LANE_PX
-    room_px = height_px - 2 * (_MARGIN + ROW_PX + HEADING_ROW_PX) - eeg_px - _LEAST_DETECTOR_PX * has_detector
-    return max(room_px // (_LEAST_TRACE_PX + HEADING_ROW_PX), 1)
+    detector_px = int(_DETECTOR_SHARE * height_px) if has_detector else 0
+    room_px = height_px - 2 * (_MARGIN + ROW_PX + HEADING_ROW_PX) - eeg_px - detector_px
+    return max(room_px // (_LEAST_TRACE_PX + HEADING_ROW_PX) + has_detector, 1)
 
 
 class Plots(pg.GraphicsView):
+    """The EEG on top, then the other measures, and last the tested measure with its p-value."""
+
     def __init__(self) -> None:
         super().__init__(background=theme.BACKGROUND)
         self.eeg = EegLanes(GUTTER)
@@ -59,7 +63,7 @@ class Plots(pg.GraphicsView):
         self._keep_plots({name: history.traces[name] for name in measures})
         features, plots = history.features, self._hop_plots()
         shows_p = status.alpha > 0 and status.threshold is None
-        view = self.width(), self.height(), span_s, status.alpha, status.threshold, *plots
+        view = self.width(), self.height(), span_s, status.alpha, status.threshold, status.measure, *plots
         # A legend wraps according to its values, so the layout is checked again once they are drawn.
         self._lay_out(view, span_s, len(history.signal.labels), status)
         if self._drawn_for != (content := (view, features, features.newest, *chosen)):
@@ -76,7 +80,7 @@ class Plots(pg.GraphicsView):
         self._eeg_heading.set(
             "SIMULATED EEG" if status.simulated else "EEG", [(None, scale)] if history.signal.labels else []
         )
-        self.marks.draw(history.markers, edge, span_s)
+        self.marks.draw(history.markers, status.score, edge, span_s)
 
     def _hop_plots(self) -> list[HopPlot]:
         return [*self.measures.values(), self.p_value]
@@ -103,15 +107,16 @@ class Plots(pg.GraphicsView):
         self._drawn_for = ()
 
     def _lay_out(self, view: tuple[object, ...], span_s: float, n_channels: int, status: Status) -> None:
-        """The EEG gets four shares of the height, a model's evidence three, p two, and each measure one."""
+        """Share out the height. The tested measure and its p-value get the most."""
         width, top = self.width() - 2 * _MARGIN, _MARGIN + 2 * ROW_PX
         has_model = status.threshold is not None
         rows = [(self._eeg_heading, self.eeg, 4.0)]
-        rows += [
-            (p.heading, p, 3.0 if has_model and n == "evidence" else 1.0) for n, p in self.measures.items()
-        ]
+        tested = "evidence" if has_model else status.measure if status.alpha else None
+        rows += [(plot.heading, plot, 1.0) for name, plot in self.measures.items() if name != tested]
+        if plot := self.measures.get(tested or ""):
+            rows.append((plot.heading, plot, 8.0 if has_model else 5.0))
         # With a model or no detector, only the time axis is left of the last plot.
-        rows += [(self.p_value.heading, self.p_value, 2.0 if status.alpha and not has_model else 0.0)]
+        rows += [(self.p_value.heading, self.p_value, 3.5 if status.alpha and not has_model else 0.0)]
         headings_px = [heading.height_for(width) * bool(shares) for heading, _, shares in rows]
         if self._laid_out_for == (layout := (view, n_channels, headings_px)):
             return
@@ -120,7 +125,7 @@ class Plots(pg.GraphicsView):
         room = max(self.height() - top - _MARGIN - axis_px - sum(headings_px), 0)
         others = sum(shares for _, _, shares in rows[1:])
         lanes_px = (min(n_channels, LANES_A_PAGE) + 1) * _LEAST_LANE_PX
-        eeg_px = max(room * 4 / (4 + others), min(lanes_px, room / 2))
+        eeg_px = max(room * 4 / (4 + others), min(lanes_px, room * 0.38))
         for (heading, plot, shares), heading_px in zip(rows, headings_px, strict=True):
             height = int(eeg_px if plot is self.eeg else shares and shares * (room - eeg_px) / others)
             if isinstance(plot, HopPlot):

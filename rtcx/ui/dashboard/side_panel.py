@@ -8,10 +8,11 @@ from typing import Any
 from pyqtgraph.Qt import QtWidgets
 
 from rtcx.live.inputs.marker_inlet import Marker
-from rtcx.live.status import Status
+from rtcx.live.status import Score, Status
 from rtcx.ui import theme, wording
 from rtcx.ui.dashboard.history import History
-from rtcx.ui.dashboard.marks import look_of
+from rtcx.ui.dashboard.marks import scored_look
+from rtcx.ui.dashboard.score_panel import ScorePanel
 from rtcx.ui.dashboard.topomap import Topomap
 
 _WIDTH_PX = 380
@@ -19,6 +20,7 @@ _MARKER_ROWS = 9
 _MARKER_ROW_PX = 19
 _ABOVE_MARKERS_PX = 520
 """The height that the readings and a legible topomap take."""
+_SCORE_PX = 170
 _CAVEAT = "The count includes false alarms, which come at rest too."
 
 
@@ -30,7 +32,8 @@ class SidePanel(QtWidgets.QFrame):
         self.setFixedWidth(_WIDTH_PX)
         # Markers that do not fit are hidden, so they must not set the window's least height.
         self.setMinimumHeight(400)
-        self.topomap = Topomap()
+        self.topomap, self.score = Topomap(), ScorePanel()
+        self._markers_title = theme.label("Markers", "section")
         gestures = (
             "Click: exclude or include.   Right-click: plot." if has_controls else "Click: plot a channel."
         )
@@ -78,13 +81,15 @@ class SidePanel(QtWidgets.QFrame):
         ):
             caption.setText(text)
         # Without a detector, alpha is 0.
-        for widget in (self.p, self.detections, self._caveat, *self._captions[1:]):
+        for widget in (self.p, self.detections, *self._captions[1:]):
             widget.setVisible(status.alpha > 0)
+        self._caveat.setVisible(status.alpha > 0 and not status.score)
+        self.score.draw(status.score)
         self.health.setText(f"Channels: {wording.channel_health(status)}")
         self.link.setText(f"Link: {wording.link(status)}")
         theme.tint(self.link, theme.ORANGE if wording.is_link_poor(status) else theme.DIM)
         self._draw_map(history, status, chosen)
-        self._list_markers(reversed(history.markers), edge)
+        self._list_markers(reversed(history.markers), status.score, edge)
 
     def _draw_map(self, history: History, status: Status, chosen: dict[str, str]) -> None:
         measures = [name for name, trace in history.traces.items() if trace.channels]
@@ -102,15 +107,18 @@ class SidePanel(QtWidgets.QFrame):
             values = {name: float(latest[column]) for name, column in columns.items()}
         self.topomap.set(values, wording.current_quality(status), chosen)
 
-    def _list_markers(self, newest_first: Iterable[Marker], edge: float) -> None:
+    def _list_markers(self, newest_first: Iterable[Marker], score: Score | None, edge: float) -> None:
         latest = itertools.chain(newest_first, itertools.repeat(Marker("", edge)))
-        n_rows = max((self.height() - _ABOVE_MARKERS_PX) // _MARKER_ROW_PX, 2)
+        n_rows = (self.height() - _ABOVE_MARKERS_PX - (_SCORE_PX if score else 0)) // _MARKER_ROW_PX
+        n_rows = n_rows if score else max(n_rows, 2)
+        self._markers_title.setVisible(n_rows > 0)
         for row, ((age, name), (label, time)) in enumerate(zip(self.marker_rows, latest, strict=False)):
             age.setVisible(row < n_rows)
             name.setVisible(row < n_rows)
             age.setText(f"{wording.duration(max(edge - time, 0))} ago" if label else "")
-            name.setText(look_of(label).text)
-            theme.tint(name, look_of(label).colour)
+            look = scored_look(Marker(label, time), score)
+            name.setText(look.text)
+            theme.tint(name, look.colour)
 
     def _lay_out(self) -> None:
         readings = QtWidgets.QGridLayout()
@@ -130,14 +138,14 @@ class SidePanel(QtWidgets.QFrame):
         panel.setContentsMargins(14, 12, 14, 12)
         panel.addLayout(readings)
         panel.addWidget(self._caveat)
-        panel.addSpacing(10)
+        panel.addWidget(self.score, 2)
+        panel.addSpacing(4)
         panel.addLayout(_section("Head map", self.map_measure))
         panel.addWidget(self.gestures)
-        panel.addWidget(self.topomap, 1)
+        panel.addWidget(self.topomap, 3)
         panel.addWidget(self.health)
         panel.addWidget(self.link)
-        panel.addSpacing(10)
-        panel.addLayout(_section("Markers"))
+        panel.addWidget(self._markers_title)
         panel.addLayout(markers)
 
 

@@ -11,7 +11,7 @@ SPANS_S = (10, 30, 60, 120, 300)
 DEFAULT_SPAN_S = 30
 LANES_UV = (5, 10, 20, 50, 100, 200, 500)
 # Not the space bar, which a detection may press.
-FREEZE_KEY = "Ctrl+P"
+FREEZE_KEY, RAW_KEY = "Ctrl+P", "Ctrl+T"
 
 
 class ViewOptions(QtWidgets.QWidget):
@@ -27,6 +27,8 @@ class ViewOptions(QtWidgets.QWidget):
         self.span.setCurrentIndex(SPANS_S.index(DEFAULT_SPAN_S))
         self.freeze = QtWidgets.QPushButton("Freeze plots", checkable=True, shortcut=FREEZE_KEY)
         self.freeze.setToolTip(f"The run and its outputs carry on ({FREEZE_KEY})")
+        self.raw = QtWidgets.QPushButton("Raw and spectrum", checkable=True, shortcut=RAW_KEY)
+        self.raw.setToolTip(f"Show the unfiltered signal and its spectrum in place of the plots ({RAW_KEY})")
         self.save = QtWidgets.QPushButton("Save PNG", shortcut="Ctrl+S", toolTip="Save this window (Ctrl+S)")
         self.trace_actions: dict[str, Any] = {}
         self._traces = QtWidgets.QPushButton(toolTip="The measures that are plotted")
@@ -36,7 +38,7 @@ class ViewOptions(QtWidgets.QWidget):
         self._choices: dict[str, bool] = {}
         row = QtWidgets.QHBoxLayout(self)
         row.setContentsMargins(0, 0, 0, 0)
-        for control in (self._traces, self.page, self.scale, self.span, self.freeze, self.save):
+        for control in (self._traces, self.page, self.scale, self.span, self.raw, self.freeze, self.save):
             control.setFocusPolicy(theme.Qt.FocusPolicy.NoFocus)
             row.addWidget(control)
 

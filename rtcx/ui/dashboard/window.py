@@ -1,6 +1,7 @@
 """The operator's window: an ordinary LSL client of an engine's outlets."""
 
 import copy
+import math
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -18,6 +19,7 @@ from rtcx.ui.dashboard.control_bar import ControlBar
 from rtcx.ui.dashboard.electrodes import ElectrodeCards
 from rtcx.ui.dashboard.history import History
 from rtcx.ui.dashboard.plots import Plots, traces_that_fit
+from rtcx.ui.dashboard.raw_view import RawView
 from rtcx.ui.dashboard.side_panel import SidePanel
 from rtcx.ui.dashboard.view_options import ViewOptions
 
@@ -26,6 +28,7 @@ SLOWEST_FRAME_S = 0.5
 CPU_SHARE = 0.15
 """Of one core. On a slow machine or a large screen, frames are spaced out to keep to it."""
 _BADGES = {wording.GOOD: theme.GREEN, wording.PENDING: theme.ORANGE, wording.FAULT: theme.VERMILION}
+_TONES = {"good": theme.GREEN, "bad": theme.ORANGE}
 
 
 class Dashboard(QtWidgets.QWidget):
@@ -46,7 +49,8 @@ class Dashboard(QtWidgets.QWidget):
         self.status_line = theme.label("", "caption", shrinks=True)
         self.progress = theme.label("", "progress", shrinks=True)
         self.caution, self.check = (theme.label("", role, shrinks=True) for role in ("caution", "check"))
-        self.electrodes = ElectrodeCards()
+        self.electrodes, self.raw = ElectrodeCards(), RawView()
+        self.verdict = theme.label("", "verdict", shrinks=True)
         self._session_bar = _bar(self.progress)
         self._pages = QtWidgets.QStackedWidget()
         self.host: str | None = None
@@ -66,22 +70,28 @@ class Dashboard(QtWidgets.QWidget):
         history, status = self._frozen or (self.history, self.status)
         if not self._frozen:
             # A fast replay's timestamps can run ahead of the clock.
-            self._edge = max(now, history.signal.newest, history.features.newest)
+            newest = max(history.signal.newest, history.features.newest)
+            # After the end, the last of the signal stays in view.
+            self._edge = newest if status.state == STOPPED and math.isfinite(newest) else max(now, newest)
         channels = history.signal.labels
         if not (self.chosen and set(self.chosen) <= set(channels)):
             self.chosen = sorted(channels, key=lambda name: name not in ("C3", "C4"))[:2]
         chosen = dict(zip(self.chosen, (theme.SKY, theme.ORANGE), strict=False))
         controls = self.controls
         controls.offer_channels(len(channels))
-        self.plots.eeg.page = controls.page.currentIndex()
-        self.plots.eeg.fixed_lane_uv = controls.scale.currentData()
+        for lanes in (self.plots.eeg, self.raw.eeg):
+            lanes.page, lanes.fixed_lane_uv = controls.page.currentIndex(), controls.scale.currentData()
         leading = [status.measure] if status.threshold is None else ["evidence", status.measure]
         most = traces_that_fit(self._pages.height(), len(channels), has_detector=status.alpha > 0)
         measures = controls.offer_traces(list(history.traces), leading, most)
         span_s = controls.span.currentData()
-        is_checking = _is_checking(status)
-        self._pages.setCurrentWidget(self.electrodes if is_checking else self.plots)
-        if is_checking:
+        page = (
+            self.raw if controls.raw.isChecked() else self.electrodes if _is_checking(status) else self.plots
+        )
+        self._pages.setCurrentWidget(page)
+        if page is self.raw:
+            self.raw.draw(history.raw, self._edge, wording.current_quality(status), chosen)
+        elif page is self.electrodes:
             self.electrodes.set(status.electrodes if status.state in wording.MEASURING else {})
         else:
             self.plots.draw(history, status, edge=self._edge, span_s=span_s, measures=measures, chosen=chosen)
@@ -96,10 +106,14 @@ class Dashboard(QtWidgets.QWidget):
         self.simulated.setVisible(status.simulated)
         advice = wording.advice(status.state)
         self.advice.setText(f"The plots are frozen. The run carries on. {advice}" if self._frozen else advice)
+        self.verdict.setVisible(bool(status.verdict))
+        if verdict := status.verdict:
+            self.verdict.setText("\n".join(map(printable, verdict["sentences"])))
+            theme.tint(self.verdict, _TONES.get(verdict["tone"], theme.TEXT))
         for banner, text in (
             (self.problem, status.problem and f"PROBLEM: {status.problem}"),
             (self.check, f"Signal check. {status.signal_check}" * _is_checking(status)),
-            (self.caution, status.caution),
+            (self.caution, "" if verdict else status.caution),
         ):
             banner.setText(printable(text))
             banner.setVisible(bool(text))
@@ -145,10 +159,10 @@ class Dashboard(QtWidgets.QWidget):
 
     def _lay_out(self) -> None:
         theme.tint(self.simulated, theme.BACKGROUND, theme.PURPLE)
-        for label in (self.problem, self.check, self.caution, self.status_line):
+        for label in (self.problem, self.check, self.caution, self.verdict, self.status_line):
             label.setWordWrap(True)
-        self._pages.addWidget(self.plots)
-        self._pages.addWidget(self.electrodes)
+        for page in (self.plots, self.electrodes, self.raw):
+            self._pages.addWidget(page)
         top = _bar(theme.label("rtcx", "name"), self.state, self.simulated, self.advice, self.controls)
         top.layout().setStretchFactor(self.advice, 1)
         middle = QtWidgets.QHBoxLayout()
@@ -157,7 +171,15 @@ class Dashboard(QtWidgets.QWidget):
         window = QtWidgets.QVBoxLayout(self)
         window.setContentsMargins(0, 0, 0, 0)
         window.setSpacing(1)
-        for widget in (top, self.control_bar, self.problem, self.caution, self._session_bar, self.check):
+        for widget in (
+            top,
+            self.control_bar,
+            self.problem,
+            self.caution,
+            self._session_bar,
+            self.check,
+            self.verdict,
+        ):
             window.addWidget(widget)
         window.addLayout(middle, 1)
         window.addWidget(_bar(self.status_line))
@@ -192,6 +214,7 @@ def run_dashboard(
         # Smoothed, so that one slow frame, as after a resize, is no stutter.
         cost_s += 0.1 * (min(cpu_s - last_cpu_s, SLOWEST_FRAME_S * CPU_SHARE) - cost_s)
         last_cpu_s = cpu_s
+        client.want_raw(window.controls.raw.isChecked())
         window.receive(client.poll())
         window.host = client.host
         if not window.isMinimized():

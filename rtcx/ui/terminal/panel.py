@@ -56,6 +56,7 @@ def _panel(status: Status, values: Values, markers: Sequence[str], keys: str, co
     levels = "_.-~=*#" if console.options.ascii_only else "▁▂▃▄▅▆▇█"
     significant = status.p is not None and status.p < status.alpha
     healthy = all(grade == "good" for grade in wording.current_quality(status).values())
+    score = status.score
     decisions = [
         (
             "p",
@@ -75,6 +76,7 @@ def _panel(status: Status, values: Values, markers: Sequence[str], keys: str, co
         ("Value", f"{wording.number(status.value)}   {status.measure}", "bold"),
         ("", sparkline(values[-room:], levels), "cyan"),
         *(decisions if status.alpha else []),
+        *([("Score", f"{wording.hits(score)}. {wording.false_alarm_count(score)}", "bold")] if score else []),
         ("Markers", "   ".join(reversed(markers)) or wording.NO_VALUE, ""),
         *([("Recording", status.recording, "")] if status.recording else []),
     ]

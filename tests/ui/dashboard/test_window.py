@@ -41,7 +41,7 @@ def news(start_s, stop_s, *, channels=CHANNELS, markers=(), **status):
 @pytest.fixture
 def window(qt):
     window = Dashboard("test")
-    window.resize(1100, 760)
+    window.resize(1100, 800)
     window.show()
     return window
 
@@ -256,13 +256,13 @@ def test_the_signal_check_shows_each_electrode_and_why_the_session_waits(window)
     assert (window.check.isVisible(), window.plots.isVisible()) == (False, True)
 
 
-def test_a_session_shows_its_block_trial_time_left_and_hits_and_a_caution(window):
+def test_a_session_shows_its_block_trial_and_time_left_and_a_caution(window):
     show(window, news(0, 2), 2)
     assert (window.progress.isVisible(), window.caution.isVisible()) == (False, False)
-    session = {"stage": "Block 2 of 3", "trial": 5, "n_trials": 12, "seconds_left": 421.2, "hits": 3}
-    show(window, news(2, 3, n_cues=4, caution="It is untrained.", **session), 3)
+    session = {"stage": "Block 2 of 3", "trial": 5, "n_trials": 12, "seconds_left": 421.2}
+    show(window, news(2, 3, caution="It is untrained.", **session), 3)
     parts = [part.strip() for part in window.progress.text().split("|")]
-    assert parts == ["Block 2 of 3", "Trial 5 of 12", "7:01 left", "Hits: 3 of 4"]
+    assert parts == ["Block 2 of 3", "Trial 5 of 12", "7:01 left"]
     assert window.progress.isVisible()
     assert (window.caution.isVisible(), window.caution.text()) == (True, "It is untrained.")
 
@@ -293,7 +293,7 @@ def test_on_a_laptops_screen_no_label_overprints_and_no_legend_is_cut(window, ti
     show(window, Update(), 30)
     plots = [*window.plots.measures.values(), window.plots.p_value]
     assert window.height() == 700
-    assert len(plots) == 10 if tick_all else 4 <= len(plots) < 10
+    assert len(plots) == 10 if tick_all else 2 <= len(plots) < 10
     for plot in plots:
         boxes = plot.heading.boxes(plot.heading.size().width())
         assert len(boxes) == 1 + len(plot.heading.entries)

@@ -1,0 +1,163 @@
+"""Score a run while it goes, by the rules of `rtcx analyze`."""
+
+import math
+from collections import deque
+from pathlib import Path
+
+import numpy as np
+
+from rtcx import markers
+from rtcx._utils.arrays import Floats, defined_mean
+from rtcx.engine.controls import Controls
+from rtcx.engine.hop import Detection, Hop
+from rtcx.files.recording import Event, Recording, place_gaps
+from rtcx.live.run_plan import RunPlan
+from rtcx.live.status import FALSE_ALARM, HIT, NOT_SCORED, CueLocked, Score
+from rtcx.study.core.run_engine import Analysis
+from rtcx.study.html.intervals import around_cues, mean_with_interval
+from rtcx.study.scoring.no_control import without_idle
+from rtcx.study.scoring.scores import Targets, Trace, trace_of
+from rtcx.study.scoring.trials import HIT_SPAN_S, find_trials, protocol_of, within
+from rtcx.timing.lateness import Loss
+
+KEPT_S = 3600.0
+"""Only this much of a run is scored, so that scoring always fits between two decisions."""
+MAX_MARKERS = 2000
+MIN_HOP_STEP_S = 0.09
+LAGS_S = np.linspace(-3, 8, 23)
+MAX_DRAWN = 60
+"""A score carries this many of the latest tasks and detections, for the plots."""
+_SCORED_BY = {markers.REST, markers.IDLE, markers.HOLD, markers.CONTINUE, markers.REJECTED, "session/control"}
+
+
+class Scoreboard:
+    """Collect the hops, detections and cues of one engine, and score them when asked."""
+
+    def __init__(self, plan: RunPlan, sfreq: float) -> None:
+        self._plan, self._sfreq = plan, sfreq
+        self._measure = "evidence" if plan.model else plan.config.detector.measure
+        self._is_off = not plan.model and plan.config.detector.test in ("none", "sustained")
+        self.controls: list[tuple[int, Controls]] = []
+        """Each change of the operator's controls, with its sample."""
+        self.losses: list[Loss] = []
+        self._hops: deque[tuple[float, float, float, float]] = deque()
+        """Each hop's timestamp, time in the signal, p-value and tested measure."""
+        self._detections: deque[tuple[float, Detection]] = deque()
+        self._markers: deque[tuple[float, str]] = deque(maxlen=MAX_MARKERS)
+        self._has_cues = False
+
+    def add_hop(self, hop: Hop, stamp: float) -> None:
+        if not self._hops or hop.time - self._hops[-1][1] >= MIN_HOP_STEP_S:
+            value = hop.evidence if self._plan.model else hop.values.get(self._measure, math.nan)
+            self._hops.append((stamp, hop.time, hop.p, defined_mean(value)))
+        while self._hops[0][1] < hop.time - KEPT_S:
+            self._hops.popleft()
+        while self._detections and self._detections[0][1].time < self._hops[0][1] - KEPT_S / 100:
+            self._detections.popleft()
+
+    def add_detection(self, detection: Detection, stamp: float) -> None:
+        if not detection.task:
+            self._detections.append((stamp, detection))
+
+    def add_marker(self, label: str, stamp: float) -> None:
+        is_cue = markers.cue_task(label) is not None
+        if is_cue or markers.key(label) in _SCORED_BY:
+            self._markers.append((stamp, label))
+            self._has_cues |= is_cue
+
+    def score(self, n_samples: int, speed: float, *, is_final: bool = False) -> Score | None:
+        """Score the signal so far, or return None if it has no cues or no decisions.
+
+        A cue counts once the time in which it can be hit is over, or the run is.
+        """
+        if self._is_off or not (self._has_cues and self._hops):
+            return None
+        stamps, times, p, values = np.array(self._hops).T
+        is_partial = times[-1] > KEPT_S or len(self._markers) == MAX_MARKERS
+        since = max(stamps[0], self._markers[0][0]) if is_partial else -math.inf
+        recording = self._recording(n_samples, stamps, times, speed, since)
+        decided = np.where(stamps >= since, p, np.nan)
+        trace = self._trace(recording, times, decided, since)
+        onsets, end_s = trace.trials.onsets, math.inf if is_final else times[-1]
+        is_over = onsets + HIT_SPAN_S[1] <= end_s
+        counted = trace.detections[trace.detections < min(onsets[~is_over], default=math.inf)]
+        is_control = protocol_of(recording) == "control"
+        scores = Targets(onsets[is_over], trace.clock).score(counted)
+        tasks = _convert(np.column_stack((onsets, trace.trials.ends)), times, stamps, 1 / speed)
+        return Score(
+            n_cues=scores["n_cues"],
+            n_hits=0 if is_control else scores["n_hits"],
+            chance_rate=scores["chance_rate"],
+            n_false_alarms=len(trace.detections) if is_control else scores["n_false_alarms"],
+            is_control=is_control,
+            is_partial=bool(is_partial),
+            tasks=[] if is_control else tasks[-MAX_DRAWN:].tolist(),
+            detections=self._outcomes(trace, np.empty(0) if is_control else onsets),
+            cue_locked=self._cue_locked(times, values, trace, end_s),
+        )
+
+    def _recording(
+        self, n_samples: int, stamps: Floats, times: Floats, speed: float, since: float
+    ) -> Recording:
+        """Describe the run so far as a recording that has markers and gaps, but no channels."""
+        marked = sorted(marker for marker in self._markers if marker[0] >= since)
+        onsets = _convert(np.array([stamp for stamp, _ in marked]), stamps, times, speed)
+        # Rounded, so that a cue on the first sample, or on a hop's last, is not moved past it.
+        onsets = np.round(onsets, 4).tolist()
+        return Recording(
+            path=Path("live"),
+            format="live",
+            sfreq=self._sfreq,
+            channels=(),
+            n_samples=n_samples,
+            events=tuple(Event(onset, 0.0, label) for onset, (_, label) in zip(onsets, marked, strict=True)),
+            gaps=place_gaps(self.losses, self._sfreq, n_samples),
+            stored=self._plan.session,
+            _read_uv=lambda start, stop: np.empty((0, stop - start)),
+        )
+
+    def _trace(self, recording: Recording, times: Floats, p: Floats, since: float) -> Trace:
+        analysis = Analysis(
+            recording,
+            self._plan.config,
+            channels=(),
+            columns=("p", "evidence"),
+            times=times,
+            table=np.column_stack((p, np.full(len(p), np.nan))),
+            detections=[detection for stamp, detection in self._detections if stamp >= since],
+            quality=np.empty((len(p), 0), dtype=object),
+            controls=self.controls,
+        )
+        return trace_of(analysis, without_idle(find_trials(recording), recording, ()))
+
+    def _outcomes(self, trace: Trace, onsets: Floats) -> list[tuple[float, str]]:
+        latest = list(self._detections)[-MAX_DRAWN:]
+        times = np.array([detection.time for _, detection in latest])
+        is_hit = within(times, onsets + HIT_SPAN_S[0], onsets + HIT_SPAN_S[1])
+        words = np.select([~trace.clock.keeps(times), is_hit], [NOT_SCORED, HIT], FALSE_ALARM).tolist()
+        return [(stamp, word) for (stamp, _), word in zip(latest, words, strict=True)]
+
+    def _cue_locked(self, times: Floats, values: Floats, trace: Trace, end_s: float) -> CueLocked:
+        """Average the trials that are over, each less its own mean, as the report's figure does."""
+        trials = trace.trials.where(trace.trials.onsets + LAGS_S[-1] <= end_s)
+        kept = np.where(trace.clock.keeps(times), values, np.nan)
+        epochs = np.ma.masked_invalid(around_cues(times, kept, trials.onsets, LAGS_S))
+        curves = mean_with_interval((epochs - epochs.mean(axis=1, keepdims=True)).filled(np.nan))
+        mean, low, high = (
+            [float(f"{value:.4g}") if math.isfinite(value) else None for value in curve] for curve in curves
+        )
+        return CueLocked(
+            measure=self._measure,
+            n_trials=int(np.sum(epochs.count(axis=1) > 0)),
+            task_s=float(np.median(trials.ends - trials.onsets)) if trials else 0.0,
+            lags_s=LAGS_S.tolist(),
+            mean=mean,
+            low=low,
+            high=high,
+        )
+
+
+def _convert(moments: Floats, known: Floats, converted: Floats, slope: float) -> Floats:
+    """Carry moments from one clock to another, given the hops in both. Beyond the hops, go by `slope`."""
+    nearest = np.clip(moments, known[0], known[-1])
+    return np.asarray(np.interp(nearest, known, converted) + (moments - nearest) * slope)
