@@ -175,7 +175,10 @@ class Run:
         self.feed.measure_link()
         self._check_electrodes()
         # Just after a hop is when the next decision is furthest off.
-        if self.publisher.status.hops != self._scored_hops and lsl.now() - self._scored_at >= SCORE_EVERY_S:
+        is_due = (
+            self.publisher.status.hops != self._scored_hops and lsl.now() - self._scored_at >= SCORE_EVERY_S
+        )
+        if is_due and self.publisher.is_watched:
             self._update_score()
         self._scored_hops = self.publisher.status.hops
         self._health_checks.check_pace(self.feed)

@@ -20,7 +20,7 @@ from rtcx.study.scoring.scores import Targets, Trace, trace_of
 from rtcx.study.scoring.trials import HIT_SPAN_S, find_trials, protocol_of, within
 from rtcx.timing.lateness import Loss
 
-KEPT_S = 3600.0
+KEPT_S = 1800.0
 """Only this much of a run is scored, so that scoring always fits between two decisions."""
 MAX_MARKERS = 2000
 MIN_HOP_STEP_S = 0.09

@@ -131,7 +131,7 @@ class Status:
     n_cues: int = 0
     """The cues of this block that have been scored so far."""
     score: Score | None = None
-    """Once there are cues. A session that records each block apart scores each apart."""
+    """Once there are cues, kept up to date while a view reads it. Training scores each block apart."""
     verdict: Verdict | None = None
     """At the end of a replay that has a dashboard."""
     caution: str = ""

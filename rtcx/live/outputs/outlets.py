@@ -136,6 +136,10 @@ class Outlets:
                 samples = np.ascontiguousarray(data[list(rows)].T, dtype=np.float32)
             self._raw.push_chunk(samples, stamps.tolist())
 
+    @property
+    def has_status_reader(self) -> bool:
+        return bool(self._status.have_consumers())
+
     def send_status(self, status: Status) -> None:
-        if self._status.have_consumers():
+        if self.has_status_reader:
             self._status.push_sample([status.to_json(sent_at=lsl.now())])

@@ -176,6 +176,11 @@ class Publisher:
         with self.lock:
             self.status = replace(self.status, **changes)
 
+    @property
+    def is_watched(self) -> bool:
+        """Whether any view shows the status, in this process or in another."""
+        return self._view is not None or self.outlets.has_status_reader
+
     def reply(self, words: str) -> None:
         """Show what became of the operator's command for a while, and send the new status at once."""
         with self.lock:
