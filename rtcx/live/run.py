@@ -343,9 +343,9 @@ class Run:
             classifier.call, classifier.report = self._guard, report
 
     def _record_controls(self, sample: int) -> None:
-        self.scoreboard.controls.append((sample, self.controls))
+        controls = self.controls.replace(skipping=bool(self._guard and self._guard.is_skipping))
+        self.scoreboard.controls.append((sample, controls))
         if self._recorder:
-            controls = self.controls.replace(skipping=bool(self._guard and self._guard.is_skipping))
             self._recorder.log("controls", sample=sample, controls=controls.model_dump(mode="json"))
 
     def _start_feed(self, inlet: Inlet) -> None:
