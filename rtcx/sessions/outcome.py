@@ -1,5 +1,6 @@
 """Score a sitting that has ended, and keep its model if it has earned that."""
 
+import contextlib
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -52,9 +53,11 @@ class SessionOutcome:
     """Whether the switch works, how often it will fire by mistake, and what to do next."""
 
 
-def conclude_recording(path: Path, trust: Sequence[str], *, is_finished: bool) -> SessionOutcome:
-    """Analyse a session that has one recording."""
-    results = _analyze([path], path.parent, trust=trust) if path.exists() else ()
+def conclude_recording(
+    path: Path, trust: Sequence[str], *, is_finished: bool, model_file: Path | None = None
+) -> SessionOutcome:
+    """Analyse a session that has one recording. `model_file` is where its model came from, if known."""
+    results = _analyze([path], path.parent, trust=trust, model_file=model_file) if path.exists() else ()
     reports = tuple(result.report for result in results if result.report)
     summary = next((result.summary for result in results if result.summary), {})
     return SessionOutcome(
@@ -90,6 +93,11 @@ def conclude_sitting(folder: PersonFolder, trust: Sequence[str], *, gave_up: boo
         sentences: tuple[str, ...] = three_sentences(scores, commands)
     else:
         grade, sentences = _without_test(folder, commands, is_undecided=bool(results))
+    if sentences and not is_model_new and _is_usable(folder.model_path):
+        sentences = (
+            *sentences[:2],
+            f"To play, with the earlier model, which is usable and stays: {commands.use}",
+        )
     folder.save(ending=NO_RHYTHM if gave_up else TESTED)
     reports = (*(result.report for result in results), folder.named(CALIBRATION_REPORT))
     return SessionOutcome(
@@ -166,6 +174,12 @@ def _score_tests(folder: PersonFolder, **detector: Any) -> tuple[tuple["FileResu
         return results, None
     scores = pool_scores([summary["scores"] for summary in summaries])
     return results, with_recommendation(scores, [summary["by_false_alarms"] for summary in summaries])
+
+
+def _is_usable(model_file: Path) -> bool:
+    with contextlib.suppress(InputError):
+        return read_model(model_file).calibration.effective_grade == "usable"
+    return False
 
 
 def _without_test(

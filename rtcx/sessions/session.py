@@ -116,6 +116,7 @@ class Session(Live):
     ) -> None:
         definition = Protocol.load(protocol)
         _check_options(definition, options, attempt_key, no_rhythm)
+        self._model_file = Path(options["model"]) if isinstance(options.get("model"), str | Path) else None
         config, model = (
             loaded(options.pop("config", None), Config),
             loaded(options.pop("model", None), Model, read_model),
@@ -183,7 +184,10 @@ class Session(Live):
                     self.outcome = conclude_sitting(self._person, self._plan.trust, gave_up=gave_up)
                 elif self._plan.record:
                     self.outcome = conclude_recording(
-                        self._plan.record, self._plan.trust, is_finished=self._is_finished
+                        self._plan.record,
+                        self._plan.trust,
+                        is_finished=self._is_finished,
+                        model_file=self._model_file,
                     )
         if self._window_failed:
             self._window_failed = False

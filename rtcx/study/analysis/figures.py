@@ -92,8 +92,8 @@ def _significance(
     _line(axes, analysis, -np.log10(np.maximum(analysis.column("p"), SMALLEST_P)), GREY)
     level = -math.log10(max(alpha, SMALLEST_P))
     axes.axhline(level, color="black", lw=0.8, ls=":", label="threshold")
-    axes.set(ylabel="Rarity", ylim=(0, 4.8))
-    axes.set_yticks(range(5), ["1 in 1", "10", "100", "1,000", "10,000"])
+    axes.set(ylabel="Rarity: 1 in", ylim=(0, 4.8))
+    axes.set_yticks(range(5), ["1", "10", "100", "1,000", "10,000"])
     times = np.array([hop.time for hop in analysis.detections])
     hit = within(times, trials.onsets + span_s[0], trials.onsets + span_s[1])
     kinds = [("hit", hit, "v", GREEN), ("false alarm", ~hit, "x", RED)]

@@ -28,6 +28,7 @@ from rtcx.study.calibration.estimator_training import EstimatorTraining, estimat
 from rtcx.study.calibration.features import RunFeatures, choose_channels, extract
 from rtcx.study.calibration.labelled import MarkerUse, distinct_tasks, label_recordings, marker_uses
 from rtcx.study.calibration.nested import validate
+from rtcx.study.calibration.patterns import Patterns, artefact_warning, find_patterns
 from rtcx.study.calibration.settings import (
     FALSE_ALARMS,
     WINDOW_S,
@@ -68,6 +69,8 @@ class Calibrated:
     """(label, n_markers, used_as) for every marker, such as `("T1", 8, "cue: left")`, or as `"ignored"`."""
     n_named: int = 0
     """How many held-out hits named a task. `model.calibration.task_accuracy` is a share of these."""
+    patterns: Patterns | None = field(default=None, repr=False)
+    """How the power at each electrode varies with the evidence. None if there is too little to map."""
 
     @property
     def grade(self) -> Grade:
@@ -101,9 +104,9 @@ class Calibrated:
         from rtcx.study.calibration.report import build_report  # Only here is matplotlib needed.
 
         opening = sentences or self.sentences
-        build_report(self.model, self.traces, self.scores, self.untrained, self.markers, opening).write(
-            Path(path)
-        )
+        build_report(
+            self.model, self.traces, self.scores, self.untrained, self.markers, opening, self.patterns
+        ).write(Path(path))
 
 
 def calibrate(
@@ -265,8 +268,12 @@ def calibrate(
     graded = model.calibration.model_copy(update={"grade": grade_of(scores)})
     model = model.model_copy(update={"calibration": graded})
     _warn_of_chance(scores, runs, traces)
+    if warning := artefact_warning(patterns := find_patterns(traces), scores):
+        warn(warning)
     uses = marker_uses([run.labelled for run in runs], as_labels(cues))
-    return Calibrated(model, scores, _untrained_scores(traces, config), traces, by_task, uses, n_named)
+    return Calibrated(
+        model, scores, _untrained_scores(traces, config), traces, by_task, uses, n_named, patterns
+    )
 
 
 _SCORES_KEPT = ("n_cues", "hit_rate", "chance_rate", "false_alarms_per_minute", "auc", "minutes_at_rest")

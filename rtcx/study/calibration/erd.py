@@ -1,6 +1,6 @@
 """Event-related desynchronisation: the power of the sensorimotor rhythms around each cue."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -26,31 +26,38 @@ def log_power_changes(recording: Recording, channels: Sequence[str], onsets: Flo
     """
     sfreq, width = recording.sfreq, round(WINDOW_S * recording.sfreq)
     rows = [find(name, recording.channels)[0] for name in channels]
-    hz = np.fft.rfftfreq(width, 1 / sfreq)
-    bands = np.array([(hz >= low) & (hz < high) for low, high in BANDS_HZ.values()], float)
-    changes = np.full((len(onsets), len(bands), len(rows), len(LAGS_S)), np.nan)
+    changes = np.full((len(onsets), len(BANDS_HZ), len(rows), len(LAGS_S)), np.nan)
     for change, onset in zip(changes, onsets, strict=True):
-        starts, stops = (_sample_at(recording, onset + LAGS_S + edge * WINDOW_S) for edge in (-0.5, 0.5))
+        starts, stops = (sample_at(recording, onset + LAGS_S + edge * WINDOW_S) for edge in (-0.5, 0.5))
         inside = (stops - starts >= (1 - MOST_LOST_SHARE) * width) & (starts + width <= recording.n_samples)
         if not (inside & BASELINE).any():
             continue
         starts = starts[inside]
         samples = recording.read(starts[0], starts[-1] + width)[rows]
+        windows = samples[:, (starts - starts[0])[:, np.newaxis] + np.arange(width)]
+        log_power = log_band_power(windows, sfreq, BANDS_HZ)
         with np.errstate(all="ignore"):
-            windows = samples[:, (starts - starts[0])[:, np.newaxis] + np.arange(width)]
-            is_flat = np.ptp(windows, axis=2) == 0
-            if len(rows) >= FEWEST_FOR_AVERAGE_REFERENCE:
-                windows -= windows.mean(axis=0)
-            windows -= windows.mean(axis=2, keepdims=True)
-            power = np.abs(np.fft.rfft(windows * np.hanning(width))) ** 2 @ bands.T
-            log_power = np.log(np.where(is_flat, np.nan, power.transpose(2, 0, 1)))
             change[..., inside] = log_power - log_power[..., BASELINE[inside]].mean(axis=2, keepdims=True)
     changes[~np.isfinite(changes)] = np.nan
     return changes
 
 
-def _sample_at(recording: Recording, times: Floats) -> Ints:
-    """Within a gap, the first sample after it."""
+def log_band_power(windows: Floats, sfreq: float, bands_hz: Mapping[str, tuple[int, int]]) -> Floats:
+    """Turn (n_channels, n_windows, n_samples) into (n_bands, n_channels, n_windows), with NaN where flat."""
+    width = windows.shape[2]
+    hz = np.fft.rfftfreq(width, 1 / sfreq)
+    bands = np.array([(hz >= low) & (hz < high) for low, high in bands_hz.values()], float)
+    with np.errstate(all="ignore"):
+        is_live = np.ptp(windows, axis=2) > 0
+        windows = np.where(is_live[..., np.newaxis], windows - windows.mean(axis=2, keepdims=True), 0.0)
+        if len(windows) >= FEWEST_FOR_AVERAGE_REFERENCE:
+            windows -= windows.sum(axis=0) / is_live.sum(axis=0)[:, np.newaxis]
+        power = np.abs(np.fft.rfft(windows * np.hanning(width))) ** 2 @ bands.T
+        return np.log(np.where(is_live, power.transpose(2, 0, 1), np.nan))
+
+
+def sample_at(recording: Recording, times: Floats) -> Ints:
+    """Return the index of the sample at each time. Within a gap, that is the first sample after it."""
     edges_s = [edge for gap in recording.gaps for edge in (gap.onset, gap.onset + gap.duration)]
     samples = [0, *(gap.sample for gap in recording.gaps for _ in range(2)), recording.n_samples]
     return np.interp(times, [0, *edges_s, recording.duration], samples).round().astype(int)

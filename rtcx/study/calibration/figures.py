@@ -9,11 +9,13 @@ from matplotlib.figure import Figure
 from rtcx._utils.arrays import Floats
 from rtcx.channels.montage import head_positions
 from rtcx.study.calibration.erd import BANDS_HZ, LAGS_S, TASK, as_percent
+from rtcx.study.calibration.patterns import PATTERN_BANDS_HZ, Patterns
 from rtcx.study.html.intervals import mean_with_interval
 from rtcx.study.html.page import COLOURS, GREY, SKY, new_figure, plot_text
 from rtcx.study.html.topomap import draw_topomap
 
 LEAST_LIMIT_PERCENT = 30.0
+MIN_CORRELATION_LIMIT = 0.5
 _STYLES = ("-", "--", "-.", ":")
 
 
@@ -41,6 +43,29 @@ def erd_maps(by_task: Mapping[str, Floats], channels: Sequence[str]) -> Figure |
             values, starred = maps[band, task]
             image = draw_topomap(axes, values, positions, min(limit, 100), starred)
     figure.colorbar(image, ax=grid, shrink=0.6, label="Change in power (%)")
+    return figure
+
+
+def pattern_maps(patterns: Patterns, used: Sequence[str]) -> Figure | None:
+    """Draw a head for each band, with a star at each electrode in `used`. None if there is nothing to map."""
+    positions = head_positions(patterns.channels)
+    maps = {
+        band: {
+            name: float(r)
+            for name, r in zip(patterns.channels, row, strict=True)
+            if name in positions and np.isfinite(r)
+        }
+        for band, row in patterns.correlations.items()
+    }
+    if not (maps := {band: values for band, values in maps.items() if len(values) >= 3}):
+        return None
+    limit = max(MIN_CORRELATION_LIMIT, *(abs(r) for values in maps.values() for r in values.values()))
+    figure = new_figure(2.8)
+    (row,) = figure.subplots(1, len(maps), squeeze=False)
+    for axes, (band, values) in zip(row, maps.items(), strict=True):
+        image = draw_topomap(axes, values, positions, limit, used, star_size=5)
+        axes.set_title(_band_name(band), fontsize=10)
+    figure.colorbar(image, ax=row, shrink=0.7, label="Correlation")
     return figure
 
 
@@ -87,4 +112,4 @@ def draw_by_task(axes: Axes, lags_s: Floats, bands: Mapping[str, Floats], task_s
 
 
 def _band_name(band: str) -> str:
-    return "{}, {}–{} Hz".format(band, *BANDS_HZ[band])
+    return "{}, {}–{} Hz".format(band, *PATTERN_BANDS_HZ[band])

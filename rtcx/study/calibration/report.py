@@ -13,6 +13,7 @@ from rtcx.engine.detector_choice import default_config
 from rtcx.errors import listed
 from rtcx.study.calibration import erd, figures
 from rtcx.study.calibration.labelled import MarkerUse
+from rtcx.study.calibration.patterns import Patterns, artefact_warning
 from rtcx.study.html.intervals import around_cues, mean_with_interval
 from rtcx.study.html.page import LEGEND_ABOVE, Page, new_figure
 from rtcx.study.scoring.grade import grade_of
@@ -38,6 +39,7 @@ def build_report(
     untrained: Scores | None,
     markers: Sequence[MarkerUse],
     sentences: Sequence[str],
+    patterns: Patterns | None,
 ) -> Page:
     """Build the page from the held-out `traces` and `scores`."""
     config = default_config(model)
@@ -49,6 +51,8 @@ def build_report(
     page.opening(sentences, TONES[grade_of(scores)])
     if model.calibration.simulated:
         page.caution(SIMULATED)
+    if warning := artefact_warning(patterns, scores):
+        page.caution(warning)
     if scores["false_alarms_at_rest"] is None:
         page.caution("To measure the false alarms, record a few minutes of rest and give them with --rest.")
     named = {"calibrated, held-out blocks": scores, "untrained Ω test": untrained}
@@ -58,6 +62,8 @@ def build_report(
     cued = [trace for trace in traces if trace.trials]
     task_s = float(np.median(np.concatenate([each.trials.ends - each.trials.onsets for each in cued])))
     _add_detector(page, traces, model.threshold, scores, config.detector.refractory_s, task_s)
+    if patterns:
+        _add_patterns(page, patterns, model.channels)
     _add_erd(page, cued, model.channels, task_s)
     _add_recordings(page, traces)
     _add_markers(page, markers)
@@ -102,6 +108,24 @@ def _add_detector(
     )
 
 
+def _add_patterns(page: Page, patterns: Patterns, used: Sequence[str]) -> None:
+    if not (maps := figures.pattern_maps(patterns, used)):
+        return
+    page.heading("What the model responds to")
+    unseen = " These recordings have no frontal electrode, so eye movements cannot be ruled out."
+    page.paragraph(
+        "A model of imagery is blue over the motor cortex in the two middle maps: its evidence rises as the "
+        "rhythms weaken. Strong red over the forehead in the first map points to the eyes, and at the sides "
+        f"in the last map to the jaw.{'' if patterns.sees_eyes else unseen}"
+    )
+    page.figure(
+        maps,
+        "The model's patterns: the correlation of each electrode's power with the held-out evidence. They "
+        "show what varies with the evidence, whether or not the model reads it. The nose is up, and a star "
+        "marks each electrode that the model uses.",
+    )
+
+
 def _add_erd(page: Page, cued: Sequence[Trace], channels: Sequence[str], task_s: float) -> None:
     page.heading("Event-related desynchronisation")
     changes = _by_task(
@@ -123,7 +147,8 @@ def _add_erd(page: Page, cued: Sequence[Trace], channels: Sequence[str], task_s:
         )
     page.figure(
         figures.erd_time_courses(changes, channels, task_s),
-        "Each value stands at the centre of its window. The bands are 95% intervals, point by point.",
+        "Each value stands at the centre of its window. The bands are 95% intervals, point by point. "
+        "The scale is logarithmic, so a halving is as far from zero as a doubling.",
     )
 
 

@@ -21,6 +21,7 @@ def draw_topomap(
     positions: Mapping[str, tuple[float, float]],
     limit: float,
     starred: Collection[str] = (),
+    star_size: float = 9,
 ) -> AxesImage:
     """Colour runs from -limit to limit, and stops where no electrode is near."""
     points = np.array([positions[name] for name in values])
@@ -38,7 +39,7 @@ def draw_topomap(
     axes.plot((-0.12, 0, 0.12), (0.993, 1.12, 0.993), color="black", lw=1)
     for name, (x, y) in zip(values, points, strict=True):
         ink = "white" if abs(values[name]) > 0.7 * limit else "black"
-        axes.plot(x, y, "*" if name in starred else ".", color=ink, ms=9 if name in starred else 3)
+        axes.plot(x, y, "*" if name in starred else ".", color=ink, ms=star_size if name in starred else 3)
         if len(values) <= MOST_LABELS:
             axes.text(x, y - 0.05, name, color=ink, fontsize=7, ha="center", va="top")
     axes.set(xlim=(-radius - 0.05, radius + 0.05), ylim=(-radius - 0.05, max(radius, 1.12) + 0.05))

@@ -97,6 +97,15 @@ def test_a_control_block_that_follows_the_cues_fails_the_pool(sessions):
     assert verdict["tone"] == "bad"
 
 
+def test_only_a_fair_test_is_graded_and_a_control_block_counts_as_idle_cues(sessions):
+    fitted, new, control = (summary for summary, _ in sessions)
+    assert [each["grade"] for each in (fitted, new, control)] == ["unknown", "usable", "unknown"]
+    pooled = pool([new, control])
+    assert (pooled["grade"], pooled["scores"]["n_idle"]) == ("usable", 8)
+    follows_cues = control | {"at_rest": control["at_rest"] | {"n_idle_hits": 8}}
+    assert pool([new, follows_cues])["grade"] == "none"
+
+
 CUES = [(onset, 0, "left") for onset in (1, 20, 35)]
 
 

@@ -36,7 +36,8 @@ def test_the_report_has_the_verdict_the_trade_and_each_tasks_maps_and_time_cours
     page = (tmp_path / "report.html").read_text("utf-8")
     assert page.index("The switch works (grade: usable)") < page.index("<table")
     assert "&lt;b&gt;$x{" in page
-    trade, maps, courses = texts_in_figures(page)
+    trade, patterns, maps, courses = texts_in_figures(page)
+    assert "muscle, 30–45 Hz" in patterns
     assert "False alarms a minute" in trade
     for task in ("left (5)", "right (5)"):
         assert all(f"{task}: {band}" in maps for band in erd.BANDS_HZ)

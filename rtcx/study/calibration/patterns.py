@@ -1,0 +1,107 @@
+"""What a model responds to: how the power at each electrode varies with its held-out evidence.
+
+A model's weights are filters, which also cancel noise, so a map of them misleads. The correlation of the
+signal with the model's output is its pattern (Haufe et al. 2014). It can be computed for electrodes and
+frequencies that the model does not use, and that is where the eyes and the jaw show best.
+"""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtcx._utils.arrays import Floats
+from rtcx.channels.montage import MOTOR_STRIP, sites
+from rtcx.study.calibration.erd import BANDS_HZ, MOST_LOST_SHARE, WINDOW_S, log_band_power, sample_at
+from rtcx.study.scoring.grade import grade_of
+from rtcx.study.scoring.scores import Scores, Trace
+
+EYES, MUSCLE = "eyes", "muscle"
+PATTERN_BANDS_HZ = {EYES: (1, 5), **BANDS_HZ, MUSCLE: (30, 45)}
+DELAY_S = 0.4
+"""The evidence is smoothed, so it reflects the signal of about this long before."""
+MIN_WINDOWS, MAX_WINDOWS = 30, 1000
+MIN_CORRELATION = 0.3
+_NEAR_EYES = re.compile(r"(Fp|AF|F)(\d+h?|z)")
+_NEAR_JAW = re.compile(r"(FT|T|TP)\d+h?|F[78]|(FC|C|CP)[56]")
+
+
+@dataclass(frozen=True, eq=False)
+class Patterns:
+    """The correlation of each electrode's log power with a model's evidence, in each frequency band."""
+
+    channels: tuple[str, ...]
+    correlations: dict[str, Floats]
+    """For each name in PATTERN_BANDS_HZ, (n_channels,). NaN for a flat channel."""
+
+    @property
+    def sees_eyes(self) -> bool:
+        """Whether any electrode is far enough forward to tell eye movements from the brain's activity."""
+        return any(map(_NEAR_EYES.fullmatch, self.channels))
+
+    def warning(self) -> str:
+        """Return a warning if the evidence follows the eyes or the jaw more than the motor rhythms."""
+        motor = [name in MOTOR_STRIP for name in self.channels]
+        # Imagery lowers the power of the rhythms, while an artefact adds power.
+        falls = (-self.correlations[band][motor] for band in BANDS_HZ)
+        limit = max(float(np.fmax.reduce(fall, initial=MIN_CORRELATION)) for fall in falls)
+        suspects = [
+            (float(correlation), name, source, remedy)
+            for band, near, source, remedy in (
+                (EYES, _NEAR_EYES, "blinks or eye movements", "the eyes on the cross"),
+                (MUSCLE, _NEAR_JAW, "the jaw muscles", "the jaw loose"),
+            )
+            for name, correlation in zip(self.channels, self.correlations[band], strict=True)
+            if near.fullmatch(name) and correlation > limit
+        ]
+        if not suspects:
+            return ""
+        correlation, name, source, remedy = max(suspects)
+        return (
+            f"The model may be detecting {source} and not imagery: its evidence follows them at {name} "
+            f"(correlation {correlation:.2f}) more closely than it follows the motor rhythms. "
+            f"Record again, with {remedy}."
+        )
+
+
+def artefact_warning(patterns: Patterns | None, scores: Scores) -> str:
+    """Return the patterns' warning, if the model detects anything at all."""
+    return patterns.warning() if patterns and grade_of(scores) in ("usable", "weak") else ""
+
+
+def find_patterns(traces: Sequence[Trace]) -> Patterns | None:
+    """Compute the patterns on every electrode that the cued recordings share. None if there are too few."""
+    cued = [trace for trace in traces if trace.trials]
+    labels = [sites(trace.recording.channels) for trace in cued]
+    channels = tuple(
+        name for name in dict.fromkeys(labels[0]) if name and all(name in each for each in labels)
+    )
+    stride = math.ceil(sum(len(trace.times) for trace in cued) / MAX_WINDOWS)
+    pairs = [
+        _centred_windows(trace, [names.index(name) for name in channels], stride)
+        for trace, names in zip(cued, labels, strict=True)
+    ]
+    evidence, power = (np.concatenate(each) for each in zip(*pairs, strict=True))
+    if len(channels) < 3 or len(evidence) < MIN_WINDOWS:
+        return None
+    with np.errstate(all="ignore"):
+        spreads = np.linalg.norm(evidence) * np.linalg.norm(power, axis=0)
+        correlations = np.tensordot(evidence, power, 1) / spreads
+    return Patterns(channels, dict(zip(PATTERN_BANDS_HZ, correlations, strict=True)))
+
+
+def _centred_windows(trace: Trace, rows: Sequence[int], stride: int) -> tuple[Floats, Floats]:
+    """Return the evidence and the (n_windows, n_bands, n_channels) log power, each less its mean."""
+    recording, width = trace.recording, round(WINDOW_S * trace.recording.sfreq)
+    ends, evidence = trace.times[::stride] - DELAY_S, trace.evidence[::stride]
+    starts, stops = sample_at(recording, ends - WINDOW_S), sample_at(recording, ends)
+    kept = (stops - starts >= (1 - MOST_LOST_SHARE) * width) & (stops >= width) & np.isfinite(evidence)
+    if not (kept.any() and rows):
+        return np.empty(0), np.empty((0, len(PATTERN_BANDS_HZ), len(rows)))
+    windows = (recording.read(stop - width, stop)[rows, np.newaxis] for stop in stops[kept].tolist())
+    power = np.ma.masked_invalid(
+        [log_band_power(each, recording.sfreq, PATTERN_BANDS_HZ)[..., 0] for each in windows]
+    )
+    return evidence[kept] - evidence[kept].mean(), (power - power.mean(axis=0)).filled(0.0)
