@@ -25,7 +25,7 @@ from tools.switch.cases import OPENBCI_CUES, OPENBCI_IDLE, RUNS, openbci_days, r
 
 HEADER = (
     *("Sitting", "Grade", "Hits", "Lower bound", "Advice"),
-    *("Later: hits", "chance", "idle cues", "false alarms at rest", "lead"),
+    *("Later: hits", "chance", "idle cues", "false alarms/min at rest", "lead"),
 )
 
 
@@ -86,7 +86,7 @@ def row(sitting: GradedSitting) -> Sequence[str]:
         f"{later['hit_rate']:.0%} of {later['n_cues']}",
         f"{later['chance_rate']:.0%}",
         f"{later['n_idle_hits']} of {later['n_idle']}" if later["n_idle"] else "",
-        f"{later['n_false_alarms_at_rest']} in {later['minutes_at_rest']:.1f} min",
+        f"{later['false_alarms_at_rest']:.1f} in {later['minutes_at_rest']:.1f} min",
         f"{100 * lead_of(later).estimate:z.0f}",
     )
 
