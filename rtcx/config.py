@@ -15,6 +15,8 @@ from rtcx.errors import InputError, suggest
 
 CONFIG_VERSION = 2
 MAX_CONFIG_BYTES = 1_000_000
+UNSEEN_SPACE = "[\u00a0\u202f\u200b\ufeff\x1a]"
+"""Editors and web pages leave these, unseen, where TOML allows only a space."""
 LAPLACIAN = "omega_laplacian"
 """The measure of the default test. Version 1 tests `omega`."""
 _LAPLACIAN_DEFAULTS = {"direction": "rise", "span": 3, "alpha": 0.038}
@@ -310,8 +312,11 @@ def presets() -> dict[str, Path]:
 def read_toml(path: Path, remedy: str) -> dict[str, Any]:
     """Read a TOML file, however an editor saved it. `remedy` says what to give in place of a bad file."""
     raw = read_small_file(path, MAX_CONFIG_BYTES, remedy)
-    # Editors and web pages leave these, unseen, where TOML allows only a space.
-    text = re.sub("[\u00a0\u202f\u200b\ufeff\x1a]", " ", decode_text(raw))
+    return parse_toml(re.sub(UNSEEN_SPACE, " ", decode_text(raw)), remedy)
+
+
+def parse_toml(text: str, remedy: str) -> dict[str, Any]:
+    """Parse the text of a TOML file, and refuse an empty one."""
     try:
         settings = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

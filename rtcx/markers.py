@@ -1,7 +1,7 @@
 """The markers that rtcx sends, their numbers, and the cues that it recognises in others' markers."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 MOVEMENT = "movement"
 ALARM = "alarm"
@@ -28,6 +28,8 @@ REJECTED = "trial/rejected"
 """Carries the timestamp of the cue of the trial that the operator rejected."""
 ARMED = "operator/armed"
 DISARMED = "operator/disarmed"
+ANNOUNCEMENT = "task/"
+"""Followed by the task that is about to be cued."""
 NOTE = "note/"
 LATE = "late/"
 SIGNAL_LOST = "signal/lost"
@@ -153,8 +155,9 @@ def is_engine_marker(label: str) -> bool:
     )
 
 
-def code(label: str) -> int:
-    number = _number(label.strip())
+def code(label: str, task_codes: Mapping[str, int] | None = None) -> int:
+    """Return a marker's number. `task_codes` are those that a protocol gives its tasks."""
+    number = (task_codes or {}).get(label) or _number(label.strip())
     return CODES.get(meaning(label), OTHER_CODE) if number is None else number
 
 

@@ -4,6 +4,7 @@ from rtcx.errors import InputError
 
 MAX_CHANNELS = 1024
 MAX_SFREQ_HZ = 50_000
+MAX_SOUND_S = 10.0
 MAX_WINDOW_SAMPLES = 65_536
 
 

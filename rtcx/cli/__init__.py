@@ -17,7 +17,7 @@ LIVE_COMMANDS = ("app", "demo", "run", "session", "replay", "view")
 COMMANDS = (
     *LIVE_COMMANDS,
     *("analyze", "calibrate", "compare", "surrogates", "embed"),
-    *("export", "info", "streams", "measures", "preset", "doctor"),
+    *("export", "info", "streams", "measures", "preset", "protocol", "doctor"),
 )
 
 

@@ -17,7 +17,7 @@ from rtcx.study.core.run_engine import Analysis
 from rtcx.study.html.intervals import around_cues, mean_with_interval
 from rtcx.study.scoring.no_control import without_idle
 from rtcx.study.scoring.scores import Targets, Trace, trace_of
-from rtcx.study.scoring.trials import HIT_SPAN_S, find_trials, protocol_of, within
+from rtcx.study.scoring.trials import find_trials, protocol_of, within
 from rtcx.timing.lateness import Loss
 
 KEPT_S = 1800.0
@@ -60,7 +60,7 @@ class Scoreboard:
             self._detections.append((stamp, detection))
 
     def add_marker(self, label: str, stamp: float) -> None:
-        is_cue = markers.cue_task(label) is not None
+        is_cue = markers.cue_task(label) is not None or label in self._plan.session.get("tasks", ())
         if is_cue or markers.key(label) in _SCORED_BY:
             self._markers.append((stamp, label))
             self._has_cues |= is_cue
@@ -79,10 +79,10 @@ class Scoreboard:
         decided = np.where(stamps >= since, p, np.nan)
         trace = self._trace(recording, times, decided, since)
         onsets, end_s = trace.trials.onsets, math.inf if is_final else times[-1]
-        is_over = onsets + HIT_SPAN_S[1] <= end_s
+        is_over = onsets + trace.trials.hit_span_s[1] <= end_s
         counted = trace.detections[trace.detections < min(onsets[~is_over], default=math.inf)]
         is_control = protocol_of(recording) == "control"
-        scores = Targets(onsets[is_over], trace.clock).score(counted)
+        scores = Targets(onsets[is_over], trace.clock, trace.trials.hit_span_s).score(counted)
         tasks = _convert(np.column_stack((onsets, trace.trials.ends)), times, stamps, 1 / speed)
         return Score(
             n_cues=scores["n_cues"],
@@ -133,7 +133,7 @@ class Scoreboard:
     def _outcomes(self, trace: Trace, onsets: Floats) -> list[tuple[float, str]]:
         latest = list(self._detections)[-MAX_DRAWN:]
         times = np.array([detection.time for _, detection in latest])
-        is_hit = within(times, onsets + HIT_SPAN_S[0], onsets + HIT_SPAN_S[1])
+        is_hit = within(times, *(onsets + edge for edge in trace.trials.hit_span_s))
         words = np.select([~trace.clock.keeps(times), is_hit], [NOT_SCORED, HIT], FALSE_ALARM).tolist()
         return [(stamp, word) for (stamp, _), word in zip(latest, words, strict=True)]
 

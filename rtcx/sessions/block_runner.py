@@ -13,7 +13,6 @@ from rtcx.errors import InputError
 from rtcx.sessions.presenter import Scene
 from rtcx.sessions.protocol import REST, SELF_PACED, Protocol, fill
 from rtcx.sessions.schedule import PlannedBlock, Trial
-from rtcx.study.scoring.trials import HIT_SPAN_S
 
 STALL_S = 1.0
 AFTER_HOLD_S = 3.0
@@ -66,6 +65,8 @@ class BlockRunner:
         self._n_started = 0
         self._left_s = self._due_s = 0.0
         self._has_bar = False
+        self.on_trial: Callable[[str, float], None] = lambda task, cue_s: None
+        """Called as each trial starts, with its task and the time at which its cue is due."""
 
     def play(self, block: PlannedBlock, *, has_bar: bool = False) -> None:
         """Play a block from its instructions to its end."""
@@ -116,11 +117,15 @@ class BlockRunner:
     def title(self, block: PlannedBlock) -> str:
         return fill(block.settings.title, block=block.number, blocks=len(self._protocol.block))
 
-    def progress(self) -> dict[str, Any]:
-        """Return the block's trials, hits and time left. A cue counts once it is hit or its time is up."""
-        now, detections = self._stage.now(), self._stage.detections()
+    def progress(self, detections: list[float] | None = None) -> dict[str, Any]:
+        """Return the block's trials, hits and time left. A cue counts once it is hit or its time is up.
+
+        The hits are those of `detections`, by default the engine's.
+        """
+        now, (first_s, last_s) = self._stage.now(), self._protocol.hit_window_s
+        detections = self._stage.detections() if detections is None else detections
         cues = [each.cue_s for each in self._played.copy() if each.trial.task != markers.IDLE]
-        are_hit = [any(HIT_SPAN_S[0] <= time - cue <= HIT_SPAN_S[1] for time in detections) for cue in cues]
+        are_hit = [any(first_s <= time - cue <= last_s for time in detections) for cue in cues]
         waiting = self._waiting.copy()
         return {
             "trial": self._n_started,
@@ -129,7 +134,7 @@ class BlockRunner:
             + sum(each.interval_s for each in waiting)
             + self._left_s,
             "hits": sum(are_hit),
-            "n_cues": sum(hit or now - cue > HIT_SPAN_S[1] for cue, hit in zip(cues, are_hit, strict=True)),
+            "n_cues": sum(hit or now - cue > last_s for cue, hit in zip(cues, are_hit, strict=True)),
         }
 
     def _is_over(self) -> bool:
@@ -144,10 +149,11 @@ class BlockRunner:
     def _play_trial(self, block: PlannedBlock, trial: Trial) -> None:
         timing, texts, task = block.timing, self._texts, self._protocol.task[trial.task]
         self._n_started += 1
+        self.on_trial(trial.task, self._stage.now() + timing.ready_s + timing.announce_s)
         self._stage.present(self._scene(texts.ready), markers.READY)
         self._pass(timing.ready_s)
-        scene = self._scene(task.text)._replace(symbol=task.symbol)
-        self._stage.present(scene, _ANNOUNCEMENTS.get(trial.task, f"task/{trial.task}"))
+        scene = self._scene(task.text)._replace(symbol=task.symbol, image=task.image, sound=task.sound)
+        self._stage.present(scene, _ANNOUNCEMENTS.get(trial.task, markers.ANNOUNCEMENT + trial.task))
         self._pass(timing.announce_s)
         scene = scene._replace(is_filled=True, beeps=True, spoken=fill(texts.now, task=task.text))
         stamp = self._stage.present(scene, markers.BEEP, trial.task)
@@ -159,7 +165,7 @@ class BlockRunner:
         if not had_signal and self._rejectable:
             self.reject_last_trial()
         after_s = max((trial.interval_s if self._waiting else block.last_trial_s) - timing.trial_s, 0.0)
-        scored_s = min(max(HIT_SPAN_S[1] + HOLD_MARGIN_S - timing.task_s, 0.0), after_s)
+        scored_s = min(max(self._protocol.hit_window_s[1] + HOLD_MARGIN_S - timing.task_s, 0.0), after_s)
         self._pass(scored_s)
         self._pass(after_s - scored_s, self._must_hold)
 

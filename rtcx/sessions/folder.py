@@ -39,6 +39,8 @@ class Sitting(Settings):
     started: str
     protocol: Protocol
     seed: int
+    file: str = ""
+    """The path of the protocol's file, unless it is built in."""
     fitted_on: tuple[str, ...] = ()
     """The recordings that the latest calibration was given."""
     verdict: str = ""
@@ -115,10 +117,14 @@ class PersonFolder:
     def choose_sitting(self, protocol: Protocol, changes: dict[str, Any], given: Model | None) -> bool:
         """Resume the unfinished sitting, and return True, or else begin a new one.
 
-        `changes` are those of `Protocol.resolved`, with a `seed`. `given` is a model to start from.
+        `changes` are those of `Protocol.resolved`, with a `seed` and perhaps a `file`, as in `Sitting`.
+        `given` is a model to start from.
         """
         tasks = changes.get("tasks") or self._usual_tasks(protocol)
-        if self._can_resume(protocol.name, tasks):
+        file = changes.get("file", "")
+        if self._can_resume(protocol.name, tasks) and Path(self.sitting.file).name == Path(file).name:
+            # The file may have moved, with its images and sounds.
+            self._update(file=file)
             self._start_model = self._load(START_MODEL)
             if given and given != self._start_model:
                 raise InputError(
@@ -130,7 +136,9 @@ class PersonFolder:
         resolved = protocol.resolved(changes | {"tasks": tasks}, has_model=bool(self._start_model))
         # A sitting that never recorded anything gives up its place.
         earlier = self.index.sittings if self.recordings() else self.index.sittings[:-1]
-        sitting = Sitting(started=time.strftime("%Y-%m-%dT%H:%M:%S"), protocol=resolved, seed=changes["seed"])
+        sitting = Sitting(
+            started=time.strftime("%Y-%m-%dT%H:%M:%S"), protocol=resolved, seed=changes["seed"], file=file
+        )
         self.index = self.index.model_copy(update={"sittings": (*earlier, sitting)})
         if stray := next(iter(self.recordings()), None):
             raise InputError(
@@ -145,8 +153,7 @@ class PersonFolder:
 
     def save(self, **changes: object) -> None:
         """Write the index, with these changes to the latest sitting."""
-        sittings = (*self.index.sittings[:-1], self.sitting.model_copy(update=changes))
-        self.index = self.index.model_copy(update={"sittings": sittings})
+        self._update(**changes)
         with _writing_in(self.path):
             if not self._start_model:
                 self.named(START_MODEL).unlink(missing_ok=True)
@@ -215,6 +222,10 @@ class PersonFolder:
                     )
                 model.save(self.model_path)
         return True
+
+    def _update(self, **changes: object) -> None:
+        sittings = (*self.index.sittings[:-1], self.sitting.model_copy(update=changes))
+        self.index = self.index.model_copy(update={"sittings": sittings})
 
     def _can_resume(self, name: str, tasks: Sequence[str]) -> bool:
         if not self.number or self.sitting.ending:

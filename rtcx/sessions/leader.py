@@ -19,6 +19,7 @@ from rtcx.sessions.folder import CALIBRATION_REPORT, FITTED_MODEL, START_MODEL, 
 from rtcx.sessions.presenter import Scene
 from rtcx.sessions.protocol import CONTROL, CUED, REST, TEST, Protocol, fill
 from rtcx.sessions.schedule import PlannedBlock, seconds_for
+from rtcx.sessions.sham import Sham, ShamSources
 from rtcx.sessions.stage import LiveStage
 from rtcx.study.calibration.settings import FALSE_ALARMS
 from rtcx.study.scoring.verdict import CHANCE
@@ -43,14 +44,16 @@ class Leader:
         sitting: Sitting,
         folder: PersonFolder | None,
         restart: Callable[[RunPlan], bool],
+        sham_sources: ShamSources,
         *,
         waits_at_breaks: bool,
         method: dict[str, Any],
     ) -> None:
         self._stage, self._runner, self._folder, self._restart = stage, runner, folder, restart
         self._sitting, self._protocol, self._texts = sitting, sitting.protocol, sitting.protocol.text
-        self._blocks = sitting.blocks
+        self._blocks, self._sham_sources = sitting.blocks, sham_sources
         self._waits_at_breaks, self._method = waits_at_breaks, method
+        self._sham: Sham | None = None
         self.gave_up = False
         """Whether the sitting ended early because the person showed no rhythm."""
 
@@ -85,6 +88,8 @@ class Leader:
         if folder and folder.sitting.gives_up_before(block):
             self.gave_up = True
             return
+        # This takes a moment, which must not make the break longer than before real feedback.
+        self._sham = self._sham_for(block)
         is_new = True
         while (left_s := ready_s - stage.now()) > 0:
             countdown = "" if self._runner.held else fill(texts.next_block, seconds=math.ceil(left_s))
@@ -94,10 +99,21 @@ class Leader:
             is_new = False
         self._runner.hold()
 
+    def _model(self) -> Model | None:
+        return self._folder.best_model() if self._folder else self._stage.run.plan.model
+
+    def _sham_for(self, block: PlannedBlock) -> Sham | None:
+        """Prepare the block's feedback, if that is sham and is shown."""
+        model = self._model()
+        if block.settings.feedback != "sham" or not gets_feedback(self._protocol, block, model):
+            return None
+        source = self._sham_sources.source_for(block.settings, model)
+        return Sham(source, block, self._sitting.seed)
+
     def _play(self, block: PlannedBlock, *, is_first: bool) -> str:
         """Record a block, and return a remark on how it went."""
         stage, folder, settings = self._stage, self._folder, block.settings
-        model = folder.best_model() if folder else stage.run.plan.model
+        model, sham = self._model(), self._sham
         has_feedback = gets_feedback(self._protocol, block, model)
         kind = CUED if settings.kind == TEST else settings.kind
         if folder:
@@ -108,15 +124,19 @@ class Leader:
                 "kind": settings.kind,
             }
             about["feedback"] = settings.feedback if has_feedback else "none"
+            about |= {"sham_from": sham.source.name} if sham else {}
             self._switch(model=model, record=path, session=stored_with(self._sitting, kind, **about))
         if folder or is_first:
             stage.present(None, f"session/{kind}")
         if stage.simulated:
             stage.simulated.kind = settings.kind
         stage.feedback_word = self._texts.detected if has_feedback else None
+        stage.sham = sham
+        self._runner.on_trial = sham.start_trial if sham else lambda task, cue_s: None
         stage.on_tick = lambda: self._report_block(block, model)
         self._runner.play(block, has_bar=has_feedback and model is not None)
-        stage.feedback_word, score = None, self._runner.progress()
+        stage.feedback_word = stage.sham = None
+        score = self._runner.progress(sham.detections if sham else None)
         self._report("Break", block._replace(number=block.number + 1))
         if folder:
             self._switch(record=None)
@@ -201,4 +221,5 @@ def stored_with(sitting: Sitting, kind: str, /, **about_block: object) -> dict[s
     """Return what a session's recording stores: the kind of its blocks, its tasks, and the whole protocol."""
     protocol = sitting.protocol
     session = {"protocol": protocol.model_dump(mode="json"), "seed": sitting.seed, **about_block}
+    session |= {"protocol_file": sitting.file} if sitting.file else {}
     return {"protocol": kind, "tasks": list(protocol.tasks), "session": session}

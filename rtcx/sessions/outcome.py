@@ -88,7 +88,7 @@ def conclude_sitting(folder: PersonFolder, trust: Sequence[str], *, gave_up: boo
         verdict = outcome(scores) if scores else TOO_FEW if results else folder.sitting.verdict
     grade = grade_of(scores) if results else None
     is_model_new = bool(verdict) and folder.keep_model(verdict, grade)
-    commands = NextCommands.for_folder(folder.path, simulated=folder.index.simulated)
+    commands = _next_commands(folder)
     if scores:
         sentences: tuple[str, ...] = three_sentences(scores, commands)
     else:
@@ -119,10 +119,7 @@ def conclude_sitting(folder: PersonFolder, trust: Sequence[str], *, gave_up: boo
 
 def _conclude_check(folder: PersonFolder) -> SessionOutcome:
     """Set the day's threshold from a finished check's rest, and score its cues with that threshold."""
-    model, commands = (
-        folder.start_model,
-        NextCommands.for_folder(folder.path, simulated=folder.index.simulated),
-    )
+    model, commands = folder.start_model, _next_commands(folder)
     assert model
     with warnings.catch_warnings(action="ignore"):
         today = daily_threshold(model, [read_recording(path) for path in folder.recordings_of(REST)])
@@ -164,6 +161,15 @@ def _conclude_check(folder: PersonFolder) -> SessionOutcome:
     )
 
 
+def _next_commands(folder: PersonFolder) -> NextCommands:
+    """Return the commands that can follow. A person trains again with the protocol that they trained with."""
+    commands = NextCommands.for_folder(folder.path, simulated=folder.index.simulated)
+    file = next((each.file for each in reversed(folder.index.sittings) if each.protocol.refits), "")
+    return commands._replace(
+        train=commands.train.replace("session train", f"session {quoted(file or 'train')}", 1)
+    )
+
+
 def _score_tests(folder: PersonFolder, **detector: Any) -> tuple[tuple["FileResult", ...], Scores | None]:
     """Analyse the sitting's test blocks, and pool their scores."""
     results = _analyze(tests, folder.path, **detector) if (tests := folder.recordings_of(TEST)) else ()
@@ -193,7 +199,11 @@ def _without_test(
         )
         return "unknown", (cause, unknown, f"Check the electrodes and train again: {commands.train}")
     if not (folder.sitting.verdict and folder.named(FITTED_MODEL).exists()):
-        return "unknown", ()
+        return "unknown", (
+            f"Sitting {folder.number} is finished, with {counted(len(folder.recordings()), 'recording')}.",
+            "It had no test and fitted no model, so there is no grade.",
+            f"To score its blocks: rtcx analyze {quoted(folder.path)} --out {quoted(folder.path)}",
+        )
     facts = read_model(folder.named(FITTED_MODEL)).calibration
     grade = facts.effective_grade
     opening = "No usable rhythm showed, which is common" if grade == "none" else "The model was not tested"

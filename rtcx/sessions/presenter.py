@@ -24,6 +24,10 @@ class Scene(NamedTuple):
     beeps: bool = False
     spoken: str = ""
     """What to log for this scene where there is no window."""
+    image: str = ""
+    """It takes the place of the symbol."""
+    sound: str = ""
+    """It takes the place of the beep. Both are named as in the protocol."""
 
 
 class Presenter:
@@ -48,12 +52,24 @@ class Presenter:
 
 
 class WindowPresenter(Presenter):
-    """Show the scenes in the participant's window. `on_attempt` gets the time of each space bar press."""
+    """Show the scenes in the participant's window. `on_attempt` gets the time of each space bar press.
 
-    def __init__(self, on_attempt: Callable[[float], None] | None, *, fullscreen: bool) -> None:
+    `images` and `sounds` give the file for each name that a scene may use.
+    """
+
+    def __init__(
+        self,
+        on_attempt: Callable[[float], None] | None,
+        *,
+        fullscreen: bool,
+        title: str = "",
+        images: dict[str, str] | None = None,
+        sounds: dict[str, str] | None = None,
+    ) -> None:
+        settings = {"fullscreen": fullscreen, "title": title, "images": images or {}, "sounds": sounds or {}}
         self._on_attempt = on_attempt
         self._stamps: queue.SimpleQueue[float] = queue.SimpleQueue()
-        self._child = Child("rtcx.ui.participant.process", {"fullscreen": fullscreen}, self._receive)
+        self._child = Child("rtcx.ui.participant.process", settings, self._receive)
 
     @property
     def exit_status(self) -> int | None:  # type: ignore[override]

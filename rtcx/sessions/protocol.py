@@ -1,22 +1,34 @@
 """A protocol: the blocks, tasks, timing and texts of a session, as a TOML file describes them."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from rtcx import markers
-from rtcx.config import Seconds, Settings, read_toml
+from rtcx.config import Seconds, Settings
 from rtcx.errors import InputError, suggest
+from rtcx.sessions.protocol_text import read_protocol_toml
+from rtcx.study.scoring.trials import HIT_SPAN_S
 
 PROTOCOL_VERSION = 1
 MAX_BLOCKS = 1002
+# Scoring looks at the hops up to 5 s after the task ends, so a block must outlast them.
+SCORED_REST_S = 5.0
 REST, CUED, CONTROL, SELF_PACED, TEST = "rest", "cued", "control", "self-paced", "test"
 # The keys of a config's [session] that have another name in a protocol's [timing].
 _TIMING_KEYS = {"hand_s": "announce_s", "imagine_s": "task_s", "rest_s": "break_s"}
 
-Text = Annotated[str, Field(max_length=2000)]
+
+def _without_controls(text: str) -> str:
+    if found := re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", text):
+        raise ValueError(f"it has the control character {found[0]!r}; remove it, and write / in a path")
+    return text
+
+
+Text = Annotated[str, Field(max_length=2000), AfterValidator(_without_controls)]
 Count = Annotated[int, Field(ge=0, le=2000)]
 
 
@@ -46,16 +58,21 @@ class BlockTiming(Settings):
 
 
 class Task(Settings):
-    """How one task is shown to the participant."""
+    """How one task is marked, and how it is shown to the participant."""
 
+    code: int | None = Field(default=None, ge=1, lt=2**31)
     text: Text
     instruction: Text = ""
     symbol: Literal["left arrow", "right arrow", "down arrow", "up arrow", "square", "none"] = "none"
+    image: Text = ""
+    sound: Text = ""
+    """Both are paths, relative to the protocol's file."""
 
 
 class Texts(Settings):
     """What the participant reads besides the blocks' and tasks' own texts. A missing text is not shown."""
 
+    window_title: Text = ""
     welcome_title: Text = ""
     welcome: Text = ""
     ready: Text = ""
@@ -91,7 +108,8 @@ class BlockSettings(Settings):
     cues: Count = 0
     idle: Count = 0
     duration_s: Seconds = 0.0
-    feedback: Literal["none", "real"] = "none"
+    feedback: Literal["none", "real", "sham"] = "none"
+    sham_from: Text = ""
     refit: bool = False
     timing: dict[str, float] = Field(default_factory=dict)
 
@@ -104,6 +122,8 @@ class BlockSettings(Settings):
                 )
         elif not self.cues:
             raise ValueError(f"a {self.kind} block needs trials; give it cues, as in cues = 12")
+        if self.sham_from and self.feedback != "sham":
+            raise ValueError('sham_from is only for sham feedback; remove it, or write feedback = "sham"')
         return self
 
 
@@ -116,6 +136,7 @@ class Protocol(Settings):
     one_recording: bool = False
     give_up_after: Count = 0
     sets_threshold: bool = False
+    hit_window_s: tuple[Seconds, ...] = HIT_SPAN_S
     timing: BlockTiming = Field(default_factory=BlockTiming)
     block: tuple[BlockSettings, ...] = Field(min_length=1, max_length=MAX_BLOCKS)
     task: dict[str, Task] = Field(default_factory=dict)
@@ -127,13 +148,25 @@ class Protocol(Settings):
         path = built_in().get(name_or_path) if isinstance(name_or_path, str) else None
         path = path or Path(name_or_path)
         try:
-            return cls.checked(read_toml(path, f"Give a protocol file, or one of: {', '.join(built_in())}."))
+            values = read_protocol_toml(path, f"Give a protocol file, or one of: {', '.join(built_in())}.")
+            _check_tables(values)
+            return cls.checked(values)
         except InputError as error:
             raise InputError(f"Protocol {path.name}: {error}") from None
 
     @property
     def refits(self) -> bool:
         return any(block.refit for block in self.block)
+
+    @property
+    def codes(self) -> dict[str, int]:
+        """The marker code of each task."""
+        return {name: task.code or markers.code(name) for name, task in self.task.items()}
+
+    def blocks_for(self, *, has_model: bool) -> dict[int, BlockSettings]:
+        """Return the blocks that a person with or without a model gets, by their numbers in the file."""
+        absent = "without a model" if has_model else "with a model"
+        return {number: block for number, block in enumerate(self.block, 1) if block.when != absent}
 
     def timing_of(self, block: BlockSettings) -> BlockTiming:
         return BlockTiming.checked(self.timing.model_dump() | block.timing, "timing")
@@ -151,11 +184,13 @@ class Protocol(Settings):
 
         `changes` holds `tasks`, `feedback`, and any keys of a config's [session].
         """
-        absent = "without a model" if has_model else "with a model"
+        if not (played := self.blocks_for(has_model=has_model)):
+            raise InputError(
+                f"No block is for a person {'with' if has_model else 'without'} a model. Change a `when`."
+            )
         blocks: list[dict[str, Any]] = [
             block.model_dump() | {"repeat": 1, "when": "always"}
-            for block in self.block
-            if block.when != absent
+            for block in played.values()
             for _ in range(block.repeat)
         ]
         timing = {_TIMING_KEYS.get(key, key): value for key, value in changes.items()}
@@ -171,7 +206,7 @@ class Protocol(Settings):
                 block |= {"cues": n_cues, "idle": -(-block["idle"] * n_cues // block["cues"])}
             if block["kind"] == SELF_PACED:
                 block["duration_s"] = changes.get("self_paced_s", block["duration_s"])
-            if changes.get("feedback") and self.one_recording:
+            if changes.get("feedback") and self.one_recording and block["feedback"] == "none":
                 block["feedback"] = "real"
         return Protocol.checked(
             self.model_dump()
@@ -201,12 +236,67 @@ class Protocol(Settings):
                 raise ValueError(
                     f"the task {name!r:.60} is used but not defined; add a table [task.{name:.60}]"
                 )
-        if self.one_recording and (self.refits or len({block.kind for block in self.block}) > 1):
-            raise ValueError("one_recording needs blocks of one kind, without refit; set it to false")
+        sorts = {(block.kind, block.feedback, block.sham_from) for block in self.block}
+        if self.one_recording and (self.refits or len(sorts) > 1):
+            raise ValueError(
+                "one_recording needs blocks of one kind, with the same feedback and no refit; set it to false"
+            )
         if self.sets_threshold and (self.refits or {REST, TEST} - {block.kind for block in self.block}):
             raise ValueError("sets_threshold needs a rest block and a test block, and no refit")
-        for block in self.block:
-            self.timing_of(block)
+        for number, block in enumerate(self.block, 1):
+            try:
+                self._check_block(block)
+            except InputError as error:
+                raise ValueError(f"block {number}: {error}") from None
+        for has_model in (False, True):
+            blocks = self.blocks_for(has_model=has_model)
+            first_cued = min((at for at, block in blocks.items() if block.kind == CUED), default=MAX_BLOCKS)
+            if early := [at for at, block in blocks.items() if block.refit and at <= first_cued]:
+                raise ValueError(
+                    f"block {early[0]}: refit needs a cued block before it to fit the model to; "
+                    "add one, or move refit to a later block"
+                )
+        return self
+
+    def _check_block(self, block: BlockSettings) -> None:
+        timing = self.timing_of(block)
+        latest_s = min(timing.interval_s, timing.task_s + SCORED_REST_S)
+        if block.cues and self.hit_window_s != HIT_SPAN_S and self.hit_window_s[1] > latest_s:
+            raise InputError(
+                f"hit_window_s must end by the next cue, and within {SCORED_REST_S:g} s of the task's end; "
+                f"end it by {latest_s:g} s, or lengthen interval_s and task_s"
+            )
+
+    @field_validator("hit_window_s")
+    @classmethod
+    def _check_hit_window(cls, window: tuple[float, ...]) -> tuple[float, ...]:
+        if len(window) != 2 or window[1] - window[0] < 0.5:
+            raise ValueError(
+                "write [start, end] in seconds after the cue, at least 0.5 s apart, as in [0, 5]"
+            )
+        return window
+
+    @field_validator("tasks")
+    @classmethod
+    def _check_cued_tasks(cls, tasks: tuple[str, ...]) -> tuple[str, ...]:
+        if markers.IDLE in tasks:
+            raise ValueError("idle is no task to cue; remove it, and give a block idle trials with idle = 3")
+        return tasks
+
+    @model_validator(mode="after")
+    def _check_tasks(self) -> Self:
+        owners = {code: f"the marker {label}" for label, code in markers.CODES.items()}
+        owners[markers.OTHER_CODE] = "every marker that has no code"
+        for name, code in self.codes.items():
+            _check_task_name(name)
+            if not self.task[name].code and name not in markers.CODES:
+                raise ValueError(f"task.{name}.code is missing; give the task a number, as in code = 1")
+            if code in owners and code != markers.CODES.get(name):
+                raise ValueError(
+                    f"task.{name}.code is {code}, which is the code of {owners[code]}; "
+                    "choose another, such as a free one from 1 to 255"
+                )
+            owners[code] = f"the task {name}"
         return self
 
 
@@ -220,6 +310,33 @@ def fill(text: str, **values: object) -> str:
     for name, value in values.items():
         text = text.replace(f"{{{name}}}", str(value))
     return text
+
+
+def _check_tables(values: dict[str, Any]) -> None:
+    """Check each block and task by itself, so that a message can say which one is at fault."""
+    blocks, tasks = values.get("block"), values.get("task")
+    if values.get("version", PROTOCOL_VERSION) != PROTOCOL_VERSION:
+        return
+    if blocks is None or isinstance(blocks, dict):
+        raise InputError("It has no list of blocks. Begin each block with [[block]], in double brackets.")
+    for number, block in enumerate(blocks if isinstance(blocks, list) else (), 1):
+        try:
+            BlockSettings.checked(block)
+        except InputError as error:
+            raise InputError(f"block {number}: {error}") from None
+    for name, task in tasks.items() if isinstance(tasks, dict) else ():
+        Task.checked(task, f"task.{name:.60}")
+
+
+def _check_task_name(name: str) -> None:
+    """Refuse a name that could not be told from another marker, or would not survive as a marker."""
+    if not re.fullmatch(markers.TASK_NAME, name):
+        raise ValueError(f"task {name!r:.60}: name it with up to 30 letters, digits, spaces and hyphens")
+    key = markers.key(name)
+    if key not in (*markers.TASKS, markers.IDLE) and markers.code(key) != markers.OTHER_CODE:
+        raise ValueError(f"task.{name}: that name is a number or one of rtcx's own markers; rename the task")
+    if key != name:
+        raise ValueError(f"task.{name}: markers are compared as {key!r}; give the task that name, or another")
 
 
 def _with_count(blocks: list[dict[str, Any]], count: int) -> list[dict[str, Any]]:

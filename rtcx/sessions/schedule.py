@@ -1,14 +1,13 @@
 """The schedule of a sitting: the order of the trials in each block, and the time between them."""
 
 import random
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from rtcx import markers
-from rtcx.sessions.protocol import BlockSettings, BlockTiming, Protocol
+from rtcx.sessions.protocol import SCORED_REST_S, BlockSettings, BlockTiming, Protocol
 
-# Scoring looks at the hops up to 5 s after the task ends, so a block must outlast them.
-SCORED_REST_S = 5.0
 MIN_TAIL_S = 9.0
 
 
@@ -71,3 +70,22 @@ def plan_blocks(protocol: Protocol, seed: int) -> list[PlannedBlock]:
 def seconds_for(blocks: Sequence[PlannedBlock]) -> float:
     """Return how long these blocks take, each with the break before it."""
     return sum(block.timing.break_s * (block.number > 1) + block.length_s for block in blocks)
+
+
+def describe(blocks: Sequence[PlannedBlock]) -> Iterator[str]:
+    """Yield the lines of a table of these blocks, and then their length."""
+    row = "{:>5}  {:>6}  {:>6}  {:<10}  {:<8}  {:<5}  {}".format
+    yield row("Block", "Start", "Length", "Kind", "Feedback", "Refit", "Content")
+    end_s = 0.0
+    for block in blocks:
+        settings, end_s = block.settings, end_s + seconds_for([block])
+        content = [f"{n} {task}" for task, n in sorted(Counter(each.task for each in block.trials).items())]
+        content += [f"{block.duration_s:g} s without cues"] if block.duration_s else []
+        times = map(_clock_time, (end_s - block.length_s, block.length_s))
+        refit = "yes" if settings.refit else "no"
+        yield row(block.number, *times, settings.kind, settings.feedback, refit, ", ".join(content))
+    yield f"It takes {_clock_time(end_s)} (minutes:seconds) with its breaks, after the signal check."
+
+
+def _clock_time(seconds: float) -> str:
+    return "{}:{:02}".format(*divmod(round(seconds), 60))

@@ -6,7 +6,6 @@ import contextlib
 import itertools
 import logging
 import math
-import secrets
 import sys
 import threading
 import time
@@ -20,7 +19,7 @@ from typing import Any, Self
 from rtcx import markers
 from rtcx._utils.text import split_list
 from rtcx.channels.montage import MOTOR22
-from rtcx.config import Config, SessionTiming
+from rtcx.config import Config
 from rtcx.detect.model import Model, read_model
 from rtcx.detect.stored_estimator import packages_in
 from rtcx.errors import InputError
@@ -29,8 +28,9 @@ from rtcx.live.outputs.message import Message
 from rtcx.live.run import Run
 from rtcx.live.run_plan import RunPlan
 from rtcx.live.setup import Setup
+from rtcx.sessions.agenda import Request, draw_up
 from rtcx.sessions.block_runner import BlockRunner
-from rtcx.sessions.folder import PersonFolder, Sitting, locked
+from rtcx.sessions.folder import PersonFolder, locked
 from rtcx.sessions.leader import READING_S, Leader, stored_with
 from rtcx.sessions.outcome import SessionOutcome, conclude_recording, conclude_sitting
 from rtcx.sessions.presenter import Scene, WindowPresenter
@@ -57,7 +57,7 @@ class Session(Live):
     Parameters
     ----------
     protocol : str or path
-        "train", "check", "cued", "control" or "self-paced".
+        "train", "check", "cued", "control", "self-paced", or the path of a protocol file.
     out : path
         The person's folder, for the recordings, reports and model.
     tasks : sequence of str, optional
@@ -131,29 +131,22 @@ class Session(Live):
             "interval_s": interval,
             "jitter_s": jitter,
         }
-        # A config's [session] describes longer sittings than the daily check.
-        timing = _timing(None if definition.sets_threshold else config, given | {"seed": seed})
-        changes = timing | {"tasks": definition.known_tasks(split_list(tasks)), "feedback": feedback}
+        asked = Request(protocol, definition, config, model, tasks, feedback, given | {"seed": seed})
         self.outcome: SessionOutcome | None = None
         """How the session ended, once it is closed. None if it never began."""
-        self._person: PersonFolder | None = None
-        self._has_begun = self._is_finished = self._window_failed = False
+        self._is_finished = self._window_failed = False
         self._attempt_key, self._fullscreen, self._waits_at_breaks = attempt_key, fullscreen, wait_at_breaks
         with contextlib.ExitStack() as stack:
             if definition.one_recording:
-                self._sitting = Sitting(
-                    started="", protocol=definition.resolved(changes), seed=timing["seed"]
-                )
                 options["record"] = _new_file(Path(out), definition.name)
             else:
                 stack.enter_context(locked(Path(out)))
-                self._person = folder = PersonFolder(Path(out))
-                if options.get("simulate"):
-                    folder.admit(simulated=True)
-                self._has_begun = folder.choose_sitting(definition, changes, model)
-                self._sitting, model = folder.sitting, folder.start_model
-            super().__init__(out if self._person else None, config=config, model=model, **options)
-            self._prepare(timing, options.get("speed", 1.0), has_rhythm=not no_rhythm)
+            self._agenda = agenda = draw_up(asked, Path(out), split_list(options.get("trust")))
+            self._sitting, self._person, self._has_begun = agenda.sitting, agenda.person, agenda.is_resumed
+            if self._person and options.get("simulate"):
+                self._person.admit(simulated=True)
+            super().__init__(out if self._person else None, config=config, model=agenda.model, **options)
+            self._prepare(agenda.timing, options.get("speed", 1.0), has_rhythm=not no_rhythm)
             self._folder_lock = stack.pop_all()
         self._stage: LiveStage | None = None
         self._runner: BlockRunner | None = None
@@ -215,7 +208,10 @@ class Session(Live):
         """Leave the choice of the model to the person's folder."""
 
     def _prepare(self, timing: dict[str, Any], speed: float, *, has_rhythm: bool) -> None:
-        plan, protocol = self._plan, self._sitting.protocol
+        protocol = self._sitting.protocol
+        self._plan = plan = replace(
+            self._plan, outputs=replace(self._plan.outputs, task_codes=protocol.codes)
+        )
         if self._attempt_key and "space" in plan.outputs.keys.values():
             raise InputError(
                 "With --attempt-key, each detection would mark its own attempt. Choose another --key."
@@ -229,15 +225,22 @@ class Session(Live):
             self._plan = replace(plan, no_model_caution=NO_MODEL_YET)
         if not self._person:
             kind = CUED if protocol.block[0].kind == TEST else protocol.block[0].kind
-            self._plan = replace(plan, session=stored_with(self._sitting, kind))
+            first = protocol.block[0]
+            about: dict[str, object] = {
+                "kind": first.kind,
+                "feedback": "none" if plan.cues else first.feedback,
+            }
+            if about["feedback"] == "sham":
+                about["sham_from"] = self._agenda.sham_sources.source_for(first, plan.model).name
+            self._plan = replace(plan, session=stored_with(self._sitting, kind, **about))
             with contextlib.suppress(InputError):
                 self._plan = replace(self._plan, config=plan.config.replace(session=timing))
         if plan.simulated:
             # Training uses the demo's subject, so that the model can play there. Each start has new noise.
             take = 1 + len(list(self._person.path.glob("*.xdf"))) if self._person else 0
-            seed, has_feet = 0 if self._person else self._sitting.seed, markers.FEET in protocol.tasks
+            seed = 0 if self._person else self._sitting.seed
             self._source = SimulatedParticipant(
-                Subject(seed, take=take, feet=has_feet, rhythm=has_rhythm), speed
+                Subject(seed, take=take, tasks=protocol.tasks, rhythm=has_rhythm), speed
             )
 
     def _announce(self, folder: PersonFolder) -> None:
@@ -316,7 +319,13 @@ class Session(Live):
         try:
             if has_windows and not self._plan.cues:
                 on_attempt = (lambda stamp: stage.mark(markers.ATTEMPT, stamp)) if self._attempt_key else None
-                stage.presenter = WindowPresenter(on_attempt, fullscreen=self._fullscreen)
+                stage.presenter = WindowPresenter(
+                    on_attempt,
+                    fullscreen=self._fullscreen,
+                    title=texts.window_title,
+                    images=self._agenda.images,
+                    sounds=self._agenda.sounds,
+                )
             stage.run.publisher.update(stage="Signal check")
             stage.on_tick = lambda: stage.run.publisher.update(held=runner.held)
             if not self._plan.cues:
@@ -335,6 +344,7 @@ class Session(Live):
                 self._sitting,
                 self._person,
                 self._restart,
+                self._agenda.sham_sources,
                 waits_at_breaks=self._waits_at_breaks,
                 method=self._method,
             )
@@ -373,15 +383,6 @@ def _check_options(protocol: Protocol, options: dict[str, Any], attempt_key: boo
         reason = "not for training"
     if flag := next((flag for flag, value in unfit.items() if value), None):
         raise InputError(f"{flag} is {reason}. Leave it out.")
-
-
-def _timing(config: Config | None, given: dict[str, Any]) -> dict[str, Any]:
-    """Return the keys of [session] that the config or an option sets, always with a seed."""
-    timing = config.session.model_dump(exclude_unset=True, exclude_none=True) if config else {}
-    timing = {"seed": secrets.randbelow(2**31)} | timing | {k: v for k, v in given.items() if v is not None}
-    # The interval is checked later, against the protocol's own trial.
-    SessionTiming.checked(timing | {"interval_s": 86_400}, "session")
-    return timing
 
 
 def _new_file(folder: Path, name: str) -> Path:

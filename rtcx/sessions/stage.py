@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from rtcx import markers
-from rtcx.live import lsl
+from rtcx.live import lsl, status
 from rtcx.live.eeg_source import PlayedSource
 from rtcx.live.outputs.message import Message
 from rtcx.live.outputs.outlets import open_marker_outlet
@@ -15,6 +15,7 @@ from rtcx.live.sources.playback import CUE_EVERY_S, SIMULATED_SAMPLES, simulated
 from rtcx.live.sources.player import Segment
 from rtcx.sessions.presenter import Presenter, Scene
 from rtcx.sessions.protocol import CONTROL, SELF_PACED
+from rtcx.sessions.sham import Sham
 from rtcx.simulation.subject import SFREQ, Subject
 
 POLL_S = 0.02
@@ -68,6 +69,8 @@ class LiveStage:
         self.presenter = Presenter()
         self.feedback_word: str | None = None
         """While the participant gets feedback, the word that marks a detection."""
+        self.sham: Sham | None = None
+        """While it is set, the participant sees its feedback in place of the engine's."""
         self.on_tick: Callable[[], None] = lambda: None
         """Called ten times a second during a wait."""
         self._is_stopped = is_stopped
@@ -140,6 +143,11 @@ class LiveStage:
 
     def _send_feedback(self) -> None:
         level, is_detected, self._level, self._is_detected = self._level, self._is_detected, None, False
+        if self.sham:
+            # Sham feedback stops when the signal is bad, as real feedback does.
+            is_live = self.has_signal() and self.run.publisher.status.state != status.BAD_SIGNAL
+            is_detected = self.sham.advance(self.now(), is_shown=is_live)
+            level = None if level is None else self.sham.level
         if self.feedback_word is not None and (level is not None or is_detected):
             self.presenter.show_feedback(level, self.feedback_word if is_detected else None)
 

@@ -1,5 +1,7 @@
 """A simulated subject, for demos and tests. It supports no claim about accuracy on people."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rtcx._utils.arrays import Floats
@@ -14,8 +16,8 @@ IMAGERY_S = 4.0
 _GRID = np.array(
     [(x, y) for y in (1, 0, -1) for x in (-3, -2, -1, 1, 2, 3)] + [(0, 1), (0, 0), (0, -1), (0, -2)], float
 )
-_HAND_AREAS = np.array([(-2.0, 0.0), (2.0, 0.0)])
-_FOOT_AREA = np.array([(0.0, 0.0)])
+# The areas of the right hand, the left hand and the feet, and three more for other tasks.
+_AREAS = np.array([(-2.0, 0.0), (2.0, 0.0), (0.0, 0.0), (-3.0, 1.5), (3.0, 1.5), (0.0, -2.0)])
 _AREA_OF = {RIGHT: 0, LEFT: 1, FEET: 2}
 _FRAME = 1024
 _N_BACKGROUND = 16
@@ -30,17 +32,30 @@ class Subject:
 
     As in people, imagery weakens the rhythms and flattens the spectrum, so that the Laplacian Ω rises.
     The same seed and the same `imagine` calls give the same samples, in any sizes of `read`. Another `take`
-    is the same subject at another time. With `feet` there are rhythms over the foot area too. Without
-    `rhythm` there are none anywhere, so imagery changes nothing.
+    is the same subject at another time. With `feet` there are rhythms over the foot area too. Each of
+    `tasks` that is no hand or foot gets an area that the others leave free. Without `rhythm` there are no
+    rhythms anywhere, so imagery changes nothing.
     """
 
-    def __init__(self, seed: int = 0, *, take: int = 0, feet: bool = False, rhythm: bool = True) -> None:
+    def __init__(
+        self,
+        seed: int = 0,
+        *,
+        take: int = 0,
+        feet: bool = False,
+        rhythm: bool = True,
+        tasks: Sequence[str] = (),
+    ) -> None:
+        free = [area for area in range(len(_AREAS)) if area not in map(_AREA_OF.get, tasks)]
+        others = sorted(set(tasks) - set(_AREA_OF))
+        self._area_of = _AREA_OF | {task: free[at % len(free)] for at, task in enumerate(others)}
+        n_areas = max([3 if feet else 2, *(self._area_of[task] + 1 for task in tasks)])
         self._random = np.random.default_rng(seed)
         self._mixing = _spread(self._random.uniform((-3.5, -2.5), (3.5, 1.5), (_N_BACKGROUND, 2)), 1.5)
         self._mixing *= _BACKGROUND_UV / np.linalg.norm(self._mixing, axis=1, keepdims=True)
         if take:
             self._random = np.random.default_rng([seed, 0, take])
-        self._areas = _spread(np.vstack((_HAND_AREAS, _FOOT_AREA)) if feet else _HAND_AREAS, 1.1) * rhythm
+        self._areas = _spread(_AREAS[:n_areas], 1.1) * rhythm
         self._n_areas = self._areas.shape[1]
         hz = np.linspace(0, SFREQ / 2, _FRAME + 1, dtype=np.float64)
         pink = 1 / np.sqrt(np.maximum(hz, 1.0))
@@ -62,9 +77,9 @@ class Subject:
         return self._count / SFREQ
 
     def imagine(self, task: str) -> None:
-        """Weaken the rhythms for a few seconds, opposite this hand or over the feet's area."""
-        if _AREA_OF.get(task, self._n_areas) < self._n_areas:
-            self._imagery = [*self._imagery[-3:], (self.time_s, _AREA_OF[task])]
+        """Weaken the rhythms for a few seconds, over this task's area."""
+        if self._area_of.get(task, self._n_areas) < self._n_areas:
+            self._imagery = [*self._imagery[-3:], (self.time_s, self._area_of[task])]
 
     def read(self, n_samples: int) -> Floats:
         """The next (n_channels, n_samples), in microvolts."""

@@ -11,10 +11,12 @@ from rtcx.live.outputs.plan import Address
 
 
 class DatagramSender:
-    def __init__(self, address: Address, notice: Callable[[str], None]) -> None:
+    def __init__(
+        self, address: Address, notice: Callable[[str], None], task_codes: dict[str, int] | None = None
+    ) -> None:
         self._address = address
         self._notice = notice
-        self._encode = _osc_encoder() if address.scheme == "osc" else _as_json
+        self._encode = _osc_encoder(task_codes) if address.scheme == "osc" else _as_json
         self._has_failed = False
         family, self._destination = resolve(address)
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
@@ -46,7 +48,7 @@ def _as_json(message: Message) -> bytes:
     return message.to_json().encode()
 
 
-def _osc_encoder() -> Callable[[Message], bytes]:
+def _osc_encoder(task_codes: dict[str, int] | None) -> Callable[[Message], bytes]:
     from pythonosc.osc_message_builder import OscMessageBuilder
 
     # Only the types that every OSC 1.0 receiver must know. A float32 is too coarse for the LSL clock.
@@ -54,7 +56,7 @@ def _osc_encoder() -> Callable[[Message], bytes]:
         builder = OscMessageBuilder(f"/rtcx/{message.type}")
         if message.type == "marker":
             builder.add_arg(printable(message.label), "s")
-            builder.add_arg(markers.code(message.label), "i")
+            builder.add_arg(markers.code(message.label, task_codes), "i")
         else:
             for value in (message.level, message.direction, message.feet, float(message.valid)):
                 builder.add_arg(value, "f")

@@ -36,7 +36,7 @@ class Outputs:
                 if address.scheme == "ws":
                     stack.callback(self._serve(address).close)
                 else:
-                    self._senders.append(DatagramSender(address, notice))
+                    self._senders.append(DatagramSender(address, notice, plan.task_codes))
                     stack.callback(self._senders[-1].close)
             if plan.keys:
                 self._keys = KeyPresser(plan.keys, notice)

@@ -61,8 +61,8 @@ def open_marker_outlet(name: str, *, source: str = ENGINE_SOURCE) -> Any:
 class Outlets:
     """Markers, codes and status from the start; features and signal once the source's channels are known."""
 
-    def __init__(self, prefix: str) -> None:
-        self._prefix = prefix
+    def __init__(self, prefix: str, task_codes: dict[str, int] | None = None) -> None:
+        self._prefix, self._task_codes = prefix, task_codes
         self.markers = open_marker_outlet(f"{prefix}-markers")
         self._codes = open_outlet(
             f"{prefix}-codes", "Markers", [LslChannel("code", "stim", "none")], 0, "int32"
@@ -114,7 +114,7 @@ class Outlets:
 
     def send_marker(self, label: str, stamp: float) -> None:
         self.markers.push_sample([label], stamp)
-        self._codes.push_sample([markers.code(label)], stamp)
+        self._codes.push_sample([markers.code(label, self._task_codes)], stamp)
 
     def send_control(self, message: Message) -> None:
         self._control.push_sample([getattr(message, name) for name in CONTROL_CHANNELS], message.time)

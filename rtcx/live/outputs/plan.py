@@ -44,6 +44,8 @@ class OutputPlan:
     keys: dict[str, str] = field(default_factory=dict)
     """The name of the key for each task, and for `ANY_DETECTION`."""
     game: bool = False
+    task_codes: dict[str, int] = field(default_factory=dict)
+    """The marker code of each task of a session's protocol."""
 
     @classmethod
     def parse(cls, send: Iterable[str] | None, key: Iterable[str] | None, game: bool = False) -> Self:
@@ -53,7 +55,7 @@ class OutputPlan:
         return [task for task in self.keys if task and task not in map(str.lower, besides)]
 
     def check_tasks(self, of_model: Sequence[str]) -> None:
-        known = list(dict.fromkeys((*TASKS, *of_model)))
+        known = list(dict.fromkeys((*TASKS, *of_model, *self.task_codes)))
         if unknown := self.keyed_tasks(besides=known):
             raise InputError(f"In --key, {unknown[0]!r:.60} is no task. {suggest(unknown[0], known)}")
 

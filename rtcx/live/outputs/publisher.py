@@ -54,7 +54,7 @@ class Publisher:
     def __init__(self, config: Config, outputs: OutputPlan, view: View | None, first: Status) -> None:
         self.lock = threading.RLock()
         self.outputs = Outputs(outputs, log.warning)
-        self.outlets = Outlets(config.lsl.prefix)
+        self.outlets = Outlets(config.lsl.prefix, outputs.task_codes)
         self.status = first
         self.on_message: Callable[[Message], None] = lambda _: None
         """Given what the outputs besides LSL get, and late levels too."""

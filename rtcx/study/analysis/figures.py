@@ -17,7 +17,7 @@ from rtcx.study.html.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, WI
 from rtcx.study.scoring.baselines import MAP_STARTS_S
 from rtcx.study.scoring.scores import ATTEMPT_SPAN_S, Scores, Trace
 from rtcx.study.scoring.trade_off import draw_trade_off
-from rtcx.study.scoring.trials import HIT_SPAN_S, Trials, within
+from rtcx.study.scoring.trials import Trials, within
 
 MOST_BINS = 1000
 MOST_CUES_DRAWN = 120
@@ -46,7 +46,7 @@ def traces(
     self_paced: bool = False,
 ) -> Figure:
     """Each series against time, and p with its detections. If `self_paced`, the trials are key presses."""
-    prompt, span_s = ("key press", ATTEMPT_SPAN_S) if self_paced else ("cue", HIT_SPAN_S)
+    prompt, span_s = ("key press", ATTEMPT_SPAN_S) if self_paced else ("cue", trials.hit_span_s)
     n_rows = len(series) + (alpha is not None)
     figure, rows = _grid(n_rows, 1, 0.9 + 1.5 * n_rows)
     unit_s, unit = _time_unit(analysis)

@@ -41,7 +41,7 @@ from rtcx.study.scoring.scores import (
 from rtcx.study.scoring.seizures import score_alarms
 from rtcx.study.scoring.sensitivity import score_higher_rates, with_recommendation
 from rtcx.study.scoring.sentences import NextCommands
-from rtcx.study.scoring.trials import NO_TRIALS, find_trials, protocol_of, unmatched_cues
+from rtcx.study.scoring.trials import find_trials, protocol_of, unmatched_cues
 from rtcx.study.scoring.verdict import (
     FEWEST_CUES,
     SCORE_HEADER,
@@ -75,7 +75,7 @@ def summarise(
     idle = idle_labels(recording, cue_labels, idle)
     trials = without_idle(find_trials(recording, cue_labels), recording, idle)
     if is_rest:
-        trials = NO_TRIALS
+        trials = trials.emptied()
     no_control = no_control_spans(recording, trials, idle, is_rest=is_rest)
     trace = trace_of(analysis, trials, no_control, idle_onsets(recording, idle))
     has_cues, trials = bool(trials), trace.trials
@@ -96,7 +96,9 @@ def summarise(
     # The cues of a control block ask for nothing, so they count as idle cues wherever the block is pooled.
     is_control = summary["recording"]["protocol"] == "control"
     as_pooled = (
-        replace(trace, trials=NO_TRIALS, idle=np.union1d(trace.idle, trials.onsets)) if is_control else trace
+        replace(trace, trials=trials.emptied(), idle=np.union1d(trace.idle, trials.onsets))
+        if is_control
+        else trace
     )
     summary["at_rest"] = score_no_control(as_pooled) if is_scored else pool_rest([])
     summary["by_false_alarms"] = {}

@@ -44,7 +44,7 @@ from rtcx.study.scoring.grade import grade_of
 from rtcx.study.scoring.scores import Scores, Targets, Trace, pool_scores, score_trace, trace_of
 from rtcx.study.scoring.sensitivity import score_higher_rates, with_recommendation
 from rtcx.study.scoring.sentences import NextCommands, Sentences, three_sentences
-from rtcx.study.scoring.trials import HIT_SPAN_S, Clock, Cues, as_labels
+from rtcx.study.scoring.trials import Clock, Cues, as_labels
 from rtcx.study.scoring.verdict import BETTER, CUES_ALONE, hits_sentence, judge_scores, outcome
 
 FEWEST_CUES = 4
@@ -316,7 +316,7 @@ def _check_enough(runs: Sequence[RunFeatures], config: Config) -> None:
     n_cues, between_s = 0, 0.0
     for run in runs:
         recording, trials, _, _ = run.labelled
-        targets = Targets(trials.onsets, Clock.of(recording, config, run.times))
+        targets = Targets(trials.onsets, Clock.of(recording, config, run.times), trials.hit_span_s)
         n_cues, between_s = n_cues + len(targets.latencies(run.times)), between_s + targets.outside_s
     if n_cues < FEWEST_CUES:
         raise InputError(
@@ -325,8 +325,9 @@ def _check_enough(runs: Sequence[RunFeatures], config: Config) -> None:
         )
     if between_s < LEAST_BETWEEN_CUES_S:
         raise InputError(
-            f"The cues leave no rest in which to count false alarms. They must be over {HIT_SPAN_S[1]:g} s "
-            "apart; check that --cue names only the prompts to move."
+            "The cues leave no rest in which to count false alarms. They must be over "
+            f"{runs[0].labelled.trials.hit_span_s[1]:g} s apart; "
+            "check that --cue names only the prompts to move."
         )
 
 
@@ -334,7 +335,7 @@ def _warn_of_chance(scores: Scores, runs: Sequence[RunFeatures], traces: Sequenc
     if outcome(scores) != BETTER and grade_of(scores) != "weak":
         warn("{headline} Do not rely on this model.".format(**judge_scores(scores)))
     empty = [
-        Targets(run.labelled.empty_cues, trace.clock).score(trace.detections)
+        Targets(run.labelled.empty_cues, trace.clock, trace.trials.hit_span_s).score(trace.detections)
         for run, trace in zip(runs, traces, strict=True)
         if len(run.labelled.empty_cues)
     ]

@@ -14,7 +14,6 @@ from rtcx.files.recording import Recording
 from rtcx.study.scoring.copies import distinct_recordings
 from rtcx.study.scoring.no_control import idle_labels, idle_onsets, no_control_spans, without_idle
 from rtcx.study.scoring.trials import (
-    NO_TRIALS,
     Trials,
     cue_meanings,
     find_trials,
@@ -136,7 +135,7 @@ def _label(recording: Recording, cues: Sequence[str], idle: Sequence[str], *, is
     if is_rest and trials and protocol_of(recording) != "control":
         warn(f"{recording.name} has cues, but is given as rest: they are taken to ask for nothing.")
     if is_rest or protocol_of(recording) == "control":
-        trials, empty_cues = NO_TRIALS, np.union1d(empty_cues, trials.onsets)
+        trials, empty_cues = trials.emptied(), np.union1d(empty_cues, trials.onsets)
     return Labelled(recording, trials, no_control_spans(recording, trials, idle, is_rest=is_rest), empty_cues)
 
 

@@ -11,7 +11,6 @@ from rtcx._utils.arrays import Floats
 from rtcx.detect.personal import leading_task, names_now
 from rtcx.study.calibration.features import NO_BREAK, RunFeatures
 from rtcx.study.scoring.scores import Trace
-from rtcx.study.scoring.trials import HIT_SPAN_S
 from rtcx.study.scoring.verdict import SIGNIFICANT
 
 LEAST_ACCURACY = 2 / 3
@@ -36,9 +35,10 @@ class Answer(NamedTuple):
 def answers_to(run: RunFeatures, trace: Trace, scores: Floats, tasks: Sequence[str]) -> list[Answer]:
     """`scores` is (n_steps, n_tasks), scaled as the detector's."""
     answers, fired = [], np.isin(trace.times, trace.detections)
+    first_s, last_s = trace.trials.hit_span_s
     for onset, task in zip(trace.trials.onsets, run.labelled.tasks, strict=True):
         since_s = trace.times - onset
-        hits = np.flatnonzero(fired & (since_s >= HIT_SPAN_S[0]) & (since_s <= HIT_SPAN_S[1]))
+        hits = np.flatnonzero(fired & (since_s >= first_s) & (since_s <= last_s))
         during = (since_s >= TASK_SPAN_S[0]) & (since_s <= TASK_SPAN_S[1]) & ~np.isnan(trace.evidence)
         if during.any():
             resembles, lead = _resemblance(scores[during].mean(axis=0), tasks, task)

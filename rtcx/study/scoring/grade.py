@@ -53,7 +53,8 @@ def lead_of(scores: Scores) -> Lead:
         chance, lowest = scores["chance_rate"], _wilson_interval(n_hits, n_cues)[0]
         lead = Lead(SHIFTED, chance, n_hits / n_cues - chance, lowest - chance)
     else:
-        n_spans = 60 * scores["minutes_at_rest"] / (HIT_SPAN_S[1] - HIT_SPAN_S[0])
+        start_s, stop_s = scores.get("hit_span_s", HIT_SPAN_S)
+        n_spans = 60 * scores["minutes_at_rest"] / (stop_s - start_s)
         lead = _lead(REST, n_hits, n_cues, min(scores["n_false_alarms_at_rest"], n_spans), n_spans)
     if (n_idle := scores.get("n_idle")) and scores["n_idle_hits"] / n_idle > lead.reference_rate:
         over_idle = _lead(IDLE, n_hits, n_cues, scores["n_idle_hits"], n_idle)

@@ -212,7 +212,9 @@ def _hit_scores(
 def score_detector(
     times: Floats, evidence: Floats, detections: Floats, trials: Trials, clock: Clock
 ) -> Scores:
-    return Targets(trials.onsets, clock).score(detections) | score_evidence(times, evidence, trials)
+    return Targets(trials.onsets, clock, trials.hit_span_s).score(detections) | score_evidence(
+        times, evidence, trials
+    )
 
 
 def score_rest(detections: Floats, no_control: Floats, clock: Clock) -> Scores:
@@ -232,17 +234,29 @@ def _rest_scores(n_false_alarms: int, minutes: float) -> Scores:
 
 def score_no_control(trace: Trace) -> Scores:
     """Count the false alarms at rest, and the idle cues that were hit. Unwatched idle cues are left out."""
-    clock = trace.clock
-    starts, stops = (np.maximum(clock.at(trace.idle + edge), clock.ready_s) for edge in HIT_SPAN_S)
-    idle = trace.idle[stops - starts > (HIT_SPAN_S[1] - HIT_SPAN_S[0]) / 2]
-    counts = {"n_idle": len(idle), "n_idle_hits": len(Targets(idle, clock).latencies(trace.detections))}
-    return score_rest(trace.detections, trace.no_control, clock) | counts
+    clock, span_s = trace.clock, trace.trials.hit_span_s
+    starts, stops = (np.maximum(clock.at(trace.idle + edge), clock.ready_s) for edge in span_s)
+    idle = trace.idle[stops - starts > (span_s[1] - span_s[0]) / 2]
+    counts = {
+        "n_idle": len(idle),
+        "n_idle_hits": len(Targets(idle, clock, span_s).latencies(trace.detections)),
+    }
+    return score_rest(trace.detections, trace.no_control, clock) | counts | _span_entry([span_s])
 
 
 def pool_rest(scores: Sequence[Scores]) -> Scores:
     keys = ("n_false_alarms_at_rest", "minutes_at_rest")
+    spans = [each.get("hit_span_s", HIT_SPAN_S) for each in scores]
     idle = {key: sum(each.get(key, 0) for each in scores) for key in ("n_idle", "n_idle_hits")}
-    return _rest_scores(*(sum(each.get(key, 0) for each in scores) for key in keys)) | idle
+    return (
+        _rest_scores(*(sum(each.get(key, 0) for each in scores) for key in keys)) | idle | _span_entry(spans)
+    )
+
+
+def _span_entry(spans: Sequence[Sequence[float]]) -> Scores:
+    """Name the hit window if it is not the default. Of several, the longest gives the strictest grade."""
+    start, stop = max(spans, key=lambda span: span[1] - span[0], default=HIT_SPAN_S)
+    return {} if (start, stop) == HIT_SPAN_S else {"hit_span_s": [start, stop]}
 
 
 def score_trace(trace: Trace) -> Scores:
@@ -266,7 +280,7 @@ def trace_of(
     analysis: Analysis, trials: Trials, no_control: Floats | None = None, idle: Floats | None = None
 ) -> Trace:
     """Prepare an analysis for scoring. A trial during which the engine was disarmed is left out whole."""
-    ends, is_cut = trials.onsets + HIT_SPAN_S[1], np.zeros(len(trials), bool)
+    ends, is_cut = trials.onsets + trials.hit_span_s[1], np.zeros(len(trials), bool)
     for start, stop in analysis.disarmed:
         is_cut |= (trials.onsets < stop) & (ends > start)
     clock = watched_clock(analysis, list(zip(trials.onsets[is_cut], ends[is_cut], strict=True)))

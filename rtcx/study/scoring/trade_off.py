@@ -20,7 +20,7 @@ def trade_off(traces: Sequence[Trace], refractory_s: float, at_rest: bool) -> Fl
     thresholds = np.quantile(evidence[~np.isnan(evidence)], 1 - _SHARES, method="lower")
     counts, minutes = np.zeros((3, len(thresholds))), 0.0
     for trace in traces:
-        targets = Targets(trace.trials.onsets, trace.clock)
+        targets = Targets(trace.trials.onsets, trace.clock, trace.trials.hit_span_s)
         for column, threshold in zip(counts.T, thresholds, strict=True):
             fired = trace.fired_at(threshold, refractory_s)
             rest = score_rest(fired, trace.no_control, trace.clock)

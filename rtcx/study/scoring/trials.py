@@ -23,7 +23,7 @@ BLIND_S = 20.0
 """A stretch without a decision that is longer than this, and than the warm-up, counts as not watched."""
 SAME_MOMENT_S = 0.25
 HIT_SPAN_S = (0.0, 5.0)
-"""A detection this long after a cue is a hit."""
+"""A detection this long after a cue is a hit, unless the recording's protocol sets another window."""
 _NO_TASKS = (markers.IDLE, markers.REST)
 
 Cues = Sequence[str] | Mapping[str, str]
@@ -40,13 +40,18 @@ class Trials:
     """Each trial's task, where its name is known."""
     labels: tuple[str, ...] = ()
     """Each trial's marker, as `markers.key` gives it."""
+    hit_span_s: Span = HIT_SPAN_S
 
     def __len__(self) -> int:
         return len(self.onsets)
 
     def where(self, kept: Bools) -> "Trials":
         sides, labels = tuple(compress(self.sides, kept)), tuple(compress(self.labels, kept))
-        return Trials(self.onsets[kept], self.ends[kept], sides, labels)
+        return Trials(self.onsets[kept], self.ends[kept], sides, labels, self.hit_span_s)
+
+    def emptied(self) -> "Trials":
+        """Return no trials, with the same hit window."""
+        return self.where(np.zeros(len(self), bool))
 
 
 NO_TRIALS = Trials(np.empty(0), np.empty(0), ())
@@ -85,15 +90,27 @@ def unmatched_cues(recording: Recording, cues: Sequence[str]) -> list[str]:
     return [cue for cue in cues if not present & {markers.key(cue), markers.key(cue.rpartition("=")[0])}]
 
 
+def hit_span_of(recording: Recording) -> Span:
+    """Return the time after a cue in which a detection is a hit, as the recording's protocol set it."""
+    match recording.stored:
+        case {"session": {"protocol": {"hit_window_s": [int() | float() as start, int() | float() as stop]}}}:
+            return (float(start), float(stop)) if 0 <= start < stop < np.inf else HIT_SPAN_S
+    return HIT_SPAN_S
+
+
 def find_trials(recording: Recording, cue_labels: Sequence[str] = ()) -> Trials:
-    """The trials that begin at `cue_labels`, by default at the cues that rtcx knows for hands and feet."""
+    """Find the trials that begin at `cue_labels`, or else at a session's tasks and the usual cues."""
+    stored = recording.stored.get("tasks")
+    own = {markers.key(str(task)) for task in stored} if isinstance(stored, list) else set()
     meanings = cue_meanings(recording, cue_labels)
     events = [event for event in recording.events if not markers.is_engine_marker(event.label)]
     by_key: dict[str, list[float]] = {}
     for event in events:
         by_key.setdefault(markers.key(event.label), []).append(event.onset)
     wanted = {key for key, task in meanings.items() if task not in _NO_TASKS}
-    wanted = wanted or {key for key in by_key if markers.cue_task(key) and key not in meanings}
+    wanted = wanted or {
+        key for key in by_key if (key in own or markers.cue_task(key)) and key not in meanings
+    }
     cues = _without_announcements([event for event in events if markers.key(event.label) in wanted])
     # Two streams, or a name and its code, may carry the same cue.
     since_last = np.diff([cue.onset for cue in cues], prepend=-np.inf)
@@ -113,12 +130,14 @@ def find_trials(recording: Recording, cue_labels: Sequence[str] = ()) -> Trials:
     known = markers.tasks_of_file(recording.path.stem)
     labels = tuple(markers.key(cue.label) for cue in cues)
     tasks = tuple(
-        meanings.get(label) or known.get(cue.label) or markers.cue_task(label)
+        meanings.get(label) or (label if label in own else known.get(cue.label) or markers.cue_task(label))
         for cue, label in zip(cues, labels, strict=True)
     )
     rejected = np.array(by_key.get(markers.REJECTED, []))
     is_rejected = within(onsets, rejected - SAME_MOMENT_S, rejected + SAME_MOMENT_S)
-    return Trials(onsets, np.minimum(ends, following), tasks, labels).where(~is_rejected)
+    return Trials(onsets, np.minimum(ends, following), tasks, labels, hit_span_of(recording)).where(
+        ~is_rejected
+    )
 
 
 def _without_announcements(cues: Sequence[Event]) -> list[Event]:
@@ -196,7 +215,7 @@ def union(spans: Iterable[Span]) -> list[Span]:
 def left_out_spans(recording: Recording, others: Iterable[Span] = ()) -> Floats:
     """Return (n, 2) starts and stops of the holds and rejected trials of a session, merged with `others`."""
     rejected = marked_spans(recording, markers.REJECTED, markers.REST)
-    trials = [(start, max(stop, start + HIT_SPAN_S[1])) for start, stop in rejected]
+    trials = [(start, max(stop, start + hit_span_of(recording)[1])) for start, stop in rejected]
     holds = marked_spans(recording, markers.HOLD, markers.CONTINUE)
     return np.array(union([*trials, *holds, *others]), dtype=float).reshape(-1, 2)
 

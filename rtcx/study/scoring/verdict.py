@@ -23,7 +23,8 @@ TOO_REGULAR = "cannot be told from chance"
 
 SCORE_HEADER = ("Detector", "Hits", "Chance", "p", "False alarms/min", "Latency", "AUC")
 SCORES_EXPLAINED = (
-    "A hit is a detection from 0 to 5 s after a cue. Chance is the hit rate of the same detections shifted "
+    "A hit is a detection from 0 to 5 s after a cue, or in the window that the session's protocol set. "
+    "Chance is the hit rate of the same detections shifted "
     "in time at random, and p is how often they hit as many cues when each cue moves at random. False alarms "
     "at rest are counted where nothing was asked of the participant: rest, control blocks, idle trials and "
     "long waits. Without such time they are counted between the cues, which may understate them. Latency is "

@@ -1,7 +1,7 @@
 """Cues, detections and faults: lines across all the plots, labelled above them."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any, NamedTuple
 
 import pyqtgraph as pg
@@ -27,13 +27,13 @@ class Look(NamedTuple):
 
 
 @functools.lru_cache(maxsize=1024)
-def look_of(label: str) -> Look:
-    """As in Roberts' figures, a left cue is dashed and a right cue solid."""
+def look_of(label: str, is_announced: bool = False) -> Look:
+    """As in Roberts' figures, a left cue is dashed and a right cue solid. An announced task is a cue too."""
     text = wording.marker_text(label)
     text = text if len(text) <= 40 else text[:39] + "…"
     if wording.is_detection(label):
         return Look(0, 1, theme.YELLOW, _PEN.SolidLine, f"▼ {text}")
-    if side := markers.cue_task(label):
+    if (side := markers.cue_task(label)) or (is_announced and label != markers.IDLE):
         return Look(0, 0, theme.GREEN, _PEN.DashLine if side == markers.LEFT else _PEN.SolidLine, text)
     if markers.is_engine_marker(label):
         is_fault = not label.startswith(("movement/", markers.SIGNAL_BACK, markers.QUALITY_GOOD, "operator/"))
@@ -41,9 +41,12 @@ def look_of(label: str) -> Look:
     return Look(2, 0, theme.DIM, _PEN.DotLine, text)
 
 
-def scored_look(marker: Marker, score: Score | None) -> Look:
-    """Return a marker's look, which for a detection says whether it was a hit or a false alarm."""
-    look = look_of(marker.label)
+def scored_look(marker: Marker, score: Score | None, labels: Container[str] = ()) -> Look:
+    """Return a marker's look, which for a detection says whether it was a hit or a false alarm.
+
+    `labels` are those of the other markers, among which a protocol's own task has its announcement.
+    """
+    look = look_of(marker.label, markers.ANNOUNCEMENT + marker.label in labels)
     if not (score and score["detections"] and wording.is_detection(marker.label)):
         return look
     stamp, outcome = min(score["detections"], key=lambda each: abs(each[0] - marker.stamp))
@@ -74,9 +77,11 @@ class Marks(pg.GraphicsWidget):
         ]
         # One line a pixel column and row, however fast another program sends markers.
         best: dict[tuple[int, int], Look] = {}
+        marks = list(marks)
+        labels = {label for label, _ in marks}
         for label, time in marks:
             if edge - span_s <= time <= edge:
-                look = scored_look(Marker(label, time), score)
+                look = scored_look(Marker(label, time), score, labels)
                 place = int((time - edge + span_s) * px_per_s), look.row
                 if place not in best or look.rank < best[place].rank:
                     best[place] = look

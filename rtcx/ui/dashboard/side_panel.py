@@ -108,7 +108,9 @@ class SidePanel(QtWidgets.QFrame):
         self.topomap.set(values, wording.current_quality(status), chosen)
 
     def _list_markers(self, newest_first: Iterable[Marker], score: Score | None, edge: float) -> None:
-        latest = itertools.chain(newest_first, itertools.repeat(Marker("", edge)))
+        recent = list(itertools.islice(newest_first, 50))
+        labels = {label for label, _ in recent}
+        latest = itertools.chain(recent, itertools.repeat(Marker("", edge)))
         n_rows = (self.height() - _ABOVE_MARKERS_PX - (_SCORE_PX if score else 0)) // _MARKER_ROW_PX
         n_rows = n_rows if score else max(n_rows, 2)
         self._markers_title.setVisible(n_rows > 0)
@@ -116,7 +118,7 @@ class SidePanel(QtWidgets.QFrame):
             age.setVisible(row < n_rows)
             name.setVisible(row < n_rows)
             age.setText(f"{wording.duration(max(edge - time, 0))} ago" if label else "")
-            look = scored_look(Marker(label, time), score)
+            look = scored_look(Marker(label, time), score, labels)
             name.setText(look.text)
             theme.tint(name, look.colour)
 

@@ -1,6 +1,7 @@
 """The process that draws the participant's window. It shows what its session sends, and says when."""
 
 from collections import deque
+from pathlib import Path
 from typing import Any
 
 from rtcx._utils.children import join_parent, send_to_parent
@@ -18,6 +19,11 @@ def main() -> None:
     from rtcx.ui.participant.window import open_window
 
     window = open_window(lambda: send_to_parent({"attempt": lsl.now()}), fullscreen=settings["fullscreen"])
+    window.set_title(settings["title"])
+    for name, path in settings["images"].items():
+        if not window.load_image(name, path):
+            send_to_parent({"warning": f"Qt cannot read {path}, so it is not shown. Save it as PNG."})
+    sounds = {name: Path(path).read_bytes() for name, path in settings["sounds"].items()}
     beeper = Beeper(lambda words: send_to_parent({"warning": words}))
     has_appeared = False
 
@@ -33,7 +39,7 @@ def main() -> None:
             window.present(scene := Scene(*message["scene"]))
             send_to_parent({"shown": lsl.now()})
             if scene.beeps:
-                beeper.beep()
+                beeper.beep(sounds.get(scene.sound))
         window.animate(lsl.now())
         return None if stop.is_set() else POLL_S
 

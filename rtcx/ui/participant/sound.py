@@ -15,6 +15,8 @@ import wave
 from collections.abc import Callable
 from pathlib import Path
 
+from rtcx._utils.limits import MAX_SOUND_S
+
 BEEP_HZ = 1000
 BEEP_S = 0.2
 LOUDNESS = 0.5
@@ -50,13 +52,13 @@ class Beeper:
         except NoSoundError as error:
             warn(str(error))
 
-    def beep(self) -> None:
-        """Returns at once."""
+    def beep(self, sound: bytes | None = None) -> None:
+        """Start the beep, or else the content of a WAV file, and return at once."""
         if self._player:
-            threading.Thread(target=self._sound, args=(self._player,), daemon=True).start()
+            threading.Thread(target=self._sound, args=(self._player, sound), daemon=True).start()
 
-    def _sound(self, player: str) -> None:
-        if failure := _play(player, self._tone):
+    def _sound(self, player: str, sound: bytes | None) -> None:
+        if failure := _play(player, sound or self._tone, _TIMEOUT_S + (MAX_SOUND_S if sound else 0)):
             self._warn(f"A beep was not played ({failure}). Check the speakers.")
 
 
@@ -78,7 +80,7 @@ def _working_player() -> str:
     )
 
 
-def _play(player: str, sound: bytes) -> str | None:
+def _play(player: str, sound: bytes, timeout_s: float = _TIMEOUT_S) -> str | None:
     """Play to the end; say why if that failed."""
     if sys.platform == "win32":
         import winsound
@@ -93,10 +95,10 @@ def _play(player: str, sound: bytes) -> str | None:
             path = Path(folder) / "beep.wav"
             path.write_bytes(sound)
             done = subprocess.run(
-                [player, str(path)], stdin=subprocess.DEVNULL, capture_output=True, timeout=_TIMEOUT_S
+                [player, str(path)], stdin=subprocess.DEVNULL, capture_output=True, timeout=timeout_s
             )
     except subprocess.TimeoutExpired:
-        return f"{player}: no answer in {_TIMEOUT_S:g} s"
+        return f"{player}: no answer in {timeout_s:g} s"
     except OSError as error:
         return f"{player}: {error.strerror}"
     last_line = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]

@@ -9,6 +9,7 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 from rtcx.sessions.presenter import Scene
 from rtcx.ui import theme
 from rtcx.ui.participant.feedback_bar import BOX, FeedbackBar
+from rtcx.ui.participant.text import write
 
 DETECTED_S = 1.0
 FRAME_S = 1 / 60
@@ -16,6 +17,14 @@ FRAME_S = 1 / 60
 _ARROW = ((8, -2.2), (19, -2.2), (19, -6), (28, 0), (19, 6), (19, 2.2), (8, 2.2))
 _ARROW_DEGREES = {"right arrow": 0, "down arrow": 90, "left arrow": 180, "up arrow": 270}
 _SQUARE = QtCore.QRectF(-5, 9, 10, 10)
+_HEADING_BOX = QtCore.QRectF(-59, -49, 118, 14)
+_TEXT_BOX = QtCore.QRectF(-59, -32, 118, 64)
+_BELOW_CROSS_BOX = QtCore.QRectF(-59, 5, 118, 43)
+_IMAGE_BOX = QtCore.QRectF(-40, 8, 80, 33)
+_DETECTED_BOX = QtCore.QRectF(-59, 42, 118, 7)
+# Larger images are scaled down when they are loaded, so that drawing one cannot delay its cue.
+_MAX_IMAGE_SIZE = QtCore.QSize(1760, 726)
+_ANNOUNCED_OPACITY = 0.4
 
 
 class CueWindow(QtWidgets.QWidget):
@@ -23,14 +32,32 @@ class CueWindow(QtWidgets.QWidget):
 
     def __init__(self, on_attempt: Callable[[], None]) -> None:
         super().__init__()
-        self.setWindowTitle("rtcx")
         self.resize(900, 640)
         self.scene = Scene()
         self.bar = FeedbackBar()
         self.detected: str | None = None
         """The word that marks a detection, for as long as that is shown."""
         self._on_attempt = on_attempt
+        self._images: dict[str, Any] = {}
         self._detected_at = self._moved_at = -math.inf
+
+    def set_title(self, title: str) -> None:
+        # Qt takes a single [*] for a placeholder, and names a window with no title after the program.
+        self.setWindowTitle(title.replace("[*]", "[*][*]") or " ")
+
+    def load_image(self, name: str, path: str) -> bool:
+        """Load the image that scenes call `name`. Return whether it could be read."""
+        reader = QtGui.QImageReader(path)
+        reader.setDecideFormatFromContent(True)
+        reader.setAutoTransform(True)
+        if (image := reader.read()).isNull():
+            return False
+        self._images[name] = image.scaled(
+            _MAX_IMAGE_SIZE,
+            theme.Qt.AspectRatioMode.KeepAspectRatio,
+            theme.Qt.TransformationMode.SmoothTransformation,
+        )
+        return True
 
     def present(self, scene: Scene) -> None:
         """Draw a scene at once."""
@@ -68,17 +95,23 @@ class CueWindow(QtWidgets.QWidget):
         painter.fillRect(self.rect(), theme.colour(theme.BACKGROUND))
         unit = self._to_pixels().m11()
         painter.translate(self.width() / 2, self.height() / 2)
-        # The heading leaves room for the bar, or for long instructions.
-        heading_y = -41 if scene.cross else -max(17, 2.2 * scene.text.count("\n") + 11)
-        _write(painter, scene.heading, heading_y * unit, 5.5 * unit, theme.TEXT)
-        _write(painter, scene.text, (26 if scene.cross else 0) * unit, 3.2 * unit, theme.TEXT)
+        if scene.cross:
+            write(painter, scene.heading, _HEADING_BOX, unit, 5.5, theme.TEXT)
+            write(painter, scene.text, _BELOW_CROSS_BOX, unit, 3.2, theme.TEXT)
+        else:
+            top = min(write(painter, scene.text, _TEXT_BOX, unit, 3.2, theme.TEXT), -8)
+            write(painter, scene.heading, _HEADING_BOX.translated(0, top + 33), unit, 5.5, theme.TEXT)
         # There is no feedback while there are instructions to read.
         is_detected = self.detected is not None and scene.cross and not scene.text
         if is_detected:
-            _write(painter, self.detected or "", 36 * unit, 3 * unit, theme.YELLOW)
+            write(painter, self.detected or "", _DETECTED_BOX, unit, 3, theme.YELLOW)
         painter.scale(unit, unit)
         if scene.has_bar:
             self.bar.paint(painter)
+        if scene.is_filled and scene.symbol == "none" and scene.image not in self._images:
+            # A task that has only its text needs a visible cue too.
+            painter.setPen(QtGui.QPen(theme.colour(theme.SKY), 1.6))
+            painter.drawEllipse(QtCore.QPointF(0, 0), 4.2, 4.2)
         if scene.cross:
             painter.setPen(QtGui.QPen(theme.colour(theme.TEXT), 0.6))
             painter.drawLine(QtCore.QLineF(-3, 0, 3, 0))
@@ -86,7 +119,9 @@ class CueWindow(QtWidgets.QWidget):
         if is_detected:
             painter.setPen(QtGui.QPen(theme.colour(theme.YELLOW), 0.8))
             painter.drawEllipse(QtCore.QPointF(0, 0), 6, 6)
-        if scene.symbol != "none":
+        if scene.image in self._images:
+            _draw_image(painter, self._images[scene.image], is_filled=scene.is_filled)
+        elif scene.symbol != "none":
             painter.setPen(QtGui.QPen(theme.colour(theme.SKY), 0.5))
             painter.setBrush(theme.colour(theme.SKY if scene.is_filled else theme.BACKGROUND))
             if scene.symbol == "square":
@@ -101,10 +136,13 @@ class CueWindow(QtWidgets.QWidget):
         return QtGui.QTransform(unit, 0, 0, unit, self.width() / 2, self.height() / 2)
 
 
-def _write(painter: Any, text: str, y: float, pixels: float, shade: str) -> None:
-    painter.setFont(theme.font(pixels))
-    painter.setPen(theme.colour(shade))
-    painter.drawText(QtCore.QRectF(-5000, y - 500, 10_000, 1000), theme.CENTRE, text)
+def _draw_image(painter: Any, image: Any, *, is_filled: bool) -> None:
+    """Draw a task's image below the cross: faint while it is announced, and in full from the cue."""
+    size = QtCore.QSizeF(image.size()).scaled(_IMAGE_BOX.size(), theme.Qt.AspectRatioMode.KeepAspectRatio)
+    box = QtCore.QRectF(QtCore.QPointF(-size.width() / 2, _IMAGE_BOX.top()), size)
+    painter.setRenderHint(QtGui.QPainter.RenderHint.SmoothPixmapTransform)
+    painter.setOpacity(1.0 if is_filled else _ANNOUNCED_OPACITY)
+    painter.drawImage(box, image)
 
 
 def open_window(on_attempt: Callable[[], None], *, fullscreen: bool) -> CueWindow:

@@ -1,0 +1,136 @@
+"""Work out which sitting a session would play, and find its mistakes. Nothing is written or locked."""
+
+import secrets
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rtcx._utils.text import split_list
+from rtcx.config import Config, SessionTiming
+from rtcx.detect.model import Model
+from rtcx.errors import InputError, warn
+from rtcx.files.read import read_recording
+from rtcx.live.setup import own_model
+from rtcx.sessions.folder import PersonFolder, Sitting
+from rtcx.sessions.media import find_media
+from rtcx.sessions.protocol import CUED, REST, TEST, BlockSettings, Protocol, built_in
+from rtcx.sessions.sham import ShamSources
+
+
+class Request(NamedTuple):
+    """What a session is asked to play."""
+
+    name_or_path: str | Path
+    protocol: Protocol
+    config: Config | None
+    model: Model | None
+    tasks: Sequence[str] | str
+    feedback: bool
+    timing: dict[str, Any]
+    """The keys of [session] that options set. None leaves one as it is."""
+
+
+class Agenda(NamedTuple):
+    """A sitting, with everything that it needs."""
+
+    sitting: Sitting
+    person: PersonFolder | None
+    """None if the session has one recording, or no folder was given."""
+    is_resumed: bool
+    model: Model | None
+    """The model that it starts from."""
+    timing: dict[str, Any]
+    images: dict[str, str]
+    sounds: dict[str, str]
+    sham_sources: ShamSources
+
+
+def draw_up(asked: Request, out: Path | None, trust: Sequence[str] = ()) -> Agenda:
+    """Return the sitting that the person whose folder is `out` gets next. With no folder, a new person's."""
+    protocol, model = asked.protocol, asked.model
+    file = "" if asked.name_or_path in built_in() else str(Path(asked.name_or_path).absolute())
+    if out and protocol.sets_threshold and not file:
+        protocol, file = _check_as_trained(protocol, model or own_model(out), out)
+    # A config's [session] describes longer sittings than the daily check.
+    timing = _timing(None if protocol.sets_threshold else asked.config, asked.timing)
+    tasks = protocol.known_tasks(split_list(asked.tasks)) or (protocol.tasks if file else ())
+    changes = timing | {"tasks": tasks, "feedback": asked.feedback, "file": file}
+    person, is_resumed = PersonFolder(out) if out and not protocol.one_recording else None, False
+    if person:
+        is_resumed = person.choose_sitting(protocol, changes, model)
+        sitting, model = person.sitting, person.start_model
+    else:
+        resolved = protocol.resolved(changes, has_model=bool(model))
+        sitting = Sitting(started="", protocol=resolved, seed=timing["seed"], file=file)
+    beside = Path(file).parent
+    sham_sources = ShamSources(beside, out, trust)
+    try:
+        images, sounds = find_media(sitting.protocol, beside)
+        # A sitting that is resumed keeps its blocks, whatever the file says now.
+        blocks = (sitting.protocol if is_resumed else protocol).blocks_for(has_model=bool(model))
+        if not protocol.sets_threshold:
+            _check_blocks(blocks, model, sham_sources)
+    except InputError as error:
+        raise InputError(f"Protocol {Path(file).name or protocol.name}: {error}") from None
+    return Agenda(sitting, person, is_resumed, model, timing, images, sounds, sham_sources)
+
+
+def _check_blocks(blocks: dict[int, BlockSettings], model: Model | None, sham_sources: ShamSources) -> None:
+    """Refuse a test that can have no model, and sham feedback that has nothing to replay."""
+    has_model = bool(model)
+    real: list[BlockSettings] = []
+    for number, block in blocks.items():
+        has_model |= block.refit
+        if block.kind == TEST and not has_model:
+            raise InputError(
+                f"block {number}: a test needs a model, and there is none. Write refit = true in it, after a "
+                "cued block, or give --model, or give --out a folder that has a model."
+            )
+        if block.feedback == "real":
+            real.append(block)
+        follows_real = any(earlier.cues or not block.cues for earlier in real)
+        if block.feedback == "sham" and (block.sham_from or not follows_real):
+            try:
+                sham_sources.check(block, has_bar=has_model)
+            except InputError as error:
+                raise InputError(f"block {number}: {error}") from None
+
+
+def _check_as_trained(check: Protocol, model: Model, out: Path) -> tuple[Protocol, str]:
+    """Give the daily check the tasks and words of the protocol file that the model was trained with.
+
+    Return it with the path of that file, or unchanged with "" if there was no such file.
+    """
+    paths = [out / Path(name).name for name in model.calibration.recordings]
+    if not (path := next(filter(Path.is_file, reversed(paths)), None)):
+        return check, ""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            session: Any = read_recording(path).stored["session"]
+        file, trained = str(session["protocol_file"]), Protocol.checked(session["protocol"])
+    except (InputError, LookupError, TypeError):
+        return check, ""
+    values = trained.model_dump(include={"tasks", "hit_window_s", "timing", "task", "text"})
+    values["timing"]["break_s"] = check.timing.break_s
+    values["block"] = []
+    for block in check.block:
+        kinds = (REST,) if block.kind == REST else (CUED, TEST)
+        like = next((each for each in trained.block if each.kind in kinds), None)
+        own = like.model_dump(include={"title", "text", "timing"}) if like else {"title": "", "text": ""}
+        values["block"].append(block.model_dump() | own)
+    try:
+        find_media(trained, Path(file).parent)
+    except InputError as error:
+        warn(f"the check has no images or sounds. In {file}, {error}")
+        values["task"] = {name: task | {"image": "", "sound": ""} for name, task in values["task"].items()}
+    return Protocol.checked(check.model_dump() | values), file
+
+
+def _timing(config: Config | None, given: dict[str, Any]) -> dict[str, Any]:
+    """Return the keys of [session] that the config or an option sets, always with a seed."""
+    timing = config.session.model_dump(exclude_unset=True, exclude_none=True) if config else {}
+    timing = {"seed": secrets.randbelow(2**31)} | timing | {k: v for k, v in given.items() if v is not None}
+    # The interval is checked later, against the protocol's own trial.
+    SessionTiming.checked(timing | {"interval_s": 86_400}, "session")
+    return timing
