@@ -25,6 +25,7 @@ from rtcx.study.calibration.settings import FALSE_ALARMS
 from rtcx.study.scoring.verdict import CHANCE
 
 READING_S = 10.0
+MIN_REMARK_S = 3.0
 
 log = logging.getLogger(__name__)
 
@@ -90,6 +91,8 @@ class Leader:
             return
         # This takes a moment, which must not make the break longer than before real feedback.
         self._sham = self._sham_for(block)
+        if remark:
+            ready_s = max(ready_s, stage.now() + min(block.timing.break_s, MIN_REMARK_S))
         is_new = True
         while (left_s := ready_s - stage.now()) > 0:
             countdown = "" if self._runner.held else fill(texts.next_block, seconds=math.ceil(left_s))

@@ -10,6 +10,7 @@ from rtcx.sessions.presenter import Scene, WindowPresenter
 from rtcx.ui import theme
 from rtcx.ui.participant.window import CueWindow
 from tests.commands import wait_until
+from tests.sessions.german import protocol_file
 from tests.ui.pictures import count_pixels
 
 
@@ -67,3 +68,26 @@ def test_the_bar_eases_to_the_level_and_falls_when_levels_stop(qt):
     assert window.bar.height == pytest.approx(0.9, abs=1e-3)
     window.animate(5.0)
     assert window.bar.height < 0.01
+
+
+def test_an_image_replaces_the_symbol_and_is_faint_until_the_cue(qt, tmp_path):
+    window = CueWindow(print)
+    assert window.load_image("a", str(protocol_file(tmp_path).with_name("zunge.png")))
+
+    def red_and_blue(**look):
+        window.present(Scene(cross=True, symbol="left arrow", image="a", **look))
+        return [count_pixels(window.grab(), shade) for shade in ("#ff0000", theme.SKY)]
+
+    assert red_and_blue() == [0, 0]
+    assert red_and_blue(is_filled=True) == [pytest.approx(211 * 282, rel=0.03), 0]
+
+
+@pytest.mark.parametrize("cross", [False, True])
+@pytest.mark.parametrize("text", ["<b>A long & wordy line</b> " * 70, "W" * 2000, "A line\n" * 60], ids=len)
+def test_a_long_text_stays_inside_the_window(qt, text, cross):
+    window = CueWindow(print)
+    window.present(Scene(text[:200], text, cross=cross))
+    picture = window.grab()
+    assert count_pixels(picture, theme.BACKGROUND) < 900 * 640 - 1000
+    for x, y, width, height in [(0, 0, 900, 4), (0, 636, 900, 4), (0, 0, 60, 640), (840, 0, 60, 640)]:
+        assert count_pixels(picture.copy(x, y, width, height), theme.BACKGROUND) == width * height

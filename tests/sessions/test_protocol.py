@@ -1,0 +1,132 @@
+"""Protocol files: how they are read, which mistakes are found, and the dry run."""
+
+import json
+import re
+
+import pytest
+
+from rtcx import InputError, markers
+from rtcx.live.outputs.plan import OutputPlan
+from rtcx.sessions.agenda import Request, draw_up
+from rtcx.sessions.protocol import Protocol, built_in
+from tests.commands import rtcx
+from tests.sessions.german import GERMAN, protocol_file
+from tests.sessions.rehearsal import played
+
+
+def agenda(file, out=None):
+    return draw_up(Request(file, Protocol.load(file), None, None, (), False, {"seed": 1}), out)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
+    clean = Protocol.load(protocol_file(tmp_path))
+    text = GERMAN.replace("\n", "\r\n").replace("cues = ", "cues\u00a0= ")
+    assert Protocol.load(protocol_file(tmp_path, text=text, encoding=encoding)) == clean
+    assert clean.task["rechnen"].text == "Rückwärts zählen"
+
+
+def saying(folder, words, encoding="utf-8", quote='"'):
+    text = f'name = "a"\n[[block]]\nkind = "rest"\nduration_s = 9 # It\'s\ntext = {quote}{words}{quote}\n'
+    return Protocol.load(protocol_file(folder, text=text, encoding=encoding)).block[0].text
+
+
+@pytest.mark.parametrize(
+    ("words", "encoding"),
+    [
+        ("休息", "gbk"),
+        ("左", "gbk"),
+        ("休憩です", "shift_jis"),
+        ("Отдых", "cp1251"),
+        ("ידיים", "cp1255"),
+        ("Ściśnij lewą rękę", "cp1250"),
+        ("Sağ elinizi sıkın", "cp1254"),
+        ("Füße", "mac_roman"),
+    ],
+)
+def test_an_encoding_that_cannot_be_told_is_refused(tmp_path, words, encoding):
+    with pytest.raises(InputError, match=r"from line 5 .* save it as UTF-8"):
+        saying(tmp_path, words, encoding)
+
+
+@pytest.mark.parametrize("words", ["Prêt\u00a0? À vous, détendez-vous…", "¿Está listo? Ñ", "Atenção à mão"])
+def test_western_languages_are_read_from_windows_1252(tmp_path, words):
+    assert saying(tmp_path, words, "cp1252") == words
+
+
+@pytest.mark.parametrize("quote", ['"', "'", '"""', "'''"])
+def test_unseen_characters_stay_in_a_text(tmp_path, quote):
+    words = "Prêt\u202f? #\u00a0می\u200cخواهم\u200b!"
+    assert saying(tmp_path, words, quote=quote) == words
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("cues = 14", "cuse = 14", "block 2: 'cuse' is not a setting. Did you mean 'cues'"),
+        ("cues = 14", "cues = 14\ntiming = { task_s = 20 }", "block 2: timing: interval_s is 9"),
+        ('"sham"', '"fake"', "block 4: feedback is 'fake'"),
+        ("cues = 14", "cues = 14\nrefit = true", "block 2: refit needs a cued block before it"),
+        ('"cued"\ncues = 14', '"test"\ncues = 14', "block 3: refit needs"),
+        ('"cued"\nrefit = true', '"test"', "block 3: a test needs a model"),
+        ('"real"', '"none"', "block 4: sham feedback has nothing to replay"),
+        ('"sham"', '"sham"\nsham_from = "a.xdf"', "block 4: sham_from: there is no file"),
+        ("[0.2, 4]", "[4, 1]", "hit_window_s: write [start, end]"),
+        ("[0.2, 4]", "[0, 12]", "block 2: hit_window_s must end by the next cue"),
+        ("code = 12", "code = 11", "task.rechnen.code is 11, which is the code of the task zunge"),
+        ("code = 12", "code = 800", "the code of the marker rest"),
+        ("code = 12", "", "task.rechnen.code is missing"),
+        ("code = 12", "cod = 12", "'task.rechnen.cod' is not a setting"),
+        ("[task.idle]", '[task.beep]\ntext = ""\n[task.idle]', "task.beep: that name is a number or one of"),
+        ("[task.idle]", '[task.T1]\ntext = ""\n[task.idle]', "task.T1: markers are compared as 'left'"),
+        ("zunge.png", "fehlt.png", "task.zunge.image: there is no file"),
+        ("zunge.png", "ton.wav", "cannot be read as an image"),
+        ('sound = "ton.wav"', 'sound = "zunge.png"', "cannot be read as a sound"),
+        ("zunge.png", r"a\bild.png", "task.zunge.image: it has the control character"),
+    ],
+)
+def test_a_mistake_is_reported_with_its_key(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=f"Protocol studie.toml: .*{re.escape(message)}"):
+        agenda(protocol_file(tmp_path, (old, new)))
+
+
+def test_a_resumed_sitting_finds_its_images_after_the_study_has_moved(tmp_path):
+    person = agenda(protocol_file(tmp_path / "a"), tmp_path / "p01").person
+    person.save()
+    person.named("block1_rest.xdf").touch()
+    (tmp_path / "a").rename(tmp_path / "b")
+    resumed = agenda(tmp_path / "b" / "studie.toml", tmp_path / "p01")
+    assert (resumed.is_resumed, resumed.images) == (True, {"zunge.png": str(tmp_path / "b" / "zunge.png")})
+
+
+def test_the_live_count_uses_the_hit_window_and_texts_stay_as_written(tmp_path):
+    sitting = agenda(protocol_file(tmp_path)).sitting
+    stage = played(sitting.protocol, sitting.blocks[1])
+    cues = [time for time, label in stage.steps if label == markers.BEEP]
+    assert stage.runner.progress([cues[0] + 0.1, cues[1] + 3.9, cues[2] + 4.5])["hits"] == 1
+    assert stage.scenes[0].text.endswith("100 % {locker}.")
+    assert {(each.image, each.sound) for each in stage.scenes if each.beeps} == {("zunge.png", ""), ("", "ton.wav")}
+
+
+def test_a_task_of_the_protocol_can_have_a_key_before_there_is_a_model():
+    OutputPlan(keys={"zunge": "z"}, task_codes={"zunge": 11}).check_tasks(())
+    with pytest.raises(InputError, match="Did you mean 'zunge'"):
+        OutputPlan(keys={"zung": "z"}, task_codes={"zunge": 11}).check_tasks(())
+
+
+def test_the_reference_explains_every_key(pytestconfig):
+    page = (pytestconfig.rootpath / "docs/reference/protocols.md").read_text("utf-8")
+    schema = json.dumps(Protocol.model_json_schema())
+    keys = re.findall(r'"(\w+)": \{"(?:\$ref|default|anyOf|enum|items|maxLength|pattern)"', schema)
+    assert len(keys) > 50
+    assert {key for key in keys if not re.search(rf"`\[*{key}\b", page)} <= {"items", "additionalProperties"}
+
+
+def test_a_printed_protocol_has_a_dry_run_that_writes_nothing(tmp_path):
+    file = tmp_path / "study.toml"
+    file.write_text(rtcx("protocol", "train").stdout)
+    assert Protocol.load(file) == Protocol.load(built_in()["train"])
+    lines = rtcx("session", file, "--dry-run", "--out", tmp_path / "p01", "--jitter", 0).stdout.splitlines()
+    assert lines[3].split() == ["2", "1:20", "2:37", "cued", "none", "no", "3", "idle,", "6", "left,", "6", "right"]
+    assert lines[-1].startswith("It takes 15:40 ")
+    assert list(tmp_path.iterdir()) == [file]
