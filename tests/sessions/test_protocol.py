@@ -105,7 +105,10 @@ def test_the_live_count_uses_the_hit_window_and_texts_stay_as_written(tmp_path):
     cues = [time for time, label in stage.steps if label == markers.BEEP]
     assert stage.runner.progress([cues[0] + 0.1, cues[1] + 3.9, cues[2] + 4.5])["hits"] == 1
     assert stage.scenes[0].text.endswith("100 % {locker}.")
-    assert {(each.image, each.sound) for each in stage.scenes if each.beeps} == {("zunge.png", ""), ("", "ton.wav")}
+    assert {(each.image, each.sound) for each in stage.scenes if each.beeps} == {
+        ("zunge.png", ""),
+        ("", "ton.wav"),
+    }
 
 
 def test_a_task_of_the_protocol_can_have_a_key_before_there_is_a_model():
@@ -127,6 +130,19 @@ def test_a_printed_protocol_has_a_dry_run_that_writes_nothing(tmp_path):
     file.write_text(rtcx("protocol", "train").stdout)
     assert Protocol.load(file) == Protocol.load(built_in()["train"])
     lines = rtcx("session", file, "--dry-run", "--out", tmp_path / "p01", "--jitter", 0).stdout.splitlines()
-    assert lines[3].split() == ["2", "1:20", "2:37", "cued", "none", "no", "3", "idle,", "6", "left,", "6", "right"]
+    assert lines[3].split() == [
+        "2",
+        "1:20",
+        "2:37",
+        "cued",
+        "none",
+        "no",
+        "3",
+        "idle,",
+        "6",
+        "left,",
+        "6",
+        "right",
+    ]
     assert lines[-1].startswith("It takes 15:40 ")
     assert list(tmp_path.iterdir()) == [file]
