@@ -3,3 +3,4 @@ from .calibration.calibrate import calibrate as calibrate
 from .comparison.compare import compare as compare
 from .embedding.embed import embed as embed
 from .surrogate_test.surrogates import surrogates as surrogates
+from .tabulation.summary import summary as summary

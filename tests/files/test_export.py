@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 from rtcx import InputError, InputWarning, Recording, markers, read_recording
 from rtcx.files.export.bids import write_bids
+from rtcx.files.export.bids_runs import plan_runs
 from rtcx.files.export.single import staged, write_recording
 from rtcx.files.xdf import writer
 from tests.commands import rtcx
@@ -116,13 +117,17 @@ def test_edf_marks_missing_values_and_says_when_its_steps_are_coarse(tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["a.edf"]
 
 
+def export_bids(recordings, root, subject, session, task):
+    return write_bids(plan_runs(recordings, [], subject, session, task), root)
+
+
 def read_run(root, **entities):
     return mne_bids.read_raw_bids(mne_bids.BIDSPath(root=root, datatype="eeg", **entities))
 
 
 def test_bids_reads_back_and_takes_more_people_without_changing_a_line(recording, tmp_path):
     session = dataclasses.replace(recording, stored={"protocol": "self-paced", "simulated": True})
-    write_bids([session, session], tmp_path, "01", None, None)
+    export_bids([session, session], tmp_path, "01", None, None)
     assert_same(read_run(tmp_path, subject="01", task="selfpaced", run="02"), recording, 0.003)
     again = read_recording(next(tmp_path.rglob("*.vhdr")))
     assert [event.label for event in again.events] == LABELS
@@ -131,8 +136,8 @@ def test_bids_reads_back_and_takes_more_people_without_changing_a_line(recording
     before = {file: file.read_bytes() for file in tmp_path.rglob("*") if file.is_file()}
     for subject, day in (("01", None), ("01", "2"), ("../x", None)):
         with pytest.raises(InputError):
-            write_bids([recording], tmp_path, subject, day, None)
-    write_bids([recording], tmp_path, "sub-02", "1", "imagery")
+            export_bids([recording], tmp_path, subject, day, None)
+    export_bids([recording], tmp_path, "sub-02", "1", "imagery")
     assert_same(read_run(tmp_path, subject="02", session="1", task="imagery", run="01"), recording, 0.003)
     assert all(file.read_bytes().startswith(content) for file, content in before.items())
     assert [file.name for file, content in before.items() if file.read_bytes() != content] == [
@@ -174,7 +179,7 @@ FORMATS = [".fif", ".vhdr", ".edf", ".bdf", "bids"]
 
 def exported(recording, folder, kind):
     if kind == "bids":
-        return write_bids([recording], folder / "bids", "01", None, "x")[0][1]
+        return export_bids([recording], folder / "bids", "01", None, "x")[0][1]
     write_recording(recording, path := folder / f"a_raw{kind}")
     return path
 

@@ -1,16 +1,19 @@
-"""One person's recordings as a BIDS dataset, or as a new part of one."""
+"""Write recordings as a BIDS dataset, or as a new part of one."""
 
 import os
-import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 import mne
 import mne_bids
 
+from rtcx._utils.progress import Progress, no_progress
 from rtcx._utils.text import decode_text
 from rtcx.errors import InputError
+from rtcx.files.export.bids_runs import BidsRun
 from rtcx.files.export.single import portable_raw, staged, write_brainvision
 from rtcx.files.recording import Recording
 from rtcx.files.to_mne import set_start
@@ -18,38 +21,54 @@ from rtcx.files.write import not_a_formula
 
 DESCRIPTION = "dataset_description.json"
 PARTICIPANTS = "participants.tsv"
-UNKNOWN_TASK = "unknown"
+ANONYMOUS_DAY = date(1920, 1, 1)
+"""BIDS marks a moved date by a year of 1925 or earlier."""
 
 
 def write_bids(
-    recordings: Iterable[Recording], root: Path, subject: str, session: str | None, task: str | None
+    runs: Sequence[BidsRun], root: Path, *, anonymise: bool = False, progress: Progress = no_progress
 ) -> list[tuple[Path, Path]]:
-    """Each recording's path, with that of its run. Without `task`, a recording's protocol names it."""
-    subject, session = subject.removeprefix("sub-"), session and session.removeprefix("ses-")
-    for option, label in {"--subject": subject, "--session": session, "--task": task}.items():
-        if label is not None and not re.fullmatch("[A-Za-z0-9]{1,40}", label):
-            raise InputError(f"{option} is {label!r:.60}. BIDS takes up to 40 letters and digits only.")
-    part = Path(f"sub-{subject}", f"ses-{session}" if session else "")
-    _check_root(root, part)
+    """Write the runs, and return each recording's path with that of its run.
+
+    With `anonymise`, the only dates are those in the tables of scans, and they are moved back.
+    """
+    parts = dict.fromkeys(
+        Path(f"sub-{run.subject}", f"ses-{run.session}" * bool(run.session)) for run in runs
+    )
+    for part in parts:
+        _check_root(root, part)
     written = []
-    runs: Counter[str] = Counter()
+    counts: Counter[tuple[str, str | None, str]] = Counter()
     with staged(root) as draft:
-        for recording in recordings:
-            protocol = re.sub("[^A-Za-z0-9]", "", str(recording.stored.get("protocol") or ""))[:40]
-            name = task or protocol or UNKNOWN_TASK
-            runs[name] += 1
-            where = mne_bids.BIDSPath(
-                subject, session, name, run=f"{runs[name]:02}", root=draft, datatype="eeg"
-            )
-            written.append((recording.path, root / _write_run(recording, where).relative_to(draft)))
+        for run, moved in zip(runs, _moved_starts(runs) if anonymise else [None] * len(runs), strict=True):
+            labels = run.subject, run.session, run.task
+            counts[labels] += 1
+            where = mne_bids.BIDSPath(*labels, run=f"{counts[labels]:02}", root=draft, datatype="eeg")
+            recording = replace(run.recording, started=None) if anonymise else run.recording
+            written.append((recording.path, root / _write_run(recording, where, moved).relative_to(draft)))
+            progress(len(written) / len(runs))
         mne_bids.make_dataset_description(path=draft, name=root.absolute().name, overwrite=True)
-        (root / part).parent.mkdir(exist_ok=True)
-        (draft / part).rename(root / part)
-        _list_participant(root / PARTICIPANTS, part.parts[0])
+        for part in parts:
+            (root / part).parent.mkdir(exist_ok=True)
+            (draft / part).rename(root / part)
+            _list_participant(root / PARTICIPANTS, part.parts[0])
         for file in draft.iterdir():
             if file.is_file() and not any(root.glob(f"{file.name}*")):
                 file.rename(root / file.name)
     return written
+
+
+def _moved_starts(runs: Sequence[BidsRun]) -> list[datetime | None]:
+    """Return each run's local time, moved by whole days so that its subject begins on ANONYMOUS_DAY."""
+    starts = [run.recording.started and run.recording.started.replace(tzinfo=UTC) for run in runs]
+    first_days: dict[str, date] = {}
+    for run, start in zip(runs, starts, strict=True):
+        if start:
+            first_days[run.subject] = min(start.date(), first_days.get(run.subject, date.max))
+    return [
+        start and start - (first_days[run.subject] - ANONYMOUS_DAY)
+        for run, start in zip(runs, starts, strict=True)
+    ]
 
 
 def _check_root(root: Path, part: Path) -> None:
@@ -67,7 +86,7 @@ def _check_root(root: Path, part: Path) -> None:
         )
 
 
-def _write_run(recording: Recording, where: mne_bids.BIDSPath) -> Path:
+def _write_run(recording: Recording, where: mne_bids.BIDSPath, moved_start: datetime | None) -> Path:
     raw = portable_raw(recording)
     raw.rename_channels(not_a_formula)
     # Through a file of our own, since mne-bids would turn each label into a number, a gap's too.
@@ -81,6 +100,8 @@ def _write_run(recording: Recording, where: mne_bids.BIDSPath) -> Path:
         if raw.info["meas_date"]:
             # The table of scans is in UTC.
             set_start(recording.name, written.info, recording.started)
+        elif moved_start:
+            written.set_meas_date(moved_start)
         written.set_annotations(notes)
         written.set_channel_types(dict(zip(written.ch_names, raw.get_channel_types(), strict=True)))
         where = mne_bids.write_raw_bids(written, where)

@@ -1,0 +1,1 @@
+"""A whole study as tables of blocks and trials, with learning curves."""
