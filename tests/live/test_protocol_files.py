@@ -8,7 +8,7 @@ import rtcx
 from rtcx import markers, read_recording
 from rtcx.sessions.agenda import Request, draw_up
 from rtcx.sessions.presenter import Presenter
-from rtcx.sessions.protocol import Protocol
+from rtcx.sessions.protocol import Protocol, built_in
 from rtcx.study.scoring.trials import find_trials
 from tests.receivers import osc_server
 from tests.sessions.german import protocol_file
@@ -68,7 +68,10 @@ def test_own_tasks_are_sent_calibrated_and_checked_and_sham_ignores_the_person(
     assert (following.person.number, following.is_resumed) == (2, False)
 
 
-def test_one_recording_says_that_it_had_feedback(name, tmp_path):
-    outcome = play("cued", tmp_path, prefix=name, blocks=1, cues_per_block=1, feedback=True)
-    session = read_recording(outcome.recordings[0]).stored["session"]
-    assert (session["kind"], session["feedback"]) == ("cued", "real")
+def test_one_recording_says_which_feedback_it_had(name, tmp_path):
+    options = {"prefix": name, "blocks": 1, "cues_per_block": 1, "feedback": True}
+    text = built_in()["cued"].read_text("utf-8")
+    file = protocol_file(tmp_path, ('feedback = "none"', 'feedback = "sham"'), ("cues = 6", "cues = 1"), text=text)
+    real, sham = (read_recording(play(each, tmp_path, **options).recordings[0]) for each in ("cued", file))
+    assert [each.stored["session"]["feedback"] for each in (real, sham)] == ["real", "sham"]
+    assert sham.stored["session"]["sham_from"] == real.path.name

@@ -2,13 +2,19 @@
 
 import json
 import re
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from rtcx import InputError, markers
+from rtcx.files.recording import Event, Recording
 from rtcx.live.outputs.plan import OutputPlan
 from rtcx.sessions.agenda import Request, draw_up
 from rtcx.sessions.protocol import Protocol, built_in
+from rtcx.study.scoring.grade import lead_of
+from rtcx.study.scoring.scores import Trace, pool_scores, score_trace
+from rtcx.study.scoring.trials import Clock, find_trials
 from tests.commands import rtcx
 from tests.sessions.german import GERMAN, protocol_file
 from tests.sessions.rehearsal import played
@@ -146,3 +152,19 @@ def test_a_printed_protocol_has_a_dry_run_that_writes_nothing(tmp_path):
     ]
     assert lines[-1].startswith("It takes 15:40 ")
     assert list(tmp_path.iterdir()) == [file]
+
+
+@pytest.mark.parametrize(("window_s", "n_hits", "n_idle_hits"), [([0, 5], 3, 1), ([1, 3], 1, 0), ("odd", 3, 1)])
+def test_a_recording_is_scored_with_its_own_tasks_and_hit_window(window_s, n_hits, n_idle_hits):
+    events = [Event(onset, 0.0, label) for onset, label in [(20, "zunge"), (40, "zunge"), (60, "rechnen"), (80, "idle")]]
+    stored = {"tasks": ["zunge", "rechnen"], "session": {"protocol": {"hit_window_s": window_s}}}
+    recording = Recording(
+        path=Path("a.xdf"), format="xdf", sfreq=1, channels=(), gaps=(), n_samples=200, events=tuple(events), stored=stored, _read_uv=None
+    )
+    trials, detections, nothing = find_trials(recording), np.array([20.5, 42, 64, 84]), np.empty(0)
+    rest, idle = np.array([[100.0, 200.0]]), np.array([80.0])
+    scores = score_trace(Trace(recording, trials, rest, Clock(200), nothing, nothing, detections, idle=idle))
+    assert trials.sides == ("zunge", "zunge", "rechnen")
+    assert (scores["n_hits"], scores["n_idle_hits"]) == (n_hits, n_idle_hits)
+    one_false_alarm = pool_scores([scores | {"n_false_alarms_at_rest": 1, "n_idle": 0}])
+    assert lead_of(one_false_alarm).reference_rate == pytest.approx(np.ptp(trials.hit_span_s) / 100)

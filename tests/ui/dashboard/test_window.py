@@ -119,6 +119,11 @@ def test_cues_and_detections_are_labelled_lines_at_their_times(window):
     assert yellow.max() > window.plots.height() / 2
 
 
+def test_a_protocols_own_task_is_a_cue_once_it_has_been_announced(window):
+    show(window, news(0, 30, markers=[Marker("task/tongue", 5), Marker("tongue", 10), Marker("other", 15)]), 30)
+    assert [look.text for _, look in window.plots.marks.shown if look.colour == theme.GREEN] == ["tongue"]
+
+
 def test_the_eeg_scrolled_a_frame_at_a_time_is_the_eeg_drawn_at_once(window):
     window.controls.scale.setCurrentIndex(window.controls.scale.findData(50))
     show(window, news(0, 30), 30)
