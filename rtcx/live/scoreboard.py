@@ -88,6 +88,7 @@ class Scoreboard:
             n_cues=scores["n_cues"],
             n_hits=0 if is_control else scores["n_hits"],
             chance_rate=scores["chance_rate"],
+            hit_span_s=trace.trials.hit_span_s,
             n_false_alarms=len(trace.detections) if is_control else scores["n_false_alarms"],
             is_control=is_control,
             is_partial=bool(is_partial),

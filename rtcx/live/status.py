@@ -57,6 +57,7 @@ class Score(TypedDict):
     n_cues: int
     n_hits: int
     chance_rate: float
+    hit_span_s: tuple[float, float]
     n_false_alarms: int
     is_control: bool
     """In a control block nothing is imagined, so every detection is a false alarm."""

@@ -16,6 +16,7 @@ from rtcx.sessions.folder import PersonFolder, Sitting
 from rtcx.sessions.media import find_media
 from rtcx.sessions.protocol import CUED, REST, TEST, BlockSettings, Protocol, built_in
 from rtcx.sessions.sham import ShamSources
+from rtcx.study.calibration.settings import FEWEST_CUES
 
 
 class Request(NamedTuple):
@@ -78,14 +79,15 @@ def draw_up(asked: Request, out: Path | None, trust: Sequence[str] = ()) -> Agen
 
 def _check_blocks(blocks: dict[int, BlockSettings], model: Model | None, sham_sources: ShamSources) -> None:
     """Refuse a test that can have no model, and sham feedback that has nothing to replay."""
-    has_model = bool(model)
+    has_model, n_cues = bool(model), 0
     real: list[BlockSettings] = []
     for number, block in blocks.items():
-        has_model |= block.refit
+        has_model |= block.refit and n_cues >= FEWEST_CUES
+        n_cues += block.cues * block.repeat if block.kind == CUED else 0
         if block.kind == TEST and not has_model:
             raise InputError(
-                f"block {number}: a test needs a model, and there is none. Write refit = true in it, after a "
-                "cued block, or give --model, or give --out a folder that has a model."
+                f"block {number}: a test needs a model, and there is none. Write refit = true in it, after "
+                f"at least {FEWEST_CUES} cued trials, or give --model, or an --out that has a model."
             )
         if block.feedback == "real":
             real.append(block)

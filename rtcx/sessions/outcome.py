@@ -218,7 +218,7 @@ def _without_test(
     )
     return grade, (
         works,
-        f"Expect it to fire by mistake about {facts.false_alarms_at_rest:.1f} times a minute.",
+        f"In calibration it fired by mistake {facts.false_alarms_at_rest:.1f} times a minute at rest.",
         step,
     )
 

@@ -151,7 +151,9 @@ def hits(score: Score) -> str:
 
 def false_alarm_count(score: Score) -> str:
     span = "Only the latest part of this long run is scored." if score["is_partial"] else ""
-    rule = "" if score["is_control"] else "A hit is within 5 s after a cue."
+    start_s, stop_s = score["hit_span_s"]
+    window = f"{start_s:g} to {stop_s:g}" if start_s else f"within {stop_s:g}"
+    rule = "" if score["is_control"] else f"A hit is {window} s after a cue."
     return f"{counted(score['n_false_alarms'], 'false alarm')}. {span or rule}".strip()
 
 

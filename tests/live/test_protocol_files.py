@@ -1,11 +1,14 @@
 """Sittings of a protocol file, on the simulated subject."""
 
+import contextlib
 import logging
 
+import pylsl
 import pytest
 
 import rtcx
 from rtcx import markers, read_recording
+from rtcx.live.outputs.outlets import Outlets
 from rtcx.sessions.agenda import Request, draw_up
 from rtcx.sessions.presenter import Presenter
 from rtcx.sessions.protocol import Protocol, built_in
@@ -71,7 +74,19 @@ def test_own_tasks_are_sent_calibrated_and_checked_and_sham_ignores_the_person(
 def test_one_recording_says_which_feedback_it_had(name, tmp_path):
     options = {"prefix": name, "blocks": 1, "cues_per_block": 1, "feedback": True}
     text = built_in()["cued"].read_text("utf-8")
-    file = protocol_file(tmp_path, ('feedback = "none"', 'feedback = "sham"'), ("cues = 6", "cues = 1"), text=text)
+    file = protocol_file(
+        tmp_path, ('feedback = "none"', 'feedback = "sham"'), ("cues = 6", "cues = 1"), text=text
+    )
     real, sham = (read_recording(play(each, tmp_path, **options).recordings[0]) for each in ("cued", file))
     assert [each.stored["session"]["feedback"] for each in (real, sham)] == ["real", "sham"]
     assert sham.stored["session"]["sham_from"] == real.path.name
+
+
+def test_the_codes_outlet_sends_a_protocols_own_codes(name):
+    with contextlib.closing(Outlets(name, {"zunge": 11, "left": 1})) as outlets:
+        inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", f"{name}-codes", timeout=20)[0])
+        inlet.open_stream(20)
+        for label in ("zunge", "left", "right"):
+            outlets.send_marker(label, 1.0)
+        assert [inlet.pull_sample(20)[0] for _ in range(3)] == [[11], [1], [770]]
+        inlet.close_stream()

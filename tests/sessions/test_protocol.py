@@ -75,6 +75,7 @@ def test_unseen_characters_stay_in_a_text(tmp_path, quote):
         ("cues = 14", "cues = 14\nrefit = true", "block 2: refit needs a cued block before it"),
         ('"cued"\ncues = 14', '"test"\ncues = 14', "block 3: refit needs"),
         ('"cued"\nrefit = true', '"test"', "block 3: a test needs a model"),
+        ("cues = 14", 'cues = 3\n[[block]]\nkind = "test"\nrefit = true\ncues = 9', "block 3: a test needs"),
         ('"real"', '"none"', "block 4: sham feedback has nothing to replay"),
         ('"sham"', '"sham"\nsham_from = "a.xdf"', "block 4: sham_from: there is no file"),
         ("[0.2, 4]", "[4, 1]", "hit_window_s: write [start, end]"),
@@ -154,12 +155,25 @@ def test_a_printed_protocol_has_a_dry_run_that_writes_nothing(tmp_path):
     assert list(tmp_path.iterdir()) == [file]
 
 
-@pytest.mark.parametrize(("window_s", "n_hits", "n_idle_hits"), [([0, 5], 3, 1), ([1, 3], 1, 0), ("odd", 3, 1)])
+@pytest.mark.parametrize(
+    ("window_s", "n_hits", "n_idle_hits"), [([0, 5], 3, 1), ([1, 3], 1, 0), ("odd", 3, 1)]
+)
 def test_a_recording_is_scored_with_its_own_tasks_and_hit_window(window_s, n_hits, n_idle_hits):
-    events = [Event(onset, 0.0, label) for onset, label in [(20, "zunge"), (40, "zunge"), (60, "rechnen"), (80, "idle")]]
+    events = [
+        Event(onset, 0.0, label)
+        for onset, label in [(20, "zunge"), (40, "zunge"), (60, "rechnen"), (80, "idle")]
+    ]
     stored = {"tasks": ["zunge", "rechnen"], "session": {"protocol": {"hit_window_s": window_s}}}
     recording = Recording(
-        path=Path("a.xdf"), format="xdf", sfreq=1, channels=(), gaps=(), n_samples=200, events=tuple(events), stored=stored, _read_uv=None
+        path=Path("a.xdf"),
+        format="xdf",
+        sfreq=1,
+        channels=(),
+        gaps=(),
+        n_samples=200,
+        events=tuple(events),
+        stored=stored,
+        _read_uv=None,
     )
     trials, detections, nothing = find_trials(recording), np.array([20.5, 42, 64, 84]), np.empty(0)
     rest, idle = np.array([[100.0, 200.0]]), np.array([80.0])

@@ -31,6 +31,7 @@ from rtcx.study.calibration.nested import validate
 from rtcx.study.calibration.patterns import Patterns, artefact_warning, find_patterns
 from rtcx.study.calibration.settings import (
     FALSE_ALARMS,
+    FEWEST_CUES,
     WINDOW_S,
     check_estimator,
     check_signal_settings,
@@ -47,7 +48,6 @@ from rtcx.study.scoring.sentences import NextCommands, Sentences, three_sentence
 from rtcx.study.scoring.trials import Clock, Cues, as_labels
 from rtcx.study.scoring.verdict import BETTER, CUES_ALONE, hits_sentence, judge_scores, outcome
 
-FEWEST_CUES = 4
 LEAST_BETWEEN_CUES_S = 5.0
 MAX_HOPS = 10_000
 

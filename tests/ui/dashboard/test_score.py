@@ -14,7 +14,7 @@ from tests.ui.pictures import pixels
 LOCKED = {"measure": "omega", "n_trials": 3, "task_s": 4, "lags_s": [-3, 0, 4, 8]}
 LOCKED |= {"mean": [-1, -1, 2, None], "low": [-2, -2, 1, None], "high": [0, 0, 3, None]}
 SCORE = {"n_cues": 4, "n_hits": 1, "chance_rate": 0.2, "n_false_alarms": 1, "cue_locked": LOCKED}
-SCORE |= {"is_control": False, "is_partial": False}
+SCORE |= {"is_control": False, "is_partial": False, "hit_span_s": [0.0, 5.0]}
 SCORE |= {"tasks": [[1010, 1014]], "detections": [[1012, "hit"], [1020, "false alarm"]]}
 
 

@@ -120,7 +120,9 @@ def test_cues_and_detections_are_labelled_lines_at_their_times(window):
 
 
 def test_a_protocols_own_task_is_a_cue_once_it_has_been_announced(window):
-    show(window, news(0, 30, markers=[Marker("task/tongue", 5), Marker("tongue", 10), Marker("other", 15)]), 30)
+    show(
+        window, news(0, 30, markers=[Marker("task/tongue", 5), Marker("tongue", 10), Marker("other", 15)]), 30
+    )
     assert [look.text for _, look in window.plots.marks.shown if look.colour == theme.GREEN] == ["tongue"]
 
 
