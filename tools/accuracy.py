@@ -13,6 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rtcx import Config, InputWarning
+from rtcx.study.benchmarking.one_a_minute import CHANCE
 from rtcx.study.core.run_engine import run_engine
 from rtcx.study.scoring.scores import (
     HIT_SPAN_S,
@@ -29,8 +30,8 @@ from rtcx.study.scoring.verdict import number, p_text
 from tools.data import add_data_option
 from tools.switch import artefacts, untrained
 from tools.switch.cases import RUNS, Case, cases
-from tools.switch.figure import CHANCE, hits_at_one_a_minute, pooled
-from tools.switch.trying import FALSE_ALARMS, Tried, false_alarms_with_rest, try_calibration, try_rival
+from tools.switch.figure import hits_at_one_a_minute, pooled
+from tools.switch.trying import FALSE_ALARMS, Tried, false_alarms_with_rest, try_calibration
 
 PARTS = ("switch", "rest", "artefacts", "untrained")
 CLENCHES_UV = (5, 15, 50)
@@ -53,18 +54,13 @@ def by_task(results: Results) -> Iterator[tuple[str, Results]]:
 
 
 def print_figures(results: Results) -> None:
-    from tools.switch.rivals import RIVALS  # Only this table needs pyRiemann.
-
     rows = []
     for task, group in by_task(results):
-        figures = []
-        for case, tried in group:
-            rivals = [try_rival(case, fit, tried.models[0].channels) for fit in RIVALS.values()]
-            figures.append([hits_at_one_a_minute(traces) for traces in (tried.traces, *rivals)])
-            rows.append((task, case.name, *map(str, figures[-1])))
-        rows.append((task, "**all**", *(f"**{pooled(column)}**" for column in zip(*figures, strict=True))))
+        figures = {case.name: hits_at_one_a_minute(tried.traces) for case, tried in group}
+        each = "; ".join(f"{name}: {figure}" for name, figure in figures.items())
+        rows.append((task, f"**{pooled(list(figures.values()))}**", each))
     title = f"Hits at 1 false alarm a minute of no-control time (chance is {CHANCE:.0%}), and median latency"
-    print_markdown(title, ("Task", "Who", "rtcx", *RIVALS), rows)
+    print_markdown(title, ("Task", "All", "Each"), rows)
 
 
 def own_threshold_rows(results: Results) -> Iterator[Row]:

@@ -16,7 +16,7 @@ from rtcx.errors import InputError, InputWarning
 LIVE_COMMANDS = ("app", "demo", "run", "session", "replay", "view")
 COMMANDS = (
     *LIVE_COMMANDS,
-    *("analyze", "summary", "calibrate", "compare", "surrogates", "embed"),
+    *("analyze", "summary", "calibrate", "score", "benchmark", "compare", "surrogates", "embed"),
     *("export", "info", "streams", "measures", "preset", "protocol", "doctor"),
 )
 

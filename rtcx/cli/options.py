@@ -56,6 +56,16 @@ FalseAlarms = Annotated[
         "--false-alarms", metavar="RATE", help="Sensitivity, in expected false alarms per minute at rest."
     ),
 ]
+CueLabels = Annotated[
+    list[str] | None,
+    Option("--cue", metavar="LABEL[=TASK]", help="A marker that prompts a task, as in 2=left. Repeatable."),
+]
+RestFiles = Annotated[
+    list[Path] | None, Option("--rest", metavar="FILE", help="A recording of rest. Repeatable.")
+]
+IdleLabels = Annotated[
+    list[str] | None, Option("--idle", metavar="LABEL", help="A cue that asks for nothing. Repeatable.")
+]
 Bad = Annotated[
     list[str] | None, Option("--bad", metavar="CHANNEL", help="Exclude this electrode. Repeatable.")
 ]

@@ -20,7 +20,7 @@ _SMALLEST_MAT_BYTES = 4096
 _OTHER_FOLDERS = ("derivatives", "sourcedata", "code", "stimuli", "phenotype", "__MACOSX", "__pycache__")
 _NO_RECORDING = re.compile(
     r"(?:.*_)?(?:events|channels|electrodes|scans|sessions|beh|hops|surrogates|embedding|sources)\.tsv"
-    r"|(?:participants|samples|subject-info|values|anova|differences|missing|blocks|trials)\.[ct]sv"
+    r"|(?:participants|samples|subject-info|values|anova|differences|missing|blocks|trials|benchmark_\w+)\.[ct]sv"
     r"|(?:readme|licen[cs]e|changes|changelog|notes|records|requirements|sha\d+sums|md5sums)\b.*\.txt"
     r"|.*[-_](?:eve|ave|ica|cov|annot|proj|trans|fwd|inv|src|bem)\.fif(?:\.gz)?"
     r"|.*_split-0*(?:[2-9]|[1-9]\d+)_\w+\.fif"

@@ -28,6 +28,8 @@ class SourceOptions:
     auxiliary: Sequence[str] = ()
     config_channels: Sequence[str] = ()
     """The config's channel names. Unlike `channels`, they apply only to a source that has no names."""
+    chosen_stream: str | None = None
+    """A marker stream of an XDF file, whose labels are to begin with `markers.FROM_CHOSEN_STREAM`."""
     progress: Progress | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:

@@ -5,12 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtcx._utils.arrays import Floats
+from rtcx.study.benchmarking.one_a_minute import Peaks, latencies_at
 from rtcx.study.scoring.scores import Trace
-
-PEAK_SPAN_S = (1.0, 5.0)
-SPANS_A_MINUTE = 12
-CHANCE = 1 / SPANS_A_MINUTE
 
 
 class Figure(NamedTuple):
@@ -29,25 +25,9 @@ class Figure(NamedTuple):
 
 def hits_at_one_a_minute(traces: Sequence[Trace]) -> Figure:
     """The threshold is put where one 5 s span of no-control time in twelve passes it."""
-    quiet = [_after(trace, start)[1] for trace in traces for start in _span_starts(trace)]
-    threshold = np.quantile([each.max() for each in quiet if len(each)], 1 - CHANCE)
-    responses = [_after(trace, onset) for trace in traces for onset in trace.trials.onsets]
-    passing = [since_s[evidence > threshold] for since_s, evidence in responses]
-    return Figure(len(responses), [float(each[0]) for each in passing if len(each)])
+    peaks = Peaks.of(traces)
+    return Figure(len(peaks.cues), latencies_at(traces, peaks.threshold))
 
 
 def pooled(figures: Sequence[Figure]) -> Figure:
     return Figure(sum(each.n_cues for each in figures), [s for each in figures for s in each.latencies_s])
-
-
-def _span_starts(trace: Trace) -> list[float]:
-    """Spans follow each other, from the first window on."""
-    length_s = PEAK_SPAN_S[1]
-    spans = np.maximum(trace.no_control, 4.0)
-    return [at for start, stop in spans for at in np.arange(start, stop - length_s + 1e-3, length_s)]
-
-
-def _after(trace: Trace, onset: float) -> tuple[Floats, Floats]:
-    since_s = trace.times - onset
-    chosen = (since_s >= PEAK_SPAN_S[0]) & (since_s <= PEAK_SPAN_S[1]) & ~np.isnan(trace.evidence)
-    return since_s[chosen], trace.evidence[chosen]

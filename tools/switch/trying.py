@@ -1,21 +1,19 @@
-"""A case's tested recordings under rtcx's calibration, or under a rival's.
+"""Fit rtcx's detector to some runs of a case, and test it on the others.
 
-The check for noisy channels is off: the rivals have none, and it would reject all of one person's rest.
+The check for noisy channels is off, since it would reject all of one person's rest.
 """
 
 import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from rtcx import Config, Model, Recording
-from rtcx._utils.arrays import Floats
 from rtcx.study.calibration.calibrate import calibrate
 from rtcx.study.core.run_engine import run_engine
 from rtcx.study.scoring.no_control import no_control_spans
 from rtcx.study.scoring.scores import Scores, Trace, score_trace, trace_of
-from rtcx.study.scoring.trials import HIT_SPAN_S, Clock, find_trials
+from rtcx.study.scoring.trials import HIT_SPAN_S, find_trials
 from tools.switch.cases import Case
 
 FALSE_ALARMS = 1.0
@@ -51,19 +49,6 @@ def try_calibration(case: Case, config: Config) -> Tried:
                 hits = [each for each in analysis.detections if 0 <= each.time - onset <= HIT_SPAN_S[1]]
                 tried.named_rightly.extend(each.task == task for each in hits[:1] if each.task)
     return tried
-
-
-def try_rival(
-    case: Case, fit: Callable[..., Callable[[Recording], tuple[Floats, Floats]]], channels: tuple[str, ...]
-) -> list[Trace]:
-    traces = []
-    for split in case.splits:
-        evidence_of = fit([(each, find_trials(each, case.cues)) for each in split.fitted], channels)
-        for recording in split.tested:
-            trials, clock = find_trials(recording, case.cues), Clock(recording.duration)
-            spans = no_control_spans(recording, trials, case.idle)
-            traces.append(Trace(recording, trials, spans, clock, *evidence_of(recording), np.empty(0)))
-    return traces
 
 
 def false_alarms_with_rest(case: Case, config: Config) -> list[Scores]:

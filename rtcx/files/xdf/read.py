@@ -20,7 +20,7 @@ from rtcx.files.triggers import trigger_channel_events
 from rtcx.files.xdf.index import DescribedChannel, XdfStream, read_index
 from rtcx.files.xdf.run_log import LOG_TYPE, Log, LoggedSource, parse_log
 from rtcx.files.xdf.samples import XdfSamples, load
-from rtcx.markers import is_marker_type, value_channel, without_running_number
+from rtcx.markers import FROM_CHOSEN_STREAM, is_marker_type, value_channel, without_running_number
 
 _EEG_TYPES = ("eeg", "exg")
 _OTHER_CLOCK_S = 3600.0
@@ -58,7 +58,9 @@ def read(path: Path, options: SourceOptions) -> Contents:
     read_values = partial(_read_in_order, samples, order)
     events = trigger_channel_events(signals, read_values, len(samples), sfreq, gaps)
     for markers in _marker_streams(streams, stream):
-        events += _events(markers, samples, timeline, sfreq, gaps, speed, ours=bool(log.start))
+        marked = _events(markers, samples, timeline, sfreq, gaps, speed, ours=bool(log.start))
+        prefix = FROM_CHOSEN_STREAM if markers.name == options.chosen_stream else ""
+        events += [event._replace(label=prefix + event.label) for event in marked]
     return Contents(
         format="XDF",
         sfreq=sfreq,

@@ -1,0 +1,1 @@
+"""Compare methods of detection on the same recordings and folds."""

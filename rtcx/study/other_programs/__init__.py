@@ -1,0 +1,1 @@
+"""Score the detections that another program made."""
