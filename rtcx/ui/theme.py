@@ -46,6 +46,7 @@ QWidget {{ color: {TEXT}; font-size: 12px; }}
 #score {{ font-size: 17px; font-weight: bold; }}
 #verdict {{ background: {RULE}; font-size: 14px; padding: 6px 14px; }}
 #section {{ font-weight: bold; }}
+#outage {{ background: {ALERT}; }}
 #problem {{ background: {ALERT}; color: white; font-size: 16px; font-weight: bold; padding: 10px 14px; }}
 #check {{ background: {RULE}; font-size: 14px; padding: 8px 14px; }}
 #caution {{ background: #3a2c0c; color: {ORANGE}; padding: 4px 14px; }}

@@ -13,7 +13,7 @@ NO_VALUE = "–"
 GOOD, PENDING, FAULT = "good", "pending", "fault"
 MEASURING = (states.WARMING_UP, states.RUNNING, states.BAD_SIGNAL)
 WARNINGS = (states.MAINS_HUM, states.NOISY)
-"""The faults of an electrode that stop no decision."""
+"""The faults that are drawn in orange, since the electrode still carries a signal."""
 POOR_LOST_SHARE, POOR_BEHIND_S = 0.1, 2.0
 DISARMED_MEANS = "No detection leaves the run, and no key is pressed."
 
@@ -58,6 +58,17 @@ def advice(state: str) -> str:
 def is_live(status: Status) -> bool:
     """Return whether there is a run whose controls are known."""
     return status.state not in (CONNECTING, NO_ENGINE, states.STOPPED)
+
+
+def outage(status: Status) -> str:
+    """Return why the run's detector cannot work now, or nothing if it can."""
+    if not status.alpha or status.signal_check:
+        return ""
+    if status.state == states.BAD_SIGNAL:
+        return f"THE SWITCH CANNOT WORK. Channels: {channel_health(status)}. Check the electrodes."
+    if status.state in (states.SIGNAL_LOST, states.SOURCE_CHANGED):
+        return f"THE SWITCH CANNOT WORK. {advice(status.state)}"
+    return ""
 
 
 def arming(status: Status) -> str:

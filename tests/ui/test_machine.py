@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from rtcx._utils.display import qt_problem
-from rtcx.ui.participant.sound import Beeper, sound_problem
+from rtcx.ui.sound import Beeper, sound_problem
 from tests.commands import wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="X11, ldd and shell scripts")

@@ -23,7 +23,7 @@ class Finding(NamedTuple):
 def command(local: options.Local = False) -> None:
     """Check LSL, Qt, sound and the kernel cache on this machine."""
     from rtcx._utils.display import qt_problem
-    from rtcx.ui.participant.sound import sound_problem
+    from rtcx.ui.sound import sound_problem
 
     findings = {"rtcx": Finding(OK, __version__), "liblsl": _liblsl(local)}
     if findings["liblsl"].state == OK:

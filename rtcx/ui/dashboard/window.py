@@ -18,6 +18,7 @@ from rtcx.ui import theme, wording
 from rtcx.ui.dashboard.control_bar import ControlBar
 from rtcx.ui.dashboard.electrodes import ElectrodeCards
 from rtcx.ui.dashboard.history import History
+from rtcx.ui.dashboard.outage_bar import OutageBar
 from rtcx.ui.dashboard.plots import Plots, traces_that_fit
 from rtcx.ui.dashboard.raw_view import RawView
 from rtcx.ui.dashboard.side_panel import SidePanel
@@ -43,7 +44,7 @@ class Dashboard(QtWidgets.QWidget):
         self.chosen: list[str] = []
         """The two channels that the traces follow, the older choice first."""
         self.plots, self.side, self.controls = Plots(), SidePanel(has_controls=bool(steering)), ViewOptions()
-        self.control_bar = ControlBar(steering)
+        self.control_bar, self.outage = ControlBar(steering), OutageBar()
         self.state, self.simulated = theme.label(), theme.label("SIMULATED")
         self.advice, self.problem = theme.label(shrinks=True), theme.label("", "problem", shrinks=True)
         self.status_line = theme.label("", "caption", shrinks=True)
@@ -65,6 +66,8 @@ class Dashboard(QtWidgets.QWidget):
     def receive(self, update: Update) -> None:
         self.history.add(update)
         self.status = update.statuses[-1] if update.statuses else self.status
+        # Here and not in `draw`, since the alarm must also sound while the window is minimised.
+        self.outage.follow(self.status, time.monotonic())
 
     def draw(self, now: float) -> None:
         history, status = self._frozen or (self.history, self.status)
@@ -174,6 +177,7 @@ class Dashboard(QtWidgets.QWidget):
         for widget in (
             top,
             self.control_bar,
+            self.outage,
             self.problem,
             self.caution,
             self._session_bar,

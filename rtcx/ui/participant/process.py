@@ -15,8 +15,8 @@ def main() -> None:
     messages: deque[dict[str, Any]] = deque()
     settings, stop = join_parent(messages.append)
     from rtcx.ui import theme
-    from rtcx.ui.participant.sound import Beeper
     from rtcx.ui.participant.window import open_window
+    from rtcx.ui.sound import Beeper
 
     window = open_window(lambda: send_to_parent({"attempt": lsl.now()}), fullscreen=settings["fullscreen"])
     window.set_title(settings["title"])

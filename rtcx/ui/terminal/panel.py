@@ -26,13 +26,15 @@ Values = Sequence[float | None]
 def live_panel(out: TextIO) -> Iterator[Callable[[list[str], Status, Values, Sequence[str], str], None]]:
     """Yields a function that prints some lines above the panel, and redraws it if it has changed."""
     console = Console(file=out, markup=False, highlight=False, emoji=False)
-    drawn = None
+    drawn: tuple[Status, Values, Sequence[str], str, int] | None = None
     with Live(console=console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False) as live:
 
         def draw(lines: list[str], status: Status, values: Values, markers: Sequence[str], keys: str) -> None:
             nonlocal drawn
             if lines:
                 console.print("\n".join(lines), soft_wrap=True)
+            if drawn and wording.outage(status) and not wording.outage(drawn[0]):
+                console.bell()
             if drawn != (wanted := (status, values, markers, keys, console.width)):
                 drawn = wanted
                 live.update(_panel(status, values, markers, keys, console), refresh=True)
@@ -96,6 +98,8 @@ def _panel(status: Status, values: Values, markers: Sequence[str], keys: str, co
         lines.insert(0, Text(words.center(room + _NAME_WIDTH), style))
     if status.caution:
         lines.append(Text(printable(status.caution), "yellow"))
+    if outage := wording.outage(status):
+        lines.append(Text(outage, "bold white on red"))
     if status.problem:
         lines.append(Text(f"PROBLEM: {printable(status.problem)}", "bold white on red"))
     if status.reply:

@@ -1,4 +1,4 @@
-"""The prompt's beep, through the system's own player.
+"""The prompt's beep and the alarm, through the system's own player.
 
 Qt's multimedia module is no use here: PySide6-Essentials lacks it, and PyQt5's needs PulseAudio's libraries.
 """
@@ -38,6 +38,11 @@ def sound_problem() -> str | None:
     except NoSoundError as error:
         return str(error)
     return None
+
+
+def alarm_sound() -> bytes:
+    """Return a WAV file of a low, long tone, which cannot be mistaken for a prompt's beep."""
+    return _wav(0.8, LOUDNESS, pitch_hz=440)
 
 
 class Beeper:
@@ -105,13 +110,13 @@ def _play(player: str, sound: bytes, timeout_s: float = _TIMEOUT_S) -> str | Non
     return f"{player}: {last_line.removeprefix(player + ': ') or 'failed'}" if done.returncode else None
 
 
-def _wav(duration_s: float, loudness: float) -> bytes:
+def _wav(duration_s: float, loudness: float, pitch_hz: float = BEEP_HZ) -> bytes:
     """A tone, ramped at both ends so that it does not click."""
     samples = array.array("h")
     for index in range(round(duration_s * _RATE_HZ)):
         time_s = index / _RATE_HZ
         ramp = min(1.0, time_s / _RAMP_S, (duration_s - time_s) / _RAMP_S)
-        samples.append(round(32_767 * loudness * ramp * math.sin(math.tau * BEEP_HZ * time_s)))
+        samples.append(round(32_767 * loudness * ramp * math.sin(math.tau * pitch_hz * time_s)))
     sound = io.BytesIO()
     with wave.open(sound, "wb") as file:
         file.setparams((1, samples.itemsize, _RATE_HZ, len(samples), "NONE", ""))
