@@ -9,7 +9,14 @@ import sys
 import tempfile
 from pathlib import Path
 
+import mne
 import numpy as np
+from mne.decoding import CSP
+from pyriemann.estimation import Covariances
+from pyriemann.tangentspace import TangentSpace
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
 
 import rtcx
 from rtcx._utils.arrays import Floats
@@ -53,22 +60,38 @@ def measure(
     return 1000 * np.array(delays_s), cpu_s / seconds
 
 
+def own_classifiers() -> dict[str, tuple[str, object]]:
+    """Return two usual pipelines by name, each with the package that its model must be trusted to use."""
+    mne.set_log_level("error")
+    riemann = make_pipeline(Covariances("oas"), TangentSpace(), LogisticRegression(max_iter=1000))
+    return {
+        "CSP with LDA": ("mne", make_pipeline(CSP(), LinearDiscriminantAnalysis())),
+        "pyRiemann": ("pyriemann", riemann),
+    }
+
+
 def main(seconds: int = 40) -> None:
     name, eeg = f"bench-{os.getpid()}", real_eeg()
     print(f"22 channels at {SFREQ} Hz in real time, in chunks of {CHUNK}, for {seconds} s")
     with tempfile.TemporaryDirectory() as folder, socket.socket(type=socket.SOCK_DGRAM) as udp:
         udp.bind(("127.0.0.1", 0))
         port, model = udp.getsockname()[1], Path(folder, "model.json")
-        rtcx.study.calibrate([DATA / "eegmmidb" / f"S001R{run}.edf" for run in ("08", "12")]).model.save(
-            model
-        )
+        recordings = [DATA / "eegmmidb" / f"S001R{run}.edf" for run in ("08", "12")]
+        rtcx.study.calibrate(recordings).model.save(model)
+        classifiers = {}
+        for label, (package, estimator) in own_classifiers().items():
+            path = Path(folder, f"{package}.json")
+            rtcx.study.calibrate(recordings, estimator=estimator).model.save(path)
+            classifiers[f"rtcx, {label}"] = ("--model", path, "--trust", package)
+        send = ("--send", f"udp://127.0.0.1:{port}")
         run = (*RTCX, "run", "--headless", "--stream", name, "--prefix", name)
         print(f"{'':<28}{'a second':>9}{'median ms':>10}{'p99 ms':>8}{'CPU':>7}")
         shares = []
         for label, command in {
             "bare relay, LSL to UDP": (sys.executable, "-c", RELAY, name, port),
             "rtcx, no model": run,
-            "rtcx, model and --send udp": (*run, "--model", model, "--send", f"udp://127.0.0.1:{port}"),
+            "rtcx, model and --send udp": (*run, "--model", model, *send),
+            **{label: (*run, *options, *send) for label, options in classifiers.items()},
         }.items():
             delays_ms, share = measure(name, command, udp, eeg, seconds)
             shares.append(share)
