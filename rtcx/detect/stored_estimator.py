@@ -20,7 +20,12 @@ from rtcx.errors import InputError, listed, warn
 MAX_UNPACKED_BYTES = 500_000_000
 _NUMERICAL_PACKAGES = ("numpy", "scipy", "sklearn")
 _OWN_TYPES = ("rtcx.study.transformer.ComplexityFeatures",)
-# These parts of the numerical packages touch files or run programs, which no estimator needs to.
+# A class can run code as it is restored, as the distributions of scipy.stats do, so few are accepted.
+_SAFE_CLASSES = re.compile(r"sklearn\.[\w.]+")
+_SAFE_FUNCTIONS = re.compile(
+    r"numpy\.((linalg|fft)\.)?\w+|(scipy\.(signal|special|linalg|fft)|sklearn\.(metrics|feature_selection))\.[\w.]+"
+)
+# Of those, these parts touch files or run programs, which no estimator needs to.
 _NOT_NUMERICAL = re.compile(
     r"test|f2py|distutils|ctypes|npyio|datasource|externals|datasets|\.io\b|\.__|\._lib\b|\.utils\.(?!_bunch)"
     r"|\.(load|save|savez|savez_compressed|loadtxt|savetxt|genfromtxt|fromfile|fromregex|memmap|open_memmap)$"
@@ -154,17 +159,21 @@ def _is_numerical(name: str) -> bool:
     """Return whether a type may be loaded without being trusted. Only the numerical packages are imported."""
     if name in _OWN_TYPES:
         return True
-    if _package(name) not in _NUMERICAL_PACKAGES or _NOT_NUMERICAL.search(name):
+    if not (_matches(_SAFE_CLASSES, name) or _matches(_SAFE_FUNCTIONS, name)):
         return False
     module, _, attribute = name.rpartition(".")
     try:
         found = getattr(importlib.import_module(module), attribute)
     except (ImportError, AttributeError, ValueError):
-        # Another version had it. Loading fails, with a message that says so.
-        return True
+        # Another version had it. Loading fails, with a message that says so. Or else it is a class's method.
+        return module.islower() and _package(name) == "sklearn"
     # A module also holds whatever it has imported.
     origin = f"{getattr(found, '__module__', '')}.{getattr(found, '__name__', '')}"
-    return _package(origin) in _NUMERICAL_PACKAGES and not _NOT_NUMERICAL.search(origin)
+    return _matches(_SAFE_CLASSES if isinstance(found, type) else _SAFE_FUNCTIONS, origin)
+
+
+def _matches(safe: re.Pattern[str], name: str) -> bool:
+    return bool(safe.fullmatch(name)) and not _NOT_NUMERICAL.search(name)
 
 
 def _can_be_found(name: str) -> bool:

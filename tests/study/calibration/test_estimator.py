@@ -6,6 +6,8 @@ import time
 
 import numpy as np
 import pytest
+import scipy.sparse
+import scipy.stats
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.ensemble import RandomForestClassifier
@@ -181,7 +183,19 @@ def test_a_plugins_class_is_not_imported_until_its_file_is_named(later, tmp_path
     assert "LogPower + LogisticRegression" in done.stdout, done.stderr
 
 
-@pytest.mark.parametrize("function", [np.load, np.save, eval, sys.exit, rtcx.read_recording])
+@pytest.mark.parametrize(
+    "function",
+    [
+        np.load,
+        np.save,
+        eval,
+        sys.exit,
+        rtcx.read_recording,
+        np.ndarray,
+        scipy.stats.rv_continuous(),
+        scipy.sparse.save_npz,
+    ],
+)
 def test_a_function_that_is_not_numerical_needs_trust_even_from_numpy_or_rtcx(function):
     facts = {"name": "", "window_samples": 2, "tasks": (), "task_gain": 1}
     stored = StoredEstimator.of(Fitted(FunctionTransformer(function), None), **facts)
