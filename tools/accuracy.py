@@ -13,7 +13,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rtcx import Config, InputWarning
-from rtcx.study.benchmarking.one_a_minute import CHANCE
 from rtcx.study.core.run_engine import run_engine
 from rtcx.study.scoring.scores import (
     HIT_SPAN_S,
@@ -58,9 +57,10 @@ def print_figures(results: Results) -> None:
     for task, group in by_task(results):
         figures = {case.name: hits_at_one_a_minute(tried.traces) for case, tried in group}
         each = "; ".join(f"{name}: {figure}" for name, figure in figures.items())
-        rows.append((task, f"**{pooled(list(figures.values()))}**", each))
-    title = f"Hits at 1 false alarm a minute of no-control time (chance is {CHANCE:.0%}), and median latency"
-    print_markdown(title, ("Task", "All", "Each"), rows)
+        together = pooled(list(figures.values()))
+        rows.append((task, f"**{together}**", f"{together.chance:.0%}", each))
+    title = "Hits at 1 false alarm a minute of no-control time, and median latency"
+    print_markdown(title, ("Task", "All", "Chance", "Each"), rows)
 
 
 def own_threshold_rows(results: Results) -> Iterator[Row]:
@@ -139,7 +139,8 @@ def untrained_rows(sittings: Sequence[Case], configs: dict[str, Config]) -> Iter
             (task, name, *cells(pool_scores([score_trace(trace) for traces in test for trace in traces])))
             for name, test in zip((untrained.DEFAULT, untrained.OLD), by_test, strict=False)
         ]
-        yield (task, *(str(pooled(each)) for each in figures), f"{min(rates):.0%} to {max(rates):.0%}"), own
+        chance, spread = f"{pooled(figures[0]).chance:.0%}", f"{min(rates):.0%} to {max(rates):.0%}"
+        yield (task, *(str(pooled(each)) for each in figures), chance, spread), own
 
 
 def null_p_rows(sources: dict[str, untrained.Rest], configs: dict[str, Config]) -> Iterator[Row]:
@@ -171,9 +172,11 @@ def false_alarms(traces: Iterable[Trace]) -> str:
 def print_untrained(folder: Path, montage: str | tuple[str, ...]) -> None:
     configs, sources = untrained.configs(montage), untrained.rest_by_source(folder)
     hits, own = zip(*untrained_rows(untrained.sittings(folder), configs), strict=True)
-    title = f"Untrained: hits at 1 false alarm a minute (chance is {CHANCE:.0%}), and median latency"
+    title = "Untrained: hits at 1 false alarm a minute, and median latency"
     tests = (untrained.DEFAULT, untrained.OLD)
-    print_markdown(title, ("Task", *tests, "Laplacian band power", "Default test, by sitting"), hits)
+    print_markdown(
+        title, ("Task", *tests, "Laplacian band power", "Chance", "Default test, by sitting"), hits
+    )
     print_markdown("Untrained: at the default alpha", ("Task", "Test", *SCORED), chain(*own))
     header = ("Test", "Rest", "Hops with a p", "p < 0.05", "p < 0.01", "False alarms/min")
     print_markdown("Untrained: p-values at rest", header, null_p_rows(sources, configs))

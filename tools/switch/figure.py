@@ -13,6 +13,7 @@ class Figure(NamedTuple):
     n_cues: int
     latencies_s: list[float]
     """Of the cues that were hit."""
+    chance: float
 
     def __str__(self) -> str:
         latency = f", {np.median(self.latencies_s):.1f} s" if self.latencies_s else ""
@@ -26,8 +27,10 @@ class Figure(NamedTuple):
 def hits_at_one_a_minute(traces: Sequence[Trace]) -> Figure:
     """The threshold is put where one 5 s span of no-control time in twelve passes it."""
     peaks = Peaks.of(traces)
-    return Figure(len(peaks.cues), latencies_at(traces, peaks.threshold))
+    return Figure(len(peaks.cues), latencies_at(traces, peaks.threshold), peaks.chance)
 
 
 def pooled(figures: Sequence[Figure]) -> Figure:
-    return Figure(sum(each.n_cues for each in figures), [s for each in figures for s in each.latencies_s])
+    counts = [each.n_cues for each in figures]
+    chance = float(np.average([each.chance for each in figures], weights=counts))
+    return Figure(sum(counts), [s for each in figures for s in each.latencies_s], chance)
