@@ -45,7 +45,8 @@ class PacketClock:
         if n_lost := self._lost_before(number):
             stamp += n_lost * self._period_s
             turn_s = cycle // step * samples * self._period_s
-            stamp += turn_s * max((arrival - stamp) // turn_s, 0)
+            # The margin is for a sample that arrives more promptly than any before it.
+            stamp += turn_s * max(math.floor((arrival - stamp) / turn_s + 0.1), 0)
         # No sample arrives before it is taken, so the promptest ones set the clock.
         self._stamp = min(stamp, arrival)
         self._mind_lateness(arrival)
