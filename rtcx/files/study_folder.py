@@ -49,6 +49,13 @@ def find_session_files(folder: Path) -> tuple[list[SessionFile], list[Path]]:
     for parent, paths in sorted(_xdf_files(folder)):
         name = parent.relative_to(folder).as_posix()
         placed = _place(paths, folder.resolve().name if parent == folder else name)
+        if (
+            parent == folder
+            and not (folder / "training.json").exists()
+            and any(folder.glob("*/training.json"))
+        ):
+            # A block that lies beside the people's folders is a copy, as for `sham_from`, and is no person.
+            placed = [each for each in placed if each.block is None]
         found += placed
         others += sorted({*paths} - {each.path for each in placed})
     return found, others

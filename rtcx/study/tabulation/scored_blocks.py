@@ -26,7 +26,7 @@ from rtcx.study.scoring.copies import was_fitted_on
 from rtcx.study.scoring.no_control import idle_onsets, no_control_spans, without_idle
 from rtcx.study.scoring.scores import Targets, Trace, score_trace, trace_of, watched_clock
 from rtcx.study.scoring.sensitivity import score_higher_rates
-from rtcx.study.scoring.trials import Span, Trials, find_trials
+from rtcx.study.scoring.trials import HIT_SPAN_S, Span, Trials, find_trials, hit_span_of
 from rtcx.study.tabulation.trial_changes import COLUMNS, trial_changes
 
 Row = dict[str, Any]
@@ -48,12 +48,13 @@ def score_file(item: tuple[Path, Sequence[str]], progress: Progress) -> dict[str
     lean = _detector_only(config, model)
     analysis = run_engine(recording, lean, model=model, projection=projection, progress=progress)
 
-    started = start_of(recording)
+    started, window_s = start_of(recording), hit_span_of(recording)
+    scoring = "" if window_s == HIT_SPAN_S else ", hits at {:g} to {:g} s".format(*window_s)
     common = {
         "date": started.date().isoformat() if started else None,
         "protocol": protocol_name(recording),
         **block_design(recording)._asdict(),
-        "detector": _detector_name(config, model, projection),
+        "detector": _detector_name(config, model, projection) + scoring,
         "model": _short_hash(stored["model"]) if model else None,
         "simulated": int(bool(stored.get("simulated"))),
         "fitted_on_this": bool(model and was_fitted_on(model, recording)),
@@ -82,11 +83,15 @@ def _detector_only(config: Config, model: Model | None) -> Config:
 
 
 def _detector_name(config: Config, model: Model | None, projection: Projection | None) -> str:
-    """Name the method of detection. A refitted model keeps the name, and any other change gives a new one."""
-    if model and model.estimator:
-        return f"own estimator: {model.estimator.name}"
+    """Name the method of detection. A refit or another sensitivity keeps a model's name."""
     if model:
-        return "calibrated model" + (" of version 1" if model.version == 1 else "")
+        signal, default_signal = (
+            each.model_dump(include={"signal", "window"}) for each in (config, Config(version=config.version))
+        )
+        settings = "" if signal == default_signal else f", settings {_short_hash(signal)}"
+        if own := model.estimator:
+            return f"own estimator: {own.name}, {own.window_samples} samples{settings}"
+        return "calibrated model" + (" of version 1" if model.version == 1 else "") + settings
     name, default = describe_detector(config, None), Config(version=config.version)
     ours, usual = (
         [

@@ -148,7 +148,10 @@ def _check_free(out: Path) -> None:
 def _cache_entries(names: Mapping[SessionFile, str], cache: Path) -> dict[SessionFile, Path]:
     """Return where each file's scores are kept. A copy of an earlier file is left out, with a warning."""
     entries, originals = {}, dict[str, str]()
-    for file, name in names.items():
+    # Of two copies, the one in a person's own folder is the original.
+    for file, name in sorted(
+        names.items(), key=lambda each: not each[0].path.with_name("training.json").exists()
+    ):
         try:
             content = digest(file.path) if file.path.stat().st_size else name
         except OSError:
@@ -159,7 +162,7 @@ def _cache_entries(names: Mapping[SessionFile, str], cache: Path) -> dict[Sessio
             continue
         key = json.dumps([CACHE_VERSION, __version__, file.path.name, content])
         entries[file] = cache / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
-    return entries
+    return {file: entries[file] for file in names if file in entries}
 
 
 def _read_entry(entry: Path) -> Row | None:
