@@ -66,8 +66,10 @@ class Calibration(Settings):
 
     @property
     def effective_grade(self) -> Grade:
-        """The grade. A model that has none counts as usable if it was better than chance."""
-        return self.grade or ("usable" if self.better_than_chance else "none")
+        """The grade, or for a model that has none, what its hits and their chance level suggest."""
+        if self.grade or not self.better_than_chance:
+            return self.grade or "none"
+        return "usable" if self.hit_rate >= max(0.5, self.chance_rate + 0.2) else "weak"
 
 
 class Weighing(Settings):

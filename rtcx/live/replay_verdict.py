@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rtcx.engine.controls import Controls
 from rtcx.files.recording import Recording
+from rtcx.files.xdf.run_log import FORMAT_VERSION
 from rtcx.live.run_plan import RunPlan
 from rtcx.live.status import Verdict
 from rtcx.study.analysis.opening import commands_for
@@ -29,6 +30,7 @@ def judge_replay(
 
     # As if the file were this run's own recording, whose controls an analysis repeats.
     detector = {key: value for key, value in plan.stored_settings().items() if key in ("config", "model")}
+    detector["format_version"] = FORMAT_VERSION
     steered = replace(recording, controls=tuple(controls), stored={**recording.stored, **detector})
     try:
         analysis = run_engine(

@@ -334,6 +334,8 @@ def _check_enough(runs: Sequence[RunFeatures], config: Config) -> None:
 def _warn_of_chance(scores: Scores, runs: Sequence[RunFeatures], traces: Sequence[Trace]) -> None:
     if outcome(scores) != BETTER and grade_of(scores) != "weak":
         warn("{headline} Do not rely on this model.".format(**judge_scores(scores)))
+    elif grade_of(scores) == "none":
+        warn("The switch fires nearly as often when nothing is asked. Do not rely on this model.")
     empty = [
         Targets(run.labelled.empty_cues, trace.clock, trace.trials.hit_span_s).score(trace.detections)
         for run, trace in zip(runs, traces, strict=True)
