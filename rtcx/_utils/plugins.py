@@ -19,10 +19,10 @@ def load_plugin(path: Path) -> ModuleType:
     name = path.stem
     if not (path.is_file() and path.suffix == ".py"):
         raise InputError(f"--plugin {path} is no Python file. Give the path of a file that ends in .py.")
-    if name in loaded and Path(loaded[name].__file__ or "").samefile(path):
-        return loaded[name]
     if not name.isidentifier():
         name = "".join(each if each.isalnum() else "_" for each in f"plugin_{name}")
+    if name in loaded and Path(loaded[name].__file__ or "").resolve() == path.resolve():
+        return loaded[name]
     other = None if name in sys.modules else importlib.util.find_spec(name)
     if name in sys.modules or (other and other.origin and Path(other.origin).resolve() != path.resolve()):
         raise InputError(f"--plugin {path} has the name of another Python module, {name}. Rename the file.")
@@ -38,6 +38,16 @@ def load_plugin(path: Path) -> ModuleType:
     cloudpickle.register_pickle_by_value(module)
     loaded[name] = module
     return module
+
+
+def loaded_files() -> list[Path]:
+    return [Path(module.__file__ or "") for module in loaded.values()]
+
+
+def load_again(files: list[Path]) -> None:
+    """Load a parent process's plug-ins, so that stored models find their classes. A cluster may lack them."""
+    for path in filter(Path.is_file, files):
+        load_plugin(path)
 
 
 def describe_failure(error: BaseException, file: str | None = None) -> str:

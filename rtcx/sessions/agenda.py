@@ -15,7 +15,7 @@ from rtcx.live.setup import own_model
 from rtcx.sessions.folder import PersonFolder, Sitting
 from rtcx.sessions.media import find_media
 from rtcx.sessions.protocol import CUED, REST, TEST, BlockSettings, Protocol, built_in
-from rtcx.sessions.sham import ShamSources
+from rtcx.sessions.sham import MIN_TRIALS, ShamSources
 from rtcx.study.calibration.settings import FEWEST_CUES
 
 
@@ -91,7 +91,7 @@ def _check_blocks(blocks: dict[int, BlockSettings], model: Model | None, sham_so
             )
         if block.feedback == "real":
             real.append(block)
-        follows_real = any(earlier.cues or not block.cues for earlier in real)
+        follows_real = any(earlier.cues >= min(MIN_TRIALS, block.cues) for earlier in real)
         if block.feedback == "sham" and (block.sham_from or not follows_real):
             try:
                 sham_sources.check(block, has_bar=has_model)

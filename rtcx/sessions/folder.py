@@ -195,6 +195,13 @@ class PersonFolder:
         numbers = [at for at, block in enumerate(self.sitting.protocol.block, 1) if block.kind in kinds]
         return [part.path for number in numbers for part in self.parts(number)]
 
+    def final_tests(self) -> list[Path]:
+        """Return the recordings of the tests since the last refit that had the last one's feedback."""
+        blocks = list(enumerate(self.sitting.protocol.block, 1))
+        since = max((at for at, block in blocks if block.refit), default=1)
+        tests = [(at, block.feedback) for at, block in blocks if at >= since and block.kind == TEST]
+        return [part.path for at, feedback in tests if feedback == tests[-1][1] for part in self.parts(at)]
+
     def best_model(self) -> Model | None:
         """Return the latest calibration if it works, or else the model that the sitting started from."""
         fitted = self._load(FITTED_MODEL)

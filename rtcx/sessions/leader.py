@@ -1,8 +1,10 @@
 """Lead a sitting through its blocks, with the breaks and calibrations between them."""
 
+import contextlib
 import logging
 import math
 import tempfile
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -20,12 +22,14 @@ from rtcx.sessions.presenter import Scene
 from rtcx.sessions.protocol import CONTROL, CUED, REST, TEST, Protocol, fill
 from rtcx.sessions.schedule import PlannedBlock, seconds_for
 from rtcx.sessions.sham import Sham, ShamSources
-from rtcx.sessions.stage import LiveStage
+from rtcx.sessions.stage import LiveStage, StoppedError
 from rtcx.study.calibration.settings import FALSE_ALARMS
+from rtcx.study.core.batch import OwnCode
 from rtcx.study.scoring.verdict import CHANCE
 
 READING_S = 10.0
 MIN_REMARK_S = 3.0
+MAX_SIGNAL_WAIT_S = 10.0
 
 log = logging.getLogger(__name__)
 
@@ -67,6 +71,9 @@ class Leader:
             if self.gave_up:
                 return
             remark = self._play(block, is_first=remark is None)
+        if not self._folder:
+            with contextlib.suppress(StoppedError):
+                self._await_signal()
 
     def _take_break(self, block: PlannedBlock, remark: str | None) -> None:
         """Wait before a block, and refit the model if it asks for that. `remark` is None before the first."""
@@ -142,6 +149,7 @@ class Leader:
         score = self._runner.progress(sham.detections if sham else None)
         self._report("Break", block._replace(number=block.number + 1))
         if folder:
+            self._await_signal()
             self._switch(record=None)
             if not any(part.is_whole for part in folder.parts(block.number)):
                 raise InputError(
@@ -149,6 +157,12 @@ class Leader:
                 )
         is_scored = has_feedback and settings.kind != CONTROL and score["n_cues"]
         return fill(self._texts.hits, hits=score["hits"], cues=score["n_cues"]) if is_scored else ""
+
+    def _await_signal(self) -> None:
+        """Wait until the signal up to this moment is recorded, since a link can be seconds behind."""
+        stage, run = self._stage, self._stage.run
+        stamp, limit = stage.present(None), time.monotonic() + MAX_SIGNAL_WAIT_S
+        stage.wait(math.inf, lambda: (run.feed and run.feed.last_stamp >= stamp) or time.monotonic() > limit)
 
     def _switch(self, **changes: Any) -> None:
         """Change the model or the recording, once there is signal and all so far is on the disk."""
@@ -175,7 +189,9 @@ class Leader:
         }
         results: list[dict[str, Any]] = []
         with tempfile.TemporaryDirectory() as scratch:
-            (method := Path(scratch, "method")).write_bytes(cloudpickle.dumps(self._method))
+            (method := Path(scratch, "method")).write_bytes(
+                cloudpickle.dumps((OwnCode.of_this_process(), self._method))
+            )
             with Child("rtcx.sessions.refit", job | {"method": str(method)}, results.append) as child:
                 self._stage.wait(math.inf, lambda: child.exit_status is not None)
         failed = {

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from rtcx._utils import plugins
 from rtcx._utils.text import counted, quoted
 from rtcx.detect.model import Grade, build_estimator, read_model
 from rtcx.errors import InputError
@@ -14,7 +15,7 @@ from rtcx.files.read import read_recording
 from rtcx.live.setup import Setup, remember
 from rtcx.sessions.daily_threshold import daily_threshold
 from rtcx.sessions.folder import CALIBRATION_REPORT, FITTED_MODEL, NO_RHYTHM, TESTED, PersonFolder
-from rtcx.sessions.protocol import REST, TEST
+from rtcx.sessions.protocol import REST
 from rtcx.study.scoring.grade import grade_of
 from rtcx.study.scoring.scores import Scores, pool_scores
 from rtcx.study.scoring.sensitivity import with_recommendation
@@ -165,14 +166,14 @@ def _next_commands(folder: PersonFolder) -> NextCommands:
     """Return the commands that can follow. A person trains again with the protocol that they trained with."""
     commands = NextCommands.for_folder(folder.path, simulated=folder.index.simulated)
     file = next((each.file for each in reversed(folder.index.sittings) if each.protocol.refits), "")
-    return commands._replace(
-        train=commands.train.replace("session train", f"session {quoted(file or 'train')}", 1)
-    )
+    train = commands.train.replace("session train", f"session {quoted(file or 'train')}", 1)
+    flags = "".join(f" --plugin {quoted(path)}" for path in plugins.loaded_files())
+    return commands._replace(use=commands.use + flags, train=train + flags)
 
 
 def _score_tests(folder: PersonFolder, **detector: Any) -> tuple[tuple["FileResult", ...], Scores | None]:
-    """Analyse the sitting's test blocks, and pool their scores."""
-    results = _analyze(tests, folder.path, **detector) if (tests := folder.recordings_of(TEST)) else ()
+    """Analyse the tests of the sitting's last model, and pool their scores."""
+    results = _analyze(tests, folder.path, **detector) if (tests := folder.final_tests()) else ()
     if error := next((result.error for result in results if result.error), None):
         raise InputError(f"{error} Give the same command again to score the test.")
     summaries = [result.summary for result in results if result.summary and result.summary["scores"]]

@@ -28,13 +28,10 @@ def main() -> None:
     send_to_parent(result)
 
 
-def _own_method(job: dict[str, Any]) -> dict[str, Any]:
-    """Return the estimator and its window, which the parent process has just written for this one."""
-    method: dict[str, Any] = cloudpickle.loads(Path(job["method"]).read_bytes())
-    return method
-
-
 def _calibrate(job: dict[str, Any]) -> dict[str, Any]:
+    # The parent process has just written this file.
+    own_code, method = cloudpickle.loads(Path(job["method"]).read_bytes())
+    own_code.install()
     # The session has told of the signal's faults as they happened.
     with warnings.catch_warnings(action="ignore"):
         recordings = [read_recording(path) for path in job["recordings"]]
@@ -43,7 +40,7 @@ def _calibrate(job: dict[str, Any]) -> dict[str, Any]:
             recordings,
             Config.checked(job["config"]),
             false_alarms=job["false_alarms"],
-            **_own_method(job),
+            **method,
             start_from=read_model(job["start_from"]) if job["start_from"] else None,
         )
         # A sitting gives up at chance, which it must not do while the model responds at all.

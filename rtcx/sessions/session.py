@@ -30,7 +30,7 @@ from rtcx.live.run_plan import RunPlan
 from rtcx.live.setup import Setup
 from rtcx.sessions.agenda import Request, draw_up
 from rtcx.sessions.block_runner import BlockRunner
-from rtcx.sessions.folder import PersonFolder, locked
+from rtcx.sessions.folder import FITTED_MODEL, PersonFolder, locked
 from rtcx.sessions.leader import READING_S, Leader, stored_with
 from rtcx.sessions.outcome import SessionOutcome, conclude_recording, conclude_sitting
 from rtcx.sessions.presenter import Scene, WindowPresenter
@@ -143,6 +143,8 @@ class Session(Live):
                 stack.enter_context(locked(Path(out)))
             self._agenda = agenda = draw_up(asked, Path(out), split_list(options.get("trust")))
             self._sitting, self._person, self._has_begun = agenda.sitting, agenda.person, agenda.is_resumed
+            if self._person and agenda.is_resumed and estimator is None:
+                _refuse_change_of_method(self._person)
             if self._person and options.get("simulate"):
                 self._person.admit(simulated=True)
             super().__init__(out if self._person else None, config=config, model=agenda.model, **options)
@@ -383,6 +385,13 @@ def _check_options(protocol: Protocol, options: dict[str, Any], attempt_key: boo
         reason = "not for training"
     if flag := next((flag for flag, value in unfit.items() if value), None):
         raise InputError(f"{flag} is {reason}. Leave it out.")
+
+
+def _refuse_change_of_method(folder: PersonFolder) -> None:
+    """Keep the built-in model from replacing the estimator with which a resumed sitting began."""
+    fitted = folder.named(FITTED_MODEL)
+    if folder.next_block() and fitted.exists() and read_model(fitted).estimator:
+        raise InputError("This sitting began with your own estimator. Give its --plugin file again.")
 
 
 def _new_file(folder: Path, name: str) -> Path:

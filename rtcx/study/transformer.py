@@ -97,7 +97,9 @@ class ComplexityFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             self._arguments(name)
         self._was_epochs, self._amplitude = bool(parts), _typical_amplitude(data)
         self._is_joint = {
-            name: _reads_several_channels(name) and self._measure(name, data[:1]).ndim == 1 for name in names
+            name: (name in registry.CUSTOM or _reads_several_channels(name))
+            and self._measure(name, data[:1]).ndim == 1
+            for name in names
         }
         return self
 
@@ -173,7 +175,11 @@ class ComplexityFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def _arguments(self, name: str) -> dict[str, Any]:
         given = dict((self.parameters or {}).get(name, {}))
         registry.find(name).parameters.checked(given, f"parameters.{name}")
-        accepted = inspect.signature(getattr(rtcx.measures, name)).parameters
+        accepted = (
+            ("sfreq",)
+            if name in registry.CUSTOM
+            else inspect.signature(getattr(rtcx.measures, name)).parameters
+        )
         if "labels" in accepted:
             given["labels"] = self.channels_
         if "sfreq" in accepted:
@@ -185,6 +191,9 @@ class ComplexityFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def _measure(self, name: str, data: Floats) -> Floats:
         """(n_epochs, n_channels), or (n_epochs,) for a measure that joins the channels."""
         given = self._arguments(name)
+        if custom := registry.CUSTOM.get(name):
+            sfreq = given.pop("sfreq")
+            return np.array([custom.function(epoch.copy(), sfreq, **given) for epoch in data], np.float64)
         picked = data[:, self._rows(name)] if "labels" not in given and given.pop("channels", None) else data
         return np.asarray(getattr(rtcx.measures, name)(picked, workers=self.workers, **given), np.float64)
 

@@ -130,7 +130,7 @@ def test_bad_input_gets_one_message_and_exit_2(tmp_path, arguments, remedy):
     assert "Traceback" not in done.stderr
 
 
-def test_a_session_checks_the_signal_records_its_cues_and_offers_calibration(start, sender, name, tmp_path):
+def test_a_session_checks_the_signal_records_its_cues_and_reports(start, sender, name, tmp_path):
     quick = "[session]\nlead_in_s = 0\ninterval_s = 0.6\nready_s = 0.1\nhand_s = 0.1\nimagine_s = 0.2"
     (tmp_path / "quick.toml").write_text(quick)
     sender.open(name, LABELS)
@@ -145,7 +145,7 @@ def test_a_session_checks_the_signal_records_its_cues_and_offers_calibration(sta
     assert session.wait(150) == 0, session.output
     assert ["Cz", "flat"] in [line.split()[:2] for line in session.output.splitlines()]
     (path,) = (tmp_path / "out").glob("*.xdf")
-    assert f"rtcx calibrate {path}" in session.output
+    assert "rtcx calibrate" not in session.output, "four cues are too few to calibrate on"
     assert list((tmp_path / "out").glob("*_report.html"))
     recording = read_recording(path)
     prompts = [event for event in recording.events if event.label in ("left", "right")]

@@ -157,3 +157,13 @@ def test_it_reaches_the_features_outlet_of_a_live_run(tmp_path):
     (features,), _ = pyxdf.load_xdf(tmp_path / "a.xdf", select_streams=[{"type": "Features"}])
     labels = [each["label"][0] for each in features["info"]["desc"][0]["channels"][0]["channel"]]
     assert (features["time_series"][:, labels.index("swing_C3")] > 10).all()
+
+
+def test_it_is_a_feature_of_the_transformer():
+    @rtcx.measure
+    def highest(window, sfreq):
+        return window.max(axis=-1) * sfreq
+
+    epochs = np.random.default_rng(0).normal(size=(3, 2, 50))
+    features = rtcx.ComplexityFeatures(["highest"], sfreq=10).fit_transform(epochs)
+    np.testing.assert_allclose(features, 10 * epochs.max(axis=-1))

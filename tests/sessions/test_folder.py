@@ -63,6 +63,25 @@ def record(folder, until_s=np.inf, events=()):
     return PersonFolder(folder.path)
 
 
+def test_a_model_without_a_grade_is_not_usable_for_a_small_lead_over_chance():
+    facts = model("released").calibration
+    assert facts.effective_grade == "usable"
+    assert facts.model_copy(update={"hit_rate": 0.3, "chance_rate": 0.22}).effective_grade == "weak"
+
+
+def test_only_the_tests_of_the_last_model_decide_its_grade(tmp_path):
+    kinds = [("cued", "false"), ("test", "true")] * 2
+    blocks = "".join(f'[[block]]\nkind = "{kind}"\ncues = 12\nrefit = {refit}\n' for kind, refit in kinds)
+    blocks += '[task.left]\ncode = 769\ntext = "Left"\n'
+    (file := tmp_path / "twice.toml").write_text(f'version = 1\nname = "twice"\ntasks = ["left"]\n{blocks}')
+    folder = PersonFolder(tmp_path / "p01")
+    folder.choose_sitting(Protocol.load(file), {"seed": 1}, None)
+    folder.save()
+    for _ in kinds:
+        folder = record(folder)
+    assert [path.name for path in folder.final_tests()] == ["sitting1_block4_test.xdf"]
+
+
 def fitted(folder, its_model):
     its_model.save(folder.named(FITTED_MODEL))
     folder.save(fitted_on=its_model.calibration.recordings)

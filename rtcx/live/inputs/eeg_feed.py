@@ -65,7 +65,7 @@ class EegFeed:
         self._announce = announce
         self._is_changed = False
         self._heard_at = self._probed_at = self._tried_at = self._opened_at = lsl.now()
-        self._last_stamp = 0.0
+        self.last_stamp = 0.0
         self._read_uid = inlet.stream.uid
         self._restarted_at = -math.inf
         self._failed_at: dict[str, float] = {}
@@ -161,14 +161,14 @@ class EegFeed:
             self._announce(markers.SIGNAL_BACK, "The signal is back.")
             self._restarted_at = self.backlog.added
         if inlet.stream.uid != self._read_uid and self.backlog.added:
-            missing_s = (stamps[0] - self._last_stamp) * self.speed - 1 / self._reading.sfreq
+            missing_s = (stamps[0] - self.last_stamp) * self.speed - 1 / self._reading.sfreq
             self._record_losses(self.backlog.interrupt(float(missing_s)))
         self.fault, self._read_uid = None, inlet.stream.uid
         self._unmeasured.append((stamps, self._heard_at))
         with np.errstate(all="ignore"):
             data = received.values.T[self._picks] * self._scale_uv
             self._record_losses(self.backlog.add(Chunk(data, stamps), self.speed))
-        self._last_stamp = float(stamps[-1])
+        self.last_stamp = float(stamps[-1])
 
     def measure_link(self) -> None:
         """Update `link` from the latest samples. Apart from `poll`, so that no hop waits for it."""

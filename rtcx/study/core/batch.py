@@ -11,9 +11,11 @@ from concurrent.futures import BrokenExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Generic, TypeVar
+from pathlib import Path
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from rtcx import __version__
+from rtcx._utils import plugins
 from rtcx._utils.progress import Progress, no_progress
 from rtcx.errors import InputError, InputWarning, warn
 from rtcx.kernels.compiling import announce_for_workers
@@ -59,7 +61,7 @@ def run_batch(
         for index, item in enumerate(items):
             yield _attempt(work, index, item, __version__, partial(_scaled, progress, index, len(items)))
         return
-    work = partial(_with_measures, {name: each.function for name, each in registry.CUSTOM.items()}, work)
+    work = partial(_with_own_code, OwnCode.of_this_process(), work)
     calls = [partial(_attempt, work, index, item, __version__) for index, item in enumerate(items)]
     with closing(_on_cores(calls, jobs) if scheduler is None else _on_cluster(calls, scheduler)) as outcomes:
         for n_done, outcome in enumerate(outcomes, 1):
@@ -67,15 +69,26 @@ def run_batch(
             yield outcome
 
 
-def _with_measures(
-    functions: dict[str, Callable[..., Any]],
-    work: Callable[[Item, Progress], Value],
-    item: Item,
-    progress: Progress,
+class OwnCode(NamedTuple):
+    """The user's plug-ins and measures, which another process needs before it can do their work."""
+
+    plugin_files: list[Path]
+    measures: dict[str, Callable[..., Any]]
+
+    @classmethod
+    def of_this_process(cls) -> "OwnCode":
+        return cls(plugins.loaded_files(), {name: each.function for name, each in registry.CUSTOM.items()})
+
+    def install(self) -> None:
+        plugins.load_again(self.plugin_files)
+        for name, function in self.measures.items():
+            registry.register(name, function)
+
+
+def _with_own_code(
+    code: OwnCode, work: Callable[[Item, Progress], Value], item: Item, progress: Progress
 ) -> Value:
-    """Register the user's own measures in a worker process, and then do the work."""
-    for name, function in functions.items():
-        registry.register(name, function)
+    code.install()
     return work(item, progress)
 
 
