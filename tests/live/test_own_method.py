@@ -1,39 +1,26 @@
-"""A training sitting with a plug-in's classifier and measure."""
+"""The manual's way from a pyRiemann pipeline to the game, on real EEG."""
 
-from tests import commands
+import re
+from pathlib import Path
 
-PLUGIN = """
-import numpy as np
-import rtcx
-from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import make_pipeline
+import pytest
 
-@rtcx.measure
-def swing(window, sfreq, gain=1.0):
-    return gain * np.ptp(window, axis=-1)
-
-class LogPower(TransformerMixin, BaseEstimator):
-    def fit(self, X, y=None):
-        return self
-
-    def transform(self, X):
-        return np.log(X.var(axis=2))
-
-estimator = make_pipeline(LogPower(), LogisticRegression())
-"""
-CONFIG = 'version = 2\nmontage = "cyton8"\nmeasures = ["swing"]\n[parameters.swing]\ngain = 2.0\n'
+MANUAL = Path(__file__).parents[2] / "docs" / "how-to" / "own-method.md"
 
 
-def test_a_sitting_fits_and_tests_a_plugins_classifier_and_workers_can_build_it(start, name, tmp_path):
-    plugin, config, out = tmp_path / "my_method.py", tmp_path / "own.toml", tmp_path / "p01"
-    plugin.write_text(PLUGIN)
-    config.write_text(CONFIG)
-    options = ["--plugin", plugin, "--config", config, "--simulate", "--headless", "--prefix", name]
-    sitting = start("session", "train", "--out", out, *options, "--speed", 20, "--blocks", 1, "--seed", 1)
-    assert sitting.wait(200) == 0, sitting.output
-    assert "LogPower + LogisticRegression" in (out / "model.json").read_text()
-    assert f"--plugin {plugin}" in sitting.output
-    assert "cannot be loaded" not in sitting.output
-    analysed = commands.rtcx("analyze", out, "--out", tmp_path / "results", "--plugin", plugin, "--jobs", 2)
-    assert analysed.returncode == 0, analysed.stderr
+@pytest.mark.filterwarnings("ignore::rtcx.InputWarning")
+def test_a_pipeline_is_compared_saved_and_played(data, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    # This program stands in for the browser.
+    monkeypatch.setenv("BROWSER", "true")
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    example = re.search(r"(?s)```python\n(.*?)```", MANUAL.read_text("utf-8"))[1]
+    assert len(example.splitlines()) < 30
+    for name in re.findall(r"S002R\d\d\.edf", example):
+        Path(name).symlink_to(next(data.rglob(name)))
+    exec(example, names := {})
+    table = names["result"].table.set_index("method")
+    assert (table["hits_at_one_a_minute"] > 2 * table["chance_at_one_a_minute"]).all()
+    assert table.loc["mine", "auc"] > 0.65
+    assert Path("comparison/benchmark_report.html").is_file()
+    assert "Switch pressed" in capsys.readouterr().out

@@ -6,7 +6,6 @@ from typer import Argument, Option
 
 from rtcx._utils.text import counted, printable
 from rtcx.channels import biosemi
-from rtcx.channels.montage import are_unlabelled, match_montage, montage_names, naming_remedy, sites
 from rtcx.cli import options
 from rtcx.cli.output import print_table, progress
 from rtcx.errors import InputError, listed
@@ -65,6 +64,7 @@ def _print_json(recording: "Recording") -> None:
 def _print_text(recording: "Recording", config: "Config") -> None:
     import numpy as np
 
+    from rtcx.channels.montage import sites
     from rtcx.files.read import typical_sd_uv
 
     deviations_uv = typical_sd_uv(recording)
@@ -112,6 +112,8 @@ def _origin(recording: "Recording") -> str:
 
 def _mapping(recording: "Recording", config: "Config") -> tuple[set[int], str]:
     """The channels that the config's montage takes, and a line on how well the recording fits it."""
+    from rtcx.channels.montage import are_unlabelled, match_montage, montage_names, naming_remedy
+
     try:
         matched = match_montage(config.montage, recording.channels)
     except InputError as error:
