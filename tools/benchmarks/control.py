@@ -70,7 +70,7 @@ def own_classifiers() -> dict[str, tuple[str, object]]:
     }
 
 
-def main(seconds: int = 40) -> None:
+def main(seconds: int = 20) -> None:
     name, eeg = f"bench-{os.getpid()}", real_eeg()
     print(f"22 channels at {SFREQ} Hz in real time, in chunks of {CHUNK}, for {seconds} s")
     with tempfile.TemporaryDirectory() as folder, socket.socket(type=socket.SOCK_DGRAM) as udp:

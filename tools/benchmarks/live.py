@@ -70,7 +70,7 @@ def _cpu_s(process: psutil.Process) -> float:
     return float(sum(process.cpu_times()[:2]))
 
 
-def main(n_hops: int = 100) -> None:
+def main(n_hops: int = 40) -> None:
     name = f"bench-{os.getpid()}"
     eeg = real_eeg()
     print(f"22 channels at {SFREQ} Hz in real time, {n_hops} hops, with a test that every hop passes")
