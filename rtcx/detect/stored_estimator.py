@@ -21,7 +21,7 @@ MAX_UNPACKED_BYTES = 500_000_000
 _NUMERICAL_PACKAGES = ("numpy", "scipy", "sklearn")
 _OWN_TYPES = ("rtcx.study.transformer.ComplexityFeatures",)
 # A class can run code as it is restored, as the distributions of scipy.stats do, so few are accepted.
-_SAFE_CLASSES = re.compile(r"sklearn\.[\w.]+")
+_SAFE_CLASSES = re.compile(r"sklearn\.[\w.]+|numpy\.dtype")
 _SAFE_FUNCTIONS = re.compile(
     r"numpy\.((linalg|fft)\.)?\w+|(scipy\.(signal|special|linalg|fft)|sklearn\.(metrics|feature_selection))\.[\w.]+"
 )

@@ -11,6 +11,7 @@ import scipy.stats
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.ensemble import RandomForestClassifier
+from sklearn.impute import SimpleImputer
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -152,7 +153,7 @@ def test_the_usual_pipelines_are_stored_and_need_trust_only_for_their_own_packag
 
         first = [Covariances("oas"), TangentSpace()]
     else:
-        first = [rtcx.ComplexityFeatures(["omega_temporal"], sfreq=125)]
+        first = [rtcx.ComplexityFeatures(["omega_temporal"], sfreq=125), SimpleImputer()]
     last = LinearDiscriminantAnalysis() if package else RandomForestClassifier(3, random_state=0)
     model = calibrate(later, FEW, estimator=make_pipeline(*first, last)).model
     model.save(path := tmp_path / "mine.json")
