@@ -92,6 +92,7 @@ def test_an_omega_that_is_not_computed_takes_no_room(window):
 
 
 def test_omega_keeps_its_plot_when_a_channel_is_bad_from_the_start(window):
+    window.resize(1100, 860)  # The red bar takes some of the height.
     update = news(0, 5, state="bad signal")
     update.features[0].values[:, 0] = np.nan
     show(window, update, 5)
@@ -178,6 +179,8 @@ def test_simulated_and_a_problem_are_said_plainly_and_as_text(window):
 def test_frozen_plots_leave_the_state_and_the_counts_live_and_lose_nothing(window):
     show(window, news(0, 10), 10)
     window.controls.freeze.click()
+    # The red bar changes the plots' size, so it appears before their picture is taken.
+    show(window, Update((Status("bad signal"),)), 11)
     show(window, Update(), 11)
     before = pixels(window.plots.grab())
     show(window, news(10, 20, state="signal lost", detections=3, armed=False), 20)
