@@ -1,4 +1,4 @@
-"""`help()` on everything that is exported, and the page that is made from it."""
+"""The docstrings of everything that is exported."""
 
 import doctest
 import inspect
@@ -6,15 +6,15 @@ import re
 
 import pytest
 
-from tools import api_reference
+import rtcx
 
-EXPORTS = dict(api_reference.exports())
+EXPORTS = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (rtcx, rtcx.study, rtcx.measures)
+    for name in sorted(module.__all__)
+    if callable(getattr(module, name))
+}
 FUNCTIONS = [path for path, value in EXPORTS.items() if inspect.isfunction(value)]
-
-
-def test_the_reference_page_is_current():
-    is_current = api_reference.PAGE.read_text("utf-8") == api_reference.page()
-    assert is_current, "Run python -m tools.api_reference"
 
 
 @pytest.mark.parametrize("path", FUNCTIONS)

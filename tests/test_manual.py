@@ -12,6 +12,7 @@ from rtcx.config import presets
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
 PAGES = sorted(ROOT.glob("docs/**/*.md"))
+HOME = ROOT / "docs" / "index.md"
 
 
 def prose(page):
@@ -40,7 +41,7 @@ def test_every_link_leads_to_a_file_and_a_heading():
 
 def test_the_readme_links_to_every_page():
     assert PAGES
-    assert not {page.resolve() for page in PAGES} - {target for target, _ in links(README)}
+    assert not {page.resolve() for page in PAGES if page != HOME} - {target for target, _ in links(README)}
 
 
 @pytest.mark.parametrize("name", presets())

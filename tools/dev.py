@@ -3,6 +3,7 @@
 python3 tools/dev.py demo [...]   any rtcx command, with its arguments
 python3 tools/dev.py test [...]   pytest, with its arguments
 python3 tools/dev.py check        ruff, mypy and import-linter
+python3 tools/dev.py docs         build the manual as a site, in site/
 python3 tools/dev.py python ...   the environment's Python, as in: python tools/bench.py
 """
 
@@ -61,12 +62,15 @@ def main() -> None:
     task, *arguments = sys.argv[1:]
     flags = {argument.partition("=")[0] for argument in arguments}
     extras = {extra for flag, extra in EXTRA_BY_FLAG.items() if flag in flags}
-    prepare({"dev"} if task in ("test", "check", "python") else extras)
+    prepare({"dev"} if task in ("test", "check", "docs", "python") else extras)
     if task == "test":
         os.chdir(ROOT)
         become(PYTHON, "-m", "pytest", "--numprocesses=3", "--dist=loadgroup", *arguments)
     elif task == "check":
         sys.exit(max(subprocess.run([SCRIPTS / tool, *rest], cwd=ROOT).returncode for tool, *rest in CHECKS))
+    elif task == "docs":
+        os.chdir(ROOT)
+        become(PYTHON, "-m", "sphinx", "--fail-on-warning", "--fresh-env", "docs", "site", *arguments)
     elif task == "python":
         become(PYTHON, *arguments)
     else:
