@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from rtcx._utils.text import split_list
 from rtcx.errors import InputError
 from rtcx.files.recording import Recording
 from rtcx.files.source_options import SourceOptions
@@ -55,9 +56,11 @@ class BoardSource(EegSource):
         self._timeout_s = plan.timeout_s
         connection = BoardConnection(self._board, plan.config.lsl.prefix, log.warning, local=self._local)
         self._connection = stack.enter_context(connection)
-        return replace(
-            plan, source=replace(plan.source, stream=connection.source_id, channels=()), timeout_s=0
-        )
+        source, options = replace(plan.source, stream=connection.source_id, channels=()), plan.source_options
+        if self._board.labels == plan.config.source.channels:
+            # The config named the leads, and a later command may not be given that config.
+            options = {"channels": ",".join(self._board.labels), **options}
+        return replace(plan, source=source, source_options=options, timeout_s=0)
 
     def connect(self, run: Run, stopped: Callable[[], bool], stack: contextlib.ExitStack) -> bool:
         def has_stopped_or_failed() -> bool:
@@ -98,6 +101,15 @@ class PlayedSource(EegSource):
 
     def _must_wait(self, run: Run) -> bool:
         return run.feed is None or run.feed.backlog.ready > MAX_AHEAD_S * self.player.sfreq
+
+
+def amplifier_options(source: dict[str, Any]) -> dict[str, object]:
+    """Return those options of `Live` that would read the same amplifier again, as they are typed."""
+    if source["file"] or source["simulate"]:
+        return {}
+    options = {name: source[name] for name in ("stream", "board", "port", "sfreq", "unit")}
+    options["channels"] = ",".join(split_list(source["channels"]))
+    return {name: str(value) for name, value in options.items() if value}
 
 
 def choose_source(

@@ -169,7 +169,7 @@ class Live:
         from rtcx.engine.detector_choice import default_config
         from rtcx.engine.projection import Projection
         from rtcx.files.source_options import SourceOptions
-        from rtcx.live.eeg_source import choose_source
+        from rtcx.live.eeg_source import amplifier_options, choose_source
         from rtcx.live.outputs.plan import OutputPlan
         from rtcx.live.run_plan import RunPlan
 
@@ -202,6 +202,7 @@ class Live:
             OutputPlan.parse(_as_list(send), _as_list(key), game),
             Controls(armed=not signal_check, false_alarms=false_alarms, excluded=split_list(bad)),
             trust=split_list(trust),
+            source_options=amplifier_options(source),
         )
         self._source = choose_source(self._plan, source, speed, raw_timing, seed, wireless)
         self._source_options, self._shows_signal_check = source, signal_check

@@ -39,6 +39,8 @@ class RunPlan:
     """While there is no model, it replaces the caution about the untrained detector."""
     trust: Sequence[str] = ()
     """The packages whose code a model may run."""
+    source_options: Mapping[str, object] = field(default_factory=dict)
+    """The options that chose the amplifier and named its channels. Reports repeat them in their commands."""
 
     def __post_init__(self) -> None:
         build_estimator(self.model, self.trust)
@@ -63,6 +65,7 @@ class RunPlan:
             "model": self.model.to_dict() if self.model else None,
             "projection": self.projection.to_dict() if self.projection else None,
             "protocol": None,
+            "source_options": dict(self.source_options),
             **self.session,
         }
 

@@ -3,10 +3,11 @@
 import json
 import os
 import shlex
+from dataclasses import replace
 
 import pytest
 
-from rtcx import Model, study
+from rtcx import Model, read_recording, study
 from rtcx.sessions.folder import FITTED_MODEL
 from rtcx.sessions.outcome import conclude_sitting
 from rtcx.study.scoring.verdict import CHANCE
@@ -28,6 +29,14 @@ def test_the_command_after_an_untrained_analysis_calibrates_with_the_same_cues(t
     works, false_alarms, next_step = result.stdout.splitlines()[:3]
     assert (facts.n_cues, f"(grade: {facts.grade})" in works, "of 4 idle cues" in works) == (9, True, True)
     assert ("by mistake" in false_alarms, "To play" in next_step) == (True, False)
+
+
+@pytest.mark.filterwarnings("ignore:.*Running on 3")
+def test_the_commands_after_a_recording_name_the_board_that_made_it(tmp_path):
+    stored = {"source_options": {"board": "cyton", "port": "COM3", "key": "enter"}}
+    recording = replace(read_recording(write_noise(tmp_path / "a.edf")), stored=stored)
+    (analysed,) = study.analyze(recording, tmp_path / "out", QUICK, jobs=1)
+    assert analysed.summary["sentences"][2].endswith("session train --out me --board cyton --port COM3")
 
 
 def test_a_strict_threshold_is_named_and_the_recommended_one_hits_more_in_a_later_run(data, tmp_path):

@@ -50,7 +50,7 @@ def command(
     from rtcx.detect.model import read_model
     from rtcx.kernels.compiling import announcing_compilation
     from rtcx.study.calibration.calibrate import calibrate
-    from rtcx.study.scoring.sentences import NextCommands, three_sentences
+    from rtcx.study.scoring.sentences import NextCommands, amplifier_flags, three_sentences
 
     _check_destination(out)
     with announcing_compilation(say), progress("Calibrating") as advance:
@@ -72,8 +72,8 @@ def command(
             progress=advance,
         )
     result.model.save(out)
-    wiring = f" --channels {options.quoted(channels)}" if channels else ""
-    commands = NextCommands.for_model(out, simulated=result.model.calibration.simulated, options=wiring)
+    amplifier = amplifier_flags(result.traces[0].recording.stored, options.split_list(channels))
+    commands = NextCommands.for_model(out, simulated=result.model.calibration.simulated, options=amplifier)
     plugins = "".join(f" --plugin {options.quoted(path)}" for path in plugin or ())
     commands = commands._replace(
         use=commands.use.removesuffix(" --game") + f"{plugins} --game", train=commands.train + plugins

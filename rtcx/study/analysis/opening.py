@@ -9,7 +9,13 @@ from rtcx.detect.model import Model
 from rtcx.files.recording import Recording
 from rtcx.files.source_options import SourceOptions
 from rtcx.study.scoring.grade import grade_of
-from rtcx.study.scoring.sentences import NextCommands, false_alarm_sentence, next_step, three_sentences
+from rtcx.study.scoring.sentences import (
+    NextCommands,
+    amplifier_flags,
+    false_alarm_sentence,
+    next_step,
+    three_sentences,
+)
 from rtcx.study.scoring.verdict import FEWEST_CUES, Summary
 
 
@@ -47,8 +53,8 @@ def commands_for(
     simulated, session = bool(recording.stored.get("simulated")), recording.stored.get("session")
     if path and not model_file and isinstance(session, dict) and "sitting" in session:
         return NextCommands.for_folder(path.parent, simulated=simulated)
-    wiring = _options([("--channels", ",".join(reading.channels))])
-    commands = NextCommands.for_model(model_file, simulated=simulated, options=wiring)
+    amplifier = amplifier_flags(recording.stored, reading.channels)
+    commands = NextCommands.for_model(model_file, simulated=simulated, options=amplifier)
     if model:
         return commands
     if not path:
@@ -60,11 +66,10 @@ def commands_for(
         ("--unit", reading.unit),
         ("--stream", reading.stream),
         ("--variables", ",".join(reading.variables)),
+        ("--channels", ",".join(reading.channels)),
     ]
     retime = " --retime" if reading.retime else ""
-    return commands._replace(
-        use="", calibrate=f"rtcx calibrate {quoted(path)}{_options(options)}{wiring}{retime}"
-    )
+    return commands._replace(use="", calibrate=f"rtcx calibrate {quoted(path)}{_options(options)}{retime}")
 
 
 def _options(options: Sequence[tuple[str, object]]) -> str:

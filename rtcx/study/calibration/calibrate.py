@@ -44,7 +44,7 @@ from rtcx.study.scoring.copies import fingerprint, was_fitted_on
 from rtcx.study.scoring.grade import grade_of
 from rtcx.study.scoring.scores import Scores, Targets, Trace, pool_scores, score_trace, trace_of
 from rtcx.study.scoring.sensitivity import score_higher_rates, with_recommendation
-from rtcx.study.scoring.sentences import NextCommands, Sentences, three_sentences
+from rtcx.study.scoring.sentences import NextCommands, Sentences, amplifier_flags, three_sentences
 from rtcx.study.scoring.trials import Clock, Cues, as_labels
 from rtcx.study.scoring.verdict import BETTER, CUES_ALONE, hits_sentence, judge_scores, outcome
 
@@ -85,7 +85,8 @@ class Calibrated:
     @property
     def sentences(self) -> Sentences:
         """Three sentences: whether it works, how often it will fire by mistake, and what to do next."""
-        commands = NextCommands.for_model(None, simulated=self.model.calibration.simulated)
+        amplifier = amplifier_flags(self.traces[0].recording.stored) if self.traces else ""
+        commands = NextCommands.for_model(None, simulated=self.model.calibration.simulated, options=amplifier)
         return three_sentences(self.scores, commands)
 
     @property

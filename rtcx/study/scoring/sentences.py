@@ -1,7 +1,8 @@
 """The three sentences that open every report: whether it works, its false alarms, and what to do next."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rtcx._utils.text import counted, quoted
 from rtcx.study.scoring.grade import IDLE, REST, WEAK_LEAD, grade_of, lead_of
@@ -46,6 +47,19 @@ class NextCommands(NamedTuple):
         if simulated:
             return cls(f"rtcx demo --model {quoted(folder / 'model.json')} --game", f"{train} --simulate")
         return cls(f"rtcx run {quoted(folder)} --game", train)
+
+
+def amplifier_flags(stored: Mapping[str, Any], channels: Sequence[str] = ()) -> str:
+    """Return the flags with which a live command reads the amplifier that made a recording.
+
+    `stored` is the recording's `stored`. `channels` is the --channels that it was read with, if any.
+    """
+    recorded = stored.get("source_options")
+    options = dict(recorded) if isinstance(recorded, dict) else {}
+    if channels:
+        options["channels"] = ",".join(channels)
+    names = ("stream", "board", "port", "channels", "sfreq", "unit")
+    return "".join(f" --{name} {quoted(str(options[name]))}" for name in names if options.get(name))
 
 
 def three_sentences(scores: Scores, commands: NextCommands) -> Sentences:
