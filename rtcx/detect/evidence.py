@@ -35,9 +35,10 @@ class RunningQuantile:
         self._count += 1
         if not skipped:
             self._kept[..., index % self._kept.shape[-1]] = values
-            kept = self._kept[..., : index + 1]
+            kept = self._kept[..., : index + 1].copy()
             rank = int(self._quantile * (kept.shape[-1] - 1))
-            self._value: Floats = np.partition(kept, rank)[..., rank]
+            kept.partition(rank)
+            self._value: Floats = kept[..., rank]
         return self._value
 
 

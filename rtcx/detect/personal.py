@@ -66,6 +66,14 @@ def names_now(waited_s: float, phase: int) -> bool:
     return phase == 0 or waited_s > NAMING_S - 0.02
 
 
+def _softmax(scores: dict[str, float]) -> tuple[tuple[str, float], ...]:
+    """Turn the tasks' scores into shares that sum to 1. For so few numbers, Python is faster than NumPy."""
+    highest = max(scores.values())
+    odds = {task: math.exp(score - highest) for task, score in scores.items()}
+    total = sum(odds.values())
+    return tuple([(task, each / total) for task, each in odds.items()])
+
+
 class PersonalDetector(SteppingDetector):
     """Detect with a model of version 2 or later.
 
@@ -91,7 +99,6 @@ class PersonalDetector(SteppingDetector):
         if isinstance(scorer, EstimatorScorer):
             self.classifier, self.step_samples = scorer, max(scorer.window_samples, self._span)
         self._scorer, self._mix, self._tasks, self._task_scale = scorer, mix, tasks, task_scale
-        self._named = [index for index, task in enumerate(tasks) if task]
         self._features = Features(layout, space)
         self._baselines = Baselines(step_seconds(layout))
         self._trigger = trigger_for(layout, refractory_s)
@@ -102,10 +109,10 @@ class PersonalDetector(SteppingDetector):
         if not self._is_usable(window):
             self._interrupt()
             return None
-        data, good = window.data[self._picks], window.good[self._picks]
+        data, good = window.data.take(self._picks, 0), window.good.take(self._picks)
         if isinstance(self._scorer, np.ndarray):
             features, is_burst = self._features.update(data, good)
-            scores = self._scorer @ features
+            scores = self._scorer.dot(features)
         elif (estimated := self._scorer.scores(data, good)) is not None:
             scores, is_burst = estimated, self._features.update(data[:, -self._span :], good)[1]
         else:
@@ -116,18 +123,17 @@ class PersonalDetector(SteppingDetector):
         fires = self._trigger.update(time, evidence, self.threshold)
         if evidence > self._highest or math.isnan(self._highest):
             self._highest = evidence
-        if contrasts is None or not self._named:
+        if contrasts is None or not any(self._tasks):
             self._unnamed_since = None
             return self._decision(evidence, fires)
         scores = task_scores(contrasts) / self._task_scale
-        odds = np.exp(scores[self._named] - scores[self._named].max())
-        shares = zip(filter(None, self._tasks), (odds / odds.sum()).tolist(), strict=True)
+        named = {task: score for task, score in zip(self._tasks, scores.tolist(), strict=True) if task}
         self._unnamed_since = time if fires else self._unnamed_since
         leading = None
         if self._unnamed_since is not None and names_now(time - self._unnamed_since, phase):
             self._unnamed_since, leading = None, leading_task(scores)
         task = None if leading is None else self._tasks[leading]
-        return self._decision(evidence, fires)._replace(shares=tuple(shares), task=task)
+        return self._decision(evidence, fires)._replace(shares=_softmax(named), task=task)
 
     def decide(self, window: Window, values: Values, time: float) -> Decision | None:
         highest, self._highest = self._highest, math.nan

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
+import numpy as np
+
 from rtcx._utils.arrays import Bools
 from rtcx.detect.decision import Decision, Detector
 from rtcx.measures.streaming import Layout, Window
@@ -63,8 +65,8 @@ class SteppingDetector(Detector):
 
     def __init__(self, layout: Layout, channels: Sequence[str], sensitivity: Sensitivity) -> None:
         self._channels, self._sensitivity = channels, sensitivity
-        self._picks = [layout.channels.index(name) for name in channels]
-        self.inputs = tuple(self._picks)
+        self.inputs = tuple(layout.channels.index(name) for name in channels)
+        self._picks = np.array(self.inputs)
         self.set_false_alarms(None)
 
     def set_false_alarms(self, rate: float | None) -> None:
@@ -74,7 +76,7 @@ class SteppingDetector(Detector):
         self.alpha = self._sensitivity.alpha if is_calibrated else tail_probability(self.threshold)
 
     def _is_usable(self, window: Window) -> bool:
-        return is_usable(self._channels, window.good[self._picks])
+        return all(window.good.tolist()) or is_usable(self._channels, window.good[self._picks])
 
     def _decision(self, evidence: float, fires: bool = False) -> Decision:
         excess = (evidence - self.threshold) / max(self.threshold, 1.0)

@@ -1,8 +1,12 @@
 """A window's delay-embedded covariance matrix, as a vector in the Riemannian tangent space."""
 
+from typing import Any
+
 import numpy as np
 
 from rtcx._utils.arrays import Bools, Floats
+from rtcx.kernels import matrix_log
+from rtcx.measures.gram import gram_matrix
 
 M = 3
 """Each channel is embedded at this many lags."""
@@ -11,12 +15,7 @@ SHRINKAGE = 0.1
 
 def lagged_gram(data: Floats, lag: int) -> Floats:
     """The Gram matrix of (n_channels, n_samples), with channel c from sample j * lag in row M * c + j."""
-    length = data.shape[1] - (M - 1) * lag
-    rows = np.empty((len(data), M, length))
-    for j in range(M):
-        rows[:, j] = data[:, j * lag : j * lag + length]
-    embedded = rows.reshape(-1, length)
-    return embedded @ embedded.T
+    return gram_matrix(data, M, lag)
 
 
 def pack(symmetric: Floats) -> Floats:
@@ -44,11 +43,12 @@ class TangentSpace:
         self.covariance = reference[::M, ::M]
         """The usual covariance of the channels themselves, without lags."""
         values, vectors = np.linalg.eigh(reference)
-        self._whitener = (vectors / np.sqrt(values)) @ vectors.T
-        rows, columns = np.triu_indices(len(reference))
-        self._upper = rows * len(reference) + columns
-        # An entry off the diagonal stands for two.
-        self._scale = np.where(rows == columns, 1.0, np.sqrt(2))
+        self._workspace = matrix_log.workspace((vectors / np.sqrt(values)) @ vectors.T, SHRINKAGE)
+        self._n_features = len(reference) * (len(reference) + 1) // 2
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copy makes its own scratch memory, because joblib would give it a read-only array.
+        return type(self), (self._reference,)
 
     def features(self, gram: Floats, good: Bools) -> Floats:
         """`good` has an entry for each channel; the others' rows are not read."""
@@ -56,12 +56,12 @@ class TangentSpace:
 
     def features_and_power(self, gram: Floats, good: Bools) -> tuple[Floats, float]:
         """The power is the mean over the whitened directions, so that a faint, scattered source counts."""
-        if not good.all():
+        if not all(good.tolist()):
             gram = self._filled_in(gram, np.repeat(good, len(gram) // len(good)))
-        values, vectors = np.linalg.eigh(self._whitener @ gram @ self._whitener)
-        power = float(values.sum()) / len(values)
-        logarithms = np.log((1 - SHRINKAGE) * values + SHRINKAGE * power + 1e-100)
-        return ((vectors * logarithms) @ vectors.T).take(self._upper) * self._scale, power
+        if gram.shape != self._reference.shape:
+            raise ValueError(f"Expected a matrix of shape {self._reference.shape}, not {gram.shape}.")
+        features = np.empty(self._n_features)
+        return features, matrix_log.whitened_logarithm(gram, *self._workspace, features)
 
     def _filled_in(self, gram: Floats, known: Bools) -> Floats:
         """The Gram matrix to expect from its known rows, if the others follow them as in the reference."""

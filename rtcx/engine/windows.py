@@ -199,7 +199,7 @@ class Windower:
             block = self._ring.read(self._noise_block_end, np.empty((len(self._picks), self._noise_block)))
             check.update(block, self._all_good[0] if faults is None else faults == 0)
             self._noise_block_end += self._noise_block
-        if not check.noisy.any():
+        if not any(check.noisy.tolist()):
             return faults
         return NOISY * check.noisy if faults is None else np.where(faults, faults, NOISY * check.noisy)
 

@@ -1,0 +1,221 @@
+"""The logarithm of a whitened, shrunk covariance matrix, computed without eigenvectors.
+
+Householder reflections reduce the matrix to a tridiagonal one, T. Shrinkage bounds its eigenvalues, so a
+fixed Gauss-Legendre rule for log(x) = ∫₀¹ (x - 1) / (t (x - 1) + 1) dt is exact to rounding error. The rule
+turns log(T) into a weighted sum of the inverses of T + s I, for a few dozen shifts s. The inverse of a
+tridiagonal matrix costs one multiplication per entry. The same reflections then turn log(T) back.
+
+Matrices are stored row by row, and each row is padded with zeros to `width` whole vectors.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rtcx._utils.arrays import Floats
+from rtcx.kernels.jit import kernel, step
+from rtcx.kernels.lanes import LANES, Lanes, lane_array, lane_sum, spread
+from rtcx.kernels.pointers import Pointer, after, flat, vectors
+
+# Added to the mean eigenvalue, so that a matrix of zeros has a finite logarithm.
+_MIN_POWER = 1e-99
+# The matrix has a mean eigenvalue of 1. A row whose squared length is below this is already clear.
+_NEGLIGIBLE_SQUARE = 1e-200
+
+
+class Workspace(NamedTuple):
+    """The constants and the scratch memory of `whitened_logarithm`, for one whitener."""
+
+    matrices: Floats
+    """(3, size, width, LANES): the whitener, and room for two matrices."""
+    rule: Floats
+    """(2, n_vectors, LANES): the shifts of the quadrature rule, and their weights."""
+    offset: float
+    """The constant term of the rule."""
+    shrinkage: float
+    scratch: Floats
+
+
+def workspace(whitener: Floats, shrinkage: float) -> Workspace:
+    """Prepare `whitened_logarithm` for a symmetric whitening matrix."""
+    size = len(whitener)
+    width = math.ceil(size / LANES)
+    matrices = lane_array(3, size, width)
+    matrices[0].reshape(size, -1)[:, :size] = whitener
+
+    lowest, highest = shrinkage, shrinkage + (1 - shrinkage) * size
+    # Each further node multiplies the rule's error by `ratio` squared.
+    ratio = math.tanh(math.log(highest / lowest) / 8)
+    n_vectors = math.ceil(math.log(1e-16) / math.log(ratio) / 2 / LANES)
+    nodes, weights = np.polynomial.legendre.leggauss(n_vectors * LANES)
+    t, weights, centre = (nodes + 1) / 2, weights / 2, math.sqrt(lowest * highest)
+    rule = lane_array(2, n_vectors)
+    rule.reshape(2, -1)[:] = centre * (1 - t) / t, -centre * weights / t**2
+    offset = math.log(centre) + float(np.sum(weights / t))
+    return Workspace(matrices, rule, offset, shrinkage, lane_array(3 * width + 2 * size * n_vectors))
+
+
+@kernel(_nrt=False, fastmath={"contract"})
+def whitened_logarithm(
+    gram: Floats,
+    matrices: Floats,
+    rule: Floats,
+    offset: float,
+    shrinkage: float,
+    scratch: Floats,
+    out: Floats,
+) -> float:
+    """Compute log((1 - shrinkage) A + shrinkage p I), where A = W gram W and p is A's mean eigenvalue.
+
+    `gram` is positive semi-definite. The next five arguments are a `Workspace`. `out` gets the upper triangle
+    row by row, with the entries off the diagonal multiplied by √2. Returns p.
+    """
+    _, size, width, _ = matrices.shape
+    stride, whitener = width * LANES, vectors(matrices)
+    reduced, logarithm = after(whitener, size * width), after(whitener, 2 * size * width)
+    diagonal = flat(scratch)
+    off_diagonal, spare = after(diagonal, stride), after(vectors(scratch), 2 * width)
+
+    _multiply(flat(gram), size, whitener, size, width, logarithm)
+    _multiply(flat(whitener), stride, logarithm, size, width, reduced)
+    power = 0.0
+    for i in range(size):
+        power += flat(reduced)[i * stride + i] / size
+    _tridiagonalise(
+        reduced, size, width, (1 - shrinkage) / (power + _MIN_POWER), diagonal, off_diagonal, spare
+    )
+    for i in range(size):
+        diagonal[i] += shrinkage
+
+    shifts, n_vectors = vectors(rule), rule.shape[1]
+    _sum_inverses(diagonal, off_diagonal, size, shifts, n_vectors, spare, flat(logarithm), stride)
+    for n in range(1, size):
+        _reflect(logarithm, size, width, after(reduced, n * width), n, spare)
+
+    feature, offset = flat(out), offset + math.log(power + _MIN_POWER)
+    for i in range(size):
+        row = after(flat(logarithm), i * stride + i)
+        feature[0] = row[0] + offset
+        for j in range(1, size - i):
+            feature[j] = row[j] * math.sqrt(2)
+        feature = after(feature, size - i)
+    return power
+
+
+@step(fastmath={"contract"})
+def _sum_rows(matrix: Pointer, width: int, weights: Pointer, n_rows: int) -> Lanes:
+    """Return the weighted sum of the first vector of each row."""
+    # Four partial sums, so that no addition waits for the previous one.
+    a = b = c = d = spread(0.0, LANES)
+    i = 0
+    while i + 4 <= n_rows:
+        a += weights[i] * matrix[i * width]
+        b += weights[i + 1] * matrix[(i + 1) * width]
+        c += weights[i + 2] * matrix[(i + 2) * width]
+        d += weights[i + 3] * matrix[(i + 3) * width]
+        i += 4
+    while i < n_rows:
+        a += weights[i] * matrix[i * width]
+        i += 1
+    return a + b + (c + d)
+
+
+@step()
+def _multiply(left: Pointer, left_stride: int, right: Pointer, size: int, width: int, out: Pointer) -> None:
+    """Multiply two square matrices. The rows of `left` are `left_stride` numbers apart."""
+    for k in range(width):
+        for i in range(size):
+            out[i * width + k] = _sum_rows(after(right, k), width, after(left, i * left_stride), size)
+
+
+@step(fastmath={"contract"})
+def _reflect(matrix: Pointer, size: int, width: int, u: Pointer, n: int, q: Pointer) -> None:
+    """Replace the leading `size` rows and columns of a symmetric matrix A by H A H, where H = I - u uᵀ.
+
+    Only the first `n` entries of u are not zero. `q` is scratch memory for one row.
+    """
+    n_vectors, along = (size + LANES - 1) // LANES, spread(0.0, LANES)
+    for k in range(n_vectors):
+        q[k] = _sum_rows(after(matrix, k), width, flat(u), n)
+        along += q[k] * u[k]
+    half = 0.5 * lane_sum(along)
+    for k in range(n_vectors):
+        q[k] -= half * u[k]
+    for k in range(n_vectors):
+        u_k, q_k = u[k], q[k]
+        for i in range(size if k * LANES < n else n):
+            matrix[i * width + k] = matrix[i * width + k] - flat(u)[i] * q_k - flat(q)[i] * u_k
+
+
+@step(fastmath={"contract"})
+def _tridiagonalise(
+    matrix: Pointer,
+    size: int,
+    width: int,
+    gain: float,
+    diagonal: Pointer,
+    off_diagonal: Pointer,
+    spare: Pointer,
+) -> None:
+    """Reduce `gain` times a symmetric matrix to tridiagonal form. Row n is replaced by its reflection's u."""
+    for i in range(size * width):
+        matrix[i] *= gain
+    for n in range(size - 1, -1, -1):
+        u = after(matrix, n * width)
+        diagonal[n] = flat(u)[n]
+        if not n:
+            return
+        for i in range(n, width * LANES):
+            flat(u)[i] = 0.0
+        squares = spread(0.0, LANES)
+        for k in range(width):
+            squares += u[k] * u[k]
+        square, last = lane_sum(squares), flat(u)[n - 1]
+        length = math.copysign(math.sqrt(square), last)
+        off_diagonal[n - 1], flat(u)[n - 1] = -length, last + length
+        scale = 1.0 / math.sqrt(square + last * length) if square > _NEGLIGIBLE_SQUARE else 0.0
+        for k in range(width):
+            u[k] *= scale
+        _reflect(matrix, n, width, u, n, spare)
+
+
+@step(fastmath={"contract"})
+def _sum_inverses(
+    diagonal: Pointer,
+    off_diagonal: Pointer,
+    size: int,
+    rule: Pointer,
+    n_vectors: int,
+    scratch: Pointer,
+    out: Pointer,
+    stride: int,
+) -> None:
+    """Fill `out` with the weighted sum of the inverses of T + s I, with one shift s in each lane.
+
+    With the factors T + s I = L D Lᵀ, row i of the inverse, right of the diagonal, is row i + 1 times
+    -L[i + 1, i]. So the rows are computed from the last one up, and only one of them is kept.
+    """
+    shifts, weights = rule, after(rule, n_vectors)
+    ratios, row = scratch, after(scratch, size * n_vectors)
+    for k in range(n_vectors):
+        row[k] = 1.0 / (diagonal[0] + shifts[k])
+    for i in range(size - 1):
+        for k in range(n_vectors):
+            ratio = ratios[i * n_vectors + k] = -off_diagonal[i] * row[i * n_vectors + k]
+            row[(i + 1) * n_vectors + k] = 1.0 / (diagonal[i + 1] + shifts[k] + off_diagonal[i] * ratio)
+    for i in range(size - 1, -1, -1):
+        own, total = after(ratios, i * n_vectors), spread(0.0, LANES)
+        for k in range(n_vectors):
+            entry = row[i * n_vectors + k] * weights[k]
+            if i + 1 < size:
+                entry += own[k] * own[k] * row[(i + 1) * n_vectors + k]
+            row[i * n_vectors + k] = entry
+            total += entry
+        out[i * stride + i] = lane_sum(total)
+        for j in range(i + 1, size):
+            total = spread(0.0, LANES)
+            for k in range(n_vectors):
+                entry = row[j * n_vectors + k] = row[j * n_vectors + k] * own[k]
+                total += entry
+            out[i * stride + j] = out[j * stride + i] = lane_sum(total)
