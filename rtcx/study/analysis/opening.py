@@ -16,20 +16,20 @@ from rtcx.study.scoring.sentences import (
     next_step,
     three_sentences,
 )
-from rtcx.study.scoring.verdict import FEWEST_CUES, Summary
+from rtcx.study.scoring.verdict import MIN_CUES, Summary
 
 
 def opening_of(summary: Summary) -> dict[str, Any]:
     """Return the `grade` and the `sentences` of a summary, or of a pool of them."""
     scores, commands = summary["scores"], NextCommands(**summary["commands"])
     is_control = summary.get("recording", {}).get("protocol") == "control"
-    if is_control or not scores or scores["n_cues"] < FEWEST_CUES:
+    if is_control or not scores or scores["n_cues"] < MIN_CUES:
         commands = commands._replace(calibrate="")
     if scores and not is_control and not summary["detector"]["fitted_on_this"]:
         return {"grade": grade_of(scores), "sentences": list(three_sentences(scores, commands))}
     headline, detail = summary["verdict"]["headline"], summary["verdict"]["detail"]
     if summary.get("alarms") or summary["detector"].get("test") == "none" or not summary.get("n_decided", 1):
-        # No switch ran, so there are no false alarms and no model to speak of.
+        # No switch was run, so the sentences about false alarms and the model do not apply.
         return {"grade": "unknown", "sentences": [headline, detail]}
     step = next_step(None, commands)
     if scores or summary.get("control") or summary["at_rest"]["false_alarms_at_rest"] is None:
@@ -46,7 +46,7 @@ def commands_for(
     reading: SourceOptions,
     labels: Sequence[tuple[str, str]],
 ) -> NextCommands:
-    """Return the commands that can follow an analysis.
+    """Return the commands that the report may recommend as the next step.
 
     `path` is None for a recording in memory. `labels` are the options --cue and --idle with their values.
     """
@@ -69,8 +69,10 @@ def commands_for(
         ("--channels", ",".join(reading.channels)),
     ]
     retime = " --retime" if reading.retime else ""
-    return commands._replace(use="", calibrate=f"rtcx calibrate {quoted(path)}{_options(options)}{retime}")
+    return commands._replace(
+        use="", calibrate=f"rtcx calibrate {quoted(path)}{_format_options(options)}{retime}"
+    )
 
 
-def _options(options: Sequence[tuple[str, object]]) -> str:
+def _format_options(options: Sequence[tuple[str, object]]) -> str:
     return "".join(f" {flag} {quoted(str(value))}" for flag, value in options if value)

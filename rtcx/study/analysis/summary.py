@@ -43,7 +43,7 @@ from rtcx.study.scoring.sensitivity import score_higher_rates, with_recommendati
 from rtcx.study.scoring.sentences import NextCommands
 from rtcx.study.scoring.trials import find_trials, protocol_of, unmatched_cues
 from rtcx.study.scoring.verdict import (
-    FEWEST_CUES,
+    MIN_CUES,
     SCORE_HEADER,
     SIMULATED,
     Summary,
@@ -210,7 +210,7 @@ def _cautions(summary: Summary) -> list[str]:
     for kind, name in (("blink", "a blink"), ("muscle", "muscle activity")):
         if n := summary["detections_with"][kind]:
             cautions.append(f"{n} of {counted(summary['n_detections'], 'detection')} came with {name}.")
-    if summary["scores"] and FEWEST_CUES <= summary["n_cues"] < FEW_CUES:
+    if summary["scores"] and MIN_CUES <= summary["n_cues"] < FEW_CUES:
         cautions.append(f"With only {counted(summary['n_cues'], 'cue')}, these figures are rough.")
     if summary["attempts"]:
         cautions.append("A key press is a real movement, so these hits do not show that imagery is detected.")

@@ -1,1 +1,1 @@
-"""What all HTML reports share."""
+"""The page template, formatting and plots that all HTML reports share."""

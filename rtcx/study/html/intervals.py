@@ -7,17 +7,23 @@ from rtcx._utils.arrays import Floats
 
 
 def mean_with_interval(trials: Floats) -> tuple[Floats, Floats, Floats]:
-    """The mean of the finite values along axis 0, and the ends of its 95% t interval. NaN where too few."""
+    """Return the mean of the finite values along axis 0, and the bounds of its 95% t interval.
+
+    Each is NaN where there are too few values.
+    """
     known = np.ma.masked_invalid(trials)
     n, mean = known.count(axis=0), known.mean(axis=0).filled(np.nan)
-    freedom = np.maximum(n - 1, 1)
-    error = np.sqrt(((known - mean) ** 2).sum(axis=0).filled(np.nan) / freedom / (freedom + 1))
-    margin = np.where(n > 1, stdtrit(freedom, 0.975) * error, np.nan)
+    dof = np.maximum(n - 1, 1)
+    standard_error = np.sqrt(((known - mean) ** 2).sum(axis=0).filled(np.nan) / dof / (dof + 1))
+    margin = np.where(n > 1, stdtrit(dof, 0.975) * standard_error, np.nan)
     return mean, mean - margin, mean + margin
 
 
 def around_cues(times: Floats, values: Floats, onsets: Floats, lags_s: Floats) -> Floats:
-    """(n_cues, n_lags) of a regular series, interpolated. NaN beyond its ends and in its gaps."""
+    """Interpolate a regularly sampled series at each lag from each cue, giving shape (n_cues, n_lags).
+
+    The result is NaN outside the series and in its gaps.
+    """
     wanted = onsets[:, np.newaxis] + lags_s
     if len(times) < 2:
         return wanted * np.nan

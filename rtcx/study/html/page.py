@@ -1,4 +1,4 @@
-"""The frame of every HTML report: one file, with no script or outside resource, in which text stays text."""
+"""Build an HTML report as a single file, with no scripts or external resources. All text is escaped."""
 
 import base64
 import io
@@ -22,17 +22,28 @@ GREY = "#6b7280"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)
 WIDTH_IN = 10.0
 LEGEND_ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3, "frameon": False}
-"""Puts a legend above its axes, where no line can run through it."""
+"""Arguments that place a legend above its axes, so that it does not cover the data."""
 
 TERMS = {
-    "Grade": "Usable: the switch hit at least half of the cues, beat chance, and with 95% confidence hit at "
-    "least 20 points more of them than of idle cues and equally long spans of rest. Weak: it responds, but "
-    "falls short of that. None: it does not tell imagery from rest. Unknown: these cues cannot tell.",
-    "Idle cue": "A cue that asks for nothing. Hits on it are responses to the cue itself, and not imagery.",
-    "Evidence": "How strongly the signal looks like imagery to the detector. A detection is a rise of the "
-    "evidence through the threshold.",
-    "Held-out": "Scored by a model that was fitted to other parts of the recordings, as a new run would be.",
-    "Hop": "One move of the analysis window along the signal, by default 1 s. Each hop gives one value of "
+    "Grade": (
+        "Usable: the switch hit at least half of the cues and beat chance, and with 95% confidence its "
+        "hit rate is at least 20 percentage points higher than for idle cues and for equally long spans "
+        "of rest. Weak: it responds, but does not meet that standard. None: it does not distinguish "
+        "imagery from rest. Unknown: these cues are not enough to decide."
+    ),
+    "Idle cue": (
+        "A cue that asks the participant to do nothing. A hit on it is not due to imagery, and may be a "
+        "response to the cue itself."
+    ),
+    "Evidence": (
+        "How strongly the signal looks like imagery to the detector. A detection occurs when the evidence "
+        "rises above the threshold."
+    ),
+    "Held-out": (
+        "Scored by a model that was fitted only to other parts of the recordings, so the data are new to "
+        "it, as in a live run."
+    ),
+    "Hop": "One step of the analysis window along the signal, by default 1 s. Each hop gives one value of "
     "every measure.",
     "Ω": "Omega complexity: roughly, the number of independent components in the signal. The untrained "
     "detector looks for sudden changes in it.",
@@ -44,17 +55,17 @@ Tone = Literal["good", "bad", "neutral"]
 
 
 def new_figure(height_in: float, width_in: float = WIDTH_IN) -> Figure:
-    """A figure that pyplot knows nothing of. Draw thousands of markers with `rasterized=True`."""
+    """Create a figure without pyplot. When drawing thousands of markers on it, pass `rasterized=True`."""
     return Figure(figsize=(width_in, height_in), layout="constrained")
 
 
 def plot_text(text: str) -> str:
-    """A user's text as a plot label: matplotlib would read dollar signs as mathematics."""
+    """Escape a user's text for a plot label, where matplotlib would read dollar signs as mathematics."""
     return printable(text).replace("$", r"\$")
 
 
 class Page:
-    """A report, built from top to bottom."""
+    """An HTML report. Each method that adds a part appends it below the previous one."""
 
     def __init__(self, title: str, subtitle: str = "") -> None:
         self._title = title
@@ -62,16 +73,17 @@ class Page:
         self._parts: list[dict[str, Any]] = []
 
     def verdict(self, headline: str, detail: str = "", tone: Tone = "neutral") -> None:
+        """Add a highlighted box whose colour depends on `tone`."""
         self._add("verdict", headline=headline, detail=detail, tone=tone)
 
     def opening(self, sentences: Sequence[str], tone: str) -> None:
-        """Add the sentences that sum up a report. A command that ends one is set apart, to be copied."""
+        """Add the sentences that summarise the report. A command at the end of one gets its own line."""
         parts = [sentence.partition(": rtcx ") for sentence in sentences]
         lines = [(f"{text}:", f"rtcx {command}") if found else (text, "") for text, found, command in parts]
         self._add("opening", lines=lines, tone=tone)
 
     def terms(self, *names: str) -> None:
-        """Add a section that explains these words of `TERMS`."""
+        """Add a glossary of the given entries of `TERMS`."""
         self.heading("Terms")
         self._add("terms", terms={name: TERMS[name] for name in names})
 
@@ -88,7 +100,7 @@ class Page:
         self._add("table", header=header, rows=list(rows), caption=caption)
 
     def folded(self, title: str, text: str) -> None:
-        """Preformatted text, such as settings, that opens at a click."""
+        """Add a collapsed section of preformatted text, such as settings, that opens when clicked."""
         self._add("folded", title=title, lines=text.split("\n"))
 
     def figure(self, figure: Figure, caption: str) -> None:
@@ -117,7 +129,7 @@ def _svg(figure: Figure) -> bytes:
     for axes in figure.axes:
         axes.spines[[side for side in ("top", "right") if side in axes.spines]].set_visible(False)
     image = io.BytesIO()
-    # The browser draws the text, so it has the glyphs that matplotlib's font lacks.
+    # Keep text as text, so that the browser can draw the glyphs that matplotlib's font lacks.
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "rtcx"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=r"Glyph \d+ .* missing from|Matplotlib currently does not")
         figure.savefig(image, format="svg", dpi=150, metadata={"Date": None, "Creator": None})

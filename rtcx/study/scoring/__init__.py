@@ -1,1 +1,1 @@
-"""Detections against cues: hits, false alarms, chance, and the verdict."""
+"""Scoring of detections against cues: hits, false alarms, the chance level and the verdict."""

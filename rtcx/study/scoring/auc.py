@@ -1,4 +1,7 @@
-"""How well a detector's evidence ranks tasks above the rest after them, whatever its threshold."""
+"""The area under the ROC curve (AUC) of a detector's evidence, which does not depend on its threshold.
+
+It compares the evidence during each task with the evidence during the rest that follows the task.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,13 +16,19 @@ AUC_SPAN_S = (3.0, 5.0)
 
 
 def auc_hops(times: Floats, trials: Trials) -> tuple[Bools, Bools]:
-    """The hops that end 3 to 5 s after a cue, and the others that end 3 to 5 s after a task's end."""
+    """Return masks of the task hops and of the rest hops.
+
+    Task hops end 3 to 5 s after a cue. Rest hops end 3 to 5 s after the end of a task, and are not task hops.
+    """
     task = within(times, trials.onsets + AUC_SPAN_S[0], trials.onsets + AUC_SPAN_S[1])
     return task, within(times, trials.ends + AUC_SPAN_S[0], trials.ends + AUC_SPAN_S[1]) & ~task
 
 
 def score_evidence(times: Floats, evidence: Floats, trials: Trials) -> dict[str, Any]:
-    """The AUC, with a one-sided sign-flip test of each trial's task against the rest that follows it."""
+    """Return the AUC and its p-value.
+
+    The p-value is from a one-sided sign-flip test, which pairs each task with the rest that follows it.
+    """
     known = ~np.isnan(evidence)
     task, rest = auc_hops(times[known], trials)
     if not (task.any() and rest.any()):
@@ -36,6 +45,7 @@ def score_evidence(times: Floats, evidence: Floats, trials: Trials) -> dict[str,
 
 
 def _span_means(times: Floats, values: Floats, origins: Floats) -> Floats:
+    """Return the mean of the values in AUC_SPAN_S after each origin, or NaN where there are none."""
     first = np.searchsorted(times, origins + AUC_SPAN_S[0])
     last = np.searchsorted(times, origins + AUC_SPAN_S[1], "right")
     sums = np.append(0.0, np.cumsum(values))
@@ -44,7 +54,8 @@ def _span_means(times: Floats, values: Floats, origins: Floats) -> Floats:
 
 
 def _auc_scores(auc: float | None, n_pairs: int, total: float, squares: float) -> dict[str, Any]:
-    # The normal approximation, but never below what flipping n signs can give.
+    """Return the AUC entries of the scores, given the count, sum and sum of squares of the differences."""
+    # Use the normal approximation, but not below 0.5**n, the smallest p-value that the exact test can give.
     p = max(math.erfc(total / math.sqrt(2 * squares)) / 2, 0.5**n_pairs) if squares > 1e-12 else 1.0
     return {
         "auc": auc,
@@ -54,7 +65,7 @@ def _auc_scores(auc: float | None, n_pairs: int, total: float, squares: float) -
 
 
 def pool_auc(scores: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """The mean of several recordings' AUC, weighted by their cues."""
+    """Return the mean AUC of several recordings, weighted by their numbers of cues, and its p-value."""
     ranked = [each for each in scores if each["auc"] is not None]
     n_cues = sum(each["n_cues"] for each in ranked)
     auc = sum(each["auc"] * each["n_cues"] for each in ranked) / n_cues if ranked else None

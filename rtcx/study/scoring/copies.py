@@ -1,8 +1,9 @@
-"""Recognise the same EEG after it is filtered, resampled, re-referenced, rescaled or cropped.
+"""Recognise a copy of a recording, even if it was filtered, resampled, re-referenced, rescaled or cropped.
 
-A copy in another fold, or in a test, passes noise off as detection. The fingerprint works like those of
-audio: for each quarter second, whether the log power of each frequency rose more than its neighbour's.
-A filter's gain cancels in the rise, and the reference in C3 - C4.
+If a copy of the training data is in another fold or in a test, noise can look like detection. The method
+follows audio fingerprinting. Every quarter second, it stores one bit per frequency: whether the log power
+increased more than at the neighbouring frequency. A filter's gain cancels out in the change over time, and
+the reference cancels out because the signal is C3 - C4.
 """
 
 import base64
@@ -20,54 +21,58 @@ from rtcx.errors import warn
 from rtcx.files.recording import Recording
 
 FREQUENCIES_HZ = np.arange(8, 25, 2)
-STEPS_A_SECOND = 4
-LONGEST_S = 3 * 3600
-# Overlapping windows raise the variance of the agreement by this much, measured on unrelated recordings.
-REDUNDANCY = 1.7
-LEAST_CORRELATION = 0.15
-LEAST_Z = 7.0
+STEPS_PER_SECOND = 4
+MAX_DURATION_S = 3 * 3600
+# Overlapping windows multiply the variance of the agreement by this factor (measured on unrelated
+# recordings).
+VARIANCE_INFLATION = 1.7
+MIN_CORRELATION = 0.15
+MIN_Z = 7.0
 _PREFIX = "2:"
 _VERSION_1_SAMPLES = 5000
 
 
-def fingerprint(recording: Recording, longest_s: float = LONGEST_S) -> str | None:
-    """A byte for each step, as text. None for a recording that is flat, or too short or slow to have one."""
+def fingerprint(recording: Recording, max_duration_s: float = MAX_DURATION_S) -> str | None:
+    """Return the fingerprint of a recording as text, encoding one byte per quarter second.
+
+    Return None if the recording is flat or too short, or if its sampling rate is too low.
+    """
     if recording.sfreq <= 2 * FREQUENCIES_HZ[-1]:
         return None
-    power = np.concatenate([np.empty((0, len(FREQUENCIES_HZ))), *_spectra(recording, longest_s)])
+    power = np.concatenate([np.empty((0, len(FREQUENCIES_HZ))), *_spectra(recording, max_duration_s)])
     with np.errstate(all="ignore"):
-        rises = np.log(power[STEPS_A_SECOND:] / power[:-STEPS_A_SECOND])
+        log_changes = np.log(power[STEPS_PER_SECOND:] / power[:-STEPS_PER_SECOND])
         # A step with no signal gets the byte 0, which matches nothing.
-        bits = (np.diff(rises) > 1e-6) & np.isfinite(rises).all(axis=1, keepdims=True)
+        bits = (np.diff(log_changes) > 1e-6) & np.isfinite(log_changes).all(axis=1, keepdims=True)
     return _PREFIX + base64.b64encode(np.packbits(bits).tobytes()).decode() if bits.any() else None
 
 
-def _spectra(recording: Recording, longest_s: float) -> Iterator[Floats]:
-    """The power at FREQUENCIES_HZ in one-second windows, a block of the recording at a time."""
+def _spectra(recording: Recording, max_duration_s: float) -> Iterator[Floats]:
+    """Yield the power at FREQUENCIES_HZ in one-second windows, for one block of the recording at a time."""
     sfreq, width = recording.sfreq, round(recording.sfreq)
     sites = [row for name in ("C3", "C4", "Cz", *MOTOR22) for row in find(name, recording.channels)[:1]]
     first, *second = list(dict.fromkeys([*sites, *range(len(recording.channels))]))[:2]
     waves = np.exp(2j * np.pi * np.outer(np.arange(width) / sfreq, FREQUENCIES_HZ))
     waves *= np.hanning(width)[:, np.newaxis]
-    n_samples = min(recording.n_samples, round(longest_s * sfreq))
-    starts = np.arange(0, n_samples - width, sfreq / STEPS_A_SECOND).round().astype(int)
-    held = np.empty(0)
+    n_samples = min(recording.n_samples, round(max_duration_s * sfreq))
+    starts = np.arange(0, n_samples - width, sfreq / STEPS_PER_SECOND).round().astype(int)
+    buffered = np.empty(0)
     for block in recording.blocks():
         if not len(starts):
             return
         end = block.start + block.data.shape[1]
         with np.errstate(all="ignore"):
-            held = np.append(held[-width:], block.data[first] - block.data[second].sum(axis=0))
+            buffered = np.append(buffered[-width:], block.data[first] - block.data[second].sum(axis=0))
             ready, starts = np.split(starts, [np.searchsorted(starts, end - width, "right")])
             if not len(ready):
                 continue
-            windows = sliding_window_view(held, width)[ready - (end - len(held))]
+            windows = sliding_window_view(buffered, width)[ready - (end - len(buffered))]
             power = np.abs((windows - windows[:, :1]) @ waves) ** 2
         yield power
 
 
 def are_copies(one: str | None, other: str | None) -> bool:
-    """Whether two fingerprints agree far beyond chance, at any offset from each other."""
+    """Return whether two fingerprints agree far more than by chance, at any time offset."""
     a, b = _signs(one), _signs(other)
     if not (a.size and b.size):
         return False
@@ -77,14 +82,17 @@ def are_copies(one: str | None, other: str | None) -> bool:
         return np.fft.irfft((np.fft.rfft(x, size) * np.fft.rfft(y, size).conj()).sum(axis=0), size)
 
     agreement, n_bits = summed_products(a, b), len(a) * summed_products(a[:1] ** 2, b[:1] ** 2).clip(1)
-    needed = np.maximum(LEAST_CORRELATION * n_bits, LEAST_Z * np.sqrt(REDUNDANCY * n_bits))
+    needed = np.maximum(MIN_CORRELATION * n_bits, MIN_Z * np.sqrt(VARIANCE_INFLATION * n_bits))
     return bool(np.any(agreement > needed))
 
 
-def _signs(mark: str | None) -> Floats:
-    """(8, n_steps) of 1 and -1, with 0 for no signal. Empty for anything but a fingerprint."""
+def _signs(text: str | None) -> Floats:
+    """Decode a fingerprint to an array of shape (8, n_steps) of 1 and -1, with 0 where there was no signal.
+
+    The array is empty if the text is not a valid fingerprint.
+    """
     try:
-        packed = base64.b64decode(mark.removeprefix(_PREFIX)) if mark and mark.startswith(_PREFIX) else b""
+        packed = base64.b64decode(text.removeprefix(_PREFIX)) if text and text.startswith(_PREFIX) else b""
     except (binascii.Error, ValueError):
         packed = b""
     steps = np.frombuffer(packed, np.uint8)
@@ -93,18 +101,22 @@ def _signs(mark: str | None) -> Floats:
 
 
 def was_fitted_on(model: Model, recording: Recording) -> bool:
+    """Return whether the model was fitted on this recording, or on a copy of it."""
     if any(each.startswith(_PREFIX) for each in model.fingerprints):
-        mark = fingerprint(recording)
-        return any(are_copies(mark, each) for each in model.fingerprints)
-    # A version 1 model holds a hash of where its channels first rise.
+        own_print = fingerprint(recording)
+        return any(are_copies(own_print, each) for each in model.fingerprints)
+    # A version 1 model stores a hash of which of the first samples are higher than the sample before.
     rows = [row for name in model.channels for row in find(name, recording.channels)]
     start = recording.read(0, _VERSION_1_SAMPLES)[rows]
-    rises = np.packbits(start[:, 1:] > start[:, :-1])
-    return hashlib.sha256(rises.tobytes()).hexdigest()[:16] in model.fingerprints
+    increases = np.packbits(start[:, 1:] > start[:, :-1])
+    return hashlib.sha256(increases.tobytes()).hexdigest()[:16] in model.fingerprints
 
 
 def distinct_recordings(recordings: Sequence[Recording]) -> list[Recording]:
-    """Without copies of an earlier one, or simulated ones beside real ones. Each that goes is a warning."""
+    """Drop copies of an earlier recording, and simulated recordings if there are real ones too.
+
+    Each recording that is dropped gives a warning.
+    """
     has_real = not all(recording.stored.get("simulated") for recording in recordings)
     kept: list[tuple[Recording, str | None]] = []
     for recording in recordings:
@@ -112,9 +124,9 @@ def distinct_recordings(recordings: Sequence[Recording]) -> list[Recording]:
         if has_real and recording.stored.get("simulated"):
             warn(f"{name} is a rehearsal on the simulated subject, so it is left out.")
             continue
-        mark = fingerprint(recording)
-        if originals := [each.name for each, its_mark in kept if are_copies(mark, its_mark)]:
+        own_print = fingerprint(recording)
+        if originals := [each.name for each, other_print in kept if are_copies(own_print, other_print)]:
             warn(f"{name} is the same recording as {originals[0]}, or a copy of it, so it is left out.")
         else:
-            kept.append((recording, mark))
+            kept.append((recording, own_print))
     return [recording for recording, _ in kept]

@@ -1,4 +1,4 @@
-"""No-control time: when the participant was asked for nothing, so that every detection is a false alarm."""
+"""Find the no-control time, in which no task was requested and every detection is a false alarm."""
 
 from collections.abc import Iterable, Sequence
 
@@ -21,13 +21,13 @@ from rtcx.study.scoring.trials import (
 )
 
 RECOVERY_S = 10.0
-"""After a task the rhythms rebound, and the evidence is unusually low for about this long."""
+"""After a task the sensorimotor rhythms rebound, and the evidence is unusually low for about this time."""
 PREPARATION_S = 3.0
-SHORTEST_WAIT_S = 5.0
+MIN_WAIT_S = 5.0
 IDLE_S = 5.0
-"""An idle trial counts for at least as long as a cue can be hit."""
+"""An idle trial is taken to last at least as long as the default hit window."""
 
-_ASK_FOR_NOTHING = {
+_NO_TASK_MARKERS = {
     *(markers.REST, markers.IDLE, markers.READY, markers.CROSS, markers.BEEP),
     *(markers.BLOCK_START, markers.BLOCK_END, markers.REST_START, markers.REST_END),
 }
@@ -36,12 +36,15 @@ _ASK_FOR_NOTHING = {
 def no_control_spans(
     recording: Recording, trials: Trials, idle: Sequence[str] = (), *, is_rest: bool = False
 ) -> Floats:
-    """(n, 2) starts and stops in seconds, in order and disjoint. `idle` names cues that ask for nothing."""
+    """Return the start and stop of each no-control span in seconds, with shape (n_spans, 2).
+
+    The spans are sorted and do not overlap. `idle` holds the labels of the cues that request no task.
+    """
     end_s, protocol = recording.duration, protocol_of(recording)
-    harmless = _ASK_FOR_NOTHING | {markers.key(label) for label in idle}
-    others = [event for event in recording.events if not _is_harmless(event.label, harmless)]
-    if is_rest or protocol == "control" or (not trials and _says_rest(recording, others)):
-        return _within_blocks([(0.0, end_s)], recording)
+    no_task_keys = _NO_TASK_MARKERS | {markers.key(label) for label in idle}
+    others = [event for event in recording.events if not _requests_no_task(event.label, no_task_keys)]
+    if is_rest or protocol == "control" or (not trials and _is_rest_recording(recording, others)):
+        return _clip_to_blocks([(0.0, end_s)], recording)
     idle_trials = find_trials(recording, [markers.IDLE, *idle])
     next_cues = np.append(trials.onsets, np.inf)[
         np.searchsorted(trials.onsets, idle_trials.onsets - SAME_MOMENT_S)
@@ -52,39 +55,45 @@ def no_control_spans(
         *marked_spans(recording, markers.REST_START, markers.REST_END),
     ]
     if trials and protocol != "self-paced":
-        # A marker that rtcx does not know may prompt a task too.
+        # An unknown marker may also be a cue for a task, so the time after it does not count as rest.
         busy = [(event.onset, event.onset + max(event.duration, TASK_S)) for event in others]
-        spans += _waits([*busy, *zip(trials.onsets, trials.ends, strict=True)], end_s)
-    return _within_blocks(spans, recording)
+        spans += _long_waits([*busy, *zip(trials.onsets, trials.ends, strict=True)], end_s)
+    return _clip_to_blocks(spans, recording)
 
 
 def idle_labels(recording: Recording, cues: Sequence[str], idle: Sequence[str]) -> list[str]:
-    """With those that are written as cues, `LABEL=idle`."""
+    """Return the labels in `idle`, plus those that are given in `cues` as `LABEL=idle`."""
     return [*idle, *(key for key, task in cue_meanings(recording, cues).items() if task == markers.IDLE)]
 
 
 def idle_onsets(recording: Recording, idle: Sequence[str] = ()) -> Floats:
-    """Return the onsets of the cues that ask for nothing, given the result of `idle_labels`."""
+    """Return the onsets of the idle cues. `idle` is the result of `idle_labels`."""
     return find_trials(recording, [markers.IDLE, *idle]).onsets
 
 
 def without_idle(trials: Trials, recording: Recording, idle: Sequence[str]) -> Trials:
-    """The trials that no idle cue comes with, as where one marker starts every trial and another names it."""
+    """Return the trials that do not coincide with an idle cue.
+
+    They can coincide if one marker starts every trial and a second marker gives the type of the trial.
+    """
     onsets = idle_onsets(recording, idle)
     return trials.where(~within(trials.onsets, onsets - SAME_MOMENT_S, onsets + SAME_MOMENT_S))
 
 
-def _is_harmless(label: str, harmless: set[str]) -> bool:
+def _requests_no_task(label: str, no_task_keys: set[str]) -> bool:
     key = markers.key(label)
     return (
-        key in harmless
+        key in no_task_keys
         or key.startswith(("session/", "hand/", "task/", "trial/", "external/", markers.NOTE))
         or markers.is_engine_marker(label)
     )
 
 
-def _says_rest(recording: Recording, others: Sequence[Event]) -> bool:
-    """A rest session, or a file whose only marker is a long rest, like PhysioNet's baseline runs."""
+def _is_rest_recording(recording: Recording, others: Sequence[Event]) -> bool:
+    """Return whether this is a rest session, or a file whose only marker is a long rest.
+
+    PhysioNet's baseline runs are of the second kind. `others` are the events that may be cues for a task.
+    """
     keys = [markers.key(event.label) for event in recording.events]
     if recording.stored.get("protocol") == "rest" or "session/rest" in keys:
         return True
@@ -94,8 +103,11 @@ def _says_rest(recording: Recording, others: Sequence[Event]) -> bool:
     return not others and rest_s > recording.duration / 2
 
 
-def _within_blocks(spans: Sequence[Span], recording: Recording) -> Floats:
-    """Outside a session's blocks the electrodes are being checked, or the participant may move."""
+def _clip_to_blocks(spans: Sequence[Span], recording: Recording) -> Floats:
+    """Return the parts of the spans that are inside the session's blocks.
+
+    Between blocks, the electrodes are being checked or the participant may move.
+    """
     blocks = marked_spans(recording, markers.BLOCK_START, markers.BLOCK_END) or [(0, recording.duration)]
     parts = (
         (max(start, first, 0), min(stop, last, recording.duration))
@@ -105,8 +117,9 @@ def _within_blocks(spans: Sequence[Span], recording: Recording) -> Floats:
     return np.array(union(parts), dtype=float).reshape(-1, 2)
 
 
-def _waits(tasks: Iterable[Span], end_s: float) -> list[Span]:
+def _long_waits(tasks: Iterable[Span], end_s: float) -> list[Span]:
+    """Return the spans of at least MIN_WAIT_S that are clear of every task, its preparation and recovery."""
     busy = union((start - PREPARATION_S, stop + RECOVERY_S) for start, stop in tasks)
     edges = [0.0, *(min(edge, end_s) for span in busy for edge in span), end_s]
     pairs = zip(edges[::2], edges[1::2], strict=True)
-    return [(start, stop) for start, stop in pairs if stop - start >= SHORTEST_WAIT_S]
+    return [(start, stop) for start, stop in pairs if stop - start >= MIN_WAIT_S]

@@ -1,4 +1,4 @@
-"""Tell detections that follow regular cues from detections that merely recur at the same period."""
+"""Distinguish detections that respond to regular cues from detections that only recur at the same period."""
 
 import math
 
@@ -6,46 +6,50 @@ import numpy as np
 
 from rtcx._utils.arrays import Floats
 
-# As shares of the period: how far an interval may be off the beat, and a scatter that only a response has.
-OFF_BEAT = 0.25
-LOCKED_SD = 0.03
-LEAST_ON_BEAT = 0.75
-LEAST_LOCKED = 0.8
-FOLLOWS_JITTER = 0.6
-# From simulation: it lets through under 5% of rhythms that wander by 10% a beat, for 15 to 45 cues.
+# Both are fractions of the cue period: how far an interval may differ from the period and still count as
+# periodic, and a spread of latencies so small that only a true response has it.
+MAX_INTERVAL_ERROR = 0.25
+LOCKED_SPREAD = 0.03
+MIN_PERIODIC_FRACTION = 0.75
+MIN_LOCKED_FRACTION = 0.8
+JITTER_RATIO = 0.6
+# Chosen by simulation: with 15 to 45 cues, it misses under 5% of rhythms whose period varies by 10% per
+# cycle.
 DRIFT_RATIO = 0.18
 
 
-def keeps_own_rhythm(detections: Floats, targets: Floats) -> bool:
-    """Whether the detections come one a period of the `targets`, and drift against them.
+def has_own_rhythm(detections: Floats, targets: Floats) -> bool:
+    """Return whether the detections recur at the period of `targets`, but drift relative to them.
 
-    Responses scatter around their cues, so their latencies have at most half the variance of their intervals.
-    A free rhythm adds up its errors, and the variance of its latencies grows with their number.
+    True responses scatter around their cues, so the variance of their latencies is at most half the variance
+    of their intervals. An independent rhythm accumulates timing errors, so the variance of its latencies
+    grows with the number of detections.
     """
     if len(detections) < 4 or len(targets) < 4:
         return False
     period, intervals = float(np.median(np.diff(targets))), np.diff(detections)
-    # A stray detection or two among steady responses would swell the variance below.
+    # Accept steady responses first, because one or two stray detections would inflate the variance below.
     nearest = _nearest(detections, targets) - targets
-    if np.mean(np.abs(nearest - np.median(nearest)) <= LOCKED_SD * period) >= LEAST_LOCKED:
+    if np.mean(np.abs(nearest - np.median(nearest)) <= LOCKED_SPREAD * period) >= MIN_LOCKED_FRACTION:
         return False
-    # A free rhythm cannot follow the cues' jitter, so its latency would change by at least as much.
+    # An independent rhythm cannot follow the jitter of the cues, so its latency changes by at least that
+    # jitter.
     jitter = np.abs(np.diff(targets) - period)
-    if np.median(np.abs(np.diff(nearest))) < FOLLOWS_JITTER * np.median(jitter):
+    if np.median(np.abs(np.diff(nearest))) < JITTER_RATIO * np.median(jitter):
         return False
-    on_beat = np.abs(intervals - period) <= OFF_BEAT * period
-    if on_beat.mean() < LEAST_ON_BEAT:
+    is_periodic = np.abs(intervals - period) <= MAX_INTERVAL_ERROR * period
+    if is_periodic.mean() < MIN_PERIODIC_FRACTION:
         return False
-    beats = detections[np.append(on_beat, False) | np.append(False, on_beat)]
-    latencies = beats - _nearest(targets, beats)
-    # A beat where no cue is due, as in an idle trial, has no latency.
+    periodic = detections[np.append(is_periodic, False) | np.append(False, is_periodic)]
+    latencies = periodic - _nearest(targets, periodic)
+    # A detection with no cue nearby, as in an idle trial, has no latency.
     latencies = latencies[np.abs(latencies) <= period / 2]
     if len(latencies) < 4:
         return True
-    scatter = DRIFT_RATIO * math.sqrt(max(len(beats), 8)) * float(intervals[on_beat].var(ddof=1))
-    return bool(latencies.var(ddof=1) > max(scatter, (LOCKED_SD * period) ** 2))
+    max_variance = DRIFT_RATIO * math.sqrt(max(len(periodic), 8)) * float(intervals[is_periodic].var(ddof=1))
+    return bool(latencies.var(ddof=1) > max(max_variance, (LOCKED_SPREAD * period) ** 2))
 
 
-def _nearest(rising: Floats, times: Floats) -> Floats:
-    """For each of `times`, the nearest of `rising`."""
-    return rising[np.searchsorted((rising[1:] + rising[:-1]) / 2, times)]
+def _nearest(sorted_times: Floats, times: Floats) -> Floats:
+    """Return the element of `sorted_times` that is nearest to each of `times`."""
+    return sorted_times[np.searchsorted((sorted_times[1:] + sorted_times[:-1]) / 2, times)]

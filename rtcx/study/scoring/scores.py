@@ -1,4 +1,7 @@
-"""Hits, chance, false alarms and latency. Scores are plain dicts that can be pooled without the data."""
+"""Compute hits, the chance level, false alarms and latency.
+
+Scores are plain dicts, which can be pooled over recordings without the EEG.
+"""
 
 import functools
 import math
@@ -13,7 +16,7 @@ from rtcx.detect.evidence import Trigger
 from rtcx.files.recording import Recording
 from rtcx.study.core.run_engine import Analysis
 from rtcx.study.scoring.auc import pool_auc, score_evidence
-from rtcx.study.scoring.rhythm import keeps_own_rhythm
+from rtcx.study.scoring.rhythm import has_own_rhythm
 from rtcx.study.scoring.trials import HIT_SPAN_S, Clock, Span, Trials, within
 
 Scores = dict[str, Any]
@@ -23,20 +26,23 @@ ROBERTS_SPAN_S = (-3.0, 3.0)
 ATTEMPT_SPAN_S = (-3.0, 5.0)
 N_SHIFTS = 1000
 LEAST_REST_S = 20.0
-"""Less no-control time than this gives no rate."""
-_CELLS_AT_ONCE = 500_000
-# Hops are dated to the input sample, so equal spans can differ by one.
-_TIME_SLACK_S = 0.015
+"""The least no-control time from which a false alarm rate is computed."""
+_MAX_BATCH_ELEMENTS = 500_000
+# The time of a hop is rounded to an input sample, so equal intervals can differ by one sample.
+_TIME_TOLERANCE_S = 0.015
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """What a detector made of one recording. `trials` is empty for a recording of rest."""
+    """A detector's output on one recording, with the trials to score it against.
+
+    `trials` is empty for a recording of rest.
+    """
 
     recording: Recording
     trials: Trials
     no_control: Floats
-    """(n, 2) starts and stops, from `no_control_spans`."""
+    """The starts and stops from `no_control_spans`, with shape (n_spans, 2)."""
     clock: Clock
     times: Floats
     evidence: Floats
@@ -44,37 +50,41 @@ class Trace:
     once_a_rise: bool = False
     """Whether the evidence must fall below the threshold between detections, as with a model."""
     idle: Floats = field(default_factory=lambda: np.empty(0))
-    """The onsets of the cues that asked for nothing."""
+    """The onsets of the idle cues, which request no task."""
 
     def hop_evidence(self) -> Floats:
-        """What a hop of 1 s that ended at each time would give: of a model's steps, the highest."""
+        """Return the evidence as a detector with 1 s hops would report it at each time.
+
+        A model decides several times per second, so its evidence is replaced by the maximum over the last
+        second.
+        """
         if not self.once_a_rise:
             return self.evidence
-        firsts = np.searchsorted(self.times, self.times - 1 + _TIME_SLACK_S)
+        firsts = np.searchsorted(self.times, self.times - 1 + _TIME_TOLERANCE_S)
         edges = np.column_stack((firsts, np.arange(len(firsts)) + 1)).ravel()
         return np.asarray(np.fmax.reduceat(np.append(self.evidence, np.nan), edges)[::2])
 
     def fired_at(self, threshold: float, refractory_s: float) -> Floats:
-        """The detections that another threshold would give."""
+        """Return the times of the detections that another threshold would give."""
         if not self.once_a_rise:
             return fire(self.times, self.evidence >= threshold, refractory_s)
-        trigger = Trigger(refractory_s - _TIME_SLACK_S)
+        trigger = Trigger(refractory_s - _TIME_TOLERANCE_S)
         steps = zip(self.times.tolist(), self.evidence.tolist(), strict=True)
         return self.times[[trigger.update(time, evidence, threshold) for time, evidence in steps]]
 
 
 def fire(times: Floats, significant: Bools, refractory_s: float) -> Floats:
-    """The times at which the engine would fire, were these hops significant."""
-    fired, free_at = [], -math.inf
+    """Return the times at which the engine would fire, given which hops are significant."""
+    fired, refractory_end = [], -math.inf
     for time in times[significant].tolist():
-        if time >= free_at:
+        if time >= refractory_end:
             fired.append(time)
-            free_at = time + refractory_s - _TIME_SLACK_S
+            refractory_end = time + refractory_s - _TIME_TOLERANCE_S
     return np.array(fired, dtype=float)
 
 
 def peak_centres(times: Floats, p: Floats, alpha: float) -> Floats:
-    """Roberts' detections: the centre of mass of 1 - p over each run of hops with p < alpha."""
+    """Return detections by Roberts' rule: the centre of mass of 1 - p in each run of hops with p < alpha."""
     inside = p < alpha
     peak = np.cumsum(inside & ~np.append(False, inside[:-1]))[inside] - 1
     mass = 1 - p[inside]
@@ -82,7 +92,10 @@ def peak_centres(times: Floats, p: Floats, alpha: float) -> Floats:
 
 
 class Targets:
-    """The spans around cues in which a detection is a hit, on the clock of watched time."""
+    """The hit windows: the spans around the cues in which a detection counts as a hit.
+
+    Chance levels and rates are computed over the watched time only (see `Clock`).
+    """
 
     def __init__(
         self, onsets: Floats, clock: Clock, span_s: tuple[float, float | Floats] = HIT_SPAN_S
@@ -96,15 +109,16 @@ class Targets:
         self._watched_starts, self._lengths = starts[watched], (stops - starts)[watched]
 
     def latencies(self, detections: Floats) -> Floats:
-        """From each cue that was hit to its first detection."""
+        """Return the time from the cue to the first detection, for each cue that was hit."""
         first = np.append(detections, np.inf)[np.searchsorted(detections, self._starts)]
         return np.extract(first <= self._stops, first - self._onsets)
 
     def n_false_alarms(self, detections: Floats) -> int:
+        """Count the detections outside every hit window."""
         return int(np.sum(~within(detections, self._starts, self._stops)))
 
     def expected_hits(self, detections: Floats) -> float:
-        """The mean number of hits over every circular shift, exactly."""
+        """Return the exact mean number of hits over all circular shifts of the detections."""
         if not len(detections) or not self._clock.total_s:
             return 0.0
         seen = self._clock.at(detections)
@@ -114,16 +128,21 @@ class Targets:
         return float(hit_s.sum() / self._clock.total_s)
 
     def score(self, detections: Floats) -> Scores:
-        random = np.random.default_rng(0)
-        starts, total_s = self._watched_starts, self._clock.total_s
-        earliest, latest = self._leeway()
-        # Detections that beat time hit or miss many cues together, so the cues must then move together.
-        rhythmic = keeps_own_rhythm(detections, (self._starts + self._stops) / 2)
+        """Score the detections, and compare the hits with two null distributions.
 
-        def moved(n_draws: int) -> Floats:
+        In "shifted", all windows move together by a random circular shift, which gives the chance level and
+        `p`. In "jittered", each window moves at random near its own cue, which gives `p_by_cue`.
+        """
+        rng = np.random.default_rng(0)
+        starts, total_s = self._watched_starts, self._clock.total_s
+        earliest, latest = self._jitter_limits()
+        # Periodic detections hit or miss many cues at once, so in that case the windows must move together.
+        rhythmic = has_own_rhythm(detections, (self._starts + self._stops) / 2)
+
+        def jittered_starts(n_draws: int) -> Floats:
             if not rhythmic:
-                return random.uniform(earliest, latest, (n_draws, len(starts)))
-            offsets = random.uniform(-0.5, 0.5, (n_draws, 1)) * np.median(np.diff(self._onsets))
+                return rng.uniform(earliest, latest, (n_draws, len(starts)))
+            offsets = rng.uniform(-0.5, 0.5, (n_draws, 1)) * np.median(np.diff(self._onsets))
             return np.clip(starts + offsets, earliest, latest)
 
         return _hit_scores(
@@ -132,13 +151,16 @@ class Targets:
             n_false_alarms=self.n_false_alarms(detections),
             minutes_outside=self.outside_s / 60,
             latencies_s=self.latencies(detections).round(3).tolist(),
-            shifted=self._null(detections, lambda n: starts - random.uniform(0, total_s, (n, 1))),
-            jittered=self._null(detections, moved),
+            shifted=self._null_distribution(detections, lambda n: starts - rng.uniform(0, total_s, (n, 1))),
+            jittered=self._null_distribution(detections, jittered_starts),
             rhythmic=rhythmic,
         )
 
-    def _leeway(self) -> tuple[Floats, Floats]:
-        """How far each span may move alone: half way to its neighbours, but not to where no hit can be."""
+    def _jitter_limits(self) -> tuple[Floats, Floats]:
+        """Return the earliest and the latest start of each window when it is moved on its own.
+
+        A window may move halfway to its neighbours, but not to a time when the detector could not fire.
+        """
         starts, total_s = self._watched_starts, self._clock.total_s
         intervals = np.diff(starts) if len(starts) > 1 else np.array([2 * total_s])
         earliest = starts - np.append(intervals[0], intervals)[: len(starts)] / 2
@@ -148,31 +170,39 @@ class Targets:
             np.maximum(starts, np.minimum(latest, total_s - self._lengths)),
         )
 
-    def _null(self, detections: Floats, draw_starts: Callable[[int], Floats]) -> Scores:
-        """The distribution of the number of hits when the spans start at random, on a circle."""
+    def _null_distribution(self, detections: Floats, draw_starts: Callable[[int], Floats]) -> Scores:
+        """Return the distribution of the number of hits when the windows start at random.
+
+        Time wraps around from the end of the recording to its start.
+        """
         if not len(detections) or not len(self._lengths):
             return _distribution(0, np.ones(1))
         seen, total_s = self._clock.at(detections), self._clock.total_s
         seen = np.append(seen, seen[0] + total_s)
-        at_once = max(1, _CELLS_AT_ONCE // len(self._lengths))
+        batch_size = max(1, _MAX_BATCH_ELEMENTS // len(self._lengths))
         hits: list[Ints] = []
-        for done in range(0, N_SHIFTS, at_once):
-            starts = draw_starts(min(at_once, N_SHIFTS - done)) % total_s
+        for done in range(0, N_SHIFTS, batch_size):
+            starts = draw_starts(min(batch_size, N_SHIFTS - done)) % total_s
             hits.append(np.sum(seen[np.searchsorted(seen, starts)] - starts <= self._lengths, axis=1))
         return _distribution(0, np.bincount(np.concatenate(hits)) / N_SHIFTS)
 
 
 def _distribution(fewest: int, shares: Floats) -> Scores:
+    """Return a distribution of hit counts in its stored form, without the negligible tails.
+
+    `shares[i]` is the probability of `fewest + i` hits.
+    """
     kept = np.flatnonzero(shares > 1e-9)
     return {"fewest_hits": fewest + int(kept[0]), "shares": shares[kept[0] : kept[-1] + 1].round(9).tolist()}
 
 
-def _sum_of(distributions: Sequence[Scores]) -> Scores:
+def _distribution_of_sum(distributions: Sequence[Scores]) -> Scores:
     shares = functools.reduce(np.convolve, (np.array(each["shares"]) for each in distributions))
     return _distribution(sum(each["fewest_hits"] for each in distributions), shares)
 
 
 def _p_value(null: Scores, n_hits: int) -> float:
+    """Return the probability of at least `n_hits` hits under `null`, with the usual add-one correction."""
     at_least = sum(null["shares"][max(n_hits - null["fewest_hits"], 0) :])
     return min(float(1 + N_SHIFTS * at_least) / (1 + N_SHIFTS), 1.0)
 
@@ -212,13 +242,14 @@ def _hit_scores(
 def score_detector(
     times: Floats, evidence: Floats, detections: Floats, trials: Trials, clock: Clock
 ) -> Scores:
+    """Return the scores of the detections together with the AUC of the evidence."""
     return Targets(trials.onsets, clock, trials.hit_span_s).score(detections) | score_evidence(
         times, evidence, trials
     )
 
 
 def score_rest(detections: Floats, no_control: Floats, clock: Clock) -> Scores:
-    """The false alarms in the no-control time that was watched, from the first decision on."""
+    """Count the false alarms in the watched no-control time, starting at the detector's first decision."""
     starts, stops = no_control.T
     watched = np.maximum(clock.at(no_control), clock.ready_s)
     return _rest_scores(int(np.sum(within(detections, starts, stops))), float(np.diff(watched).sum()) / 60)
@@ -245,6 +276,7 @@ def score_no_control(trace: Trace) -> Scores:
 
 
 def pool_rest(scores: Sequence[Scores]) -> Scores:
+    """Combine the no-control scores of several recordings."""
     keys = ("n_false_alarms_at_rest", "minutes_at_rest")
     spans = [each.get("hit_span_s", HIT_SPAN_S) for each in scores]
     idle = {key: sum(each.get(key, 0) for each in scores) for key in ("n_idle", "n_idle_hits")}
@@ -254,16 +286,19 @@ def pool_rest(scores: Sequence[Scores]) -> Scores:
 
 
 def _span_entry(spans: Sequence[Sequence[float]]) -> Scores:
-    """Name the hit window if it is not the default. Of several, the longest gives the strictest grade."""
+    """Return the entry that records a hit window other than the default, or an empty dict.
+
+    Of several windows it takes the longest, which gives the strictest grade.
+    """
     start, stop = max(spans, key=lambda span: span[1] - span[0], default=HIT_SPAN_S)
     return {} if (start, stop) == HIT_SPAN_S else {"hit_span_s": [start, stop]}
 
 
 def score_trace(trace: Trace) -> Scores:
-    """Score the detections. `times` and `evidence` may be empty, and there is then no AUC."""
+    """Return all the scores of a trace. If `times` and `evidence` are empty, there is no AUC."""
     at_rest = score_no_control(trace)
     if not trace.trials:
-        # Rest adds nothing to the false alarms between cues.
+        # A recording of rest must not contribute to the rate of false alarms between cues.
         return Targets(trace.trials.onsets, Clock(0)).score(np.empty(0)) | pool_auc([]) | at_rest
     return (
         score_detector(trace.times, trace.hop_evidence(), trace.detections, trace.trials, trace.clock)
@@ -271,19 +306,20 @@ def score_trace(trace: Trace) -> Scores:
     )
 
 
-def watched_clock(analysis: Analysis, cut_trials: Sequence[Span] = ()) -> Clock:
+def watched_clock(analysis: Analysis, dropped_trials: Sequence[Span] = ()) -> Clock:
+    """Return the clock of an analysis, without the disarmed time and the spans in `dropped_trials`."""
     decided = analysis.times[~np.isnan(analysis.column("p"))]
-    return Clock.of(analysis.recording, analysis.config, decided, [*analysis.disarmed, *cut_trials])
+    return Clock.of(analysis.recording, analysis.config, decided, [*analysis.disarmed, *dropped_trials])
 
 
 def trace_of(
     analysis: Analysis, trials: Trials, no_control: Floats | None = None, idle: Floats | None = None
 ) -> Trace:
-    """Prepare an analysis for scoring. A trial during which the engine was disarmed is left out whole."""
-    ends, is_cut = trials.onsets + trials.hit_span_s[1], np.zeros(len(trials), bool)
+    """Prepare an analysis for scoring. A trial is dropped if the engine was disarmed in any part of it."""
+    ends, is_dropped = trials.onsets + trials.hit_span_s[1], np.zeros(len(trials), bool)
     for start, stop in analysis.disarmed:
-        is_cut |= (trials.onsets < stop) & (ends > start)
-    clock = watched_clock(analysis, list(zip(trials.onsets[is_cut], ends[is_cut], strict=True)))
+        is_dropped |= (trials.onsets < stop) & (ends > start)
+    clock = watched_clock(analysis, list(zip(trials.onsets[is_dropped], ends[is_dropped], strict=True)))
     detections = np.array([each.time for each in analysis.detections])
     spans = np.empty((0, 2)) if no_control is None else no_control
     at_steps = analysis.detects_at_steps
@@ -291,7 +327,15 @@ def trace_of(
     evidence, detections = np.where(clock.keeps(times), evidence, np.nan), detections[clock.keeps(detections)]
     idle = np.empty(0) if idle is None else idle
     return Trace(
-        analysis.recording, trials.where(~is_cut), spans, clock, times, evidence, detections, at_steps, idle
+        analysis.recording,
+        trials.where(~is_dropped),
+        spans,
+        clock,
+        times,
+        evidence,
+        detections,
+        at_steps,
+        idle,
     )
 
 
@@ -300,13 +344,13 @@ def score_analysis(analysis: Analysis, trials: Trials, no_control: Floats | None
 
 
 def pool_scores(scores: Sequence[Scores]) -> Scores:
-    """Several recordings as one, each shifted by itself."""
+    """Combine the scores of several recordings. For the chance level, each is shifted independently."""
     counts = ("n_cues", "n_detections", "n_false_alarms", "minutes_outside")
     pooled = _hit_scores(
         **{key: sum(each[key] for each in scores) for key in counts},
         latencies_s=[latency for each in scores for latency in each["latencies_s"]],
-        shifted=_sum_of([each["shifted"] for each in scores]),
-        jittered=_sum_of([each["jittered"] for each in scores]),
+        shifted=_distribution_of_sum([each["shifted"] for each in scores]),
+        jittered=_distribution_of_sum([each["jittered"] for each in scores]),
         rhythmic=any(each.get("rhythmic") for each in scores),
     ) | pool_rest(scores)
     if "auc" not in scores[0]:

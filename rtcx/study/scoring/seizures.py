@@ -1,4 +1,4 @@
-"""The alarms of the `sustained` test against a recording's seizure annotations."""
+"""Score the alarms of the `sustained` test against the seizure annotations of a recording."""
 
 import re
 from collections.abc import Sequence
@@ -13,8 +13,8 @@ from rtcx.study.core.run_engine import Analysis
 from rtcx.study.scoring.scores import Targets
 from rtcx.study.scoring.trials import Clock
 
-UNMARKED_LENGTH_S = 60.0
-"""How long a seizure lasts where only its onset is marked."""
+DEFAULT_SEIZURE_S = 60.0
+"""The assumed duration of a seizure if only its onset is marked."""
 
 # The four-letter codes are those of the TUH corpus, such as fnsz; SzCORE's begin with sz_.
 _SEIZURE = re.compile(r"seiz|(?<![a-z])(?:ictal|(?:[fgct]n|[cs]p|ab|at|tc|my)?sz)(?![a-z])")
@@ -25,14 +25,17 @@ _END = re.compile(r"(?:(?<![a-z])|(?<=seizure))(?:end(?:s|ed)?|off(?:set)?|stop(
 
 
 def score_alarms(analysis: Analysis) -> dict[str, Any] | None:
-    """Sensitivity beside its chance level, and false alarms an hour. None for any other test."""
+    """Return the sensitivity, its chance level and the false alarms per hour.
+
+    Return None if the detector is not the `sustained` test.
+    """
     if analysis.config.detector.test != "sustained":
         return None
     alarms = np.array([hop.time for hop in analysis.detections], dtype=float)
     window_s, clock = analysis.config.window.length_s, _deciding_clock(analysis)
     spans = _seizure_spans(analysis.recording.events, analysis.recording.duration, window_s)
     onsets, ends = np.array(spans, dtype=float).reshape(-1, 2).T
-    # A window that ends this long after a seizure still holds some of it.
+    # A window that ends up to `window_s` after a seizure still contains part of the seizure.
     targets = Targets(onsets, clock, (0.0, ends - onsets + window_s))
     scores = targets.score(alarms) if spans else {}
     first_alarms = np.append(alarms, np.inf)[np.searchsorted(alarms, onsets)].tolist()
@@ -61,7 +64,10 @@ def score_alarms(analysis: Analysis) -> dict[str, Any] | None:
 
 
 def _deciding_clock(analysis: Analysis) -> Clock:
-    """Only time in which an alarm was possible. The warm-up is long, and would dilute the false alarms."""
+    """Return a clock that counts only the time in which an alarm was possible.
+
+    The warm-up is long, and counting it would lower the false alarm rate.
+    """
     end_s, hop_s = analysis.recording.duration, analysis.config.window.hop_s
     decided = analysis.times[~np.isnan(analysis.column("p"))].tolist()
     pauses = [(start, stop) for start, stop in pairwise([0.0, *decided, end_s]) if stop - start > 1.5 * hop_s]
@@ -69,7 +75,10 @@ def _deciding_clock(analysis: Analysis) -> Clock:
 
 
 def _seizure_spans(events: Sequence[Event], duration_s: float, join_s: float) -> list[tuple[float, float]]:
-    """(onset, end) in order. Marks closer than `join_s` are one seizure, as when each channel has its own."""
+    """Return the onset and end of each seizure, in order.
+
+    Annotations less than `join_s` apart are merged, since some files annotate each channel separately.
+    """
     labelled = [(event, event.label.casefold()) for event in events]
     marks = [
         (event, label)
@@ -88,7 +97,7 @@ def _seizure_spans(events: Sequence[Event], duration_s: float, join_s: float) ->
         elif start.duration > 0:
             end = start.onset + start.duration
         else:
-            end = min(start.onset + UNMARKED_LENGTH_S, marked)
+            end = min(start.onset + DEFAULT_SEIZURE_S, marked)
             guessed |= end < min(marked, following)
         onset, end = max(start.onset, 0.0), min(end, duration_s)
         if spans and onset <= spans[-1][1] + join_s:
@@ -97,7 +106,7 @@ def _seizure_spans(events: Sequence[Event], duration_s: float, join_s: float) ->
             spans.append((onset, end))
     if guessed:
         warn(
-            f"Seizures marked with no duration and no end are taken to last {UNMARKED_LENGTH_S:g} s. "
+            f"Seizures marked with no duration and no end are assumed to last {DEFAULT_SEIZURE_S:g} s. "
             'To score them exactly, give each annotation a duration, or follow it with "seizure end".'
         )
     return spans

@@ -5,25 +5,25 @@ from dataclasses import replace
 
 from rtcx.detect.model import Model
 from rtcx.detect.stepping import Sensitivity
-from rtcx.study.scoring.grade import USABLE_HITS, WEAK_LEAD, evidence_separates, grade_of, lead_of
+from rtcx.study.scoring.grade import USABLE_HIT_RATE, WEAK_MARGIN, evidence_separates, grade_of, lead_of
 from rtcx.study.scoring.scores import Scores, Trace, pool_scores, score_trace
 
-RATES = (2, 3, 4, 6)
+FALSE_ALARM_RATES = (2, 3, 4, 6)
 """The values of --false-alarms that are tried. A switch that fires by mistake more often is of little use."""
 MIN_GAIN = 0.1
-"""A higher sensitivity must add this much to the hit rate."""
+"""A higher sensitivity is recommended only if it raises the hit rate by at least this amount."""
 
 ByRate = Mapping[str, Scores]
 
 
 def score_higher_rates(trace: Trace, model: Model, threshold: float, refractory_s: float) -> ByRate:
-    """Score a model's trace again at each of RATES whose threshold is below the one in use."""
+    """Score a model's trace at each of FALSE_ALARM_RATES that gives a lower threshold than `threshold`."""
     if not trace.once_a_rise:
         return {}
     sensitivity = Sensitivity(model.alpha, model.calibration.false_alarms_asked, model.threshold_slope)
     return {
         str(rate): score_trace(replace(trace, detections=trace.fired_at(lower, refractory_s)))
-        for rate in RATES
+        for rate in FALSE_ALARM_RATES
         if (lower := sensitivity.threshold(rate)) < threshold - 1e-6
     }
 
@@ -34,7 +34,7 @@ def with_recommendation(scores: Scores, by_recording: Sequence[ByRate]) -> Score
     `by_recording` holds the result of `score_higher_rates` for each recording that `scores` pools.
     """
     if by_recording and evidence_separates(scores) and grade_of(scores) != "usable":
-        for rate in (rate for rate in RATES if all(str(rate) in each for each in by_recording)):
+        for rate in (rate for rate in FALSE_ALARM_RATES if all(str(rate) in each for each in by_recording)):
             other = pool_scores([each[str(rate)] for each in by_recording])
             if _is_clearly_better(other, scores):
                 expected = {key: other[key] for key in ("hit_rate", "chance_rate")}
@@ -43,10 +43,13 @@ def with_recommendation(scores: Scores, by_recording: Sequence[ByRate]) -> Score
 
 
 def _is_clearly_better(other: Scores, scores: Scores) -> bool:
-    """Return whether `other` is usable, or at least reaches half of the cues without losing its lead."""
+    """Return whether `other` has a clearly higher hit rate, and is a better switch for it.
+
+    It must be usable, or else raise the hit rate to at least one half without reducing the `HitMargin`.
+    """
     if other["hit_rate"] < scores["hit_rate"] + MIN_GAIN - 1e-9:
         return False
-    keeps_lead = lead_of(other).estimate >= max(lead_of(scores).estimate, WEAK_LEAD)
+    keeps_margin = lead_of(other).estimate >= max(lead_of(scores).estimate, WEAK_MARGIN)
     return grade_of(other) == "usable" or (
-        keeps_lead and scores["hit_rate"] < USABLE_HITS <= other["hit_rate"]
+        keeps_margin and scores["hit_rate"] < USABLE_HIT_RATE <= other["hit_rate"]
     )

@@ -1,11 +1,11 @@
-"""The three sentences that open every report: whether it works, its false alarms, and what to do next."""
+"""The three sentences that open every report: whether the switch works, its false alarms, and what to do."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from rtcx._utils.text import counted, quoted
-from rtcx.study.scoring.grade import IDLE, REST, WEAK_LEAD, grade_of, lead_of
+from rtcx.study.scoring.grade import IDLE, REST, WEAK_MARGIN, grade_of, lead_of
 from rtcx.study.scoring.scores import Scores
 from rtcx.study.scoring.verdict import BETTER, TOO_REGULAR, outcome
 
@@ -13,7 +13,7 @@ TONES = {"usable": "good", "weak": "neutral", "none": "bad", "unknown": "neutral
 
 
 class Sentences(NamedTuple):
-    """What a user most needs to know of a switch, in plain words."""
+    """A summary of a switch in three plain sentences."""
 
     works: str
     false_alarms: str
@@ -21,19 +21,19 @@ class Sentences(NamedTuple):
 
 
 class NextCommands(NamedTuple):
-    """The commands that the third sentence chooses from."""
+    """The shell commands that the third sentence can recommend."""
 
     use: str = ""
-    """Runs the switch. Empty if there is no model to run."""
+    """The command that runs the switch. Empty if there is no model to run."""
     train: str = "rtcx session train --out me"
     calibrate: str = ""
-    """Fits a model to the recording that was scored. Empty if the detector was a model."""
+    """The command that fits a model to the scored recording. Empty if the detector was already a model."""
     is_saved: bool = True
-    """False if the model's file is not known, so that `use` names one which the user must first save."""
+    """False if the model's file is not known. `use` then names a file that the user must first save."""
 
     @classmethod
     def for_model(cls, path: str | Path | None, *, simulated: bool, options: str = "") -> "NextCommands":
-        """Return the commands for a model's file. `options` say how to read the person's headset."""
+        """Return the commands for a model file. `options` are the flags needed to read the headset."""
         model = f"--model {quoted(path or 'model.json')}"
         if simulated:
             train = "rtcx session train --out rehearsal --simulate"
@@ -42,7 +42,7 @@ class NextCommands(NamedTuple):
 
     @classmethod
     def for_folder(cls, folder: Path, *, simulated: bool) -> "NextCommands":
-        """Return the commands for a person's folder, which remembers their headset."""
+        """Return the commands for a person's folder, which stores the settings of their headset."""
         train = f"rtcx session train --out {quoted(folder)}"
         if simulated:
             return cls(f"rtcx demo --model {quoted(folder / 'model.json')} --game", f"{train} --simulate")
@@ -68,24 +68,24 @@ def three_sentences(scores: Scores, commands: NextCommands) -> Sentences:
 
 
 def works_sentence(scores: Scores) -> str:
-    """Give the grade, with the hits and what they are compared with."""
-    grade, result, lead = grade_of(scores), outcome(scores), lead_of(scores)
-    hits = f"it hit {scores['n_hits']} of {counted(scores['n_cues'], 'cue')} ({scores['hit_rate']:.0%})"
-    hits += f" where chance hits {scores['chance_rate']:.0%}"
+    """Return the sentence that gives the grade, the hit rate and the chance level."""
+    grade, result, margin = grade_of(scores), outcome(scores), lead_of(scores)
+    hits = f"it hit {scores['n_hits']} of {counted(scores['n_cues'], 'cue')}"
+    hits += f" ({scores['hit_rate']:.0%}, against {scores['chance_rate']:.0%} by chance)"
     if scores.get("n_idle"):
-        hits += f", and {scores['n_idle_hits']} of {counted(scores['n_idle'], 'idle cue')}"
+        hits += f" and {scores['n_idle_hits']} of {counted(scores['n_idle'], 'idle cue')}"
     if grade == "usable":
         opening = "The switch works"
     elif scores.get("recommended"):
-        opening = "The signal tells imagery from rest, but the threshold is too strict"
+        opening = "The signal distinguishes imagery from rest, but the threshold is too strict"
     elif grade == "weak":
-        opening = "The switch responds, but is not shown to be reliable"
+        opening = "The switch responds, but has not been shown to be reliable"
     elif result == TOO_REGULAR:
-        opening = "The detections keep a rhythm of their own, so they cannot be told from chance"
+        opening = "The detections have a rhythm of their own, so they cannot be distinguished from chance"
     elif grade == "unknown":
         opening = "Too few cues to tell whether the switch works"
-    elif result == BETTER and lead.reference in (IDLE, REST) and lead.estimate < WEAK_LEAD:
-        opening = "The switch does not work, since it fires about as often when nothing is asked"
+    elif result == BETTER and margin.reference in (IDLE, REST) and margin.estimate < WEAK_MARGIN:
+        opening = "The switch does not work, since it fires about as often without a task"
     elif result == BETTER:
         opening = "The switch does not work, since it is barely better than chance"
     else:
@@ -94,23 +94,28 @@ def works_sentence(scores: Scores) -> str:
 
 
 def false_alarm_sentence(scores: Scores) -> str:
-    """Give the one rate of false alarms that was measured: at rest, or else between the cues."""
+    """Return the sentence that gives the false alarm rate at rest, or else between the cues."""
     if (rate := scores.get("false_alarms_at_rest")) is None:
         unknown = "No rest was measured, so it is not known how often it will fire by mistake"
         if (between := scores.get("false_alarms_per_minute")) is None:
             return f"{unknown}."
-        return f"{unknown}; between the cues it did so {between:.1f} times a minute."
+        return f"{unknown}; between the cues it did so {between:.1f} times per minute."
     n_false, rest = scores["n_false_alarms_at_rest"], f"{scores['minutes_at_rest']:.1f} min of rest"
     if not n_false:
-        # The rule of three: the 95% upper bound of a rate of which no event was seen.
+        # The rule of three gives the 95% upper bound on a rate when no event was observed.
         bound = 3 / scores["minutes_at_rest"]
-        return f"It never fired by mistake in {rest}, so expect fewer than {bound:.2g} false alarms a minute."
+        return (
+            f"It never fired by mistake in {rest}, so expect fewer than {bound:.2g} false alarms per minute."
+        )
     times = "once" if n_false == 1 else f"{n_false} times"
-    return f"Expect it to fire by mistake about {rate:.1f} times a minute: it did so {times} in {rest}."
+    return f"Expect it to fire by mistake about {rate:.1f} times per minute: it did so {times} in {rest}."
 
 
 def next_step(scores: Scores | None, commands: NextCommands) -> str:
-    """Recommend one step, and end with its command. Playing is recommended only for a usable switch."""
+    """Return a sentence that recommends one step and ends with its command.
+
+    Playing is recommended only if the switch is usable.
+    """
     grade = grade_of(scores)
     saving = "" if commands.is_saved else ", with the model saved as model.json"
     if grade == "usable" and commands.use:
@@ -118,13 +123,13 @@ def next_step(scores: Scores | None, commands: NextCommands) -> str:
     if scores and commands.use and (better := scores.get("recommended")):
         return (
             f"Try a higher sensitivity{saving}, which would have hit {better['hit_rate']:.0%} of these cues "
-            f"where chance hits {better['chance_rate']:.0%}: "
+            f"(against {better['chance_rate']:.0%} by chance): "
             f"{commands.use.removesuffix(' --game')} --false-alarms {better['false_alarms']}"
         )
     if commands.calibrate:
         return f"Fit a personal detector to these cues: {commands.calibrate}"
     if grade == "none" and commands.use:
-        return f"Do not rely on this model, but check the electrodes and train again: {commands.train}"
+        return f"Do not rely on this model. Check the electrodes and train again: {commands.train}"
     if grade == "weak" and commands.use:
-        return f"Do not rely on this model yet, but train with more cues and rest: {commands.train}"
+        return f"Do not rely on this model yet. Train with more cues and rest: {commands.train}"
     return f"Record a sitting with cues, idle trials and rest, to fit and test a model: {commands.train}"

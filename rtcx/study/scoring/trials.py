@@ -1,4 +1,4 @@
-"""A recording's trials, and the time during which the detector could decide."""
+"""Find a recording's trials, and the time during which the detector could make decisions."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,16 +14,16 @@ from rtcx.errors import InputError
 from rtcx.files.recording import Event, Recording
 
 TASK_S = 4.0
-"""How long a task lasts where the recording does not say."""
-SHORTEST_TASK_S = 2.0
-"""A shorter duration is that of the cue on the screen, as in GDF files, and not of the task."""
-LONGEST_TASK_S = 8.0
-STEADY_SHARE = 0.8
-BLIND_S = 20.0
-"""A stretch without a decision that is longer than this, and than the warm-up, counts as not watched."""
+"""The assumed duration of a task if the recording does not give one."""
+MIN_TASK_S = 2.0
+"""A shorter event duration is taken as the cue's time on screen (as in GDF files), not the task's."""
+MAX_TASK_S = 8.0
+MIN_CONSISTENT_FRACTION = 0.8
+MAX_UNDECIDED_S = 20.0
+"""A period without a decision counts as unwatched if it is longer than both this and the warm-up."""
 SAME_MOMENT_S = 0.25
 HIT_SPAN_S = (0.0, 5.0)
-"""A detection this long after a cue is a hit, unless the recording's protocol sets another window."""
+"""The default hit window, in seconds after a cue. A recording's protocol may set another."""
 _NO_TASKS = (markers.IDLE, markers.REST)
 
 Cues = Sequence[str] | Mapping[str, str]
@@ -32,25 +32,26 @@ Span = tuple[float, float]
 
 @dataclass(frozen=True)
 class Trials:
-    """Seconds from the recording's first sample, in order of onset."""
+    """The cued trials of a recording, in order of onset. Times are in seconds from the first sample."""
 
     onsets: Floats
     ends: Floats
     sides: tuple[str | None, ...]
-    """Each trial's task, where its name is known."""
+    """The name of each trial's task, or None if it is not known."""
     labels: tuple[str, ...] = ()
-    """Each trial's marker, as `markers.key` gives it."""
+    """The label of each trial's marker, normalised by `markers.key`."""
     hit_span_s: Span = HIT_SPAN_S
 
     def __len__(self) -> int:
         return len(self.onsets)
 
     def where(self, kept: Bools) -> "Trials":
+        """Return the trials selected by a boolean mask."""
         sides, labels = tuple(compress(self.sides, kept)), tuple(compress(self.labels, kept))
         return Trials(self.onsets[kept], self.ends[kept], sides, labels, self.hit_span_s)
 
     def emptied(self) -> "Trials":
-        """Return no trials, with the same hit window."""
+        """Return an empty set of trials with the same hit window."""
         return self.where(np.zeros(len(self), bool))
 
 
@@ -58,14 +59,17 @@ NO_TRIALS = Trials(np.empty(0), np.empty(0), ())
 
 
 def as_labels(cues: Cues) -> tuple[str, ...]:
-    """One label or several. A marker may hold a comma, so a string is never split."""
+    """Convert one label, several labels or a dict of tasks by label to a tuple of strings.
+
+    A string is never split at commas, because a marker may contain one.
+    """
     if isinstance(cues, Mapping):
         return tuple(f"{label}={task}" for label, task in cues.items())
     return (cues,) if isinstance(cues, str) else tuple(map(str, cues))
 
 
 def cue_meanings(recording: Recording, cues: Sequence[str]) -> dict[str, str | None]:
-    """By key, the task that each `LABEL=TASK` names, or None for a plain label."""
+    """Map the normalised label of each cue to its task: TASK for `LABEL=TASK`, or None for a plain label."""
     present = {markers.key(label) for label in {event.label for event in recording.events}}
     meanings: dict[str, str | None] = {}
     for cue in cues:
@@ -85,13 +89,13 @@ def cue_meanings(recording: Recording, cues: Sequence[str]) -> dict[str, str | N
 
 
 def unmatched_cues(recording: Recording, cues: Sequence[str]) -> list[str]:
-    """Return those of `cues`, each a LABEL or a LABEL=TASK, that match no marker of the recording."""
+    """Return the cues, each written LABEL or LABEL=TASK, that match no marker in the recording."""
     present = {markers.key(label) for label in {event.label for event in recording.events}}
     return [cue for cue in cues if not present & {markers.key(cue), markers.key(cue.rpartition("=")[0])}]
 
 
 def hit_span_of(recording: Recording) -> Span:
-    """Return the time after a cue in which a detection is a hit, as the recording's protocol set it."""
+    """Return the hit window that the recording's protocol set, or else the default."""
     match recording.stored:
         case {"session": {"protocol": {"hit_window_s": [int() | float() as start, int() | float() as stop]}}}:
             return (float(start), float(stop)) if 0 <= start < stop < np.inf else HIT_SPAN_S
@@ -99,9 +103,13 @@ def hit_span_of(recording: Recording) -> Span:
 
 
 def find_trials(recording: Recording, cue_labels: Sequence[str] = ()) -> Trials:
-    """Find the trials that begin at `cue_labels`, or else at a session's tasks and the usual cues."""
+    """Find the trials that start at the markers in `cue_labels`.
+
+    By default, use the tasks stored with the session and the cue labels that rtcx knows. Rejected trials are
+    left out.
+    """
     stored = recording.stored.get("tasks")
-    own = {markers.key(str(task)) for task in stored} if isinstance(stored, list) else set()
+    session_tasks = {markers.key(str(task)) for task in stored} if isinstance(stored, list) else set()
     meanings = cue_meanings(recording, cue_labels)
     events = [event for event in recording.events if not markers.is_engine_marker(event.label)]
     by_key: dict[str, list[float]] = {}
@@ -109,10 +117,10 @@ def find_trials(recording: Recording, cue_labels: Sequence[str] = ()) -> Trials:
         by_key.setdefault(markers.key(event.label), []).append(event.onset)
     wanted = {key for key, task in meanings.items() if task not in _NO_TASKS}
     wanted = wanted or {
-        key for key in by_key if (key in own or markers.cue_task(key)) and key not in meanings
+        key for key in by_key if (key in session_tasks or markers.cue_task(key)) and key not in meanings
     }
     cues = _without_announcements([event for event in events if markers.key(event.label) in wanted])
-    # Two streams, or a name and its code, may carry the same cue.
+    # The same cue may appear twice: in two streams, or as both a name and a numeric code.
     since_last = np.diff([cue.onset for cue in cues], prepend=-np.inf)
     end_s = recording.duration
     cues = [
@@ -126,11 +134,12 @@ def find_trials(recording: Recording, cue_labels: Sequence[str] = ()) -> Trials:
     rests = np.sort([*(onset for key in closing for onset in by_key[key]), np.inf])
     marked = rests[np.searchsorted(rests, onsets + SAME_MOMENT_S)]
     ends = np.where((marked <= following) & np.isfinite(marked), marked, onsets + TASK_S)
-    ends = np.where(durations >= SHORTEST_TASK_S, onsets + durations, ends)
+    ends = np.where(durations >= MIN_TASK_S, onsets + durations, ends)
     known = markers.tasks_of_file(recording.path.stem)
     labels = tuple(markers.key(cue.label) for cue in cues)
     tasks = tuple(
-        meanings.get(label) or (label if label in own else known.get(cue.label) or markers.cue_task(label))
+        meanings.get(label)
+        or (label if label in session_tasks else known.get(cue.label) or markers.cue_task(label))
         for cue, label in zip(cues, labels, strict=True)
     )
     rejected = np.array(by_key.get(markers.REJECTED, []))
@@ -141,7 +150,7 @@ def find_trials(recording: Recording, cue_labels: Sequence[str] = ()) -> Trials:
 
 
 def _without_announcements(cues: Sequence[Event]) -> list[Event]:
-    """Drop each task name that only announces its code, as `feet` at a trial's start does before `771`."""
+    """Drop each task name that only announces the real cue, such as `feet` shortly before its code `771`."""
 
     def announces(first: Event, second: Event) -> bool:
         return (
@@ -155,26 +164,27 @@ def _without_announcements(cues: Sequence[Event]) -> list[Event]:
 
 
 def _closing_marker(by_key: Mapping[str, list[float]], onsets: Floats, following: Floats) -> set[str]:
-    """The first unknown marker that comes a steady while after nearly every cue, if that outlasts TASK_S.
+    """Return a set with the unknown marker that appears to end each task, or an empty set.
 
-    An earlier one might as well be the signal to begin.
+    It is the first marker that follows nearly every cue after a consistent delay of more than TASK_S. A
+    marker with a shorter delay could just as well be the signal to begin.
     """
     delays_s = {}
     for key, times in by_key.items():
-        if key not in markers.CODES and len(times) >= STEADY_SHARE * len(onsets) > 1:
+        if key not in markers.CODES and len(times) >= MIN_CONSISTENT_FRACTION * len(onsets) > 1:
             after = np.sort([*times, np.inf])[np.searchsorted(np.sort(times), onsets + SAME_MOMENT_S)]
             after_s = np.where(after < following - SAME_MOMENT_S, after - onsets, np.inf)
             usual_s = float(np.quantile(after_s, 0.5, method="lower"))
             if (
-                TASK_S < usual_s <= LONGEST_TASK_S
-                and np.mean(np.abs(after_s - usual_s) < 0.5) >= STEADY_SHARE
+                TASK_S < usual_s <= MAX_TASK_S
+                and np.mean(np.abs(after_s - usual_s) < 0.5) >= MIN_CONSISTENT_FRACTION
             ):
                 delays_s[key] = usual_s
     return {min(delays_s, key=delays_s.__getitem__)} if delays_s else set()
 
 
 def protocol_of(recording: Recording) -> str | None:
-    """`cued`, `control` or `self-paced`, if the recording says."""
+    """Return the recording's protocol, "cued", "control" or "self-paced", or None if it is not known."""
     labels = {markers.meaning(event.label) for event in recording.events}
     for protocol in ("control", "self-paced", "cued"):
         if recording.stored.get("protocol") == protocol or f"session/{protocol}" in labels:
@@ -183,7 +193,7 @@ def protocol_of(recording: Recording) -> str | None:
 
 
 def within(times: Floats, starts: Floats, stops: Floats) -> Bools:
-    """Which times lie in any of the closed spans, whose starts and stops are each in order."""
+    """Return a mask of the times inside any closed span. `starts` and `stops` must each be sorted."""
     return np.searchsorted(starts, times, side="right") > np.searchsorted(stops, times, side="left")
 
 
@@ -213,7 +223,10 @@ def union(spans: Iterable[Span]) -> list[Span]:
 
 
 def left_out_spans(recording: Recording, others: Iterable[Span] = ()) -> Floats:
-    """Return (n, 2) starts and stops of the holds and rejected trials of a session, merged with `others`."""
+    """Return the spans in which a session was on hold or a trial was rejected, merged with `others`.
+
+    The result holds starts and stops in seconds, with shape (n_spans, 2).
+    """
     rejected = marked_spans(recording, markers.REJECTED, markers.REST)
     trials = [(start, max(stop, start + hit_span_of(recording)[1])) for start, stop in rejected]
     holds = marked_spans(recording, markers.HOLD, markers.CONTINUE)
@@ -221,9 +234,10 @@ def left_out_spans(recording: Recording, others: Iterable[Span] = ()) -> Floats:
 
 
 class Clock:
-    """Watched time: a recording's time without its gaps and the long stretches that have no decision.
+    """Convert recording time to watched time, which counts only the time when the detector was working.
 
-    Counting those would lower both the chance level and the false-alarm rate, in the detector's favour.
+    Watched time excludes gaps, long periods without a decision, and spans that the operator removed. Counting
+    these would lower both the chance level and the false alarm rate, in the detector's favour.
     """
 
     def __init__(
@@ -236,21 +250,21 @@ class Clock:
             watched += [seen, seen]
         self._knots, self._watched = np.array(knots), np.array(watched)
         self.left_out: Floats = np.empty((0, 2))
-        """The spans that the operator took out. Detections within them are not scored."""
+        """The spans that the operator removed. Detections within them are not scored."""
         self.total_s = watched[-1]
         self.ready_s = float(self.at(np.array(ready_s)))
-        """The seconds watched before the first decision."""
+        """The watched time before the first decision, in seconds."""
 
     @classmethod
     def of(
         cls, recording: Recording, config: Config, decided: Floats, disarmed: Iterable[Span] = ()
     ) -> "Clock":
-        """Make the clock of a recording whose hops at the times `decided` have a p-value."""
+        """Build the clock of a recording. `decided` holds the times of the hops that have a p-value."""
         end_s = recording.duration
         warm_up_s = config.window.length_s + (config.detector.min_history + 2) * config.window.hop_s
         edges = np.concatenate(([0.0], decided, [end_s]))
-        blind = np.flatnonzero(np.diff(edges) > max(BLIND_S, warm_up_s))
-        unwatched = [(float(edges[index]), float(edges[index + 1])) for index in blind]
+        undecided = np.flatnonzero(np.diff(edges) > max(MAX_UNDECIDED_S, warm_up_s))
+        unwatched = [(float(edges[index]), float(edges[index + 1])) for index in undecided]
         unwatched += [(gap.onset, gap.onset + gap.duration) for gap in recording.gaps]
         left_out = left_out_spans(recording, disarmed)
         clock = cls(end_s, unwatched + [(start, stop) for start, stop in left_out.tolist()], float(edges[1]))
@@ -258,9 +272,9 @@ class Clock:
         return clock
 
     def keeps(self, times: Floats) -> Bools:
-        """Return which times lie outside `left_out`."""
+        """Return a mask of the times that are outside `left_out`."""
         return ~within(times, *self.left_out.T)
 
     def at(self, times: Floats) -> Floats:
-        """The seconds watched up to each time."""
+        """Return the watched time, in seconds, up to each of `times`."""
         return np.asarray(np.interp(times, self._knots, self._watched))

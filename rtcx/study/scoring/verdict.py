@@ -1,4 +1,4 @@
-"""The one test of whether a detector beats chance, and its scores in plain words."""
+"""Decide whether a detector beats chance, and describe its scores in plain words."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -9,12 +9,12 @@ from rtcx.errors import listed
 from rtcx.study.scoring.scores import Scores
 
 SIGNIFICANT = 0.05
-# With thousands of cues, a margin of no use to anyone is significant.
-USEFUL_MARGIN = 0.05
-FEWEST_CUES = 7
-"""With fewer, one trial decides the verdict, and cross-validation has next to nothing to fit."""
+# With thousands of cues, even a uselessly small margin over chance is statistically significant.
+MIN_USEFUL_MARGIN = 0.05
+MIN_CUES = 7
+"""With fewer cues, a single trial can decide the verdict, and cross-validation has almost no data."""
 ENOUGH_CUES = 15
-"""With fewer, hits above chance that fail the test do not show that there is no effect."""
+"""With fewer cues, a hit rate above chance that is not significant is reported as inconclusive."""
 
 BETTER = "better than chance"
 CHANCE = "no better than chance"
@@ -24,29 +24,33 @@ TOO_REGULAR = "cannot be told from chance"
 SCORE_HEADER = ("Detector", "Hits", "Chance", "p", "False alarms/min", "Latency", "AUC")
 SCORES_EXPLAINED = (
     "A hit is a detection from 0 to 5 s after a cue, or in the window that the session's protocol set. "
-    "Chance is the hit rate of the same detections shifted "
-    "in time at random, and p is how often they hit as many cues when each cue moves at random. False alarms "
-    "at rest are counted where nothing was asked of the participant: rest, control blocks, idle trials and "
-    "long waits. Without such time they are counted between the cues, which may understate them. Latency is "
-    "the median time from a cue to its hit. AUC is how often the evidence is higher 3 to 5 s after a cue "
-    "than 3 to 5 s after the task's end: 0.5 is chance, and 1 is perfect."
+    "Chance is the hit rate of the same detections after a random shift in time. p is the probability of "
+    "at least as many hits when each cue is moved at random. False alarms at rest are counted while the "
+    "participant had no task: in rest, control blocks, idle trials and long waits. If there is no such "
+    "time, they are counted between the cues, which may underestimate them. Latency is the median time "
+    "from a cue to its hit. AUC is the probability that the evidence is higher 3 to 5 s after a cue than "
+    "3 to 5 s after a task ends: 0.5 is chance, and 1 is perfect."
 )
 SIMULATED = "Simulated EEG: these figures say nothing about real people."
-CUES_ALONE = "The cues alone set the detector off, so its hits may not be imagery."
+CUES_ALONE = "The cues alone trigger the detector, so its hits may not be due to imagery."
 
 Summary = Mapping[str, Any]
 
 
 def beats_chance(scores: Scores, level: float = SIGNIFICANT) -> bool:
+    """Return whether the hit rate is significantly above the chance level."""
     return bool(scores["p_by_cue"] < level and scores["hit_rate"] > scores["chance_rate"])
 
 
 def outcome(scores: Scores) -> str:
-    """BETTER, CHANCE, TOO_FEW or TOO_REGULAR. Sessions, analyses and calibrations all go by this."""
+    """Return BETTER, CHANCE, TOO_FEW or TOO_REGULAR.
+
+    Sessions, analyses and calibrations all use this one rule.
+    """
     margin = scores["hit_rate"] - scores["chance_rate"]
-    if scores["n_cues"] < FEWEST_CUES:
+    if scores["n_cues"] < MIN_CUES:
         return TOO_FEW
-    if margin < USEFUL_MARGIN:
+    if margin < MIN_USEFUL_MARGIN:
         return CHANCE
     if beats_chance(scores):
         return BETTER
@@ -56,6 +60,7 @@ def outcome(scores: Scores) -> str:
 
 
 def number(value: float | None, style: str, unit: str = "") -> str:
+    """Format a value with the format specification `style` and a unit, or return "n/a" for None."""
     return "n/a" if value is None else f"{value:z{style}}{unit}"
 
 
@@ -71,35 +76,40 @@ def rest_clause(scores: Scores) -> str:
     if scores.get("false_alarms_at_rest") is None:
         return "no rest was measured"
     return (
-        f"{scores['false_alarms_at_rest']:.1f} false alarms a minute at rest "
+        f"{scores['false_alarms_at_rest']:.1f} false alarms per minute at rest "
         f"({scores['n_false_alarms_at_rest']} in {scores['minutes_at_rest']:.1f} min)"
     )
 
 
 def hits_sentence(scores: Scores, cue: str = "cue", *, is_control: bool = False) -> str:
+    """Describe the hits, the false alarms and the chance level. `cue` is the word to use for a cue."""
     hits = f"{scores['n_hits']} of {counted(scores['n_cues'], cue)} hit ({scores['hit_rate']:.0%})"
     if scores.get("false_alarms_at_rest") is None:
         between = number(scores["false_alarms_per_minute"], ".1f")
-        alarms = f"; no rest was measured, and between {cue}s there were {between} false alarms a minute"
+        alarms = f"; no rest was measured, and between {cue}s there were {between} false alarms per minute"
     else:
         alarms = f", with {rest_clause(scores)}"
-    p = _deciding_p(scores, is_control)
-    return (
-        f"{hits}{alarms}. Chance hits {scores['chance_rate']:.0%}{'' if p is None else f' ({p_clause(p)})'}."
-    )
+    p = _reported_p(scores, is_control)
+    significance = "" if p is None else f" ({p_clause(p)})"
+    return f"{hits}{alarms}. The chance level is {scores['chance_rate']:.0%}{significance}."
 
 
-def _deciding_p(scores: Scores, is_control: bool) -> float | None:
-    """A control block is tested however short it is, since a failure there is a warning and no praise."""
-    return scores["p_by_cue"] if is_control or scores["n_cues"] >= FEWEST_CUES else None
+def _reported_p(scores: Scores, is_control: bool) -> float | None:
+    """Return the p-value to show, or None if there are too few cues.
+
+    A control block always gets one, because there a significant result is a warning and not a claim of
+    success.
+    """
+    return scores["p_by_cue"] if is_control or scores["n_cues"] >= MIN_CUES else None
 
 
 def score_row(name: str, scores: Scores, *, is_control: bool = False) -> tuple[str, ...]:
+    """Format the scores as a table row with the columns of SCORE_HEADER."""
     return (
         name,
         f"{scores['hit_rate']:.0%} ({scores['n_hits']}/{scores['n_cues']})",
         f"{scores['chance_rate']:.0%}",
-        p_text(_deciding_p(scores, is_control)),
+        p_text(_reported_p(scores, is_control)),
         number(scores["false_alarms_per_minute"], ".1f", " between cues")
         if scores.get("false_alarms_at_rest") is None
         else number(scores["false_alarms_at_rest"], ".1f", " at rest"),
@@ -109,7 +119,7 @@ def score_row(name: str, scores: Scores, *, is_control: bool = False) -> tuple[s
 
 
 def score_rows(summary: Summary) -> list[tuple[str, ...]]:
-    """A row under SCORE_HEADER for each kind of score that a summary, or a pool of them, has."""
+    """Return a table row for each kind of score in a summary, or in a pooled summary."""
     named = {
         summary["detector"]["description"]: summary["scores"],
         "  by Roberts' ±3 s rule": summary["roberts_rule"],
@@ -126,19 +136,20 @@ def score_rows(summary: Summary) -> list[tuple[str, ...]]:
 
 
 def invalid_cause(summary: Summary) -> str:
-    """What spoilt most of the hops that are not valid, and what to do about it."""
+    """Name the most common cause of invalid hops, and what to do about it."""
     shares: Counter[str] = Counter()
     for by_name in summary["quality"].values():
         shares.update({name: share for name, share in by_name.items() if name != "good"})
     if not shares:
         return "The detector's measure is undefined on this signal."
-    if (fault := shares.most_common(1)[0][0]) == "dropout":
+    if (problem := shares.most_common(1)[0][0]) == "dropout":
         return "Too many samples were lost. Check the wireless link, and that --sfreq is right."
-    channels = [name for name, by_name in summary["quality"].items() if fault in by_name]
-    return f"Check the electrodes ({fault}: {listed(channels, most=6)})."
+    channels = [name for name, by_name in summary["quality"].items() if problem in by_name]
+    return f"Check the electrodes ({problem}: {listed(channels, most=6)})."
 
 
 def _undecided_cause(summary: Summary) -> str:
+    """Explain why the detector made no decision."""
     if summary["valid_share"] < 0.5:
         return f"The signal was bad. {invalid_cause(summary)}"
     if n_gaps := summary["recording"]["n_gaps"]:
@@ -147,16 +158,16 @@ def _undecided_cause(summary: Summary) -> str:
 
 
 def judge(summary: Summary) -> dict[str, str]:
-    """The headline, detail and tone of the verdict on one recording."""
+    """Return the verdict on one recording: its headline, detail and tone."""
     scores, detector = summary["scores"], summary["detector"]
     detections = counted(summary["n_detections"], "detection")
     if not summary["n_hops"]:
         length_s = summary["config"]["window"]["length_s"]
         recording = summary["recording"]
         if recording["n_gaps"] and recording["duration_s"] > 2 * length_s:
-            detail = f"Its {counted(recording['n_gaps'], 'gap')} leave no unbroken {length_s:g} s window."
+            detail = f"Its {counted(recording['n_gaps'], 'gap')} leave no continuous {length_s:g} s window."
             return _verdict("No decision could be made.", detail, "bad")
-        return _verdict("Too short to analyse.", f"There is no unbroken {length_s:g} s window.", "bad")
+        return _verdict("Too short to analyse.", f"There is no continuous {length_s:g} s window.", "bad")
     if detector["test"] == "none":
         return _verdict("Measures only.", "No detector ran, so there is nothing to score.", "neutral")
     if not summary["n_decided"]:
@@ -167,19 +178,24 @@ def judge(summary: Summary) -> dict[str, str]:
         return judge_control(scores)
     if scores:
         return judge_scores(scores, fitted=detector["fitted_on_this"])
-    rate = f"{detections}, {summary['detections_per_minute']:.1f} a minute."
+    rate = f"{detections}, {summary['detections_per_minute']:.1f} per minute."
     if summary["attempts"]:
         return judge_scores(summary["attempts"], fitted=detector["fitted_on_this"], cue="marked attempt")
     if summary["at_rest"]["false_alarms_at_rest"] is not None:
         detail = "There are no cues, so hits are not scored."
         return _verdict(f"Rest: {rest_clause(summary['at_rest'])}.", detail, "neutral")
     return _verdict(
-        "Not scored: no cues.", f"{rate} Without cues they cannot be told from false alarms.", "neutral"
+        "Not scored: no cues.",
+        f"{rate} Without cues, hits cannot be distinguished from false alarms.",
+        "neutral",
     )
 
 
 def judge_pool(pooled: Summary) -> dict[str, str]:
-    """The verdict on several recordings, with Roberts' check that the control blocks show nothing."""
+    """Return the verdict on several recordings.
+
+    It includes Roberts' check that the control blocks are at chance.
+    """
     scores, control = pooled["scores"], pooled["control"]
     if not scores:
         return judge_control(control)
@@ -196,6 +212,7 @@ def judge_pool(pooled: Summary) -> dict[str, str]:
 
 
 def judge_scores(scores: Scores, *, fitted: bool = False, cue: str = "cue") -> dict[str, str]:
+    """Return the verdict on cued scores. `fitted` means that the model was fitted on the same data."""
     detail = hits_sentence(scores, cue)
     if fitted:
         return _verdict("Not a fair test: the model was fitted on this data.", detail, "bad")
@@ -208,8 +225,8 @@ def judge_scores(scores: Scores, *, fitted: bool = False, cue: str = "cue") -> d
         )
     if result == TOO_REGULAR:
         detail += (
-            f" The detections keep a rhythm of their own, as regular as the {cue}s, "
-            "and such a rhythm can hit them by luck. Vary the intervals more (--jitter in a session)."
+            f" The detections have a rhythm of their own that is as regular as the {cue}s, so they may hit "
+            f"the {cue}s by luck. Vary the intervals more (--jitter in a session)."
         )
         return _verdict("Detection cannot be told from chance.", detail, "neutral")
     if beats_chance(scores):
@@ -223,10 +240,11 @@ def judge_scores(scores: Scores, *, fitted: bool = False, cue: str = "cue") -> d
 
 
 def judge_control(scores: Scores) -> dict[str, str]:
+    """Return the verdict on a control block, which passes if its cues are hit no more than by chance."""
     detail = hits_sentence(scores, is_control=True)
     if beats_chance(scores):
         return _verdict("The control block fails.", f"{detail} {CUES_ALONE}", "bad")
-    if scores["n_cues"] < FEWEST_CUES:
+    if scores["n_cues"] < MIN_CUES:
         return _verdict("The control block has too few cues to tell.", detail, "neutral")
     return _verdict("The control block passes: no better than chance, as it should be.", detail, "good")
 
@@ -241,7 +259,7 @@ def _judge_alarms(alarms: Mapping[str, Any]) -> dict[str, str]:
         f"{alarms['n_detected']} of {counted(alarms['n_seizures'], 'seizure')} detected "
         f"({alarms['sensitivity']:.0%}) against {alarms['chance_sensitivity']:.0%} by chance "
         f"({p_clause(alarms['p'])}), with {number(alarms['false_alarms_per_hour'], '.1f')} "
-        f"false alarms an hour and a median latency of "
+        f"false alarms per hour and a median latency of "
         f"{number(alarms['median_latency_s'], '.1f', ' s')}. {note}"
     )
     if alarms["p"] < SIGNIFICANT:

@@ -25,7 +25,7 @@ def test_the_command_counts_false_alarms_in_rest_and_in_idle_trials(tmp_path):
     # After 13 s of warm-up: a minute of rest, the wait before the first task, and three idle trials.
     assert (scores["n_cues"], 60 * scores["minutes_at_rest"]) == (4, pytest.approx(60 + 14 + 15, abs=0.1))
     assert scores["n_idle"] == 4
-    assert f"by mistake about {scores['false_alarms_at_rest']:.1f} times a minute" in result.stdout
+    assert f"by mistake about {scores['false_alarms_at_rest']:.1f} times per minute" in result.stdout
 
 
 def test_a_model_is_not_tested_on_a_filtered_copy_and_calibration_leaves_one_out(tmp_path):

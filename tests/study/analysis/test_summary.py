@@ -55,7 +55,7 @@ def test_a_real_run_gets_every_score_and_figure_and_opens_with_no_better_than_ch
     assert [summary[key]["n_cues"] for key in ("scores", "roberts_rule", "mu_power")] == [15] * 3
     assert page.index("no better than chance") < page.index("<table")
     assert "no better than chance" in describe(summary)[0]
-    labels = ("left cue", "Time from the cue", "False alarms a minute", "railed", "|v*|")
+    labels = ("left cue", "Time from the cue", "False alarms per minute", "railed", "|v*|")
     assert all(label in text for label, text in zip(labels, texts_in_figures(page), strict=True))
     assert not re.search(r"<script|<link|https?://", page)
 

@@ -38,7 +38,7 @@ def test_the_report_has_the_verdict_the_trade_and_each_tasks_maps_and_time_cours
     assert "&lt;b&gt;$x{" in page
     trade, patterns, maps, courses = texts_in_figures(page)
     assert "muscle, 30–45 Hz" in patterns
-    assert "False alarms a minute" in trade
+    assert "False alarms per minute" in trade
     for task in ("left (5)", "right (5)"):
         assert all(f"{task}: {band}" in maps for band in erd.BANDS_HZ)
         assert task in courses

@@ -55,7 +55,7 @@ def test_the_grade_follows_the_lead_and_the_number_of_trials_behind_it(case, gra
 def test_a_long_quiet_rest_does_not_hide_a_response_to_the_cue():
     scores = scored(60, 0.8, 20, 0.8, rest_s=1800)
     assert (outcome(scores), grade_of(scores)) == (BETTER, "none")
-    assert "as often when nothing is asked" in three_sentences(scores, COMMANDS).works
+    assert "as often without a task" in three_sentences(scores, COMMANDS).works
 
 
 def test_the_bound_is_newcombes_from_scipys_wilson_intervals():
@@ -74,7 +74,7 @@ def test_runs_that_are_too_short_alone_are_graded_together():
 
 @pytest.mark.parametrize(
     ("rest_s", "at_rest", "words"),
-    [(120, 1.5, "about 1.5 times a minute"), (120, 0, "fewer than 1.5"), (0, 0, "No rest was measured")],
+    [(120, 1.5, "about 1.5 times per minute"), (120, 0, "fewer than 1.5"), (0, 0, "No rest was measured")],
 )
 def test_the_second_sentence_gives_the_rate_that_rest_showed(rest_s, at_rest, words):
     assert words in three_sentences(scored(20, 0.8, rest_s=rest_s, at_rest=at_rest), COMMANDS).false_alarms

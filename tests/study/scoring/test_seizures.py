@@ -55,7 +55,7 @@ def test_one_seizure_however_it_is_marked(events):
 
 
 def test_a_bare_onset_is_given_a_length_and_says_so():
-    with pytest.warns(InputWarning, match="taken to last 60 s"):
+    with pytest.warns(InputWarning, match="assumed to last 60 s"):
         assert scored([150], [(100, 0, "seizure")])["n_detected"] == 1
 
 

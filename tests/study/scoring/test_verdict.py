@@ -55,7 +55,7 @@ def test_the_words_lead_with_hits_and_false_alarms_at_rest_or_say_that_there_was
     scores = scored(cues := schedule(10), cues[:8] + 2)
     assert judge_scores(scores)["detail"].startswith("8 of 10 cues hit (80%); no rest was measured")
     rested = pool_scores([scores | {"minutes_at_rest": 2.0, "n_false_alarms_at_rest": 3}])
-    words = "8 of 10 cues hit (80%), with 1.5 false alarms a minute at rest (3 in 2.0 min)."
+    words = "8 of 10 cues hit (80%), with 1.5 false alarms per minute at rest (3 in 2.0 min)."
     assert judge_scores(rested)["detail"].startswith(words)
 
 
