@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 from rtcx import markers
+from rtcx.engine.controls import Controls
 from rtcx.errors import InputError
 
 
@@ -48,3 +49,14 @@ class Steering(NamedTuple):
     obey: Callable[[Command], None]
     pressed_keys: tuple[str, ...] = ()
     """The keys that a detection presses. They must not operate a control."""
+
+
+def control_markers(before: Controls, after: Controls) -> list[str]:
+    """Return a marker for each control that the operator changed."""
+    labels = [f"operator/exclude/{name}" for name in after.excluded if name not in before.excluded]
+    labels += [f"operator/include/{name}" for name in before.excluded if name not in after.excluded]
+    if after.false_alarms != before.false_alarms:
+        labels.append(f"operator/false-alarms/{after.false_alarms or 'default'}")
+    if after.armed != before.armed:
+        labels.append(markers.ARMED if after.armed else markers.DISARMED)
+    return labels

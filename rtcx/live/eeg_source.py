@@ -88,10 +88,10 @@ class PlayedSource(EegSource):
         return replace(plan, source=SourceOptions(stream=player.uid, unit="uV", sfreq=player.sfreq))
 
     def connect(self, run: Run, stopped: Callable[[], bool], stack: contextlib.ExitStack) -> bool:
-        run.await_kernels(stopped)
+        run.wait_for_kernels(stopped)
         if is_connected := run.connect(stopped):
             if game := run.publisher.outputs.game:
-                game.await_page(stopped)
+                game.wait_for_page(stopped)
             play = BackgroundPlay(self.player, self._segments, wait=True, hold=lambda: self._must_wait(run))
             self._play = stack.enter_context(play)
         return is_connected

@@ -1,4 +1,4 @@
-"""`Live`: a live run that a program starts, reads and steers."""
+"""The `Live` class, with which a program starts, reads and controls a live run."""
 
 from __future__ import annotations
 
@@ -17,14 +17,15 @@ from rtcx._utils.awake import staying_awake
 from rtcx._utils.text import split_list
 from rtcx.config import Config
 from rtcx.engine.controls import Controls, check_false_alarms
-from rtcx.errors import InputError, check_loaded
+from rtcx.errors import InputError
 from rtcx.live import lsl
 from rtcx.live.commands import Command, Steering
 from rtcx.live.discovery import Directory
+from rtcx.live.options import choose_config, load_if_path, with_default_source
 from rtcx.live.outputs.message import Message
 from rtcx.live.own_dashboard import OwnDashboard, OwnView
 from rtcx.live.setup import Setup, own_model, remember_run
-from rtcx.live.status import PENDING_VERDICT, STOPPED, Status
+from rtcx.live.status import PENDING_VERDICT, Status
 
 if TYPE_CHECKING:
     from rtcx.detect.model import Model
@@ -42,42 +43,42 @@ class Live:
     """Run the engine on live EEG, in the background, as `rtcx run` does.
 
     Use it in a `with` block, or call `start` and `close`. It installs no signal handler, prints nothing, and
-    reports through the logger `rtcx`. Every control is recorded at its sample, so `rtcx analyze` of the
-    recording gives the same detections.
+    reports through the logger `rtcx`. Each change of a control is recorded with the sample at which it took
+    effect, so `rtcx analyze` finds the same detections in the recording.
 
     Parameters
     ----------
     folder : path, optional
-        A person's folder. It gives the model, and the source, wiring and sensitivity that the other options
-        leave open. It remembers those of this run in turn.
+        A person's folder. It provides the model. It also provides the source, channels and sensitivity that
+        were last used, unless other options set them, and it stores those of this run for the next.
     stream : str, optional
-        The LSL stream to read. With no source at all, it is the only EEG stream in sight.
+        The LSL stream to read. If no source is given, the only visible EEG stream is read.
     board, port : str, optional
         A board to read through BrainFlow, and its serial port or address.
     file : path, optional
-        A recording to replay. The run ends with it.
+        A recording to replay. The run ends when the recording does.
     simulate : bool, default False
-        Run on the simulated subject, who imagines a hand every 15 s.
+        Run on the simulated subject, who imagines a hand movement every 15 s.
     speed : float, default 1.0
-        How many times real time to play `file` or the simulated subject at.
+        The playback speed of `file` or the simulated subject, as a multiple of real time.
     raw_timing : bool, default False
-        Replay an XDF `file` with its own bursts and timestamps.
+        Replay an XDF `file` with the bursts and timestamps with which it was recorded.
     seed : int, default 0
-        Which simulated subject.
+        The random seed of the simulated subject.
     wireless : bool, default False
-        Send the simulated subject over an imitated wireless link.
+        Send the simulated subject over a simulated wireless link.
     record : path, optional
         A new XDF file to record to.
     config : Config or path, optional
         The settings, a preset's name or a TOML file. The default is the model's, or else `Config()`.
     model : Model or path, optional
-        A personal detector, in place of the config's test.
+        A calibrated detector, to use instead of the config's untrained test.
     trust : sequence of str, optional
         The packages whose code a model with your own estimator may run, as in `Model.load`.
     projection : Projection or path, optional
-        It cleans the signal before the measures.
+        A projection that cleans the signal before the measures are computed.
     measures : sequence of str, optional
-        The measures to compute, in place of the config's.
+        The measures to compute, instead of the config's.
     cues : str, optional
         The name of another program's marker stream, to forward and record.
     channels, sfreq, unit
@@ -93,20 +94,20 @@ class Live:
     game : bool, default False
         Serve the game, and open it in the browser.
     prefix : str, optional
-        The start of the outlets' names. The default is "rtcx".
+        The prefix of the LSL outlets' names. The default is "rtcx".
     timeout : float, default 20.0
         How many seconds to wait for the source. 0 waits for ever.
     duration : float, optional
         End the run after this many seconds.
     signal_check : bool, default False
-        Have the dashboard show the check of each electrode in place of the plots. It needs no model, and
-        starts disarmed.
+        Show each electrode's signal quality on the dashboard instead of the plots. The run then needs no
+        model, and starts disarmed.
     headless : bool, default True
-        False opens the dashboard, with its controls.
+        If False, open the dashboard, with its controls.
     local : bool, default False
-        Look for streams on this machine only. It works only before the program's first use of LSL.
+        Look for streams on this machine only. This must be set before the program first uses LSL.
     view : object, optional
-        Its `show(status)` and `marker(label)` are called as the run goes, and must not block.
+        An object whose `show(status)` and `marker(label)` are called during the run. They must not block.
 
     Examples
     --------
@@ -163,37 +164,25 @@ class Live:
             check_false_alarms(false_alarms)
         if source["local"]:
             lsl.stay_local()
-        # The search for streams takes most of a second, and goes on while the engine is imported.
+        # Finding the streams takes most of a second, so start that before importing the engine.
         self._directory = Directory()
         from rtcx.detect.model import Model, read_model
-        from rtcx.engine.detector_choice import default_config
         from rtcx.engine.projection import Projection
         from rtcx.files.source_options import SourceOptions
         from rtcx.live.eeg_source import amplifier_options, choose_source
         from rtcx.live.outputs.plan import OutputPlan
         from rtcx.live.run_plan import RunPlan
 
-        own = None if model or signal_check else self._own_model(setup)
-        detector = own or loaded(model, Model, read_model)
+        folder_model = None if model or signal_check else self._own_model(setup)
+        detector = folder_model or load_if_path(model, Model, read_model)
         self._model_file = Path(model).absolute() if isinstance(model, str | os.PathLike) else None
-        if (
-            own
-            and own.calibration.simulated
-            and not any(source[name] for name in ("stream", "board", "file"))
-        ):
-            source["simulate"] = True
-        self._given_config = loaded(config, Config)
-        settings = self._given_config or (not detector and setup.config) or default_config(detector)
-        settings = settings.replace(measures=split_list(measures)) if measures else settings
-        if not any(source[name] for name in ("stream", "file", "simulate")):
-            source["board"] = source["board"] or settings.source.board
-            source["port"] = source["port"] or (
-                settings.source.port if source["board"] == settings.source.board else None
-            )
+        self._given_config = load_if_path(config, Config)
+        settings = choose_config(self._given_config, setup.config, detector, measures)
+        source = with_default_source(source, settings, folder_model)
         self._plan = RunPlan(
             settings if prefix is None else settings.replace(lsl={"prefix": prefix}),
             detector,
-            loaded(projection, Projection),
+            load_if_path(projection, Projection),
             SourceOptions(source["channels"], source["sfreq"], source["unit"], source["stream"]),
             cues,
             Path(record) if record else None,
@@ -211,7 +200,7 @@ class Live:
         self._run: Run | None = None
         self._dashboard: OwnDashboard | None = None
         self._stack = contextlib.ExitStack()
-        self._thread = threading.Thread(target=self._work, name="run", daemon=True)
+        self._thread = threading.Thread(target=self._run_to_end, name="run", daemon=True)
         self._stopping, self._ended = threading.Event(), threading.Event()
         self._error: Exception | None = None
         self._markers: deque[Message] = deque(maxlen=MAX_UNREAD_MARKERS)
@@ -219,13 +208,13 @@ class Live:
         self._level = 0.0
 
     def start(self) -> Self:
-        """Connect to the source and start deciding. Raise `InputError` if it does not answer in time."""
+        """Connect to the source and start processing. Raise `InputError` if the source does not answer."""
         if self._run:
             raise RuntimeError("A run can be started only once. Make a new one.")
         try:
             if self._connect():
-                self._remember()
-                self._stack.callback(self._remember)
+                self._save_setup()
+                self._stack.callback(self._save_setup)
                 self._thread.start()
         except BaseException:
             self._stopping.set()
@@ -240,7 +229,7 @@ class Live:
     def wait(self, timeout: float | None = None) -> bool:
         """Wait until the run has ended, or for `timeout` seconds. Return whether it has ended."""
         deadline = lsl.now() + (math.inf if timeout is None else timeout)
-        # Short waits, since on Windows Ctrl-C cannot interrupt one.
+        # Wait in short steps, because on Windows Ctrl-C cannot interrupt a wait.
         while self.running and (left_s := deadline - lsl.now()) > 0:
             self._ended.wait(min(left_s, 0.1))
         return not self.running
@@ -248,7 +237,7 @@ class Live:
     def close(self) -> None:
         """End the run, close its recording, and stop its threads and processes.
 
-        If the run failed, its error is raised here. A recording that lacks data raises `OSError`.
+        If the run failed, its error is raised here. If the recording is incomplete, `OSError` is raised.
         """
         self._stopping.set()
         self._stack.close()
@@ -269,7 +258,7 @@ class Live:
 
     @property
     def level(self) -> float:
-        """A model's newest control level, from 0 to 1. It detects at 0.5. Without a model it stays 0."""
+        """The latest control level, from 0 to 1. A model detects at 0.5. Without a model it stays 0."""
         return self._level
 
     @property
@@ -278,57 +267,61 @@ class Live:
         return self._run.publisher.status if self._run else Status()
 
     def poll(self) -> list[Message]:
-        """Return the markers and levels since the last call, in order of time. It never blocks.
+        """Return the markers and levels since the last call, in order of time. Never block.
 
-        They wait until they are polled, so after a pause discard them, or look at their `time`.
+        Messages are kept until they are polled. After a pause, discard the old ones or check their `time`.
         """
         unread = [each.popleft() for each in (self._markers, self._levels) for _ in range(len(each))]
         return sorted(unread, key=lambda message: message.time)
 
     def mark(self, label: str) -> None:
-        """Send and record a cue or a note, stamped now. Once the run has ended, it does nothing."""
+        """Send and record a cue or a note, with the current time. Do nothing once the run has ended."""
         stamp = lsl.now()
         if not (label := str(label)).strip():
             raise InputError("A marker cannot be empty. Give it a label, such as 'left'.")
-        with self._steering() as run:
+        with self._locked_run() as run:
             if run:
                 run.publisher.external_marker(label, stamp)
 
     @property
     def armed(self) -> bool:
-        """Set it to False, and no detection leaves the run. The measures and the level go on."""
+        """Whether detections are sent. While it is False, the measures and the level are still sent."""
         return self._controls.armed
 
     @armed.setter
     def armed(self, armed: bool) -> None:
-        self._change(lambda _: {"armed": bool(armed)})
+        self._change_controls(lambda _: {"armed": bool(armed)})
 
     @property
     def false_alarms(self) -> float | None:
-        """The sensitivity, in expected false alarms per minute at rest. None restores the detector's own."""
+        """The sensitivity, in expected false alarms per minute at rest. Set None to restore the default."""
         return self._controls.false_alarms or self.status.false_alarms
 
     @false_alarms.setter
     def false_alarms(self, rate: float | None) -> None:
         if rate is not None:
             (self._run.engine.check_false_alarms if self.running and self._run else check_false_alarms)(rate)
-        self._change(lambda _: {"false_alarms": rate and float(rate)})
+        self._change_controls(lambda _: {"false_alarms": rate and float(rate)})
 
     def exclude(self, channel: str) -> None:
-        """Treat a channel as bad from now on. Without one that it needs, the detector makes no decision."""
-        name = self._own_name(channel)
-        self._change(lambda now: {"excluded": tuple(dict.fromkeys((*now.excluded, name)))})
+        """Treat a channel as bad from now on. A detector that needs this channel stops making decisions."""
+        name = self._canonical_name(channel)
+        self._change_controls(lambda old: {"excluded": tuple(dict.fromkeys((*old.excluded, name)))})
 
     def include(self, channel: str) -> None:
         """Use an excluded channel again."""
-        name = self._own_name(channel)
-        self._change(lambda now: {"excluded": tuple(each for each in now.excluded if each != name)})
+        name = self._canonical_name(channel)
+        self._change_controls(lambda old: {"excluded": tuple(each for each in old.excluded if each != name)})
 
     def _own_model(self, setup: Setup) -> Model | None:
+        """Return the model in the person's folder, with today's threshold if there is one."""
         return setup.for_today(own_model(self._folder)) if self._folder else None
 
-    def _remember(self) -> None:
-        """Store this run's setup in its folder, unless it is a replay or rehearses with a real model."""
+    def _save_setup(self) -> None:
+        """Store this run's setup in the person's folder.
+
+        Nothing is stored for a replay, or for a simulated run with a real person's model.
+        """
         if self._run and self._run.is_replay and not self._source_options["simulate"]:
             return
         model, is_simulated = self._plan.model, self.status.simulated
@@ -336,8 +329,8 @@ class Live:
             source = self._source_options | {"channels": self._plan.source.channels}
             remember_run(self._folder, source, self._given_config, self._controls.false_alarms, is_simulated)
 
-    def _obey(self, command: Command) -> None:
-        """Carry out a command from the window or the terminal, where a refusal is shown and not raised."""
+    def _execute(self, command: Command) -> None:
+        """Execute a command from the dashboard or the terminal. Show an error instead of raising it."""
         try:
             reply = command.apply(self)
         except InputError as error:
@@ -349,37 +342,40 @@ class Live:
     def _controls(self) -> Controls:
         return self._run.controls if self._run else self._plan.controls
 
-    def _own_name(self, channel: str) -> str:
+    def _canonical_name(self, channel: str) -> str:
+        """Return a channel's name as the engine spells it, once the source's channels are known."""
         return self._run.engine.channels_named([channel])[0] if self._run and self._run.feed else channel
 
-    def _change(self, changes: Callable[[Controls], dict[str, Any]]) -> None:
+    def _change_controls(self, changes: Callable[[Controls], dict[str, Any]]) -> None:
+        """Update the controls. `changes` takes the current controls and returns the fields to replace."""
         if not self._run:
             controls = self._plan.controls
             self._plan = replace(self._plan, controls=controls.replace(**changes(controls)))
             return
-        with self._steering() as run:
+        with self._locked_run() as run:
             if run and (changed := run.controls.replace(**changes(run.controls))) != run.controls:
                 run.set_controls(changed)
 
     @contextlib.contextmanager
-    def _steering(self) -> Iterator[Run | None]:
-        """Keep the run between two samples. It is None once the run has ended."""
+    def _locked_run(self) -> Iterator[Run | None]:
+        """Pause the run between two samples and yield it, or yield None if it has ended."""
         if not self._run:
             raise RuntimeError("The run has not started. Use it in a `with` block, or call start().")
         with self._run.publisher.lock:
             yield None if self._ended.is_set() else self._run
 
     def _connect(self) -> bool:
+        """Open the source, the outputs and the dashboard. Return False if the run was stopped first."""
         from rtcx.live.run import Run
 
         stack = self._stack
         stack.callback(self._directory.close)
         self._run = run = Run(self._source.open(self._plan, stack), self._directory, self._view)
         run.publisher.on_message = self._receive
-        # In reverse: the recording is made safe first, and the outlets outlive their readers.
+        # The stack closes in reverse order: first the recording, then the dashboard, and then the outlets.
         stack.callback(run.close)
         try:
-            steering = Steering(self._obey, tuple(run.plan.outputs.keys.values()))
+            steering = Steering(self._execute, tuple(run.plan.outputs.keys.values()))
             if not self._headless:
                 local = self._source_options["local"]
                 self._dashboard = OwnDashboard(run.plan.config.lsl.prefix, steering, local=local)
@@ -393,16 +389,18 @@ class Live:
                 run.show_signal_check("Stop when the electrodes are good.")
             return self._source.connect(run, self._stopping.is_set, stack)
         finally:
-            stack.callback(self._await_end)
+            stack.callback(self._join)
 
     def _receive(self, message: Message) -> None:
+        """Queue a marker or a level for `poll`."""
         if message.type == "marker":
             self._markers.append(message)
         else:
             self._levels.append(message)
             self._level = message.level
 
-    def _work(self) -> None:
+    def _run_to_end(self) -> None:
+        """Process samples until the run ends, and keep any error for `close`. This is the run's thread."""
         assert self._run
         try:
             self._run.catch_up(self._stopping.is_set, self._source.head_start_samples)
@@ -418,25 +416,16 @@ class Live:
             self._show_verdict(self._run, deadline)
 
     def _show_verdict(self, run: Run, deadline: float) -> None:
-        """Score the replayed file, and send the verdict until the run or its window is closed."""
-        from rtcx.live.replay_verdict import judge_replay
-
-        def is_stopped() -> bool:
-            run.publisher.heartbeat(STOPPED)
-            return self._stopping.is_set()
+        from rtcx.live.replay_verdict import show_verdict
 
         assert self._dashboard
         assert self._source.recording
-        verdict = None
         try:
-            verdict = judge_replay(
-                self._source.recording, self._plan, run.scoreboard.controls, self._model_file, is_stopped
+            show_verdict(
+                run, self._source.recording, self._model_file, self._dashboard, self._stopping, deadline
             )
         except Exception as error:
             self._error = self._error or error
-        run.publisher.update(verdict=verdict)
-        while verdict and not is_stopped() and self._dashboard.is_open and lsl.now() < deadline:
-            self._stopping.wait(0.1)
 
     def _keep_deciding(self, run: Run, deadline: float) -> None:
         while not self._should_end(run, deadline):
@@ -446,6 +435,7 @@ class Live:
         return self._stopping.is_set() or lsl.now() >= deadline or self._source.has_ended(run)
 
     def _finish(self) -> None:
+        """End the recording, keep any error for `close`, and mark the run as ended."""
         assert self._run
         try:
             self._run.finish()
@@ -458,19 +448,12 @@ class Live:
                 game.report_failure()
             self._ended.set()
 
-    def _await_end(self) -> None:
+    def _join(self) -> None:
+        """Wait for the run's thread to finish. If it never started, finish the run on this thread."""
         if self._thread.ident is None:
             self._finish()
         else:
             self._thread.join()
-
-
-def loaded(given: Any, kind: Any, load: Callable[[Any], Any] | None = None) -> Any:
-    """Load a config, a model or a projection that is given by its name or path."""
-    if isinstance(given, str | os.PathLike):
-        return (load or kind.load)(given)
-    check_loaded(given, kind)
-    return given
 
 
 def _as_list(values: Sequence[str] | None) -> Sequence[str]:

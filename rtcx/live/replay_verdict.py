@@ -1,5 +1,6 @@
-"""The verdict on a file that has been replayed to its end."""
+"""Score a file that has been replayed to its end, and show the verdict on the dashboard."""
 
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -7,12 +8,42 @@ from pathlib import Path
 from rtcx.engine.controls import Controls
 from rtcx.files.recording import Recording
 from rtcx.files.xdf.run_log import FORMAT_VERSION
+from rtcx.live import lsl
+from rtcx.live.own_dashboard import OwnDashboard
+from rtcx.live.run import Run
 from rtcx.live.run_plan import RunPlan
-from rtcx.live.status import Verdict
+from rtcx.live.status import STOPPED, Verdict
 from rtcx.study.analysis.opening import commands_for
 from rtcx.study.analysis.summary import summarise
 from rtcx.study.core.run_engine import run_engine
 from rtcx.study.scoring.sentences import TONES
+
+
+def show_verdict(
+    run: Run,
+    recording: Recording,
+    model_file: Path | None,
+    dashboard: OwnDashboard,
+    stopping: threading.Event,
+    deadline: float,
+) -> None:
+    """Score the replayed file, and keep sending the verdict to the dashboard.
+
+    Return when `stopping` is set, the dashboard is closed, or the LSL clock reaches `deadline`.
+    """
+
+    def is_stopped() -> bool:
+        # The status carries the verdict, and must also be sent while the file is being scored.
+        run.publisher.heartbeat(STOPPED)
+        return stopping.is_set()
+
+    verdict = None
+    try:
+        verdict = judge_replay(recording, run.plan, run.scoreboard.controls, model_file, is_stopped)
+    finally:
+        run.publisher.update(verdict=verdict)
+    while verdict and not is_stopped() and dashboard.is_open and lsl.now() < deadline:
+        stopping.wait(0.1)
 
 
 def judge_replay(
@@ -22,19 +53,26 @@ def judge_replay(
     model_file: Path | None,
     stopped: Callable[[], bool],
 ) -> Verdict | None:
-    """Analyse the file as `rtcx analyze` does, with the run's detector and controls. None if `stopped`."""
+    """Analyse the file as `rtcx analyze` does, with the run's detector and controls.
 
-    def check(_: float) -> None:
+    Return None if `stopped()` becomes true before the analysis has finished.
+    """
+
+    def raise_if_stopped(_: float) -> None:
         if stopped():
             raise InterruptedError
 
-    # As if the file were this run's own recording, whose controls an analysis repeats.
+    # Present the file as this run's own recording, so that the analysis repeats the operator's controls.
     detector = {key: value for key, value in plan.stored_settings().items() if key in ("config", "model")}
     detector["format_version"] = FORMAT_VERSION
-    steered = replace(recording, controls=tuple(controls), stored={**recording.stored, **detector})
+    with_controls = replace(recording, controls=tuple(controls), stored={**recording.stored, **detector})
     try:
         analysis = run_engine(
-            steered, plan.config, model=plan.model, projection=plan.projection, progress=check
+            with_controls,
+            plan.config,
+            model=plan.model,
+            projection=plan.projection,
+            progress=raise_if_stopped,
         )
     except InterruptedError:
         return None

@@ -1,6 +1,5 @@
-"""The run loop: an LSL stream through the engine to the outlets."""
+"""The run loop, which passes an LSL stream through the engine to the outputs."""
 
-import contextlib
 import logging
 import math
 import time
@@ -9,25 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtcx import markers
 from rtcx._utils.arrays import Floats
-from rtcx.channels.montage import MOTOR22, match_montage, montage_names
+from rtcx.channels.montage import match_montage
 from rtcx.detect.stepping import step_seconds
 from rtcx.engine.controls import Controls
 from rtcx.engine.engine import ControlledEngine, check_config
 from rtcx.engine.hop import Hop, Step
-from rtcx.engine.measuring import measure_names
-from rtcx.errors import InputError
-from rtcx.kernels.compiling import (
-    NOTICE,
-    NotCompiledError,
-    announcing_compilation,
-    cache_folder,
-    refusing_compilation,
-)
 from rtcx.live import lsl, status
 from rtcx.live.classifier_guard import ClassifierGuard
-from rtcx.live.compiler import Compiler
+from rtcx.live.commands import control_markers
 from rtcx.live.discovery import Directory, LslStream, connection_errors
 from rtcx.live.health_checks import HealthChecks
 from rtcx.live.inputs.cue_inlet import CueInlet
@@ -37,35 +26,34 @@ from rtcx.live.inputs.inlet import Inlet
 from rtcx.live.inputs.marker_inlet import MarkerInlet
 from rtcx.live.inputs.sample_queue import Chunk
 from rtcx.live.inputs.stream_choice import SourceSearch, StreamChannels
+from rtcx.live.kernel_loader import KernelLoader
 from rtcx.live.outputs.publisher import Publisher, View
 from rtcx.live.recording.recorder import Recorder
 from rtcx.live.run_plan import RunPlan
 from rtcx.live.scoreboard import Scoreboard
 from rtcx.live.status import Status
-from rtcx.live.warm_up import warm_up
 from rtcx.timing.lateness import Loss
 
-EVENTS_ANSWER_S = 2.0
-LAST_HOPS_S = 2.0
-BUSY_SHARE = 0.8
-SCORE_EVERY_S = 0.5
+EVENT_STREAM_TIMEOUT_S = 2.0
+FINAL_PROCESSING_TIMEOUT_S = 2.0
+SCORE_INTERVAL_S = 0.5
 
 
 log = logging.getLogger(__name__)
 
 
 class Run:
-    """Pass one LSL stream through the engine to the outputs.
+    """One LSL stream, the engine that processes it, and the outputs.
 
-    One thread calls `prepare`, `connect`, `step` for as long as the run should last, `finish` and `close`.
-    Any thread may call `set_controls`.
+    One thread calls `prepare`, `connect` and `catch_up`, then `step` for as long as the run should last, and
+    then `finish` and `close`. Any thread may call `set_controls`.
     """
 
     engine: ControlledEngine
     reading: StreamChannels
     electrodes: ElectrodeWatch
     scoreboard: Scoreboard
-    """These four exist once `connect` has returned True."""
+    """These four attributes exist only once `connect` has returned True."""
 
     def __init__(self, plan: RunPlan, directory: Directory, view: View | None = None) -> None:
         check_config(plan.config, plan.model, plan.projection)
@@ -73,53 +61,45 @@ class Run:
         self.plan, self.controls = plan, plan.controls
         self._directory = directory
         self._recorder = Recorder(plan.record) if plan.record else None
-        first = Status(simulated=plan.simulated, armed=plan.controls.armed, **plan.status_fields())
+        initial = Status(simulated=plan.simulated, armed=plan.controls.armed, **plan.status_fields())
         try:
-            self.publisher = Publisher(plan.config, plan.outputs, view, first)
+            self.publisher = Publisher(plan.config, plan.outputs, view, initial)
         except BaseException:
-            # An empty file left behind would block its name.
+            # Closing removes the empty file, so that the same name can be used for the next attempt.
             if self._recorder:
                 self._recorder.close()
             raise
-        self.publisher.record_with(self._recorder)
+        self.publisher.set_recorder(self._recorder)
         self.feed: EegFeed | None = None
         self.is_replay = False
-        """Whether the stream is one that rtcx plays, from a file or the simulated subject."""
+        """Whether rtcx itself plays the stream, from a file or from the simulated subject."""
         self._marker_inlets: list[MarkerInlet | CueInlet] = []
-        self._signal: list[Floats] = []
+        self._filtered_blocks: list[Floats] = []
         self._state = status.WARMING_UP
         self._signal_check_until = self._scored_at = -math.inf
         self._scored_hops = 0
-        self._compiler: Compiler | None = None
+        self._kernels = KernelLoader()
         self._guard: ClassifierGuard | None = None
 
     def prepare(self) -> None:
-        """Load the kernels or have them compiled, and refuse a config that cannot run, before any wait."""
-        self.publisher.heartbeat(status.WAITING)
-        names = montage_names(self.plan.config.montage)
-        config = self.plan.config
-        try:
-            # Where the montage is whatever the source has, only the source can show a fault.
-            with (
-                contextlib.nullcontext() if names else contextlib.suppress(InputError),
-                refusing_compilation() if cache_folder() else announcing_compilation(log.info),
-            ):
-                warm_up(config, names or MOTOR22, self.plan.model)
-        except NotCompiledError:
-            log.info(NOTICE)
-            self._compiler = Compiler(config, measure_names(config), names or MOTOR22)
+        """Load the kernels or start compiling them.
 
-    def await_kernels(self, stopped: Callable[[], bool]) -> None:
-        """Wait until the kernels are compiled, for a source that does not start until it is asked to."""
-        while self._is_compiling and not stopped():
+        This comes before the wait for the source, so that a config that cannot run is refused at once.
+        """
+        self.publisher.heartbeat(status.WAITING)
+        self._kernels.load(self.plan)
+
+    def wait_for_kernels(self, stopped: Callable[[], bool]) -> None:
+        """Wait until the kernels are compiled. Use it if the source can be started afterwards."""
+        while self._kernels.is_compiling and not stopped():
             self.publisher.heartbeat(status.COMPILING)
             time.sleep(WAKE_S)
 
     def connect(self, stopped: Callable[[], bool]) -> bool:
-        """Wait for the source and open it. False if `stopped` came first."""
+        """Wait for the source and open it. Return False if `stopped()` became true first."""
         search = SourceSearch(self._directory, self.plan.source.stream)
         deadline = lsl.now() + (self.plan.timeout_s or math.inf)
-        if cues := self.plan.cues and CueInlet(self._directory, self.plan.cues, self._notice):
+        if cues := self.plan.cues and CueInlet(self._directory, self.plan.cues, self.publisher.tell):
             self._marker_inlets.append(cues)
         while not stopped():
             if stream := search.look():
@@ -137,23 +117,26 @@ class Run:
         return False
 
     def catch_up(self, stopped: Callable[[], bool], n_samples: int = 0) -> None:
-        """Read and record until the kernels are compiled and `n_samples` have come. Then deal with them."""
+        """Read and record until the kernels are compiled and `n_samples` have arrived.
+
+        Then process the samples that have accumulated.
+        """
         assert self.feed
         queue = self.feed.backlog
-        while self._is_compiling or queue.added < n_samples:
+        while self._kernels.is_compiling or queue.added < n_samples:
             if stopped():
                 return
             self.feed.poll(1)
             self._forward_cues()
             self.feed.measure_link()
-            state = status.COMPILING if self._is_compiling else self._state
+            state = status.COMPILING if self._kernels.is_compiling else self._state
             self.publisher.heartbeat(self.feed.fault or state, self.feed.link)
             time.sleep(WAKE_S)
-        if self._compiler:
-            self._time_a_hop()
-            self._compiler.start_the_rest()
+        if compiler := self._kernels.compiler:
+            self._check_speed()
+            compiler.start_the_rest()
             self.feed.poll(1)
-        while (self._compiler or n_samples) and not stopped() and (item := queue.take()):
+        while (compiler or n_samples) and not stopped() and (item := queue.take()):
             self._process(item)
 
     def set_controls(self, controls: Controls) -> None:
@@ -163,22 +146,23 @@ class Run:
             self.publisher.update(armed=controls.armed)
             if self.feed:
                 self._apply_controls()
-            for label in _changes(before, controls):
+            for label in control_markers(before, controls):
                 self.publisher.marker(label, lsl.now())
 
     def step(self) -> None:
-        """Process the samples that have arrived. Blocks only briefly."""
+        """Process the next samples that have arrived, and update the status. Block only briefly."""
         assert self.feed
         self.feed.poll(self.engine.windower.samples_until_cut)
         self._process(self.feed.backlog.take())
         self._forward_cues()
         self.feed.measure_link()
         self._check_electrodes()
-        # Just after a hop is when the next decision is furthest off.
+        # Score just after a hop, when there is the most time until the next decision.
         is_due = (
-            self.publisher.status.hops != self._scored_hops and lsl.now() - self._scored_at >= SCORE_EVERY_S
+            self.publisher.status.hops != self._scored_hops
+            and lsl.now() - self._scored_at >= SCORE_INTERVAL_S
         )
-        if is_due and self.publisher.is_watched:
+        if is_due and self.publisher.has_viewer:
             self._update_score()
         self._scored_hops = self.publisher.status.hops
         self._health_checks.check_pace(self.feed)
@@ -187,32 +171,33 @@ class Run:
         self.publisher.heartbeat(self.feed.fault or self._state, self.feed.link)
 
     def restart(self, plan: RunPlan) -> None:
-        """Go on with another model or recording, on the same connection and outlets. The feed has no fault.
+        """Continue with another model or recording, on the same connection and outlets.
 
-        The engine starts afresh, so that each recording analyses to the hops that it had live.
+        The feed must have no fault. A new engine is made, so that analysing each recording later gives the
+        same hops as were computed live.
         """
         assert self.feed
         with self.publisher.lock:
             feed, inlet = self.feed, self.feed.inlet
             self._end_recording()
             ended, self._recorder = self._recorder, None
-            self.publisher.record_with(None)
+            self.publisher.set_recorder(None)
             if ended and ended.problem:
                 raise OSError(ended.problem)
             self.plan, self._recorder = plan, Recorder(plan.record) if plan.record else None
-            self.publisher.record_with(self._recorder)
+            self.publisher.set_recorder(self._recorder)
             self.publisher.update(**plan.status_fields())
             self._make_engine()
             self._start_feed(inlet)
-            self.feed.follow_on(feed)
+            self.feed.inherit_from(feed)
 
-    def show_signal_check(self, words: str, for_s: float = math.inf) -> None:
-        """Have the views show these words, and every electrode with its raw trace."""
+    def show_signal_check(self, text: str, for_s: float = math.inf) -> None:
+        """Make the views show `text`, and every electrode with its raw trace, for `for_s` seconds."""
         self._signal_check_until = lsl.now() + for_s
-        self.publisher.update(signal_check=words)
+        self.publisher.update(signal_check=text)
 
     def has_processed(self, n_samples: int) -> bool:
-        """Whether the engine has had that many samples, or all that will come of them."""
+        """Return whether the engine has processed `n_samples`, or all that arrived before a fault."""
         assert self.feed
         backlog = self.feed.backlog
         return not backlog.ready and (backlog.added >= n_samples or self.feed.fault is not None)
@@ -227,23 +212,23 @@ class Run:
         self.publisher.heartbeat(status.STOPPED, self.feed.link if self.feed else None)
 
     def close(self) -> None:
-        if self._compiler:
-            self._compiler.close()
+        self._kernels.close()
         if self._guard:
             self._guard.close()
         self.publisher.close()
 
-    @property
-    def _is_compiling(self) -> bool:
-        return self._compiler is not None and self._compiler.is_busy
-
     def _end_recording(self) -> None:
+        """Process the remaining samples, compute the final score and close the recording."""
         try:
             self._forward_cues()
             if self.feed:
                 self.feed.close()
-                deadline = lsl.now() + LAST_HOPS_S
-                while not self._is_compiling and lsl.now() < deadline and (item := self.feed.backlog.take()):
+                deadline = lsl.now() + FINAL_PROCESSING_TIMEOUT_S
+                while (
+                    not self._kernels.is_compiling
+                    and lsl.now() < deadline
+                    and (item := self.feed.backlog.take())
+                ):
                     self._process(item)
                 self._update_score(is_final=True)
         finally:
@@ -251,18 +236,12 @@ class Run:
                 with self.publisher.lock:
                     self._recorder.close()
 
-    def _time_a_hop(self) -> None:
-        config = self.plan.config
-        # One notice of compiling is enough.
-        with announcing_compilation((lambda _: None) if self._compiler else log.info):
-            hop_cost_s = warm_up(config, self.engine.channels, self.plan.model)
-        if hop_cost_s > BUSY_SHARE * config.window.hop_s:
-            self._notice(
-                f"This config cannot keep up here: a hop of {config.window.hop_s:g} s takes "
-                f"{hop_cost_s:.2g} s. Choose fewer measures or channels, or a longer hop."
-            )
+    def _check_speed(self) -> None:
+        if warning := self._kernels.speed_warning(self.plan, self.engine.channels):
+            self.publisher.tell(warning)
 
     def _check_electrodes(self) -> None:
+        """Publish the electrodes that fail their check, or all of them during a signal check."""
         is_shown = lsl.now() < self._signal_check_until
         if not is_shown and self.publisher.status.signal_check:
             self.publisher.update(signal_check="")
@@ -281,23 +260,21 @@ class Run:
             ):
                 self.publisher.update(score=score)
 
-    def _notice(self, words: str) -> None:
-        self.publisher.tell(words)
-
     def _open(self, stream: LslStream) -> None:
+        """Connect to the stream, make the engine for its channels, and start reading."""
         plan = self.plan
-        inlet = Inlet(stream, self._notice)
+        inlet = Inlet(stream, self.publisher.tell)
         self.is_replay = "speed" in inlet.header.notes
         self.reading = reading = StreamChannels.of(stream, inlet.header, plan.source.with_config(plan.config))
         self._make_engine()
         if self.controls.false_alarms is not None:
             self.engine.check_false_alarms(self.controls.false_alarms)
         rows = match_montage(plan.config.montage, reading.channels)
-        self._rows = [rows[name] for name in self.engine.channels]
+        self._montage_rows = [rows[name] for name in self.engine.channels]
         self.electrodes = ElectrodeWatch({name: rows[name] for name in self.engine.channels}, reading.sfreq)
         if events := inlet.header.notes.get("events"):
             self._marker_inlets.append(MarkerInlet(self._directory, lambda other: other.source_id == events))
-            self._marker_inlets[-1].connected.wait(EVENTS_ANSWER_S)
+            self._marker_inlets[-1].connected.wait(EVENT_STREAM_TIMEOUT_S)
         self.publisher.update(
             source=stream.name,
             nominal_hz=reading.sfreq,
@@ -309,46 +286,48 @@ class Run:
             self.controls = self.controls.replace(excluded=self.engine.channels_named(self.controls.excluded))
             self._start_feed(inlet)
         self._announce_source(stream)
-        self.publisher.outputs.introduce(plan.tasks)
+        self.publisher.outputs.log_startup_notices(plan.tasks)
         if game := self.publisher.outputs.game:
-            game.open(plan.model, stream.name, is_replay="speed" in inlet.header.notes)
+            game.open(plan.model, stream.name, is_replay=self.is_replay)
 
     def _make_engine(self) -> None:
         plan, reading = self.plan, self.reading
         self.engine = ControlledEngine(
             plan.config, reading.sfreq, reading.channels, model=plan.model, projection=plan.projection
         )
-        self.engine.windower.on_signal = self._signal.append
+        self.engine.windower.on_signal = self._filtered_blocks.append
         self._state = status.WARMING_UP
         self._guard_classifier()
-        if not self._is_compiling:
-            self._time_a_hop()
+        if not self._kernels.is_compiling:
+            self._check_speed()
 
     def _guard_classifier(self) -> None:
-        """Limit the time that a user's classifier may take, and record the steps that it misses."""
+        """Limit the time that a user's classifier may take, and record which steps are skipped."""
 
-        def report(words: str) -> None:
-            log.warning(words)
-            self.publisher.status = replace(self.publisher.status, caution=words)
+        def report(text: str) -> None:
+            log.warning(text)
+            self.publisher.status = replace(self.publisher.status, caution=text)
 
         if self._guard:
             self._guard.close()
         self._guard, windower = None, self.engine.windower
         if classifier := self.engine.detector.classifier:
             step_s = step_seconds(windower.layout)
-            # The sample that has just completed the step is the first one affected.
+            # A change in skipping applies from the sample that completed the current step.
             self._guard = ClassifierGuard(
                 classifier.predict, step_s, report, lambda: self._record_controls(windower.n_pushed - 1)
             )
             classifier.call, classifier.report = self._guard, report
 
     def _record_controls(self, sample: int) -> None:
+        """Pass the current controls, which apply from `sample` on, to the scoreboard and the recording."""
         controls = self.controls.replace(skipping=bool(self._guard and self._guard.is_skipping))
         self.scoreboard.controls.append((sample, controls))
         if self._recorder:
             self._recorder.log("controls", sample=sample, controls=controls.model_dump(mode="json"))
 
     def _start_feed(self, inlet: Inlet) -> None:
+        """Open the data outlets, start the recording and start reading from the inlet."""
         self.publisher.open_data(self.engine)
         self.publisher.outlets.open_raw(
             self.engine.channels, self.reading.sfreq, self.publisher.status.simulated
@@ -377,12 +356,15 @@ class Run:
         plan = self.plan
         log.info("Reading %s. The filters delay the signal by %.2f s.", stream, self.engine.windower.delay_s)
         for notice in plan.notices(self.engine.channels):
-            self._notice(notice)
+            self.publisher.tell(notice)
         status_name = f"{plan.config.lsl.prefix}-status"
         if sum(other.name == status_name for other in self._directory.streams()) > 1:
-            self._notice("Another engine has outlets of the same names. Tell them apart with --prefix.")
+            self.publisher.tell(
+                "Another engine has outlets of the same names. Give this one another --prefix."
+            )
 
     def _process(self, item: Chunk | Loss | None) -> None:
+        """Pass a chunk of samples, or a gap, to the engine, and send the signal to its outlets."""
         if isinstance(item, Loss):
             self.scoreboard.losses.append(item)
             if not self.engine.bridge(item.duration_s):
@@ -390,13 +372,14 @@ class Run:
         elif item:
             with self.publisher.lock:
                 self._decide(item)
-            self.publisher.outlets.send_signal(np.hstack(self._signal), item.stamps)
-            self._signal.clear()
-            self.publisher.outlets.send_raw(item.data, self._rows, item.stamps)
+            self.publisher.outlets.send_signal(np.hstack(self._filtered_blocks), item.stamps)
+            self._filtered_blocks.clear()
+            self.publisher.outlets.send_raw(item.data, self._montage_rows, item.stamps)
             self._health_checks.check_amplitude(item.data)
             self.electrodes.add(item.data)
 
     def _decide(self, chunk: Chunk) -> None:
+        """Run the engine on a chunk, and publish each hop, step and detection as soon as it is ready."""
         assert self.feed
         first = self.engine.windower.n_pushed
         for each in self.engine.run(chunk.data):
@@ -418,17 +401,7 @@ class Run:
         self.publisher.advance_game(float(chunk.stamps[-1]), self.feed.speed)
 
     def _forward_cues(self) -> None:
+        """Publish and record the markers that have arrived from other streams."""
         for marker_inlet in self._marker_inlets:
             for label, stamp in marker_inlet.take(self.feed.clock if self.feed else None):
                 self.publisher.external_marker(label, stamp)
-
-
-def _changes(before: Controls, after: Controls) -> list[str]:
-    """Return a marker for each control that the operator changed."""
-    labels = [f"operator/exclude/{name}" for name in after.excluded if name not in before.excluded]
-    labels += [f"operator/include/{name}" for name in before.excluded if name not in after.excluded]
-    if after.false_alarms != before.false_alarms:
-        labels.append(f"operator/false-alarms/{after.false_alarms or 'default'}")
-    if after.armed != before.armed:
-        labels.append(markers.ARMED if after.armed else markers.DISARMED)
-    return labels

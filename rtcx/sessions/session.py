@@ -23,7 +23,8 @@ from rtcx.config import Config
 from rtcx.detect.model import Model, read_model
 from rtcx.detect.stored_estimator import packages_in
 from rtcx.errors import InputError
-from rtcx.live.live import Live, loaded
+from rtcx.live.live import Live
+from rtcx.live.options import load_if_path
 from rtcx.live.outputs.message import Message
 from rtcx.live.run import Run
 from rtcx.live.run_plan import RunPlan
@@ -118,8 +119,8 @@ class Session(Live):
         _check_options(definition, options, attempt_key, no_rhythm)
         self._model_file = Path(options["model"]) if isinstance(options.get("model"), str | Path) else None
         config, model = (
-            loaded(options.pop("config", None), Config),
-            loaded(options.pop("model", None), Model, read_model),
+            load_if_path(options.pop("config", None), Config),
+            load_if_path(options.pop("model", None), Model, read_model),
         )
         self._method = {} if estimator is None else {"estimator": estimator, "window_s": window_s}
         if estimator is not None:

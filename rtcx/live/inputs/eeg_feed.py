@@ -89,7 +89,7 @@ class EegFeed:
         assert self._inlet
         return self._inlet
 
-    def follow_on(self, earlier: "EegFeed") -> None:
+    def inherit_from(self, earlier: "EegFeed") -> None:
         """Keep what an earlier feed of the same inlet knew of the link, and of other people's headsets."""
         self.link, self._not_ours = earlier.link, earlier._not_ours
 

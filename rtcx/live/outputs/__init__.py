@@ -1,1 +1,1 @@
-"""What a run sends, and its clients."""
+"""The outputs of a run, and the clients that read them."""

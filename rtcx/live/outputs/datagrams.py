@@ -1,4 +1,4 @@
-"""UDP and OSC. The socket never blocks, so a datagram leaves from the run loop itself."""
+"""Send messages over UDP and OSC. The socket never blocks, so the run loop sends them itself."""
 
 import socket
 from collections.abc import Callable
@@ -11,6 +11,8 @@ from rtcx.live.outputs.plan import Address
 
 
 class DatagramSender:
+    """Send each message to one address, as JSON for udp:// or as an OSC message for osc://."""
+
     def __init__(
         self, address: Address, notice: Callable[[str], None], task_codes: dict[str, int] | None = None
     ) -> None:
@@ -35,7 +37,10 @@ class DatagramSender:
 
 
 def resolve(address: Address) -> tuple[socket.AddressFamily, tuple[object, ...]]:
-    """Look the host up once, before the run. IPv4 first: few receivers on `localhost` listen on IPv6."""
+    """Look up a host, and return its address family and socket address.
+
+    IPv4 is preferred, because few receivers on `localhost` listen on IPv6.
+    """
     try:
         found = socket.getaddrinfo(address.host, address.port, type=socket.SOCK_DGRAM)
     except (OSError, UnicodeError):
@@ -51,7 +56,7 @@ def _as_json(message: Message) -> bytes:
 def _osc_encoder(task_codes: dict[str, int] | None) -> Callable[[Message], bytes]:
     from pythonosc.osc_message_builder import OscMessageBuilder
 
-    # Only the types that every OSC 1.0 receiver must know. A float32 is too coarse for the LSL clock.
+    # Use only the types that OSC 1.0 requires. The time is left out, because a float32 is too coarse for it.
     def encode(message: Message) -> bytes:
         builder = OscMessageBuilder(f"/rtcx/{message.type}")
         if message.type == "marker":

@@ -1,4 +1,4 @@
-"""A client of a running engine's outlets, which follows it through stops and restarts."""
+"""A client that reads a running engine's outlets, and reconnects when the engine restarts."""
 
 import json
 import socket
@@ -21,25 +21,28 @@ SILENT_S = 3.0
 CONNECTING = "connecting"
 BUSY = "engine busy"
 NO_ENGINE = "no engine"
-_PULL_EVERY_S = 0.04
-_VALUES_A_PULL = 1 << 18
+_PULL_INTERVAL_S = 0.04
+_MAX_VALUES_PER_PULL = 1 << 18
 _MAX_UNREAD_PULLS = 1000
 
 
 class OutletSamples(NamedTuple):
+    """A chunk of samples from one of the engine's numeric outlets."""
+
     labels: tuple[str, ...]
     sfreq: float
     times: Floats
-    """In this machine's LSL clock."""
+    """The timestamps, on this machine's LSL clock."""
     values: Floats
-    """(n, n_labels)"""
+    """The samples, of shape (n_samples, n_labels)."""
 
 
 class Update(NamedTuple):
-    """What has arrived since the last poll."""
+    """Everything that has arrived since the last poll."""
 
     statuses: tuple[Status, ...] = ()
-    """Besides the engine's own, one in the state `BUSY` or `NO_ENGINE` when it falls silent unannounced."""
+    """The statuses received. If the engine goes silent without stopping, the client adds one with the state
+    `BUSY` or `NO_ENGINE`."""
     markers: tuple[Marker, ...] = ()
     features: tuple[OutletSamples, ...] = ()
     signal: tuple[OutletSamples, ...] = ()
@@ -48,7 +51,7 @@ class Update(NamedTuple):
 
 
 class _SampleInlet(MarkerInlet):
-    """Follows a numeric stream, a chunk at a time."""
+    """An inlet that reads a numeric stream in chunks, in the background."""
 
     def __init__(self, directory: Directory, accept: Callable[[LslStream], bool]) -> None:
         self._chunks: deque[OutletSamples] = deque(maxlen=_MAX_UNREAD_PULLS)
@@ -62,43 +65,51 @@ class _SampleInlet(MarkerInlet):
         labels = tuple(channel.label for channel in Header.of(inlet.info(ANSWER_S)).channels)
         clock = lsl.ClockOffset(inlet, stream.host)
         inlet.open_stream(ANSWER_S)
-        # A level is wanted at once. The rest is only drawn, and is cheaper in larger chunks.
-        pause_s, wait_s = (0.0, _PULL_EVERY_S) if stream.type == "Control" else (_PULL_EVERY_S, 0.0)
-        most = min(max(_VALUES_A_PULL // len(labels), 1), 256 if wait_s else _VALUES_A_PULL)
+        # Control levels are needed at once. Other streams are only plotted, and larger chunks cost less.
+        pause_s, wait_s = (0.0, _PULL_INTERVAL_S) if stream.type == "Control" else (_PULL_INTERVAL_S, 0.0)
+        max_samples = min(
+            max(_MAX_VALUES_PER_PULL // len(labels), 1), 256 if wait_s else _MAX_VALUES_PER_PULL
+        )
         while not self._closing.wait(pause_s):
-            values, stamps = inlet.pull_chunk(wait_s, most, min_samples=1)
+            values, stamps = inlet.pull_chunk(wait_s, max_samples, min_samples=1)
             if len(stamps):
                 times = stamps + clock.seconds()
                 self._chunks.append(OutletSamples(labels, stream.sfreq, times, values.astype(np.float64)))
 
 
 class EngineClient:
-    """Where engines on several machines share the prefix, it keeps to one: this machine's if there is one."""
+    """Read the outlets of the engine whose outlet names begin with `prefix`.
+
+    If engines on several machines share the prefix, only one is read. An engine on this machine is preferred.
+    """
 
     def __init__(self, prefix: str, *, host: str | None = None, with_samples: bool = True) -> None:
         self.host = host
-        """The machine whose engine is followed, once one is found."""
+        """The host name of the engine that is read, or None until one is found."""
         self._fixed_host = host is not None
         self.prefix = printable(prefix)
         self._directory = Directory()
-        self._heard_at = lsl.now()
-        self._last = Status(state=CONNECTING)
+        self._last_status_at = lsl.now()
+        self._last_status = Status(state=CONNECTING)
         self._sample_outlets = ("control", "features", "signal") if with_samples else ("control",)
-        self._choosing = threading.Lock()
+        self._host_lock = threading.Lock()
         self._connect()
 
     def poll(self) -> Update:
+        """Return everything that has arrived since the last call."""
         statuses = tuple(filter(None, (_parse(*marker) for marker in self._status.take())))
         if statuses:
-            self._heard_at, self._last = lsl.now(), statuses[-1]
-        silent = lsl.now() - self._heard_at > SILENT_S
+            self._last_status_at, self._last_status = lsl.now(), statuses[-1]
+        silent = lsl.now() - self._last_status_at > SILENT_S
         state = BUSY if self._status.connected.is_set() else NO_ENGINE
-        if silent and self._last.state not in (STOPPED, state):
-            self._last = replace(self._last, state=state, value=None, p=None, latency_ms=None, recording="")
-            statuses = (self._last,)
+        if silent and self._last_status.state not in (STOPPED, state):
+            self._last_status = replace(
+                self._last_status, state=state, value=None, p=None, latency_ms=None, recording=""
+            )
+            statuses = (self._last_status,)
         chunks = {name: inlet.take_chunks() for name, inlet in self._samples.items()}
         update = Update(statuses, tuple(self._markers.take()), **chunks)
-        # A machine that loses its power or its cable closes no connection, so its inlets would wait for ever.
+        # A machine that loses power or its network does not close its connections, so reconnect.
         if silent and state == BUSY and not self._hosts():
             self._disconnect()
             self._connect()
@@ -107,7 +118,7 @@ class EngineClient:
     def want_raw(self, is_wanted: bool) -> None:
         """Start or stop reading the unfiltered signal, which the engine sends only while it is read."""
         if is_wanted and "raw" not in self._samples:
-            self._samples["raw"] = _SampleInlet(self._directory, self._accepting("raw", "float32"))
+            self._samples["raw"] = _SampleInlet(self._directory, self._outlet_filter("raw", "float32"))
         elif not is_wanted and "raw" in self._samples:
             self._samples.pop("raw").close()
 
@@ -118,10 +129,10 @@ class EngineClient:
         self._disconnect()
 
     def _connect(self) -> None:
-        self._status = MarkerInlet(self._directory, self._accepting("status", "string"))
-        self._markers = MarkerInlet(self._directory, self._accepting("markers", "string"))
+        self._status = MarkerInlet(self._directory, self._outlet_filter("status", "string"))
+        self._markers = MarkerInlet(self._directory, self._outlet_filter("markers", "string"))
         self._samples = {
-            name: _SampleInlet(self._directory, self._accepting(name, "float32", "double64"))
+            name: _SampleInlet(self._directory, self._outlet_filter(name, "float32", "double64"))
             for name in self._sample_outlets
         }
 
@@ -129,17 +140,19 @@ class EngineClient:
         for inlet in (self._status, self._markers, *self._samples.values()):
             inlet.close()
 
-    def _accepting(self, outlet: str, *formats: str) -> Callable[[LslStream], bool]:
+    def _outlet_filter(self, outlet: str, *formats: str) -> Callable[[LslStream], bool]:
+        """Return a function that recognises one of the chosen engine's outlets."""
         name = f"{self.prefix}-{outlet}"
         return lambda stream: (
-            stream.name == name and stream.format in formats and stream.host == self._choose()
+            stream.name == name and stream.format in formats and stream.host == self._choose_host()
         )
 
     def _hosts(self) -> set[str]:
         return {each.host for each in self._directory.streams() if each.name == f"{self.prefix}-status"}
 
-    def _choose(self) -> str | None:
-        with self._choosing:
+    def _choose_host(self) -> str | None:
+        """Return the host of the engine to read, choosing another if the current one has disappeared."""
+        with self._host_lock:
             if not self._fixed_host and self.host not in (hosts := self._hosts()):
                 if socket.gethostname() in hosts:
                     self.host = socket.gethostname()
@@ -149,7 +162,7 @@ class EngineClient:
 
 
 def _parse(text: str, stamp: float) -> Status | None:
-    """Read a status, and move the timestamps of its score from the engine's clock to this machine's."""
+    """Parse a status, and convert its score's timestamps to this machine's clock. Return None if invalid."""
     try:
         if "state" not in (sent := json.loads(text)):
             return None

@@ -1,4 +1,4 @@
-"""Serve the game's page, and tell it of a run's cues, detections and state."""
+"""Serve the game's web page, and send it the cues, detections and state of a run."""
 
 import json
 import logging
@@ -23,13 +23,13 @@ from rtcx.live.status import RUNNING, STOPPED, Status
 
 PORT = 8790
 RECONNECT_S = 1.2
-"""How long a tab from an earlier run gets to connect, before a new one is opened."""
+"""How long to wait for a browser tab from an earlier run to reconnect before opening a new one."""
 MAX_BROWSER_START_S = 8.0
 REPEAT_S = 8.0
-"""Each cue and detection is repeated for this long, so that a page that was reloaded still learns of it."""
+"""Each cue and detection is resent for this long, so that a reloaded page still receives it."""
 MAX_EVENTS = 256
 PAUSE_KEYS = ("space", "enter", "p")
-_ANNOUNCEMENT = "task/"
+_TASK_PREFIX = "task/"
 _INSTRUCTIONS = {
     markers.LEFT: "Imagine your left hand",
     markers.RIGHT: "Imagine your right hand",
@@ -41,10 +41,11 @@ log = logging.getLogger(__name__)
 
 
 class Game:
-    """Send the page snapshots of the run. The page applies the rules and keeps the score.
+    """Send snapshots of the run to the game's page, which applies the rules and keeps the score.
 
-    Its times are in seconds of signal, and its clock is the last sample that the engine has dealt with. So
-    the score is the same at any speed of replay. `pressed_keys` are those that the run presses itself.
+    Times are in seconds of signal, and the game's clock is the last sample that the engine has processed. The
+    score therefore does not depend on the replay speed. `pressed_keys` are the keys that detections press,
+    which the game must not use as its pause key.
     """
 
     def __init__(self, pressed_keys: Collection[str], notice: Callable[[str], None]) -> None:
@@ -64,25 +65,25 @@ class Game:
         self._follows_cues = self._is_late = self._had_late_detection = self._has_failed = False
 
     def open(self, model: Model | None, source: str, *, is_replay: bool) -> None:
-        """Learn which markers are cues, and open the page unless a tab has it already."""
+        """Find out which markers are cues, and open the page unless a browser tab already shows it."""
         self._follows_cues |= is_replay
         self._tasks |= {markers.key(task): task for task in (model.task_weights if model else ())}
         self._tasks |= {label.casefold(): task for label, task in markers.tasks_of_file(source).items()}
         log.info("The game is at %s", self.url)
-        # With no desktop, Python would start a text browser.
+        # Without a desktop, Python's webbrowser module would start a text browser in the terminal.
         if sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"))):
             wait_s = self._started_at + RECONNECT_S - time.monotonic()
             self._opener = threading.Timer(wait_s, self._open_unless_connected)
             self._opener.start()
 
-    def await_page(self, stopped: Callable[[], bool]) -> None:
-        """Wait a short while for the page to connect, so that it sees the first cues of a replay."""
+    def wait_for_page(self, stopped: Callable[[], bool]) -> None:
+        """Wait briefly for the page to connect, so that it receives the first cues of a replay."""
         deadline = time.monotonic() + MAX_BROWSER_START_S if self._opener else self._started_at + RECONNECT_S
         while not (self._server.has_clients or stopped()) and time.monotonic() < deadline:
             time.sleep(0.02)
 
     def receive(self, message: Message) -> None:
-        """Note a level or a marker for the next snapshot."""
+        """Store a level or a marker for the next snapshot."""
         label = message.label
         if message.type == "control":
             self._control = message
@@ -90,16 +91,16 @@ class Game:
             self._detections.append(message.time)
         elif label.startswith(markers.LATE):
             self._had_late_detection = True
-        elif label.startswith(_ANNOUNCEMENT):
+        elif label.startswith(_TASK_PREFIX):
             # A session announces each task before its cue, so no model is needed to know the name.
-            task = label.removeprefix(_ANNOUNCEMENT)
+            task = label.removeprefix(_TASK_PREFIX)
             self._tasks[markers.key(task)] = task
         elif instruction := self._instruction_for(label):
             self._follows_cues = True
             self._cues.append((message.time, instruction))
 
     def advance(self, status: Status, stamp: float, speed: float, *, is_late: bool) -> None:
-        """Move the game's clock to a sample, once every detection up to it has been received."""
+        """Move the game's clock to `stamp`. Every detection up to that time must have been received."""
         self._status, self._speed = status, speed
         self._is_late, self._had_late_detection = is_late or self._had_late_detection, False
         since, self._stamp = self._stamp, stamp
@@ -121,6 +122,7 @@ class Game:
         self._server.close()
 
     def _instruction_for(self, label: str) -> str | None:
+        """Return the instruction to show for a cue, or None if the marker is not a cue for a task."""
         task = (
             self._tasks.get(label.casefold())
             or markers.cue_task(label)
@@ -131,7 +133,7 @@ class Game:
         return _INSTRUCTIONS.get(task, f"Imagine: {task}")
 
     def _send(self, since: float | None) -> None:
-        """Send a snapshot that has all that happened after the timestamp `since`."""
+        """Send a snapshot with the events after the timestamp `since`, and those in `REPEAT_S` before it."""
         if not self._server.has_clients:
             return
         status, speed, control = self._status, self._speed, self._control
@@ -154,7 +156,7 @@ class Game:
         self._server.send_status(json.dumps(snapshot))
 
     def _state(self) -> str:
-        """Return the run's state, or the reason why a run that is working cannot be played."""
+        """Return the run's state, or the reason why the game cannot be played although the run is working."""
         status = self._status
         if self._has_failed:
             return "failed"
@@ -172,7 +174,7 @@ class Game:
 
 
 def _serve_page(notice: Callable[[str], None]) -> WebSocketServer:
-    """Serve the page on its usual port, where an open tab looks for it, or else on any free port."""
+    """Serve the page on `PORT`, where an open tab will reconnect, or on any free port if that is taken."""
     page, rules = (Path(__file__).with_suffix(suffix).read_text("utf-8") for suffix in (".html", ".js"))
     page = page.replace('<script src="game.js">', f"<script>\n{rules}")
     try:
@@ -187,8 +189,8 @@ def _serve_page(notice: Callable[[str], None]) -> WebSocketServer:
 
 
 def _open_in_browser(url: str) -> None:
-    """Open the page from another process, since a browser may block, and prints over the terminal view."""
-    nowhere = subprocess.DEVNULL
+    """Open the page from a child process, because a browser may block or print over the terminal view."""
+    null = subprocess.DEVNULL
     command = [sys.executable, "-P", "-m", "webbrowser", "-t", url]
-    browser = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere, start_new_session=True)
+    browser = subprocess.Popen(command, stdin=null, stdout=null, stderr=null, start_new_session=True)
     threading.Thread(target=browser.wait, name="browser", daemon=True).start()

@@ -1,4 +1,4 @@
-"""Every output of a run behind one object. No call to it waits for a receiver."""
+"""One interface to all the outputs other than LSL. No call waits for a receiver."""
 
 import contextlib
 import json
@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 class Outputs:
-    """The outputs besides LSL: UDP, OSC, WebSocket, keys and the game. `notice` takes their warnings."""
+    """The UDP, OSC, WebSocket, key and game outputs of a run. `notice` is called with their warnings."""
 
     def __init__(self, plan: OutputPlan, notice: Callable[[str], None]) -> None:
         self._notice = notice
@@ -48,11 +48,11 @@ class Outputs:
                 stack.callback(self.game.close)
             self._stack = stack.pop_all()
 
-    def introduce(self, tasks: Sequence[str]) -> None:
-        """Tell the operator what to know of the outputs. `tasks` are those that the model names."""
-        if unnamed := self._plan.keyed_tasks(besides=tasks):
+    def log_startup_notices(self, tasks: Sequence[str]) -> None:
+        """Log what the operator should know about the outputs. `tasks` are those the model can identify."""
+        if unidentified := self._plan.tasks_with_keys(besides=tasks):
             self._notice(
-                f"This detector does not name {listed(unnamed)}, so no key is pressed for that. "
+                f"This detector does not name {listed(unidentified)}, so no key is pressed for that. "
                 "For every detection, give a key with no task, as in --key space."
             )
         for server in self._servers:
@@ -72,7 +72,10 @@ class Outputs:
             self.game.receive(message)
 
     def press_for(self, detection: str) -> None:
-        """Apart from `send`, so that no marker from elsewhere can press a key, whatever its label."""
+        """Press the key for a detection.
+
+        This is separate from `send` so that an external marker can never press a key, whatever its label.
+        """
         if self._keys:
             self._keys.press_for(detection)
 

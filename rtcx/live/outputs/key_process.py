@@ -1,4 +1,8 @@
-"""Presses a key for each line of its input, until that closes. Its first output is what is wrong, or ""."""
+"""The child process that presses keys.
+
+It first prints a JSON string: an error message, or "" if it is ready. It then presses one key for each line
+of its input, which holds the time of the request and the key's name, until the input closes.
+"""
 
 import importlib
 import json
@@ -10,14 +14,15 @@ from typing import Any
 
 from rtcx.errors import InputError, suggest
 
-# Long enough for a game that looks at the keyboard once a frame, and too short for auto-repeat.
+# A key is held long enough for a game that polls once per frame, but not long enough to auto-repeat.
 HOLD_S = 0.06
-# A later press would answer something that the person no longer means.
-STALE_S = 1.0
+# An older request is dropped, because the person may no longer intend the key press.
+MAX_DELAY_S = 1.0
 _CHARACTERS = frozenset(string.ascii_lowercase + string.digits)
 
 
 def _open_keyboard(names: list[str]) -> tuple[Any, dict[str, Any]]:
+    """Return pynput's keyboard controller, and the key object for each name."""
     try:
         from pynput import keyboard
 
@@ -33,7 +38,7 @@ def _open_keyboard(names: list[str]) -> tuple[Any, dict[str, Any]]:
 
 def check_permission() -> None:
     """Raise `InputError` if macOS would discard this program's key presses, which it does silently."""
-    # The module comes with pynput.
+    # HIServices is installed with pynput.
     if sys.platform == "darwin" and not importlib.import_module("HIServices").AXIsProcessTrusted():
         raise InputError(
             "--key needs the Accessibility permission. In System Settings, under Privacy & Security, "
@@ -43,7 +48,7 @@ def check_permission() -> None:
 
 def _find_key(keyboard: Any, name: str) -> Any:
     if name in _CHARACTERS:
-        # Given a character, pynput sends X a synthetic event, which many games ignore. A keysym is typed.
+        # On X11, pynput sends a character as a synthetic event that many games ignore. A keysym works.
         is_x11 = keyboard.Controller.__module__.endswith("xorg")
         return keyboard.KeyCode.from_vk(ord(name)) if is_x11 else keyboard.KeyCode.from_char(name)
     named = keyboard.Key.__members__
@@ -64,7 +69,7 @@ def main() -> None:
     print(json.dumps(""), flush=True)
     for line in sys.stdin:
         asked_at, name = line.split()
-        if time.time() - float(asked_at) < STALE_S:
+        if time.time() - float(asked_at) < MAX_DELAY_S:
             try:
                 controller.press(keys[name])
                 time.sleep(HOLD_S)

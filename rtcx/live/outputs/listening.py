@@ -1,4 +1,4 @@
-"""A running engine's markers and levels, for a Python program."""
+"""Read a running engine's markers and levels from another Python program."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from rtcx.live.outputs.message import CONTROL_CHANNELS, Message
 from rtcx.live.status import STOPPED
 
 POLL_S = 0.005
-# Markers come by another connection than the status, and may follow its last word.
-LAST_MARKERS_S = 0.2
+# Markers use a different connection from the status, so some may arrive after the final status.
+FINAL_MARKER_WAIT_S = 0.2
 
 
 def listen(prefix: str = "rtcx", *, timeout: float = 20.0) -> Iterator[Message]:
@@ -24,7 +24,7 @@ def listen(prefix: str = "rtcx", *, timeout: float = 20.0) -> Iterator[Message]:
     prefix : str, default "rtcx"
         The engine's `--prefix`.
     timeout : float, default 20.0
-        Raise `InputError` if no engine answers within so many seconds. 0 waits for ever.
+        Raise `InputError` if no engine answers within this many seconds. 0 waits for ever.
 
     Yields
     ------
@@ -39,7 +39,7 @@ def listen(prefix: str = "rtcx", *, timeout: float = 20.0) -> Iterator[Message]:
     ...     if message.label == "movement":
     ...         print("Switch pressed at", message.time)
     """
-    give_up_at = time.monotonic() + (timeout or math.inf)
+    deadline = time.monotonic() + (timeout or math.inf)
     has_answered = False
     with EngineClient(prefix, with_samples=False) as client:
         while True:
@@ -48,10 +48,10 @@ def listen(prefix: str = "rtcx", *, timeout: float = 20.0) -> Iterator[Message]:
             states = [status.state for status in update.statuses]
             has_answered |= any(state != NO_ENGINE for state in states)
             if has_answered and states[-1:] in ([STOPPED], [NO_ENGINE]):
-                time.sleep(LAST_MARKERS_S)
+                time.sleep(FINAL_MARKER_WAIT_S)
                 yield from _messages(client.poll())
                 return
-            if not has_answered and time.monotonic() > give_up_at:
+            if not has_answered and time.monotonic() > deadline:
                 raise InputError(
                     f"No engine with the prefix {prefix!r} answered within {timeout:g} s. "
                     "Start `rtcx run` or `rtcx demo` first."

@@ -1,4 +1,4 @@
-"""What a running engine tells other programs."""
+"""The message that a running engine sends to other programs."""
 
 import json
 from typing import Literal, NamedTuple
@@ -7,21 +7,21 @@ CONTROL_CHANNELS = ("level", "direction", "feet", "valid")
 
 
 class Message(NamedTuple):
-    """A marker, or one step of the control signal. The fields of the other type keep their defaults."""
+    """A marker, or one step of the control signal. Fields that do not apply keep their defaults."""
 
     type: Literal["marker", "control"]
     time: float
-    """In seconds on the LSL clock."""
+    """The timestamp, in seconds on the LSL clock."""
     label: str = ""
-    """The marker, such as `movement`."""
+    """The marker's text, such as `movement`."""
     level: float = 0.0
-    """From 0 to 1. A detection needs 0.5."""
+    """The control level, from 0 to 1. A detection requires at least 0.5."""
     direction: float = 0.0
-    """From -1 for the left hand to 1 for the right, and 0 if the model cannot tell."""
+    """From -1 for the left hand to 1 for the right. It is 0 if the model cannot distinguish them."""
     feet: float = 0.0
-    """From 0 to 1, how much the task looks like feet."""
+    """How much the signal resembles imagined foot movement, from 0 to 1."""
     valid: bool = True
-    """False, with a level of 0, while the model cannot decide."""
+    """False while the model cannot make a decision. The level is then 0."""
 
     def to_json(self) -> str:
         names = ("label",) if self.type == "marker" else CONTROL_CHANNELS

@@ -1,4 +1,4 @@
-"""The engine's outlets."""
+"""The engine's LSL outlets."""
 
 import socket
 import time
@@ -15,12 +15,13 @@ from rtcx.live.discovery import ENGINE_SOURCE, LslChannel
 from rtcx.live.outputs.message import CONTROL_CHANNELS, Message
 from rtcx.live.status import Status
 
-# Closing an outlet drops what it has not yet sent.
-DELIVERY_S = 0.3
+# How long to wait before closing the outlets, because closing discards any samples not yet sent.
+DELIVERY_WAIT_S = 0.3
 
 
 def source_id(source: str, name: str) -> str:
-    # Clients put it between apostrophes in the query with which they recover a stream.
+    """Return an LSL source ID that is the same each time this outlet is opened on this host."""
+    # Escape apostrophes: clients put the ID between them in the query that they use to recover a stream.
     return f"{source}{printable(name)}@{socket.gethostname()}".replace("'", "%27")
 
 
@@ -35,7 +36,10 @@ def open_outlet(
     notes: Mapping[str, str] | None = None,
     buffer_s: int = 360,
 ) -> Any:
-    """An outlet with full channel meta-data, and a source_id that is the same at each start on this host."""
+    """Open an outlet with full channel metadata and a stable source ID.
+
+    `source` is the prefix of the source ID. `notes` are stored in the header under desc/rtcx.
+    """
     pylsl = lsl.library()
     info = pylsl.StreamInfo(
         printable(name), stream_type, len(channels), sfreq, stream_format, source_id(source, name)
@@ -46,7 +50,7 @@ def open_outlet(
         for tag, text in channel._asdict().items():
             node.append_child_value(tag, printable(text))
     if sfreq:
-        # Or pyxdf would spread the samples evenly, across every gap of a few seconds.
+        # Without this flag, pyxdf would space the samples evenly and hide every gap of a few seconds.
         info.desc().append_child("synchronization").append_child_value("can_drop_samples", "true")
     about = info.desc().append_child("rtcx")
     for tag, text in {"version": __version__, **(notes or {})}.items():
@@ -59,7 +63,10 @@ def open_marker_outlet(name: str, *, source: str = ENGINE_SOURCE) -> Any:
 
 
 class Outlets:
-    """Markers, codes and status from the start; features and signal once the source's channels are known."""
+    """The LSL outlets of a run.
+
+    The marker, code and status outlets open at once. The others open when the source's channels are known.
+    """
 
     def __init__(self, prefix: str, task_codes: dict[str, int] | None = None) -> None:
         self._prefix, self._task_codes = prefix, task_codes
@@ -78,6 +85,7 @@ class Outlets:
     def open_data(
         self, columns: Sequence[str], hop_hz: float, channels: Sequence[str], sfreq: float, simulated: bool
     ) -> None:
+        """Open the feature and preprocessed-signal outlets, unless they are open already."""
         if self.features:
             return
         notes = {"simulated": "1"} if simulated else {}
@@ -105,10 +113,10 @@ class Outlets:
         )
 
     def close(self) -> None:
-        """Free the ports: by default liblsl has only 32 for all the outlets of a machine."""
+        """Close the outlets to free their ports. By default, liblsl has only 32 ports per machine."""
         outlets = (self.markers, self._codes, self._status, self.features)
         if any(outlet and outlet.have_consumers() for outlet in outlets):
-            time.sleep(DELIVERY_S)
+            time.sleep(DELIVERY_WAIT_S)
         self.markers = self._codes = self._status = self.features = None
         self._signal = self._raw = self._control = None
 
@@ -123,14 +131,17 @@ class Outlets:
         self.features.push_chunk(row[np.newaxis], stamp)
 
     def send_signal(self, block: Floats, input_stamps: Floats) -> None:
-        """(n_channels, n) preprocessed samples, spread over the times of the inputs behind them."""
+        """Send preprocessed samples of shape (n_channels, n_samples), if a client is reading them.
+
+        Their timestamps are spaced evenly over those of the input samples that they were computed from.
+        """
         if block.size and self._signal.have_consumers():
             first, last, n = float(input_stamps[0]), float(input_stamps[-1]), block.shape[1]
             step = (last - first) / max(n - 1, 1)
             self._signal.push_chunk(block.T, [last - step * back for back in range(n - 1, -1, -1)])
 
     def send_raw(self, data: Floats, rows: Sequence[int], stamps: Floats) -> None:
-        """Send these rows of the unfiltered samples. It costs nothing while nobody reads them."""
+        """Send the given rows of the unfiltered samples, if a client is reading them."""
         if self._raw.have_consumers():
             with np.errstate(over="ignore"):
                 samples = np.ascontiguousarray(data[list(rows)].T, dtype=np.float32)

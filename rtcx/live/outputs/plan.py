@@ -1,4 +1,4 @@
-"""What --send, --key and --game ask for, checked before anything is opened."""
+"""Parse and check --send, --key and --game, before any output is opened."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +16,8 @@ _ALIASES = {"return": "enter", "escape": "esc"}
 
 
 class Address(NamedTuple):
+    """A destination given with --send."""
+
     scheme: str
     host: str
     port: int
@@ -24,8 +26,8 @@ class Address(NamedTuple):
     def parse(cls, url: str) -> Self:
         try:
             parts = urlsplit(url.strip())
-            has_more = parts.path.strip("/") or parts.query or parts.fragment or "@" in parts.netloc
-            if parts.scheme in SCHEMES and parts.port and not has_more:
+            has_extra_parts = parts.path.strip("/") or parts.query or parts.fragment or "@" in parts.netloc
+            if parts.scheme in SCHEMES and parts.port and not has_extra_parts:
                 return cls(parts.scheme, parts.hostname or LOOPBACK, parts.port)
         except ValueError:
             pass
@@ -40,9 +42,11 @@ class Address(NamedTuple):
 
 @dataclass(frozen=True)
 class OutputPlan:
+    """The outputs other than LSL that a run should open."""
+
     addresses: tuple[Address, ...] = ()
     keys: dict[str, str] = field(default_factory=dict)
-    """The name of the key for each task, and for `ANY_DETECTION`."""
+    """The key to press for each task. The entry for `ANY_DETECTION` applies to every detection."""
     game: bool = False
     task_codes: dict[str, int] = field(default_factory=dict)
     """The marker code of each task of a session's protocol."""
@@ -51,16 +55,19 @@ class OutputPlan:
     def parse(cls, send: Iterable[str] | None, key: Iterable[str] | None, game: bool = False) -> Self:
         return cls(tuple(dict.fromkeys(map(Address.parse, send or ()))), _parse_keys(key or ()), game)
 
-    def keyed_tasks(self, besides: Sequence[str]) -> list[str]:
+    def tasks_with_keys(self, besides: Sequence[str]) -> list[str]:
+        """Return the tasks that have a key, leaving out those in `besides`."""
         return [task for task in self.keys if task and task not in map(str.lower, besides)]
 
-    def check_tasks(self, of_model: Sequence[str]) -> None:
-        known = list(dict.fromkeys((*TASKS, *of_model, *self.task_codes)))
-        if unknown := self.keyed_tasks(besides=known):
-            raise InputError(f"In --key, {unknown[0]!r:.60} is no task. {suggest(unknown[0], known)}")
+    def check_tasks(self, model_tasks: Sequence[str]) -> None:
+        """Raise `InputError` if a key is assigned to an unknown task."""
+        known = list(dict.fromkeys((*TASKS, *model_tasks, *self.task_codes)))
+        if unknown := self.tasks_with_keys(besides=known):
+            raise InputError(f"In --key, {unknown[0]!r:.60} is not a task. {suggest(unknown[0], known)}")
 
 
 def _parse_keys(options: Iterable[str]) -> dict[str, str]:
+    """Parse values of --key, such as `space` or `left=a`, into a key name for each task."""
     keys: dict[str, str] = {}
     for item in (item for option in options for item in split_list(option) or [""]):
         task, _, name = (part.strip() for part in item.lower().rpartition("="))

@@ -27,10 +27,10 @@ from rtcx.live.outputs.plan import OutputPlan
 from rtcx.live.recording.recorder import Recorder
 from rtcx.live.status import Status
 
-STATUS_EVERY_S = 0.25
-# A fault that keeps coming back shows in the state and in the markers, and need not be told each time.
-MOST_REPEATS = 2
-REPEATS_WITHIN_S = 120.0
+STATUS_INTERVAL_S = 0.25
+# A recurring fault is visible in the state and the markers, so its message is logged only this often.
+MAX_REPEATS = 2
+REPEAT_WINDOW_S = 120.0
 REPLY_SHOWN_S = 8.0
 CONTACT_REMEDY = "Check the contact and the lead, and add gel or saline."
 
@@ -39,7 +39,7 @@ log = logging.getLogger(__name__)
 
 
 class View(Protocol):
-    """Something that shows a run to its operator. No call may block."""
+    """A display of a run for its operator. Its methods must not block."""
 
     def show(self, status: Status) -> None: ...
     def marker(self, label: str) -> None: ...
@@ -48,54 +48,56 @@ class View(Protocol):
 class Publisher:
     """Send everything that a run produces to LSL, the other outputs, the recording and the view.
 
-    Any thread may send a marker or update the status. `lock` keeps those from interleaving with the run's.
+    Any thread may send a marker or update the status. The run holds `lock` while it processes a chunk, so
+    those calls take effect between two chunks.
     """
 
-    def __init__(self, config: Config, outputs: OutputPlan, view: View | None, first: Status) -> None:
+    def __init__(self, config: Config, outputs: OutputPlan, view: View | None, initial: Status) -> None:
         self.lock = threading.RLock()
         self.outputs = Outputs(outputs, log.warning)
         self.outlets = Outlets(config.lsl.prefix, outputs.task_codes)
-        self.status = first
+        self.status = initial
         self.on_message: Callable[[Message], None] = lambda _: None
-        """Given what the outputs besides LSL get, and late levels too."""
+        """Called with each message that the outputs other than LSL receive, and also with late levels."""
         self.on_marker: Callable[[str, float], None] = lambda label, stamp: None
-        """Given what LSL and the recording get."""
+        """Called with the label and timestamp of each marker that is sent to LSL and recorded."""
         self.on_cue: Callable[[str, float], None] = lambda label, stamp: None
-        """Given the same, for the run's own scoring."""
+        """Called like `on_marker`, for the run's scoreboard."""
         self._late_s = config.outputs.late_s
         self._view = view
         self._recorder: Recorder | None = None
-        self._markers_track = self._features_track = 0
-        # A sitting records nothing in its breaks, so their notes go to the start of the next recording.
+        self._markers_stream_id = self._features_stream_id = 0
+        # A session records nothing during a break, so notes made then go at the start of the next recording.
         self._unrecorded_notes: deque[str] = deque(maxlen=1000)
         self._status_at = self._replied_at = -math.inf
         self._was_valid = True
-        self._told_noisy: set[str] = set()
-        self._told_at: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=MOST_REPEATS))
+        self._reported_noisy: set[str] = set()
+        self._logged_at: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=MAX_REPEATS))
 
-    def record_with(self, recorder: Recorder | None) -> None:
+    def set_recorder(self, recorder: Recorder | None) -> None:
+        """Record markers and features to `recorder` from now on, or stop recording them if it is None."""
         self._recorder = recorder
-        self._markers_track = self._add_track(self.outlets.markers)
+        self._markers_stream_id = self._add_to_recording(self.outlets.markers)
         while recorder and self._unrecorded_notes:
-            recorder.text(self._markers_track, self._unrecorded_notes.popleft(), lsl.now())
+            recorder.text(self._markers_stream_id, self._unrecorded_notes.popleft(), lsl.now())
 
     def open_data(self, engine: ControlledEngine) -> None:
-        """For each engine of the run. Outlets that are open stay so, and keep their clients."""
+        """Open the outlets for a new engine. Outlets that are already open keep their clients."""
         layout = engine.windower.layout
         hop_hz, simulated = layout.sfreq / layout.hop, self.status.simulated
         self.outlets.open_data(engine.columns, hop_hz, engine.channels, layout.sfreq, simulated)
         if engine.detector.step_samples:
             self.outlets.open_control(hop_hz * steps_per_hop(layout), simulated)
-        self._features_track = self._add_track(self.outlets.features)
+        self._features_stream_id = self._add_to_recording(self.outlets.features)
 
     def close(self) -> None:
         self.outputs.close()
         self.outlets.close()
 
     def detection(self, detection: Detection, stamp: float, age_s: float) -> None:
-        """Send a detection by this run's own detector. Nothing else can press a key."""
+        """Send a detection made by this run's detector. This is the only route to a key press."""
         label, is_late = detection.marker, age_s > self._late_s
-        self.marker(label, stamp, markers.LATE * is_late)
+        self.marker(label, stamp, markers.LATE if is_late else "")
         if is_late:
             self.tell(
                 f"A detection was {age_s:.1f} s old, so it triggered nothing. If that keeps happening, check "
@@ -110,17 +112,17 @@ class Publisher:
             self.update(detections=self.status.detections + 1)
 
     def external_marker(self, label: str, stamp: float) -> None:
-        """Send a marker from elsewhere. One that would pass for this engine's own is marked as external."""
+        """Send a marker from another source, prefixed with `external/` if it looks like the engine's own."""
         self.marker(f"external/{label}" if markers.is_engine_marker(label) else label, stamp)
 
     def marker(self, label: str, stamp: float, prefix: str = "") -> None:
-        """Send and record a marker. The outputs besides LSL get it with `prefix`."""
+        """Send and record a marker. `prefix` is added to its label for the outputs other than LSL."""
         with self.lock:
             self.outlets.send_marker(label, stamp)
             self.outputs.send(message := Message("marker", stamp, prefix + label))
             self.on_message(message)
             if self._recorder:
-                self._recorder.text(self._markers_track, label, stamp)
+                self._recorder.text(self._markers_stream_id, label, stamp)
             elif label.startswith(markers.NOTE):
                 self._unrecorded_notes.append(label)
             if self._view:
@@ -128,68 +130,71 @@ class Publisher:
             self.on_marker(label, stamp)
             self.on_cue(label, stamp)
 
-    def announce(self, marker: str | None, words: str) -> None:
-        """Tell the operator of a fault or a recovery, and send its marker if it has one."""
+    def announce(self, marker: str | None, text: str) -> None:
+        """Log a fault or a recovery, and send its marker if it has one."""
         if marker:
             self.marker(marker, lsl.now())
-        self.tell(words, logging.INFO if marker == markers.SIGNAL_BACK else logging.WARNING, marker)
+        self.tell(text, logging.INFO if marker == markers.SIGNAL_BACK else logging.WARNING, marker)
 
-    def tell(self, words: str, level: int = logging.WARNING, topic: str | None = None) -> None:
-        """Log a message, unless its topic has come up too often lately."""
-        told_at = self._told_at[topic or words]
-        if len(told_at) < MOST_REPEATS or lsl.now() - told_at[0] > REPEATS_WITHIN_S:
-            told_at.append(lsl.now())
-            log.log(level, words)
+    def tell(self, text: str, level: int = logging.WARNING, topic: str | None = None) -> None:
+        """Log a message for the operator, unless the same topic has been logged too often recently."""
+        logged_at = self._logged_at[topic or text]
+        if len(logged_at) < MAX_REPEATS or lsl.now() - logged_at[0] > REPEAT_WINDOW_S:
+            logged_at.append(lsl.now())
+            log.log(level, text)
 
     def step(self, step: Step, stamp: float, age_s: float) -> None:
+        """Send the control signal of one step of a model. `age_s` is the age of its last sample."""
         feet, valid = step.tasks.get(markers.FEET, 0.0), math.isfinite(step.evidence)
         control = Message("control", stamp, "", step.level, step.direction, feet, valid)
-        # An old level can trigger something just as an old detection can.
+        # Withhold a late level, because a receiver could act on it just as on a late detection.
         if age_s <= self._late_s:
             self.outputs.send(control)
         self.outlets.send_control(control)
         self.on_message(control)
 
     def hop(self, engine: ControlledEngine, hop: Hop, stamp: float) -> None:
+        """Send and record the features of a hop, and report any change in signal quality."""
         row = engine.row(hop)
         self.outlets.send_features(row, stamp)
         latency_ms = 1000 * (lsl.now() - stamp)
         if self._recorder:
-            self._recorder.numbers(self._features_track, row[np.newaxis], np.array([stamp]))
+            self._recorder.numbers(self._features_stream_id, row[np.newaxis], np.array([stamp]))
         quality = dict(zip(engine.channels, hop.quality, strict=True))
         self._announce_validity(hop.valid, quality, stamp)
         self._announce_noise(hop.valid, quality)
         self.update(
             latency_ms=latency_ms,
-            value=_one_number(hop.values.get(self.status.measure, math.nan)),
-            p=_one_number(hop.p),
+            value=_mean_or_none(hop.values.get(self.status.measure, math.nan)),
+            p=_mean_or_none(hop.p),
             hops=self.status.hops + 1,
             quality=quality,
         )
 
     def advance_game(self, stamp: float, speed: float) -> None:
-        """Tell the game that everything up to this sample has been published."""
+        """Tell the game that everything up to the sample at `stamp` has been published."""
         if game := self.outputs.game:
             game.advance(self.status, stamp, speed, is_late=lsl.now() - stamp > self._late_s)
 
     def update(self, **changes: Any) -> None:
+        """Change fields of the status. The next heartbeat sends them."""
         with self.lock:
             self.status = replace(self.status, **changes)
 
     @property
-    def is_watched(self) -> bool:
+    def has_viewer(self) -> bool:
         """Whether any view shows the status, in this process or in another."""
         return self._view is not None or self.outlets.has_status_reader
 
-    def reply(self, words: str) -> None:
-        """Show what became of the operator's command for a while, and send the new status at once."""
+    def reply(self, text: str) -> None:
+        """Show the result of the operator's command for a few seconds, starting at the next heartbeat."""
         with self.lock:
-            self.update(reply=words)
+            self.update(reply=text)
             self._status_at, self._replied_at = -math.inf, lsl.now()
 
     def heartbeat(self, state: str, link: LinkMeter | None = None) -> None:
-        """Send the status when the state changes, and otherwise a few times a second. Call it often."""
-        if state != self.status.state or lsl.now() - self._status_at >= STATUS_EVERY_S:
+        """Send the status if the state has changed, and otherwise a few times per second. Call it often."""
+        if state != self.status.state or lsl.now() - self._status_at >= STATUS_INTERVAL_S:
             with self.lock:
                 self._send_status(state, link)
 
@@ -213,42 +218,47 @@ class Publisher:
             self._view.show(self.status)
 
     def _announce_validity(self, valid: bool, quality: dict[str, str], stamp: float) -> None:
+        """Send a marker and log a message when the signal turns bad, or good again."""
         if valid != self._was_valid:
             self._was_valid = valid
             self.marker(marker := markers.QUALITY_GOOD if valid else markers.QUALITY_BAD, stamp)
             if valid:
                 self.tell("The signal is good again.", logging.INFO)
             else:
-                self.tell(f"Bad signal, so no decisions: {_cause(quality)}.{_remedy(quality)}", topic=marker)
+                self.tell(
+                    f"Bad signal, so no decisions: {_describe_faults(quality)}.{_describe_remedy(quality)}",
+                    topic=marker,
+                )
 
     def _announce_noise(self, valid: bool, quality: dict[str, str]) -> None:
-        """Tell of each channel that the detector goes on without, and of its return."""
-        for name, word in quality.items():
-            if word == status.NOISY and valid and name not in self._told_noisy:
-                self._told_noisy.add(name)
+        """Report each noisy channel that the detector leaves out, and when it is used again."""
+        for name, grade in quality.items():
+            if grade == status.NOISY and valid and name not in self._reported_noisy:
+                self._reported_noisy.add(name)
                 self.tell(f"{name} is noisy and is left out. {CONTACT_REMEDY}")
-            elif word == status.GOOD and name in self._told_noisy:
-                self._told_noisy.remove(name)
+            elif grade == status.GOOD and name in self._reported_noisy:
+                self._reported_noisy.remove(name)
                 self.tell(f"{name} is no longer noisy and is back in use.", logging.INFO)
 
-    def _add_track(self, outlet: Any) -> int:
+    def _add_to_recording(self, outlet: Any) -> int:
+        """Add an outlet's header to the recording, and return its stream ID there."""
         return self._recorder.add_stream(Header.of(outlet.get_info()).xml) if self._recorder else 0
 
 
-def _cause(quality: dict[str, str]) -> str:
-    faults = [f"{name} is {word}" for name, word in quality.items() if word not in ("good", "dropout")]
+def _describe_faults(quality: dict[str, str]) -> str:
+    faults = [f"{name} is {grade}" for name, grade in quality.items() if grade not in ("good", "dropout")]
     if "dropout" in quality.values():
         faults.insert(0, "the link is losing samples")
     return listed(faults, most=6) or "the measure is undefined"
 
 
-def _remedy(quality: dict[str, str]) -> str:
-    """Return what to do about the bad channels, as sentences that each begin with a space."""
-    words = set(quality.values()) - {"good", "dropout"}
-    excluded = " Include the excluded channels again once they are good." if "excluded" in words else ""
-    return (f" {CONTACT_REMEDY}" if words - {"excluded"} else "") + excluded
+def _describe_remedy(quality: dict[str, str]) -> str:
+    """Return advice on the bad channels, as sentences that each begin with a space."""
+    faults = set(quality.values()) - {"good", "dropout"}
+    excluded = " Include the excluded channels again once they are good." if "excluded" in faults else ""
+    return (f" {CONTACT_REMEDY}" if faults - {"excluded"} else "") + excluded
 
 
-def _one_number(value: float | Floats) -> float | None:
+def _mean_or_none(value: float | Floats) -> float | None:
     mean = defined_mean(value)
     return None if math.isnan(mean) else mean

@@ -1,4 +1,4 @@
-"""A WebSocket server that only speaks, on a thread of its own. It also serves the game's page."""
+"""A send-only WebSocket server that runs on its own thread. It can also serve the game's page."""
 
 import asyncio
 import contextlib
@@ -26,35 +26,41 @@ MAX_CLIENTS = 16
 MAX_UNSENT = 256
 MAX_REPORTED_ORIGINS = 8
 STATUS_PATH = "/status"
-CLOSE_S = 0.3
+CLOSE_TIMEOUT_S = 0.3
 _SEND_BUFFER_BYTES = 16_384
-_DISCARD_EVERY_S = 0.02
+_DISCARD_INTERVAL_S = 0.02
 _PAGE_POLICY = (
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:; "
     "connect-src 'self' ws://127.0.0.1:*; frame-ancestors 'none'"
 )
-# A client's faults are its own, and would be printed over the terminal view.
-_SILENT = logging.Logger(__name__, logging.CRITICAL + 1)
+# The library logs clients' errors. They do not concern the run, and would print over the terminal view.
+_SILENT_LOGGER = logging.Logger(__name__, logging.CRITICAL + 1)
 
 
 class _Client:
+    """A connected client and its queue of unsent messages."""
+
     def __init__(self, wants_status: bool) -> None:
         self.wants_status = wants_status
         self.unsent: deque[str] = deque(maxlen=MAX_UNSENT)
-        self.has_news = asyncio.Event()
+        self.has_unsent = asyncio.Event()
 
 
 class WebSocketServer:
-    """Each client has a short queue. One that stops reading loses its oldest messages, and harms no other."""
+    """Send messages to every connected client, and serve `page` over HTTP if it is given.
+
+    Each client has a short queue. A client that stops reading loses its oldest messages, and does not affect
+    the others.
+    """
 
     def __init__(self, address: Address, notice: Callable[[str], None], page: str | None = None) -> None:
         self._notice = notice
         self._refused_origins: set[str] = set()
         self._page = page
         self._clients: tuple[_Client, ...] = ()
-        family, where = resolve(address)
+        family, socket_address = resolve(address)
         try:
-            listener = socket.create_server(where, family=family)
+            listener = socket.create_server(socket_address, family=family)
         except OSError as error:
             raise InputError(
                 f"Cannot listen on {address} ({(error.strerror or '').partition(' (')[0]}). "
@@ -87,28 +93,28 @@ class WebSocketServer:
     def _queue(self, clients: tuple[_Client, ...], text: str) -> None:
         for client in clients:
             client.unsent.append(text)
-            self._loop.call_soon_threadsafe(client.has_news.set)
+            self._loop.call_soon_threadsafe(client.has_unsent.set)
 
     async def _serve(self, listener: socket.socket, started: Future[None]) -> None:
         self._loop, self._closing = asyncio.get_running_loop(), asyncio.Event()
         connections: weakref.WeakSet[ServerConnection] = weakref.WeakSet()
 
-        class Listed(ServerConnection):
+        class TrackedConnection(ServerConnection):
             def connection_made(self, transport: asyncio.BaseTransport) -> None:
                 super().connection_made(transport)
                 connections.add(self)
 
         try:
             server = await serve(
-                self._attend,
+                self._handle_client,
                 sock=listener,
-                create_connection=Listed,
-                process_request=self._screen,
+                create_connection=TrackedConnection,
+                process_request=self._check_request,
                 compression=None,
                 server_header=None,
                 max_size=4096,
-                close_timeout=CLOSE_S,
-                logger=_SILENT,
+                close_timeout=CLOSE_TIMEOUT_S,
+                logger=_SILENT_LOGGER,
             )
         except Exception as error:
             started.set_exception(error)
@@ -117,17 +123,17 @@ class WebSocketServer:
         await self._closing.wait()
         server.close()
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(server.wait_closed(), CLOSE_S)
-        # Those that have stalled, and the spare ones that a browser opens and never uses.
+            await asyncio.wait_for(server.wait_closed(), CLOSE_TIMEOUT_S)
+        # Abort stalled connections, and the spare ones that a browser opens and never uses.
         for connection in list(connections):
             connection.transport.abort()
         await asyncio.sleep(0)
 
-    def _screen(self, connection: ServerConnection, request: Request) -> Response | None:
-        """The answer to a request that is not to become a WebSocket."""
+    def _check_request(self, connection: ServerConnection, request: Request) -> Response | None:
+        """Return the page or an HTTP error, or None if the request may become a WebSocket connection."""
         # A browser names the page's site in Origin, which the page cannot change. Most programs send none.
         for origin in request.headers.get_all("Origin"):
-            if not _is_from_here(origin, connection.local_address[0]):
+            if not _is_local_origin(origin, connection.local_address[0]):
                 self._report_refusal(origin)
                 return connection.respond(HTTPStatus.FORBIDDEN, "Only pages from this machine may connect.\n")
         if "Upgrade" in request.headers:
@@ -145,7 +151,7 @@ class WebSocketServer:
         return response
 
     def _report_refusal(self, origin: str) -> None:
-        """Report the first few refused origins once each, since clients keep trying."""
+        """Report a refused origin once, and only the first few, because clients keep retrying."""
         if origin not in self._refused_origins and len(self._refused_origins) < MAX_REPORTED_ORIGINS:
             self._refused_origins.add(origin)
             self._notice(
@@ -153,8 +159,8 @@ class WebSocketServer:
                 "send the Origin http://localhost or none, or serve its page from this machine."
             )
 
-    async def _attend(self, connection: ServerConnection) -> None:
-        # Megabytes of old messages would wait in the system's default buffer for a client that has stalled.
+    async def _handle_client(self, connection: ServerConnection) -> None:
+        # With the default buffer size, megabytes of old messages would accumulate for a stalled client.
         tcp = connection.transport.get_extra_info("socket")
         tcp.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
         client = _Client(connection.request is not None and connection.request.path == STATUS_PATH)
@@ -162,9 +168,9 @@ class WebSocketServer:
         sending = asyncio.create_task(_send_unsent(connection, client))
         try:
             with contextlib.suppress(ConnectionClosed):
-                # Discarded slowly, so that a flood takes no time from the engine.
+                # Discard incoming messages slowly, so that a flood of them cannot slow the engine.
                 async for _ in connection:
-                    await asyncio.sleep(_DISCARD_EVERY_S)
+                    await asyncio.sleep(_DISCARD_INTERVAL_S)
         finally:
             self._clients = tuple(other for other in self._clients if other is not client)
             sending.cancel()
@@ -172,13 +178,13 @@ class WebSocketServer:
 
 async def _send_unsent(connection: ServerConnection, client: _Client) -> None:
     with contextlib.suppress(ConnectionClosed):
-        while await client.has_news.wait():
-            client.has_news.clear()
+        while await client.has_unsent.wait():
+            client.has_unsent.clear()
             while client.unsent:
                 await connection.send(client.unsent.popleft())
 
 
-def _is_from_here(origin: str, own_ip: str) -> bool:
+def _is_local_origin(origin: str, own_ip: str) -> bool:
     try:
         host = urlsplit(origin).hostname or ""
     except ValueError:

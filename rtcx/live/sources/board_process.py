@@ -15,7 +15,7 @@ from rtcx._utils.children import join_parent, send_to_parent
 from rtcx.errors import InputError
 from rtcx.live import lsl
 from rtcx.live.discovery import LslChannel
-from rtcx.live.outputs.outlets import DELIVERY_S, open_marker_outlet, open_outlet
+from rtcx.live.outputs.outlets import DELIVERY_WAIT_S, open_marker_outlet, open_outlet
 from rtcx.live.sources.board_driver import POLL_S, read_board
 from rtcx.live.sources.board_file import play_rows, read_rows
 from rtcx.live.sources.boards import CHECK_THE_BOARD, SYNTHETIC, Board
@@ -91,7 +91,7 @@ def _play(board: Board, name: str, source: str, stop: threading.Event) -> None:
     for data, arrivals in play_rows(board, rows, stop):
         outlet.push(data, arrivals)
         n_samples += len(arrivals)
-    stop.wait(DELIVERY_S)
+    stop.wait(DELIVERY_WAIT_S)
     send_to_parent([ENDED, str(n_samples)])
     # If the outlets closed before the run did, it would report the signal as lost.
     stop.wait()
