@@ -1,4 +1,4 @@
-"""The `rtcx` command. Each subcommand is the function `command` in the module of its name."""
+"""The `rtcx` command. Each subcommand is a module in `rtcx.cli.commands`."""
 
 import importlib
 import os
@@ -10,34 +10,49 @@ from typing import Annotated
 import typer
 
 from rtcx import __version__
+from rtcx.cli.help_page import GroupedCommand, GroupedRoot
 from rtcx.cli.output import say, show_warning
 from rtcx.errors import InputError, InputWarning
 
-LIVE_COMMANDS = ("app", "demo", "run", "session", "replay", "view")
-COMMANDS = (
-    *LIVE_COMMANDS,
-    *("analyze", "summary", "calibrate", "score", "benchmark", "compare", "surrogates", "embed"),
-    *("export", "info", "streams", "measures", "preset", "protocol", "doctor"),
-)
+COMMANDS_BY_HEADING = {
+    "Work with live EEG": ("demo", "app", "session", "run", "view", "replay", "streams"),
+    "Fit and score detectors": ("calibrate", "analyze", "summary", "score", "benchmark"),
+    "Study the complexity of EEG": ("compare", "surrogates", "embed", "measures"),
+    "Inspect and convert recordings": ("info", "export"),
+    "Set up": ("preset", "protocol", "doctor"),
+}
+COMMANDS = {name: heading for heading, names in COMMANDS_BY_HEADING.items() for name in names}
+LSL_COMMANDS = COMMANDS_BY_HEADING["Work with live EEG"]
+EXAMPLES = """
+# Try rtcx without hardware
+rtcx demo
+
+# Train a detector for one person, and play a game with it
+rtcx session train --out p01
+rtcx run p01 --game
+"""
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
+def _show_version(is_requested: bool) -> None:
+    if is_requested:
         print(f"rtcx {__version__}")
         raise typer.Exit
 
 
 def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True)] = False,
 ) -> None:
-    """Real-time EEG complexity and imagined-movement detection. Start with: rtcx demo"""
+    """Detect imagined movements in EEG, and measure its complexity, live or in recordings.
+
+    For the options of a command, run `rtcx COMMAND --help`.
+    """
 
 
 def _build_app(arguments: list[str]) -> typer.Typer:
-    # Plain help: rich's takes a third of a second to import, and reads brackets in names as markup.
+    """Build the command line. If `arguments` name a subcommand, import only that one, to start quickly."""
     app = typer.Typer(
+        cls=GroupedRoot,
+        epilog=EXAMPLES,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
@@ -46,7 +61,11 @@ def _build_app(arguments: list[str]) -> typer.Typer:
     )
     app.callback()(_root)
     for name in [arguments[0]] if arguments and arguments[0] in COMMANDS else COMMANDS:
-        app.command(name)(importlib.import_module(f"rtcx.cli.commands.{name}").command)
+        module = importlib.import_module(f"rtcx.cli.commands.{name}")
+        register = app.command(
+            name, cls=GroupedCommand, epilog=module.EXAMPLES, rich_help_panel=COMMANDS[name]
+        )
+        register(module.command)
     return app
 
 
@@ -54,18 +73,19 @@ def start_window() -> None:
     """Run `rtcx app` as a desktop program, which on Windows has no console to write to."""
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:
-            setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115 (it stays open for good)
+            setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115 (open until the program exits)
     sys.argv.insert(1, "app")
     main()
 
 
 def main() -> None:
-    # The matrices are small: BLAS threads would only spin, and compete with the dashboard.
+    """Run the command line. Exit with status 2 for bad input, and with 1 for a system error."""
+    # The matrices are small, so more BLAS threads would gain nothing and take time from the dashboard.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
-    if sys.argv[1:2] and sys.argv[1] in (*LIVE_COMMANDS, "streams"):
+    if sys.argv[1:2] and sys.argv[1] in LSL_COMMANDS:
         from rtcx.live.liblsl_log import filter_standard_error
 
         filter_standard_error()

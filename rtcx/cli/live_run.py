@@ -1,4 +1,4 @@
-"""What the commands `run`, `demo` and `session` share: the terminal view, the log, and a clean Ctrl-C."""
+"""The terminal view, logging and Ctrl-C handling that `run`, `demo` and `session` share."""
 
 import contextlib
 import logging
@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from typer import Exit
 
-from rtcx._utils.text import counted, printable
-from rtcx.cli import options
+from rtcx._utils.text import counted, printable, quoted
 from rtcx.cli.output import say
 
 if TYPE_CHECKING:
@@ -23,8 +22,13 @@ if TYPE_CHECKING:
 AnyLive = TypeVar("AnyLive", bound="Live")
 
 
-def run_in_terminal(make: "Callable[[TerminalView], AnyLive]", *, ends_with_window: bool = False) -> AnyLive:
-    """Make a run with the terminal as its view, and keep it going until it ends or is interrupted."""
+def run_in_terminal(
+    make_live: "Callable[[TerminalView], AnyLive]", *, ends_with_window: bool = False
+) -> AnyLive:
+    """Create a run that shows its status in the terminal, and wait until it ends or is interrupted.
+
+    With `ends_with_window`, closing the dashboard also ends the run.
+    """
     from rtcx.ui.terminal.view import TerminalView
 
     view = TerminalView(has_controls=True)
@@ -32,7 +36,10 @@ def run_in_terminal(make: "Callable[[TerminalView], AnyLive]", *, ends_with_wind
     is_interrupted = False
 
     def interrupt(*_: object) -> None:
-        """Only ask a run to stop, so that no write is cut short. Before it has a source, nothing is lost."""
+        """Ask the run to stop, so that it can finish writing its recording.
+
+        A run that has not connected yet has nothing to lose, so the first signal interrupts it at once.
+        """
         nonlocal is_interrupted
         was_interrupted, is_interrupted = is_interrupted, True
         if live:
@@ -42,15 +49,15 @@ def run_in_terminal(make: "Callable[[TerminalView], AnyLive]", *, ends_with_wind
 
     try:
         with _logging_to(view.notice), on_stop_signals(interrupt):
-            live = make(view)
-            showing = contextlib.ExitStack()
-            showing.enter_context(view)
-            with showing, live:
+            live = make_live(view)
+            view_stack = contextlib.ExitStack()
+            view_stack.enter_context(view)
+            with view_stack, live:
                 while not live.wait(0.1):
                     if ends_with_window and view.dashboard and view.dashboard.exit_status == 0:
                         live.stop()
                 if live.status.verdict:
-                    showing.close()
+                    view_stack.close()
                     _show_verdict(live, view)
     except KeyboardInterrupt:
         raise Exit from None
@@ -58,7 +65,7 @@ def run_in_terminal(make: "Callable[[TerminalView], AnyLive]", *, ends_with_wind
 
 
 def _show_verdict(live: "Live", view: "TerminalView") -> None:
-    """Print the verdict on a replayed file once it is known, and wait while the window shows it."""
+    """Print the scores of a replayed file when they are ready, and wait until the dashboard is closed."""
     from rtcx.live.status import PENDING_VERDICT
 
     assert view.run_thread
@@ -68,24 +75,25 @@ def _show_verdict(live: "Live", view: "TerminalView") -> None:
         print(*map(printable, verdict["sentences"]), sep="\n", flush=True)
         if view.dashboard and view.dashboard.is_open:
             say("The window stays open. Close it, or press Ctrl-C.")
-    # Short waits, since on Windows Ctrl-C cannot interrupt one.
+    # Wait in short steps, because on Windows Ctrl-C cannot interrupt a wait.
     while view.run_thread.is_alive():
         view.run_thread.join(0.1)
 
 
-def print_tally(status: "Status") -> None:
+def print_totals(status: "Status") -> None:
+    """Print the totals of a run that has ended, and where it was recorded."""
     if not status.source:
         return
     label = " (simulated subject)" if status.simulated else ""
     print(f"{counted(status.hops, 'hop')}, {counted(status.detections, 'detection')}{label}.")
     if status.lost_share:
-        print(f"{status.lost_share:.1%} of the signal was lost on the link.")
+        print(f"{status.lost_share:.1%} of the signal was lost in transmission.")
     if status.recording and Path(status.recording).exists():
-        print(f"Recorded: {options.quoted(status.recording)}")
+        print(f"Recorded: {quoted(status.recording)}")
 
 
 class _NoticeHandler(logging.Handler):
-    """Pass each log record to a function, as one message for the user."""
+    """A logging handler that passes each record to a function, as a message for the user."""
 
     def __init__(self, notice: Callable[[str], None]) -> None:
         super().__init__()
@@ -98,6 +106,7 @@ class _NoticeHandler(logging.Handler):
 
 @contextlib.contextmanager
 def _logging_to(notice: Callable[[str], None]) -> Iterator[None]:
+    """Send warnings and rtcx's log messages to `notice` within the block."""
     logger, handler = logging.getLogger("rtcx"), _NoticeHandler(notice)
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
@@ -110,17 +119,19 @@ def _logging_to(notice: Callable[[str], None]) -> Iterator[None]:
 
 
 def _stop_signals() -> list[int]:
+    """Return the signals of this platform that should stop a run."""
     names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
     numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    # Under nohup, a closed terminal is meant to stop nothing.
+    # Leave ignored signals alone: under nohup, closing the terminal must not stop the run.
     return [n for n in numbers if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
 
 
 @contextlib.contextmanager
 def on_stop_signals(handler: Any) -> Iterator[None]:
-    before = {number: signal.signal(number, handler) for number in _stop_signals()}
+    """Call `handler` on Ctrl-C and other stop signals within the block."""
+    previous = {number: signal.signal(number, handler) for number in _stop_signals()}
     try:
         yield
     finally:
-        for number, old in before.items():
+        for number, old in previous.items():
             signal.signal(number, old)

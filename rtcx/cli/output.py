@@ -1,4 +1,7 @@
-"""Results go to standard output; progress and warnings to standard error. Users' text stays text."""
+"""Print results to standard output, and progress and warnings to standard error.
+
+Control characters in names and labels are escaped, so that they cannot affect the terminal.
+"""
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -10,16 +13,17 @@ from rtcx._utils.text import printable
 
 
 def say(message: str) -> None:
-    """Tell the user, on standard error."""
+    """Print a message for the user to standard error."""
     print("\n".join(printable(line) for line in message.split("\n")), file=sys.stderr, flush=True)
 
 
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    """Print a warning without its source location. This replaces `warnings.showwarning`."""
     say(f"Warning: {message}")
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """Aligned columns on standard output, never wrapped or cut, so that they can be piped."""
+    """Print aligned columns. Rows are never wrapped or cut, so that other programs can read them."""
     cells = [[printable(str(cell)) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
@@ -28,7 +32,7 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
 
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
-    """A progress bar on a terminal. Call what it yields with the fraction done."""
+    """Show a progress bar if standard error is a terminal. Yield a function that takes the fraction done."""
     if not sys.stderr.isatty():
         yield no_progress
         return

@@ -45,7 +45,7 @@ def output_of(*arguments):
 
 def flags(*command):
     """The flags in a command's help, and for each whether it takes a value."""
-    listing = output_of(*command, "--help").partition("Options")[2]
+    listing = re.split(r"(?m)^\w.*:$", output_of(*command, "--help"), maxsplit=1)[1]
     return {flag: bool(value) for flag, value in re.findall(r"^  (?:-\w, )?(--[\w-]+)( \S)?", listing, re.M)}
 
 

@@ -135,7 +135,7 @@ def write_files():
 
 
 def write_expected():
-    names = re.findall(r"^  (\w+) ", interface.output_of("--help").partition("Commands")[2], re.M)
+    names = re.findall(r"^  (\w+)  ", interface.output_of("--help"), re.M)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         expected = {

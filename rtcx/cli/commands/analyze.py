@@ -1,52 +1,69 @@
+"""`rtcx analyze`: run the engine on recordings, and report on each."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Exit
 
-from rtcx._utils.text import printable
+from rtcx._utils.text import printable, split_list
 from rtcx.cli import options
-from rtcx.cli.options import Jobs, Out, Scheduler
 from rtcx.cli.output import progress, say
 from rtcx.errors import listed
 
 if TYPE_CHECKING:
     from rtcx.study.analysis.analyze import FileResult
 
+EXAMPLES = """
+# Analyse every recording in a folder
+rtcx analyze recordings --out results
+
+# Test a model on a recording that it was not fitted on
+rtcx analyze run3.edf --model model.json --rest rest.edf --out test
+"""
+
 
 def command(
-    paths: Annotated[list[Path], Argument(metavar="PATH...", help="Recordings, or folders of them.")],
-    out: Out,
-    config: options.ConfigName = None,
-    plugin: options.Plugin = None,
-    trust: options.Trust = None,
+    paths: Annotated[
+        list[Path],
+        Argument(
+            metavar="PATH...", help="Recordings, such as XDF, EDF, FIF or CSV files, or folders of them."
+        ),
+    ],
+    out: options.OutFolder,
+    config: Annotated[
+        str | None,
+        options.config_option(
+            "Default: for a recording made by rtcx, the settings and model that it was recorded with; "
+            "otherwise the settings of --model, or the preset `default`."
+        ),
+    ] = None,
     model: options.ModelPath = None,
-    projection: options.ProjectionPath = None,
-    measures: options.Measures = None,
-    cue: Annotated[
-        list[str] | None, Option("--cue", metavar="LABEL", help="A marker to score as a cue. Repeatable.")
-    ] = None,
-    rest: Annotated[
-        list[Path] | None,
-        Option("--rest", metavar="FILE", help="A recording of rest, to count false alarms in. Repeatable."),
-    ] = None,
-    idle: Annotated[
-        list[str] | None, Option("--idle", metavar="LABEL", help="A cue that asks for nothing. Repeatable.")
-    ] = None,
     false_alarms: options.FalseAlarms = None,
-    bad: options.Bad = None,
+    measures: options.Measures = None,
+    projection: options.ProjectionPath = None,
+    bad: options.BadChannels = None,
+    cue: options.CueLabels = None,
+    rest: options.RestFiles = None,
+    idle: options.IdleLabels = None,
     channels: options.Channels = None,
     sfreq: options.Sfreq = None,
     unit: options.Unit = None,
-    stream: options.StreamName = None,
+    stream: options.XdfStream = None,
     variables: options.Variables = None,
     retime: options.Retime = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
+    plugin: options.Plugin = None,
+    trust: options.Trust = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
-    """Run the engine over files or folders, at full speed.
+    """Compute measures and detect movements in recordings.
 
-    Each recording gets STEM_hops.tsv, STEM_events.tsv, STEM_summary.json and STEM_report.html. A second run
-    skips what is finished. Without --config, a recording made by rtcx gets the settings of its live run.
+    Each recording is processed as in a live run, but at full speed. If it has cues, the detections are
+    scored against them and against chance.
+
+    A recording NAME.edf gives NAME_hops.tsv (the measures, with a row for each analysis window),
+    NAME_events.tsv (the detections), NAME_summary.json and NAME_report.html. If you repeat the command, it
+    skips the recordings that are finished.
     """
     from rtcx.detect.model import Model
     from rtcx.engine.projection import Projection
@@ -58,29 +75,25 @@ def command(
             paths,
             out,
             None if config is None else options.load_config(config),
-            model=Model.load(model, options.trusted(trust)) if model else None,
-            trust=options.trusted(trust),
+            model=Model.load(model, options.trusted_packages(trust)) if model else None,
+            trust=options.trusted_packages(trust),
             model_file=model,
             projection=Projection.load(projection) if projection else None,
-            measures=options.split_list(measures),
+            measures=split_list(measures),
             cues=cue or (),
             rest=rest or (),
             idle=idle or (),
             false_alarms=false_alarms,
             bad=",".join(bad or ()),
-            channels=options.split_list(channels),
-            sfreq=sfreq,
-            unit=unit,
-            stream=stream,
-            variables=options.split_list(variables),
+            **options.reading_arguments(channels, sfreq, unit, stream, variables),
             retime=retime,
             jobs=jobs,
             scheduler=scheduler,
             progress=advance,
-            on_result=announce,
+            on_result=print_progress,
         )
-    show_each(results)
-    _show_pooled(results, out)
+    print_results(results)
+    _print_pooled(results, out)
     if failures := [result for result in results if result.error]:
         if len(results) > 1:
             names = listed(str(result.path) for result in failures)
@@ -88,14 +101,16 @@ def command(
         raise Exit(2 if all(result.input_at_fault for result in failures) else 1)
 
 
-def announce(result: "FileResult", n_done: int, n_files: int) -> None:
+def print_progress(result: "FileResult", n_done: int, n_files: int) -> None:
+    """Report on standard error that one recording has failed or is finished."""
     if result.error:
         say(f"Error: {result.error}")
     elif n_files > 1 and not result.skipped:
         say(f"[{n_done}/{n_files}] {printable(str(result.path))}")
 
 
-def show_each(results: list["FileResult"]) -> None:
+def print_results(results: list["FileResult"]) -> None:
+    """Print the summary of each recording that was analysed."""
     from rtcx.study.analysis.summary import describe
 
     for result in results:
@@ -104,7 +119,8 @@ def show_each(results: list["FileResult"]) -> None:
             _print_block(title, [*describe(result.summary), f"Report: {result.report}"])
 
 
-def _show_pooled(results: list["FileResult"], out: Path) -> None:
+def _print_pooled(results: list["FileResult"], out: Path) -> None:
+    """Print the scores over all recordings, if several were scored."""
     from rtcx.study.analysis.summary import describe, pool
 
     if pooled := pool(result.summary for result in results if result.summary):

@@ -1,7 +1,9 @@
+"""`rtcx benchmark`: compare classifiers on the same cross-validation folds."""
+
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Exit
 
 from rtcx._utils import plugins
 from rtcx._utils.text import printable
@@ -9,33 +11,49 @@ from rtcx.cli import options
 from rtcx.cli.output import print_table, progress, say
 from rtcx.errors import InputError
 
+EXAMPLES = """
+# Compare the classifiers in my_methods.py on study/p01, study/p02 and so on
+rtcx benchmark study --plugin my_methods.py --out comparison
+"""
+
 
 def command(
     paths: Annotated[
-        list[Path], Argument(metavar="PATH...", help="One person's recordings, or a folder of people.")
+        list[Path],
+        Argument(
+            metavar="PATH...",
+            help="One person's recordings with cues to imagine a movement, or a folder with a subfolder for "
+            "each person.",
+        ),
     ],
-    out: options.Out,
-    plugin: options.Plugin = None,
-    false_alarms: Annotated[
-        float, Option("--false-alarms", metavar="RATE", help="Target false alarms per minute at rest.")
-    ] = 1.5,
+    out: options.OutFolder,
     cue: options.CueLabels = None,
     rest: options.RestFiles = None,
     idle: options.IdleLabels = None,
-    config: options.ConfigName = None,
+    config: Annotated[
+        str | None,
+        options.config_option(
+            "Default: the settings of the first recording if rtcx made it, or else the preset `default`."
+        ),
+    ] = None,
+    false_alarms: options.TargetFalseAlarms = 1.5,
     channels: options.Channels = None,
     sfreq: options.Sfreq = None,
     unit: options.Unit = None,
-    stream: options.StreamName = None,
+    stream: options.XdfStream = None,
     variables: options.Variables = None,
     retime: options.Retime = False,
+    plugin: options.Plugin = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Compare your classifiers with rtcx's detector, on the same folds.
+    """Compare your own classifiers with rtcx's detector.
 
-    A --plugin file defines `estimator`, or `methods` as a dict of estimators by name. Each is calibrated on
-    each person alone, and scored on held-out blocks.
+    In a --plugin file, define `estimator` as a scikit-learn classifier, or `methods` as a dict of
+    classifiers by name. Each receives filtered EEG with the shape (windows, channels, samples).
+
+    Every method is fitted to each person separately, and cross-validated on the same folds. The results are
+    tables of hits and false alarms, and benchmark_report.html.
     """
     from rtcx.kernels.compiling import announcing_compilation
     from rtcx.study import benchmark
@@ -52,11 +70,7 @@ def command(
             rest=rest or (),
             idle=idle or (),
             **_plugin_methods(),
-            channels=options.split_list(channels),
-            sfreq=sfreq,
-            unit=unit,
-            stream=stream,
-            variables=options.split_list(variables),
+            **options.reading_arguments(channels, sfreq, unit, stream, variables),
             retime=retime,
             jobs=jobs,
             scheduler=scheduler,
@@ -70,20 +84,23 @@ def command(
 
 
 def _plugin_methods() -> dict[str, Any]:
-    """Return the arguments `methods` and `window_s`, as the plug-ins define them. rtcx's own comes first."""
+    """Return the `methods` and `window_s` that the plug-ins define, as arguments of `benchmark`.
+
+    rtcx's own detector, which is written as None, is added first unless a plug-in already lists it.
+    """
     methods: dict[str, Any] = {}
     for name, module in plugins.loaded.items():
-        own = getattr(module, "methods", {name: module.estimator} if hasattr(module, "estimator") else {})
-        if not isinstance(own, dict):
+        defined = getattr(module, "methods", {name: module.estimator} if hasattr(module, "estimator") else {})
+        if not isinstance(defined, dict):
             raise InputError(
                 f'In the plug-in {name}, `methods` must be a dict, such as {{"mine": pipeline}}.'
             )
-        if twice := own.keys() & methods.keys():
-            raise InputError(f"Several plug-ins define the method {twice.pop()!r}. Rename one.")
-        methods |= own
+        if repeated := defined.keys() & methods.keys():
+            raise InputError(f"Several plug-ins define the method {repeated.pop()!r}. Rename one.")
+        methods |= defined
     if not any(estimator is None for estimator in methods.values()):
         methods = {"rtcx": None} | methods
     windows = {module.window_s for module in plugins.loaded.values() if hasattr(module, "window_s")}
     if len(windows) > 1:
-        raise InputError("The plug-ins define different values of `window_s`. Give them all the same.")
+        raise InputError("The plug-ins define different values of `window_s`. Use the same value in each.")
     return {"methods": methods} | ({"window_s": windows.pop()} if windows else {})

@@ -1,51 +1,77 @@
+"""`rtcx calibrate`: fit a model to one person's recordings."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
-from rtcx._utils.text import counted, printable
+from rtcx._utils.text import counted, printable, quoted, split_list
 from rtcx.cli import options
+from rtcx.cli.help_page import Topic, option
 from rtcx.cli.output import print_table, progress, say
 from rtcx.errors import InputError, listed
 
 if TYPE_CHECKING:
     from rtcx.study.calibration.calibrate import Calibrated
 
+EXAMPLES = """
+# Fit a model to two recordings with cues and one of rest
+rtcx calibrate run1.edf run2.edf --rest rest.edf --out model.json
+
+# Say what your own markers mean
+rtcx calibrate day1.xdf --cue 2=left --cue 3=right --idle 1 --out model.json
+"""
+
 
 def command(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="One person's cued recordings.")],
-    out: Annotated[Path, Option("--out", metavar="MODEL.json", help="Where to save the model.")],
-    false_alarms: Annotated[
-        float, Option("--false-alarms", metavar="RATE", help="The most false alarms a minute of rest.")
-    ] = 1.5,
-    cue: Annotated[
-        list[str] | None,
-        Option(
-            "--cue", metavar="LABEL[=TASK]", help="A marker that prompts imagery, as in 2=left. Repeatable."
+    files: Annotated[
+        list[Path],
+        Argument(
+            metavar="FILE...",
+            help="One person's recordings with cues to imagine a movement, or folders of them.",
+        ),
+    ],
+    out: Annotated[
+        Path,
+        option(
+            Topic.OUTPUT,
+            "--out MODEL.json",
+            "The file for the model. An earlier model of this name is replaced. The report is saved "
+            "beside it.",
+        ),
+    ],
+    cue: options.CueLabels = None,
+    rest: options.RestFiles = None,
+    idle: options.IdleLabels = None,
+    config: Annotated[
+        str | None,
+        options.config_option(
+            "Default: the settings of the first recording if rtcx made it, or else the preset `default`."
         ),
     ] = None,
-    rest: Annotated[
-        list[Path] | None, Option("--rest", metavar="FILE", help="A recording of rest. Repeatable.")
-    ] = None,
-    idle: Annotated[
-        list[str] | None, Option("--idle", metavar="LABEL", help="A cue that asks for nothing. Repeatable.")
-    ] = None,
+    false_alarms: options.TargetFalseAlarms = 1.5,
     start_from: Annotated[
-        Path | None, Option("--start-from", metavar="MODEL.json", help="This person's model of another day.")
+        Path | None,
+        option(
+            Topic.PROCESSING,
+            "--start-from MODEL.json",
+            "This person's model from other recordings, such as another day's. The new model is "
+            "regularised towards it.",
+        ),
     ] = None,
-    config: options.ConfigName = None,
-    plugin: options.Plugin = None,
     channels: options.Channels = None,
     sfreq: options.Sfreq = None,
     unit: options.Unit = None,
-    stream: options.StreamName = None,
+    stream: options.XdfStream = None,
     variables: options.Variables = None,
     retime: options.Retime = False,
+    plugin: options.Plugin = None,
 ) -> None:
-    """Fit a personal detector to cued recordings and rest.
+    """Fit a model (a personal detector) to recordings with cues.
 
-    It says whether the detector is usable, and prints its cross-validated scores beside the untrained test's.
-    Give the model to `run`, `session` or `analyze` with --model.
+    The model learns to tell imagined movement from rest. The command says whether it is usable, and prints
+    its cross-validated scores beside those of rtcx's untrained test. To use the model, give it to `rtcx
+    run`, `session` or `analyze` with --model.
     """
     from rtcx.detect.model import read_model
     from rtcx.kernels.compiling import announcing_compilation
@@ -62,32 +88,29 @@ def command(
             rest=rest or (),
             idle=idle or (),
             start_from=None if start_from is None else read_model(start_from),
-            **options.plugin_method(),
-            channels=options.split_list(channels),
-            sfreq=sfreq,
-            unit=unit,
-            stream=stream,
-            variables=options.split_list(variables),
+            **options.estimator_arguments(),
+            **options.reading_arguments(channels, sfreq, unit, stream, variables),
             retime=retime,
             progress=advance,
         )
     result.model.save(out)
-    amplifier = amplifier_flags(result.traces[0].recording.stored, options.split_list(channels))
+    amplifier = amplifier_flags(result.traces[0].recording.stored, split_list(channels))
     commands = NextCommands.for_model(out, simulated=result.model.calibration.simulated, options=amplifier)
-    plugins = "".join(f" --plugin {options.quoted(path)}" for path in plugin or ())
+    plugin_flags = "".join(f" --plugin {quoted(path)}" for path in plugin or ())
     commands = commands._replace(
-        use=commands.use.removesuffix(" --game") + f"{plugins} --game", train=commands.train + plugins
+        use=commands.use.removesuffix(" --game") + f"{plugin_flags} --game",
+        train=commands.train + plugin_flags,
     )
     sentences = three_sentences(result.scores, commands)
     print(*sentences, sep="\n", end="\n\n")
-    _show(result)
+    _print_scores(result)
     print(printable(f"Saved: {out}"))
     result.write_report(report := out.with_name(f"{out.stem}_report.html"), sentences)
     print(printable(f"Report: {report}"))
 
 
 def _check_destination(out: Path) -> None:
-    """Only an earlier model may be replaced, so that a mistyped path cannot overwrite a recording."""
+    """Refuse to replace any file but a model, so that a mistyped path cannot overwrite a recording."""
     from rtcx.detect.model import MODEL_FORMAT
     from rtcx.study.core.inputs import make_folder
 
@@ -102,19 +125,20 @@ def _check_destination(out: Path) -> None:
             f"Cannot write {out} ({error.strerror}). Give --out a name such as model.json."
         ) from None
     if start and not (start.startswith(b"{") and MODEL_FORMAT.encode() in start):
-        raise InputError(f"{out} exists and is no rtcx model, so it is not replaced. Choose another --out.")
+        raise InputError(f"{out} exists and is not an rtcx model, so it was kept. Choose another --out.")
 
 
-def _show(result: "Calibrated") -> None:
+def _print_scores(result: "Calibrated") -> None:
     from rtcx.study.scoring.verdict import SCORE_HEADER, SIMULATED, score_row
 
-    model, scores, facts = result.model, result.scores, result.model.calibration
+    model, scores, calibration = result.model, result.scores, result.model.calibration
     print(
-        f"Calibrated on {counted(facts.n_cues, 'cue')} in {counted(len(facts.recordings), 'recording')}, "
+        f"Calibrated on {counted(calibration.n_cues, 'cue')} "
+        f"in {counted(len(calibration.recordings), 'recording')}, "
         f"with {counted(len(model.channels), 'channel')}."
     )
-    _show_markers(result)
-    if facts.simulated:
+    _print_markers(result)
+    if calibration.simulated:
         print(SIMULATED)
     rows = [score_row("calibrated, held-out blocks", scores)]
     print_table(
@@ -122,10 +146,11 @@ def _show(result: "Calibrated") -> None:
     )
     if scores["false_alarms_at_rest"] is None:
         print("To measure the false alarms, record a few minutes of rest and give them with --rest.")
-    _show_tasks(result)
+    _print_tasks(result)
 
 
-def _show_markers(result: "Calibrated") -> None:
+def _print_markers(result: "Calibrated") -> None:
+    """Print how each marker label was interpreted, and how often it occurred."""
     from rtcx.study.calibration.labelled import IGNORED
 
     by_use: dict[str, list[str]] = {}
@@ -137,20 +162,22 @@ def _show_markers(result: "Calibrated") -> None:
     print(printable(f"  Ignored markers: {listed(ignored)}"))
 
 
-def _show_tasks(result: "Calibrated") -> None:
-    model, facts = result.model, result.model.calibration
+def _print_tasks(result: "Calibrated") -> None:
+    """Print whether the model can tell the tasks apart, and which task it detects best."""
+    model, task_accuracy = result.model, result.model.calibration.task_accuracy
     if model.tasks:
-        right = ""
-        if facts.task_accuracy is not None:
-            n_right = round(facts.task_accuracy * result.n_named)
-            right = (
-                f" Held out, {n_right} of the {counted(result.n_named, 'hit')} that named one had it right."
-            )
-        print(f"Detections name the task ({listed(model.tasks)}) where it is clear.{right}")
+        text = f"A detection also names the task ({listed(model.tasks)}) when the model is confident of it."
+        if task_accuracy is not None:
+            n_correct = round(task_accuracy * result.n_named)
+            text += f" In cross-validation, {n_correct} of {result.n_named} such names were right."
+        print(text)
     elif not all(task for trace in result.traces for task in trace.trials.sides):
-        print("Detections name no task. To say what a cue means, write --cue LABEL=left (or right, feet...).")
+        print(
+            "Detections do not name the task, because the meaning of some cues is unknown. "
+            "Give it with --cue LABEL=left (or right, feet and so on)."
+        )
     elif model.scored_tasks:
-        print("Detections name no task: the tasks could not be told apart reliably.")
+        print("Detections do not name the task, because the model could not tell the tasks apart reliably.")
     if result.best_task and result.grade in ("usable", "weak"):
         rates = listed(f"{task} {rate:.0%}" for task, rate in result.by_task.items())
-        print(printable(f"Best task for a switch: {result.best_task} (held-out hits: {rates})."))
+        print(printable(f"Best task for a switch: {result.best_task} (cross-validated hit rates: {rates})."))

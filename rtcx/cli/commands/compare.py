@@ -1,35 +1,53 @@
+"""`rtcx compare`: test for differences between conditions or groups."""
+
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit
 
-from rtcx._utils.text import printable
+from rtcx._utils.text import printable, split_list
 from rtcx.cli import options
-from rtcx.cli.options import Jobs, Out, Scheduler
 from rtcx.cli.output import print_table, progress, say
+
+EXAMPLES = """
+# Compare sample entropy between the conditions that design.csv lists
+rtcx compare design.csv --measures sample_entropy --out results
+"""
 
 
 def command(
     table: Annotated[
         Path,
-        Argument(metavar="TABLE", help="A CSV, TSV or .xlsx of file, subject and condition; or a folder."),
+        Argument(
+            metavar="TABLE",
+            help="A CSV, TSV or .xlsx table with the columns file, subject and condition. Or a folder: "
+            "a BIDS dataset, one with a subfolder for each group, or one with files named SUBJECT_CONDITION.",
+        ),
     ],
-    out: Out,
-    config: options.ConfigName = None,
-    plugin: options.Plugin = None,
+    out: options.OutFolder,
+    config: Annotated[
+        str | None,
+        options.config_option(
+            "Default: the preset `dense`, which computes sample entropy on every EEG channel."
+        ),
+    ] = None,
     measures: options.Measures = None,
     channels: options.Channels = None,
     sfreq: options.Sfreq = None,
     unit: options.Unit = None,
-    stream: options.StreamName = None,
+    stream: options.XdfStream = None,
     variables: options.Variables = None,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
+    plugin: options.Plugin = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
-    """Compare measures between conditions or groups.
+    """Compare measures of the EEG between conditions or groups.
 
-    Writes values.tsv, anova.tsv, differences.tsv, missing.tsv and report.html. Without a subject column the
-    conditions are independent groups. The default config is the preset `dense`.
+    The command runs a condition-by-electrode ANOVA and t-tests. If subjects appear in several conditions,
+    the design is repeated measures. If none does, or the table has no subject column, the conditions are
+    independent groups.
+
+    The results are values.tsv, anova.tsv, differences.tsv, missing.tsv and report.html.
     """
     from rtcx.kernels.compiling import announcing_compilation
     from rtcx.study import compare
@@ -39,32 +57,30 @@ def command(
             table,
             out,
             None if config is None else options.load_config(config),
-            measures=options.split_list(measures),
-            channels=options.split_list(channels),
-            sfreq=sfreq,
-            unit=unit,
-            stream=stream,
-            variables=options.split_list(variables),
+            measures=split_list(measures),
+            **options.reading_arguments(channels, sfreq, unit, stream, variables),
             jobs=jobs,
             scheduler=scheduler,
             progress=advance,
         )
 
-    from rtcx.study.comparison import report as shown
+    from rtcx.study.comparison import report
 
     print(printable(comparison.design.describe()), end="\n\n")
     regional = [row for row in comparison.differences if row["level"] == "region"]
     for header, cells in (
-        (shown.ANOVA_HEADER, shown.anova_cells(comparison.anova)),
-        (shown.DIFFERENCE_HEADER, shown.difference_cells(regional)),
+        (report.ANOVA_HEADER, report.anova_cells(comparison.anova)),
+        (report.DIFFERENCE_HEADER, report.difference_cells(regional)),
     ):
         if cells:
             print_table(header, cells)
             print()
-    print(*map(printable, (*shown.verdicts(comparison), f"Report: {out / 'report.html'}")), sep="\n")
+    print(*map(printable, (*report.verdicts(comparison), f"Report: {out / 'report.html'}")), sep="\n")
     if comparison.errors:
-        say(f"Error: {len(comparison.errors)} of the recordings failed; the warnings above say why.")
+        say(f"Error: {len(comparison.errors)} of the recordings failed. The warnings above say why.")
         raise Exit(2 if comparison.input_at_fault else 1)
     if not comparison.anova:
-        say("Error: too few complete subjects for any ANOVA; the warnings above say what is missing.")
+        say(
+            "Error: Too few subjects have complete data for an ANOVA. The warnings above say what is missing."
+        )
         raise Exit(2)

@@ -1,35 +1,70 @@
+"""`rtcx demo`: a live run on simulated EEG."""
+
 from typing import Annotated
 
-from typer import Context, Option
+from typer import Context
 
 from rtcx.cli import options
-from rtcx.cli.live_run import print_tally, run_in_terminal
+from rtcx.cli.help_page import Topic, option
+from rtcx.cli.live_run import print_totals, run_in_terminal
+
+EXAMPLES = """
+# Watch the detections
+rtcx demo
+
+# Record one minute without a window
+rtcx demo --headless --duration 60 --record demo.xdf
+"""
 
 
 def command(
     context: Context,
-    config: options.ConfigName = None,
-    plugin: options.Plugin = None,
-    trust: options.Trust = None,
+    config: options.LiveConfig = None,
     model: options.ModelPath = None,
+    false_alarms: options.FalseAlarms = None,
     measures: options.Measures = None,
     record: options.Record = None,
-    seed: Annotated[int, Option("--seed", min=0, help="Another seed is another simulated subject.")] = 0,
+    seed: Annotated[
+        int,
+        option(
+            Topic.PLAYBACK,
+            "--seed N",
+            "Random seed. Each seed simulates a different person (default: 0).",
+            min=0,
+        ),
+    ] = 0,
     wireless: Annotated[
-        bool, Option("--wireless", help="Imitate a wireless link: bursts, backlogs and short losses.")
+        bool,
+        option(
+            Topic.PLAYBACK,
+            "--wireless",
+            "Imitate a wireless headset, whose samples arrive in bursts, late or not at all.",
+        ),
     ] = False,
-    false_alarms: options.FalseAlarms = None,
     send: options.Send = None,
     key: options.Key = None,
     game: options.Game = False,
     prefix: options.Prefix = None,
+    plugin: options.Plugin = None,
+    trust: options.Trust = None,
     duration: options.Duration = None,
     headless: options.Headless = False,
-    local: Annotated[bool, Option("--local", help="The demo is always local.")] = True,
+    local: Annotated[
+        bool,
+        option(
+            Topic.GENERAL,
+            "--local",
+            "Has no effect: the demo always looks for LSL streams on this computer only.",
+        ),
+    ] = True,
 ) -> None:
-    """Try rtcx on a simulated subject, with no hardware."""
+    """Try rtcx on simulated EEG, with no hardware.
+
+    A simulated person imagines a hand movement every 15 seconds, and a window shows the EEG and the
+    detections. Real EEG is much harder than this. Close the window or press Ctrl-C to stop.
+    """
     from rtcx.live.live import Live
 
     arguments = options.live_arguments(context.params)
     live = run_in_terminal(lambda view: Live(simulate=True, view=view, **arguments), ends_with_window=True)
-    print_tally(live.status)
+    print_totals(live.status)

@@ -13,6 +13,9 @@ from rtcx.errors import InputError
 
 OK, WARNING, FAILED = "ok", "warning", "FAILED"
 FIND_S = 5.0
+EXAMPLES = """
+rtcx doctor
+"""
 
 
 class Finding(NamedTuple):
@@ -21,7 +24,11 @@ class Finding(NamedTuple):
 
 
 def command(local: options.Local = False) -> None:
-    """Check LSL, Qt, sound and the kernel cache on this machine."""
+    """Check that this computer can run rtcx.
+
+    The command tests Lab Streaming Layer (LSL), windows, sound and the cache of compiled code, and says how
+    to fix each problem that it finds.
+    """
     from rtcx._utils.display import qt_problem
     from rtcx.ui.sound import sound_problem
 

@@ -1,39 +1,79 @@
+"""`rtcx embed`: choose the size of a delay embedding, and fit an ICA projection."""
+
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from rtcx._utils.text import printable
 from rtcx.cli import options
-from rtcx.cli.options import Out
+from rtcx.cli.help_page import Topic, option
 from rtcx.cli.output import progress, say
+
+EXAMPLES = """
+# Choose the size for O1, with the filters of the preset "vigilance"
+rtcx embed rest.edf --channel O1 --config vigilance --out results
+"""
 
 
 def command(
-    file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
-    out: Out = Path(),
-    config: options.ConfigName = None,
-    plugin: options.Plugin = None,
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A recording, such as an XDF, EDF, FIF or CSV file.")
+    ],
+    out: options.OptionalOutFolder = Path(),
+    config: Annotated[
+        str | None,
+        options.config_option(
+            "Give the settings that your later runs will use (default: the preset `default`)."
+        ),
+    ] = None,
     channel: Annotated[
         str | None,
-        Option("--channel", metavar="NAME", help="The channel to embed (default: C3, or the first)."),
+        option(
+            Topic.METHOD, "--channel NAME", "The channel to embed (default: C3, or else the first channel)."
+        ),
     ] = None,
-    m: Annotated[int | None, Option("--m", metavar="N", help="Use this embedding size.")] = None,
-    ica: Annotated[bool, Option("--ica", help="Also fit a projection, for --projection in a run.")] = False,
+    m: Annotated[
+        int | None,
+        option(
+            Topic.METHOD,
+            "--m N",
+            "Use this embedding dimension, in samples (default: chosen from the data).",
+        ),
+    ] = None,
+    ica: Annotated[
+        bool,
+        option(
+            Topic.METHOD,
+            "--ica",
+            "Also split the embedding into independent sources, and save a projection that removes the "
+            "fast ones. Give it to `rtcx run` or `analyze` with --projection.",
+        ),
+    ] = False,
     cutoff: Annotated[
-        float, Option("--cutoff", metavar="HZ", help="ICA keeps the sources that lie mostly below this.")
+        float,
+        option(
+            Topic.METHOD,
+            "--cutoff HZ",
+            "With --ica, keep the sources that have most of their power below this frequency (default: 50).",
+        ),
     ] = 50.0,
-    seed: Annotated[int, Option("--seed", metavar="N", help="The seed of ICA's first guess.")] = 0,
+    seed: Annotated[int, option(Topic.METHOD, "--seed N", "Random seed for the ICA (default: 0).")] = 0,
     channels: options.Channels = None,
     sfreq: options.Sfreq = None,
     unit: options.Unit = None,
-    stream: options.StreamName = None,
+    stream: options.XdfStream = None,
     variables: options.Variables = None,
+    plugin: options.Plugin = None,
 ) -> None:
-    """Choose an embedding size, and fit an ICA projection.
+    """Choose the size of a delay embedding for one channel.
 
-    Prints config lines to paste, and writes STEM_embedding.tsv and STEM_embedding.html; with --ica also
-    STEM_sources.tsv and STEM_projection.json. Give it the --config that your runs will have.
+    Several measures use a delay embedding: a matrix whose rows are successive runs of m samples. This
+    command increases m, and then the number of rows, until the singular values stop changing. It prints the
+    result as lines to paste into a --config file.
+
+    A recording NAME.edf gives NAME_embedding.tsv and NAME_embedding.html, and with --ica also
+    NAME_sources.tsv and NAME_projection.json.
     """
     from rtcx.files.source_options import SourceOptions
     from rtcx.kernels.compiling import announcing_compilation

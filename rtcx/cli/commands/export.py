@@ -1,9 +1,13 @@
+"""`rtcx export`: convert recordings to other formats."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
+from rtcx._utils.text import quoted
 from rtcx.cli import options
+from rtcx.cli.help_page import Topic, option
 from rtcx.cli.output import progress
 from rtcx.errors import InputError, listed, warn
 
@@ -11,49 +15,75 @@ if TYPE_CHECKING:
     from rtcx.files.recording import Recording
     from rtcx.files.study_folder import SessionFile
 
+EXAMPLES = """
+# Convert one recording for MNE
+rtcx export today.xdf --out today_raw.fif
+
+# Convert study/p01, study/p02 and so on to a BIDS dataset
+rtcx export study --out bids --anonymise
+"""
+
 
 def command(
     path: Annotated[
-        Path, Argument(metavar="FILE|FOLDER", help="A recording, one person's folder, or a folder of those.")
+        Path,
+        Argument(
+            metavar="FILE|FOLDER",
+            help="A recording, a person's folder from `rtcx session`, or a folder of such folders.",
+        ),
     ],
     out: Annotated[
         Path,
-        Option(
-            "--out", metavar="PATH", help="A new .fif, .edf, .bdf or .vhdr file, or a BIDS dataset's folder."
+        option(
+            Topic.OUTPUT,
+            "--out PATH",
+            "A new file that ends in .fif, .edf, .bdf or .vhdr, or the folder of a BIDS dataset.",
         ),
     ],
-    bids: Annotated[bool, Option("--bids", help="Write BIDS, as is always done for a folder.")] = False,
+    bids: Annotated[
+        bool,
+        option(Topic.BIDS, "--bids", "Write a single recording as BIDS. A folder is always written as BIDS."),
+    ] = False,
     subject: Annotated[
         str | None,
-        Option(
-            "--subject", metavar="LABEL", help="BIDS subject label (default: 01, or each person's folder)."
+        option(
+            Topic.BIDS,
+            "--subject LABEL",
+            "The subject label (default: 01, or the names of their folders if there are several people).",
         ),
     ] = None,
     session: Annotated[
         str | None,
-        Option(
-            "--session",
-            metavar="LABEL",
-            help="BIDS session label (default: the sitting, if there are several).",
+        option(
+            Topic.BIDS,
+            "--session LABEL",
+            "The session label (default: the session's number, or no label if there is only one session).",
         ),
     ] = None,
     task: Annotated[
-        str | None, Option("--task", metavar="LABEL", help="BIDS task label (default: the block's kind).")
+        str | None,
+        option(
+            Topic.BIDS,
+            "--task LABEL",
+            "The task label (default: the kind of block that rtcx recorded, such as cued or rest, or else "
+            "`unknown`).",
+        ),
     ] = None,
     anonymise: Annotated[
-        bool, Option("--anonymise", "--anonymize", help="In BIDS, move each subject's dates back to 1920.")
+        bool,
+        option(Topic.BIDS, "--anonymise/--anonymize", "Shift each subject's recording dates back to 1920."),
     ] = False,
-    config: options.ConfigName = None,
     channels: options.Channels = None,
     sfreq: options.Sfreq = None,
     unit: options.Unit = None,
-    stream: options.StreamName = None,
-    retime: options.Retime = False,
+    stream: options.XdfStream = None,
     variables: options.Variables = None,
+    retime: options.Retime = False,
+    config: options.ReadingConfig = None,
 ) -> None:
-    """Write a recording as FIF, EDF or BrainVision, or a person's folder or a whole study as BIDS.
+    """Convert recordings to FIF, EDF, BDF, BrainVision or BIDS.
 
-    Nothing is overwritten. Where samples were lost, the export has filler, annotated BAD_ACQ_SKIP.
+    Nothing is overwritten. Gaps from lost samples are filled, and annotated as BAD_ACQ_SKIP.
     """
     from rtcx.files.export.single import SUFFIXES, check_target, write_recording
     from rtcx.files.source_options import SourceOptions
@@ -67,15 +97,18 @@ def command(
         from rtcx.files.study_folder import find_session_files
 
         if out.suffix in SUFFIXES:
-            raise InputError(f"BIDS is a folder, not {out.name}. Give one as --out, or export a single file.")
+            raise InputError(
+                f"A BIDS dataset is a folder, but --out is {out.name}. "
+                "Give a folder, or export a single recording without --bids."
+            )
         files = find_session_files(path)[0] if path.is_dir() else []
         paths = _with_other_recordings(files, path) if files else recordings_in(path)
-        recordings = _without_rehearsals(open_sources(paths, settings, reading))
+        recordings = _without_simulated(open_sources(paths, settings, reading))
         runs = plan_runs(recordings, files, subject, session, task)
         with progress("Exporting") as advance:
             written = write_bids(runs, out, anonymise=anonymise, progress=advance)
         for source, run in written:
-            print(f"{options.quoted(source)} -> {options.quoted(run)}")
+            print(f"{quoted(source)} -> {quoted(run)}")
     else:
         if subject or session or task or anonymise:
             raise InputError(
@@ -84,9 +117,12 @@ def command(
         check_target(out)
         recordings = [open_source(path, settings, reading)]
         for file in write_recording(recordings[0], out):
-            print(f"Saved: {options.quoted(file)}")
+            print(f"Saved: {quoted(file)}")
     if others := dict.fromkeys(label for recording in recordings for label in recording.left_out):
-        warn(f"Not read as EEG, so not exported: {listed(others)}. To keep them, name them with --channels.")
+        warn(
+            f"These channels were not recognised as EEG, and were not exported: {listed(others)}. "
+            "To keep them, name them with --channels."
+        )
 
 
 def _with_other_recordings(files: list["SessionFile"], folder: Path) -> list[Path]:
@@ -99,9 +135,10 @@ def _with_other_recordings(files: list["SessionFile"], folder: Path) -> list[Pat
     return list(dict.fromkeys([*(file.path for file in files), *others]))
 
 
-def _without_rehearsals(recordings: list["Recording"]) -> list["Recording"]:
-    """Simulated signal must not end up among a person's runs."""
+def _without_simulated(recordings: list["Recording"]) -> list["Recording"]:
+    """Leave out simulated recordings if there are real ones, so that a dataset never mixes the two."""
     real = [recording for recording in recordings if not recording.stored.get("simulated")]
     if real and len(real) < len(recordings):
-        warn(f"Simulated, so left out: {listed(each.name for each in recordings if each not in real)}.")
+        names = listed(each.name for each in recordings if each not in real)
+        warn(f"These recordings are simulated, and were left out: {names}.")
     return real or recordings

@@ -1,12 +1,15 @@
+"""`rtcx info`: describe a recording."""
+
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from rtcx._utils.text import counted, printable
 from rtcx.channels import biosemi
 from rtcx.cli import options
+from rtcx.cli.help_page import Topic, option
 from rtcx.cli.output import print_table, progress
 from rtcx.errors import InputError, listed
 
@@ -14,21 +17,40 @@ if TYPE_CHECKING:
     from rtcx.config import Config
     from rtcx.files.recording import Recording
 
-_MOST_ROWS = 20
+_MAX_ROWS = 20
+
+EXAMPLES = """
+# Describe a recording
+rtcx info run1.edf
+
+# Give the sampling rate of a file that does not state it
+rtcx info samples.txt --sfreq 173.61
+"""
 
 
 def command(
-    file: Annotated[Path, Argument(help="A recording, in any format that rtcx reads.")],
-    as_json: Annotated[bool, Option("--json", help="Print JSON, with every gap and event.")] = False,
-    config_name: options.ConfigName = None,
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A recording, such as an XDF, EDF, FIF or CSV file.")
+    ],
+    as_json: Annotated[bool, option(Topic.OUTPUT, "--json", "Print JSON, with every gap and event.")] = False,
+    config_name: Annotated[
+        str | None,
+        options.config_option(
+            "The channel table shows which channels these settings use (default: the preset `default`)."
+        ),
+    ] = None,
     channels: options.Channels = None,
     sfreq: options.Sfreq = None,
     unit: options.Unit = None,
-    stream: options.StreamName = None,
+    stream: options.XdfStream = None,
     variables: options.Variables = None,
     retime: options.Retime = False,
 ) -> None:
-    """Show what is in a recording: its rate, channels, amplitude, gaps and events."""
+    """Show a recording's sampling rate, channels, gaps and events.
+
+    Use it to check that rtcx reads a file correctly: the amplitudes should be plausible in microvolts, and
+    the cues should be recognised.
+    """
     from rtcx.files.read import open_recording
     from rtcx.files.source_options import SourceOptions
 
@@ -68,50 +90,52 @@ def _print_text(recording: "Recording", config: "Config") -> None:
     from rtcx.files.read import typical_sd_uv
 
     deviations_uv = typical_sd_uv(recording)
-    used, mapping = _mapping(recording, config)
+    used, montage_text = _match_montage(recording, config)
     missing_s = sum(gap.duration for gap in recording.gaps)
     facts = {
         "File": recording.path.name,
-        "Format": recording.format + _origin(recording),
+        "Format": recording.format + _describe_origin(recording),
         "Started": recording.started.isoformat(" ", "seconds") if recording.started else "",
         "Rate": f"{recording.sfreq:g} Hz",
-        "Duration": f"{_length(recording.duration)}, {counted(recording.n_samples, 'sample')}",
+        "Duration": f"{_format_duration(recording.duration)}, {counted(recording.n_samples, 'sample')}",
         "Channels": str(len(recording.channels)),
         "Left out": listed(recording.left_out, most=40),
-        "Montage": mapping,
-        "Amplitude": f"{np.median(deviations_uv):.3g} µV (a typical channel's SD over a second)",
-        "Gaps": f"{len(recording.gaps)}, missing {_length(missing_s)}" if recording.gaps else "none",
+        "Montage": montage_text,
+        "Amplitude": f"{np.median(deviations_uv):.3g} µV (SD of a typical channel over one second)",
+        "Gaps": f"{len(recording.gaps)}, missing {_format_duration(missing_s)}" if recording.gaps else "none",
         "Events": str(len(recording.events) or "none"),
     }
     for name, fact in facts.items():
         if fact:
             print(f"{name:<10} {printable(fact)}")
+    # On a BioSemi cap, a label such as C3 names a socket and not the 10-20 site.
     are_sockets = biosemi.are_sockets(recording.channels)
-    found = [
+    channel_sites = [
         None if are_sockets and biosemi.socket(label) else site
         for label, site in zip(recording.channels, sites(recording.channels), strict=True)
     ]
     rows = [
-        (at + 1, label, found[at] or "-", "yes" if at in used else "-", f"{sd:.3g}" if sd else "flat")
-        for at, (label, sd) in enumerate(zip(recording.channels, deviations_uv, strict=True))
+        (i + 1, label, channel_sites[i] or "-", "yes" if i in used else "-", f"{sd:.3g}" if sd else "flat")
+        for i, (label, sd) in enumerate(zip(recording.channels, deviations_uv, strict=True))
     ]
     _print_rows(("channel", "label", "site", "in montage", "SD (µV)"), rows, len(rows))
     gaps = [
         (f"{gap.onset:.3f}", f"{gap.duration:.3f}" if gap.duration else "unknown") for gap in recording.gaps
     ]
-    _print_rows(("gap at (s)", "length (s)"), gaps, _MOST_ROWS)
-    _print_rows(("event", "count", "first at (s)", "read as"), _event_rows(recording), _MOST_ROWS)
+    _print_rows(("gap at (s)", "length (s)"), gaps, _MAX_ROWS)
+    _print_rows(("event", "count", "first at (s)", "read as"), _event_rows(recording), _MAX_ROWS)
 
 
-def _origin(recording: "Recording") -> str:
+def _describe_origin(recording: "Recording") -> str:
+    """Return how rtcx made the recording, or an empty string if another program made it."""
     version = f", recorded by rtcx {recording.stored['rtcx']}" if recording.stored.get("rtcx") else ""
     protocol = f", {recording.stored['protocol']} session" if recording.stored.get("protocol") else ""
     simulated = ", simulated subject" if recording.stored.get("simulated") else ""
     return version + protocol + simulated
 
 
-def _mapping(recording: "Recording", config: "Config") -> tuple[set[int], str]:
-    """The channels that the config's montage takes, and a line on how well the recording fits it."""
+def _match_montage(recording: "Recording", config: "Config") -> tuple[set[int], str]:
+    """Return the indices of the channels that the config's montage uses, and a description of the match."""
     from rtcx.channels.montage import are_unlabelled, match_montage, montage_names, naming_remedy
 
     try:
@@ -134,6 +158,7 @@ def _mapping(recording: "Recording", config: "Config") -> tuple[set[int], str]:
 
 
 def _event_rows(recording: "Recording") -> list[tuple[object, ...]]:
+    """Return a table row for each event label, with the most frequent first."""
     from collections import Counter
 
     from rtcx.markers import cue_task
@@ -150,15 +175,19 @@ def _event_rows(recording: "Recording") -> list[tuple[object, ...]]:
     ]
 
 
-def _print_rows(header: tuple[str, ...], rows: Sequence[Sequence[object]], most: int) -> None:
+def _print_rows(header: tuple[str, ...], rows: Sequence[Sequence[object]], max_rows: int) -> None:
+    """Print a table of at most `max_rows` rows, and say how many were left out."""
     if rows:
         print()
-        print_table(header, rows[:most])
-    if len(rows) > most:
-        print(f"and {len(rows) - most} more; see --json")
+        print_table(header, rows[:max_rows])
+    if len(rows) > max_rows:
+        print(f"and {len(rows) - max_rows} more. Use --json to see them all.")
 
 
-def _length(seconds: float) -> str:
-    minutes, rest = divmod(round(seconds), 60)
+def _format_duration(seconds: float) -> str:
+    """Format a duration as, for example, "125 s (2 min 5 s)"."""
+    minutes, remainder_s = divmod(round(seconds), 60)
     hours = f"{minutes // 60} h " if minutes >= 60 else ""
-    return f"{round(seconds, 3):.10g} s" + (f" ({hours}{minutes % 60} min {rest} s)" if minutes else "")
+    return f"{round(seconds, 3):.10g} s" + (
+        f" ({hours}{minutes % 60} min {remainder_s} s)" if minutes else ""
+    )

@@ -1,3 +1,5 @@
+"""`rtcx preset`: list or print the built-in settings."""
+
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -6,25 +8,34 @@ from typer import Argument
 
 from rtcx.errors import InputError, suggest
 
+EXAMPLES = """
+# Save the default settings, with comments that explain them
+rtcx preset default > my.toml
+"""
+
 
 def command(
-    name: Annotated[str | None, Argument(metavar="[NAME]", help="Without it, all are listed.")] = None,
+    name: Annotated[
+        str | None,
+        Argument(metavar="[NAME]", help="The preset to print. Without a name, the presets are listed."),
+    ] = None,
 ) -> None:
-    """Print a preset as TOML, to edit and pass to --config.
+    """List the presets (built-in settings), or print one to edit.
 
-    For example: rtcx preset default > my.toml
+    A preset sets the channels, filters, measures and detector. It is printed as a TOML file. Other commands
+    accept a preset's name, or your edited file, with --config.
     """
     from rtcx.config import presets
 
-    print_named(name, presets(), "preset")
+    print_file_or_names(name, presets(), "preset")
 
 
-def print_named(name: str | None, paths: dict[str, Path], noun: str) -> None:
-    """Print the file of that name, or else list the names."""
+def print_file_or_names(name: str | None, paths: dict[str, Path], noun: str) -> None:
+    """Print the file `paths[name]`, or list all the names if `name` is None."""
     if name is None:
         print(*paths, sep="\n")
     elif name in paths:
-        # As bytes, so that the saved file is UTF-8 whatever the terminal's encoding.
+        # Write bytes, so that the saved file is UTF-8 whatever the terminal's encoding.
         sys.stdout.buffer.write(paths[name].read_bytes())
     else:
         raise InputError(f"{name!r} is not a {noun}. {suggest(name, paths)}")

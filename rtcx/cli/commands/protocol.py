@@ -1,17 +1,29 @@
+"""`rtcx protocol`: list or print the built-in protocols."""
+
 from typing import Annotated
 
 from typer import Argument
 
-from rtcx.cli.commands.preset import print_named
+from rtcx.cli.commands.preset import print_file_or_names
+
+EXAMPLES = """
+# Save the training protocol, and check it after editing
+rtcx protocol train > study.toml
+rtcx session study.toml --dry-run
+"""
 
 
 def command(
-    name: Annotated[str | None, Argument(metavar="[NAME]", help="Without it, all are listed.")] = None,
+    name: Annotated[
+        str | None,
+        Argument(metavar="[NAME]", help="The protocol to print. Without a name, the protocols are listed."),
+    ] = None,
 ) -> None:
-    """Print a protocol as TOML, to edit and pass to `rtcx session`.
+    """List the built-in session protocols, or print one to edit.
 
-    For example: rtcx protocol train > study.toml
+    A protocol sets the blocks, tasks, timing and instructions of a session. It is printed as a TOML file.
+    Give your edited file to `rtcx session` in place of a protocol's name.
     """
     from rtcx.sessions.protocol import built_in
 
-    print_named(name, built_in(), "protocol")
+    print_file_or_names(name, built_in(), "protocol")

@@ -1,40 +1,81 @@
+"""`rtcx replay`: send a recording as an LSL stream."""
+
 import threading
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from rtcx.cli import options
+from rtcx.cli.help_page import Topic, option
 from rtcx.cli.live_run import on_stop_signals
 from rtcx.cli.output import progress, say
 
-# A reader drops what it has not yet taken when the stream closes.
+# Keep the stream open this long after the last sample, because an inlet loses unread samples when it closes.
 LINGER_S = 1.5
+
+EXAMPLES = """
+# Send a recording as the stream "EEG", until you press Ctrl-C
+rtcx replay run1.edf --name EEG --loop
+"""
 
 
 def command(
-    file: Annotated[Path, Argument(metavar="FILE", help="A recording in any format that rtcx reads.")],
-    name: Annotated[str | None, Option("--name", help="The stream's name (default: the file's).")] = None,
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A recording, such as an XDF, EDF, FIF or CSV file.")
+    ],
+    name: Annotated[
+        str | None,
+        option(
+            Topic.SENDING,
+            "--name NAME",
+            "The name of the EEG stream (default: the file's name without its extension). The marker "
+            "stream is named NAME-events.",
+        ),
+    ] = None,
     speed: options.Speed = 1.0,
-    loop: Annotated[bool, Option("--loop", help="Start again at the end.")] = False,
-    start: Annotated[float, Option("--start", metavar="SECONDS", min=0, help="Begin here.")] = 0.0,
-    wait: Annotated[bool, Option("--wait", help="Begin when a consumer connects.")] = False,
+    loop: Annotated[
+        bool, option(Topic.PLAYBACK, "--loop", "Start again whenever the recording ends.")
+    ] = False,
+    start: Annotated[
+        float,
+        option(Topic.PLAYBACK, "--start SECONDS", "Start this far into the recording (default: 0).", min=0),
+    ] = 0.0,
+    wait: Annotated[
+        bool,
+        option(Topic.PLAYBACK, "--wait", "Start only when another program connects to the EEG stream."),
+    ] = False,
     float32: Annotated[
-        bool, Option("--float32", help="Send single precision, for apps that need it.")
+        bool,
+        option(
+            Topic.SENDING,
+            "--float32",
+            "Send 32-bit instead of 64-bit samples, for programs that need them.",
+        ),
     ] = False,
     raw_timing: Annotated[
-        bool, Option("--raw-timing", help="Send an XDF file with its own bursts and timestamps.")
+        bool,
+        option(
+            Topic.PLAYBACK,
+            "--raw-timing",
+            "Send an XDF file with its original timestamps, including bursts and delays, instead of at an "
+            "even rate.",
+        ),
     ] = False,
-    config: options.ConfigName = None,
     channels: options.Channels = None,
     sfreq: options.Sfreq = None,
     unit: options.Unit = None,
-    stream: options.StreamName = None,
+    stream: options.XdfStream = None,
     variables: options.Variables = None,
+    config: options.ReadingConfig = None,
     duration: options.Duration = None,
     local: options.Local = False,
 ) -> None:
-    """Play a recording as an LSL stream, and its events as a marker stream."""
+    """Send a recording as a live stream, for other programs to read.
+
+    The EEG goes out as a Lab Streaming Layer (LSL) stream in microvolts, and the events as a marker stream.
+    This command detects nothing; for that, use `rtcx run --file`.
+    """
     from rtcx.files.read import open_recording
     from rtcx.files.source_options import SourceOptions
     from rtcx.live import lsl
@@ -55,9 +96,9 @@ def command(
     say(
         f"Replaying {name!r}: {len(recording.channels)} channels at {recording.sfreq:g} Hz, "
         f"{recording.duration:.0f} s. Its {len(recording.events)} events go to {name + '-events'!r}."
-        + " Waiting for a consumer."
-        * wait
     )
+    if wait:
+        say("Waiting for another program to connect.")
     n_samples = max(round(recording.n_samples * (1 - start / recording.duration)), 1)
     stop = threading.Event()
     with on_stop_signals(lambda *_: stop.set()), progress(name) as advance:

@@ -1,54 +1,108 @@
+"""`rtcx run`: live detection on a stream, a board or a replayed file."""
+
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Context, Option
+from typer import Argument, Context
 
 from rtcx.cli import options
-from rtcx.cli.live_run import print_tally, run_in_terminal
+from rtcx.cli.help_page import Topic, option
+from rtcx.cli.live_run import print_totals, run_in_terminal
+
+EXAMPLES = """
+# Read the only visible EEG stream, and record it
+rtcx run --record today.xdf
+
+# Read an OpenBCI Cyton that is wired over the motor cortex
+rtcx run --board cyton --port COM3 --config cyton8
+
+# Play a game with the model that was trained in the folder p01
+rtcx run p01 --game
+"""
 
 
 def command(
     context: Context,
     folder: Annotated[
         Path | None,
-        Argument(metavar="[FOLDER]", help="A person's folder: run their model, with the setup it remembers."),
+        Argument(
+            metavar="[FOLDER]",
+            help="A person's folder from `rtcx session train`. Use its model, and the EEG source, channel "
+            "names and false alarm rate that were last used with it. Options override those, and are "
+            "saved in the folder for the next time.",
+        ),
     ] = None,
-    stream: options.StreamName = None,
+    stream: options.LslStream = None,
     board: options.BoardName = None,
     port: options.Port = None,
+    file: Annotated[
+        Path | None,
+        option(
+            Topic.SOURCE,
+            "--file FILE",
+            "Replay this recording as if it were live. For an XDF file, --stream then chooses among its "
+            "streams.",
+        ),
+    ] = None,
+    simulate: Annotated[
+        bool, option(Topic.SOURCE, "--simulate", "Use simulated EEG, as `rtcx demo` does.")
+    ] = False,
+    timeout: options.Timeout = 20.0,
     record: options.Record = None,
-    file: Annotated[Path | None, Option("--file", help="Replay this recording, and run on it.")] = None,
-    simulate: Annotated[bool, Option("--simulate", help="Run on the simulated subject.")] = False,
     speed: options.Speed = 1.0,
-    config: options.ConfigName = None,
-    plugin: options.Plugin = None,
-    trust: options.Trust = None,
+    raw_timing: Annotated[
+        bool,
+        option(
+            Topic.PLAYBACK,
+            "--raw-timing",
+            "Replay an XDF --file with its original timestamps, including bursts and delays, instead of "
+            "at an even rate.",
+        ),
+    ] = False,
+    cues: Annotated[
+        str | None,
+        option(
+            Topic.CUES,
+            "--cues NAME",
+            "The LSL marker stream of a program that presents cues. Its markers are recorded, and sent on "
+            "with rtcx's own.",
+        ),
+    ] = None,
+    config: options.LiveConfig = None,
     model: options.ModelPath = None,
-    projection: options.ProjectionPath = None,
+    false_alarms: options.FalseAlarms = None,
     measures: options.Measures = None,
-    cues: options.Cues = None,
+    projection: options.ProjectionPath = None,
+    bad: options.BadChannels = None,
     channels: options.Channels = None,
     sfreq: options.Sfreq = None,
     unit: options.Unit = None,
-    false_alarms: options.FalseAlarms = None,
-    bad: options.Bad = None,
     send: options.Send = None,
     key: options.Key = None,
     game: options.Game = False,
     prefix: options.Prefix = None,
-    timeout: options.Timeout = 20.0,
-    duration: options.Duration = None,
+    plugin: options.Plugin = None,
+    trust: options.Trust = None,
     signal_check: Annotated[
-        bool, Option("--signal-check", help="Show the check of each electrode in place of the plots.")
+        bool,
+        option(
+            Topic.GENERAL,
+            "--signal-check",
+            "Show the signal quality of each electrode instead of the plots, with detection switched off. "
+            "This needs no model.",
+        ),
     ] = False,
+    duration: options.Duration = None,
     headless: options.Headless = False,
     local: options.Local = False,
-    raw_timing: Annotated[
-        bool, Option("--raw-timing", help="Replay an XDF --file with its own bursts and timestamps.")
-    ] = False,
 ) -> None:
-    """Run the engine on a live LSL stream, or on a board."""
+    """Detect imagined movements in live EEG.
+
+    rtcx reads a Lab Streaming Layer (LSL) stream, an amplifier or a replayed file. It shows the signal and
+    its complexity in a window, and sends the marker `movement` on the LSL stream rtcx-markers at each
+    detection. Press Ctrl-C to stop.
+    """
     from rtcx.live.live import Live
 
     live = run_in_terminal(lambda view: Live(view=view, **options.live_arguments(context.params)))
-    print_tally(live.status)
+    print_totals(live.status)

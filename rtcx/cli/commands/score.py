@@ -1,44 +1,74 @@
+"""`rtcx score`: score the detections of another program."""
+
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from rtcx._utils.text import printable
 from rtcx.cli import options
+from rtcx.cli.help_page import Topic, option
 from rtcx.cli.output import print_table
 from rtcx.errors import InputError
 
+EXAMPLES = """
+# Score the times in the column "onset" of a table
+rtcx score run1.edf --detections detections.tsv
+"""
+
 
 def command(
-    paths: Annotated[list[Path], Argument(metavar="PATH...", help="Cued recordings, or folders of them.")],
+    paths: Annotated[
+        list[Path],
+        Argument(metavar="PATH...", help="Recordings with cues to imagine a movement, or folders of them."),
+    ],
     detections: Annotated[
         list[str],
-        Option(
-            "--detections",
-            metavar="TABLE|MARKER|STREAM",
-            help="An events table with onsets in seconds (repeat it for each recording, with rest last), a "
-            "folder of STEM_events.tsv, or a marker's label or a marker stream's name in the recordings.",
+        option(
+            Topic.METHOD,
+            "--detections SOURCE",
+            "Where the detections are. Give a table with a column `onset` in seconds (repeat the option "
+            "for each recording, with those of --rest last), a folder with a NAME_events.tsv for each "
+            "recording, or the label of a marker or the name of a marker stream in the recordings.",
         ),
     ],
     label: Annotated[
         list[str] | None,
-        Option("--label", metavar="LABEL", help="Count only this label of a table or stream. Repeatable."),
+        option(
+            Topic.METHOD,
+            "--label LABEL",
+            "Count only events with this label as detections, if the table or stream also holds others. "
+            "Repeatable.",
+        ),
     ] = None,
     start: Annotated[
-        float, Option("--start", metavar="SECONDS", min=0, help="When the program could first decide.")
+        float,
+        option(
+            Topic.METHOD,
+            "--start SECONDS",
+            "The program's warm-up time at the start of each recording. Rest before this time is not "
+            "counted (default: 0).",
+            min=0,
+        ),
     ] = 0.0,
     cue: options.CueLabels = None,
     rest: options.RestFiles = None,
     idle: options.IdleLabels = None,
-    out: Annotated[Path | None, Option("--out", metavar="FILE.json", help="Save the scores here.")] = None,
+    out: Annotated[
+        Path | None, option(Topic.OUTPUT, "--out FILE.json", "Also save the scores to this new file.")
+    ] = None,
     channels: options.Channels = None,
     sfreq: options.Sfreq = None,
     unit: options.Unit = None,
-    stream: options.StreamName = None,
+    stream: options.XdfStream = None,
     variables: options.Variables = None,
     retime: options.Retime = False,
 ) -> None:
-    """Score another program's detections against cues, chance and rest."""
+    """Score another program's detections, as rtcx scores its own.
+
+    The command prints the share of cues that were followed by a detection, the share expected by chance, and
+    the false alarms per minute at rest.
+    """
     from rtcx.files.write import write_json
     from rtcx.study import score
     from rtcx.study.core.inputs import make_folder
@@ -54,18 +84,14 @@ def command(
         cues=cue or (),
         rest=rest or (),
         idle=idle or (),
-        channels=options.split_list(channels),
-        sfreq=sfreq,
-        unit=unit,
-        stream=stream,
-        variables=options.split_list(variables),
+        **options.reading_arguments(channels, sfreq, unit, stream, variables),
         retime=retime,
     )
     print(*result.sentences, sep="\n", end="\n\n")
     rows = [score_row(name, scores) for name, scores in result.by_recording.items() if scores["n_cues"]]
     if len(result.by_recording) > 1:
         rows.append(score_row("Together", result.scores))
-    # Times alone give no AUC, which is the last column.
+    # Leave out the last column, the AUC, which cannot be computed from detection times alone.
     print_table(("Recording", *SCORE_HEADER[1:-1]), [row[:-1] for row in rows])
     if out:
         make_folder(out.parent)

@@ -1,125 +1,231 @@
+"""`rtcx session`: present cues to a participant, and record and score the result."""
+
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Context, Exit, Option
+from typer import Argument, Context, Exit
 
 from rtcx import markers
-from rtcx._utils.text import printable, split_list
+from rtcx._utils.text import printable, quoted, split_list
 from rtcx.cli import options
 from rtcx.cli.commands import analyze
-from rtcx.cli.live_run import print_tally, run_in_terminal
+from rtcx.cli.help_page import Topic, option
+from rtcx.cli.live_run import print_totals, run_in_terminal
 from rtcx.errors import InputError
 
 if TYPE_CHECKING:
     from rtcx.sessions.outcome import SessionOutcome
 
+EXAMPLES = """
+# Train a model, reading the only visible EEG stream
+rtcx session train --out p01
+
+# Rehearse one block of cues without hardware
+rtcx session cued --out rehearsal --simulate --blocks 1
+"""
+
 
 def command(
     context: Context,
-    protocol: Annotated[str, Argument(metavar="train|check|cued|control|self-paced|FILE.toml")],
+    protocol: Annotated[
+        str,
+        Argument(
+            metavar="PROTOCOL",
+            help="train, check, cued, control or self-paced, or your own TOML file. `rtcx protocol` prints a "
+            "built-in protocol to edit.",
+        ),
+    ],
     out: Annotated[
-        Path | None, Option("--out", metavar="DIR", help="The folder for the recordings and reports.")
+        Path | None,
+        option(
+            Topic.OUTPUT,
+            "--out DIR",
+            "The person's folder, for their recordings, reports and model. Required, except with --dry-run.",
+        ),
     ] = None,
     dry_run: Annotated[
-        bool, Option("--dry-run", help="Check the protocol, print its schedule, and stop.")
+        bool,
+        option(Topic.PROTOCOL, "--dry-run", "Check the protocol and print its schedule, without running it."),
     ] = False,
     tasks: Annotated[
         str | None,
-        Option(
-            "--tasks",
-            metavar="A,B",
-            help="The tasks to train, from left, right and feet (default: left,right), or from a file's.",
+        option(
+            Topic.PROTOCOL,
+            "--tasks A,B",
+            "The movements to cue: left and right (the hands), feet (in train and check), or tasks that "
+            "your protocol file defines (default: left,right, or those trained earlier in this folder).",
         ),
     ] = None,
-    false_alarms: options.FalseAlarms = None,
     blocks: Annotated[
         int | None,
-        Option(
-            "--blocks",
-            metavar="N",
-            help="Number of blocks besides rest and the test (default: 3; in training 4).",
+        option(
+            Topic.PROTOCOL,
+            "--blocks N",
+            "The number of blocks, not counting rest and test blocks (default: 3; train: 4, or 3 with an "
+            "earlier model).",
         ),
     ] = None,
     cues_per_block: Annotated[
         int | None,
-        Option("--cues-per-block", metavar="N", help="Cues in each block (default: 6; in training 12)."),
+        option(
+            Topic.PROTOCOL,
+            "--cues-per-block N",
+            "The number of cues in each block. A test block changes in proportion (default: 6; train: 12; "
+            "check: 8).",
+        ),
     ] = None,
     interval: Annotated[
         float | None,
-        Option("--interval", metavar="SECONDS", help="Time between cues (default: 15; in training 9)."),
+        option(
+            Topic.PROTOCOL,
+            "--interval SECONDS",
+            "The average time from one cue to the next (default: 15; train: 9; check: 7.5).",
+        ),
     ] = None,
     jitter: Annotated[
-        float | None, Option("--jitter", metavar="SECONDS", help="Random variation of the time between cues.")
+        float | None,
+        option(
+            Topic.PROTOCOL,
+            "--jitter SECONDS",
+            "The largest random change to the time between cues (default: 2; train: 1.5; check: 1).",
+        ),
     ] = None,
-    seed: Annotated[int | None, Option("--seed", help="Random seed for the order of the cues.")] = None,
-    fullscreen: Annotated[bool, Option("--fullscreen", help="Fill a screen with the cue window.")] = False,
-    feedback: Annotated[bool, Option("--feedback", help="Show the participant each detection.")] = False,
-    attempt_key: Annotated[bool, Option("--attempt-key", help="The space bar marks an attempt.")] = False,
+    seed: Annotated[
+        int | None,
+        option(
+            Topic.PROTOCOL,
+            "--seed N",
+            "Random seed for the order and timing of the cues (default: a new seed, which is saved with "
+            "the recording).",
+        ),
+    ] = None,
     wait_at_breaks: Annotated[
-        bool, Option("--wait-at-breaks", help="Hold the session at each break until you continue it.")
+        bool,
+        option(
+            Topic.PROTOCOL,
+            "--wait-at-breaks",
+            "Pause at each break between blocks until you continue the session.",
+        ),
     ] = False,
-    simulate: Annotated[bool, Option("--simulate", help="Rehearse on the simulated subject.")] = False,
-    no_rhythm: Annotated[
-        bool, Option("--no-rhythm", help="Simulate a subject whose imagery changes nothing.")
+    fullscreen: Annotated[
+        bool,
+        option(
+            Topic.PARTICIPANT,
+            "--fullscreen",
+            "Show the cues full screen, on the second screen if there is one.",
+        ),
     ] = False,
-    speed: options.Speed = 1.0,
-    stream: options.StreamName = None,
+    feedback: Annotated[
+        bool,
+        option(
+            Topic.PARTICIPANT,
+            "--feedback",
+            "Show the participant each detection, in the protocols cued, control and self-paced.",
+        ),
+    ] = False,
+    attempt_key: Annotated[
+        bool,
+        option(
+            Topic.PARTICIPANT,
+            "--attempt-key",
+            "Let the participant mark each imagined movement with the space bar, as in a self-paced session.",
+        ),
+    ] = False,
+    stream: options.LslStream = None,
     board: options.BoardName = None,
     port: options.Port = None,
-    cues: options.Cues = None,
-    config: options.ConfigName = None,
-    plugin: options.Plugin = None,
-    trust: options.Trust = None,
-    model: options.ModelPath = None,
-    projection: options.ProjectionPath = None,
+    simulate: Annotated[
+        bool,
+        option(Topic.SOURCE, "--simulate", "Rehearse with a simulated participant, who follows the cues."),
+    ] = False,
+    timeout: options.Timeout = 20.0,
+    speed: options.Speed = 1.0,
+    no_rhythm: Annotated[
+        bool,
+        option(
+            Topic.PLAYBACK,
+            "--no-rhythm",
+            "With --simulate, simulate a participant whose EEG does not change during imagery.",
+        ),
+    ] = False,
+    cues: Annotated[
+        str | None,
+        option(
+            Topic.CUES,
+            "--cues NAME",
+            "Let another program present the cues, and record them from its LSL marker stream of this "
+            "name. End the session with Ctrl-C or --duration. Not for train or check.",
+        ),
+    ] = None,
+    config: options.LiveConfig = None,
+    model: Annotated[
+        Path | None,
+        option(
+            Topic.PROCESSING,
+            "--model FILE",
+            "Detect with this model from `rtcx session train` or `rtcx calibrate`, or start training from "
+            "it. By default, train and check use the model in --out, and the other protocols use an "
+            "untrained test, which is little better than chance.",
+        ),
+    ] = None,
+    false_alarms: options.FalseAlarms = None,
     measures: options.Measures = None,
+    projection: options.ProjectionPath = None,
+    bad: options.BadChannels = None,
     channels: options.Channels = None,
     sfreq: options.Sfreq = None,
     unit: options.Unit = None,
-    bad: options.Bad = None,
     send: options.Send = None,
     key: options.Key = None,
     prefix: options.Prefix = None,
-    timeout: options.Timeout = 20.0,
+    plugin: options.Plugin = None,
+    trust: options.Trust = None,
     duration: options.Duration = None,
     headless: options.Headless = False,
     local: options.Local = False,
 ) -> None:
-    """Guide, record and score an imagined-movement session.
+    """Guide, record and score a session of imagined movements.
 
-    `train` leads from the signal check to a tested model.json in about 15 minutes, and goes on where it
-    stopped. `check` takes two minutes at the start of a day.
-    The others are Roberts' protocols. `rtcx protocol` prints each as a file to edit.
-    With --cues, another program presents the cues, and Ctrl-C
-    or --duration ends the session.
+    rtcx checks the electrodes, shows cues in a window for the participant, and writes a report. It reads a
+    Lab Streaming Layer (LSL) stream or an amplifier. Choose a protocol:
+
+    `train` fits a model (a personal detector) and tests it, in about 15 minutes. If it is stopped, the same
+    command resumes it.
+
+    `check` takes two minutes at the start of a day. It adjusts the model's threshold, and tests whether the
+    model still works.
+
+    `cued`, `control` and `self-paced` are the research protocols of Roberts, Penny and Rezek (1999): imagery
+    on cue, the same cues without imagery, and imagery without cues.
     """
     if dry_run:
-        _show_schedule(context.params)
+        _print_schedule(context.params)
         return
     if out is None:
-        raise InputError("--out is missing. Give it the person's folder, as in --out p01.")
+        raise InputError("--out is missing. Give the person's folder, as in --out p01.")
     from rtcx.sessions.session import Session
 
     arguments = (
         options.live_arguments(context.params | {"local": local or simulate, "dry_run": None})
-        | options.plugin_method()
+        | options.estimator_arguments()
     )
     session = run_in_terminal(lambda view: Session(view=view, **arguments))
     if not (outcome := session.outcome):
         return
     if outcome.is_sitting:
-        _show_sitting(outcome)
+        _print_sitting(outcome)
         return
-    print_tally(session.status)
+    print_totals(session.status)
     for result in outcome.results:
-        analyze.announce(result, 1, 1)
-        analyze.show_each([result])
+        analyze.print_progress(result, 1, 1)
+        analyze.print_results([result])
         if result.error:
             raise Exit(2 if result.input_at_fault else 1)
 
 
-def _show_schedule(given: dict[str, Any]) -> None:
+def _print_schedule(given: dict[str, Any]) -> None:
+    """Print the blocks that a session with the `given` options would run."""
     from rtcx.config import Config
     from rtcx.detect.model import read_model
     from rtcx.sessions.agenda import Request, draw_up
@@ -127,7 +233,7 @@ def _show_schedule(given: dict[str, Any]) -> None:
     from rtcx.sessions.schedule import describe
 
     timing = {key: given[key] for key in ("blocks", "cues_per_block", "seed")}
-    asked = Request(
+    request = Request(
         given["protocol"],
         Protocol.load(given["protocol"]),
         Config.load(given["config"]) if given["config"] else None,
@@ -136,35 +242,37 @@ def _show_schedule(given: dict[str, Any]) -> None:
         given["feedback"],
         timing | {"interval_s": given["interval"], "jitter_s": given["jitter"]},
     )
-    agenda = draw_up(asked, Path(given["out"]) if given["out"] else None, split_list(given.get("trust")))
+    agenda = draw_up(request, Path(given["out"]) if given["out"] else None, split_list(given.get("trust")))
     sitting, start = agenda.sitting, "with a model" if agenda.model else "without a model"
     print(f"Protocol {sitting.protocol.name}, starting {start}, with seed {sitting.seed}:")
     print(*describe(sitting.blocks), sep="\n")
     if agenda.person and agenda.is_resumed:
         block = agenda.person.next_block()
-        step = f"block {block.number}" if block else "its score"
-        print(f"Sitting {agenda.person.number} is unfinished, and would go on with {step}.")
+        step = f"block {block.number}" if block else "scoring"
+        print(f"Sitting {agenda.person.number} is unfinished, and would resume with {step}.")
 
 
-def _show_sitting(outcome: "SessionOutcome") -> None:
+def _print_sitting(outcome: "SessionOutcome") -> None:
+    """Print the result of a session with one recording per block, or how to resume it if it was stopped."""
     from rtcx.study.scoring.verdict import SIMULATED
 
     if outcome.ending == "stopped":
-        print(f"{outcome.sentences[0]} To go on:\n  rtcx {' '.join(map(options.quoted, sys.argv[1:]))}")
+        print(f"{outcome.sentences[0]} To resume:\n  rtcx {' '.join(map(quoted, sys.argv[1:]))}")
         return
     lines = [*outcome.sentences, SIMULATED] if outcome.is_simulated else [*outcome.sentences]
     if outcome.model:
-        lines.append(f"{'Model' if outcome.is_model_new else 'The earlier model stays'}: {outcome.model}")
+        lines.append(f"{'Model' if outcome.is_model_new else 'The earlier model is kept'}: {outcome.model}")
     print(*map(printable, lines + [f"Report: {path}" for path in outcome.reports]), sep="\n")
     if outcome.tasks and outcome.verdict and outcome.grade != "usable":
         print("What to try:", *(f"  - {line}" for line in _advice(outcome.tasks)), sep="\n")
 
 
 def _advice(tasks: tuple[str, ...]) -> list[str]:
+    """Return what to try after training on `tasks` gave no usable model."""
     other = "--tasks left,right" if markers.FEET in tasks else "--tasks feet"
     return [
-        "Check that the electrodes lie over C3, Cz and C4, with good contact and the right names.",
+        "Check that the electrodes are over C3, Cz and C4, with good contact and the right names.",
         "Make the real movement a few times first, then imagine how it feels, not how it looks.",
         f"Try another task: {other}." if set(tasks) <= set(markers.TASKS) else "Try another task.",
-        "Try on another day, rested. Many people need a few sittings, and some never show a usable rhythm.",
+        "Try on another day, when rested. Many people need a few sessions, and for some it never works.",
     ]

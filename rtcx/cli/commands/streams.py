@@ -1,18 +1,34 @@
+"""`rtcx streams`: list the LSL streams."""
+
 from typing import Annotated
 
-from typer import Option
-
 from rtcx.cli import options
+from rtcx.cli.help_page import Topic, option
 from rtcx.cli.output import print_table, say
+
+EXAMPLES = """
+# Search for five seconds
+rtcx streams --timeout 5
+"""
 
 
 def command(
     timeout: Annotated[
-        float, Option("--timeout", metavar="SECONDS", min=0, max=600, help="How long to look.")
+        float,
+        option(
+            Topic.GENERAL,
+            "--timeout SECONDS",
+            "How long to search, up to 600 (default: 1.5).",
+            min=0,
+            max=600,
+        ),
     ] = 1.5,
     local: options.Local = False,
 ) -> None:
-    """List the LSL streams that are visible."""
+    """List the visible Lab Streaming Layer (LSL) streams.
+
+    To read one of them, give its name or id to `rtcx run` or `rtcx session` with --stream.
+    """
     import time
 
     from rtcx.live import lsl

@@ -1,3 +1,5 @@
+"""`rtcx summary`: tables of the blocks and trials of a study."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -7,25 +9,34 @@ from rtcx._utils.text import counted, quoted
 from rtcx.cli import options
 from rtcx.cli.output import progress, say
 
+EXAMPLES = """
+# Summarise study/p01, study/p02 and so on
+rtcx summary study --out results
+"""
+
 
 def command(
-    folder: Annotated[Path, Argument(metavar="DIR", help="One person's folder, or a folder of those.")],
-    out: options.Out,
+    folder: Annotated[
+        Path,
+        Argument(metavar="DIR", help="A person's folder from `rtcx session`, or a folder of such folders."),
+    ],
+    out: options.OutFolder,
     plugin: options.Plugin = None,
     trust: options.Trust = None,
     jobs: options.Jobs = None,
 ) -> None:
     """Score every block and trial of a study's sessions.
 
-    Writes blocks.tsv, trials.tsv, a JSON file that describes the columns of each, and report.html with the
-    learning curves. A second run reuses what has not changed.
+    Each recording is scored with the detector that ran when it was made. The results are blocks.tsv,
+    trials.tsv, a JSON file that describes the columns of each table, and report.html with the learning
+    curves. If you repeat the command, it scores only new or changed recordings.
     """
     from rtcx.kernels.compiling import announcing_compilation
     from rtcx.study import summary
     from rtcx.study.tabulation.report import describe_size
 
     with announcing_compilation(say), progress("Scoring") as advance:
-        result = summary(folder, out, trust=options.trusted(trust), jobs=jobs, progress=advance)
+        result = summary(folder, out, trust=options.trusted_packages(trust), jobs=jobs, progress=advance)
     print(f"{describe_size(result.blocks)}.")
     if result.n_reused:
         print(f"Reused from an earlier run: {counted(result.n_reused, 'recording')}.")

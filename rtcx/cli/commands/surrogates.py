@@ -1,36 +1,66 @@
+"""`rtcx surrogates`: test a recording for nonlinearity."""
+
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
-from rtcx._utils.text import printable
+from rtcx._utils.text import printable, split_list
 from rtcx.cli import options
-from rtcx.cli.options import Out
+from rtcx.cli.help_page import Topic, option
 from rtcx.cli.output import print_table, progress, say
+
+EXAMPLES = """
+# Test the first 30 seconds of each channel
+rtcx surrogates rest.edf --duration 30 --out results
+"""
 
 
 def command(
-    file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
-    out: Out = Path(),
-    config: options.ConfigName = None,
-    plugin: options.Plugin = None,
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A recording, such as an XDF, EDF, FIF or CSV file.")
+    ],
+    out: options.OptionalOutFolder = Path(),
+    config: Annotated[
+        str | None,
+        options.config_option(
+            "Default: no filtering or resampling, and sample entropy in windows of 400 samples."
+        ),
+    ] = None,
     measures: options.Measures = None,
-    count: Annotated[int, Option("--count", metavar="N", help="How many surrogates.")] = 39,
-    seed: Annotated[int, Option("--seed", metavar="N", help="The seed of their phases.")] = 0,
-    start: Annotated[float, Option("--start", metavar="SECONDS", help="Where the tested part begins.")] = 0.0,
+    count: Annotated[
+        int,
+        option(
+            Topic.METHOD,
+            "--count N",
+            "The number of surrogates. The smallest possible p-value is 2 / (N + 1) (default: 39).",
+        ),
+    ] = 39,
+    seed: Annotated[
+        int, option(Topic.METHOD, "--seed N", "Random seed for the phases of the surrogates (default: 0).")
+    ] = 0,
+    start: Annotated[
+        float, option(Topic.METHOD, "--start SECONDS", "The start of the part to test (default: 0).")
+    ] = 0.0,
     duration: Annotated[
-        float | None, Option("--duration", metavar="SECONDS", help="How long the tested part is.")
+        float | None,
+        option(
+            Topic.METHOD,
+            "--duration SECONDS",
+            "The length of the part to test (default: to the end, but at most 131,072 samples).",
+        ),
     ] = None,
     channels: options.Channels = None,
     sfreq: options.Sfreq = None,
     unit: options.Unit = None,
-    stream: options.StreamName = None,
+    stream: options.XdfStream = None,
     variables: options.Variables = None,
+    plugin: options.Plugin = None,
 ) -> None:
-    """Test whether a measure tells a signal from linear noise.
+    """Test whether a recording differs from linear noise.
 
-    Writes STEM_surrogates.tsv and STEM_surrogates.html. Without --config the signal is taken as recorded,
-    and the measure is sample entropy in windows of 400 samples.
+    A measure of each channel is compared with the same measure of surrogates: signals with that channel's
+    spectrum but random phases. A recording NAME.edf gives NAME_surrogates.tsv and NAME_surrogates.html.
     """
     from rtcx.files.source_options import SourceOptions
     from rtcx.study.core.inputs import make_folder, open_source
@@ -49,7 +79,7 @@ def command(
         test = surrogates(
             recording,
             None if config is None else settings,
-            measures=options.split_list(measures),
+            measures=split_list(measures),
             n_surrogates=count,
             seed=seed,
             start_s=start,

@@ -1,14 +1,33 @@
+"""`rtcx view`: watch a run that another process started."""
+
 import math
 import time
+from typing import Annotated
 
-from rtcx.cli.options import Duration, Headless, Local, Prefix
+from rtcx.cli import options
+from rtcx.cli.help_page import Topic, option
 from rtcx.cli.output import say
+
+EXAMPLES = """
+# Watch the run that was started with --prefix lab2
+rtcx view --prefix lab2
+"""
 
 
 def command(
-    prefix: Prefix = None, local: Local = False, headless: Headless = False, duration: Duration = None
+    prefix: Annotated[
+        str | None,
+        option(Topic.SOURCE, "--prefix NAME", "The --prefix of the run to watch (default: rtcx)."),
+    ] = None,
+    local: options.Local = False,
+    headless: options.Headless = False,
+    duration: options.Duration = None,
 ) -> None:
-    """Show the dashboard of a running engine, on this machine or another."""
+    """Watch a live run, on this computer or another.
+
+    This shows the plots of an `rtcx run`, `session` or `demo` that was started elsewhere. It finds the run
+    through Lab Streaming Layer (LSL), and cannot control it.
+    """
     from rtcx._utils.display import qt_problem
     from rtcx.config import Lsl
     from rtcx.live import lsl
@@ -21,11 +40,11 @@ def command(
     if not headless and (problem := qt_problem()):
         say(f"Warning: {problem}\nShowing the terminal view instead.")
         headless = True
-    ends = time.monotonic() + (math.inf if duration is None else duration)
+    deadline = time.monotonic() + (math.inf if duration is None else duration)
     with EngineClient(settings.prefix, with_samples=not headless) as client:
         if headless:
-            watch(client, lambda: time.monotonic() >= ends)
+            watch(client, lambda: time.monotonic() >= deadline)
         else:
             from rtcx.ui.dashboard.window import run_dashboard
 
-            run_dashboard(client, lambda: time.monotonic() >= ends)
+            run_dashboard(client, lambda: time.monotonic() >= deadline)
