@@ -25,9 +25,9 @@ default_role = "literal"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_inherit_docstrings = False
-autodoc_preserve_defaults = True
 napoleon_google_docstring = False
 napoleon_use_ivar = True
+strip_signature_backslash = True
 napoleon_use_param = False
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
@@ -58,7 +58,7 @@ def python_reference() -> str:
         for name in sorted(module.__all__):
             value = getattr(module, name)
             if inspect.isclass(value):
-                text += f".. autoclass:: {module.__name__}.{name}\n   :members:\n"
+                text += f".. autoclass:: {module.__name__}.{name}\n   :members:\n   :undoc-members:\n"
             elif callable(value):
                 text += f".. autofunction:: {module.__name__}.{name}\n"
         text += "```\n"
@@ -82,7 +82,22 @@ def list_references(
             lines[i] = f"  {lines[i].strip()}" if lines[i].startswith(" ") else f"- {lines[i]}"
 
 
+def keep_colons(app: Sphinx, kind: str, name: str, value: object, options: object, lines: list[str]) -> None:
+    """Stop Napoleon from reading the start of an attribute's docstring, up to a colon, as its type."""
+    if kind in ("attribute", "property") and lines:
+        # Napoleon looks for the type only in the first line, which is now an empty comment.
+        lines[:0] = ["..", ""]
+
+
+def is_internal(app: Sphinx, kind: str, name: str, value: object, skip: bool, options: object) -> bool:
+    """Hide methods and properties that have no docstring, and pydantic's settings. Show every other field."""
+    is_code = inspect.isroutine(value) or isinstance(value, property)
+    return skip or name == "model_config" or (is_code and not value.__doc__)
+
+
 def setup(app: Sphinx) -> None:
-    # A lower priority runs earlier: this must see the docstring before Napoleon converts it.
-    app.connect("autodoc-process-docstring", list_references, priority=400)
+    # A lower priority runs earlier: these must see the docstring before Napoleon converts it.
+    for edit in (list_references, keep_colons):
+        app.connect("autodoc-process-docstring", edit, priority=400)
+    app.connect("autodoc-skip-member", is_internal)
     app.connect("source-read", add_generated_text)

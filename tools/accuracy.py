@@ -1,4 +1,4 @@
-"""Print the tables of docs/accuracy.md.
+"""Print the results that docs/accuracy.md summarises.
 
 python -m tools.accuracy [--data FOLDER] [--montage C3,C4] [--only switch,rest,artefacts,untrained]
 """

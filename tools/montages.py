@@ -1,4 +1,4 @@
-"""Print the table of docs/getting-started.md: how well each set of electrodes detects imagined fists.
+"""Print a table of docs/accuracy.md: how well each set of electrodes detects imagined fists.
 
 python -m tools.montages [--data FOLDER]
 """

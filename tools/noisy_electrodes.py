@@ -1,4 +1,4 @@
-"""Print the tables on noisy electrodes in docs/accuracy.md.
+"""Print the results on noisy electrodes that docs/accuracy.md summarises.
 
 python -m tools.noisy_electrodes [--data FOLDER]
 """
