@@ -1,4 +1,4 @@
-"""Settings: their defaults, their validation, and TOML files and presets."""
+"""The settings of a run: their defaults and validation, and the reading of config files and presets."""
 
 import re
 import tomllib
@@ -16,9 +16,9 @@ from rtcx.errors import InputError, suggest
 CONFIG_VERSION = 2
 MAX_CONFIG_BYTES = 1_000_000
 UNSEEN_SPACE = "[\u00a0\u202f\u200b\ufeff\x1a]"
-"""Editors and web pages leave these, unseen, where TOML allows only a space."""
+"""Invisible characters that editors and web pages insert, and that TOML does not accept as spaces."""
 LAPLACIAN = "omega_laplacian"
-"""The measure of the default test. Version 1 tests `omega`."""
+"""The default measure of the detector. In version 1 it is `omega`."""
 _LAPLACIAN_DEFAULTS = {"direction": "rise", "span": 3, "alpha": 0.038}
 
 Positive = Annotated[float, Field(gt=0, le=1e9)]
@@ -27,20 +27,25 @@ Names = Annotated[tuple[str, ...], Field(max_length=MAX_CHANNELS)]
 
 
 class Settings(BaseModel):
-    """A table of settings: frozen, and strict about its keys."""
+    """The base class for a table of settings. It is immutable, and refuses unknown keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     @classmethod
     def checked(cls, values: Any, where: str = "") -> Self:
-        """Validate `values`, or raise one InputError for the first fault. `where` prefixes its key."""
+        """Validate `values` and return the settings, or raise an InputError for the first problem.
+
+        `where` is the name of the table, which the message puts before the key.
+        """
         try:
             return cls.model_validate(values)
         except ValidationError as error:
-            raise InputError(_explain(cls, error, where)) from None
+            raise InputError(_validation_message(cls, error, where)) from None
 
 
 class Signal(Settings):
+    """The table [signal]: the rate to resample to, and the filters."""
+
     sfreq: float = Field(default=125.0, ge=1, le=MAX_SFREQ_HZ)
     band_hz: tuple[float, ...] = (8.0, 30.0)
     fir_taps: int = Field(default=0, ge=0, le=511)
@@ -62,12 +67,18 @@ class Signal(Settings):
 
 
 class Windows(Settings):
+    """The table [window]: the length of the analysis window, and the time from one window to the next."""
+
     length_s: Positive = 4.0
     hop_s: Positive = 1.0
 
 
 class DetectorSettings(Settings):
-    """The table [detector]. `omega_laplacian` has defaults of its own, and `Config` chooses the measure."""
+    """The table [detector]: the statistical test that detects events without a trained model.
+
+    The defaults below are for `omega`, and `omega_laplacian` overrides some. Where no measure is named,
+    `Config` chooses one according to its version.
+    """
 
     test: Literal["step", "sections", "sustained", "none"] = "step"
     measure: str = "omega"
@@ -83,7 +94,7 @@ class DetectorSettings(Settings):
     @model_validator(mode="before")
     @classmethod
     def _fill_defaults(cls, values: Any) -> Any:
-        return _LAPLACIAN_DEFAULTS | values if _table(values).get("measure") == LAPLACIAN else values
+        return _LAPLACIAN_DEFAULTS | values if _as_table(values).get("measure") == LAPLACIAN else values
 
     @model_validator(mode="after")
     def _check_history(self) -> Self:
@@ -93,19 +104,23 @@ class DetectorSettings(Settings):
 
 
 class Quality(Settings):
+    """The table [quality]: the thresholds for spikes and flat channels."""
+
     spike_uv: Positive = 1000.0
     flat_uv: float = Field(default=0.05, ge=0)
     flat_s: Positive = 0.1
 
 
 class Link(Settings):
+    """The table [link]: how dropped samples are handled."""
+
     bridge_s: Seconds = 0.5
     max_lost_share: float = Field(default=0.25, ge=0, le=1)
     forget_after_s: Seconds = 600.0
 
 
 class Source(Settings):
-    """The table [source]. Each key is the default for the option of its name."""
+    """The table [source]: defaults for the options of the same names, such as --board."""
 
     board: str | None = None
     port: str | None = None
@@ -122,6 +137,8 @@ class Source(Settings):
 
 
 class Artefacts(Settings):
+    """The table [artefacts]: the EOG and EMG channels, and the thresholds at which they flag a detection."""
+
     eog: Names = ("EOG", "HEOG", "VEOG")
     emg: Names = ("EMG", "EMG1", "EMG2")
     blink_uv: Positive = 100.0
@@ -129,7 +146,7 @@ class Artefacts(Settings):
 
 
 class SessionTiming(Settings):
-    """The table [session]. Only the keys that a config sets replace a protocol's own values."""
+    """The table [session]: overrides for a protocol's timing. Only keys that are set explicitly apply."""
 
     blocks: int = Field(default=3, ge=1, le=1000)
     cues_per_block: int = Field(default=6, ge=1, le=1000)
@@ -155,21 +172,23 @@ class SessionTiming(Settings):
 
 
 class OutputSettings(Settings):
-    """The table [outputs]."""
+    """The table [outputs]: the age at which a detection is too late to trigger anything."""
 
     late_s: Positive = 2.0
 
 
 class Lsl(Settings):
+    """The table [lsl]: the prefix of the names of the LSL outlets."""
+
     prefix: str = Field(default="rtcx", min_length=1, max_length=100)
 
 
 class Config(Settings):
-    """Every setting of a run. `Config()` is the preset `default`; `Config.load` reads a preset or a file.
+    """All settings of a run. `Config()` equals the preset `default`; `Config.load` reads a preset or a file.
 
-    The default detector tests for a rise in `omega_laplacian`. That of version 1 tests for a dip in `omega`.
-    Settings that name no `version` keep the defaults of version 1 if they set the detector's `test`,
-    `measure` or `direction`, or the parameters of `omega`.
+    By default the detector tests for a rise in `omega_laplacian`. With `version=1` it tests for a dip in
+    `omega`. Settings without a `version` also get the defaults of version 1 if they set the detector's
+    `test`, `measure` or `direction`, or the parameters of `omega`.
     """
 
     version: int = CONFIG_VERSION
@@ -192,7 +211,7 @@ class Config(Settings):
         try:
             super().__init__(**settings)
         except ValidationError as error:
-            raise InputError(_explain(Config, error, "")) from None
+            raise InputError(_validation_message(Config, error, "")) from None
 
     @classmethod
     def load(cls, preset_or_path: str | Path) -> "Config":
@@ -229,6 +248,7 @@ class Config(Settings):
     @model_validator(mode="before")
     @classmethod
     def _choose_measure(cls, values: Any) -> Any:
+        """Make `omega_laplacian` the detector's default measure, except in settings for version 1."""
         if not isinstance(values, dict) or _is_for_version_1(values):
             return values
         detector = values.get("detector", {})
@@ -247,7 +267,7 @@ class Config(Settings):
     @field_validator("parameters")
     @classmethod
     def _as_plain_values(cls, parameters: Any) -> Any:
-        """NumPy's numbers and arrays as Python's, since a config is stored as JSON with every result."""
+        """Convert NumPy numbers and arrays to Python's, since the config is stored as JSON with results."""
         if isinstance(parameters, dict):
             return {key: cls._as_plain_values(value) for key, value in parameters.items()}
         if isinstance(parameters, list | tuple | range):
@@ -259,7 +279,9 @@ class Config(Settings):
     @classmethod
     def _check_montage(cls, montage: str | Names) -> str | Names:
         if not montage or (isinstance(montage, str) and montage not in ("motor22", "all")):
-            raise ValueError(f'{montage!r} is no montage; write "motor22", "all" or a list of channel names')
+            raise ValueError(
+                f'{montage!r} is not a montage; write "motor22", "all" or a list of channel names'
+            )
         return montage
 
     @model_validator(mode="after")
@@ -277,25 +299,29 @@ class Config(Settings):
         return self
 
 
-def _table(value: Any) -> dict[str, Any]:
+def _as_table(value: Any) -> dict[str, Any]:
     """Return a table that has not been validated yet, or an empty one if the value is something else."""
     return value if isinstance(value, dict) else {}
 
 
 def _is_for_version_1(settings: dict[str, Any]) -> bool:
-    """Return whether the settings say version 1, or name no version and adjust the test of version 1."""
+    """Return whether the settings state version 1, or state none and adjust version 1's detector."""
     if "version" in settings:
         return settings["version"] in (1, "1")
-    detector, parameters = _table(settings.get("detector")), _table(settings.get("parameters"))
+    detector, parameters = _as_table(settings.get("detector")), _as_table(settings.get("parameters"))
     adjusts_test = "test" in detector or "direction" in detector or "omega" in parameters
     return adjusts_test and LAPLACIAN not in parameters
 
 
 def _detector_to_keep(detector: DetectorSettings, changes: dict[str, Any]) -> dict[str, Any]:
-    """Return the detector's settings that outlast these changes. A measure takes its defaults with it."""
+    """Return the detector settings to which `Config.replace` applies `changes`.
+
+    If the measure changes to or from `omega_laplacian`, the values that are at the old measure's defaults are
+    dropped, so that the new measure's defaults apply.
+    """
     kept, was_laplacian = detector.model_dump(), detector.measure == LAPLACIAN
     implied = "omega" if was_laplacian and _is_for_version_1(changes) else detector.measure
-    measure = _table(changes.get("detector")).get("measure", implied)
+    measure = _as_table(changes.get("detector")).get("measure", implied)
     if (measure == LAPLACIAN) == was_laplacian:
         return kept
     defaults = DetectorSettings(measure=detector.measure).model_dump()
@@ -303,6 +329,7 @@ def _detector_to_keep(detector: DetectorSettings, changes: dict[str, Any]) -> di
 
 
 def presets() -> dict[str, Path]:
+    """Return the file of each preset, by name."""
     package = Path(__file__).parent
     # A wheel holds the presets inside the package, a checkout beside it.
     folder = package / "presets" if (package / "presets").is_dir() else package.parent / "configs"
@@ -310,7 +337,7 @@ def presets() -> dict[str, Path]:
 
 
 def read_toml(path: Path, remedy: str) -> dict[str, Any]:
-    """Read a TOML file, however an editor saved it. `remedy` says what to give in place of a bad file."""
+    """Read a TOML file in any common encoding. `remedy` ends the message if the file is unusable."""
     raw = read_small_file(path, MAX_CONFIG_BYTES, remedy)
     return parse_toml(re.sub(UNSEEN_SPACE, " ", decode_text(raw)), remedy)
 
@@ -328,31 +355,33 @@ def parse_toml(text: str, remedy: str) -> dict[str, Any]:
     return settings
 
 
-def _explain(root: type[Settings], error: ValidationError, where: str) -> str:
-    fault = error.errors()[0]
+def _validation_message(root: type[Settings], error: ValidationError, where: str) -> str:
+    """Turn the first error of a pydantic validation into a message that names the key."""
+    problem = error.errors()[0]
     table: Any = root
     keys = []
-    for part in fault["loc"]:
-        # The rest of a location names list positions and the members of a union.
+    for part in problem["loc"]:
+        # The rest of pydantic's location is not a key, but a position in a list or a member of a union.
         if not hasattr(table, "model_fields") or not isinstance(part, str):
             break
         keys.append(part)
         if part in table.model_fields:
             table = table.model_fields[part].annotation
     key = ".".join([where, *keys] if where else keys)
-    if fault["type"] == "extra_forbidden":
+    if problem["type"] == "extra_forbidden":
         return f"{key!r} is not a setting. {_remedy_for_key(root, table, keys[-1])}"
-    if fault["type"] == "value_error":
-        reason = str(fault["ctx"]["error"]).rstrip("?.")
-        ending = "?" if str(fault["ctx"]["error"]).endswith("?") else "."
+    if problem["type"] == "value_error":
+        reason = str(problem["ctx"]["error"]).rstrip("?.")
+        ending = "?" if str(problem["ctx"]["error"]).endswith("?") else "."
         return f"{key}: {reason}{ending}" if key else reason + ending
-    if fault["type"] == "missing":
+    if problem["type"] == "missing":
         return f"{key} is missing. Add it."
-    wanted = fault["msg"].replace("Input", "it").replace("tuple", "list").replace("dictionary", "table")
-    return f"{key or 'The value'} is {fault['input']!r:.80}, but {wanted.split(' or instance')[0]}."
+    wanted = problem["msg"].replace("Input", "it").replace("tuple", "list").replace("dictionary", "table")
+    return f"{key or 'The value'} is {problem['input']!r:.80}, but {wanted.split(' or instance')[0]}."
 
 
 def _remedy_for_key(root: type[Settings], table: type[Settings], key: str) -> str:
+    """Return a sentence that names the table where an unknown key belongs, or suggests another key."""
     if table is not root and key in root.model_fields:
         return "It belongs at the top, before any [table]."
     for name, field in root.model_fields.items():

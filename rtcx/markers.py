@@ -1,4 +1,4 @@
-"""The markers that rtcx sends, their numbers, and the cues that it recognises in others' markers."""
+"""The labels and numeric codes of rtcx's markers, and the recognition of other programs' cue markers."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ RIGHT = "right"
 FEET = "feet"
 TASKS = (LEFT, RIGHT, FEET)
 TASK_NAME = r"\w[\w -]{0,29}"
-"""What a user may call a task of their own. It is sent after `movement/`."""
+"""The pattern for the name of a user-defined task. Detections send the name after `movement/`."""
 REST = "rest"
 IDLE = "idle"
 ATTEMPT = "attempt"
@@ -25,15 +25,15 @@ SESSION_END = "session/end"
 HOLD = "session/hold"
 CONTINUE = "session/continue"
 REJECTED = "trial/rejected"
-"""Carries the timestamp of the cue of the trial that the operator rejected."""
+"""Marks a trial that the operator rejected. It has the same timestamp as the cue of that trial."""
 ARMED = "operator/armed"
 DISARMED = "operator/disarmed"
 ANNOUNCEMENT = "task/"
-"""Followed by the task that is about to be cued."""
+"""The prefix of the marker that announces the next task, as in `task/feet`."""
 NOTE = "note/"
 LATE = "late/"
 FROM_CHOSEN_STREAM = "\0stream/"
-"""Begins the labels of the marker stream that a reader was asked to set apart."""
+"""An internal prefix, with which a file reader tags the labels of the marker stream that was asked for."""
 SIGNAL_LOST = "signal/lost"
 SIGNAL_GAP = "signal/gap"
 SIGNAL_BACK = "signal/back"
@@ -42,7 +42,8 @@ QUALITY_BAD = "quality/bad"
 QUALITY_GOOD = "quality/good"
 RECORDING_FAILED = "recording/failed"
 
-# 768 to 800 are GDF's. The rest are ours, clear of GDF's and OpenViBE's tables and of 8-bit triggers.
+# 768 to 800 are GDF event codes. The others are rtcx's own, and avoid the codes of GDF and OpenViBE and the
+# range of 8-bit triggers.
 CODES = {
     READY: 768,
     LEFT: 769,
@@ -90,9 +91,9 @@ CODES = {
 OTHER_CODE = 20999
 _ENGINE_CODES = range(20001, 20100)
 
-# BrainVision keeps a label of free text as a comment, and is read with the type before it.
+# BrainVision stores a free-text label as a marker of type Comment, which is read as `Comment/label`.
 _COMMENT = "comment/"
-_FOREIGN = {
+_OTHER_PROGRAMS_LABELS = {
     "t1": LEFT,
     "t2": RIGHT,
     "t0": REST,
@@ -108,22 +109,23 @@ _SPELLINGS = {
     RIGHT: r"right|right(?:hand|fist)|handright",
     FEET: r"(?:both)?(?:feet|foot)",
 }
-# In these runs of PhysioNet's motor imagery set, T1 and T2 are no hands, and only the file's name says so.
+# In these runs of PhysioNet's motor imagery set, T1 is both fists and T2 both feet.
+# Nothing but the file's name shows this.
 _FISTS_AND_FEET_RUN = r"S[0-9]{3}R(05|06|09|10|13|14)"
-_BY_CODE = {number: label for label, number in CODES.items()} | {772: "tongue"}
+_LABEL_OF_CODE = {number: label for label, number in CODES.items()} | {772: "tongue"}
 
 
 def meaning(label: str) -> str:
-    """Our name for a marker (`T1` and `769` are `left`), or the label itself."""
+    """Return rtcx's name for a marker, such as `left` for `T1` or `769`, or else the label unchanged."""
     plain = label.strip().lower().removeprefix(_COMMENT)
     if plain in CODES:
         return plain
-    number = _number(plain)
-    return _FOREIGN.get(plain, label) if number is None else _BY_CODE.get(number, label)
+    number = _parse_integer(plain)
+    return _OTHER_PROGRAMS_LABELS.get(plain, label) if number is None else _LABEL_OF_CODE.get(number, label)
 
 
 def key(label: str) -> str:
-    """What labels are compared by: `1`, `1.000000` and `1e0` are one marker, and so are `Go` and `go`."""
+    """Normalise a label for comparison: `1`, `1.000000` and `1e0` are equal, and so are `Go` and `go`."""
     plain = meaning(label).strip().casefold().removeprefix(_COMMENT)
     if re.fullmatch(r"[-+]?[0-9]{1,15}(\.[0-9]*)?(e[-+]?[0-9]{1,2})?", plain):
         return meaning(f"{float(plain):.15g}")
@@ -131,13 +133,13 @@ def key(label: str) -> str:
 
 
 def cue_side(label: str) -> str | None:
-    """Return `left` or `right` if this marker is the prompt to imagine that hand."""
+    """Return `left` or `right` if this marker is the cue to imagine that hand, or else None."""
     task = cue_task(label)
     return task if task in (LEFT, RIGHT) else None
 
 
 def cue_task(label: str) -> str | None:
-    """Return `left`, `right` or `feet` if this marker prompts that task, as `T1` and `Left Hand` do."""
+    """Return `left`, `right` or `feet` if this marker cues that task (`T1`, `Left Hand`), or else None."""
     letters = re.sub(r"[\s_-]", "", key(label))
     for task, spelling in _SPELLINGS.items():
         if re.fullmatch(f"{_IMAGERY}(?:{spelling}){_IMAGERY}", letters):
@@ -146,38 +148,41 @@ def cue_task(label: str) -> str | None:
 
 
 def tasks_of_file(stem: str) -> dict[str, str]:
-    """Return, by label, the tasks that differ from those of `cue_task` in a file of this name."""
+    """Return the task of each label whose meaning in a file of this name differs from `cue_task`."""
     return {"T1": "fists", "T2": FEET} if re.fullmatch(_FISTS_AND_FEET_RUN, stem) else {}
 
 
 def is_engine_marker(label: str) -> bool:
-    """Return whether only an engine may send this: a detection, a fault or a change of controls."""
+    """Return whether only the engine may send this marker: a detection, a fault or a change of controls."""
     return CODES.get(meaning(label), 0) in _ENGINE_CODES or label.startswith(
         (f"{MOVEMENT}/", LATE, "operator/")
     )
 
 
 def code(label: str, task_codes: Mapping[str, int] | None = None) -> int:
-    """Return a marker's number. `task_codes` are those that a protocol gives its tasks."""
-    number = (task_codes or {}).get(label) or _number(label.strip())
+    """Return a marker's numeric code. `task_codes` holds the codes that a protocol gives its tasks."""
+    number = (task_codes or {}).get(label) or _parse_integer(label.strip())
     return CODES.get(meaning(label), OTHER_CODE) if number is None else number
 
 
 def is_marker_type(stream_type: str) -> bool:
-    """Whether an LSL stream's type says that it carries markers."""
+    """Return whether an LSL stream of this type carries markers."""
     return any(word in stream_type.lower() for word in ("marker", "event", "trig", "stim", "annotation"))
 
 
 def value_channel(labels: Sequence[str]) -> int | None:
-    """The channel that holds a marker stream's values, if it says: Emotiv's have a time on either side."""
+    """Return the index of a marker stream's channel `MarkerValue`, or None if there is none.
+
+    Emotiv's marker streams have this channel between two that hold times.
+    """
     return next((at for at, label in enumerate(labels) if label.lower() == "markervalue"), None)
 
 
 def without_running_number(text: str) -> str:
-    """BrainVision's RDA connector counts its markers: `mk7=S  1` is `S  1`."""
+    """Remove the counter that BrainVision's RDA connector prefixes: `mk7=S  1` becomes `S  1`."""
     return re.sub(r"^mk[0-9]+=(?=.)", "", text)
 
 
-def _number(text: str) -> int | None:
+def _parse_integer(text: str) -> int | None:
     found = re.fullmatch(r"(-?[0-9]{1,9})(?:\.0*)?", text)
     return int(found[1]) if found else None

@@ -1,4 +1,7 @@
-"""BioSemi labels its channels by socket, A1 to H32. Which site a socket serves depends on the cap."""
+"""The electrode sites of BioSemi's caps.
+
+BioSemi labels its channels by amplifier socket, A1 to H32. The site of each socket depends on the cap.
+"""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +16,8 @@ _SITES_64 = """Fp1 AF7 AF3 F1 F3 F5 F7 FT7 FC5 FC3 FC1 C1 C3 C5 T7 TP7
     CP5 CP3 CP1 P1 P3 P5 P7 P9 PO7 PO3 O1 Iz Oz POz Pz CPz
     Fpz Fp2 AF8 AF4 AFz Fz F2 F4 F6 F8 FT8 FC6 FC4 FC2 FCz Cz
     C2 C4 C6 T8 TP8 CP6 CP4 CP2 P2 P4 P6 P8 P10 PO8 PO4 O2"""
-# The larger caps are not 10-10 caps. These are their nearest sockets to the 64 sites, by MNE's positions.
+# The larger caps do not follow the 10-10 system. These are the sockets nearest to each of the 64 sites
+# above, according to MNE's electrode positions.
 _NEAREST_128 = """C29 C30 C27 C25 D4 D6 D7 D8 D10 D12 C24 D14 D19 D21 D23 D24
     D26 D28 D17 A5 A7 D30 D31 D32 A10 A17 A15 A25 A23 A21 A19 A3
     C17 C16 C8 C14 C19 C21 C12 C4 C6 C7 B27 B29 B31 B32 C23 A1
@@ -28,44 +32,50 @@ _NEAREST_256 = """E29 F10 E31 E23 F7 F14 F28 F31 G8 F23 F4 F21 G16 G13 G11 G23
     C25 C23 C20 C18 C13 C15 B23 B21 A24 B18 B26 C11 B30 B15 B7 B9"""
 
 
-def _in_order(sites: str) -> dict[str, str]:
+def _sockets_in_order(sites: str) -> dict[str, str]:
     return {site: f"{'AB'[at // 32]}{at % 32 + 1}" for at, site in enumerate(sites.split())}
 
 
-def _nearest(sockets: str) -> dict[str, str]:
+def _sockets_for_64_sites(sockets: str) -> dict[str, str]:
     return dict(zip(_SITES_64.split(), sockets.split(), strict=True))
 
 
 CAPS = {
-    "biosemi16": _in_order(_SITES_16),
-    "biosemi32": _in_order(_SITES_32),
-    "biosemi64": _in_order(_SITES_64),
-    "biosemi128": _nearest(_NEAREST_128),
-    "biosemi160": _nearest(_NEAREST_160),
-    "biosemi256": _nearest(_NEAREST_256),
+    "biosemi16": _sockets_in_order(_SITES_16),
+    "biosemi32": _sockets_in_order(_SITES_32),
+    "biosemi64": _sockets_in_order(_SITES_64),
+    "biosemi128": _sockets_for_64_sites(_NEAREST_128),
+    "biosemi160": _sockets_for_64_sites(_NEAREST_160),
+    "biosemi256": _sockets_for_64_sites(_NEAREST_256),
 }
 """For each cap, the socket at each site."""
 
 
 def socket(label: str) -> str | None:
-    """The socket that this label could name."""
+    """Return the socket that a label could name, such as `A1` for `EEG A01`, or None."""
     found = _SOCKET.fullmatch(label.strip().upper())
     return found[1] + found[2] if found else None
 
 
 def is_also_a_site(label: str) -> bool:
-    """Whether it reads both ways, as C3 does: socket C3 of the 128 cap lies on the right forehead."""
+    """Return whether a label could name either a socket or a 10-10 site.
+
+    C3 is an example: in the 128-channel cap, socket C3 is on the right forehead.
+    """
     return _ALSO_A_SITE.fullmatch(socket(label) or "") is not None
 
 
 def are_sockets(labels: Sequence[str]) -> bool:
-    """Whether the labels count through a bank of sockets, as no list of sites does."""
+    """Return whether these are socket labels: they include 1 to 8 of one bank, as no list of sites does."""
     sockets = set(map(socket, labels))
-    # Not E, which is how EGI numbers a net, nor F, whose numbers are sites up to 10.
+    # Banks E and F are ambiguous: EGI labels its channels E1, E2, ..., and F1 to F10 are sites.
     return any(all(f"{bank}{number}" in sockets for number in range(1, 9)) for bank in "ABCD")
 
 
 def fitting_caps(labels: Sequence[str]) -> list[str]:
-    """The caps whose sockets are all there, largest first. An amplifier may send more than are in use."""
+    """Return the caps for which every socket is among the labels, largest first.
+
+    Several can fit, because an amplifier may send more channels than are in use.
+    """
     sockets = set(map(socket, labels))
     return [name for name, cap in reversed(CAPS.items()) if sockets.issuperset(cap.values())]

@@ -1,10 +1,11 @@
-"""Channel names: how they are spelt, which make up a montage, and where they lie on the head."""
+"""Parse channel labels, match them to a montage, and find their positions on the head."""
 
 import math
 import re
 from collections import Counter
 from collections.abc import Sequence
 
+from rtcx._utils.text import counted
 from rtcx.channels import biosemi
 from rtcx.channels.sphere import site_position
 from rtcx.errors import InputError, listed
@@ -16,12 +17,12 @@ CENTRAL_ARRAY = (
 )
 MOTOR22 = (*CENTRAL_ARRAY, "FCz", "Cz", "CPz", "Pz")
 MOTOR_STRIP = (*CENTRAL_ARRAY, "FCz", "Cz", "CPz")
-FEWEST_MOTOR_SITES = 3
+MIN_MOTOR_SITES = 3
 
 CYTON_WIRING = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
 
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
-# `az` is an accelerometer's axis, and `mz` a magnetometer's.
+# AZ and MZ are excluded, because they are the z axes of an accelerometer and a magnetometer.
 _SITE = (
     r"(?![AM]Z)(?:FP|AF[PF]?|FF[CT]|FCC|FTT|F[CT]?|CCP|CPP?|TTP|TPP?|PPO|POO?|OI|[CTPOINAM])(?:\d{1,2}H?|Z)"
 )
@@ -36,7 +37,7 @@ _NOT_EEG = re.compile(
     r"(?:[xyzlrhv]|s|er|ger|stamps?|ery|erometer|eration|scope|iration|erature|ulus|iliary)?(?![a-z])",
     re.IGNORECASE,
 )
-_WORD_JOIN = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])")
+_CAMEL_CASE_BOUNDARY = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])")
 _TRIGGER = re.compile(
     r"status|(?:dig d)?(?:trig(?:ger)?|trg|stim?|stimulus|marker|event)s?"
     r"(?:[ _]?(?:channel|code|id|value))?[ _]?\d*",
@@ -45,7 +46,7 @@ _TRIGGER = re.compile(
 
 
 def electrode(label: str) -> str | None:
-    """The 10-05 name in a label such as `c3`, `C3..` or `EEG T5-Ref`, or None."""
+    """Return the 10-05 name in a label such as `c3`, `C3..` or `EEG T5-Ref`, or None if it has none."""
     found = _ELECTRODE.fullmatch(label.strip().upper())
     if not found:
         return None
@@ -54,7 +55,10 @@ def electrode(label: str) -> str | None:
 
 
 def sites(labels: Sequence[str]) -> list[str | None]:
-    """`electrode` for all of a source's labels. `C3-Pz` is C3 where Pz is their common reference."""
+    """Return the 10-05 name, or None, for each of a source's labels.
+
+    Unlike `electrode`, this reads `C3-Pz` as C3 if most such pairs have Pz as their common reference.
+    """
     found = [electrode(label) for label in labels]
     pairs = {
         at: (electrode(first), reference)
@@ -69,27 +73,28 @@ def sites(labels: Sequence[str]) -> list[str | None]:
 
 
 def canonical(label: str) -> str:
+    """Return a label's 10-05 name if it has one, and otherwise the label without surrounding spaces."""
     return electrode(label) or label.strip()
 
 
 def looks_auxiliary(label: str) -> bool:
-    """Whether a label names a trigger, a counter or a sensor other than EEG."""
-    return electrode(label) is None and _NOT_EEG.search(_WORD_JOIN.sub(" ", label)) is not None
+    """Return whether a label names a trigger, a counter or a sensor other than EEG."""
+    return electrode(label) is None and _NOT_EEG.search(_CAMEL_CASE_BOUNDARY.sub(" ", label)) is not None
 
 
 def looks_like_trigger(label: str) -> bool:
-    """Whether a label names a channel whose values are event codes."""
+    """Return whether a label names a channel whose values are event codes."""
     return _TRIGGER.fullmatch(label.strip()) is not None
 
 
 def are_unlabelled(labels: Sequence[str]) -> bool:
-    """Whether the labels name no sites: blanks, mere numbering such as `EXG Channel 3`, or sockets."""
+    """Return whether the labels name no sites, but are blanks, numbers (`EXG Channel 3`) or sockets."""
     is_numbering = all(_NUMBERED.fullmatch(label.strip()) or looks_auxiliary(label) for label in labels)
     return is_numbering or biosemi.are_sockets(labels)
 
 
 def naming_remedy(labels: Sequence[str]) -> str:
-    """Why `are_unlabelled` channels cannot be used, and the ways to name them that fit this source."""
+    """Return a message that explains why unlabelled channels cannot be used, and how to name them."""
     if biosemi.are_sockets(labels):
         caps = biosemi.fitting_caps(labels)
         by_cap = (
@@ -105,27 +110,30 @@ def naming_remedy(labels: Sequence[str]) -> str:
         16: " For an OpenBCI Cyton+Daisy with its default wiring: --config cyton16.",
     }
     return (
-        f"The source does not name its {count} channel{'s' * (count != 1)}, and rtcx never guesses which is "
+        f"The source does not name its {counted(count, 'channel')}, and rtcx never guesses which is "
         "C3. Name them in order with --channels, or pick them by number (--channels C3=3,C4=4)."
         + wiring.get(len(labels), "")
     )
 
 
-def _unmistakable(label: str) -> str:
-    """A socket's label, such that nothing takes it for a site."""
+def _unambiguous_socket_label(label: str) -> str:
+    """Return `socket C3` for a socket label such as `C3`, so that it is not mistaken for a site."""
     return f"socket {biosemi.socket(label)}" if biosemi.is_also_a_site(label) else label
 
 
-def _as_sockets(names: Sequence[str]) -> bool:
-    """Whether names given for a source of sockets mean sockets too, as B22 shows and C3 does not."""
+def _names_are_sockets(names: Sequence[str]) -> bool:
+    """Return whether a montage lists sockets: all its names could be, and one (such as B22) must be."""
     return all(map(biosemi.socket, names)) and not all(map(biosemi.is_also_a_site, names))
 
 
 def poor_montage_warning(channels: Sequence[str]) -> str | None:
-    """For a montage of known sites with too few over the motor cortex to detect imagined movement well."""
+    """Return a warning if too few channels are over the motor cortex to detect imagined movement well.
+
+    Return None if there are enough, or if no channel has a known site.
+    """
     sites = [site for site in map(electrode, channels) if site]
     motor = [site for site in sites if site in MOTOR_STRIP]
-    if not sites or len(motor) >= FEWEST_MOTOR_SITES:
+    if not sites or len(motor) >= MIN_MOTOR_SITES:
         return None
     found = f"only {listed(motor)}" if motor else "nothing"
     return (
@@ -135,7 +143,7 @@ def poor_montage_warning(channels: Sequence[str]) -> str | None:
 
 
 def find(name: str, labels: Sequence[str]) -> list[int]:
-    """The index of every label that means `name`."""
+    """Return the index of every label that names the channel `name`, in any spelling."""
     wanted = canonical(name).casefold()
     found = [index for index, label in enumerate(labels) if canonical(label).casefold() == wanted]
     if found or not any("-" in label for label in labels):
@@ -144,13 +152,13 @@ def find(name: str, labels: Sequence[str]) -> list[int]:
 
 
 def match_montage(montage: str | Sequence[str], labels: Sequence[str]) -> dict[str, int]:
-    """The montage's channels that the source has, in the montage's order, each with its index there."""
+    """Map each channel of the montage that the source has to its index in `labels`, in montage order."""
     names = montage_names(montage)
     if biosemi.are_sockets(labels):
-        labels = [_unmistakable(label) for label in labels]
-        names = tuple(map(_unmistakable, names)) if _as_sockets(names) else names
+        labels = [_unambiguous_socket_label(label) for label in labels]
+        names = tuple(map(_unambiguous_socket_label, names)) if _names_are_sockets(names) else names
     if montage == "all":
-        return _every_channel(labels)
+        return _all_eeg_channels(labels)
     matched = {}
     for name in names:
         indices = find(name, labels)
@@ -166,13 +174,14 @@ def match_montage(montage: str | Sequence[str], labels: Sequence[str]) -> dict[s
 
 
 def montage_names(montage: str | Sequence[str]) -> tuple[str, ...]:
-    """The channels that a montage asks for by name; `all` asks for none."""
+    """Return the channel names that a montage lists. The montage `all` lists none."""
     if isinstance(montage, str):
         return MOTOR22 if montage == "motor22" else ()
     return tuple(canonical(name) for name in montage)
 
 
-def _every_channel(labels: Sequence[str]) -> dict[str, int]:
+def _all_eeg_channels(labels: Sequence[str]) -> dict[str, int]:
+    """Map a unique name for each channel that is not auxiliary to its index."""
     matched: dict[str, int] = {}
     for index, label in enumerate(labels):
         if not looks_auxiliary(label):
@@ -184,11 +193,12 @@ def _every_channel(labels: Sequence[str]) -> dict[str, int]:
 def choose_channels(
     choice: Sequence[str], labels: Sequence[str], *, by_config: bool = False
 ) -> list[tuple[int, str]]:
-    """Apply --channels, or the config's list, to a source's labels: (index, label) for each channel kept.
+    """Return (index, label) for each channel that --channels, or the config's list, selects.
 
-    `C3=3,C4=4` picks by number from 1, and `C3=D19` by label. A BioSemi cap's name stands for its map. Names
-    that the source has pick those channels. Otherwise the names label every channel in order, with `-` for
-    one to leave out.
+    `choice` has one of four forms. The name of a BioSemi cap selects that cap's sockets and names their
+    sites. `C3=3,C4=4` selects by number, counted from 1, and `C3=D19` by label. Names that the source already
+    has select those channels. Any other names relabel all channels in order, with `-` for one to leave out.
+    `by_config` says that the choice came from a config, for the error message.
     """
     if len(choice) == 1 and choice[0].lower() in biosemi.CAPS:
         return _cap_channels(choice[0].lower(), labels)
@@ -201,7 +211,7 @@ def choose_channels(
             return [(index, labels[index]) for index in picks]
         if all(map(biosemi.is_also_a_site, choice)):
             raise InputError(naming_remedy(labels))
-        return [(index, _unmistakable(labels[index])) for index in picks]
+        return [(index, _unambiguous_socket_label(labels[index])) for index in picks]
     if len(choice) == len(labels):
         return [(index, name) for index, name in enumerate(choice) if name not in ("", "-")]
     remedy = "name every channel in order ('-' skips one), or pick by number: C3=3,C4=4."
@@ -234,10 +244,11 @@ def _cap_channels(cap: str, labels: Sequence[str]) -> list[tuple[int, str]]:
 
 
 def _assigned_channel(item: str, labels: Sequence[str]) -> tuple[int, str]:
-    name, _, which = (part.strip() for part in item.partition("="))
-    is_number = re.fullmatch(r"[0-9]{1,6}", which)
-    indices = [int(which) - 1] if is_number else find(which, labels)
-    if not (name and which and len(indices) == 1 and 0 <= indices[0] < len(labels)):
+    """Parse `NAME=NUMBER` or `NAME=LABEL`, and return the channel's index and its new name."""
+    name, _, number_or_label = (part.strip() for part in item.partition("="))
+    is_number = re.fullmatch(r"[0-9]{1,6}", number_or_label)
+    indices = [int(number_or_label) - 1] if is_number else find(number_or_label, labels)
+    if not (name and number_or_label and len(indices) == 1 and 0 <= indices[0] < len(labels)):
         raise InputError(
             f"In --channels, write {item!r} as NAME=NUMBER, with a number from 1 to {len(labels)}, "
             "or as NAME=LABEL, with a label that one channel has."
@@ -246,7 +257,10 @@ def _assigned_channel(item: str, labels: Sequence[str]) -> tuple[int, str]:
 
 
 def head_positions(names: Sequence[str]) -> dict[str, tuple[float, float]]:
-    """Return (x, y) seen from above, nose at +y and the ears at radius 1, for the names with a known site."""
+    """Return the 2D position of each channel that has a known site.
+
+    The head is seen from above, with the nose towards +y and the ears at radius 1.
+    """
     positions = {}
     for name, site in zip(names, sites(names), strict=True):
         if place := site_position(site or name.strip()):

@@ -10,13 +10,13 @@ from rtcx.errors import listed
 
 N_NEIGHBOURS = 4
 NEAR_DEG = 40.0
-"""Adjacent sites of the 10-20 system, such as C3 and Cz, are 36 degrees apart."""
+"""The largest angle to a near neighbour. Adjacent 10-20 sites, such as C3 and Cz, are 36 degrees apart."""
 
 
 class Neighbourhood:
     """The other channels of a montage, ordered by their distance from the channel at index `centre`.
 
-    Channels with no known position are left out. If the centre itself has none, all the others count alike.
+    Channels with no known position are left out. If the centre itself has none, all others are neighbours.
     """
 
     def __init__(self, centre: int, labels: Sequence[str]) -> None:
@@ -28,12 +28,12 @@ class Neighbourhood:
             self._angles_deg = {
                 index: _angle_deg(origin, position) for index in others if (position := positions[index])
             }
-            # Ties go by position, so that the order of a montage does not matter.
+            # Ties are broken by position, so that the order of the channels does not matter.
             others = sorted(self._angles_deg, key=lambda index: (self._angles_deg[index], positions[index]))
         self._others, self._count = others, N_NEIGHBOURS if origin else len(others)
 
     def reference(self, good: Bools | None = None) -> list[int]:
-        """Return the channels whose mean is subtracted: the four nearest good ones, or all there are."""
+        """Return the channels whose mean is subtracted: the four nearest good ones, or fewer if need be."""
         return [index for index in self._others if good is None or good[index]][: self._count]
 
     @property
@@ -42,7 +42,7 @@ class Neighbourhood:
         return sum(angle <= NEAR_DEG for angle in self._angles_deg.values()) >= N_NEIGHBOURS
 
     def describe(self) -> str:
-        """Say what the signal is, as in `C3 minus the mean of Cz, C4`."""
+        """Describe the derived signal, as in `C3 minus the mean of Cz, C4`."""
         centre, names = self._labels[self.centre], [self._labels[index] for index in self.reference()]
         if len(names) > 1:
             return f"{centre} minus the mean of {listed(names)}"

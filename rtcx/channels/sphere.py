@@ -9,15 +9,15 @@ import numpy as np
 from rtcx._utils.arrays import Floats
 
 STEP_DEG = 9
-"""5% of the arc from the nasion to the inion."""
+"""One step of the 10-05 system: 5% of the arc from the nasion to the inion."""
 
 # The rows that cross the head, from front to back. Each meets the midline one step behind the last.
 _ROWS = ("AFp", "AF", "AFF", "F", "FFC", "FC", "FCC", "C", "CCP", "CP", "CPP", "P", "PPO", "PO", "POO")
 # From column 7 outwards, these rows have a T in place of each C.
 _TEMPORAL_ROWS = {row.replace("C", "T"): row for row in _ROWS if "C" in row}
-# The short rows beyond those, by the steps from Cz to their midline site. Positive is towards the nose.
+# The short rows at the front and back, each with the steps from Cz to its midline site (positive forwards).
 _END_ROWS = {"N": 10, "NFp": 9, "Fp": 8, "O": -8, "OI": -9, "I": -10}
-# Columns 7 and 8 lie on the ring through Fpz, T7 and Oz, this many steps from the midline and from Cz.
+# Sites numbered 7 and 8 are on the ring through Fpz, T7 and Oz, which is this many steps from Cz.
 _RING = 8
 _NAME = re.compile(r"([A-Zp]+)(?:z|([1-9]|10)(h?))")
 
@@ -46,7 +46,7 @@ def site_position(site: str) -> tuple[float, float, float] | None:
 
 
 def _point(from_top: int, from_nose: int) -> Floats:
-    """Return the point on the right side that is so many steps down from Cz, and round from the nose."""
+    """Return the point on the right side at these numbers of steps down from Cz and round from the nose."""
     polar, azimuth = math.radians(STEP_DEG * from_top), math.radians(STEP_DEG * from_nose)
     return np.array(
         [math.sin(polar) * math.sin(azimuth), math.sin(polar) * math.cos(azimuth), math.cos(polar)]

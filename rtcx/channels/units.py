@@ -1,4 +1,4 @@
-"""Units of voltage, as devices spell them."""
+"""Parse units of voltage, as devices spell them."""
 
 import re
 
@@ -6,14 +6,17 @@ from rtcx.errors import InputError
 
 _MICROVOLTS_PER = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "micro": 1.0, "n": 1e-3, "nano": 1e-3}
 _VOLTAGE = re.compile(r"(milli|micro|nano|m|u|n|)[ _-]?(?:v|volts?)")
-# Either mu, and what becomes of one in the wrong code page: UTF-8, Shift JIS, DOS or GBK read as Western.
+# The micro sign and Greek mu, and their garbled forms when UTF-8, Shift JIS, DOS or GBK is read as Western.
 _MICRO = re.compile("^(?:Âµ|Î¼|ƒÊ|æ|¦Ì|[\u00b5\u03bc\ufffd?])")
 _PLAUSIBLE_SD_UV = (0.05, 5000.0)
 _PLAUSIBLE_ASSUMED_SD_UV = (0.5, 5000.0)
 
 
 def microvolts_per(unit: str) -> float | None:
-    """Microvolts in one `unit`, or None if it is no voltage. An integer is a power of ten of volts."""
+    """Return the microvolts in one `unit`, or None if it is not a unit of voltage.
+
+    An integer is a power of ten, so `-6` means microvolts.
+    """
     spelt = _MICRO.sub("u", unit.strip()).lower()
     if re.fullmatch(r"0|-[369]", spelt):
         return float(10.0 ** (int(spelt) + 6))
@@ -22,7 +25,7 @@ def microvolts_per(unit: str) -> float | None:
 
 
 def unit_option(unit: str) -> float:
-    """Microvolts in one step of the unit given with --unit: a voltage, or a multiple such as 0.02235uV."""
+    """Parse the value of --unit, such as `mV` or `0.02235uV`, and return it in microvolts."""
     found = re.fullmatch(r"\s*(\d*\.?\d+(?:[eE][-+]?\d+)?)?\s*([^\d\s].*)", unit)
     scale = microvolts_per(found[2]) if found else None
     factor = float(found[1] or 1) if found else 0.0
@@ -32,9 +35,9 @@ def unit_option(unit: str) -> float:
 
 
 def amplitude_warning(sd_uv: float, *, stated: bool = True) -> str | None:
-    """A warning if a typical channel's standard deviation is no EEG in microvolts.
+    """Return a warning if a typical channel's standard deviation is implausible for EEG, or else None.
 
-    Where no unit was `stated` and microvolts are only assumed, the plausible range is narrower.
+    The plausible range is narrower if the source `stated` no unit, so that microvolts are only assumed.
     """
     low, high = _PLAUSIBLE_SD_UV if stated else _PLAUSIBLE_ASSUMED_SD_UV
     if not (0 < sd_uv < low or sd_uv > high):

@@ -1,1 +1,1 @@
-"""One model of time for live streams and files: which samples were late, and which were lost."""
+"""Timestamp analysis for live streams and files: tell dropped samples from samples that were only late."""

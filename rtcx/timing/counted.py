@@ -1,4 +1,4 @@
-"""The timing of a stream that is stamped from its packet counter, so that every skip is a loss."""
+"""Detect dropped samples in a stream whose timestamps are computed from a packet counter."""
 
 import math
 
@@ -9,7 +9,11 @@ from rtcx.timing.lateness import Loss
 
 
 class CountedLosses:
-    """Serves in place of `LossTracker`. It sees the loss of a single sample, and holds none back."""
+    """A replacement for `LossTracker` where the timestamps come from a packet counter.
+
+    Such timestamps have no jitter, so every skipped step is a loss. Even one dropped sample is detected, and
+    no sample has to be held back.
+    """
 
     def __init__(self, sfreq: float) -> None:
         self._sfreq = sfreq
@@ -18,11 +22,12 @@ class CountedLosses:
         self.late_s = 0.0
 
     def push(self, stamps: Floats, *, last: bool = False) -> list[Loss]:
+        """Take the timestamps of the next chunk, and return the losses before or within it."""
         stamps = np.concatenate(([self._last_stamp], stamps))
         missing = np.rint((stamps[1:] - stamps[:-1]) * self._sfreq) - 1
         losses = [
-            Loss(self.released + at, float(missing[at]) / self._sfreq)
-            for at in np.flatnonzero(missing > 0).tolist()
+            Loss(self.released + index, float(missing[index]) / self._sfreq)
+            for index in np.flatnonzero(missing > 0).tolist()
         ]
         self._last_stamp = stamps[-1]
         self.released += len(missing)

@@ -1,125 +1,165 @@
-"""The timing of a recorded stream, whose later stamps show which of the earlier ones were late."""
+"""Find the dropped samples and the acquisition times of a recorded stream.
+
+Unlike a live stream, a recording has all its timestamps available, so the later ones can show which of the
+earlier ones were delayed. `rtcx.timing.lateness` explains the method and its terms.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from rtcx._utils.arrays import Floats, Ints
-from rtcx.timing.lateness import CLIMB_RATE, SINK_RATE, Loss, find_floor, tolerance_s
+from rtcx.timing.lateness import MAX_DRIFT_DOWN, MAX_DRIFT_UP, Loss, find_envelope, tolerance_s
 
 BLOCK_S = 0.25
-DRIFT_OVER_S = 60.0
-LUCK_S = 0.13
-FEWEST_BURSTS = 3
-FEWEST_WAITS = 8
+"""The shortest block of signal over which the minimum latency is taken."""
+DRIFT_WINDOW_S = 60.0
+"""Where there is jitter, drift is measured between points up to this far apart."""
+LATENCY_NOISE_S = 0.13
+"""How far jitter alone may leave the envelope above the true minimum latency."""
+MIN_BURSTS = 3
+MIN_IDLE_POINTS = 8
+"""The number of envelope points followed by a pause that shows that the sender has no backlog."""
 
 
 class StreamTiming(NamedTuple):
+    """The losses of a recorded stream, and the times at which its samples were acquired."""
+
     losses: list[Loss]
     samples: Floats
-    """Rising indices of samples, from the first to the last."""
+    """Increasing sample indices, which include the first and the last sample."""
     taken: Floats
-    """When those were taken, in the stamps' clock. The others lie in a line between them."""
+    """The acquisition times of `samples`, on the timestamps' clock. Interpolate linearly for the others."""
     behind_s: float
-    """About the most by which a stamp was late."""
+    """An estimate of the longest delay between the acquisition of a sample and its timestamp."""
 
 
 def read_timing(stamps: Floats, sfreq: float) -> StreamTiming:
-    """From a stamp for each sample. They must not fall."""
-    least_s = tolerance_s(sfreq)
-    pauses, burst_s = _pauses(stamps, sfreq, least_s)
-    samples = _promptest(stamps, sfreq, max(1, round(max(BLOCK_S, 2 * burst_s) * sfreq)))
+    """Estimate a stream's losses and acquisition times from one timestamp per sample.
+
+    The timestamps must never decrease.
+    """
+    threshold_s = tolerance_s(sfreq)
+    pauses, burst_s = _find_pauses(stamps, sfreq, threshold_s)
+    samples = _minimum_latency_samples(stamps, sfreq, max(1, round(max(BLOCK_S, 2 * burst_s) * sfreq)))
     times = samples / sfreq
-    drift = _drift(times, stamps[samples] - times)
+    drift = _estimate_drift(times, stamps[samples] - times)
     period_s = (1 + drift) / sfreq
-    # A sender that runs well below its rate is paced by software, and does not keep to that either.
-    wander = drift / 2 if drift > CLIMB_RATE else 0.0
-    floor = find_floor(times, stamps[samples] - samples * period_s, least_s + burst_s / 2, wander)
-    on_floor = samples[floor.points]
-    # A sender with a backlog never waits. One that does so time and again has caught up.
-    idle = floor.points[
-        np.searchsorted(pauses, on_floor + 2 * BLOCK_S * sfreq) > np.searchsorted(pauses, on_floor)
+    # A sender far below its nominal rate is paced by software, so its actual rate varies too.
+    extra_drift = drift / 2 if drift > MAX_DRIFT_UP else 0.0
+    envelope = find_envelope(
+        times, stamps[samples] - samples * period_s, threshold_s + burst_s / 2, extra_drift
+    )
+    envelope_samples = samples[envelope.points]
+    # A sender with a backlog never pauses, so repeated pauses show that it has caught up.
+    idle_points = envelope.points[
+        np.searchsorted(pauses, envelope_samples + 2 * BLOCK_S * sfreq)
+        > np.searchsorted(pauses, envelope_samples)
     ]
-    n_certain = max(floor.n_certain, idle[-FEWEST_WAITS] + 1 if len(idle) >= FEWEST_WAITS else 0)
-    losses, ends_behind = [], False
-    for before, after, duration_s in floor.rises:
-        steps = np.diff(stamps[samples[before] : samples[after] + 1]) - period_s
-        longest_s = float(steps.max())
-        # Towards the end, only a pause longer than the bursts' is sure to be a loss.
-        if after >= n_certain and longest_s < least_s + 1.5 * burst_s:
-            ends_behind = True
+    n_confirmed = max(
+        envelope.n_confirmed, idle_points[-MIN_IDLE_POINTS] + 1 if len(idle_points) >= MIN_IDLE_POINTS else 0
+    )
+
+    # Place each loss at the longest interval between timestamps within its step.
+    losses, ends_in_backlog = [], False
+    for before, after, duration_s in envelope.steps:
+        excess_s = np.diff(stamps[samples[before] : samples[after] + 1]) - period_s
+        longest_s = float(excess_s.max())
+        # An unconfirmed step may be a backlog, unless it has a pause longer than those between bursts.
+        if after >= n_confirmed and longest_s < threshold_s + 1.5 * burst_s:
+            ends_in_backlog = True
             continue
-        is_exact = abs(longest_s - duration_s) < least_s / 10
-        losses.append(Loss(int(samples[before] + steps.argmax()) + 1, longest_s if is_exact else duration_s))
-    at, durations_s = np.array(losses).reshape(-1, 2).T
+        is_exact = abs(longest_s - duration_s) < threshold_s / 10
+        losses.append(
+            Loss(int(samples[before] + excess_s.argmax()) + 1, longest_s if is_exact else duration_s)
+        )
+    loss_samples, durations_s = np.array(losses).reshape(-1, 2).T
     lost_s = np.cumsum([0.0, *durations_s])
 
-    def by_count(indices: Floats | Ints) -> Floats:
-        counted: Floats = indices * period_s + lost_s[np.searchsorted(at, indices, "right")]
+    def time_by_count(indices: Floats | Ints) -> Floats:
+        """Return the times of these samples from their count, corrected for drift and losses."""
+        counted: Floats = indices * period_s + lost_s[np.searchsorted(loss_samples, indices, "right")]
         return counted
 
-    level = stamps[on_floor] - by_count(on_floor)
-    tail = slice(max(int(np.searchsorted(floor.points, n_certain)) - 1, 0), None)
-    climb_s = on_floor[tail] / sfreq * (0 if ends_behind else CLIMB_RATE + wander)
-    level[tail] = np.minimum.accumulate(level[tail] - climb_s) + climb_s
-    late_s = stamps[samples] - by_count(samples) - np.interp(samples, on_floor, level)
+    # The acquisition time is the time by count plus this offset, which follows the envelope.
+    offset_s = stamps[envelope_samples] - time_by_count(envelope_samples)
+    # In the unconfirmed tail the offset may rise only by drift, and not at all if it ends in a backlog.
+    tail = slice(max(int(np.searchsorted(envelope.points, n_confirmed)) - 1, 0), None)
+    max_drift_s = envelope_samples[tail] / sfreq * (0 if ends_in_backlog else MAX_DRIFT_UP + extra_drift)
+    offset_s[tail] = np.minimum.accumulate(offset_s[tail] - max_drift_s) + max_drift_s
+    late_s = stamps[samples] - time_by_count(samples) - np.interp(samples, envelope_samples, offset_s)
     behind_s = max(float(late_s.max()), 0.0) + burst_s
-    if behind_s > 2 * least_s:
-        level = _straightened(on_floor, level, burst_s)
-    knots = np.unique(np.concatenate(([0, len(stamps) - 1], on_floor, at - 1, at)))
-    taken = np.maximum.accumulate(by_count(knots) + np.interp(knots, on_floor, level))
+    if behind_s > 2 * threshold_s:
+        offset_s = _straighten_envelope(envelope_samples, offset_s, burst_s)
+    knots = np.unique(
+        np.concatenate(([0, len(stamps) - 1], envelope_samples, loss_samples - 1, loss_samples))
+    )
+    taken = np.maximum.accumulate(time_by_count(knots) + np.interp(knots, envelope_samples, offset_s))
     return StreamTiming(losses, knots, taken, behind_s)
 
 
-def _pauses(stamps: Floats, sfreq: float, least_s: float) -> tuple[Ints, float]:
-    """The samples after which the sender paused, and its usual pause if it makes up for them in bursts."""
-    steps = np.diff(stamps)
-    pauses = np.flatnonzero(steps > 1 / sfreq + least_s)
-    if len(pauses) < FEWEST_BURSTS:
+def _find_pauses(stamps: Floats, sfreq: float, threshold_s: float) -> tuple[Ints, float]:
+    """Return the samples after which the timestamps jump, and the typical pause between bursts.
+
+    That pause is 0 unless the sender delivers in bursts, which means that the samples between the pauses come
+    fast enough to recover at least a third of the paused time.
+    """
+    intervals_s = np.diff(stamps)
+    pauses = np.flatnonzero(intervals_s > 1 / sfreq + threshold_s)
+    if len(pauses) < MIN_BURSTS:
         return pauses, 0.0
-    usual_s = float(np.median(steps[pauses])) - 1 / sfreq
-    made_up_s = (len(steps) - len(pauses)) / sfreq - float(steps.sum() - steps[pauses].sum())
-    return pauses, usual_s if made_up_s > usual_s * len(pauses) / 3 else 0.0
+    typical_s = float(np.median(intervals_s[pauses])) - 1 / sfreq
+    recovered_s = (len(intervals_s) - len(pauses)) / sfreq - float(
+        intervals_s.sum() - intervals_s[pauses].sum()
+    )
+    return pauses, typical_s if recovered_s > typical_s * len(pauses) / 3 else 0.0
 
 
-def _promptest(stamps: Floats, sfreq: float, size: int) -> Ints:
-    """The least late sample of each block, and the last sample."""
-    size = min(size, len(stamps))
-    whole = stamps[: len(stamps) // size * size].reshape(-1, size)
-    best = [(part - np.arange(size) / sfreq).argmin(axis=1) for part in np.array_split(whole, 16)]
-    rest = stamps[whole.size :] - np.arange(len(stamps) - whole.size) / sfreq
-    ends = [whole.size + int(rest.argmin())] if len(rest) else []
-    return np.unique([*np.concatenate(best) + size * np.arange(len(whole)), *ends, len(stamps) - 1])
+def _minimum_latency_samples(stamps: Floats, sfreq: float, block_size: int) -> Ints:
+    """Return the index of the sample with the lowest latency in each block, and of the last sample."""
+    block_size = min(block_size, len(stamps))
+    blocks = stamps[: len(stamps) // block_size * block_size].reshape(-1, block_size)
+    best = [(part - np.arange(block_size) / sfreq).argmin(axis=1) for part in np.array_split(blocks, 16)]
+    remainder = stamps[blocks.size :] - np.arange(len(stamps) - blocks.size) / sfreq
+    ends = [blocks.size + int(remainder.argmin())] if len(remainder) else []
+    return np.unique([*np.concatenate(best) + block_size * np.arange(len(blocks)), *ends, len(stamps) - 1])
 
 
-def _drift(times: Floats, lateness: Floats) -> float:
-    """The seconds of lateness a second that surely come of a rate other than the nominal one."""
+def _estimate_drift(times: Floats, latency: Floats) -> float:
+    """Estimate the clock drift, as seconds of latency per second, or return 0 if it is uncertain.
+
+    The drift is positive if the amplifier samples more slowly than its nominal rate.
+    """
     if len(times) < 3:
         return 0.0
-    low, usual, high = np.quantile(np.diff(lateness) / np.diff(times), [0.25, 0.5, 0.75])
-    if abs(usual) > SINK_RATE and high - low < abs(usual) / 4:
-        return float(usual)
-    # Under jitter, a slow amplifier cannot be told from scattered losses, but a fast one can.
-    stride = max(1, min(len(times) // 6, int(np.searchsorted(times, DRIFT_OVER_S))))
-    slopes = (lateness[stride:] - lateness[:-stride]) / (times[stride:] - times[:-stride])
+    low, median, high = np.quantile(np.diff(latency) / np.diff(times), [0.25, 0.5, 0.75])
+    if abs(median) > MAX_DRIFT_DOWN and high - low < abs(median) / 4:
+        return float(median)
+    # With jitter, a slow amplifier looks like many small losses, so only negative drift is accepted.
+    stride = max(1, min(len(times) // 6, int(np.searchsorted(times, DRIFT_WINDOW_S))))
+    slopes = (latency[stride:] - latency[:-stride]) / (times[stride:] - times[:-stride])
     high = float(np.quantile(slopes, 0.75))
-    # Backlogs hide it from that measure, but not from the hull.
-    hull = float(np.median(np.diff(_lower_hull(times, lateness)) / np.diff(times)))
-    drift = hull if hull * times[-1] < -4 * LUCK_S and hull < high else high
-    return drift if drift < -SINK_RATE / 2 else 0.0
+    # Backlogs can hide the drift from these slopes, but not from the slope of the lower hull.
+    hull_slope = float(np.median(np.diff(_lower_hull(times, latency)) / np.diff(times)))
+    drift = hull_slope if hull_slope * times[-1] < -4 * LATENCY_NOISE_S and hull_slope < high else high
+    return drift if drift < -MAX_DRIFT_DOWN / 2 else 0.0
 
 
-def _straightened(samples: Ints, level: Floats, burst_s: float) -> Floats:
-    """An uneven link is seldom as prompt as it can be, and between losses its true floor is straight."""
-    level = np.maximum(_lower_hull(samples, level), level - burst_s)
-    # A floor that sinks a little shows either a fast clock or a lucky late stamp, so take the middle.
-    sunk_s = level - np.minimum.accumulate(level[::-1])[::-1]
-    straight: Floats = level - np.minimum(sunk_s / 2, LUCK_S)
+def _straighten_envelope(samples: Ints, offset_s: Floats, burst_s: float) -> Floats:
+    """Lower the envelope of a link with much jitter towards a straight line.
+
+    On such a link even the least delayed samples seldom reach the true minimum latency, which is a straight
+    line once the losses are taken out. The envelope is lowered to its convex hull, by at most `burst_s`.
+    """
+    offset_s = np.maximum(_lower_hull(samples, offset_s), offset_s - burst_s)
+    # A small later fall means either a fast clock or that this point was delayed, so split the difference.
+    later_fall_s = offset_s - np.minimum.accumulate(offset_s[::-1])[::-1]
+    straight: Floats = offset_s - np.minimum(later_fall_s / 2, LATENCY_NOISE_S)
     return straight
 
 
 def _lower_hull(x: Floats | Ints, y: Floats) -> Floats:
-    """The highest convex line that lies under the points, at each of them."""
+    """Return the lower convex hull of the points, evaluated at each `x`."""
     corners: list[tuple[int, float]] = []
     for next_x, next_y in zip(x.tolist(), y.tolist(), strict=True):
         while len(corners) > 1:
