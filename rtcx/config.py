@@ -1,22 +1,17 @@
 """The settings of a run: their defaults and validation, and the reading of config files and presets."""
 
-import re
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from rtcx._utils.limits import MAX_CHANNELS, MAX_SFREQ_HZ, MAX_WINDOW_SAMPLES
-from rtcx._utils.storage import read_small_file
-from rtcx._utils.text import decode_text
+from rtcx._utils.toml_files import read_toml
+from rtcx._utils.validation import validation_message
 from rtcx.channels.units import unit_option
-from rtcx.errors import InputError, suggest
+from rtcx.errors import InputError
 
 CONFIG_VERSION = 2
-MAX_CONFIG_BYTES = 1_000_000
-UNSEEN_SPACE = "[\u00a0\u202f\u200b\ufeff\x1a]"
-"""Invisible characters that editors and web pages insert, and that TOML does not accept as spaces."""
 LAPLACIAN = "omega_laplacian"
 """The default measure of the detector. In version 1 it is `omega`."""
 _LAPLACIAN_DEFAULTS = {"direction": "rise", "span": 3, "alpha": 0.038}
@@ -40,7 +35,7 @@ class Settings(BaseModel):
         try:
             return cls.model_validate(values)
         except ValidationError as error:
-            raise InputError(_validation_message(cls, error, where)) from None
+            raise InputError(validation_message(cls, error, where)) from None
 
 
 class Signal(Settings):
@@ -211,7 +206,7 @@ class Config(Settings):
         try:
             super().__init__(**settings)
         except ValidationError as error:
-            raise InputError(_validation_message(Config, error, "")) from None
+            raise InputError(validation_message(Config, error, "")) from None
 
     @classmethod
     def load(cls, preset_or_path: str | Path) -> "Config":
@@ -334,57 +329,3 @@ def presets() -> dict[str, Path]:
     # A wheel holds the presets inside the package, a checkout beside it.
     folder = package / "presets" if (package / "presets").is_dir() else package.parent / "configs"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
-
-
-def read_toml(path: Path, remedy: str) -> dict[str, Any]:
-    """Read a TOML file in any common encoding. `remedy` ends the message if the file is unusable."""
-    raw = read_small_file(path, MAX_CONFIG_BYTES, remedy)
-    return parse_toml(re.sub(UNSEEN_SPACE, " ", decode_text(raw)), remedy)
-
-
-def parse_toml(text: str, remedy: str) -> dict[str, Any]:
-    """Parse the text of a TOML file, and refuse an empty one."""
-    try:
-        settings = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f'It is not valid TOML: {error}. Write key = value, with a decimal point and "straight quotes".'
-        ) from None
-    if not text.strip():
-        raise InputError(f"It is empty. {remedy}")
-    return settings
-
-
-def _validation_message(root: type[Settings], error: ValidationError, where: str) -> str:
-    """Turn the first error of a pydantic validation into a message that names the key."""
-    problem = error.errors()[0]
-    table: Any = root
-    keys = []
-    for part in problem["loc"]:
-        # The rest of pydantic's location is not a key, but a position in a list or a member of a union.
-        if not hasattr(table, "model_fields") or not isinstance(part, str):
-            break
-        keys.append(part)
-        if part in table.model_fields:
-            table = table.model_fields[part].annotation
-    key = ".".join([where, *keys] if where else keys)
-    if problem["type"] == "extra_forbidden":
-        return f"{key!r} is not a setting. {_remedy_for_key(root, table, keys[-1])}"
-    if problem["type"] == "value_error":
-        reason = str(problem["ctx"]["error"]).rstrip("?.")
-        ending = "?" if str(problem["ctx"]["error"]).endswith("?") else "."
-        return f"{key}: {reason}{ending}" if key else reason + ending
-    if problem["type"] == "missing":
-        return f"{key} is missing. Add it."
-    wanted = problem["msg"].replace("Input", "it").replace("tuple", "list").replace("dictionary", "table")
-    return f"{key or 'The value'} is {problem['input']!r:.80}, but {wanted.split(' or instance')[0]}."
-
-
-def _remedy_for_key(root: type[Settings], table: type[Settings], key: str) -> str:
-    """Return a sentence that names the table where an unknown key belongs, or suggests another key."""
-    if table is not root and key in root.model_fields:
-        return "It belongs at the top, before any [table]."
-    for name, field in root.model_fields.items():
-        if key in getattr(field.annotation, "model_fields", ()):
-            return f"It belongs under [{name}]."
-    return suggest(key, table.model_fields)

@@ -12,10 +12,11 @@ from rtcx.detect.model import Model
 from rtcx.errors import InputError, warn
 from rtcx.files.read import read_recording
 from rtcx.live.setup import own_model
-from rtcx.sessions.folder import PersonFolder, Sitting
+from rtcx.sessions.folder import PersonFolder
 from rtcx.sessions.media import find_media
 from rtcx.sessions.protocol import CUED, REST, TEST, BlockSettings, Protocol, built_in
 from rtcx.sessions.sham import MIN_TRIALS, ShamSources
+from rtcx.sessions.training_index import Sitting
 from rtcx.study.calibration.settings import FEWEST_CUES
 
 

@@ -4,67 +4,30 @@ import contextlib
 import itertools
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, get_args
-
-import filelock
+from typing import Any, NamedTuple, get_args
 
 from rtcx import markers
-from rtcx._utils.storage import read_json, write_atomically, write_remedy
+from rtcx._utils.storage import write_atomically
 from rtcx._utils.text import decode_text
-from rtcx.config import Settings
 from rtcx.detect.model import Grade, Model, read_model
 from rtcx.errors import InputError, warn
 from rtcx.files.read import read_recording
 from rtcx.live.setup import MODEL_FILE, own_model
+from rtcx.sessions.folder_access import writing_in
 from rtcx.sessions.protocol import CUED, TEST, Protocol
-from rtcx.sessions.schedule import PlannedBlock, plan_blocks
+from rtcx.sessions.schedule import PlannedBlock
+from rtcx.sessions.training_index import Sitting, TrainingIndex, read_index
 from rtcx.study.scoring.trials import find_trials, marked_spans
-from rtcx.study.scoring.verdict import BETTER, CHANCE
+from rtcx.study.scoring.verdict import BETTER
 
-INDEX_VERSION = 2
-MAX_INDEX_BYTES = 50_000_000
 # After this long the cap has been off, and a new sitting begins with its own rest.
 RESUME_WITHIN_S = 12 * 3600.0
 MIN_SPAN_S = 10.0
 """A block is not resumed for less rest than this."""
 FITTED_MODEL, START_MODEL, CALIBRATION_REPORT = "model.json", "start_model.json", "calibration.html"
 TESTED, NO_RHYTHM = "tested", "no rhythm"
-
-
-class Sitting(Settings):
-    """One visit: the protocol as it is played, and how far its calibration has come."""
-
-    started: str
-    protocol: Protocol
-    seed: int
-    file: str = ""
-    """The path of the protocol's file, unless it is built in."""
-    fitted_on: tuple[str, ...] = ()
-    """The recordings that the latest calibration was given."""
-    verdict: str = ""
-    """The verdict on that calibration."""
-    ending: Literal["tested", "no rhythm"] | None = None
-
-    @property
-    def blocks(self) -> list[PlannedBlock]:
-        return plan_blocks(self.protocol, self.seed)
-
-    def gives_up_before(self, block: PlannedBlock) -> bool:
-        """Return whether the calibration is at chance, and further blocks would only tire the person."""
-        n_cued = sum(bool(each.cues) for each in self.protocol.block[: block.number - 1])
-        limit = self.protocol.give_up_after
-        return bool(limit) and self.verdict == CHANCE and (block.settings.kind == TEST or n_cued >= limit)
-
-
-class TrainingIndex(Settings):
-    """The content of training.json."""
-
-    format: Literal["rtcx-training"] = "rtcx-training"
-    version: int = INDEX_VERSION
-    simulated: bool
-    sittings: tuple[Sitting, ...] = ()
 
 
 class Part(NamedTuple):
@@ -90,7 +53,7 @@ class PersonFolder:
         self.path = path
         self.model_path = path / MODEL_FILE
         self._index_path = path / "training.json"
-        self.index = _read_index(self._index_path) or TrainingIndex(simulated=False)
+        self.index = read_index(self._index_path) or TrainingIndex(simulated=False)
         self._start_model: Model | None = None
         self._parts: dict[Path, Part | None] = {}
 
@@ -154,7 +117,7 @@ class PersonFolder:
     def save(self, **changes: object) -> None:
         """Write the index, with these changes to the latest sitting."""
         self._update(**changes)
-        with _writing_in(self.path):
+        with writing_in(self.path):
             if not self._start_model:
                 self.named(START_MODEL).unlink(missing_ok=True)
             elif self._start_model != self._load(START_MODEL):
@@ -222,7 +185,7 @@ class PersonFolder:
         if self.model_path.exists() and _is_worse(model, current):
             return False
         if model != current:
-            with _writing_in(self.path):
+            with writing_in(self.path):
                 if self.model_path.exists():
                     write_atomically(
                         self.named("earlier_model.json"), decode_text(self.model_path.read_bytes())
@@ -287,73 +250,9 @@ def _is_worse(model: Model, other: Model | None) -> bool:
     return rank(facts.effective_grade) < rank(grade) or (was_better and not facts.better_than_chance)
 
 
-@contextlib.contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Keep other sessions out of a folder. The system releases the lock even if this process is killed."""
-    if path.exists() and not path.is_dir():
-        raise InputError(f"{path} is a file. Give --out a folder for this person.")
-    is_new, lock = not path.exists(), filelock.FileLock(path / ".lock", thread_local=False)
-    try:
-        with _writing_in(path):
-            try:
-                lock.acquire(timeout=0)
-            except filelock.Timeout:
-                raise InputError(
-                    f"Another session is running in {path}. Stop that one, or choose another --out."
-                ) from None
-        yield
-    finally:
-        if lock.is_locked:
-            lock.release()
-            # A start that recorded nothing leaves no folder behind.
-            if is_new and all(each.name == ".lock" for each in path.iterdir()):
-                with contextlib.suppress(OSError):
-                    (path / ".lock").unlink(missing_ok=True)
-                    path.rmdir()
-
-
-@contextlib.contextmanager
-def _writing_in(path: Path) -> Iterator[None]:
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        yield
-    except OSError as error:
-        remedy = write_remedy(error, "Choose another --out.")
-        raise InputError(f"Cannot write in {path}: {error.strerror}. {remedy}") from None
-
-
 def _without_first(trials: list[Any], task: str) -> list[Any]:
     at = next((at for at, trial in enumerate(trials) if trial.task == task), len(trials))
     return trials[:at] + trials[at + 1 :]
-
-
-def _read_index(path: Path) -> TrainingIndex | None:
-    if not path.exists():
-        return None
-    remedy = "Restore it, or choose another --out; `rtcx calibrate` can still use the recordings."
-    try:
-        stored = read_json(path, MAX_INDEX_BYTES, "")
-        version = stored.get("version", 1) if isinstance(stored, dict) else INDEX_VERSION
-        if version not in (1, INDEX_VERSION):
-            remedy = "Upgrade rtcx."
-            raise InputError(f"It is of version {version!r:.20}, not 1 or {INDEX_VERSION}.")
-        return TrainingIndex.checked(_from_version_1(stored) if version == 1 else stored)
-    except InputError as error:
-        raise InputError(f"{path}: {str(error).strip()} {remedy}") from None
-
-
-def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
-    """Turn each sitting's `plan`, which held the settings of the protocol `train`, into that protocol."""
-    train, sittings = Protocol.load("train"), []
-    try:
-        for sitting in stored.get("sittings", ()):
-            plan = sitting.pop("plan")
-            changes = plan["timing"] | {"tasks": plan["tasks"]}
-            protocol = train.resolved(changes, has_model=not plan["cued_blocks"])
-            sittings.append(sitting | {"protocol": protocol, "seed": changes["seed"]})
-    except (LookupError, TypeError, AttributeError):
-        raise InputError("A sitting's plan is damaged.") from None
-    return stored | {"version": INDEX_VERSION, "sittings": sittings}
 
 
 def _read_part(path: Path, tasks: Sequence[str]) -> Part | None:

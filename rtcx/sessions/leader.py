@@ -17,12 +17,13 @@ from rtcx.detect.model import Model
 from rtcx.errors import InputError
 from rtcx.live.run_plan import RunPlan
 from rtcx.sessions.block_runner import BlockRunner
-from rtcx.sessions.folder import CALIBRATION_REPORT, FITTED_MODEL, START_MODEL, PersonFolder, Sitting, works
+from rtcx.sessions.folder import CALIBRATION_REPORT, FITTED_MODEL, START_MODEL, PersonFolder, works
 from rtcx.sessions.presenter import Scene
 from rtcx.sessions.protocol import CONTROL, CUED, REST, TEST, Protocol, fill
 from rtcx.sessions.schedule import PlannedBlock, seconds_for
 from rtcx.sessions.sham import Sham, ShamSources
 from rtcx.sessions.stage import LiveStage, StoppedError
+from rtcx.sessions.training_index import Sitting
 from rtcx.study.calibration.settings import FALSE_ALARMS
 from rtcx.study.core.batch import OwnCode
 from rtcx.study.scoring.verdict import CHANCE

@@ -6,7 +6,7 @@ from typing import Any
 
 from rtcx._utils.storage import read_small_file
 from rtcx._utils.text import decode_text
-from rtcx.config import MAX_CONFIG_BYTES, UNSEEN_SPACE, parse_toml
+from rtcx._utils.toml_files import INVISIBLE_SPACE, MAX_TOML_BYTES, parse_toml
 from rtcx.errors import InputError
 
 # A string that is never closed matches too, which keeps the search linear. The parser reports it.
@@ -30,7 +30,7 @@ _SIGNS = "\u00a0\u00ad\u2013\u2014\u2018\u2019\u201a\u00b4“”„«»…•·�
 
 def read_protocol_toml(path: Path, remedy: str) -> dict[str, Any]:
     """Read a TOML file as `read_toml` does, but leave its strings alone, and never guess at their letters."""
-    raw = read_small_file(path, MAX_CONFIG_BYTES, remedy)
+    raw = read_small_file(path, MAX_TOML_BYTES, remedy)
     text = decode_text(raw)
     if "\ufffd" in text or not (_is_unicode(raw) or _is_western(text)):
         line = next(number for number, each in enumerate(text.split("\n"), 1) if not each.isascii())
@@ -38,7 +38,9 @@ def read_protocol_toml(path: Path, remedy: str) -> dict[str, Any]:
             f"Its encoding cannot be told, so the letters from line {line} on might be shown wrongly. "
             "Open it in an editor, check the texts, and save it as UTF-8."
         )
-    tidy = re.sub(f"({_STRING_OR_COMMENT})|{UNSEEN_SPACE}", lambda found: found[1] or " ", text, flags=re.S)
+    tidy = re.sub(
+        f"({_STRING_OR_COMMENT})|{INVISIBLE_SPACE}", lambda found: found[1] or " ", text, flags=re.S
+    )
     return parse_toml(tidy.replace("\x1a", " "), remedy)
 
 

@@ -31,7 +31,8 @@ from rtcx.live.run_plan import RunPlan
 from rtcx.live.setup import Setup
 from rtcx.sessions.agenda import Request, draw_up
 from rtcx.sessions.block_runner import BlockRunner
-from rtcx.sessions.folder import FITTED_MODEL, PersonFolder, locked
+from rtcx.sessions.folder import FITTED_MODEL, PersonFolder
+from rtcx.sessions.folder_access import locked
 from rtcx.sessions.leader import READING_S, Leader, stored_with
 from rtcx.sessions.outcome import SessionOutcome, conclude_recording, conclude_sitting
 from rtcx.sessions.presenter import Scene, WindowPresenter

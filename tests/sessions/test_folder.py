@@ -12,7 +12,8 @@ import pytest
 from rtcx import InputError, InputWarning, Model, markers
 from rtcx.detect.model import Grade
 from rtcx.engine.detector_choice import default_config, detector_caution
-from rtcx.sessions.folder import FITTED_MODEL, PersonFolder, locked
+from rtcx.sessions.folder import FITTED_MODEL, PersonFolder
+from rtcx.sessions.folder_access import locked
 from rtcx.sessions.leader import gets_feedback
 from rtcx.sessions.protocol import Protocol
 from rtcx.study.scoring.verdict import BETTER, CHANCE, TOO_FEW, TOO_REGULAR
