@@ -1,4 +1,4 @@
-"""Work out which sitting a session would play, and find its mistakes. Nothing is written or locked."""
+"""Decide which sitting a session will play, and validate it. Nothing is written or locked."""
 
 import secrets
 import warnings
@@ -21,7 +21,7 @@ from rtcx.study.calibration.settings import FEWEST_CUES
 
 
 class Request(NamedTuple):
-    """What a session is asked to play."""
+    """The protocol and the options that the user gave for a session."""
 
     name_or_path: str | Path
     protocol: Protocol
@@ -30,34 +30,34 @@ class Request(NamedTuple):
     tasks: Sequence[str] | str
     feedback: bool
     timing: dict[str, Any]
-    """The keys of [session] that options set. None leaves one as it is."""
+    """Values from options for keys of the config's [session]. None means that the option was not given."""
 
 
 class Agenda(NamedTuple):
-    """A sitting, with everything that it needs."""
+    """The sitting that a session will play, with the model, media and sham sources that it needs."""
 
     sitting: Sitting
     person: PersonFolder | None
-    """None if the session has one recording, or no folder was given."""
+    """The person's folder. None if the protocol makes a single recording, or no folder was given."""
     is_resumed: bool
     model: Model | None
-    """The model that it starts from."""
+    """The model that the sitting starts from."""
     timing: dict[str, Any]
     images: dict[str, str]
     sounds: dict[str, str]
     sham_sources: ShamSources
 
 
-def draw_up(asked: Request, out: Path | None, trust: Sequence[str] = ()) -> Agenda:
-    """Return the sitting that the person whose folder is `out` gets next. With no folder, a new person's."""
-    protocol, model = asked.protocol, asked.model
-    file = "" if asked.name_or_path in built_in() else str(Path(asked.name_or_path).absolute())
+def draw_up(request: Request, out: Path | None, trust: Sequence[str] = ()) -> Agenda:
+    """Return the next sitting of the person whose folder is `out`, or of a new person if `out` is None."""
+    protocol, model = request.protocol, request.model
+    file = "" if request.name_or_path in built_in() else str(Path(request.name_or_path).absolute())
     if out and protocol.sets_threshold and not file:
-        protocol, file = _check_as_trained(protocol, model or own_model(out), out)
-    # A config's [session] describes longer sittings than the daily check.
-    timing = _timing(None if protocol.sets_threshold else asked.config, asked.timing)
-    tasks = protocol.known_tasks(split_list(asked.tasks)) or (protocol.tasks if file else ())
-    changes = timing | {"tasks": tasks, "feedback": asked.feedback, "file": file}
+        protocol, file = _adapt_daily_check(protocol, model or own_model(out), out)
+    # A config's [session] is meant for full sittings, and does not apply to the short daily check.
+    timing = _timing_overrides(None if protocol.sets_threshold else request.config, request.timing)
+    tasks = protocol.known_tasks(split_list(request.tasks)) or (protocol.tasks if file else ())
+    changes = timing | {"tasks": tasks, "feedback": request.feedback, "file": file}
     person, is_resumed = PersonFolder(out) if out and not protocol.one_recording else None, False
     if person:
         is_resumed = person.choose_sitting(protocol, changes, model)
@@ -65,11 +65,11 @@ def draw_up(asked: Request, out: Path | None, trust: Sequence[str] = ()) -> Agen
     else:
         resolved = protocol.resolved(changes, has_model=bool(model))
         sitting = Sitting(started="", protocol=resolved, seed=timing["seed"], file=file)
-    beside = Path(file).parent
-    sham_sources = ShamSources(beside, out, trust)
+    protocol_dir = Path(file).parent
+    sham_sources = ShamSources(protocol_dir, out, trust)
     try:
-        images, sounds = find_media(sitting.protocol, beside)
-        # A sitting that is resumed keeps its blocks, whatever the file says now.
+        images, sounds = find_media(sitting.protocol, protocol_dir)
+        # A resumed sitting keeps its blocks, even if the protocol file has changed since.
         blocks = (sitting.protocol if is_resumed else protocol).blocks_for(has_model=bool(model))
         if not protocol.sets_threshold:
             _check_blocks(blocks, model, sham_sources)
@@ -79,7 +79,7 @@ def draw_up(asked: Request, out: Path | None, trust: Sequence[str] = ()) -> Agen
 
 
 def _check_blocks(blocks: dict[int, BlockSettings], model: Model | None, sham_sources: ShamSources) -> None:
-    """Refuse a test that can have no model, and sham feedback that has nothing to replay."""
+    """Refuse a test block that would have no model, and sham feedback that would have nothing to replay."""
     has_model, n_cues = bool(model), 0
     real: list[BlockSettings] = []
     for number, block in blocks.items():
@@ -95,15 +95,16 @@ def _check_blocks(blocks: dict[int, BlockSettings], model: Model | None, sham_so
         follows_real = any(earlier.cues >= min(MIN_TRIALS, block.cues) for earlier in real)
         if block.feedback == "sham" and (block.sham_from or not follows_real):
             try:
-                sham_sources.check(block, has_bar=has_model)
+                sham_sources.find(block, has_bar=has_model)
             except InputError as error:
                 raise InputError(f"block {number}: {error}") from None
 
 
-def _check_as_trained(check: Protocol, model: Model, out: Path) -> tuple[Protocol, str]:
-    """Give the daily check the tasks and words of the protocol file that the model was trained with.
+def _adapt_daily_check(check: Protocol, model: Model, out: Path) -> tuple[Protocol, str]:
+    """Give the daily check the tasks, timing and texts of the protocol file that trained the model.
 
-    Return it with the path of that file, or unchanged with "" if there was no such file.
+    Return the adapted protocol and the path of that file. If training used no file, return the check
+    unchanged and "".
     """
     paths = [out / Path(name).name for name in model.calibration.recordings]
     if not (path := next(filter(Path.is_file, reversed(paths)), None)):
@@ -119,9 +120,11 @@ def _check_as_trained(check: Protocol, model: Model, out: Path) -> tuple[Protoco
     values["block"] = []
     for block in check.block:
         kinds = (REST,) if block.kind == REST else (CUED, TEST)
-        like = next((each for each in trained.block if each.kind in kinds), None)
-        own = like.model_dump(include={"title", "text", "timing"}) if like else {"title": "", "text": ""}
-        values["block"].append(block.model_dump() | own)
+        similar = next((each for each in trained.block if each.kind in kinds), None)
+        wording = (
+            similar.model_dump(include={"title", "text", "timing"}) if similar else {"title": "", "text": ""}
+        )
+        values["block"].append(block.model_dump() | wording)
     try:
         find_media(trained, Path(file).parent)
     except InputError as error:
@@ -130,8 +133,8 @@ def _check_as_trained(check: Protocol, model: Model, out: Path) -> tuple[Protoco
     return Protocol.checked(check.model_dump() | values), file
 
 
-def _timing(config: Config | None, given: dict[str, Any]) -> dict[str, Any]:
-    """Return the keys of [session] that the config or an option sets, always with a seed."""
+def _timing_overrides(config: Config | None, given: dict[str, Any]) -> dict[str, Any]:
+    """Return the keys of [session] that the config or an option sets. Draw a seed if neither sets one."""
     timing = config.session.model_dump(exclude_unset=True, exclude_none=True) if config else {}
     timing = {"seed": secrets.randbelow(2**31)} | timing | {k: v for k, v in given.items() if v is not None}
     # The interval is checked later, against the protocol's own trial.

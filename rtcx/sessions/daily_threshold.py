@@ -1,4 +1,4 @@
-"""Find the day's threshold for a model, from a minute of rest."""
+"""Adjust a model's threshold to the day's signal, from a minute of rest."""
 
 import math
 import time
@@ -19,14 +19,15 @@ from rtcx.study.scoring.scores import trace_of
 from rtcx.study.scoring.trials import find_trials
 
 CALIBRATION_WEIGHT_S = 30.0
-"""The calibrated threshold weighs as much as this much of today's rest, since a minute of rest is little."""
+"""The weight of the calibrated threshold, in seconds of rest. One minute alone gives a noisy estimate."""
 
 
 def daily_threshold(model: Model, rest: Sequence[Recording]) -> DailyThreshold | None:
-    """Find the threshold that gives the model's rate of false alarms in today's rest.
+    """Estimate the threshold that gives the model's target false alarm rate in today's rest.
 
-    As in calibration, the highest evidence in each 5 s of rest is taken to follow a Gumbel distribution. Its
-    scale is the model's, and only its position is measured anew. Return None if there was no usable rest.
+    As in calibration, the maximum evidence in each 5 s of rest is assumed to follow a Gumbel distribution.
+    Its scale comes from the model, and only its location is estimated again. The result is averaged with the
+    calibrated threshold. Return None if there was no usable rest.
     """
     if not (peaks := [peak for recording in rest for peak in _peaks_at_rest(model, recording)]):
         return None
@@ -40,6 +41,7 @@ def daily_threshold(model: Model, rest: Sequence[Recording]) -> DailyThreshold |
 
 
 def _peaks_at_rest(model: Model, recording: Recording) -> list[float]:
+    """Return the maximum evidence in each 5 s of rest, except where too much of the evidence is missing."""
     with warnings.catch_warnings(action="ignore"):
         analysis = run_engine(recording, default_config(model), model=model)
     trials = find_trials(recording)

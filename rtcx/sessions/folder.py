@@ -1,4 +1,4 @@
-"""One person's folder: their sittings, recordings and model. It decides what to resume and what to keep."""
+"""A person's folder of sittings, recordings and models: what to resume, and which model to keep."""
 
 import contextlib
 import itertools
@@ -22,10 +22,10 @@ from rtcx.sessions.training_index import Sitting, TrainingIndex, read_index
 from rtcx.study.scoring.trials import find_trials, marked_spans
 from rtcx.study.scoring.verdict import BETTER
 
-# After this long the cap has been off, and a new sitting begins with its own rest.
+# After a longer pause the cap has presumably been taken off, so a new sitting begins with its own rest block.
 RESUME_WITHIN_S = 12 * 3600.0
 MIN_SPAN_S = 10.0
-"""A block is not resumed for less rest than this."""
+"""A block counts as complete if less rest than this is missing from it."""
 FITTED_MODEL, START_MODEL, CALIBRATION_REPORT = "model.json", "start_model.json", "calibration.html"
 TESTED, NO_RHYTHM = "tested", "no rhythm"
 
@@ -37,14 +37,16 @@ class Part(NamedTuple):
     tasks: tuple[str, ...]
     """The task of each trial that was completed and not rejected."""
     span_s: float
-    """The time of rest or of self-paced imagery."""
+    """The recorded duration of rest or of self-paced imagery."""
     is_whole: bool
+    """Whether the recording reaches the end of the block."""
 
 
 class PersonFolder:
-    """A person's folder. How far a sitting has come is read from its recordings.
+    """A person's folder. The progress of a sitting is read from its recordings.
 
-    Nothing is written until `save`, so that a start that finds no headset leaves no sitting behind.
+    Nothing is written until `save`, so a session that fails to find its headset leaves no empty sitting
+    behind.
     """
 
     def __init__(self, path: Path) -> None:
@@ -64,28 +66,29 @@ class PersonFolder:
 
     @property
     def sitting(self) -> Sitting:
+        """The latest sitting."""
         return self.index.sittings[-1]
 
-    def named(self, ending: str) -> Path:
-        """Return the path of a file of the latest sitting."""
-        return self.path / f"sitting{self.number}_{ending}"
+    def named(self, suffix: str) -> Path:
+        """Return the path of the latest sitting's file with this suffix, such as `sitting2_model.json`."""
+        return self.path / f"sitting{self.number}_{suffix}"
 
-    def admit(self, *, simulated: bool) -> None:
-        """Refuse to mix a simulated rehearsal with a person's recordings."""
+    def set_source_kind(self, *, simulated: bool) -> None:
+        """Note whether the source is simulated, and refuse to mix simulated and real recordings."""
         if self.index.simulated != simulated and self._index_path.exists():
             holds = "a real person's training" if simulated else "a simulated rehearsal"
             raise InputError(f"{self.path} holds {holds}, and the two must not mix. Choose another --out.")
         self.index = self.index.model_copy(update={"simulated": simulated})
 
     def choose_sitting(self, protocol: Protocol, changes: dict[str, Any], given: Model | None) -> bool:
-        """Resume the unfinished sitting, and return True, or else begin a new one.
+        """Resume the unfinished sitting if possible, or else begin a new one. Return whether it resumed.
 
-        `changes` are those of `Protocol.resolved`, with a `seed` and perhaps a `file`, as in `Sitting`.
+        `changes` holds the overrides for `Protocol.resolved`, a `seed`, and optionally the protocol's `file`.
         `given` is a model to start from.
         """
-        tasks = changes.get("tasks") or self._usual_tasks(protocol)
+        tasks = changes.get("tasks") or self._default_tasks(protocol)
         file = changes.get("file", "")
-        if self._can_resume(protocol.name, tasks) and Path(self.sitting.file).name == Path(file).name:
+        if self._can_resume_sitting(protocol.name, tasks) and Path(self.sitting.file).name == Path(file).name:
             # The file may have moved, with its images and sounds.
             self._update(file=file)
             self._start_model = self._load(START_MODEL)
@@ -97,25 +100,26 @@ class PersonFolder:
             return True
         self._start_model = given or self._own_model(protocol, tasks)
         resolved = protocol.resolved(changes | {"tasks": tasks}, has_model=bool(self._start_model))
-        # A sitting that never recorded anything gives up its place.
+        # A previous sitting that recorded nothing is replaced.
         earlier = self.index.sittings if self.recordings() else self.index.sittings[:-1]
         sitting = Sitting(
             started=time.strftime("%Y-%m-%dT%H:%M:%S"), protocol=resolved, seed=changes["seed"], file=file
         )
         self.index = self.index.model_copy(update={"sittings": (*earlier, sitting)})
-        if stray := next(iter(self.recordings()), None):
+        if unlisted := next(iter(self.recordings()), None):
             raise InputError(
-                f"{stray} is of a sitting that {self._index_path.name} does not list. Choose another --out."
+                f"{unlisted} belongs to a sitting that {self._index_path.name} does not list. "
+                "Choose another --out."
             )
         return False
 
     @property
     def start_model(self) -> Model | None:
-        """The model that the sitting which `choose_sitting` chose starts from."""
+        """The model that the sitting starts from. It is set by `choose_sitting`."""
         return self._start_model
 
     def save(self, **changes: object) -> None:
-        """Write the index, with these changes to the latest sitting."""
+        """Apply `changes` to the latest sitting, then write the index and the sitting's start model."""
         self._update(**changes)
         with writing_in(self.path):
             if not self._start_model:
@@ -125,7 +129,7 @@ class PersonFolder:
             write_atomically(self._index_path, self.index.model_dump_json(indent=1) + "\n")
 
     def next_block(self) -> PlannedBlock | None:
-        """Return what is left of the first block that is not all recorded."""
+        """Return the unrecorded remainder of the first incomplete block, or None if all are complete."""
         for block in self.sitting.blocks:
             parts = self.parts(block.number)
             trials = list(block.trials)
@@ -138,8 +142,10 @@ class PersonFolder:
         return None
 
     def new_recording(self, block: PlannedBlock, *, has_feedback: bool) -> Path:
+        """Return an unused path for the next recording of a block."""
         kind = "feedback" if has_feedback and block.settings.kind == CUED else block.settings.kind
-        stems = (f"block{block.number}_{kind}{f'_part{n}' * (n > 1)}.xdf" for n in itertools.count(1))
+        parts = (f"_part{n}" if n > 1 else "" for n in itertools.count(1))
+        stems = (f"block{block.number}_{kind}{part}.xdf" for part in parts)
         return next(path for path in map(self.named, stems) if not path.exists())
 
     def recordings(self) -> list[Path]:
@@ -147,7 +153,7 @@ class PersonFolder:
         return sorted(self.path.glob(f"sitting{self.number}_block*.xdf"))
 
     def parts(self, block: int) -> list[Part]:
-        """Return a block's recordings that hold a trial, or rest. None of them may still be open."""
+        """Return the recordings of a block that contain a trial or rest. All its files must be closed."""
         paths = sorted(self.path.glob(f"sitting{self.number}_block{block}_*.xdf"))
         tasks = (*self.sitting.protocol.tasks, markers.IDLE)
         self._parts |= {path: _read_part(path, tasks) for path in paths if path not in self._parts}
@@ -159,22 +165,28 @@ class PersonFolder:
         return [part.path for number in numbers for part in self.parts(number)]
 
     def final_tests(self) -> list[Path]:
-        """Return the recordings of the tests since the last refit that had the last one's feedback."""
+        """Return the recordings of the tests that decide the grade.
+
+        They are the test blocks since the last refit that have the same kind of feedback as the last of them.
+        """
         blocks = list(enumerate(self.sitting.protocol.block, 1))
         since = max((at for at, block in blocks if block.refit), default=1)
         tests = [(at, block.feedback) for at, block in blocks if at >= since and block.kind == TEST]
         return [part.path for at, feedback in tests if feedback == tests[-1][1] for part in self.parts(at)]
 
     def best_model(self) -> Model | None:
-        """Return the latest calibration if it works, or else the model that the sitting started from."""
+        """Return the sitting's fitted model, unless it does not respond and there is a start model."""
         fitted = self._load(FITTED_MODEL)
-        return fitted if fitted and (works(fitted) or not self._start_model) else self._start_model
+        return (
+            fitted if fitted and (responds_to_imagery(fitted) or not self._start_model) else self._start_model
+        )
 
     def keep_model(self, verdict: str, grade: Grade | None) -> bool:
-        """Make the sitting's model the person's, with its test's verdict and grade. Return whether it now is.
+        """Make the sitting's best model the person's, unless it is worse. Return whether it now is.
 
-        If there was no test, `grade` is None and the model keeps those of its calibration. The person's model
-        is never replaced by one that did worse, so a bad day costs nothing. One that is replaced is kept.
+        The test's `verdict` and `grade` are stored in it. If there was no test, `grade` is None and the model
+        keeps those of its calibration. A bad day therefore never costs a good model, and a model that is
+        replaced is saved under another name.
         """
         model, current = self.best_model(), self._current_model()
         if not model or (model == self._start_model and not grade):
@@ -197,19 +209,23 @@ class PersonFolder:
         sittings = (*self.index.sittings[:-1], self.sitting.model_copy(update=changes))
         self.index = self.index.model_copy(update={"sittings": sittings})
 
-    def _can_resume(self, name: str, tasks: Sequence[str]) -> bool:
+    def _can_resume_sitting(self, name: str, tasks: Sequence[str]) -> bool:
         if not self.number or self.sitting.ending:
             return False
         written = [path.stat().st_mtime for path in self.recordings()]
         is_same = (self.sitting.protocol.name, self.sitting.protocol.tasks) == (name, tasks)
         return is_same and time.time() - max(written, default=0.0) < RESUME_WITHIN_S
 
-    def _usual_tasks(self, protocol: Protocol) -> tuple[str, ...]:
-        """Return the tasks to cue: the person's own, where a protocol defines more than it cues."""
+    def _default_tasks(self, protocol: Protocol) -> tuple[str, ...]:
+        """Return the tasks to cue if none are given.
+
+        If the protocol defines more tasks than it cues by default, the person's earlier choice among them is
+        used.
+        """
         defined = {*protocol.task} - {markers.IDLE}
         same = [each.protocol.tasks for each in self.index.sittings if each.protocol.name == protocol.name]
         last = same[-1] if same and protocol.refits else self._tasks_of(self._current_model())
-        return last if last and {*protocol.tasks} < defined >= {*last} else protocol.tasks
+        return last if last and {*protocol.tasks} < defined and {*last} <= defined else protocol.tasks
 
     def _tasks_of(self, model: Model | None) -> tuple[str, ...]:
         """Return the tasks of the sitting that fitted a model, or none if it came from elsewhere."""
@@ -218,11 +234,11 @@ class PersonFolder:
         return origins[-1] if origins else ()
 
     def _own_model(self, protocol: Protocol, tasks: Sequence[str]) -> Model | None:
-        """Return the person's model. Training builds on it only if it works and is for the same tasks."""
+        """Return the person's model. For training, return it only if it responds and has the same tasks."""
         if not (protocol.sets_threshold or self.model_path.exists()):
             return None
         model = own_model(self.path)
-        suits_training = works(model) and self._tasks_of(model) in ((), tasks)
+        suits_training = responds_to_imagery(model) and self._tasks_of(model) in ((), tasks)
         return model if suits_training or not protocol.refits else None
 
     def _current_model(self) -> Model | None:
@@ -230,32 +246,40 @@ class PersonFolder:
             return read_model(self.model_path)
         return None
 
-    def _load(self, ending: str) -> Model | None:
-        return read_model(self.named(ending)) if self.named(ending).exists() else None
+    def _load(self, suffix: str) -> Model | None:
+        return read_model(self.named(suffix)) if self.named(suffix).exists() else None
 
 
-def works(model: Model | None) -> bool:
-    """Return whether a model responds to imagery, even weakly, so that training can build on it."""
+def responds_to_imagery(model: Model | None) -> bool:
+    """Return whether a model responds to imagery at least weakly, so that training can build on it."""
     return model is not None and model.calibration.effective_grade in ("usable", "weak")
 
 
 def _is_worse(model: Model, other: Model | None) -> bool:
-    """Compare two models. None is a file that cannot be read, and may be a later release's good model."""
-    rank, facts = get_args(Grade).index, model.calibration
+    """Return whether `model` has a lower grade than `other`, or fails to beat chance where `other` did.
+
+    None stands for an unreadable file. That counts as usable, since it may be a good model from a later
+    release.
+    """
+    rank, calibration = get_args(Grade).index, model.calibration
     grade, was_better = (
         (other.calibration.effective_grade, other.calibration.better_than_chance)
         if other
         else ("usable", True)
     )
-    return rank(facts.effective_grade) < rank(grade) or (was_better and not facts.better_than_chance)
+    return rank(calibration.effective_grade) < rank(grade) or (
+        was_better and not calibration.better_than_chance
+    )
 
 
 def _without_first(trials: list[Any], task: str) -> list[Any]:
+    """Return the trials without the first one of this task."""
     at = next((at for at, trial in enumerate(trials) if trial.task == task), len(trials))
     return trials[:at] + trials[at + 1 :]
 
 
 def _read_part(path: Path, tasks: Sequence[str]) -> Part | None:
+    """Read how much of a block a recording completed. Return None if it is unreadable or has nothing."""
     try:
         with warnings.catch_warnings(action="ignore"):
             recording = read_recording(path)

@@ -12,7 +12,7 @@ from rtcx.errors import InputError
 
 @contextlib.contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """Keep other sessions out of a folder. The system releases the lock even if this process is killed."""
+    """Lock a folder against other sessions. The system releases the lock even if this process is killed."""
     if path.exists() and not path.is_dir():
         raise InputError(f"{path} is a file. Give --out a folder for this person.")
     is_new, lock = not path.exists(), filelock.FileLock(path / ".lock", thread_local=False)
@@ -37,6 +37,7 @@ def locked(path: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def writing_in(path: Path) -> Iterator[None]:
+    """Create the folder if necessary, and turn any OSError in the block into an InputError."""
     try:
         path.mkdir(parents=True, exist_ok=True)
         yield

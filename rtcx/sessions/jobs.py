@@ -1,4 +1,4 @@
-"""What the start window can do: the sources and people that it offers, and the job behind each button."""
+"""The logic of the start window, without Qt: the sources and people to list, and each button's job."""
 
 import os
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ _OWN_FILES = (MODEL_FILE, SETUP_FILE, "training.json")
 
 
 class SourceChoice(NamedTuple):
-    """A source to offer, with the options of `Live` that select it."""
+    """An entry in the list of sources, with the options of `Live` that select it."""
 
     title: str
     options: dict[str, Any]
@@ -28,7 +28,7 @@ SIMULATED = SourceChoice("The simulated subject (no hardware)", {"simulate": Tru
 
 
 def find_sources(directory: Directory) -> list[SourceChoice]:
-    """List the signal streams in sight, and each board that a USB serial port could lead to."""
+    """List the visible LSL signal streams, and every serial board type for each USB serial port."""
     streams = [
         SourceChoice(printable(f"LSL stream {stream}"), {"stream": stream.name})
         for stream in directory.streams()
@@ -60,7 +60,7 @@ def find_people(root: Path) -> list[Path]:
 
 
 def add_person(root: Path, name: str) -> Path:
-    """Make a folder for a new person."""
+    """Create the folder for a new person, and return it."""
     if not (name := name.strip()) or name.startswith(".") or any(each in name for each in '/\\:*?"<>|'):
         raise InputError(f"{name!r:.60} cannot be a folder's name. Use letters, digits and spaces.")
     (root / name).mkdir(parents=True, exist_ok=True)
@@ -68,6 +68,7 @@ def add_person(root: Path, name: str) -> Path:
 
 
 def last_report(folder: Path) -> Path:
+    """Return the most recent HTML report in a person's folder."""
     if not (reports := list(folder.glob("*.html"))):
         raise InputError(f"{folder.name} has no report yet. Training ends with one.")
     return max(reports, key=lambda path: path.stat().st_mtime)
@@ -75,7 +76,10 @@ def last_report(folder: Path) -> Path:
 
 @dataclass(frozen=True)
 class Job:
-    """A run or a session. `options` holds arguments of `Live`, whose names are the command's flags too."""
+    """A run, or a session if it has a `protocol`.
+
+    `options` holds keyword arguments of `Live`, which have the same names as the command's flags.
+    """
 
     folder: Path | None
     protocol: str | None = None
@@ -83,7 +87,7 @@ class Job:
 
     @property
     def command(self) -> str:
-        """The command that does the same."""
+        """The equivalent command line."""
         folder = [str(self.folder)] if self.folder else []
         words = ["session", self.protocol, "--out", *folder] if self.protocol else ["run", *folder]
         for name, value in self.options.items():
@@ -91,6 +95,7 @@ class Job:
         return " ".join(["rtcx", *map(quoted, words)])
 
     def make(self) -> Live:
+        """Create the run or the session, without starting it."""
         from rtcx.sessions.session import Session
 
         if self.protocol and self.folder:

@@ -14,12 +14,12 @@ MAX_FILE_BYTES = 50_000_000
 
 
 def find_media(protocol: Protocol, folder: Path) -> tuple[dict[str, str], dict[str, str]]:
-    """Return the files of the images and of the sounds, each by its name in the protocol."""
-    return _find(protocol, folder, "image", _image_fault), _find(protocol, folder, "sound", _sound_fault)
+    """Check the protocol's images and sounds. Return, for each kind, the file of every name it uses."""
+    return _find(protocol, folder, "image", _image_problem), _find(protocol, folder, "sound", _sound_problem)
 
 
 def named_file(folder: Path, name: str) -> Path:
-    """Return the file that a protocol in `folder` names, on whichever system the protocol was written."""
+    """Resolve a path in a protocol against the protocol's `folder`. Either kind of slash is accepted."""
     path = folder / name.replace("\\", "/")
     try:
         if path.is_file():
@@ -29,7 +29,8 @@ def named_file(folder: Path, name: str) -> Path:
     raise InputError(f"there is no file {path}. Put it there, or give its path from the protocol's folder.")
 
 
-def _find(protocol: Protocol, folder: Path, key: str, fault_of: Callable[[Path], str]) -> dict[str, str]:
+def _find(protocol: Protocol, folder: Path, key: str, find_problem: Callable[[Path], str]) -> dict[str, str]:
+    """Check the file that each task names under `key`, and return the paths by name."""
     files = {}
     for task, settings in protocol.task.items():
         if name := getattr(settings, key):
@@ -37,15 +38,16 @@ def _find(protocol: Protocol, folder: Path, key: str, fault_of: Callable[[Path],
                 path = named_file(folder, name)
                 if path.stat().st_size > MAX_FILE_BYTES:
                     raise InputError(f"{path} is over {MAX_FILE_BYTES // 10**6} MB. Use a smaller file.")
-                if fault := fault_of(path):
-                    raise InputError(f"{path} {fault}")
+                if problem := find_problem(path):
+                    raise InputError(f"{path} {problem}")
             except InputError as error:
                 raise InputError(f"task.{task}.{key}: {error}") from None
             files[name] = str(path)
     return files
 
 
-def _image_fault(path: Path) -> str:
+def _image_problem(path: Path) -> str:
+    """Return why an image cannot be shown, as the rest of a sentence, or "" if it can."""
     from PIL import Image
 
     too_large = f"has over {MAX_PIXELS // 10**6} million pixels. Scale it down."
@@ -64,7 +66,8 @@ def _image_fault(path: Path) -> str:
     return ""
 
 
-def _sound_fault(path: Path) -> str:
+def _sound_problem(path: Path) -> str:
+    """Return why a sound cannot be played, as the rest of a sentence, or "" if it can."""
     unreadable = "cannot be read as a sound. Save it as WAV with 16-bit PCM samples."
     try:
         with wave.open(str(path)) as sound:

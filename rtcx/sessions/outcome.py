@@ -1,4 +1,4 @@
-"""Score a sitting that has ended, and keep its model if it has earned that."""
+"""Score a session that has ended, decide which model to keep, and summarise the result for the user."""
 
 import contextlib
 import warnings
@@ -28,14 +28,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class SessionOutcome:
-    """How a session ended."""
+    """The result of a session: how it ended, its files, and its scores."""
 
     ending: Literal["finished", "stopped", "no rhythm"]
     recordings: tuple[Path, ...] = ()
     results: tuple["FileResult", ...] = ()
-    """What `analyze` made of the test blocks, or of a session's one recording."""
+    """The results of `analyze` for the test blocks, or for the session's single recording."""
     scores: Scores | None = None
-    """The test blocks' scores together."""
+    """The pooled scores of the test blocks."""
     verdict: str = ""
     """Whether the test, or else the last calibration, was better than chance."""
     model: Path | None = None
@@ -45,25 +45,25 @@ class SessionOutcome:
     next_block: int | None = None
     """The block at which a stopped sitting can be resumed."""
     is_sitting: bool = False
-    """Whether it had a recording for each block, in a person's folder."""
+    """Whether the session made a recording for each block, in a person's folder."""
     is_simulated: bool = False
     tasks: tuple[str, ...] = ()
     grade: Grade = "unknown"
     """The grade of the test, or else of the last calibration: "usable", "weak", "none" or "unknown"."""
     sentences: tuple[str, ...] = ()
-    """Whether the switch works, how often it will fire by mistake, and what to do next."""
+    """A summary for the user: whether the switch works, its false alarm rate, and what to do next."""
 
 
 def conclude_recording(
     path: Path, trust: Sequence[str], *, is_finished: bool, model_file: Path | None = None
 ) -> SessionOutcome:
-    """Analyse a session that has one recording. `model_file` is where its model came from, if known."""
+    """Analyse a session that made a single recording. `model_file` is the file of its model, if known."""
     results = _analyze([path], path.parent, trust=trust, model_file=model_file) if path.exists() else ()
     reports = tuple(result.report for result in results if result.report)
     summary = next((result.summary for result in results if result.summary), {})
     return SessionOutcome(
         "finished" if is_finished else "stopped",
-        (path,) * path.exists(),
+        (path,) if path.exists() else (),
         results,
         reports=reports,
         grade=summary.get("grade", "unknown"),
@@ -72,7 +72,7 @@ def conclude_recording(
 
 
 def conclude_sitting(folder: PersonFolder, trust: Sequence[str], *, gave_up: bool) -> SessionOutcome:
-    """Score a complete sitting's test, and decide which model the person keeps."""
+    """Score a sitting's test and decide which model the person keeps, or report where it was stopped."""
     recordings = tuple(folder.recordings())
     if not gave_up and (block := folder.next_block()):
         stopped = (f"Stopped at block {block.number}. Everything so far is recorded.",)
@@ -93,7 +93,7 @@ def conclude_sitting(folder: PersonFolder, trust: Sequence[str], *, gave_up: boo
     if scores:
         sentences: tuple[str, ...] = three_sentences(scores, commands)
     else:
-        grade, sentences = _without_test(folder, commands, is_undecided=bool(results))
+        grade, sentences = _summary_without_test(folder, commands, is_undecided=bool(results))
     if sentences and not is_model_new and _is_usable(folder.model_path):
         sentences = (
             *sentences[:2],
@@ -119,7 +119,7 @@ def conclude_sitting(folder: PersonFolder, trust: Sequence[str], *, gave_up: boo
 
 
 def _conclude_check(folder: PersonFolder) -> SessionOutcome:
-    """Set the day's threshold from a finished check's rest, and score its cues with that threshold."""
+    """Set the day's threshold from the daily check's rest, and score its cues with that threshold."""
     model, commands = folder.start_model, _next_commands(folder)
     assert model
     with warnings.catch_warnings(action="ignore"):
@@ -138,7 +138,7 @@ def _conclude_check(folder: PersonFolder) -> SessionOutcome:
             f"Fix the electrodes, and check again: rtcx session check --out {quoted(folder.path)}",
         )
     else:
-        finding, step = {
+        finding, next_step = {
             BETTER: ("The model still works", f"Use the switch: {commands.use}"),
             CHANCE: ("The model needs a refit", f"Check the electrodes, and train again: {commands.train}"),
         }.get(verdict, ("It is not clear whether the model still works", f"Try the switch: {commands.use}"))
@@ -146,7 +146,7 @@ def _conclude_check(folder: PersonFolder) -> SessionOutcome:
             f"{finding}: it hit {scores['n_hits']} of {counted(scores['n_cues'], 'cue')}, "
             f"where chance hits {scores['chance_rate']:.0%}.",
             f"Today's threshold is set for about {rate:g} false alarms a minute at rest.",
-            step,
+            next_step,
         )
     return SessionOutcome(
         "finished",
@@ -163,7 +163,7 @@ def _conclude_check(folder: PersonFolder) -> SessionOutcome:
 
 
 def _next_commands(folder: PersonFolder) -> NextCommands:
-    """Return the commands that can follow. A person trains again with the protocol that they trained with."""
+    """Return the commands to suggest next, with the person's own training protocol and plug-ins."""
     commands = NextCommands.for_folder(folder.path, simulated=folder.index.simulated)
     file = next((each.file for each in reversed(folder.index.sittings) if each.protocol.refits), "")
     train = commands.train.replace("session train", f"session {quoted(file or 'train')}", 1)
@@ -189,10 +189,13 @@ def _is_usable(model_file: Path) -> bool:
     return False
 
 
-def _without_test(
+def _summary_without_test(
     folder: PersonFolder, commands: NextCommands, *, is_undecided: bool
 ) -> tuple[Grade, tuple[str, ...]]:
-    """Return the grade and the sentences of a sitting that has no test scores."""
+    """Return the grade and the summary sentences of a sitting that has no test scores.
+
+    `is_undecided` means that there was a test, but the detector made no decision at its cues.
+    """
     unknown = "It is not known how often it will fire by mistake, since no test measured that."
     if is_undecided:
         cause = (
@@ -205,22 +208,22 @@ def _without_test(
             "It had no test and fitted no model, so there is no grade.",
             f"To score its blocks: rtcx analyze {quoted(folder.path)} --out {quoted(folder.path)}",
         )
-    facts = read_model(folder.named(FITTED_MODEL)).calibration
-    grade = facts.effective_grade
+    calibration = read_model(folder.named(FITTED_MODEL)).calibration
+    grade = calibration.effective_grade
     opening = "No usable rhythm showed, which is common" if grade == "none" else "The model was not tested"
-    works = (
-        f"{opening} (grade: {grade}): in calibration it hit {facts.hit_rate:.0%} of "
-        f"{counted(facts.n_cues, 'cue')} where chance hits {facts.chance_rate:.0%}."
+    finding = (
+        f"{opening} (grade: {grade}): in calibration it hit {calibration.hit_rate:.0%} of "
+        f"{counted(calibration.n_cues, 'cue')} where chance hits {calibration.chance_rate:.0%}."
     )
-    step = (
+    next_step = (
         f"To play: {commands.use}"
         if grade == "usable"
         else f"Do not rely on this model, but train again: {commands.train}"
     )
     return grade, (
-        works,
-        f"In calibration it fired by mistake {facts.false_alarms_at_rest:.1f} times a minute at rest.",
-        step,
+        finding,
+        f"In calibration it fired by mistake {calibration.false_alarms_at_rest:.1f} times a minute at rest.",
+        next_step,
     )
 
 

@@ -1,4 +1,4 @@
-"""Show the participant each scene: in a window that another process draws, or else in the log."""
+"""Show scenes to the participant, either in a window drawn by another process or in the log."""
 
 import logging
 import queue
@@ -23,18 +23,18 @@ class Scene(NamedTuple):
     has_bar: bool = False
     beeps: bool = False
     spoken: str = ""
-    """What to log for this scene where there is no window."""
+    """The text to log for this scene if there is no window."""
     image: str = ""
-    """It takes the place of the symbol."""
+    """An image to show instead of the symbol, named as in the protocol."""
     sound: str = ""
-    """It takes the place of the beep. Both are named as in the protocol."""
+    """A sound to play instead of the beep, named as in the protocol."""
 
 
 class Presenter:
-    """Log the scenes, for a session with no window."""
+    """The base presenter, which logs each scene. It is used when the session has no window."""
 
     exit_status: int | None = None
-    """None while it can show scenes, 0 once its window has been closed, and otherwise a failure."""
+    """None while scenes can be shown. Then 0 if the window was closed, and any other value if it failed."""
 
     def show(self, scene: Scene) -> None:
         if scene.spoken:
@@ -45,16 +45,17 @@ class Presenter:
         return lsl.now()
 
     def show_feedback(self, level: float | None, word: str | None) -> None:
-        """Move the bar to a level, unless that is None. With a word, mark a detection."""
+        """Move the bar to `level`, and show `word` for a detection. Either may be None."""
 
     def close(self) -> None:
-        """Release what it holds."""
+        """Close the window, if there is one."""
 
 
 class WindowPresenter(Presenter):
-    """Show the scenes in the participant's window. `on_attempt` gets the time of each space bar press.
+    """A presenter that shows the scenes in the participant's window.
 
-    `images` and `sounds` give the file for each name that a scene may use.
+    `on_attempt` is called with the time of each press of the space bar. `images` and `sounds` map the names
+    that scenes use to files.
     """
 
     def __init__(

@@ -15,25 +15,25 @@ from rtcx.study.scoring.trials import HIT_SPAN_S
 
 PROTOCOL_VERSION = 1
 MAX_BLOCKS = 1002
-# Scoring looks at the hops up to 5 s after the task ends, so a block must outlast them.
+# Scoring uses the hops up to this long after a task ends, so a block must last that long after its last task.
 SCORED_REST_S = 5.0
 REST, CUED, CONTROL, SELF_PACED, TEST = "rest", "cued", "control", "self-paced", "test"
 # The keys of a config's [session] that have another name in a protocol's [timing].
 _TIMING_KEYS = {"hand_s": "announce_s", "imagine_s": "task_s", "rest_s": "break_s"}
 
 
-def _without_controls(text: str) -> str:
+def _refuse_control_characters(text: str) -> str:
     if found := re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", text):
         raise ValueError(f"it has the control character {found[0]!r}; remove it, and write / in a path")
     return text
 
 
-Text = Annotated[str, Field(max_length=2000), AfterValidator(_without_controls)]
+Text = Annotated[str, Field(max_length=2000), AfterValidator(_refuse_control_characters)]
 Count = Annotated[int, Field(ge=0, le=2000)]
 
 
 class BlockTiming(Settings):
-    """The lengths of a trial's phases, of a block's lead-in, and of the break before a block."""
+    """The table [timing]: the lengths of a trial's phases, a block's lead-in and the break before it."""
 
     ready_s: Seconds = 2.0
     announce_s: Seconds = 1.0
@@ -58,7 +58,7 @@ class BlockTiming(Settings):
 
 
 class Task(Settings):
-    """How one task is marked, and how it is shown to the participant."""
+    """A table [task.NAME]: the task's marker code, and how it is shown to the participant."""
 
     code: int | None = Field(default=None, ge=1, lt=2**31)
     text: Text
@@ -66,11 +66,11 @@ class Task(Settings):
     symbol: Literal["left arrow", "right arrow", "down arrow", "up arrow", "square", "none"] = "none"
     image: Text = ""
     sound: Text = ""
-    """Both are paths, relative to the protocol's file."""
+    """`image` and `sound` are paths, relative to the protocol file."""
 
 
 class Texts(Settings):
-    """What the participant reads besides the blocks' and tasks' own texts. A missing text is not shown."""
+    """The table [text]: the participant's texts, other than those of blocks and tasks. Each is optional."""
 
     window_title: Text = ""
     welcome_title: Text = ""
@@ -156,6 +156,7 @@ class Protocol(Settings):
 
     @property
     def refits(self) -> bool:
+        """Whether the protocol trains a model, that is, whether any block has `refit`."""
         return any(block.refit for block in self.block)
 
     @property
@@ -165,28 +166,30 @@ class Protocol(Settings):
 
     def blocks_for(self, *, has_model: bool) -> dict[int, BlockSettings]:
         """Return the blocks that a person with or without a model gets, by their numbers in the file."""
-        absent = "without a model" if has_model else "with a model"
-        return {number: block for number, block in enumerate(self.block, 1) if block.when != absent}
+        skipped = "without a model" if has_model else "with a model"
+        return {number: block for number, block in enumerate(self.block, 1) if block.when != skipped}
 
     def timing_of(self, block: BlockSettings) -> BlockTiming:
+        """Return the protocol's timing with the block's own overrides applied."""
         return BlockTiming.checked(self.timing.model_dump() | block.timing, "timing")
 
     def known_tasks(self, names: Sequence[str]) -> tuple[str, ...]:
-        """Return the tasks that --tasks names, each once and in the order in which they are defined."""
+        """Validate the names given with --tasks, and return them once each, in the protocol's order."""
         defined = [name for name in self.task if name != markers.IDLE]
         for name in names:
             if name.lower() not in defined:
-                raise InputError(f"--tasks names {name!r:.60}, which is no task. {suggest(name, defined)}")
+                raise InputError(f"--tasks names {name!r:.60}, which is not a task. {suggest(name, defined)}")
         return tuple(task for task in defined if task in map(str.lower, names))
 
     def resolved(self, changes: Mapping[str, Any], *, has_model: bool = False) -> "Protocol":
-        """Return the protocol as one sitting plays it, with one entry for each block.
+        """Return the protocol as one sitting plays it: overrides applied, and `repeat` and `when` expanded.
 
-        `changes` holds `tasks`, `feedback`, and any keys of a config's [session].
+        `changes` may hold `tasks`, `feedback`, and any keys of a config's [session].
         """
         if not (played := self.blocks_for(has_model=has_model)):
             raise InputError(
-                f"No block is for a person {'with' if has_model else 'without'} a model. Change a `when`."
+                f"No block is for a person {'with' if has_model else 'without'} a model. "
+                "Change the key `when` in at least one block."
             )
         blocks: list[dict[str, Any]] = [
             block.model_dump() | {"repeat": 1, "when": "always"}
@@ -197,7 +200,7 @@ class Protocol(Settings):
         timing = {key: value for key, value in timing.items() if key in BlockTiming.model_fields}
         usual_cues = next((block["cues"] for block in blocks if block["cues"]), 1)
         for block in blocks:
-            # A block that differs from the usual, such as a longer test, keeps its proportion.
+            # A block with its own timing or number of cues, such as a longer test, is scaled in proportion.
             for key in timing.keys() & block["timing"].keys():
                 usual = getattr(self.timing, key)
                 block["timing"][key] = timing[key] * (block["timing"][key] / usual if usual else 1)
@@ -213,7 +216,7 @@ class Protocol(Settings):
             | {
                 "tasks": changes.get("tasks") or self.tasks,
                 "timing": self.timing.model_dump() | timing,
-                "block": _with_count(blocks, changes["blocks"]) if "blocks" in changes else blocks,
+                "block": _with_block_count(blocks, changes["blocks"]) if "blocks" in changes else blocks,
             }
         )
 
@@ -236,8 +239,8 @@ class Protocol(Settings):
                 raise ValueError(
                     f"the task {name!r:.60} is used but not defined; add a table [task.{name:.60}]"
                 )
-        sorts = {(block.kind, block.feedback, block.sham_from) for block in self.block}
-        if self.one_recording and (self.refits or len(sorts) > 1):
+        variants = {(block.kind, block.feedback, block.sham_from) for block in self.block}
+        if self.one_recording and (self.refits or len(variants) > 1):
             raise ValueError(
                 "one_recording needs blocks of one kind, with the same feedback and no refit; set it to false"
             )
@@ -280,7 +283,9 @@ class Protocol(Settings):
     @classmethod
     def _check_cued_tasks(cls, tasks: tuple[str, ...]) -> tuple[str, ...]:
         if markers.IDLE in tasks:
-            raise ValueError("idle is no task to cue; remove it, and give a block idle trials with idle = 3")
+            raise ValueError(
+                "idle cannot be listed as a task; remove it, and give a block idle trials with idle = 3"
+            )
         return tasks
 
     @model_validator(mode="after")
@@ -305,15 +310,15 @@ def built_in() -> dict[str, Path]:
     return {path.stem: path for path in sorted(Path(__file__).with_name("protocols").glob("*.toml"))}
 
 
-def fill(text: str, **values: object) -> str:
-    """Replace each `{name}` that has a value. Everything else in a protocol's text stays as it is."""
+def fill_placeholders(text: str, **values: object) -> str:
+    """Replace each `{name}` that is in `values`. Unlike `str.format`, leave all other braces alone."""
     for name, value in values.items():
         text = text.replace(f"{{{name}}}", str(value))
     return text
 
 
 def _check_tables(values: dict[str, Any]) -> None:
-    """Check each block and task by itself, so that a message can say which one is at fault."""
+    """Validate each block and task separately, so that an error message can name the faulty one."""
     blocks, tasks = values.get("block"), values.get("task")
     if values.get("version", PROTOCOL_VERSION) != PROTOCOL_VERSION:
         return
@@ -329,7 +334,7 @@ def _check_tables(values: dict[str, Any]) -> None:
 
 
 def _check_task_name(name: str) -> None:
-    """Refuse a name that could not be told from another marker, or would not survive as a marker."""
+    """Refuse a task name that clashes with another marker, or that changes when markers are normalised."""
     if not re.fullmatch(markers.TASK_NAME, name):
         raise ValueError(f"task {name!r:.60}: name it with up to 30 letters, digits, spaces and hyphens")
     key = markers.key(name)
@@ -339,8 +344,8 @@ def _check_task_name(name: str) -> None:
         raise ValueError(f"task.{name}: markers are compared as {key!r}; give the task that name, or another")
 
 
-def _with_count(blocks: list[dict[str, Any]], count: int) -> list[dict[str, Any]]:
-    """Make `count` blocks of those between the rest and the test: repeat the last, or drop middle ones."""
+def _with_block_count(blocks: list[dict[str, Any]], count: int) -> list[dict[str, Any]]:
+    """Adjust the number of blocks other than rest and tests: repeat the last, or drop the middle ones."""
     middle = [at for at, block in enumerate(blocks) if block["kind"] not in (REST, TEST)]
     if not middle:
         return blocks

@@ -19,7 +19,7 @@ _STRING_OR_COMMENT = "|".join(
         r"#[^\n]*",
     )
 )
-# The letters beyond ASCII in German, French, Spanish, Portuguese, Italian, Catalan, Dutch and the Nordic
+# The non-ASCII letters of German, French, Spanish, Portuguese, Italian, Catalan, Dutch and the Nordic
 # languages. Text in another code page, read as Windows-1252, mixes these alphabets or falls outside them.
 _ALPHABETS = (
     *("äöüßé", "àâæçéèêëîïôœùûü", "áéíñóúü¿¡ªº", "áàâãçéêíóôõúªº", "àèéìòù"),
@@ -29,13 +29,16 @@ _SIGNS = "\u00a0\u00ad\u2013\u2014\u2018\u2019\u201a\u00b4“”„«»…•·�
 
 
 def read_protocol_toml(path: Path, remedy: str) -> dict[str, Any]:
-    """Read a TOML file as `read_toml` does, but leave its strings alone, and never guess at their letters."""
+    """Read a protocol file as `read_toml` does, but without altering its strings.
+
+    Invisible spaces are replaced only outside strings, and a file whose encoding is uncertain is refused.
+    """
     raw = read_small_file(path, MAX_TOML_BYTES, remedy)
     text = decode_text(raw)
-    if "\ufffd" in text or not (_is_unicode(raw) or _is_western(text)):
+    if "\ufffd" in text or not (_is_unicode(raw) or _looks_western_european(text)):
         line = next(number for number, each in enumerate(text.split("\n"), 1) if not each.isascii())
         raise InputError(
-            f"Its encoding cannot be told, so the letters from line {line} on might be shown wrongly. "
+            f"Its encoding cannot be determined, so the letters from line {line} on might be shown wrongly. "
             "Open it in an editor, check the texts, and save it as UTF-8."
         )
     tidy = re.sub(
@@ -49,7 +52,7 @@ def _is_unicode(raw: bytes) -> bool:
     return b"\0" in raw or raw.decode("utf-8", "ignore").encode() == raw
 
 
-def _is_western(text: str) -> bool:
+def _looks_western_european(text: str) -> bool:
     """Return whether text that was read as Windows-1252 looks like one Western European language."""
     letters = "".join(" " if char in _SIGNS else char for char in text).lower()
     used = {char for char in letters if not char.isascii()}

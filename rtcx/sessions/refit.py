@@ -1,4 +1,4 @@
-"""Calibrate between blocks, in a process of its own so that it can delay no decision."""
+"""The child process that calibrates between blocks. As a separate process, it cannot delay a detection."""
 
 import warnings
 from pathlib import Path
@@ -15,11 +15,11 @@ from rtcx.study.calibration.calibrate import calibrate
 from rtcx.study.scoring.sentences import NextCommands, three_sentences
 from rtcx.study.scoring.verdict import BETTER, CHANCE, judge_scores
 
-RESPONDS = "not yet better than chance"
+WEAK_VERDICT = "not yet better than chance"
 
 
 def main() -> None:
-    """Save the model, and send the parent its verdict, or the reason why there is none."""
+    """Calibrate and save the model, then send the parent the verdict, or the reason for failure."""
     job, _ = join_parent()
     try:
         result = _calibrate(job)
@@ -29,10 +29,10 @@ def main() -> None:
 
 
 def _calibrate(job: dict[str, Any]) -> dict[str, Any]:
-    # The parent process has just written this file.
+    # Unpickling is safe here: the parent process has just written this file.
     own_code, method = cloudpickle.loads(Path(job["method"]).read_bytes())
     own_code.install()
-    # The session has told of the signal's faults as they happened.
+    # The session has already reported any problems with the signal.
     with warnings.catch_warnings(action="ignore"):
         recordings = [read_recording(path) for path in job["recordings"]]
     with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
@@ -43,17 +43,17 @@ def _calibrate(job: dict[str, Any]) -> dict[str, Any]:
             **method,
             start_from=read_model(job["start_from"]) if job["start_from"] else None,
         )
-        # A sitting gives up at chance, which it must not do while the model responds at all.
-        verdict = RESPONDS if fitted.grade == "weak" and fitted.verdict == CHANCE else fitted.verdict
-        # Drawing takes longer than fitting, so it waits for what may be the sitting's last calibration.
+        # A verdict of chance can end the sitting, so a model with a weak response gets a milder one.
+        verdict = WEAK_VERDICT if fitted.grade == "weak" and fitted.verdict == CHANCE else fitted.verdict
+        # The report takes longer than the fit, so write it only if this may be the last calibration.
         if job["is_last"] or verdict != BETTER:
             folder, simulated = Path(job["report"]).absolute().parent, fitted.model.calibration.simulated
             commands = NextCommands.for_folder(folder, simulated=simulated)
             fitted.write_report(job["report"], three_sentences(fitted.scores, commands))
     fitted.model.save(job["model"])
     detail, headline = " ".join(fitted.sentences[:2]), judge_scores(fitted.scores)["headline"]
-    others = [str(each.message) for each in caught if headline not in str(each.message)]
-    return {"verdict": verdict, "detail": detail, "warnings": list(dict.fromkeys(others))}
+    messages = [str(each.message) for each in caught if headline not in str(each.message)]
+    return {"verdict": verdict, "detail": detail, "warnings": list(dict.fromkeys(messages))}
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from rtcx import markers
 from rtcx.sessions.protocol import SCORED_REST_S, BlockSettings, BlockTiming, Protocol
 
 MIN_TAIL_S = 9.0
+"""The shortest time from a block's last cue to whatever follows the trials."""
 
 
 class Trial(NamedTuple):
@@ -16,11 +17,11 @@ class Trial(NamedTuple):
 
     task: str
     interval_s: float
-    """From its start to the start of the next trial."""
+    """The time from the start of this trial to the start of the next trial."""
 
 
 class PlannedBlock(NamedTuple):
-    """A block with its trials in order, or what is still to be played of it."""
+    """A block with its trials in order. After a resume, it holds only what remains to be played."""
 
     number: int
     """Counted from 1."""
@@ -28,7 +29,7 @@ class PlannedBlock(NamedTuple):
     timing: BlockTiming
     trials: tuple[Trial, ...]
     duration_s: float
-    """The time of rest or of self-paced imagery, which follows any trials."""
+    """The duration of rest or of self-paced imagery, which follows any trials."""
 
     @property
     def last_trial_s(self) -> float:
@@ -38,7 +39,10 @@ class PlannedBlock(NamedTuple):
 
     @property
     def length_s(self) -> float:
-        trials_s = sum(trial.interval_s for trial in self.trials[:-1]) + self.last_trial_s * bool(self.trials)
+        """The duration of the block, without the break before it."""
+        trials_s = sum(trial.interval_s for trial in self.trials[:-1]) + (
+            self.last_trial_s if self.trials else 0.0
+        )
         return self.timing.lead_in_s + trials_s + self.duration_s
 
 
@@ -49,7 +53,7 @@ def plan_blocks(protocol: Protocol, seed: int) -> list[PlannedBlock]:
         shared_rng.shuffle(tasks)
     blocks = []
     for number, settings in enumerate(protocol.block, 1):
-        # Where the cues do not divide evenly, the spare ones go to each task in turn.
+        # If the cues do not divide evenly among the tasks, `first` rotates which tasks get the extra ones.
         if protocol.one_recording:
             first, order_rng, jitter_rng = number - 1, shared_rng, shared_rng
         else:
@@ -67,18 +71,18 @@ def plan_blocks(protocol: Protocol, seed: int) -> list[PlannedBlock]:
     return blocks
 
 
-def seconds_for(blocks: Sequence[PlannedBlock]) -> float:
-    """Return how long these blocks take, each with the break before it."""
-    return sum(block.timing.break_s * (block.number > 1) + block.length_s for block in blocks)
+def total_duration_s(blocks: Sequence[PlannedBlock]) -> float:
+    """Return the duration of these blocks, including the break before each."""
+    return sum((block.timing.break_s if block.number > 1 else 0.0) + block.length_s for block in blocks)
 
 
 def describe(blocks: Sequence[PlannedBlock]) -> Iterator[str]:
-    """Yield the lines of a table of these blocks, and then their length."""
+    """Yield the lines of a table of these blocks, and then a line with their total duration."""
     row = "{:>5}  {:>6}  {:>6}  {:<10}  {:<8}  {:<5}  {}".format
     yield row("Block", "Start", "Length", "Kind", "Feedback", "Refit", "Content")
     end_s = 0.0
     for block in blocks:
-        settings, end_s = block.settings, end_s + seconds_for([block])
+        settings, end_s = block.settings, end_s + total_duration_s([block])
         content = [f"{n} {task}" for task, n in sorted(Counter(each.task for each in block.trials).items())]
         content += [f"{block.duration_s:g} s without cues"] if block.duration_s else []
         times = map(_clock_time, (end_s - block.length_s, block.length_s))

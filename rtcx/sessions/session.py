@@ -33,17 +33,17 @@ from rtcx.sessions.agenda import Request, draw_up
 from rtcx.sessions.block_runner import BlockRunner
 from rtcx.sessions.folder import FITTED_MODEL, PersonFolder
 from rtcx.sessions.folder_access import locked
-from rtcx.sessions.leader import READING_S, Leader, stored_with
 from rtcx.sessions.outcome import SessionOutcome, conclude_recording, conclude_sitting
 from rtcx.sessions.presenter import Scene, WindowPresenter
 from rtcx.sessions.protocol import CUED, TEST, Protocol
-from rtcx.sessions.schedule import seconds_for
+from rtcx.sessions.schedule import total_duration_s
+from rtcx.sessions.session_io import LiveSessionIO, SimulatedParticipant, StoppedError
 from rtcx.sessions.signal_check import check_signal
-from rtcx.sessions.stage import LiveStage, SimulatedParticipant, StoppedError
+from rtcx.sessions.sitting_runner import READING_TIME_S, SittingRunner, session_metadata
 from rtcx.simulation.subject import Subject
 from rtcx.study.calibration.settings import WINDOW_S, check_estimator, check_signal_settings, window_samples
 
-FAREWELL_S = 1.5
+END_SCREEN_S = 1.5
 NO_MODEL_YET = "No model yet: detections mean nothing until a calibration has worked."
 WINDOW_FAILED = "The cue window ended unexpectedly, so the session is incomplete. Try `rtcx doctor`."
 
@@ -67,9 +67,9 @@ class Session(Live):
     blocks, cues_per_block : int, optional
         The number of blocks besides rest and tests, and of cues in each.
     interval, jitter : float, optional
-        The seconds between cues, and by how much that varies.
+        The time between cues, and its random variation, in seconds.
     seed : int, optional
-        It decides the order of the cues. By default a new one is drawn, and recorded.
+        The random seed for the order of the cues. By default a new one is drawn, and recorded.
     feedback : bool, default False
         Show the participant each detection, in a protocol that has one recording.
     attempt_key : bool, default False
@@ -127,44 +127,46 @@ class Session(Live):
         if estimator is not None:
             check_estimator(estimator)
             options["trust"] = (*split_list(options.get("trust")), *packages_in(estimator))
-        given = {
+        timing_options = {
             "blocks": blocks,
             "cues_per_block": cues_per_block,
             "interval_s": interval,
             "jitter_s": jitter,
         }
-        asked = Request(protocol, definition, config, model, tasks, feedback, given | {"seed": seed})
+        request = Request(
+            protocol, definition, config, model, tasks, feedback, timing_options | {"seed": seed}
+        )
         self.outcome: SessionOutcome | None = None
         """How the session ended, once it is closed. None if it never began."""
         self._is_finished = self._window_failed = False
         self._attempt_key, self._fullscreen, self._waits_at_breaks = attempt_key, fullscreen, wait_at_breaks
         with contextlib.ExitStack() as stack:
             if definition.one_recording:
-                options["record"] = _new_file(Path(out), definition.name)
+                options["record"] = _new_recording_path(Path(out), definition.name)
             else:
                 stack.enter_context(locked(Path(out)))
-            self._agenda = agenda = draw_up(asked, Path(out), split_list(options.get("trust")))
+            self._agenda = agenda = draw_up(request, Path(out), split_list(options.get("trust")))
             self._sitting, self._person, self._has_begun = agenda.sitting, agenda.person, agenda.is_resumed
             if self._person and agenda.is_resumed and estimator is None:
                 _refuse_change_of_method(self._person)
             if self._person and options.get("simulate"):
-                self._person.admit(simulated=True)
+                self._person.set_source_kind(simulated=True)
             super().__init__(out if self._person else None, config=config, model=agenda.model, **options)
             self._prepare(agenda.timing, options.get("speed", 1.0), has_rhythm=not no_rhythm)
             self._folder_lock = stack.pop_all()
-        self._stage: LiveStage | None = None
+        self._io: LiveSessionIO | None = None
         self._runner: BlockRunner | None = None
-        self._leader: Leader | None = None
+        self._sitting_runner: SittingRunner | None = None
         self._starts_held = False
         self._restarts: deque[tuple[RunPlan, Future[bool]]] = deque()
 
     def start(self) -> Self:
-        """Connect to the source and begin. A sitting that lacks only its score needs no source."""
+        """Connect to the source and begin. A sitting that only remains to be scored does not connect."""
         if self._run:
             return super().start()
         try:
             if self._person:
-                self._announce(self._person)
+                self._log_start(self._person)
             return self if self._person and not self._person.next_block() else super().start()
         except BaseException:
             self._folder_lock.close()
@@ -177,7 +179,7 @@ class Session(Live):
             if self._has_begun and not self.outcome:
                 log.info("Scoring the session.")
                 if self._person:
-                    gave_up = bool(self._leader and self._leader.gave_up)
+                    gave_up = bool(self._sitting_runner and self._sitting_runner.gave_up)
                     self.outcome = conclude_sitting(self._person, self._plan.trust, gave_up=gave_up)
                 elif self._plan.record:
                     self.outcome = conclude_recording(
@@ -192,7 +194,10 @@ class Session(Live):
 
     @property
     def held(self) -> bool:
-        """Set it to True, and the session waits after the present trial. The time of a hold is not scored."""
+        """Whether the session is held. Set it to True to pause after the current trial.
+
+        The time of a hold is not scored.
+        """
         return self._runner.held if self._runner else self._starts_held
 
     @held.setter
@@ -209,9 +214,10 @@ class Session(Live):
         self._runner.reject_last_trial()
 
     def _own_model(self, setup: Setup) -> None:
-        """Leave the choice of the model to the person's folder."""
+        """Return no model, because in a session `PersonFolder` chooses the model."""
 
     def _prepare(self, timing: dict[str, Any], speed: float, *, has_rhythm: bool) -> None:
+        """Check the run's plan against the protocol, and add task codes, metadata and any simulator."""
         protocol = self._sitting.protocol
         self._plan = plan = replace(
             self._plan, outputs=replace(self._plan.outputs, task_codes=protocol.codes)
@@ -230,35 +236,39 @@ class Session(Live):
         if not self._person:
             kind = CUED if protocol.block[0].kind == TEST else protocol.block[0].kind
             first = protocol.block[0]
-            about: dict[str, object] = {
+            block_info: dict[str, object] = {
                 "kind": first.kind,
                 "feedback": "none" if plan.cues else first.feedback,
             }
-            if about["feedback"] == "sham":
-                about["sham_from"] = self._agenda.sham_sources.source_for(first, plan.model).name
-            self._plan = replace(plan, session=stored_with(self._sitting, kind, **about))
+            if block_info["feedback"] == "sham":
+                block_info["sham_from"] = self._agenda.sham_sources.source_for(first, plan.model).name
+            self._plan = replace(plan, session=session_metadata(self._sitting, kind, **block_info))
             with contextlib.suppress(InputError):
                 self._plan = replace(self._plan, config=plan.config.replace(session=timing))
         if plan.simulated:
-            # Training uses the demo's subject, so that the model can play there. Each start has new noise.
+            # Training uses the demo's subject (seed 0), so that the model also works in `rtcx demo`.
+            # Each start gets new noise.
             take = 1 + len(list(self._person.path.glob("*.xdf"))) if self._person else 0
             seed = 0 if self._person else self._sitting.seed
             self._source = SimulatedParticipant(
                 Subject(seed, take=take, tasks=protocol.tasks, rhythm=has_rhythm), speed
             )
 
-    def _announce(self, folder: PersonFolder) -> None:
+    def _log_start(self, folder: PersonFolder) -> None:
+        """Log which sitting begins or is resumed."""
         blocks = self._sitting.blocks
         if self._has_begun:
             block = folder.next_block()
-            where = f"at block {block.number} of {len(blocks)}" if block else "which lacks only its score"
+            where = (
+                f"at block {block.number} of {len(blocks)}" if block else "which only remains to be scored"
+            )
             log.info(
                 "Going on with sitting %d, %s. It keeps the settings that it began with.",
                 folder.number,
                 where,
             )
         else:
-            tasks, minutes = ", ".join(self._sitting.protocol.tasks), seconds_for(blocks) / 60
+            tasks, minutes = ", ".join(self._sitting.protocol.tasks), total_duration_s(blocks) / 60
             log.info(
                 f"Sitting {folder.number}: {tasks}; {len(blocks)} blocks, about {minutes:.0f} min"
                 f"{', starting from a model' if folder.start_model else ''}. "
@@ -274,33 +284,33 @@ class Session(Live):
                 "If the labels are wrong or missing, name them with --channels."
             )
         if self._person:
-            self._person.admit(simulated=self.status.simulated)
+            self._person.set_source_kind(simulated=self.status.simulated)
             self._person.save()
         self._has_begun = True
         return True
 
     def _receive(self, message: Message) -> None:
         super()._receive(message)
-        if self._stage:
-            self._stage.hear(message)
+        if self._io:
+            self._io.receive(message)
 
     def _keep_deciding(self, run: Run, deadline: float) -> None:
-        """Lead the session on a thread of its own, so that nothing it waits for can delay a decision."""
+        """Step the run, and play the session on another thread, so that its waits delay no decision."""
         has_failed = threading.Event()
         simulated = self._source if isinstance(self._source, SimulatedParticipant) else None
-        self._stage = stage = LiveStage(
+        self._io = io = LiveSessionIO(
             run, lambda: has_failed.is_set() or self._should_end(run, deadline), simulated
         )
-        self._runner = runner = BlockRunner(stage, self._sitting.protocol, attempt_key=self._attempt_key)
+        self._runner = runner = BlockRunner(io, self._sitting.protocol, attempt_key=self._attempt_key)
         runner.held = self._starts_held
-        thread = threading.Thread(target=self._lead, args=[stage, runner], name="session", daemon=True)
+        thread = threading.Thread(target=self._play_session, args=[io, runner], name="session", daemon=True)
         thread.start()
         try:
             while thread.is_alive():
                 run.step()
                 while self._restarts:
                     plan = self._restarts[0][0]
-                    # What a full disk has not taken is held in memory only while its file is open.
+                    # Do not switch while the disk is full: closing the file would lose the unwritten data.
                     if is_ready := bool(run.feed and run.feed.fault is None and not self.status.problem):
                         run.restart(plan)
                     self._restarts.popleft()[1].set_result(is_ready)
@@ -312,38 +322,39 @@ class Session(Live):
                 thread.join(0.05)
 
     def _restart(self, plan: RunPlan) -> bool:
-        """Have the run's thread switch to another plan. Return False if it cannot yet."""
+        """Ask the run's thread to switch to another plan. Return False if it cannot do so yet."""
         answer: Future[bool] = Future()
         self._restarts.append((plan, answer))
         return answer.result()
 
-    def _lead(self, stage: LiveStage, runner: BlockRunner) -> None:
+    def _play_session(self, io: LiveSessionIO, runner: BlockRunner) -> None:
+        """Open the participant's window, check the signal, and play the sitting, on the session's thread."""
         texts = self._sitting.protocol.text
         has_windows = bool(self._dashboard and self._dashboard.has_opened())
         try:
             if has_windows and not self._plan.cues:
-                on_attempt = (lambda stamp: stage.mark(markers.ATTEMPT, stamp)) if self._attempt_key else None
-                stage.presenter = WindowPresenter(
+                on_attempt = (lambda stamp: io.mark(markers.ATTEMPT, stamp)) if self._attempt_key else None
+                io.presenter = WindowPresenter(
                     on_attempt,
                     fullscreen=self._fullscreen,
                     title=texts.window_title,
                     images=self._agenda.images,
                     sounds=self._agenda.sounds,
                 )
-            stage.run.publisher.update(stage="Signal check")
-            stage.on_tick = lambda: stage.run.publisher.update(held=runner.held)
+            io.run.publisher.update(stage="Signal check")
+            io.on_tick = lambda: io.run.publisher.update(held=runner.held)
             if not self._plan.cues:
-                stage.present(Scene(texts.welcome_title, texts.welcome))
+                io.present(Scene(texts.welcome_title, texts.welcome))
             check_signal(
-                stage,
+                io,
                 runner,
                 is_attended=has_windows or bool(self._view and sys.stdin and sys.stdin.isatty()),
             )
             if self._plan.cues:
-                stage.run.publisher.update(stage="")
-                stage.wait(math.inf)
-            self._leader = Leader(
-                stage,
+                io.run.publisher.update(stage="")
+                io.wait(math.inf)
+            self._sitting_runner = SittingRunner(
+                io,
                 runner,
                 self._sitting,
                 self._person,
@@ -352,51 +363,56 @@ class Session(Live):
                 waits_at_breaks=self._waits_at_breaks,
                 method=self._method,
             )
-            self._leader.lead()
+            self._sitting_runner.play()
             self._is_finished = True
-            stage.run.publisher.update(stage="Finished", trial=0, n_trials=0, seconds_left=None)
-            gave_up = self._leader.gave_up
-            farewell = (
+            io.run.publisher.update(stage="Finished", trial=0, n_trials=0, seconds_left=None)
+            gave_up = self._sitting_runner.gave_up
+            last_scene = (
                 Scene(texts.give_up_title, texts.give_up) if gave_up else Scene(texts.end_title, texts.end)
             )
-            stage.present(farewell, markers.SESSION_END)
-            stage.wait(stage.now() + (READING_S if gave_up else FAREWELL_S) * has_windows)
+            io.present(last_scene, markers.SESSION_END)
+            io.wait(io.now() + (READING_TIME_S if gave_up else END_SCREEN_S) * has_windows)
         except StoppedError:
             if not (self._is_finished or self._plan.cues):
-                stage.present(None, markers.SESSION_END)
-            self._window_failed = stage.presenter.exit_status not in (None, 0)
+                io.present(None, markers.SESSION_END)
+            self._window_failed = io.presenter.exit_status not in (None, 0)
         except Exception as error:
             self._error = error
         finally:
-            stage.close()
+            io.close()
 
 
 def _check_options(protocol: Protocol, options: dict[str, Any], attempt_key: bool, no_rhythm: bool) -> None:
-    unfit = {"--file": options.get("file"), "--record": options.get("record")}
+    """Refuse the options that do not apply to this protocol or source."""
+    refused = {"--file": options.get("file"), "--record": options.get("record")}
     reason = "not for a session, which records to --out"
-    if not any(unfit.values()) and not options.get("simulate"):
-        unfit = {"--no-rhythm": no_rhythm, "--speed": options.get("speed", 1) != 1}
+    if not any(refused.values()) and not options.get("simulate"):
+        refused = {"--no-rhythm": no_rhythm, "--speed": options.get("speed", 1) != 1}
         reason = "for the simulated subject, with --simulate"
-    if not any(unfit.values()) and not protocol.one_recording:
-        unfit = {"--cues": options.get("cues")}
-        unfit |= (
+    if not any(refused.values()) and not protocol.one_recording:
+        refused = {"--cues": options.get("cues")}
+        refused |= (
             {"--projection": options.get("projection"), "--attempt-key": attempt_key}
             if protocol.refits
             else {}
         )
         reason = "not for training"
-    if flag := next((flag for flag, value in unfit.items() if value), None):
+    if flag := next((flag for flag, value in refused.items() if value), None):
         raise InputError(f"{flag} is {reason}. Leave it out.")
 
 
 def _refuse_change_of_method(folder: PersonFolder) -> None:
-    """Keep the built-in model from replacing the estimator with which a resumed sitting began."""
+    """Refuse to resume without an estimator if the sitting began with the user's own.
+
+    Otherwise the next refit would silently replace it with the built-in model.
+    """
     fitted = folder.named(FITTED_MODEL)
     if folder.next_block() and fitted.exists() and read_model(fitted).estimator:
         raise InputError("This sitting began with your own estimator. Give its --plugin file again.")
 
 
-def _new_file(folder: Path, name: str) -> Path:
+def _new_recording_path(folder: Path, name: str) -> Path:
+    """Return an unused path made of the protocol's name and the current time."""
     stem = f"{name}_{time.strftime('%Y-%m-%d_%H-%M-%S')}"
-    paths = (folder / f"{stem}{f'_{number}' * (number > 1)}.xdf" for number in itertools.count(1))
+    paths = (folder / (f"{stem}_{n}.xdf" if n > 1 else f"{stem}.xdf") for n in itertools.count(1))
     return next(path for path in paths if not path.exists())

@@ -1,4 +1,4 @@
-"""Sham feedback: what an earlier recording showed, replayed in step with the present block's cues."""
+"""Sham feedback: replay the feedback of an earlier recording, aligned to the current block's cues."""
 
 import itertools
 import math
@@ -32,11 +32,11 @@ AFTER_TASK_S = 2.0
 
 
 class ShamSource(NamedTuple):
-    """The feedback of one recording, in frames of FRAME_S from its start."""
+    """The feedback of one recording, sampled every FRAME_S from its start."""
 
     name: str
     levels: Floats
-    """NaN where the bar had no level."""
+    """The level of the bar in each frame, or NaN where the bar had no level."""
     is_detected: Bools
     is_in_block: Bools
     """Whether the frame is in a block, and not in a hold or a rejected trial."""
@@ -44,8 +44,10 @@ class ShamSource(NamedTuple):
     idle: Trials
 
     @classmethod
-    def of(cls, recording: Recording, trust: Sequence[str], model: Model | None = None) -> "ShamSource":
-        """Work out the feedback that a recording's own detector gave, or else that `model` would give."""
+    def from_recording(
+        cls, recording: Recording, trust: Sequence[str], model: Model | None = None
+    ) -> "ShamSource":
+        """Recompute a recording's feedback, with `model` if given, or else with its own detector."""
         stored = recording.stored
         model = model or (Model.from_dict(stored["model"]) if stored.get("model") else None)
         build_estimator(model, trust)
@@ -68,23 +70,26 @@ class ShamSource(NamedTuple):
 
 
 class ShamSources:
-    """Find what sham blocks replay. `beside` is the protocol's folder, and `out` the person's."""
+    """The finder and cache of the recordings that sham blocks replay. `out` is the person's folder."""
 
-    def __init__(self, beside: Path, out: Path | None, trust: Sequence[str] = ()) -> None:
-        self._beside, self._out, self._trust = beside, out, trust
+    def __init__(self, protocol_dir: Path, out: Path | None, trust: Sequence[str] = ()) -> None:
+        self._protocol_dir, self._out, self._trust = protocol_dir, out, trust
         self._loaded: dict[Path, ShamSource] = {}
 
-    def check(self, block: BlockSettings, *, has_bar: bool) -> ShamSource:
-        """Return the block's `sham_from`, or else the person's latest block with real feedback."""
+    def find(self, block: BlockSettings, *, has_bar: bool) -> ShamSource:
+        """Return the feedback of the block's `sham_from`, or else of the latest block with real feedback.
+
+        Raise an InputError if there is none that suits the block.
+        """
         if block.sham_from:
             try:
-                return self._named(block, has_bar)
+                return self._load_sham_from(block, has_bar)
             except InputError as error:
                 raise InputError(f"sham_from: {error}") from None
         for recording in self._latest_first():
             session = recording.stored.get("session")
             is_real = isinstance(session, dict) and session.get("feedback") == "real"
-            if is_real and not _lack(recording, block, has_bar):
+            if is_real and not _why_unsuitable(recording, block, has_bar):
                 return self._load(recording)
         raise InputError(
             "sham feedback has nothing to replay, as this person has had no such block with real feedback. "
@@ -92,29 +97,33 @@ class ShamSources:
         )
 
     def source_for(self, block: BlockSettings, model: Model | None) -> ShamSource:
-        """Return what the block replays, now that it is due.
+        """Return the feedback to replay in a block that is about to start.
 
-        The real block before it may have shown no bar, if the model did not work yet. The feedback that
-        `model` would have given in the latest block then stands in.
+        The earlier block with real feedback may have shown no bar, if the model did not work yet. In that
+        case, use the feedback that `model` would have given in the latest suitable recording.
         """
         try:
-            return self.check(block, has_bar=bool(model))
+            return self.find(block, has_bar=bool(model))
         except InputError:
-            suitable = (each for each in self._latest_first() if not _lack(each, block, has_bar=False))
+            suitable = (
+                each for each in self._latest_first() if not _why_unsuitable(each, block, has_bar=False)
+            )
             if block.sham_from or not (recording := next(suitable, None)):
                 raise
-            return ShamSource.of(recording, self._trust, model)
+            return ShamSource.from_recording(recording, self._trust, model)
 
-    def _named(self, block: BlockSettings, has_bar: bool) -> ShamSource:
+    def _load_sham_from(self, block: BlockSettings, has_bar: bool) -> ShamSource:
         with warnings.catch_warnings(action="ignore"):
-            recording = read_recording(named_file(self._beside, block.sham_from))
-        if lack := _lack(recording, block, has_bar):
-            raise InputError(f"{recording.name} {lack}. Name a recording of such a block with real feedback.")
+            recording = read_recording(named_file(self._protocol_dir, block.sham_from))
+        if reason := _why_unsuitable(recording, block, has_bar):
+            raise InputError(
+                f"{recording.name} {reason}. Name a recording of such a block with real feedback."
+            )
         return self._load(recording)
 
     def _load(self, recording: Recording) -> ShamSource:
         if recording.path not in self._loaded:
-            self._loaded[recording.path] = ShamSource.of(recording, self._trust)
+            self._loaded[recording.path] = ShamSource.from_recording(recording, self._trust)
         return self._loaded[recording.path]
 
     def _latest_first(self) -> Iterator[Recording]:
@@ -131,8 +140,8 @@ class ShamSources:
 class Sham:
     """The sham feedback of one block.
 
-    Each trial replays one trial of the source, cue on cue, and each idle trial an idle one. At all other
-    times it replays what the source showed between its tasks.
+    Each trial replays one trial of the source with the cues aligned, and each idle trial replays an idle one.
+    At all other times, the feedback from between the source's tasks is replayed.
     """
 
     def __init__(self, source: ShamSource, block: PlannedBlock, seed: int) -> None:
@@ -155,11 +164,11 @@ class Sham:
         self._next_s: float | None = None
 
     def start_trial(self, task: str, cue_s: float) -> None:
-        """Replay another trial, so that its cue falls at `cue_s`."""
+        """Start to replay the next trial of the source, so that its cue falls at `cue_s`."""
         onset = next(self._idle_onsets if task == markers.IDLE else self._task_onsets, None)
         self._frames.clear()
         if onset is not None:
-            # It stops short of the source's next trial, which would show a response to no cue.
+            # Stop before the source's next trial, whose response would appear here without a cue.
             following = self._all_onsets[np.searchsorted(self._all_onsets, onset, side="right")]
             stop_s = min(following - self._before_s, len(self.source.levels) * FRAME_S)
             first = max(round((onset - self._before_s) / FRAME_S), 0)
@@ -167,7 +176,7 @@ class Sham:
             self._next_s = cue_s + first * FRAME_S - onset
 
     def advance(self, now_s: float, *, is_shown: bool = True) -> bool:
-        """Set `level` to that of this moment, and return whether a detection is to be marked."""
+        """Advance to `now_s` and update `level`. Return whether there is a new detection to show."""
         n_before = len(self.detections)
         self._next_s = now_s if self._next_s is None else self._next_s
         while self._next_s <= now_s:
@@ -180,8 +189,8 @@ class Sham:
         return len(self.detections) > n_before
 
 
-def _lack(recording: Recording, block: BlockSettings, has_bar: bool) -> str:
-    """Say why a recording cannot be replayed in this block, or return "" if it can."""
+def _why_unsuitable(recording: Recording, block: BlockSettings, has_bar: bool) -> str:
+    """Return why a recording cannot be replayed in this block, or "" if it can."""
     if has_bar and not recording.stored.get("model"):
         return "was recorded without a model, so it has no bar to replay"
     if len(find_trials(recording)) < min(MIN_TRIALS, block.cues):

@@ -1,4 +1,4 @@
-"""The check of the electrodes at the start of a session."""
+"""Check the electrodes at the start of a session."""
 
 import logging
 import math
@@ -7,45 +7,50 @@ from rtcx.errors import listed
 from rtcx.live.inputs.electrodes import CHECK_S
 from rtcx.live.status import GOOD, Electrode, amplitudes
 from rtcx.sessions.block_runner import BlockRunner
-from rtcx.sessions.stage import LiveStage
+from rtcx.sessions.session_io import LiveSessionIO
 
-SHOWN_AFTER_S = 6.0
-"""The dashboard goes on showing the check into the lead-in, since it may open only as the check ends."""
+KEEP_SHOWING_S = 6.0
+"""How long the result stays on the dashboard afterwards. The dashboard may open only as the check ends."""
 
 log = logging.getLogger(__name__)
 
 
-def check_signal(stage: LiveStage, runner: BlockRunner, *, is_attended: bool) -> None:
-    """Report each electrode. If an operator is there, hold the session while the detector's own are bad."""
-    run = stage.run
+def check_signal(io: LiveSessionIO, runner: BlockRunner, *, is_attended: bool) -> None:
+    """Log the quality of each electrode.
+
+    If an operator is present, hold the session for as long as an electrode that the detector needs is bad.
+    """
+    run = io.run
     run.show_signal_check(f"The session waits for {CHECK_S:g} s of signal.")
-    electrodes = _next_check(stage)
+    electrodes = _next_check(io)
     rows = (f"  {name:<8} {each['quality']:<10} {amplitudes(each)}" for name, each in electrodes.items())
     log.info("\n".join(["Signal check:", *rows]))
-    if problem := _problem(stage, electrodes):
+    if problem := _problem(io, electrodes):
         log.warning(problem)
     if problem and is_attended:
         log.info("The session starts by itself when they are good. Continue, or Enter, starts it anyway.")
         was_held, runner.held = runner.held, True
         while problem and runner.held:
             run.show_signal_check(f"The session waits: {problem} Continue starts it anyway.")
-            before, problem = problem, _problem(stage, _next_check(stage))
+            before, problem = problem, _problem(io, _next_check(io))
             if problem not in ("", before):
                 log.warning(problem)
         runner.held &= was_held
     outcome = f"The session has started, but {problem}" if problem else "The detector's electrodes are good."
-    run.show_signal_check(outcome, SHOWN_AFTER_S)
+    run.show_signal_check(outcome, KEEP_SHOWING_S)
 
 
-def _next_check(stage: LiveStage) -> dict[str, Electrode]:
-    watch = stage.run.electrodes
+def _next_check(io: LiveSessionIO) -> dict[str, Electrode]:
+    """Wait for the next assessment of the electrodes, and return it."""
+    watch = io.run.electrodes
     last = watch.latest
-    stage.wait(math.inf, lambda: watch.latest is not last)
+    io.wait(math.inf, lambda: watch.latest is not last)
     return watch.latest
 
 
-def _problem(stage: LiveStage, electrodes: dict[str, Electrode]) -> str:
-    engine, excluded = stage.run.engine, stage.run.controls.excluded
+def _problem(io: LiveSessionIO, electrodes: dict[str, Electrode]) -> str:
+    """Return a message that lists the bad electrodes that the detector needs, or "" if there are none."""
+    engine, excluded = io.run.engine, io.run.controls.excluded
     needed = [engine.channels[at] for at in engine.detector.inputs if engine.channels[at] not in excluded]
     faults = [f"{name} ({quality})" for name in needed if (quality := electrodes[name]["quality"]) != GOOD]
     if not faults:

@@ -15,25 +15,30 @@ MAX_INDEX_BYTES = 50_000_000
 
 
 class Sitting(Settings):
-    """One visit: the protocol as it is played, and how far its calibration has come."""
+    """One person's pass through a protocol: the resolved protocol, and the state of its calibration."""
 
     started: str
     protocol: Protocol
     seed: int
     file: str = ""
-    """The path of the protocol's file, unless it is built in."""
+    """The path of the protocol file, or "" for a built-in protocol."""
     fitted_on: tuple[str, ...] = ()
-    """The recordings that the latest calibration was given."""
+    """The file names of the recordings that the latest calibration used."""
     verdict: str = ""
     """The verdict on that calibration."""
     ending: Literal["tested", "no rhythm"] | None = None
 
     @property
     def blocks(self) -> list[PlannedBlock]:
+        """The sitting's blocks, with their trials drawn from the seed."""
         return plan_blocks(self.protocol, self.seed)
 
     def gives_up_before(self, block: PlannedBlock) -> bool:
-        """Return whether the calibration is at chance, and further blocks would only tire the person."""
+        """Return whether to end the sitting before this block, because its calibration is at chance.
+
+        That applies before a test, and after the protocol's `give_up_after` blocks with cues. Further blocks
+        would only tire the person.
+        """
         n_cued = sum(bool(each.cues) for each in self.protocol.block[: block.number - 1])
         limit = self.protocol.give_up_after
         return bool(limit) and self.verdict == CHANCE and (block.settings.kind == TEST or n_cued >= limit)
@@ -49,6 +54,7 @@ class TrainingIndex(Settings):
 
 
 def read_index(path: Path) -> TrainingIndex | None:
+    """Read training.json in any supported version. Return None if the file does not exist."""
     if not path.exists():
         return None
     remedy = "Restore it, or choose another --out; `rtcx calibrate` can still use the recordings."
@@ -64,7 +70,10 @@ def read_index(path: Path) -> TrainingIndex | None:
 
 
 def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
-    """Turn each sitting's `plan`, which held the settings of the protocol `train`, into that protocol."""
+    """Convert an index of version 1.
+
+    Its sittings have no protocol, but a `plan` that holds settings for the protocol `train`.
+    """
     train, sittings = Protocol.load("train"), []
     try:
         for sitting in stored.get("sittings", ()):

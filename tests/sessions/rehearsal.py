@@ -1,4 +1,4 @@
-"""A stage with a clock of its own and no LSL, on which the real block runner plays at once."""
+"""A `SessionIO` with a simulated clock and no LSL, with which the real block runner plays instantly."""
 
 from rtcx.sessions.block_runner import BlockRunner
 from rtcx.sessions.protocol import Protocol
@@ -6,7 +6,7 @@ from rtcx.sessions.schedule import plan_blocks
 
 
 class Rehearsal:
-    """`events` are (time, action) pairs. Each action is called with this stage when its time comes."""
+    """`events` are (time, action) pairs. Each action is called with this object when its time comes."""
 
     def __init__(self, protocol, events=(), detections=()):
         self.runner = BlockRunner(self, protocol)
@@ -46,9 +46,9 @@ def resolved(name, *, has_model=False, **changes):
 
 
 def played(protocol, block, events=(), detections=()):
-    stage = Rehearsal(protocol, events, detections)
-    stage.runner.play(block)
-    return stage
+    io = Rehearsal(protocol, events, detections)
+    io.runner.play(block)
+    return io
 
 
 def steps_by_block(protocol, seed):

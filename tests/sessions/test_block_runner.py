@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from rtcx import InputError, markers
 from rtcx.sessions.protocol import Protocol, built_in
-from rtcx.sessions.schedule import plan_blocks, seconds_for
+from rtcx.sessions.schedule import plan_blocks, total_duration_s
 from tests.sessions.rehearsal import played, resolved, steps_by_block
 
 seconds = st.floats(0, 20)
@@ -34,19 +34,19 @@ def three_trials(*events, **options):
 
 
 def hold(is_held):
-    return lambda stage: setattr(stage.runner, "held", is_held)
+    return lambda io: setattr(io.runner, "held", is_held)
 
 
 def connect(is_connected):
-    return lambda stage: setattr(stage, "is_connected", is_connected)
+    return lambda io: setattr(io, "is_connected", is_connected)
 
 
-def reject(stage):
-    stage.runner.reject_last_trial()
+def reject(io):
+    io.runner.reject_last_trial()
 
 
-def times_of(stage, *labels):
-    return [time for time, label in stage.steps if label in labels]
+def times_of(io, *labels):
+    return [time for time, label in io.steps if label in labels]
 
 
 def test_a_trial_is_get_ready_then_the_hand_then_an_audible_cue():
@@ -94,7 +94,7 @@ def test_a_training_sitting_has_balanced_jittered_blocks_and_takes_about_a_quart
     assert kinds == [("rest", "none"), *[("cued", "none")] * 2, *[("cued", "real")] * 2, ("test", "none")]
     assert Counter(trial.task for trial in blocks[1].trials) == {"left": 4, "right": 4, "feet": 4, "idle": 3}
     assert 7.5 <= min(each := [trial.interval_s for trial in blocks[1].trials]) < max(each) - 1 <= 9.5
-    assert 14 < seconds_for(blocks) / 60 < 17
+    assert 14 < total_duration_s(blocks) / 60 < 17
 
 
 def test_a_mistyped_task_or_protocol_gets_a_remedy():
@@ -105,25 +105,25 @@ def test_a_mistyped_task_or_protocol_gets_a_remedy():
 
 
 def test_a_hold_lets_the_trial_be_scored_and_then_no_cue_comes_until_it_ends():
-    stage = three_trials((19, hold(True)), (100, hold(False)))
-    assert times_of(stage, "session/hold", "session/continue") == [23.5, 100]
-    assert [time for time, _ in cues(stage.steps)] == [18, 106, 121]
-    assert any("paused" in scene.text for scene in stage.scenes)
+    io = three_trials((19, hold(True)), (100, hold(False)))
+    assert times_of(io, "session/hold", "session/continue") == [23.5, 100]
+    assert [time for time, _ in cues(io.steps)] == [18, 106, 121]
+    assert any("paused" in scene.text for scene in io.scenes)
 
 
 def test_a_hold_interrupts_rest_and_the_remainder_follows():
     protocol = resolved("train")
-    stage = played(protocol, plan_blocks(protocol, 0)[0], [(30, hold(True)), (200, hold(False))])
-    assert times_of(stage, "rest/start", "rest/end") == [10, 30, 203, 243]
+    io = played(protocol, plan_blocks(protocol, 0)[0], [(30, hold(True)), (200, hold(False))])
+    assert times_of(io, "rest/start", "rest/end") == [10, 30, 203, 243]
 
 
 @pytest.mark.parametrize(("at_s", "cue_s"), [(19, 18), (32, 18), (34, 33), (56, 48)])
 def test_a_rejected_trial_is_marked_at_its_cue_and_repeated_last(at_s, cue_s):
-    stage = three_trials((at_s, reject))
-    given = dict(cues(stage.steps))
-    assert times_of(stage, "trial/rejected") == [cue_s]
+    io = three_trials((at_s, reject))
+    given = dict(cues(io.steps))
+    assert times_of(io, "trial/rejected") == [cue_s]
     assert (len(given), given[max(given)]) == (4, given[cue_s])
-    assert times_of(stage, "block/end") == [max(given) + 9]
+    assert times_of(io, "block/end") == [max(given) + 9]
 
 
 @pytest.mark.parametrize("times_s", [(17,), (19, 20)])
@@ -135,19 +135,19 @@ def test_only_a_trial_that_has_been_cued_can_be_rejected_and_only_once(times_s):
 
 
 def test_a_trial_that_loses_its_signal_is_repeated_once_that_is_back():
-    stage = three_trials((34, connect(False)), (90, connect(True)))
-    assert times_of(stage, "trial/rejected") == [33]
-    assert [time for time, _ in cues(stage.steps)] == [18, 33, 96, 111]
+    io = three_trials((34, connect(False)), (90, connect(True)))
+    assert times_of(io, "trial/rejected") == [33]
+    assert [time for time, _ in cues(io.steps)] == [18, 33, 96, 111]
 
 
 def test_after_a_stall_no_cue_is_rushed():
-    stage = three_trials((25, lambda stage: setattr(stage, "time", 500.0)))
-    np.testing.assert_allclose([time for time, _ in cues(stage.steps)], [18, 503, 518])
+    io = three_trials((25, lambda io: setattr(io, "time", 500.0)))
+    np.testing.assert_allclose([time for time, _ in cues(io.steps)], [18, 503, 518])
 
 
 def test_a_cue_counts_once_it_is_hit_or_its_time_is_up_and_a_rejected_one_does_not():
     seen = []
-    look = lambda stage: seen.append(stage.runner.progress())  # noqa: E731
+    look = lambda io: seen.append(io.runner.progress())  # noqa: E731
     three_trials((19, look), (24, look), (35, look), (36, reject), (37, look), detections=[23.5, 34])
     assert [(each["hits"], each["n_cues"]) for each in seen] == [(0, 0), (0, 1), (1, 2), (0, 1)]
     assert [(each["trial"], each["n_trials"]) for each in seen] == [(1, 3), (1, 3), (2, 3), (2, 4)]

@@ -14,8 +14,8 @@ from rtcx.detect.model import Grade
 from rtcx.engine.detector_choice import default_config, detector_caution
 from rtcx.sessions.folder import FITTED_MODEL, PersonFolder
 from rtcx.sessions.folder_access import locked
-from rtcx.sessions.leader import gets_feedback
 from rtcx.sessions.protocol import Protocol
+from rtcx.sessions.sitting_runner import gets_feedback
 from rtcx.study.scoring.verdict import BETTER, CHANCE, TOO_FEW, TOO_REGULAR
 from tests.files.samples import saved, xdf, xdf_chunks, xdf_header, xdf_markers
 from tests.lab import LABELS, noise
@@ -99,7 +99,7 @@ def test_an_interrupted_block_goes_on_with_the_trials_that_are_not_recorded(fold
     folder = record(folder)
     whole = folder.next_block()
     cues_s = [time for time, label in played(TRAIN, whole).steps if label == "beep"]
-    rejection = [(cues_s[0] + 1, lambda stage: stage.runner.reject_last_trial())]
+    rejection = [(cues_s[0] + 1, lambda io: io.runner.reject_last_trial())]
     folder, resumes = opened(record(folder, cues_s[3] + 1, rejection).path)
     assert resumes
     left = [trial.task for trial in folder.next_block().trials]
@@ -253,7 +253,7 @@ def test_a_second_session_is_kept_out_and_a_start_that_records_nothing_leaves_no
 
 def test_a_rehearsal_and_a_damaged_index_are_refused(folder):
     with pytest.raises(InputError, match="must not mix"):
-        PersonFolder(folder.path).admit(simulated=True)
+        PersonFolder(folder.path).set_source_kind(simulated=True)
     damaged = ["{", "[]", '{"version": 1, "sittings": [{}]}', '{"version": 1, "sittings": 3}']
     for text, remedy in [('{"version": 99}', "Upgrade rtcx"), *((text, "Restore it") for text in damaged)]:
         (folder.path / "training.json").write_text(text)

@@ -108,11 +108,11 @@ def test_a_resumed_sitting_finds_its_images_after_the_study_has_moved(tmp_path):
 
 def test_the_live_count_uses_the_hit_window_and_texts_stay_as_written(tmp_path):
     sitting = agenda(protocol_file(tmp_path)).sitting
-    stage = played(sitting.protocol, sitting.blocks[1])
-    cues = [time for time, label in stage.steps if label == markers.BEEP]
-    assert stage.runner.progress([cues[0] + 0.1, cues[1] + 3.9, cues[2] + 4.5])["hits"] == 1
-    assert stage.scenes[0].text.endswith("100 % {locker}.")
-    assert {(each.image, each.sound) for each in stage.scenes if each.beeps} == {
+    io = played(sitting.protocol, sitting.blocks[1])
+    cues = [time for time, label in io.steps if label == markers.BEEP]
+    assert io.runner.progress([cues[0] + 0.1, cues[1] + 3.9, cues[2] + 4.5])["hits"] == 1
+    assert io.scenes[0].text.endswith("100 % {locker}.")
+    assert {(each.image, each.sound) for each in io.scenes if each.beeps} == {
         ("zunge.png", ""),
         ("", "ton.wav"),
     }

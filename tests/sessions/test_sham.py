@@ -30,20 +30,20 @@ def test_each_cue_gets_one_trial_of_the_source_and_nothing_shows_between_them(in
     block, raised = plan_blocks(protocol, 1)[1], []
     sham = Sham(source(), block, 1)
 
-    def tick(stage):
-        sham.advance(stage.time)
+    def tick(io):
+        sham.advance(io.time)
         if sham.level > 0.5:
-            raised.append(stage.time)
+            raised.append(io.time)
 
-    stage = Rehearsal(protocol, [(time, tick) for time in np.arange(0, 300, 0.05)])
-    stage.runner.on_trial = sham.start_trial
-    stage.runner.play(block)
-    cues = np.array([time for time, label in stage.steps if label in protocol.tasks])
+    io = Rehearsal(protocol, [(time, tick) for time in np.arange(0, 300, 0.05)])
+    io.runner.on_trial = sham.start_trial
+    io.runner.play(block)
+    cues = np.array([time for time, label in io.steps if label in protocol.tasks])
     since_cue = lambda times: times - cues[np.searchsorted(cues, times) - 1]  # noqa: E731
-    assert markers.IDLE in dict(map(reversed, stage.steps))
+    assert markers.IDLE in dict(map(reversed, io.steps))
     np.testing.assert_allclose(sorted(since_cue(sham.detections)), [1, 1, 2, 2, 3, 3], atol=1e-6)
     assert 0.9 < since_cue(raised).min() < since_cue(raised).max() < 4.2
-    assert (stage.runner.progress(sham.detections)["hits"], stage.runner.progress()["hits"]) == (6, 0)
+    assert (io.runner.progress(sham.detections)["hits"], io.runner.progress()["hits"]) == (6, 0)
 
 
 def test_no_detection_is_marked_or_counted_while_the_signal_is_bad():

@@ -29,10 +29,10 @@ class StoppedError(Exception):
 
 
 class SimulatedParticipant(PlayedSource):
-    """The simulated subject, who does what a session asks.
+    """A source that plays the simulated subject, who follows the session's cues.
 
-    The signal goes no further than the next cue, and no faster than the engine. So at any speed, and however
-    busy the machine is, each cue falls on the right sample.
+    The signal is generated only up to the session's next step, and never far ahead of the engine. Each cue
+    therefore falls on the right sample, at any speed and under any load.
     """
 
     def __init__(self, subject: Subject, speed: float) -> None:
@@ -42,7 +42,8 @@ class SimulatedParticipant(PlayedSource):
         self.kind = ""
         """The kind of block that is being played."""
 
-    def hear(self, label: str) -> None:
+    def follow_cue(self, label: str) -> None:
+        """Imagine the task that a marker cues, except in a control block."""
         if self.kind != CONTROL:
             self.subject.imagine(label)
 
@@ -59,8 +60,8 @@ class SimulatedParticipant(PlayedSource):
         return is_ahead or self.subject.time_s >= self.until_s
 
 
-class LiveStage:
-    """The `Stage` of a real session. Its clock is LSL's, or else the simulated participant's own."""
+class LiveSessionIO:
+    """The `SessionIO` of a live run. Its clock is LSL's, or the simulated participant's if there is one."""
 
     def __init__(
         self, run: Run, is_stopped: Callable[[], bool], simulated: SimulatedParticipant | None
@@ -68,9 +69,9 @@ class LiveStage:
         self.run, self.simulated = run, simulated
         self.presenter = Presenter()
         self.feedback_word: str | None = None
-        """While the participant gets feedback, the word that marks a detection."""
+        """The word that is shown at a detection. None while the participant gets no feedback."""
         self.sham: Sham | None = None
-        """While it is set, the participant sees its feedback in place of the engine's."""
+        """If set, the participant sees this feedback instead of the engine's."""
         self.on_tick: Callable[[], None] = lambda: None
         """Called ten times a second during a wait."""
         self._is_stopped = is_stopped
@@ -79,7 +80,7 @@ class LiveStage:
         self._level: float | None = None
         self._is_detected = False
         self._ticked_at = -math.inf
-        run.publisher.on_marker = self._hear_marker
+        run.publisher.on_marker = self._record_detection
 
     @property
     def speed(self) -> float:
@@ -98,7 +99,7 @@ class LiveStage:
         if self.simulated:
             self.simulated.until_s = until_s
         while True:
-            self._check_going()
+            self._raise_if_stopped()
             if lsl.now() - self._ticked_at >= PROGRESS_EVERY_S:
                 self._ticked_at = lsl.now()
                 self.on_tick()
@@ -112,7 +113,7 @@ class LiveStage:
         if scene:
             self.presenter.show(scene)
         while stamp is None:
-            self._check_going()
+            self._raise_if_stopped()
             stamp = self.presenter.shown_at()
         if self.simulated:
             stamp = self.simulated.player.stamp_at(self.now())
@@ -122,12 +123,12 @@ class LiveStage:
 
     def mark(self, label: str, stamp: float) -> None:
         if self.simulated:
-            self.simulated.hear(label)
+            self.simulated.follow_cue(label)
         self.run.publisher.marker(label, stamp)
         self._outlet.push_sample([label], stamp)
 
-    def hear(self, message: Message) -> None:
-        """Take a level or a marker, as the run's outputs get it. It is called on the run's thread."""
+    def receive(self, message: Message) -> None:
+        """Note the control level or detection in one of the run's messages. Called on the run's thread."""
         if message.type == "control" and message.valid:
             self._level = message.level
         self._is_detected |= message.label == markers.MOVEMENT
@@ -136,7 +137,8 @@ class LiveStage:
         self.presenter.close()
         self._outlet = None
 
-    def _hear_marker(self, label: str, stamp: float) -> None:
+    def _record_detection(self, label: str, stamp: float) -> None:
+        """Store the time of a detection marker, converted to the session's clock."""
         if label == markers.MOVEMENT:
             start = self.simulated.player.stamp_at(0) if self.simulated else 0.0
             self._detections.append((stamp - start) * self.speed)
@@ -151,6 +153,6 @@ class LiveStage:
         if self.feedback_word is not None and (level is not None or is_detected):
             self.presenter.show_feedback(level, self.feedback_word if is_detected else None)
 
-    def _check_going(self) -> None:
+    def _raise_if_stopped(self) -> None:
         if self._is_stopped() or self.presenter.exit_status is not None:
             raise StoppedError
