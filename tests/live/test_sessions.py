@@ -12,6 +12,7 @@ from rtcx.sessions.folder import PersonFolder
 from rtcx.sessions.protocol import Protocol
 from rtcx.study.core.run_engine import run_engine
 from tests.commands import wait_until
+from tests.lab import LABELS
 
 
 @pytest.mark.filterwarnings("ignore:.*cut short")
@@ -90,3 +91,36 @@ def test_a_config_sets_the_timing_of_training_even_to_the_values_of_the_other_pr
     protocol = PersonFolder(tmp_path).sitting.protocol
     assert [block.cues for block in protocol.block] == [0, 6, 6, 6, 8]
     assert (protocol.timing.interval_s, protocol.timing.ready_s) == (15, 1)
+
+
+@pytest.mark.filterwarnings("ignore::rtcx.InputWarning")
+def test_a_blocks_file_stays_open_until_its_last_samples_have_arrived(sender, name, tmp_path):
+    latency_s, sfreq = 0.8, 125
+    (protocol := tmp_path / "short.toml").write_text(
+        'name = "short"\ntiming = { lead_in_s = 0 }\n[[block]]\nkind = "rest"\nduration_s = 0.2\n'
+    )
+    sender.open(name, LABELS, sfreq)
+    with rtcx.Session(protocol, tmp_path / "p01", stream=name, prefix=name) as session:
+        sender.wait_for_consumer(name)
+        # The signal began a while ago, so that the signal check is over at once.
+        began, n_sent, rng = sender.clock() - 4, 0, np.random.default_rng(0)
+
+        def has_ended():
+            nonlocal n_sent
+            due = np.arange(n_sent, (sender.clock() - latency_s - began) * sfreq)
+            sender.push(name, rng.normal(0, 20, (len(LABELS), len(due))), began + due / sfreq)
+            n_sent += len(due)
+            return not session.running
+
+        wait_until(has_ended)
+    (path,) = session.outcome.recordings
+    streams, _ = pyxdf.load_xdf(path, synchronize_clocks=False, dejitter_timestamps=False)
+    (eeg,) = (each for each in streams if each["info"]["type"] == ["EEG"])
+    (block_end,) = {
+        stamp
+        for each in streams
+        if each["info"]["channel_format"] == ["string"]
+        for stamp, sample in zip(each["time_stamps"], each["time_series"], strict=True)
+        if sample == ["block/end"]
+    }
+    assert eeg["time_stamps"][-1] > block_end - 1 / sfreq

@@ -8,8 +8,9 @@ from typing import get_args
 
 import numpy as np
 import pytest
+from sklearn.linear_model import LogisticRegression
 
-from rtcx import InputError, InputWarning, Model, markers
+from rtcx import InputError, InputWarning, Model, Session, markers
 from rtcx.detect.model import Grade
 from rtcx.engine.detector_choice import default_config, detector_caution
 from rtcx.sessions.folder import FITTED_MODEL, PersonFolder
@@ -259,3 +260,21 @@ def test_a_rehearsal_and_a_damaged_index_are_refused(folder):
         (folder.path / "training.json").write_text(text)
         with pytest.raises(InputError, match=remedy):
             PersonFolder(folder.path)
+
+
+def test_a_sitting_that_began_with_an_estimator_is_not_resumed_without_it(folder):
+    def resume(**method):
+        Session("train", folder.path, tasks=markers.TASKS, stream="EEG", **method).close()
+
+    built_in = Model.load(FILES / "0.2.0" / "model.json")
+    fitted(record(folder), built_in)
+    resume()
+
+    # The estimator's archive is never opened here, so it can be empty.
+    own = {"name": "Mine", "window_samples": 125, "task_gain": 1, "versions": {}, "skops": ""}
+    own["tasks"] = list(built_in.task_weights)
+    folder.named(FITTED_MODEL).write_text(json.dumps(built_in.to_dict() | {"estimator": own}))
+    with pytest.raises(InputError, match=r"began with your own estimator\. Give its --plugin file again"):
+        resume()
+    resume(estimator=LogisticRegression())
+    assert PersonFolder(folder.path).number == 1
