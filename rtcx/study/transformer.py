@@ -22,21 +22,21 @@ _UV_IN_VOLT = 1e6
 
 
 class ComplexityFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
-    """Turn epochs into one row of named complexity features each.
+    """Compute a row of named complexity features for each epoch.
 
-    `X` is MNE `Epochs`, whose good EEG channels are taken in microvolts, or an array of shape
-    (n_epochs, n_channels, n_times), taken as it is. (n_epochs, n_times) is one channel. Nothing is learnt in
-    `fit` but the channels, the rate and the unit: after a fit on `Epochs`, an array in volts such as
-    `epochs.get_data()` gives the same features as the `Epochs`, and the other way round. A flat series, or
-    one with a NaN, gives NaN.
+    `X` is either MNE `Epochs`, whose good EEG channels are used in microvolts, or an array of shape
+    (n_epochs, n_channels, n_times), which is used unscaled. Shape (n_epochs, n_times) means one channel.
+    `fit` learns only the channels, the sampling rate and the unit. After a fit on `Epochs`, an array in volts
+    such as `epochs.get_data()` therefore gives the same features as the `Epochs`, and vice versa. A series
+    that is flat or contains a NaN gives NaN.
 
     Parameters
     ----------
     measures : sequence of str
-        Names from `rtcx measures`. Most give a column for each channel, such as `sample_entropy_C3`. One
-        that joins the channels, such as `omega`, gives one column for them all.
+        Names from `rtcx measures`. Most give a column for each channel, such as `sample_entropy_C3`. A
+        multichannel measure, such as `omega`, gives a single column.
     parameters : dict, optional
-        Each measure's own, as in `{"sample_entropy": {"m": 3}}`.
+        The parameters of each measure, as in `{"sample_entropy": {"m": 3}}`.
     sfreq : float, optional
         An array's sampling rate in Hz, which the spectral measures need.
     channels : sequence of str, optional
@@ -79,7 +79,7 @@ class ComplexityFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         """Check the settings against `X`. `y` is ignored."""
         names = tuple(dict.fromkeys(split_list(self.measures)))
         if not names:
-            raise InputError("No measure is named. `rtcx measures` lists them.")
+            raise InputError("No measure is given. `rtcx measures` lists the choices.")
         for name in self.parameters or {}:
             registry.find(name)
         channels, self.sfreq_ = split_list(self.channels), self.sfreq
@@ -104,11 +104,12 @@ class ComplexityFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def transform(self, X: Any) -> Floats:
-        """(n_epochs, n_features), in the order of `get_feature_names_out`."""
+        """Compute the features, with shape (n_epochs, n_features), ordered as `get_feature_names_out`."""
         check_is_fitted(self, "_is_joint")
         data = self._as_array(X, self.channels_, reset=False)
         if bool(_as_epochs(X)) != self._was_epochs:
-            # An array does not state its unit, but volts and microvolts are a million times apart.
+            # An array has no unit, but volts and microvolts differ by a factor of a million, so the amplitude
+            # shows which it is.
             amplitude, halfway = _typical_amplitude(data), np.sqrt(_UV_IN_VOLT)
             if self._was_epochs and amplitude * halfway < self._amplitude:
                 data = data * _UV_IN_VOLT
@@ -117,7 +118,10 @@ class ComplexityFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return np.column_stack([self._measure(name, data) for name in self._is_joint])
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
-        """MEASURE_CHANNEL for each column, or the measure alone. `input_features` is ignored."""
+        """Return the column names: MEASURE_CHANNEL, or MEASURE for a multichannel measure.
+
+        `input_features` is ignored.
+        """
         check_is_fitted(self, "_is_joint")
         names = []
         for name, is_joint in self._is_joint.items():
@@ -173,6 +177,7 @@ class ComplexityFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return samples
 
     def _arguments(self, name: str) -> dict[str, Any]:
+        """Return the checked keyword arguments for a measure's function."""
         given = dict((self.parameters or {}).get(name, {}))
         registry.find(name).parameters.checked(given, f"parameters.{name}")
         accepted = (
@@ -189,7 +194,7 @@ class ComplexityFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return given
 
     def _measure(self, name: str, data: Floats) -> Floats:
-        """(n_epochs, n_channels), or (n_epochs,) for a measure that joins the channels."""
+        """Compute a measure, with shape (n_epochs, n_channels), or (n_epochs,) if it is multichannel."""
         given = self._arguments(name)
         if custom := registry.CUSTOM.get(name):
             sfreq = given.pop("sfreq")
@@ -198,14 +203,15 @@ class ComplexityFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return np.asarray(getattr(rtcx.measures, name)(picked, workers=self.workers, **given), np.float64)
 
     def _rows(self, name: str) -> list[int]:
+        """Return the indices of the channels that a measure uses."""
         wanted = self._arguments(name).get("channels")
         if missing := [each for each in wanted or () if not find(each, self.channels_)]:
-            raise InputError(f"{name} is to use {listed(missing)}, but X has {listed(self.channels_)}.")
+            raise InputError(f"{name} is set to use {listed(missing)}, but X has {listed(self.channels_)}.")
         return [find(each, self.channels_)[0] for each in wanted] if wanted else [*range(len(self.channels_))]
 
 
 def _typical_amplitude(data: Floats) -> float:
-    """Return the median standard deviation of the series that are neither flat nor broken, or NaN."""
+    """Return the median standard deviation of the series that are finite and not flat, or else NaN."""
     with np.errstate(all="ignore"):
         deviations = data.std(axis=-1)
     usable = deviations[deviations > 0]
@@ -217,7 +223,10 @@ def _reads_several_channels(name: str) -> bool:
 
 
 def _as_epochs(X: Any) -> Sequence[Any]:
-    """Empty for an array. Cross-validation cuts `Epochs` into a list of `Epochs`."""
+    """Return `X` as a list of `Epochs`, or an empty sequence if it is an array.
+
+    Cross-validation splits `Epochs` into a list of `Epochs`, so a list is accepted too.
+    """
     parts = X if isinstance(X, list | tuple) else [X]
     return parts if all(hasattr(part, "drop_log") for part in parts) else ()
 

@@ -1,4 +1,4 @@
-"""The engine over files and folders: tables, a summary and a report for each recording."""
+"""Run the engine over files and folders, and write tables, a summary and a report for each recording."""
 
 from __future__ import annotations
 
@@ -59,7 +59,7 @@ from rtcx.study.scoring.trials import as_labels
 
 @dataclass(frozen=True)
 class FileResult:
-    """What `analyze` made of one recording: a summary, or else an error that names the file."""
+    """The result of `analyze` for one recording: either a summary, or an error that names the file."""
 
     path: Path
     report: Path | None = None
@@ -71,7 +71,7 @@ class FileResult:
 
     @property
     def grade(self) -> Grade:
-        """Whether the switch was "usable", "weak" or "none" on this recording, or else "unknown"."""
+        """The grade of the switch on this recording: "usable", "weak", "none" or "unknown"."""
         grade: Grade = (self.summary or {}).get("grade", "unknown")
         return grade
 
@@ -131,8 +131,9 @@ def analyze(
 ) -> list[FileResult]:
     """Run the engine over recordings, and write tables and a report for each, as `rtcx analyze` does.
 
-    Detections are scored against a recording's cues, beside chance. Scores over several recordings go to
-    `pooled.json`. A file that fails stops no other, and one that an earlier run finished is skipped.
+    Detections are scored against each recording's cues, and compared with chance. Scores pooled over several
+    recordings are written to `pooled.json`. If one file fails, the others are still analysed. A file that an
+    earlier run already finished is skipped.
 
     Parameters
     ----------
@@ -151,31 +152,31 @@ def analyze(
     projection : Projection, optional
         From `embed`: it cleans the signal before the measures.
     measures : sequence of str, optional
-        In place of the config's.
+        The measures to compute, instead of those in the config.
     cues : sequence of str, optional
         The markers that prompt a task, if rtcx does not know them.
     rest : path, Recording or mne.io.Raw, or several
         Further recordings, of rest, in which to count false alarms.
     idle : sequence of str, optional
-        The markers of cues that ask for nothing, after which to count false alarms too.
+        The markers of cues that request no task. Detections after them count as false alarms.
     false_alarms : float, optional
         The sensitivity, in expected false alarms per minute at rest. It replaces the detector's own, and any
         that the operator chose during the recording.
     bad : sequence of str, optional
         Channels to exclude throughout, besides those that the operator excluded.
     trust : sequence of str, optional
-        The packages whose code the model that a recording holds may run, as in `Model.load`.
+        The packages whose code a model stored in a recording may run, as in `Model.load`.
     channels, sfreq, unit, stream, variables, retime
         As in `read_recording`.
     jobs : int, optional
-        How many files at once. By default, one on each core.
+        The number of files to process in parallel. By default, one per core.
     scheduler : str, optional
         The address of a dask.distributed cluster to run on.
     progress : callable, optional
         Called with the fraction done.
     on_result : callable, optional
-        Called with each result as it comes, the number done, and the number of files. Without it, a file's
-        failure is a warning.
+        Called as each file finishes, with its result, the number of files done and the total number. Without
+        it, a file that fails gives a warning.
 
     Returns
     -------
@@ -218,13 +219,13 @@ def analyze(
     if not names:
         raise InputError("There is nothing to analyse. Give at least one file or folder.")
     if absolute(out) in names and not os.path.lexists(out):
-        # Making the folder would hide the mistake.
+        # The input is the missing output folder. Creating that folder would hide the mistake.
         raise InputError(f"There is no folder {out}. Check the path.")
     make_folder(Path(out))
     folder = OutputFolder(Path(out))
     stems = folder.stems(list(names))
-    read = [part for path in names for part in with_companions(path)]
-    protect(read, [result for stem in stems.values() for result in folder.paths(stem)])
+    input_files = [part for path in names for part in with_companions(path)]
+    protect(input_files, [result for stem in stems.values() for result in folder.paths(stem)])
     results: dict[Path, FileResult] = {}
 
     def record(path: Path, **fields: Any) -> None:
@@ -244,17 +245,18 @@ def analyze(
             folder.publish(stems[path], outcome.value)
             record(path, summary=json.loads(outcome.value[SUMMARY]))
 
-    kinds = [(each, each.sha256()) for each in (settings, replace(settings, is_rest=True))]
+    with_hash = [(each, each.sha256()) for each in (settings, replace(settings, is_rest=True))]
+    settings_of = {path: with_hash[1 if path in rest_names else 0] for path in names}
     for path in names:
         folder.check_free(stems[path])
-        summary = folder.finished(stems[path], path, kinds[path in rest_names][1])
+        summary = folder.finished(stems[path], path, settings_of[path][1])
         if summary and not registry.has_custom(
             [*summary["config"]["measures"], summary["config"]["detector"]["measure"]]
         ):
             record(path, summary=summary, skipped=True)
-    # The largest first, so that no core is left with a long file at the end.
-    waiting = sorted((path for path in names if path not in results), key=_size, reverse=True)
-    items = [(path, in_memory.get(path, path), *kinds[path in rest_names]) for path in waiting]
+    # Start with the largest files, so that no core is left with a long file at the end.
+    waiting = sorted((path for path in names if path not in results), key=_file_size, reverse=True)
+    items = [(path, in_memory.get(path, path), *settings_of[path]) for path in waiting]
     with closing(run_batch(_analyze_file, items, jobs=jobs, scheduler=scheduler, progress=progress)) as batch:
         for outcome in batch:
             receive(waiting[outcome.index], outcome)
@@ -269,7 +271,7 @@ def analyze(
 def _find_inputs(
     sources: Source | Iterable[Source], reading: SourceOptions, config: Config
 ) -> tuple[dict[Path, str], dict[Path, Recording]]:
-    """Each recording once, with its path as the user would write it; and those that are in memory."""
+    """Return the display name of each recording, and the recordings that are in memory, both by path."""
     names, in_memory = {}, {}
     for source in each_source(sources):
         if is_path(source):
@@ -281,7 +283,7 @@ def _find_inputs(
     return names, in_memory
 
 
-def _size(path: Path) -> int:
+def _file_size(path: Path) -> int:
     with suppress(OSError):
         return path.stat().st_size
     return 0
@@ -294,7 +296,10 @@ def _with_measures(config: Config, measures: Sequence[str]) -> Config:
 def _analyze_file(
     item: tuple[Path, Path | Recording, _AnalysisSettings, str], progress: Progress
 ) -> dict[str, str]:
-    """The text of each result. Only the caller writes in the results' folder, so a worker may die at will."""
+    """Analyse one recording, and return the text of each result file, keyed by its name's ending.
+
+    Only the parent process writes to the output folder, so a worker that dies leaves no partial results.
+    """
     from rtcx.study.analysis.report import write_summary_and_report
 
     path, source, settings, settings_sha256 = item
@@ -306,7 +311,7 @@ def _analyze_file(
     if (
         settings.config is None
         and stored.get("config")
-        and _suits(live := Config.checked(stored["config"]), model)
+        and _is_compatible(live := Config.checked(stored["config"]), model)
     ):
         default, config = config, live
         if (config.source, config.artefacts) != (default.source, default.artefacts):
@@ -317,7 +322,7 @@ def _analyze_file(
         if projection is None and stored.get("projection"):
             projection = Projection.from_dict(stored["projection"])
     if not (settings.config or stored.get("config") or model or projection or settings.false_alarms):
-        config = _fitted_to_channels(config, recording)
+        config = _adapt_to_channels(config, recording)
     config = _with_measures(config, settings.measures)
     analysis = run_engine(
         recording,
@@ -328,15 +333,15 @@ def _analyze_file(
         bad=settings.bad,
         progress=progress,
     )
-    # A session that was stopped at once is no fault of the input, and gets its report.
+    # A session that was stopped immediately is not an input error, so it still gets a report.
     if not len(analysis.times) and not recording.stored:
         if recording.duration > 2 * config.window.length_s and recording.gaps:
             raise InputError(
-                f"Its {counted(len(recording.gaps), 'gap')} leave no unbroken window of "
+                f"Its {counted(len(recording.gaps), 'gap')} leave no continuous window of "
                 f"{config.window.length_s:g} s. Shorten window.length_s or raise link.bridge_s in a config."
             )
         raise InputError(
-            f"It is too short: its {recording.duration:.3g} s hold no unbroken window of "
+            f"It is too short: its {recording.duration:.3g} s contain no continuous window of "
             f"{config.window.length_s:g} s. Check --sfreq, or shorten window.length_s in a config."
         )
     labels = [*(("--cue", cue) for cue in settings.cues), *(("--idle", cue) for cue in settings.idle)]
@@ -361,8 +366,8 @@ def _analyze_file(
         return {ending: file.read_text("utf-8") for ending, file in files.items()}
 
 
-def _fitted_to_channels(config: Config, recording: Recording) -> Config:
-    """Return the default config, or one that only measures if the channels are named but lack C3 or C4."""
+def _adapt_to_channels(config: Config, recording: Recording) -> Config:
+    """Return the config, or one without a detector if the channels have names but lack C3 or C4."""
     missing = [name for name in ("C3", "C4") if not find(name, recording.channels)]
     if not missing or are_unlabelled(recording.channels):
         return config
@@ -374,7 +379,8 @@ def _fitted_to_channels(config: Config, recording: Recording) -> Config:
     return config.replace(montage="all", measures=measures, detector={"test": "none"})
 
 
-def _suits(config: Config, model: Model | None) -> bool:
+def _is_compatible(config: Config, model: Model | None) -> bool:
+    """Return whether the config has the signal and window settings that the model, if any, needs."""
     return model is None or (config.signal, config.window) == (model.signal, model.window)
 
 

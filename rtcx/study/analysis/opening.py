@@ -20,7 +20,7 @@ from rtcx.study.scoring.verdict import MIN_CUES, Summary
 
 
 def opening_of(summary: Summary) -> dict[str, Any]:
-    """Return the `grade` and the `sentences` of a summary, or of a pool of them."""
+    """Return the `grade` and the `sentences` for a summary, or for a pooled summary."""
     scores, commands = summary["scores"], NextCommands(**summary["commands"])
     is_control = summary.get("recording", {}).get("protocol") == "control"
     if is_control or not scores or scores["n_cues"] < MIN_CUES:

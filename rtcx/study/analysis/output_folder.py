@@ -1,6 +1,6 @@
-"""The folder that `analyze` fills: which names an input's results get, and whether they are finished.
+"""The output folder of `analyze`: the names of each input's results, and whether they are complete.
 
-The summary is written last and names its input, so the folder needs no other record.
+The summary is written last and records its input, so the folder needs no separate index.
 """
 
 import hashlib
@@ -24,6 +24,8 @@ MAX_STEM_BYTES = 200
 
 
 class OutputFolder:
+    """A folder of results, in which the files of each input share a stem (the start of their names)."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._owners = {
@@ -36,25 +38,26 @@ class OutputFolder:
         return [self.folder / (stem + ending) for ending in ENDINGS]
 
     def stems(self, inputs: Sequence[Path]) -> dict[Path, str]:
-        """A name for each input that no other has, in this run or an earlier one, even ignoring case."""
+        """Choose a stem for each input that is unique, ignoring case, in this run and in earlier ones."""
         earlier = {owner: stem for stem, owner in self._owners.items()}
         stems = {path: earlier[path] for path in inputs if path in earlier}
-        # The name of an input that has gone is free: it was probably moved, and is among these.
+        # If an earlier input no longer exists, its stem can be reused: it was probably moved, and is one of
+        # the current inputs.
         taken = {
             stem.casefold()
             for stem, owner in self._owners.items()
             if owner in stems or owner.exists() or is_stand_in(owner)
         }
-        twins = Counter((path.parent, stem_of(path)) for path in inputs)
+        n_same_stem = Counter((path.parent, stem_of(path)) for path in inputs)
         waiting = {
-            path: _candidates(path, twins[path.parent, stem_of(path)] > 1)
+            path: _candidates(path, n_same_stem[path.parent, stem_of(path)] > 1)
             for path in inputs
             if path not in stems
         }
         while waiting:
-            offers = {path: next(candidates) for path, candidates in waiting.items()}
-            wanted = Counter(stem.casefold() for stem in offers.values())
-            for path, stem in offers.items():
+            proposals = {path: next(candidates) for path, candidates in waiting.items()}
+            wanted = Counter(stem.casefold() for stem in proposals.values())
+            for path, stem in proposals.items():
                 if wanted[stem.casefold()] == 1 and stem.casefold() not in taken:
                     stems[path] = stem
                     del waiting[path]
@@ -62,49 +65,58 @@ class OutputFolder:
         return stems
 
     def check_free(self, stem: str) -> None:
-        """Refuse to replace someone's own events, such as a BIDS sidecar of the same name."""
+        """Refuse to overwrite an events table that rtcx did not write, such as a BIDS sidecar."""
         events = self.folder / (stem + EVENTS)
         if events.is_file():
             with events.open("rb") as file:
                 header = file.readline(1000).split()
             if header[:4] != [column.encode() for column in EVENT_COLUMNS] and stem not in self._owners:
                 raise InputError(
-                    f"A result would replace {events}, which is not from rtcx. Choose another --out."
+                    f"A result would replace {events}, which rtcx did not write. Choose another --out."
                 )
 
     def finished(self, stem: str, path: Path, settings: str) -> dict[str, Any] | None:
-        """The summary, if the results are whole and came from this very input and these settings."""
+        """Return the stored summary if the results are complete and up to date, or else None.
+
+        `settings` is the hash of the current settings.
+        """
         summary = _read_summary(self.folder / (stem + SUMMARY))
         origin = _origin(summary)
         try:
-            whole = origin.get("settings_sha256") == settings and origin.get("result_bytes") == [
+            is_complete = origin.get("settings_sha256") == settings and origin.get("result_bytes") == [
                 result.stat().st_size for result in self.paths(stem)[:-1]
             ]
-            same = whole and origin.get("path") == str(path) and origin.get("sha256") == digest(path)
+            is_current = (
+                is_complete and origin.get("path") == str(path) and origin.get("sha256") == digest(path)
+            )
         except OSError:
             return None
-        return summary if same else None
+        return summary if is_current else None
 
     def publish(self, stem: str, texts: Mapping[str, str]) -> None:
-        """Write the text for each ending. Without the summary, an interrupted set counts as unfinished."""
+        """Write the text for each ending. The summary goes last, so an interrupted set is unfinished."""
         (self.folder / (stem + SUMMARY)).unlink(missing_ok=True)
         for ending, path in zip(ENDINGS, self.paths(stem), strict=True):
             write_atomically(path, texts[ending])
 
 
-def _candidates(path: Path, has_twin: bool) -> Iterator[str]:
-    """Ever longer names: with the ending if only that differs, with folders, at last with a checksum."""
+def _candidates(path: Path, shares_stem: bool) -> Iterator[str]:
+    """Yield increasingly specific stems for an input.
+
+    After the plain name come the name with its extension (if another input differs only in that), then with
+    parent folders, and finally with a checksum.
+    """
     name = stem_of(path)
     yield _shortened(name)
-    if has_twin:
+    if shares_stem:
         name = path.name.replace(".", "_")
         yield _shortened(name)
     for folder in path.parts[-2:0:-1]:
         name = f"{folder}_{name}"
         yield _shortened(name)
     for attempt in count():
-        mark = hashlib.sha256(bytes(path) + bytes(attempt)).hexdigest()[:8]
-        yield _shortened(f"{stem_of(path)}_{mark}")
+        checksum = hashlib.sha256(bytes(path) + bytes(attempt)).hexdigest()[:8]
+        yield _shortened(f"{stem_of(path)}_{checksum}")
 
 
 def _shortened(name: str) -> str:

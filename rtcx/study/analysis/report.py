@@ -1,4 +1,4 @@
-"""STEM_report.html: the verdict on one recording, and the plots behind it."""
+"""Write STEM_report.html, which shows the verdict on one recording and the plots that support it."""
 
 import json
 from collections.abc import Sequence
@@ -24,9 +24,11 @@ from rtcx.study.scoring.sentences import TONES, NextCommands
 from rtcx.study.scoring.trials import Trials, find_trials
 from rtcx.study.scoring.verdict import SCORE_HEADER, SCORES_EXPLAINED, Summary, number, score_rows
 
-MOST_TRACES = 4
-MOST_SEIZURES_LISTED = 200
-ROBERTS_EXPLAINED = "Roberts' rule counts the centre of each peak of significance within 3 s of a cue."
+MAX_TRACES = 4
+MAX_SEIZURES_LISTED = 200
+ROBERTS_EXPLAINED = (
+    "Under Roberts' rule, a hit is a peak of significance whose centre is within 3 s of a cue."
+)
 
 
 def write_summary_and_report(
@@ -64,11 +66,15 @@ def build_report(analysis: Analysis, summary: Summary, trace: Trace, mu_power: A
         page.caution(caution)
     if rows := score_rows(summary):
         page.table(SCORE_HEADER, rows, f"{SCORES_EXPLAINED} {ROBERTS_EXPLAINED}")
-    if summary["alarms"] and (seizures := summary["alarms"]["seizures"][:MOST_SEIZURES_LISTED]):
+    if summary["alarms"] and (seizures := summary["alarms"]["seizures"][:MAX_SEIZURES_LISTED]):
         cells = [
             [number(each[key], ".1f") for key in ("onset", "duration", "latency_s")] for each in seizures
         ]
-        page.table(("Seizure onset (s)", "Duration (s)", "Alarm after (s)"), cells, "n/a: missed.")
+        page.table(
+            ("Seizure onset (s)", "Duration (s)", "Alarm after (s)"),
+            cells,
+            "n/a means that the seizure was missed.",
+        )
     if summary["n_hops"]:
         _add_traces(page, analysis, summary, trace, mu_power)
         _add_quality(page, analysis, summary)
@@ -86,8 +92,10 @@ def _add_traces(
     page: Page, analysis: Analysis, summary: Summary, trace: Trace, mu_power: Analysis | None
 ) -> None:
     detector, trials = summary["detector"], trace.trials
-    driver = [] if detector["test"] == "none" else [analysis.config.detector.measure]
-    series = _series(analysis, [*driver, *analysis.config.measures], 1 if driver else MOST_TRACES)
+    detector_measure = [] if detector["test"] == "none" else [analysis.config.detector.measure]
+    series = _series(
+        analysis, [*detector_measure, *analysis.config.measures], 1 if detector_measure else MAX_TRACES
+    )
     if detector["test"] == "model" and summary["n_decided"]:
         series["evidence"] = analysis.column("evidence")
     if not series:
@@ -103,8 +111,9 @@ def _add_traces(
             detector["alpha"] if summary["n_decided"] else None,
             self_paced=self_paced,
         ),
-        "Each value stands at the end of its window, when it could first be known. A per-channel measure is "
-        "the mean over the good channels. Rarity is how seldom rest is expected to give such evidence.",
+        "Each value is plotted at the end of its window, which is when it becomes available. A "
+        "per-channel measure is averaged over the good channels. Rarity shows how seldom such evidence is "
+        "expected at rest.",
     )
     if trials and summary["n_hops"] > 1:
         page.heading("Around the cues")
@@ -113,8 +122,8 @@ def _add_traces(
             timed["8–12 Hz share"] = mu_power.times, _mean_trace(mu_power, MU_POWER)
         page.figure(
             figures.cue_locked(timed, trials),
-            f"The mean of {counted(len(trials), 'trial')} with its 95% confidence band, point by point. "
-            "The task is shaded.",
+            f"The mean of {counted(len(trials), 'trial')}, with a pointwise 95% confidence band. The task "
+            "is shaded.",
         )
     if summary["scores"] and summary["scores"]["false_alarms_per_minute"] is not None:
         detectors = [(detector["description"], trace, summary["scores"])]
@@ -125,20 +134,22 @@ def _add_traces(
         page.heading("Hits against false alarms")
         page.figure(
             figures.trade_off(detectors, analysis.config.detector.refractory_s),
-            "Each point is a threshold. A detector is of use only where its hits lie above chance. "
-            "A threshold picked from this curve has to be tested on another recording.",
+            "Each point is one threshold. A detector is useful only where its hit rate is above chance. A "
+            "threshold chosen from this curve must be tested on another recording.",
         )
 
 
-def _series(analysis: Analysis, measures: list[str], most: int) -> dict[str, Floats]:
-    """The first `most` of these measures that have any value, each as one trace."""
+def _series(analysis: Analysis, measures: list[str], max_count: int) -> dict[str, Floats]:
+    """Return a labelled trace for each of the first `max_count` measures that are not entirely NaN."""
     traces = ((name, _mean_trace(analysis, name)) for name in dict.fromkeys(measures))
     defined = (trace for trace in traces if not np.isnan(trace[1]).all())
-    return {name.replace("omega", "Ω").replace("_", " "): values for name, values in islice(defined, most)}
+    return {
+        name.replace("omega", "Ω").replace("_", " "): values for name, values in islice(defined, max_count)
+    }
 
 
 def _mean_trace(analysis: Analysis, measure: str) -> Floats:
-    """A measure's column, or the mean of its good channels' columns."""
+    """Return a measure's column. For a per-channel measure, return the mean over the good channels."""
     names = {measure, *(f"{measure}_{channel}" for channel in analysis.channels)}
     total, n_known = np.zeros((2, len(analysis.times)))
     for name, values in zip(analysis.columns, analysis.table.T, strict=True):
@@ -159,27 +170,29 @@ def _add_quality(page: Page, analysis: Analysis, summary: Summary) -> None:
     )
     if (behind_s := summary["recording"]["behind_s"]) is not None:
         page.paragraph(
-            f"Link: {summary['recording']['lost_share']:.1%} lost, at most {behind_s:.1f} s behind."
+            f"{summary['recording']['lost_share']:.1%} of the samples were lost, and the signal arrived at "
+            f"most {behind_s:.1f} s late."
         )
     if not faulty:
         return
     page.figure(
         figures.quality(analysis),
-        "Each channel's state in each window. +N: with N others alike. White: no window.",
+        "The state of each channel in each window. +N means that N other channels have the same states. "
+        "White means that there is no window.",
     )
-    by_fault: dict[str, list[str]] = {}
+    by_problem: dict[str, list[str]] = {}
     for channel, shares in faulty.items():
         for name, share in shares.items():
             if name != "good":
-                by_fault.setdefault(
+                by_problem.setdefault(
                     f"{name} in {counted(round(share * summary['n_hops']), 'hop')}", []
                 ).append(channel)
-    page.table(("Fault", "Channels"), [(fault, listed(names)) for fault, names in by_fault.items()])
+    page.table(("Problem", "Channels"), [(problem, listed(names)) for problem, names in by_problem.items()])
 
 
 def _add_focus(page: Page, analysis: Analysis, trials: Trials) -> None:
     page.heading("Where the activity is")
-    # A cue fixed beforehand, not the one that looks best.
+    # Always use the middle cue, so that the maps are not selected for looking good.
     middle = len(trials) // 2
     onset = float(trials.onsets[middle])
     maps = focus_around(analysis.recording, analysis.config, onset)

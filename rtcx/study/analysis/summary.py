@@ -1,4 +1,4 @@
-"""STEM_summary.json: what was run, on what, and how it scored. Also many of them pooled."""
+"""Build STEM_summary.json, which records what was run and how it scored, and pool several summaries."""
 
 import importlib.metadata
 import platform
@@ -56,7 +56,7 @@ from rtcx.study.scoring.verdict import (
 from rtcx.timing.shortfall import POOR_SHARE
 
 SUMMARY_VERSION = 1
-MOSTLY_VALID = 0.8
+MIN_VALID_FRACTION = 0.8
 FEW_CUES = 10
 FINGERPRINT_S = 600.0
 
@@ -69,7 +69,7 @@ def summarise(
     is_rest: bool,
     commands: NextCommands,
 ) -> tuple[dict[str, Any], Trace, Analysis | None]:
-    """The summary, and the detector's trace and the mu-power baseline that it scored."""
+    """Score an analysis, and return its summary, its trace and the mu-power reference analysis, if any."""
     recording = analysis.recording
     unmatched = unmatched_cues(recording, [*cue_labels, *idle])
     idle = idle_labels(recording, cue_labels, idle)
@@ -89,11 +89,11 @@ def summarise(
                 else "It has no markers at all."
             )
         )
-    summary = _facts(analysis, model)
+    summary = _describe_run(analysis, model)
     summary |= {"cue_labels": list(cue_labels), "idle_labels": list(idle), "n_cues": len(trials)}
     summary["unmatched_labels"] = unmatched
     is_scored = summary["n_decided"] and summary["detector"]["test"] != "sustained"
-    # The cues of a control block ask for nothing, so they count as idle cues wherever the block is pooled.
+    # The cues of a control block request no task, so they count as idle cues when the block is pooled.
     is_control = summary["recording"]["protocol"] == "control"
     as_pooled = (
         replace(trace, trials=trials.emptied(), idle=np.union1d(trace.idle, trials.onsets))
@@ -137,7 +137,8 @@ def summarise(
     return summary | opening_of(summary), trace, mu_power
 
 
-def _facts(analysis: Analysis, model: Model | None) -> dict[str, Any]:
+def _describe_run(analysis: Analysis, model: Model | None) -> dict[str, Any]:
+    """Return the entries of the summary that do not depend on the cues."""
     recording, config, n_hops = analysis.recording, analysis.config, len(analysis.times)
     clock = watched_clock(analysis)
     minutes = clock.total_s / 60
@@ -185,31 +186,34 @@ def _cautions(summary: Summary) -> list[str]:
     detector, calibration = summary["detector"], summary["detector"]["calibration"]
     cautions = [SIMULATED] if summary["recording"]["simulated"] else []
     if detector["fitted_on_this"]:
-        cautions.append("The model was fitted on this recording, which flatters it. Score it on a new one.")
+        cautions.append(
+            "The model was fitted on this recording, so its scores here are too optimistic. Score it on a "
+            "new recording."
+        )
     if calibration and (grade := Calibration.checked(calibration).effective_grade) != "usable":
         cautions.append(f"This model was not shown to be usable when it was calibrated (grade: {grade}).")
     if calibration and calibration["simulated"] and not summary["recording"]["simulated"]:
         cautions.append("This model was calibrated on simulated EEG.")
     if detector["test"] == "sections":
-        cautions.append("The sections test calls about half of all hops significant, even at rest.")
+        cautions.append("The sections test marks about half of all hops as significant, even at rest.")
     if (lost_share := summary["recording"]["lost_share"]) > POOR_SHARE:
         cautions.append(
             f"{lost_share:.0%} of the signal is missing, in {counted(summary['recording']['n_gaps'], 'gap')}."
         )
     if summary["left_out_s"]:
         cautions.append(
-            f"{summary['left_out_s']:.0f} s are not scored: the operator disarmed the run, held the session "
-            "or rejected a trial."
+            f"{summary['left_out_s']:.0f} s are not scored: the operator disarmed the run, put the session "
+            "on hold or rejected a trial."
         )
     if len({each["false_alarms"] for each in summary["controls"]}) > 1:
         cautions.append(
             "The operator changed the sensitivity during the run. The plots show the last setting."
         )
-    if summary["n_decided"] and summary["valid_share"] < MOSTLY_VALID:
+    if summary["n_decided"] and summary["valid_share"] < MIN_VALID_FRACTION:
         cautions.append(f"Only {summary['valid_share']:.0%} of the hops are valid. {invalid_cause(summary)}")
     for kind, name in (("blink", "a blink"), ("muscle", "muscle activity")):
         if n := summary["detections_with"][kind]:
-            cautions.append(f"{n} of {counted(summary['n_detections'], 'detection')} came with {name}.")
+            cautions.append(f"{n} of {counted(summary['n_detections'], 'detection')} coincided with {name}.")
     if summary["scores"] and MIN_CUES <= summary["n_cues"] < FEW_CUES:
         cautions.append(f"With only {counted(summary['n_cues'], 'cue')}, these figures are rough.")
     if summary["attempts"]:
@@ -218,9 +222,10 @@ def _cautions(summary: Summary) -> list[str]:
 
 
 def pool(summaries: Iterable[Summary]) -> dict[str, Any] | None:
-    """The scores of two or more recordings together, with control blocks apart.
+    """Pool the scores of several recordings, keeping control blocks separate.
 
-    Recordings of rest add their false alarms. None for a single recording, or if none has cues.
+    Recordings of rest contribute their false alarms. Return None if fewer than two recordings were scored, or
+    if none has cues.
     """
     scored = [each for each in summaries if each["scores"] or each["at_rest"]["minutes_at_rest"]]
     if len(scored) < 2 or not any(summary["scores"] for summary in scored):
@@ -233,7 +238,8 @@ def pool(summaries: Iterable[Summary]) -> dict[str, Any] | None:
         for each, name in zip(scored, distinct_names(paths), strict=True)
     ]
     cautions = []
-    # Figures that would flatter the rest are pooled only with their like.
+    # Simulated recordings and training data would inflate the scores, so they are left out if any other cued
+    # recording remains.
     for table, flag, kind in (
         ("recording", "simulated", "that are simulated"),
         ("detector", "fitted_on_this", "that the model was fitted on"),
@@ -242,7 +248,7 @@ def pool(summaries: Iterable[Summary]) -> dict[str, Any] | None:
         if len(fair) < len(scored) and any(summary["scores"] for summary in fair):
             cautions.append(f"Left out: recordings {kind} ({len(scored) - len(fair)} of {len(scored)}).")
             scored = fair
-    scored, copies = _distinct(scored)
+    scored, copies = _drop_copies(scored)
     if copies:
         cautions.append(f"Left out: copies of another recording ({listed(copies)}).")
     if any(summary["recording"]["simulated"] for summary in scored):
@@ -256,8 +262,8 @@ def pool(summaries: Iterable[Summary]) -> dict[str, Any] | None:
             "description": "; ".join(dict.fromkeys(summary["detector"]["description"] for summary in scored)),
             "fitted_on_this": any(each["detector"]["fitted_on_this"] for each in scored),
         },
-        **{key: _pooled(tasks, key) for key in ("scores", "roberts_rule", "mu_power")},
-        "control": _pooled(controls, "scores"),
+        **{key: _pool_entry(tasks, key) for key in ("scores", "roberts_rule", "mu_power")},
+        "control": _pool_entry(controls, "scores"),
     }
     if pooled["scores"] and pooled["control"]:
         cautions.append("{headline} {detail}".format(**judge_control(pooled["control"])))
@@ -272,7 +278,7 @@ def pool(summaries: Iterable[Summary]) -> dict[str, Any] | None:
 
 
 def warn_of_unmatched(summaries: Sequence[Summary]) -> None:
-    """Warn of each --cue or --idle that no recording has, unless nothing at all was scored."""
+    """Warn about each --cue or --idle that matches no recording, unless nothing at all was scored."""
     if any(each["n_cues"] or each["at_rest"]["minutes_at_rest"] for each in summaries):
         for label in summaries[0].get("unmatched_labels", ()):
             if all(label in each.get("unmatched_labels", ()) for each in summaries):
@@ -280,26 +286,29 @@ def warn_of_unmatched(summaries: Sequence[Summary]) -> None:
                 warn(f"{option} {label!r} matches no marker in any recording. `rtcx info` lists the markers.")
 
 
-def _distinct(summaries: Sequence[Summary]) -> tuple[list[Summary], list[str]]:
-    """Each recording once, since a copy would count its luck twice; and the names of the copies."""
+def _drop_copies(summaries: Sequence[Summary]) -> tuple[list[Summary], list[str]]:
+    """Return the summaries of distinct recordings, and the names of the copies that were dropped.
+
+    A copy would count the same lucky hits twice.
+    """
     kept: list[Summary] = []
     copies = []
     for summary in sorted(summaries, key=lambda each: not each["scores"]):
-        mark = summary["recording"]["fingerprint"]
-        if any(are_copies(mark, each["recording"]["fingerprint"]) for each in kept):
+        own_print = summary["recording"]["fingerprint"]
+        if any(are_copies(own_print, each["recording"]["fingerprint"]) for each in kept):
             copies.append(summary["recording"]["name"])
         else:
             kept.append(summary)
     return kept, copies
 
 
-def _pooled(summaries: Sequence[Summary], key: str) -> Scores | None:
+def _pool_entry(summaries: Sequence[Summary], key: str) -> Scores | None:
     scores = [summary[key] for summary in summaries if summary[key]]
     return pool_scores(scores) if scores else None
 
 
 def describe(summary: Summary) -> list[str]:
-    """Return the sentences, cautions and scores of a summary, or of a pool, as lines for a terminal."""
+    """Format the sentences, cautions and scores of a summary, or of a pooled one, as terminal lines."""
     lines = [*summary["sentences"], *summary["cautions"]]
     if rows := score_rows(summary):
         widths = [max(map(len, column)) for column in zip(SCORE_HEADER, *rows, strict=True)]

@@ -1,1 +1,1 @@
-"""Compare methods of detection on the same recordings and folds."""
+"""`rtcx benchmark`: compare detection methods on the same recordings and folds."""

@@ -21,8 +21,8 @@ from rtcx.study.core.batch import run_batch
 from rtcx.study.core.inputs import Source, absolute, is_path, make_folder, open_source, protect, source_path
 from rtcx.study.scoring.trials import Cues, as_labels
 
-# The table gives each grade, and a benchmark saves no model.
-_ABOUT_THE_MODEL = ("Do not rely on this model.", "A saved copy of this model")
+# These warnings from `calibrate` are not shown: the table has each grade, and a benchmark saves no model.
+_MODEL_WARNINGS = ("Do not rely on this model.", "A saved copy of this model")
 
 
 def benchmark(
@@ -48,8 +48,8 @@ def benchmark(
 ) -> Benchmark:
     """Compare methods of detection on held-out blocks of the same recordings, as `rtcx benchmark` does.
 
-    Each method is calibrated on each person alone, with the same channels, folds and baselines. A method that
-    fails for one person gives a warning, and stops no other.
+    Each method is calibrated separately for each person, with the same channels, folds and baselines. If a
+    method fails for one person, it gives a warning and the benchmark continues.
 
     Parameters
     ----------
@@ -57,8 +57,8 @@ def benchmark(
         One person's recordings, or a folder of people. People are told apart by their folders, and by names
         such as `sub-01` and `S001R04`.
     methods : dict
-        By name, an `estimator` as in `calibrate`, or None for rtcx's own detector. The sentences compare each
-        with the first.
+        Maps each name to an `estimator` as in `calibrate`, or to None for rtcx's own detector. The result's
+        sentences compare each method with the first.
     config : Config, optional
         As in `calibrate`.
     out : path, optional
@@ -68,7 +68,7 @@ def benchmark(
     cues, idle, window_s
         As in `calibrate`.
     rest : path, Recording or mne.io.Raw, or several, or a dict of them by person
-        Recordings in which the person was asked for nothing.
+        Recordings in which the person had no task.
     channels, sfreq, unit, stream, variables, retime
         As in `read_recording`.
     jobs, scheduler, progress
@@ -104,12 +104,14 @@ def benchmark(
         inputs = [source_path(source) for person in people for source in (*person.cued, *person.rest)]
         protect(inputs, [Path(out, name) for name in (*TABLES, REPORT)])
 
-    def portable(given: Sequence[Source]) -> list[Source]:
-        """Return sources that hold in a worker, whose working folder may be another."""
+    def for_worker(given: Sequence[Source]) -> list[Source]:
+        """Return sources that are valid in a worker process, whose working folder may differ."""
         opened = config or Config()
         return [absolute(each) if is_path(each) else open_source(each, opened, reading) for each in given]
 
-    people = [person._replace(cued=portable(person.cued), rest=portable(person.rest)) for person in people]
+    people = [
+        person._replace(cued=for_worker(person.cued), rest=for_worker(person.rest)) for person in people
+    ]
     names = ("channels", "sfreq", "unit", "stream", "variables", "retime")
     arguments = {name: getattr(reading, name) for name in names}
     arguments |= {"config": config, "false_alarms": false_alarms, "window_s": window_s}
@@ -128,9 +130,13 @@ def benchmark(
                 errors[key] = outcome.error or ""
             else:
                 results[key] = outcome.value
-    for (person, message), concerned in warned.items():
-        if not any(words in message for words in _ABOUT_THE_MODEL):
-            about = person if len(concerned) == len(methods) else f"{person}, {', '.join(concerned)}"
+    for (person, message), affected_methods in warned.items():
+        if not any(words in message for words in _MODEL_WARNINGS):
+            about = (
+                person
+                if len(affected_methods) == len(methods)
+                else f"{person}, {', '.join(affected_methods)}"
+            )
             warn(f"{about}: {message}")
     if not results:
         raise InputError(f"No method could be scored. For {keys[0][1]} on {keys[0][0]}: {errors[keys[0]]}")

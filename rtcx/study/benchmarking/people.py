@@ -1,4 +1,4 @@
-"""Sort recordings by person, so that no model is fitted to two people."""
+"""Group recordings by person, so that no model is fitted to two people."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,13 +17,14 @@ _PERSON = re.compile(
     r"|^[sp]\d+|^[ab]\d\d(?=(?:\d\d)?[te]$)",
     re.IGNORECASE,
 )
-_OCCASION = re.compile(
+_NON_PERSON_WORDS = re.compile(
     r"(?:run|block|day|ses|session|sitting|visit)[-_ ]?\d+|(?<![a-z])ses-[a-z0-9]+|[-_ ]"
     r"|(?<![a-z])(?:rest|baseline|cued|test|control|check|practice|feedback|eeg|raw)(?![a-z])",
     re.IGNORECASE,
 )
+"""Parts of a name that identify a run, a day or a type of recording, and not a person."""
 _PERSON_FILE = "training.json"
-"""rtcx keeps this in a person's folder."""
+"""The file that marks a person's folder made by `rtcx session`."""
 
 
 class Person(NamedTuple):
@@ -36,20 +37,23 @@ class Person(NamedTuple):
 
 def find_people(sources: People, rest: People) -> list[Person]:
     """Group recordings by the keys of a dict, or else by the names of their files and folders."""
-    cued = _by_key(sources) if isinstance(sources, Mapping) else _by_name(sources)
+    cued = _group_by_key(sources) if isinstance(sources, Mapping) else _group_by_path(sources)
     if not cued or not all(cued.values()):
         raise InputError("There is nothing to compare the methods on. Give each person a cued recording.")
-    resting = _by_key(rest) if isinstance(rest, Mapping) else _owners_of_rest(each_source(rest), cued)
+    resting = _group_by_key(rest) if isinstance(rest, Mapping) else _assign_rest(each_source(rest), cued)
     if unknown := [name for name in resting if name not in cued]:
-        raise InputError(f"There is rest of {listed(unknown)}, but the people are {listed(cued)}.")
+        raise InputError(
+            f"Rest recordings are given for {listed(unknown)}, but the people are {listed(cued)}."
+        )
     return [Person(name, files, resting.get(name, [])) for name, files in cued.items()]
 
 
-def _by_key(people: Mapping[str, Sources]) -> dict[str, list[Source]]:
+def _group_by_key(people: Mapping[str, Sources]) -> dict[str, list[Source]]:
     return {str(name): each_source(sources) for name, sources in people.items()}
 
 
-def _by_name(sources: Sources) -> dict[str, list[Source]]:
+def _group_by_path(sources: Sources) -> dict[str, list[Source]]:
+    """Group recordings by the person that their paths identify. Raise an error if that is ambiguous."""
     is_one = is_path(sources) or hasattr(sources, "ch_names")
     given: list[Any] = list(sources) if isinstance(sources, Iterable) and not is_one else [sources]
     files = each_source(given)
@@ -62,13 +66,13 @@ def _by_name(sources: Sources) -> dict[str, list[Source]]:
             _check_one_person(paths)
         return {paths[0].parent.name if paths[0].exists() else "person": files} if files else {}
     if len(set(filter(None, names))) == 1 and all(
-        name or not _OCCASION.sub("", stem_of(path)) for name, path in zip(names, paths, strict=True)
+        name or not _NON_PERSON_WORDS.sub("", stem_of(path)) for name, path in zip(names, paths, strict=True)
     ):
         return {max(names): files}
     if not all(names):
         raise InputError(
-            f"It is not clear whose recording {paths[names.index('')].name} is, of "
-            f"{listed(dict.fromkeys(filter(None, names)))}. Put each person's recordings in a folder of "
+            f"It is not clear which person {paths[names.index('')].name} belongs to "
+            f"({listed(dict.fromkeys(filter(None, names)))}). Put each person's recordings in a folder of "
             "their own."
         )
     people: dict[str, list[Source]] = {}
@@ -78,32 +82,37 @@ def _by_name(sources: Sources) -> dict[str, list[Source]]:
 
 
 def _n_shared_folders(paths: Sequence[Path]) -> int:
+    """Count the leading folders that all the paths have in common."""
     levels = zip(*(path.parent.parts for path in paths), strict=False)
     is_shared = [len(set(level)) == 1 for level in levels]
     return [*is_shared, False].index(False)
 
 
 def _person_in(path: Path, n_shared: int) -> str:
-    """Return the person that a path names, or else the folders that set it apart, or else nothing."""
-    folders = [name for name in path.parent.parts[n_shared:] if _OCCASION.sub("", name)]
+    """Return a name for the person: the path's distinguishing folders, and any ID in its file name.
+
+    The name is empty if the path has neither.
+    """
+    folders = [name for name in path.parent.parts[n_shared:] if _NON_PERSON_WORDS.sub("", name)]
     named = _PERSON.search(stem_of(path))
-    # Files of one name in different folders may be of different people, so the folders always count.
+    # Files with the same name in different folders may be from different people, so folders always count.
     parts = dict.fromkeys([*folders, *([named[0]] if named else [])])
     return "/".join(parts)
 
 
 def _check_one_person(paths: Sequence[Path]) -> None:
     """Refuse a folder whose files differ in more than their run or day, such as ann.edf and bob.edf."""
-    names = {_OCCASION.sub("", stem_of(path)).casefold(): path.name for path in paths}
+    names = {_NON_PERSON_WORDS.sub("", stem_of(path)).casefold(): path.name for path in paths}
     names.pop("", None)
     if len(names) > 1:
         raise InputError(
-            f"It is not clear whether {listed(names.values(), 3)} are of one person. If they are, list the "
+            f"It is not clear whether {listed(names.values(), 3)} are from one person. If they are, list the "
             "files instead of their folder. If not, put each person's recordings in a folder of their own."
         )
 
 
-def _owners_of_rest(rest: Sequence[Source], cued: Mapping[str, list[Source]]) -> dict[str, list[Source]]:
+def _assign_rest(rest: Sequence[Source], cued: Mapping[str, list[Source]]) -> dict[str, list[Source]]:
+    """Assign each recording of rest to one of the people in `cued`, based on its path."""
     people: dict[str, list[Source]] = {}
     for source in rest:
         path = absolute(source_path(source))

@@ -16,11 +16,12 @@ from rtcx.study.scoring.verdict import SCORES_EXPLAINED
 TABLES = ("benchmark_methods.tsv", "benchmark_people.tsv", "benchmark_differences.tsv")
 REPORT = "benchmark_report.html"
 METHOD = (
-    "Every method was fitted to each person alone and scored on held-out blocks, with the same channels, "
-    "filters, folds and baselines. For hits at one false alarm a minute (1/min), the threshold is put "
-    "afterwards where one in twelve 5 s spans of rest passes it. The own threshold is the one that "
-    "calibration chose, which is what a user gets; the false alarms and the latency are those at it. The "
-    "time per decision is processor time on this machine, and a live run makes ten decisions a second."
+    "Every method was fitted separately to each person and scored on held-out blocks, with the same "
+    "channels, filters, folds and baselines. For hits at one false alarm per minute (1/min), the "
+    "threshold is set afterwards, so that one in twelve 5 s spans of rest exceeds it. A method's own "
+    "threshold is the one that calibration chose, which is what a user gets. The false alarms and the "
+    "latency are measured at that threshold. The time per decision is CPU time on this machine; a live "
+    "run makes ten decisions per second."
 )
 INTERVALS = (
     "A difference could be luck if its 95% interval includes zero. For one person, the cues and the spans "
@@ -48,7 +49,7 @@ def _build_report(result: Benchmark) -> Page:
     page.paragraph(METHOD)
     if len(result.differences):
         page.heading("Differences")
-        header = ("Method", "Against", "In", "Points", "95% interval", "Over", "Could be luck")
+        header = ("Method", "Against", "Measure", "Points", "95% interval", "Sample", "Could be luck")
         page.table(header, map(_difference_cells, result.differences.itertuples()))
         page.paragraph(INTERVALS)
     page.heading("Each person")
@@ -75,7 +76,7 @@ def _hits_figure(result: Benchmark) -> Figure:
     table, people = result.table, result.by_person
     panels = [("At the method's own threshold", "hit_rate", "chance_rate")]
     if table["hits_at_one_a_minute"].notna().any():
-        panels.insert(0, ("At one false alarm a minute", "hits_at_one_a_minute", "chance_at_one_a_minute"))
+        panels.insert(0, ("At one false alarm per minute", "hits_at_one_a_minute", "chance_at_one_a_minute"))
     figure, rows = new_figure(1.4 + 0.4 * len(table)), {name: at for at, name in enumerate(table["method"])}
     all_axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, (title, hits, chance) in zip(all_axes, panels, strict=True):

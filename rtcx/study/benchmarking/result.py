@@ -1,4 +1,4 @@
-"""What `benchmark` returns: its tables, and what they say in plain words."""
+"""The result of `benchmark`: its tables, and sentences that summarise them."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ from rtcx.study.scoring.grade import grade_of
 from rtcx.study.scoring.scores import pool_scores
 from rtcx.study.scoring.verdict import BETTER, SIMULATED, outcome
 
-FIGURES = (
+SCORE_COLUMNS = (
     *("n_cues", AT_ONE, "chance_at_one_a_minute", "hit_rate", "chance_rate", "p"),
     *("false_alarms_at_rest", "minutes_at_rest", "false_alarms_between_cues"),
     *("median_latency_s", "auc", "decision_ms"),
@@ -34,15 +34,15 @@ HEADER = (
     *("Method", "Hits at 1/min", "Chance", "Own threshold: hits", "Chance"),
     *("False alarms/min", "Latency", "AUC", "ms/decision"),
 )
-SHORT_REST_MIN = 3.0
+SHORT_REST_MINUTES = 3.0
 
 Results = Mapping[tuple[str, str], MethodResult]
-"""By person and method."""
+"""The results, keyed by (person, method)."""
 
 
 @dataclass(frozen=True, eq=False)
 class Benchmark:
-    """The result of `benchmark`. Rates are shares from 0 to 1, and what was not measured is NaN."""
+    """The result of `benchmark`. Hit rates are fractions from 0 to 1. Anything not measured is NaN."""
 
     table: pd.DataFrame
     """A row for each method. Its hit rates and AUC are means over the people."""
@@ -60,18 +60,21 @@ class Benchmark:
 def collect(
     people: Sequence[str], methods: Sequence[str], results: Results, errors: Mapping[tuple[str, str], str]
 ) -> Benchmark:
-    """Put the results of every person and method together."""
+    """Build the `Benchmark` from the results of every person and method."""
     by_method = {
         name: [results[each, name] for each in people if (each, name) in results] for name in methods
     }
     table = pd.DataFrame(
-        [{"method": name, "n_people": len(found), **_figures(found)} for name, found in by_method.items()]
+        [
+            {"method": name, "n_people": len(found), **_score_columns(found)}
+            for name, found in by_method.items()
+        ]
     )
     rows = []
     for key in ((person, method) for person in people for method in methods):
         found = [results[key]] if key in results else []
         facts = {"grade": grade_of(found[0].scores if found else None), "error": errors.get(key)}
-        rows.append({"person": key[0], "method": key[1], **_figures(found), **facts})
+        rows.append({"person": key[0], "method": key[1], **_score_columns(found), **facts})
     differences = _differences(people, methods, results)
     with_rest = {person for (person, _), result in results.items() if result.peaks.has_rest}
     without_rest = [each for each in dict.fromkeys(person for person, _ in results) if each not in with_rest]
@@ -107,9 +110,10 @@ def cells(row: Any) -> list[str]:
     ]
 
 
-def _figures(results: Sequence[MethodResult]) -> dict[str, float]:
+def _score_columns(results: Sequence[MethodResult]) -> dict[str, float]:
+    """Return the values of SCORE_COLUMNS for one method, combined over the given people's results."""
     if not results:
-        return dict.fromkeys(FIGURES, math.nan) | {"n_cues": 0}
+        return dict.fromkeys(SCORE_COLUMNS, math.nan) | {"n_cues": 0}
     pooled = pool_scores([each.scores for each in results])
     peaks = [each.peaks for each in results if each.peaks.has_rest]
     figures = pooled | {
@@ -120,7 +124,7 @@ def _figures(results: Sequence[MethodResult]) -> dict[str, float]:
         "false_alarms_between_cues": pooled["false_alarms_per_minute"],
         "decision_ms": _mean([each.decision_ms for each in results]),
     }
-    return {key: math.nan if figures[key] is None else figures[key] for key in FIGURES}
+    return {key: math.nan if figures[key] is None else figures[key] for key in SCORE_COLUMNS}
 
 
 def _mean(values: Sequence[float | None]) -> float:
@@ -154,23 +158,25 @@ def _cautions(
     cautions = [SIMULATED] if any(each.simulated for each in results) else []
     if without_rest:
         cautions.append(
-            f"There is too little rest of {listed(without_rest)} for hits at one false alarm a minute, which "
-            f"need 45 s. Without it, methods are compared by {MEASURES[OVER_CHANCE]}, and may differ in "
-            "their false alarms. Give a recording of rest with --rest, or name idle cues with --idle."
+            f"There is too little rest for {listed(without_rest)} to compute hits at one false alarm per "
+            f"minute, which needs 45 s. Without it, methods are compared by {MEASURES[OVER_CHANCE]}, and "
+            "their false alarm rates may differ. Give a recording of rest with --rest, or name idle cues "
+            "with --idle."
         )
-    if any(each.peaks.has_rest and each.scores["minutes_at_rest"] < SHORT_REST_MIN for each in results):
+    if any(each.peaks.has_rest and each.scores["minutes_at_rest"] < SHORT_REST_MINUTES for each in results):
         cautions.append(
-            f"With under {SHORT_REST_MIN:g} minutes of a person's rest, the threshold for one false alarm a "
-            "minute is rough, and chance hits more than 8%."
+            f"With under {SHORT_REST_MINUTES:g} minutes of rest from a person, the threshold for one false "
+            "alarm per minute is imprecise, and the chance level is above 8%."
         )
     if partial := [name for name, found in by_method.items() if 0 < len(found) < n_people]:
         cautions.append(
-            f"The figures of {listed(partial)} lack some people. Each difference uses only the people for "
+            f"The results for {listed(partial)} lack some people. Each difference uses only the people for "
             "whom both methods ran."
         )
     if len(by_method) > 2:
         cautions.append(
-            f"Each interval misses the truth one time in twenty, and the best of "
-            f"{counted(len(by_method), 'method')} is flattered by being picked. Confirm it on new recordings."
+            "One 95% interval in twenty misses the true value, and the best of "
+            f"{counted(len(by_method), 'method')} tends to look better than it is. Confirm it on new "
+            "recordings."
         )
     return cautions

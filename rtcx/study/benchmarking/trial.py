@@ -32,7 +32,7 @@ class MethodResult(NamedTuple):
 
 
 def try_method(item: tuple[Person, dict[str, Any]], progress: Progress) -> MethodResult:
-    """Calibrate on a person's recordings, with these arguments of `calibrate`."""
+    """Calibrate one method for one person. `item` holds the person and the arguments of `calibrate`."""
     person, arguments = item
     result = calibrate(person.cued, rest=person.rest, progress=progress, **arguments)
     return MethodResult(
@@ -51,13 +51,13 @@ def _hits(trace: Trace) -> Bools:
 
 
 def _decision_ms(model: Model, recording: Recording) -> float:
-    """Return the processor time that the engine takes for each decision, with filters but no measures."""
+    """Return the engine's CPU time per decision in milliseconds, including filters but no measures."""
     bare: dict[str, Any] = {"measures": (), "parameters": {}, "detector": {"test": "none"}}
     config = (model.config or Config()).replace(montage=model.channels, **bare)
     n_samples = round((TIMED_S + config.window.length_s) * recording.sfreq)
     start = max(recording.n_samples - n_samples, 0) // 2
     middle = recording.read(start, start + n_samples)
-    # The shorter run loads whatever the first decision needs.
+    # The first, shorter run is a warm-up that loads the code. Only the second run's time is used.
     for data in (middle[:, : n_samples // 3], middle):
         piece = Recording.from_array(data, recording.sfreq, recording.channels)
         started = time.process_time()

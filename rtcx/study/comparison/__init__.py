@@ -1,1 +1,1 @@
-"""`rtcx compare`: measures between conditions or groups."""
+"""`rtcx compare`: compare measures between conditions or groups."""

@@ -1,4 +1,4 @@
-"""Measures compared between conditions (Ramanand et al. 2004) or between groups (Bao et al. 2011)."""
+"""Compare measures between conditions (Ramanand et al. 2004) or between groups (Bao et al. 2011)."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ from rtcx.study.comparison.tables import Grid, Row
 from rtcx.study.core.inputs import Source, about, is_path, make_folder, open_source, protect
 from rtcx.study.core.stats import Difference, Effect, holm
 
-MOSTLY_USABLE = 0.5
+MIN_USABLE_FRACTION = 0.5
 REPORT = "report.html"
 COLUMNS = {
     "values": ("subject", "condition", "measure", "level", "site", "value", "n_windows"),
@@ -58,7 +58,7 @@ def compare(
 
     Each subject gives one mean for each condition and channel. These go into a state × electrode ANOVA, with
     repeated measures if subjects appear in several conditions, and into t-tests against the first condition.
-    A file that fails stops no other: it is a warning, and is listed in the result's `errors` and `missing`.
+    If a file fails, it gives a warning and is listed in `errors` and `missing`, and the others are used.
 
     Parameters
     ----------
@@ -69,11 +69,11 @@ def compare(
     config : Config, optional
         By default the preset `dense`.
     measures : sequence of str, optional
-        In place of the config's.
+        The measures to compute, instead of those in the config.
     channels, sfreq, unit, stream, variables
         As in `read_recording`.
     jobs : int, optional
-        How many files at once. By default, one on each core.
+        The number of files to process in parallel. By default, one per core.
     scheduler : str, optional
         The address of a dask.distributed cluster to run on.
     progress : callable, optional
@@ -92,9 +92,9 @@ def compare(
     Examples
     --------
     >>> import numpy as np, rtcx
-    >>> random = np.random.default_rng(0)
+    >>> rng = np.random.default_rng(0)
     >>> rows = [
-    ...     (rtcx.Recording.from_array(random.normal(0, 20, (2, 5000)), 250, ["C3", "C4"]), subject, state)
+    ...     (rtcx.Recording.from_array(rng.normal(0, 20, (2, 5000)), 250, ["C3", "C4"]), subject, state)
     ...     for subject in "ABCD"
     ...     for state in ("rest", "task")
     ... ]
@@ -134,8 +134,8 @@ def compare(
     cells: dict[tuple[str, str], list[Entry]] = defaultdict(list)
     for entry in design.entries:
         cells[entry.subject, entry.condition].append(entry)
-    grids = [_grid(name, design, config, cells, measured) for name in dict.fromkeys(config.measures)]
-    missing = list(_missing(design, grids, cells, errors))
+    grids = [_build_grid(name, design, config, cells, measured) for name in dict.fromkeys(config.measures)]
+    missing = list(_missing_rows(design, grids, cells, errors))
     comparison = Comparison(
         values=[row for grid in grids for row in grid.value_rows()],
         anova=_with_holm([row for grid in grids for row in grid.anova_rows()], "p_corrected", "effect"),
@@ -156,13 +156,14 @@ def compare(
     return comparison
 
 
-def _grid(
+def _build_grid(
     measure: str,
     design: Design,
     config: Config,
     cells: Mapping[tuple[str, str], list[Entry]],
     measured: Mapping[Path, FileMeans],
 ) -> Grid:
+    """Collect one measure's means by subject, condition and channel, averaging the files of each cell."""
     files = [measured[entry.path] for entry in design.entries if entry.path in measured]
     channels = {name: at for at, name in enumerate(dict.fromkeys(c for f in files for c in f.means[measure]))}
     shape = len(design.subjects), len(design.conditions), len(channels)
@@ -181,6 +182,7 @@ def _grid(
 
 
 def _with_holm(rows: list[Row], p_column: str, family_column: str) -> list[Row]:
+    """Add `p_holm` to each row, correcting within each group of rows that share `family_column`."""
     for family in {row[family_column] for row in rows}:
         members = [row for row in rows if row[family_column] == family]
         for row, p in zip(members, holm([row[p_column] for row in members]), strict=True):
@@ -188,12 +190,13 @@ def _with_holm(rows: list[Row], p_column: str, family_column: str) -> list[Row]:
     return rows
 
 
-def _missing(
+def _missing_rows(
     design: Design,
     grids: Sequence[Grid],
     cells: Mapping[tuple[str, str], list[Entry]],
     errors: Mapping[Path, str],
 ) -> Iterator[Row]:
+    """Yield a row with the reason for each missing recording, failed file or channel without a value."""
     for row, subject in enumerate(design.subjects):
         for column, condition in enumerate(design.conditions):
             cell = {"subject": subject, "condition": condition, "measure": None, "channel": None}
@@ -211,49 +214,54 @@ def _missing(
 def _cautions(
     design: Design, grids: Sequence[Grid], missing: Sequence[Row], measured: Mapping[Path, FileMeans]
 ) -> Iterator[str]:
-    holes: dict[str, dict[str, None]] = defaultdict(dict)
+    missing_channels: dict[str, dict[str, None]] = defaultdict(dict)
     for row in missing:
-        holes[f"{_display(row['subject'])} in {row['condition']}"] |= (
+        missing_channels[f"{_subject_label(row['subject'])} in {row['condition']}"] |= (
             {row["channel"]: None} if row["channel"] else {}
         )
-    if holes:
-        named = (f"{cell} ({listed(which, 6)})" if which else cell for cell, which in holes.items())
+    if missing_channels:
+        named = (
+            f"{cell} ({listed(which, 6)})" if which else cell for cell, which in missing_channels.items()
+        )
         yield f"Missing: {listed(named)}."
     if untested := [grid.measure for grid in grids if not grid.testable]:
         yield (
-            f"There is no ANOVA of {listed(untested)}. It needs a channel that all share, and two subjects "
-            + ("who are in every condition." if design.repeated else "in each group.")
+            f"There is no ANOVA of {listed(untested)}. It needs a channel that every recording has, and "
+            "two subjects " + ("who are in every condition." if design.repeated else "in each group.")
         )
-    losses = defaultdict(list)
+    measures_by_omission = defaultdict(list)
     for grid in grids:
         if grid.testable and grid.left_out:
-            losses[grid.left_out].append(grid.measure)
-    for names, measures in losses.items():
-        yield f"The ANOVA and the regions of {listed(measures)} leave out {listed(map(_display, names))}."
+            measures_by_omission[grid.left_out].append(grid.measure)
+    for names, measures in measures_by_omission.items():
+        yield (
+            f"The ANOVA and the regions of {listed(measures)} leave out {listed(map(_subject_label, names))}."
+        )
     if poor := dict.fromkeys(e.file for e in design.entries if _is_mostly_unusable(measured.get(e.path))):
         yield (
             f"Under half of the windows gave a value in {listed(poor)}, which can bias the result. "
-            "If the signal is sound, as in a large seizure, raise quality.spike_uv in the config."
+            "If the large amplitudes are real EEG, as in a seizure, raise quality.spike_uv in the config."
         )
     sizes = Counter((entry.subject, entry.condition) for entry in design.entries)
     if several := [
-        f"{_display(subject)} in {condition}" for (subject, condition), n in sizes.items() if n > 1
+        f"{_subject_label(subject)} in {condition}" for (subject, condition), n in sizes.items() if n > 1
     ]:
         yield f"Several recordings are averaged into one value for {listed(several, 6)}."
 
 
-def _display(subject: str) -> str:
+def _subject_label(subject: str) -> str:
     return f"subject {subject}" if subject.isdigit() else subject
 
 
 def _is_mostly_unusable(file: FileMeans | None) -> bool:
     return file is not None and any(
-        np.mean([count for _, count in channels.values()]) < MOSTLY_USABLE * file.n_windows
+        np.mean([count for _, count in channels.values()]) < MIN_USABLE_FRACTION * file.n_windows
         for channels in file.means.values()
     )
 
 
 def _mean_psi(design: Design, measured: Mapping[Path, FileMeans]) -> dict[str, Floats]:
+    """Return the mean power spectral intensity of the recordings in each condition."""
     spectra = defaultdict(list)
     for entry in design.entries:
         if entry.path in measured and measured[entry.path].psi:

@@ -22,31 +22,35 @@ from rtcx.study.core.inputs import Source, absolute, each_source, is_path, recor
 
 MAX_TABLE_BYTES = 10_000_000
 MAX_CONDITIONS = 20
-_HEADER_WITHIN_ROWS = 100
+_MAX_HEADER_ROW = 100
 _HEADINGS = {
     "file": ("file", "files", "filename", "filepath", "path", "recording"),
     "subject": ("subject", "subjects", "subjectid", "participant", "participantid", "sub", "subj"),
     "condition": ("condition", "conditions", "state", "group", "task"),
 }
-_NOTHING = ("", "n/a", "#n/a")
-_LAYOUT = "Its header row must name the columns file, subject (optional) and condition."
-_UNSEEN = re.compile("[\u200b\ufeff\x1a\x00]")
+_EMPTY_CELLS = ("", "n/a", "#n/a")
+_LAYOUT_HINT = "Its header row must name the columns file, subject (optional) and condition."
+_INVISIBLE_CHARACTERS = re.compile("[\u200b\ufeff\x1a\x00]")
 
 
 class Entry(NamedTuple):
+    """One recording in the design, with its subject and condition."""
+
     file: str
-    """As the user wrote it."""
+    """The file name as the user wrote it."""
     path: Path
     subject: str
-    """The file again, where there are no subjects."""
+    """The subject's name. If the design has no subjects, this is the file name."""
     condition: str
 
 
 @dataclass(frozen=True)
 class Design:
+    """The recordings, conditions and subjects of a comparison."""
+
     entries: tuple[Entry, ...]
     conditions: tuple[str, ...]
-    """In order of first appearance. The first is the reference."""
+    """The conditions in order of first appearance. The first is the reference."""
     subjects: tuple[str, ...]
     repeated: bool
     """Whether subjects appear in several conditions; if not, the conditions are independent groups."""
@@ -59,6 +63,8 @@ class Design:
 
 
 class _Row(NamedTuple):
+    """One row of a design, before it is checked. `path` is None if the row has no file."""
+
     file: str
     path: Path | None
     subject: str
@@ -66,8 +72,9 @@ class _Row(NamedTuple):
 
 
 def read_design(path: Path) -> Design:
+    """Read the design from a table, or infer it from the names in a folder."""
     try:
-        return _design(_folder_rows(path) if os.path.isdir(path) else list(_table_rows(path)))  # noqa: PTH112
+        return _build_design(_folder_rows(path) if os.path.isdir(path) else list(_table_rows(path)))  # noqa: PTH112
     except InputError as error:
         raise InputError(f"{path.name or path}: {error}") from None
 
@@ -75,7 +82,7 @@ def read_design(path: Path) -> Design:
 def design_of(
     rows: object, open_source: Callable[[Source], Recording]
 ) -> tuple[Design, dict[Path, Recording]]:
-    """From (source, subject, condition) rows. Also the recordings that are in memory."""
+    """Build the design from (source, subject, condition) rows. Also return the recordings in memory."""
     made, in_memory = [], {}
     for number, row in enumerate(rows if isinstance(rows, Iterable) else [rows], 1):
         if not (isinstance(row, tuple | list) and len(row) == 3):
@@ -88,12 +95,12 @@ def design_of(
                 recording = open_source(source)
                 in_memory[path := stand_in_path(recording)] = recording
                 made.append(_Row(f"{recording.path.name} (row {number})", path, subject, condition))
-    return _design(made), in_memory
+    return _build_design(made), in_memory
 
 
-def _design(rows: Sequence[_Row]) -> Design:
-    subjects = _spellings(row.subject for row in rows if row.subject)
-    conditions = _spellings(row.condition for row in rows)
+def _build_design(rows: Sequence[_Row]) -> Design:
+    subjects = _unify_spellings(row.subject for row in rows if row.subject)
+    conditions = _unify_spellings(row.condition for row in rows)
     entries: dict[tuple[Path, str, str], Entry] = {}
     for row in rows:
         subject, condition = subjects.get(row.subject, row.file), conditions[row.condition]
@@ -111,7 +118,10 @@ def _design(rows: Sequence[_Row]) -> Design:
         )
     uses = Counter(entry.path for entry in entries.values())
     if shared := dict.fromkeys(entry.file for entry in entries.values() if uses[entry.path] > 1):
-        warn(f"Listed for several subjects or conditions, which misleads the tests: {listed(shared)}.")
+        warn(
+            "These files are listed for several subjects or conditions, which misleads the tests: "
+            f"{listed(shared)}."
+        )
     cells = Counter((entry.subject, entry.condition) for entry in entries.values())
     n_conditions = Counter(subject for subject, _ in cells)
     repeated = bool(subjects) and max(n_conditions.values()) > 1
@@ -119,8 +129,8 @@ def _design(rows: Sequence[_Row]) -> Design:
     return Design(tuple(entries.values()), names, tuple(everyone), repeated)
 
 
-def _spellings(names: Iterable[str]) -> dict[str, str]:
-    """Each name's first spelling: `Rest` and `rest.` are one condition."""
+def _unify_spellings(names: Iterable[str]) -> dict[str, str]:
+    """Map each name to its first spelling, so that `Rest` and `rest.` are the same condition."""
     first: dict[str, str] = {}
     spelt = {
         name: first.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
@@ -132,7 +142,7 @@ def _spellings(names: Iterable[str]) -> dict[str, str]:
 
 
 def _table_rows(path: Path) -> Iterator[_Row]:
-    rows = _read_columns(path, ("file", "condition"), _LAYOUT)
+    rows = _read_columns(path, ("file", "condition"), _LAYOUT_HINT)
     has_subjects = any(cells.get("subject") for _, cells in rows)
     for line, cells in rows:
         for needed in ("condition", "subject") if has_subjects else ("condition",):
@@ -149,7 +159,10 @@ def _table_rows(path: Path) -> Iterator[_Row]:
 
 
 def _locate(name: str, folder: Path) -> Path:
-    """A path from the table's folder, or else from the current one, however its system spelt it."""
+    """Find a file relative to the table's folder, or else to the working folder.
+
+    The name may have been written on another system, with backslashes or another Unicode normalisation.
+    """
     slashed = name.replace("\\", "/")
     spellings = (name, slashed, unicodedata.normalize("NFD", slashed))
     places = [base / os.path.expanduser(each) for base in (folder, Path()) for each in spellings]  # noqa: PTH111
@@ -157,30 +170,34 @@ def _locate(name: str, folder: Path) -> Path:
 
 
 def _read_columns(path: Path, required: Sequence[str], layout: str) -> list[tuple[int, dict[str, str]]]:
-    """(line number, cells by column) below the header, which may follow a title and use any separator."""
+    """Return the line number and the cells, by column, of each row below the header.
+
+    The header may come after a title. The separator is detected.
+    """
     for text, separator in product(_read_sheets(path), "\t,;| "):
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
         try:
-            for _, header in zip(range(_HEADER_WITHIN_ROWS), reader, strict=False):
+            for _, header in zip(range(_MAX_HEADER_ROW), reader, strict=False):
                 columns = _columns(header)
-                # A title such as "File and condition list" is no header.
+                # A title such as "File and condition list" is not a header.
                 if set(required) <= set(columns) and (separator != " " or len(columns) == len(header)):
                     return list(_cells(((reader.line_num, row) for row in reader), header, columns))
         except csv.Error as error:
             raise InputError(f"Line {reader.line_num} cannot be read ({error}). {layout}") from None
-    raise InputError(f"It is no table of recordings. {layout}")
+    raise InputError(f"It is not a table of recordings. {layout}")
 
 
 def _read_sheets(path: Path) -> list[str]:
-    """A text file, or each sheet of a workbook."""
+    """Return the text of each sheet of a workbook, or the contents of a text file as one sheet."""
     raw = read_small_file(path, MAX_TABLE_BYTES, "Give a table of files, or a folder.")
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("It is an old or an encrypted workbook. Save it as .xlsx or CSV, and give that.")
     texts = sheets_as_text(raw, 5 * MAX_TABLE_BYTES) if raw.startswith(b"PK\x03\x04") else [decode_text(raw)]
-    return [_UNSEEN.sub("", unicodedata.normalize("NFC", text)) for text in texts]
+    return [_INVISIBLE_CHARACTERS.sub("", unicodedata.normalize("NFC", text)) for text in texts]
 
 
 def _columns(header: Sequence[str]) -> dict[str, int]:
+    """Return the index of each known column that the header has."""
     plain = [re.sub(r"[\W_]", "", cell.casefold()) for cell in header]
     columns = {}
     for column, headings in _HEADINGS.items():
@@ -192,6 +209,7 @@ def _columns(header: Sequence[str]) -> dict[str, int]:
 def _cells(
     rows: Iterable[tuple[int, list[str]]], header: list[str], columns: dict[str, int]
 ) -> Iterator[tuple[int, dict[str, str]]]:
+    """Yield the line number and cells of each row, skipping blank rows, comments and repeated headers."""
     for line, row in rows:
         row = [cell.strip() for cell in row] + [""] * (len(header) - len(row))
         cells = {column: row[at] for column, at in columns.items()}
@@ -207,7 +225,10 @@ def _cells(
             )
         if any("\n" in cell for cell in cells.values()):
             raise InputError(f"A cell that ends on line {line} runs over several lines. Close its quotes.")
-        yield line, {column: "" if cell.casefold() in _NOTHING else cell for column, cell in cells.items()}
+        yield (
+            line,
+            {column: "" if cell.casefold() in _EMPTY_CELLS else cell for column, cell in cells.items()},
+        )
 
 
 def _folder_rows(folder: Path) -> list[_Row]:
@@ -226,7 +247,10 @@ def _folder_rows(folder: Path) -> list[_Row]:
 
 
 def _bids_names(folder: Path, files: Sequence[Path]) -> list[tuple[str, str]]:
-    """The condition is the task, or else the session, or else the group in participants.tsv."""
+    """Return the (subject, condition) of each file in a BIDS tree, or an empty list.
+
+    The condition is the task, or else the session, or else the group in participants.tsv.
+    """
     entities = [dict(re.findall(r"(?:^|_)([a-z]+)-([^_]+)", stem_of(file))) for file in files]
     if not all("sub" in each for each in entities):
         return []
@@ -245,6 +269,7 @@ def _bids_names(folder: Path, files: Sequence[Path]) -> list[tuple[str, str]]:
 
 
 def _subfolder_names(folder: Path, files: Sequence[Path]) -> list[tuple[str, str]]:
+    """Use each file's top subfolder as its condition, with no subject, or return an empty list."""
     places = [file.relative_to(folder).parts for file in files]
     if any(len(parts) < 2 or parts[0].startswith("sub-") for parts in places):
         return []
@@ -252,7 +277,9 @@ def _subfolder_names(folder: Path, files: Sequence[Path]) -> list[tuple[str, str
 
 
 def _underscore_names(_folder: Path, files: Sequence[Path]) -> list[tuple[str, str]]:
+    """Split file names of the form SUBJECT_CONDITION, or return an empty list."""
     names = [stem_of(file).rpartition("_")[::2] for file in files]
-    # Each subject's name must recur, and more subjects than conditions: rest_01 is not subject `rest`.
+    # Subject names must repeat, and there must be at least as many subjects as conditions. Otherwise rest_01
+    # would be read as subject `rest`.
     subjects, conditions = ({name[part] for name in names} for part in (0, 1))
     return names if all(map(all, names)) and len(conditions) <= len(subjects) < len(names) else []

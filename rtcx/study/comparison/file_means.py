@@ -1,4 +1,4 @@
-"""Each recording's mean of each measure, measured in a batch and kept for the next run."""
+"""Compute each recording's mean of each measure, in parallel, and cache it for the next run."""
 
 import hashlib
 import json
@@ -26,16 +26,18 @@ from rtcx.study.core.inputs import about, digest, open_source
 from rtcx.study.core.run_engine import cuts
 
 JOINT = "joint"
-"""The channel's name for a measure of several channels."""
+"""The channel name that is used for a multichannel measure."""
 BAND_HZ = 2
 LOWEST_HZ = 1
 
 
 @dataclass(frozen=True)
 class FileMeans:
+    """The means of the measures over the windows of one recording."""
+
     n_windows: int
     means: dict[str, dict[str, tuple[float, int]]]
-    """By measure and channel: the mean, and the number of windows with a value. The mean of none is 0."""
+    """By measure and channel, the mean and the number of windows with a value. With none, the mean is 0."""
     psi: list[float]
     """Bao's power spectral intensity in bands of `BAND_HZ`, averaged over good windows and channels."""
     sha256: str
@@ -53,14 +55,14 @@ def measure_files(
     scheduler: str | None,
     progress: Progress,
 ) -> dict[Path, Outcome[FileMeans]]:
-    """An outcome for each path, whose name in warnings is `names[path]`."""
+    """Measure each file, or read its result from the cache. Warnings call a file `names[path]`."""
     settings = json.dumps([__version__, config.model_dump(), astuple(reading)], sort_keys=True, default=str)
-    kept = {
+    cached = {
         path: cache / f"{hashlib.sha256(settings.encode() + bytes(path)).hexdigest()[:32]}.json"
         for path in names
         if cache and path not in in_memory and not registry.has_custom(measure_names(config))
     }
-    outcomes = {path: Outcome(0, means) for path in kept if (means := _recall(kept[path], path))}
+    outcomes = {path: Outcome(0, means) for path in cached if (means := _read_cached(cached[path], path))}
     waiting = [path for path in names if path not in outcomes]
     items = [(in_memory.get(path, path), config, reading) for path in waiting]
     with closing(run_batch(_measure, items, jobs=jobs, scheduler=scheduler, progress=progress)) as batch:
@@ -68,8 +70,8 @@ def measure_files(
             path = waiting[outcome.index]
             if outcome.value:
                 outcome = replace(outcome, value=replace(outcome.value, warnings=outcome.warnings))
-            if outcome.value and path in kept:
-                write_json(kept[path], asdict(outcome.value))
+            if outcome.value and path in cached:
+                write_json(cached[path], asdict(outcome.value))
             outcomes[path] = outcome
     for path, name in names.items():
         for message in (outcomes[path].value or outcomes[path]).warnings:
@@ -77,9 +79,9 @@ def measure_files(
     return outcomes
 
 
-def _recall(kept: Path, path: Path) -> FileMeans | None:
+def _read_cached(cached: Path, path: Path) -> FileMeans | None:
     with suppress(OSError, ValueError, TypeError):
-        means = FileMeans(**json.loads(kept.read_bytes()))
+        means = FileMeans(**json.loads(cached.read_bytes()))
         if means.sha256 == digest(path):
             return means
     return None

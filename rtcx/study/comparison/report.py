@@ -32,7 +32,7 @@ _MARKERS = "osD^vP<>X*"
 
 
 def verdicts(comparison: Comparison) -> list[str]:
-    """A sentence for each measure that has an ANOVA."""
+    """Return a sentence on the main result for each measure that has an ANOVA."""
     lines = []
     for grid in comparison.grids:
         rows = [r for r in comparison.anova if r["measure"] == grid.measure and r["effect"] == STATE]
@@ -73,6 +73,7 @@ def difference_cells(rows: Sequence[Row]) -> list[list[str]]:
 
 
 def report(comparison: Comparison, name: str) -> Page:
+    """Build the report. `name` is the name of the design table or folder."""
     page = Page(f"Comparison of {name}", comparison.design.describe())
     for line in verdicts(comparison):
         page.verdict(line)
@@ -84,9 +85,10 @@ def report(comparison: Comparison, name: str) -> Page:
     if comparison.psi:
         page.heading("Spectra")
         page.figure(
-            _spectra(comparison),
+            _spectra_figure(comparison),
             f"Power spectral intensity: FFT magnitudes summed in bands of {BAND_HZ} Hz, averaged over "
-            "windows, channels and recordings. A change in complexity often follows a change here.",
+            "windows, channels and recordings. A change in complexity often reflects a change in the "
+            "spectrum.",
         )
     page.folded(
         "Recordings", "\n".join(f"{e.condition}   {e.subject}   {e.file}" for e in comparison.design.entries)
@@ -100,9 +102,11 @@ def _add_measure(page: Page, comparison: Comparison, grid: Grid) -> None:
     differences = [row for row in comparison.differences if row["measure"] == grid.measure]
     page.heading(grid.measure)
     if grid.regions and grid.analysed.any():
-        page.figure(_by_region(grid), "Each subject's mean over a region, and the mean ± SD of the subjects.")
+        page.figure(
+            _region_figure(grid), "Each subject's mean over a region, and the mean ± SD of the subjects."
+        )
     if len(grid.channels) > 1:
-        page.figure(_by_channel(grid), "The subjects' mean and its standard error at each channel.")
+        page.figure(_channel_figure(grid), "The subjects' mean and its standard error at each channel.")
         if maps := _topomaps(grid, differences):
             page.figure(maps, f"Seen from above, nose up. A star marks a channel with Holm p < {ALPHA}.")
     if effects := [row for row in comparison.anova if row["measure"] == grid.measure]:
@@ -110,15 +114,15 @@ def _add_measure(page: Page, comparison: Comparison, grid: Grid) -> None:
             ANOVA_HEADER[1:],
             [cells[1:] for cells in anova_cells(effects)],
             f"{'Repeated-measures' if repeated else 'Between-groups'} ANOVA of {effects[0]['n_subjects']} "
-            "subjects. The corrected p is Greenhouse–Geisser's within subjects, and Welch's between groups. "
-            "Holm adjusts it, for each effect, over all regions and measures.",
+            "subjects. The corrected p uses the Greenhouse–Geisser correction within subjects, and Welch's "
+            "between groups. For each effect, p Holm is also adjusted over all regions and measures.",
         )
     if regional := [row for row in differences if row["level"] == "region"]:
         page.table(
             DIFFERENCE_HEADER[1:],
             [cells[1:] for cells in difference_cells(regional)],
             ("Paired t-tests, with Cohen's dz." if repeated else "Welch's t-tests, with Hedges' g.")
-            + " Holm adjusts over all regions, contrasts and measures; the intervals are not adjusted.",
+            + " p Holm is adjusted over all regions, contrasts and measures; the intervals are not.",
         )
 
 
@@ -126,7 +130,7 @@ def _style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
 
 
-def _legend(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:
+def _add_legend(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:
     labels = [plot_text(name[:40]) for name in names]
     figure.legend(handles, labels, loc="outside upper center", ncols=min(len(names), 5), frameon=False)
 
@@ -135,7 +139,7 @@ def _offsets(n: int, width: float) -> list[float]:
     return [width * ((index + 0.5) / n - 0.5) for index in range(n)]
 
 
-def _by_region(grid: Grid) -> Figure:
+def _region_figure(grid: Grid) -> Figure:
     figure = new_figure(3.6)
     axes, conditions = figure.subplots(), grid.design.conditions
     offsets, handles = np.array(_offsets(len(conditions), 0.8)), {}
@@ -153,14 +157,14 @@ def _by_region(grid: Grid) -> Figure:
     axes.set_ylabel(grid.measure)
     if len(grid.regions) > 1:
         label_channels(axes, list(grid.regions))
-        _legend(figure, list(handles.values()), list(handles))
+        _add_legend(figure, list(handles.values()), list(handles))
     else:
         axes.set_xticks(offsets, [plot_text(name[:24]) for name in conditions])
         axes.set(xlim=(-0.45, 0.45), xlabel=plot_text(f"region: {next(iter(grid.regions))}"))
     return figure
 
 
-def _by_channel(grid: Grid) -> Figure:
+def _channel_figure(grid: Grid) -> Figure:
     figure = new_figure(3.4)
     axes, conditions = figure.subplots(), grid.design.conditions
     order = list(
@@ -179,7 +183,7 @@ def _by_channel(grid: Grid) -> Figure:
     ]
     label_channels(axes, [grid.channels[at] for at in order])
     axes.set_ylabel(grid.measure)
-    _legend(figure, handles, conditions)
+    _add_legend(figure, handles, conditions)
     return figure
 
 
@@ -204,7 +208,7 @@ def _topomaps(grid: Grid, differences: Sequence[Row]) -> Figure | None:
     return figure
 
 
-def _spectra(comparison: Comparison) -> Figure:
+def _spectra_figure(comparison: Comparison) -> Figure:
     figure = new_figure(3.4)
     axes, handles = figure.subplots(), []
     for name, psi in comparison.psi.items():
@@ -212,5 +216,5 @@ def _spectra(comparison: Comparison) -> Figure:
         style = _style(comparison.design.conditions.index(name))
         handles += axes.semilogy(centres_hz, psi, ms=3, lw=1, markevery=math.ceil(len(psi) / 60), **style)
     axes.set(xlabel="frequency (Hz)", ylabel="PSI (µV)")
-    _legend(figure, handles, list(comparison.psi))
+    _add_legend(figure, handles, list(comparison.psi))
     return figure

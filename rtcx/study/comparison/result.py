@@ -1,4 +1,4 @@
-"""What `compare` returns."""
+"""The result of `compare`."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,10 @@ from rtcx.study.comparison.tables import Grid, Row
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`values`, `anova`, `differences` and `missing` hold the rows of the tables of those names, as dicts."""
+    """The result of `compare`.
+
+    `values`, `anova`, `differences` and `missing` hold the rows of the tables of those names, as dicts.
+    """
 
     values: list[Row]
     anova: list[Row]
@@ -19,7 +22,7 @@ class Comparison:
     errors: list[str]
     """A message for each file that failed."""
     input_at_fault: bool
-    """Whether the files themselves are to blame for all of `errors`."""
+    """Whether all of `errors` were caused by the input files."""
     design: Design
     config: Config
     grids: list[Grid]

@@ -19,28 +19,36 @@ EVERY_CHANNEL = "all"
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """The values of one measure by subject, condition and channel. A cell is one subject in one condition."""
+
     measure: str
     design: Design
     channels: tuple[str, ...]
     values: Floats
-    """(n_subjects, n_conditions, n_channels): the mean over windows, then over files, or NaN."""
+    """The mean over windows and then files, or NaN, with shape (n_subjects, n_conditions, n_channels)."""
     n_windows: Ints
     named_regions: Mapping[str, Sequence[str]]
 
     @cached_property
     def analysed(self) -> Bools:
-        """(n_subjects, n_conditions): the cells in the ANOVA. Repeated measures take whole subjects only."""
+        """A mask of the cells in the ANOVA, with shape (n_subjects, n_conditions).
+
+        With repeated measures, only subjects who have every condition are included.
+        """
         present = np.asarray(~np.isnan(self.values).all(axis=2))
         return present & present.all(axis=1, keepdims=True) if self.design.repeated else present
 
     @cached_property
     def complete(self) -> Bools:
-        """(n_channels,): the channels that every analysed cell has."""
+        """A mask of the channels that have a value in every analysed cell."""
         return np.asarray(~np.isnan(self.values[self.analysed]).any(axis=0))
 
     @cached_property
     def regions(self) -> dict[str, list[int]]:
-        """Each region's complete channels. Where the config's regions miss most, `all` is added."""
+        """The indices of the complete channels in each region.
+
+        If the config's regions cover no more than half of those channels, the region `all` is added.
+        """
         named = {
             region: sorted({at for name in names for at in find(name, self.channels) if self.complete[at]})
             for region, names in self.named_regions.items()
@@ -61,7 +69,7 @@ class Grid:
         return (*subjects, *compress(self.channels, ~self.complete))
 
     def region_values(self, region: str) -> Floats:
-        """(n_subjects, n_conditions): the mean over the region's channels, in the analysed cells."""
+        """Return the mean over a region's channels in each analysed cell, and NaN in the other cells."""
         return np.where(self.analysed, self.values[..., self.regions[region]].mean(axis=2), np.nan)
 
     def value_rows(self) -> Iterator[Row]:
@@ -116,6 +124,7 @@ class Grid:
                     }
 
     def _sites(self) -> Iterator[tuple[str, str, Floats, Ints | None]]:
+        """Yield the level, name, values and window counts of each region, and then of each channel."""
         for region in self.regions:
             yield "region", region, self.region_values(region), None
         for at, channel in enumerate(self.channels):

@@ -1,1 +1,1 @@
-"""`rtcx embed`: the size of a delay embedding, and its ICA."""
+"""`rtcx embed`: choose the size of a delay embedding, and split it into sources by ICA."""

@@ -9,15 +9,15 @@ from rtcx._utils.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Convergence:
-    """How the singular spectrum changes as one size grows."""
+    """How the singular spectrum changes as the embedding dimension, or the number of vectors, grows."""
 
     sizes: list[int]
     spectra: Floats
-    """(len(sizes), n) in microvolts."""
+    """The singular values for each size in microvolts, with shape (n_sizes, n_values)."""
     distances: Floats
     """The Euclidean distance from each spectrum to the next, in microvolts: Marzio's E."""
     changes: Floats
-    """The same, as a share of the next spectrum's length."""
+    """The distances as fractions of the norm of the next spectrum."""
     tolerance: float
 
     @property
@@ -26,5 +26,5 @@ class Convergence:
 
     @property
     def choice(self) -> int:
-        """The size from which every step changes the spectrum by less than the tolerance, or the largest."""
+        """The smallest size after which every change is below the tolerance, or else the largest size."""
         return self.sizes[int(np.flatnonzero(self.changes >= self.tolerance).max(initial=-1)) + 1]

@@ -1,4 +1,4 @@
-"""The size of a delay embedding and its number of vectors, from converging singular spectra (Marzio 1999)."""
+"""Choose a delay embedding's dimension and number of vectors from its singular spectra (Marzio 1999)."""
 
 from __future__ import annotations
 
@@ -22,11 +22,11 @@ from rtcx.study.embedding.convergence import Convergence
 from rtcx.study.embedding.ica import separate
 from rtcx.study.embedding.result import Embedding
 
-# Marzio's grids at 256 Hz, which are scaled to span the same times at other rates.
+# The sizes that Marzio tried at 256 Hz. At other rates they are scaled to cover the same durations.
 M_STEP, M_STEPS, VECTORS_STEP, VECTORS_STEPS, PAPER_SFREQ = 10, 25, 500, 20, 256
 M_TOLERANCE, VECTORS_TOLERANCE = 0.025, 0.05
 SAMPLED_VECTORS = 5000
-MOST_PLACES = 16
+MAX_EXCERPTS = 16
 
 
 def embed(
@@ -43,7 +43,7 @@ def embed(
     """Choose the size of a delay embedding for one channel, as `rtcx embed` does.
 
     The dimension m grows, and then the number of delay vectors, until the singular values stop changing. The
-    signal is as the config's filters leave it.
+    signal is first filtered as the config specifies.
 
     Parameters
     ----------
@@ -101,13 +101,15 @@ def embed(
     longest, needed = max(map(len, segments), default=0), 4 * max(m_step * M_STEPS, m or 0)
     if longest < needed:
         raise InputError(
-            f"{recording.path.name}: {channel} has at most {longest / sfreq:.0f} s with no gap or fault, but "
-            f"{needed / sfreq:.3g} s are needed. Give a longer recording, choose another --channel, "
-            "or widen [quality] in the config."
+            f"{recording.path.name}: {channel} has at most {longest / sfreq:.0f} s of continuous clean "
+            f"signal, but {needed / sfreq:.3g} s are needed. Give a longer recording, choose another "
+            "--channel, or relax the [quality] limits in the config."
         )
-    by_m = _by_m(segments, m_step)
+    by_m = _convergence_in_m(segments, m_step)
     m = m or by_m.choice
-    by_vectors = _by_vectors(segments, m, int(np.clip(round(VECTORS_STEP * sfreq / PAPER_SFREQ), 50, 3000)))
+    by_vectors = _convergence_in_vectors(
+        segments, m, int(np.clip(round(VECTORS_STEP * sfreq / PAPER_SFREQ), 50, 3000))
+    )
     for curve, name in ((by_m, "m"), (by_vectors, "the number of vectors")):
         if not curve.converged:
             warn(f"The spectra have not converged at the largest value of {name}, {curve.sizes[-1]}.")
@@ -124,7 +126,8 @@ def _choose_channel(recording: Recording, config: Config, wanted: str | None) ->
     return channels[0]
 
 
-def _by_m(segments: Sequence[Floats], step: int) -> Convergence:
+def _convergence_in_m(segments: Sequence[Floats], step: int) -> Convergence:
+    """Compute the spectra for growing m, each interpolated to the length of the longest."""
     sizes = [step * index for index in range(1, M_STEPS + 1)]
     vectors = delay_vectors(segments, sizes[-1], SAMPLED_VECTORS)
     gram = vectors.T @ vectors / len(vectors)
@@ -134,18 +137,19 @@ def _by_m(segments: Sequence[Floats], step: int) -> Convergence:
     return _convergence(sizes, np.array([stretched]), M_TOLERANCE)
 
 
-def _by_vectors(segments: Sequence[Floats], m: int, step: int) -> Convergence:
-    most_vectors = max(map(len, segments)) - m + 1
-    step = min(step, most_vectors // 4)
-    n_steps = min(VECTORS_STEPS, most_vectors // step)
+def _convergence_in_vectors(segments: Sequence[Floats], m: int, step: int) -> Convergence:
+    """Compute the spectra for growing numbers of consecutive vectors, in several excerpts."""
+    max_vectors = max(map(len, segments)) - m + 1
+    step = min(step, max_vectors // 4)
+    n_steps = min(VECTORS_STEPS, max_vectors // step)
     span = n_steps * step + m - 1
-    places = [
+    excerpts = [
         each[start : start + span] for each in segments for start in range(0, len(each) - span + 1, span // 2)
     ]
     sizes = [step * index for index in range(1, n_steps + 1)]
     spectra = []
-    for place in places[:: -(-len(places) // MOST_PLACES)]:
-        blocks = np.split(sliding_window_view(place, m).copy(), n_steps)
+    for excerpt in excerpts[:: -(-len(excerpts) // MAX_EXCERPTS)]:
+        blocks = np.split(sliding_window_view(excerpt, m).copy(), n_steps)
         grams = np.cumsum([block.T @ block for block in blocks], axis=0)
         spectra.append([_spectrum(gram / size) for gram, size in zip(grams, sizes, strict=True)])
     return _convergence(sizes, np.array(spectra), VECTORS_TOLERANCE)
@@ -156,7 +160,10 @@ def _spectrum(gram: Floats) -> Floats:
 
 
 def _convergence(sizes: list[int], spectra: Floats, tolerance: float) -> Convergence:
-    """The median over (n_places, len(sizes), n), so that one artefact does not set the size."""
+    """Summarise spectra of shape (n_excerpts, n_sizes, n_values) by the median over the excerpts.
+
+    The median prevents a single artefact from deciding the size.
+    """
     distances = np.linalg.norm(np.diff(spectra, axis=1), axis=2)
     changes = distances / np.linalg.norm(spectra[:, 1:], axis=2)
     spectra, distances, changes = (np.median(each, axis=0) for each in (spectra, distances, changes))

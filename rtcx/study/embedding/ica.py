@@ -1,4 +1,4 @@
-"""The independent sources of one channel's embedding, and the projection on the slow ones (Marzio 1999)."""
+"""Find the independent sources of a channel's embedding, and project onto the slow ones (Marzio 1999)."""
 
 import warnings
 from collections.abc import Sequence
@@ -16,24 +16,26 @@ from rtcx.files.recording import Recording
 from rtcx.files.write import write_tsv
 from rtcx.study.core.segments import clean_segments, delay_vectors
 
-MOST_VECTORS = 15_000
-FEWEST_VECTORS_PER_SOURCE = 10
+MAX_VECTORS = 15_000
+MIN_VECTORS_PER_SOURCE = 10
 ROUNDS, ITERATIONS_PER_ROUND = 10, 20
 HIGH_PASS_HZ = 0.5
-# Directions weaker than this hold only what the filters let through, which whitening would blow up.
-WEAKEST_VARIANCE = 1e-6
+# Directions with less variance than this contain only stopband leakage, which whitening would amplify.
+MIN_RELATIVE_VARIANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Sources:
+    """The independent sources of an embedding, and the projection onto those that are kept."""
+
     projection: Projection
     frequencies_hz: Floats
     signal_power: Floats
-    """(n_frequencies,) in µV²/Hz."""
+    """The channel's power spectrum in µV²/Hz, with shape (n_frequencies,)."""
     source_power: Floats
-    """(n_sources, n_frequencies), each summing to 1, in order of median frequency."""
+    """The spectra, with shape (n_sources, n_frequencies). Each sums to 1. Sorted by median frequency."""
     slow_shares: Floats
-    """Each source's share of power below the cutoff."""
+    """The fraction of each source's power that is below the cutoff."""
     kept: Bools
     converged: bool
 
@@ -48,7 +50,7 @@ class Sources:
         below, above = (np.average(self.gain[at] ** 2, weights=self.signal_power[at]) for at in (slow, ~slow))
         return (
             f"ICA keeps {self.kept.sum()} of {len(self.kept)} sources: {below:.0%} of the power below "
-            f"{self.projection.cutoff_hz:g} Hz, and {above:.0%} of that above. "
+            f"{self.projection.cutoff_hz:g} Hz, and {above:.0%} of the power above it. "
             f"It delays a run by {delay_s:.2f} s."
         )
 
@@ -69,16 +71,20 @@ def separate(
     seed: int,
     progress: Progress,
 ) -> Sources:
-    """FastICA at the config's rate, but without its band: the noise must be there to be found."""
+    """Split a channel's embedding into sources with FastICA, and keep those below the cutoff.
+
+    The signal is at the config's rate but is not band-pass filtered to the config's band, because ICA can
+    only separate noise that is still present.
+    """
     sfreq, band_hz = config.signal.sfreq, config.signal.band_hz
     wide = config.replace(signal={"band_hz": (min(HIGH_PASS_HZ, sfreq / 100), 0.495 * sfreq)})
     segments = [each for each in clean_segments(recording, wide, channel) if len(each) >= 4 * m]
-    if sum(len(each) - m + 1 for each in segments) < FEWEST_VECTORS_PER_SOURCE * m:
+    if sum(len(each) - m + 1 for each in segments) < MIN_VECTORS_PER_SOURCE * m:
         raise InputError(
-            f"ICA of {m} sources needs {(FEWEST_VECTORS_PER_SOURCE + 1) * m / sfreq:.0f} s of clean signal. "
+            f"ICA of {m} sources needs {(MIN_VECTORS_PER_SOURCE + 1) * m / sfreq:.0f} s of clean signal. "
             "Give a longer recording, or a smaller --m."
         )
-    unmixing, mixing, converged = _fast_ica(delay_vectors(segments, m, MOST_VECTORS), seed, progress)
+    unmixing, mixing, converged = _fast_ica(delay_vectors(segments, m, MAX_VECTORS), seed, progress)
     frequencies_hz, signal_power = _power_spectrum(segments, 4 * m, sfreq)
     power = np.abs(np.fft.rfft(unmixing, 4 * m)) ** 2 * signal_power
     power /= power.sum(axis=1, keepdims=True)
@@ -93,7 +99,7 @@ def separate(
             "sources are nearly Gaussian. Judge the projection by its gain, in the report."
         )
     if kept.all():
-        warn(f"Every source lies below {cutoff_hz:g} Hz, so the projection removes next to nothing.")
+        warn(f"Every source lies below {cutoff_hz:g} Hz, so the projection removes almost nothing.")
     elif band_hz and band_hz[1] <= cutoff_hz:
         warn(
             f"This config's band ends at {band_hz[1]:g} Hz, so the projection has little left to remove. "
@@ -104,13 +110,13 @@ def separate(
 
 
 def _fast_ica(vectors: Floats, seed: int, progress: Progress) -> tuple[Floats, Floats, bool]:
-    """The unmixing and mixing matrices, and whether the search converged."""
+    """Return the unmixing and mixing matrices, and whether FastICA converged."""
     from sklearn.decomposition import FastICA
     from sklearn.exceptions import ConvergenceWarning
 
     centred = vectors - vectors.mean(axis=0)
     variances, axes = np.linalg.eigh(centred.T @ centred / len(centred))
-    strong = variances > WEAKEST_VARIANCE * variances[-1]
+    strong = variances > MIN_RELATIVE_VARIANCE * variances[-1]
     axes, scales = axes[:, strong], np.sqrt(variances[strong])
     white = (centred @ (axes / scales)).astype(np.float32)
     rotation = np.random.default_rng(seed).standard_normal((len(scales), len(scales)), np.float32)

@@ -24,35 +24,39 @@ def report(
     by_vectors: Convergence,
     sources: Sources | None,
 ) -> Page:
+    """Build the report on an embedding, with its sources if ICA was run."""
     page = Page(f"Embedding of {name}", "Marzio's convergence of the singular spectra")
     page.verdict(
         headline,
-        "Each size is the first from which the spectrum stays within a tolerance. The spectra of EEG settle "
-        "slowly and show no sharp limit, so read the sizes as a guide.",
+        "Each size is the smallest after which the spectrum changes by less than a tolerance. EEG spectra "
+        "converge slowly and have no sharp limit, so treat the sizes as a guide.",
     )
     page.folded("Config lines to paste", config_lines)
     for curve, chosen, axis, heading, caption in (
         (by_m, m, "m", "Embedding size", "each m, stretched to the length of the longest"),
         (
             *(by_vectors, by_vectors.choice, "delay vectors", "Number of delay vectors"),
-            f"m = {m} and ever more consecutive vectors (the median over places in the recording)",
+            f"m = {m} and growing numbers of consecutive vectors (the median over excerpts)",
         ),
     ):
         page.heading(heading)
         if not curve.converged:
             page.caution("These spectra have not converged at the largest size tried.")
         page.figure(
-            _convergence(curve, chosen, axis),
+            _convergence_figure(curve, chosen, axis),
             f"Left: the singular spectrum for {caption}. Right: the distance to the next spectrum, as a "
-            "share of that spectrum's length.",
+            "fraction of that spectrum's norm.",
         )
     if sources:
         page.heading("Independent sources")
         page.paragraph(sources.describe())
         if not sources.converged:
-            page.caution("FastICA did not converge: single sources mean little. Judge them by the gain.")
+            page.caution(
+                "FastICA did not converge, so individual sources are not reliable. Judge the projection "
+                "by its gain."
+            )
         page.figure(
-            _sources(sources),
+            _sources_figure(sources),
             "Left: each source's power spectrum, scaled to its peak. Right: the channel before and after the "
             "projection, and the projection's gain. The dashed line is the cutoff.",
         )
@@ -60,7 +64,7 @@ def report(
     return page
 
 
-def _convergence(curve: Convergence, chosen: int, name: str) -> Figure:
+def _convergence_figure(curve: Convergence, chosen: int, name: str) -> Figure:
     figure = new_figure(3.6)
     spectra, changes = figure.subplots(1, 2)
     colours = ScalarMappable(Normalize(curve.sizes[0], curve.sizes[-1]), colormaps["viridis"])
@@ -77,7 +81,7 @@ def _convergence(curve: Convergence, chosen: int, name: str) -> Figure:
     return figure
 
 
-def _sources(sources: Sources) -> Figure:
+def _sources_figure(sources: Sources) -> Figure:
     figure = new_figure(4.6)
     axes = figure.subplot_mosaic([["sources", "power"], ["sources", "gain"]])
     frequencies_hz, power = sources.frequencies_hz, sources.source_power

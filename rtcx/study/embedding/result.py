@@ -1,4 +1,4 @@
-"""What `embed` returns."""
+"""The result of `embed`."""
 
 import json
 from collections.abc import Iterator
@@ -19,6 +19,8 @@ _SINGULAR_MODULES = ("embedding_svd", "singular", "singular_counts", "angle")
 
 @dataclass(frozen=True, eq=False)
 class Embedding:
+    """The result of `embed`: the chosen sizes, their convergence curves, and the sources if ICA was run."""
+
     path: Path
     config: Config
     channel: str
@@ -36,6 +38,7 @@ class Embedding:
         return self.sources.projection if self.sources else None
 
     def describe(self) -> list[str]:
+        """Return sentences on the chosen sizes, and on the sources if ICA was run."""
         sfreq = self.config.signal.sfreq
         lines = [
             f"{self.channel} at {sfreq:g} Hz: m = {self.m} ({self.m / sfreq:.2g} s), "
@@ -44,7 +47,7 @@ class Embedding:
         return [*lines, self.sources.describe()] if self.sources else lines
 
     def config_lines(self) -> str:
-        """TOML that gives the config's singular-spectrum measures this embedding."""
+        """Return TOML lines that make the config's singular-spectrum measures use this embedding."""
         signal = self.config.signal
         length_s = (self.n_vectors + self.m - 1) / signal.sfreq
         overlapping = self.config.hop_samples < self.config.window_samples
@@ -62,8 +65,11 @@ class Embedding:
         )
 
     def write(self, out: str | Path) -> list[Path]:
-        """Write STEM_embedding.tsv and .html in the folder `out`, and with ICA STEM_sources.tsv and
-        STEM_projection.json."""
+        """Write the results to the folder `out`, and return their paths.
+
+        The files are STEM_embedding.tsv and STEM_embedding.html and, with ICA, STEM_sources.tsv and
+        STEM_projection.json.
+        """
         from rtcx.study.embedding.report import report
 
         table, page = paths = result_paths(self.path, Path(out), "_embedding.tsv", "_embedding.html")

@@ -1,1 +1,1 @@
-"""Score the detections that another program made."""
+"""`rtcx score`: score the detections that another program made."""

@@ -1,4 +1,4 @@
-"""Score any program's detections as rtcx scores its own."""
+"""Score any program's detections in the same way as rtcx's own."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from rtcx.files.recording import Recording
 from rtcx.files.source_options import SourceOptions
 from rtcx.study.calibration.labelled import Labelled, label_recordings
 from rtcx.study.core.inputs import Source, absolute, each_source, is_path, open_sources
-from rtcx.study.other_programs.detections import is_marker_name, one_for_each, take_detections
+from rtcx.study.other_programs.detections import extract_detections, is_marker_name, split_by_recording
 from rtcx.study.scoring.grade import grade_of
 from rtcx.study.scoring.scores import Scores, Trace, pool_scores, score_trace
 from rtcx.study.scoring.sentences import NextCommands, Sentences, three_sentences
@@ -26,8 +26,8 @@ from rtcx.study.scoring.verdict import SIMULATED, outcome
 
 _NEXT_STEPS = {
     "usable": "If the program was fitted or tuned on these recordings, score it on a new one before use.",
-    "weak": "Do not rely on it yet, but score it on more cues and rest.",
-    "none": "Do not rely on it, but check that its times count from the recording's first sample.",
+    "weak": "Do not rely on it yet. Score it on more cues and rest.",
+    "none": "Do not rely on it. Check that its times count from the recording's first sample.",
 }
 
 
@@ -36,7 +36,7 @@ class Scored:
     """The result of `score`."""
 
     scores: Scores
-    """Of all the recordings together, as under `scores` in STEM_summary.json. Times alone give no AUC."""
+    """The pooled scores of all recordings, as under `scores` in STEM_summary.json, but with no AUC."""
     by_recording: dict[str, Scores] = field(repr=False)
 
     @property
@@ -51,7 +51,7 @@ class Scored:
 
     @property
     def sentences(self) -> Sentences:
-        """Three sentences: whether it works, how often it will fire by mistake, and what to do next."""
+        """Three sentences: whether the switch works, how often it fires by mistake, and what to do next."""
         step = _NEXT_STEPS.get(
             self.grade, "Score it on 30 cues or more, at irregular intervals, and on rest."
         )
@@ -113,7 +113,7 @@ def score(
     if not 0 <= start_s < np.inf:
         raise InputError(f"The start is {start_s:g} s. Give the seconds until the program's first decision.")
     resting = each_source(rest)
-    # A folder may hold the very file that is also given as rest.
+    # A folder of cued recordings may contain a file that is also given as rest.
     rest_files = {absolute(each) for each in resting if is_path(each)}
     cued = [each for each in each_source(sources) if not is_path(each) or absolute(each) not in rest_files]
     if not cued:
@@ -122,8 +122,10 @@ def score(
     if is_marker_name(detections):
         reading = replace(reading, chosen_stream=detections)
     recordings = open_sources([*cued, *resting], Config(), reading)
-    parts, cues = one_for_each(detections, recordings), as_labels(cues)
-    taken = [take_detections(*each, as_labels(labels), cues) for each in zip(recordings, parts, strict=True)]
+    parts, cues = split_by_recording(detections, recordings), as_labels(cues)
+    taken = [
+        extract_detections(*each, as_labels(labels), cues) for each in zip(recordings, parts, strict=True)
+    ]
     if any(map(is_marker_name, parts)) and not any(len(times) for times, _ in taken):
         raise InputError(_no_such_marker(next(filter(is_marker_name, parts)), labels, recordings))
     times_of, cleaned = {recording: times for times, recording in taken}, [each for _, each in taken]
@@ -137,6 +139,7 @@ def score(
 
 
 def _no_such_marker(name: str, labels: Sequence[str], recordings: Sequence[Recording]) -> str:
+    """Return the error message for a marker or stream that gave no detections."""
     present = [event.label for recording in recordings for event in recording.events]
     if in_stream := [each for each in present if each.startswith(markers.FROM_CHOSEN_STREAM)]:
         choices = dict.fromkeys(each.removeprefix(markers.FROM_CHOSEN_STREAM) for each in in_stream)
@@ -146,15 +149,15 @@ def _no_such_marker(name: str, labels: Sequence[str], recordings: Sequence[Recor
 
 
 def _trace(labelled: Labelled, detections: Floats, start_s: float) -> Trace:
-    """Leave out what the operator took out, as `analyze` does."""
+    """Build the trace of the detections. As in `analyze`, spans that the operator removed are left out."""
     recording, trials, no_control, idle = labelled
     disarmed = marked_spans(recording, markers.DISARMED, markers.ARMED)
-    ends, is_cut = trials.onsets + HIT_SPAN_S[1], np.zeros(len(trials), bool)
+    ends, is_dropped = trials.onsets + HIT_SPAN_S[1], np.zeros(len(trials), bool)
     for start, stop in disarmed:
-        is_cut |= (trials.onsets < stop) & (ends > start)
-    # Another program does not say when it decided, so it is taken to have watched throughout.
+        is_dropped |= (trials.onsets < stop) & (ends > start)
+    # Another program does not report when it made decisions, so assume that it ran throughout.
     start_s = min(start_s, *detections[:1], recording.duration)
-    cut = zip(trials.onsets[is_cut], ends[is_cut], strict=True)
-    clock = Clock.of(recording, Config(), np.arange(start_s, recording.duration), [*disarmed, *cut])
-    nothing, kept = np.empty(0), detections[clock.keeps(detections)]
-    return Trace(recording, trials.where(~is_cut), no_control, clock, nothing, nothing, kept, idle=idle)
+    dropped = zip(trials.onsets[is_dropped], ends[is_dropped], strict=True)
+    clock = Clock.of(recording, Config(), np.arange(start_s, recording.duration), [*disarmed, *dropped])
+    empty, kept = np.empty(0), detections[clock.keeps(detections)]
+    return Trace(recording, trials.where(~is_dropped), no_control, clock, empty, empty, kept, idle=idle)

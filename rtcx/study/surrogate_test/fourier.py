@@ -1,4 +1,4 @@
-"""Fourier surrogates: linear noise that has a signal's spectrum, and its rounding."""
+"""Fourier surrogates: linear noise with the same spectrum and quantisation as a signal."""
 
 import math
 from collections.abc import Iterator
@@ -8,19 +8,20 @@ from scipy import fft, ndimage
 
 from rtcx._utils.arrays import Floats
 
-FADE_SHARE = 0.1
+FADE_FRACTION = 0.1
 SMOOTHING_BINS = 31
 _BATCH_VALUES = 2**22
 
 
 def close_loop(signal: Floats) -> tuple[Floats, int]:
-    """The signal as a seamless loop, and how many samples at the loop's end are a mixture.
+    """Cross-fade the ends of a signal to make it periodic. Return it and the number of faded samples.
 
-    A Fourier surrogate takes its source to be periodic, so it would spread the jump between the ends over
-    all its samples as noise, and smooth linear data would seem more regular than their surrogates. Fading the
-    end into the start at constant power removes the jump and keeps a Gaussian process's spectrum.
+    A Fourier surrogate assumes that its source is periodic. Any jump between the two ends would be spread
+    over all its samples as noise, and smooth linear data would then seem more regular than their surrogates.
+    Fading the end into the start at constant power removes the jump, and preserves the spectrum of a Gaussian
+    process. The faded samples are at the end of the result.
     """
-    length = fft.next_fast_len(math.ceil(signal.shape[1] * (1 - FADE_SHARE)))
+    length = fft.next_fast_len(math.ceil(signal.shape[1] * (1 - FADE_FRACTION)))
     n_faded = max(signal.shape[1] - length, 0)
     mean = signal.mean(axis=1, keepdims=True)
     angle = np.pi / 2 * np.sin(np.pi / 2 * (np.arange(n_faded) + 0.5) / max(n_faded, 1)) ** 2
@@ -31,30 +32,33 @@ def close_loop(signal: Floats) -> tuple[Floats, int]:
 
 
 def fourier_surrogates(loop: Floats, count: int, rng: np.random.Generator) -> Iterator[Floats]:
-    """Batches of (n, n_channels, n_samples) with random phases, the same in every channel.
+    """Yield `count` phase-randomised surrogates, in batches of shape (n, n_channels, n_samples).
 
-    So each surrogate has the spectra and the cross-spectra of `loop`.
+    All channels get the same random phase shifts, so each surrogate has the spectra and cross-spectra of
+    `loop`.
     """
     spectrum = fft.rfft(loop)
     size = max(_BATCH_VALUES // loop.size, 1)
     for start in range(0, count, size):
-        turns = np.exp(2j * np.pi * rng.random((min(size, count - start), 1, spectrum.shape[1])))
-        turns[..., 0] = 1
+        rotations = np.exp(2j * np.pi * rng.random((min(size, count - start), 1, spectrum.shape[1])))
+        rotations[..., 0] = 1
         if loop.shape[1] % 2 == 0:
-            turns[..., -1] = np.sign(turns[..., -1].real)
-        yield fft.irfft(spectrum * turns, loop.shape[1])
+            rotations[..., -1] = np.sign(rotations[..., -1].real)
+        yield fft.irfft(spectrum * rotations, loop.shape[1])
 
 
 def rounded_like(measured: Floats, loop: Floats, count: int, rng: np.random.Generator) -> Iterator[Floats]:
-    """`fourier_surrogates`, rounded to the steps of `measured` where it has any, as a file's integers do.
+    """Yield Fourier surrogates that are quantised like `measured`, if it is quantised.
 
-    Ties move the entropies, so that rounded noise would otherwise differ from its surrogates.
+    Files usually store integers. The resulting ties change the entropies, so quantised noise would otherwise
+    differ from its surrogates.
     """
-    steps = np.array([[_step(channel)] for channel in measured])
+    steps = np.array([[_quantisation_step(channel)] for channel in measured])
     if not steps.any():
         yield from fourier_surrogates(loop, count, rng)
         return
-    # Rounding adds white noise, which the signal has had once already.
+    # Rounding adds white noise, which the signal already contains. Remove that power first, so that it is not
+    # added twice.
     spectrum = fft.rfft(loop)
     power = np.abs(spectrum[:, 1:]) ** 2 / loop.shape[1]
     power = ndimage.convolve1d(power, np.full(SMOOTHING_BINS, 1 / SMOOTHING_BINS), axis=1)
@@ -64,8 +68,8 @@ def rounded_like(measured: Floats, loop: Floats, count: int, rng: np.random.Gene
         yield np.where(steps, origin + steps * np.round((batch - origin) / divisor), batch)
 
 
-def _step(values: Floats) -> float:
-    """The distance between the levels that all the values lie on, or 0."""
+def _quantisation_step(values: Floats) -> float:
+    """Return the spacing of the evenly spaced levels that the values take, or 0 if there are none."""
     gaps = np.diff(np.unique(values))
     if not 0 < len(gaps) < 0.9 * len(values):
         return 0.0

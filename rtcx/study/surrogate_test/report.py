@@ -34,6 +34,7 @@ def report(
     surrogate_values: Floats,
     findings: list[str],
 ) -> Page:
+    """Build the report of a surrogate test. `findings` are the sentences that open it."""
     count = surrogate_values.shape[1]
     page = Page(
         f"Surrogate test of {name}",
@@ -44,8 +45,8 @@ def report(
         headline, _, detail = line.partition(". ")
         page.verdict(f"{headline}.", detail)
     page.caution(
-        "A difference says that the signal is not a stationary linear Gaussian process. Artefacts, bursts "
-        "and slow changes cause that too: it is no proof of nonlinear dynamics, let alone of chaos."
+        "A difference shows that the signal is not a stationary linear Gaussian process. Artefacts, "
+        "bursts and slow changes can also cause one, so it does not prove nonlinear dynamics or chaos."
     )
     cells = table_rows(rows)
     for measure in config.measures:
@@ -63,8 +64,9 @@ def report(
         page.table(
             HEADER[1:],
             [cells[index][1:] for index in indices],
-            f"The rank p-value is two-sided, and at least {2 / (count + 1):.2g}. Mann-Whitney sets the "
-            "data's windows against all the surrogates' windows; Holm adjusts it over all rows and measures.",
+            f"The rank p-value is two-sided, and cannot be below {2 / (count + 1):.2g}. The Mann-Whitney "
+            "test compares the data's windows with all the surrogates' windows. p Holm is its p-value "
+            "adjusted over all rows and measures.",
         )
     page.folded("Settings", settings_text(config))
     return page

@@ -1,4 +1,4 @@
-"""What `surrogates` returns."""
+"""The result of `surrogates`."""
 
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
@@ -13,12 +13,14 @@ from rtcx.study.surrogate_test.rows import ALPHA, SurrogateRow
 
 @dataclass(frozen=True, eq=False)
 class SurrogateTest:
+    """The result of `surrogates`, with a row for each measure and channel."""
+
     path: Path
     config: Config
     seed: int
     rows: list[SurrogateRow]
     surrogate_values: Floats
-    """(len(rows), n_surrogates): each surrogate's mean over its windows."""
+    """Each surrogate's mean over its windows, with shape (n_rows, n_surrogates)."""
 
     def write(self, out: str | Path) -> list[Path]:
         """Write STEM_surrogates.tsv and STEM_surrogates.html in the folder `out`."""
@@ -32,7 +34,7 @@ class SurrogateTest:
         return [table, page]
 
     def describe(self) -> list[str]:
-        """A sentence for each measure."""
+        """Return a sentence for each measure on how often it differs from its surrogates."""
         lines = []
         for measure in self.config.measures:
             tested = [row for row in self.rows if row.measure == measure and row.rank]

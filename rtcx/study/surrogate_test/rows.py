@@ -8,6 +8,8 @@ ALPHA = 0.05
 
 @dataclass(frozen=True)
 class SurrogateRow:
+    """The test of one measure on one channel. `rank` is None if the channel could not be tested."""
+
     measure: str
     channel: str
     """For a measure of several channels, their names joined by `+`."""

@@ -1,4 +1,4 @@
-"""The surrogate test (Theiler et al. 1992, as Ramanand et al. 2004 use it): could this be linear noise?"""
+"""Test whether a signal could be linear noise (Theiler et al. 1992, as used by Ramanand et al. 2004)."""
 
 from __future__ import annotations
 
@@ -45,8 +45,8 @@ def surrogates(
 ) -> SurrogateTest:
     """Test each channel for nonlinearity against Fourier surrogates, as `rtcx surrogates` does.
 
-    The null hypothesis is a stationary linear Gaussian process. A measure is averaged over the windows of the
-    channel's longest clean segment, which never overlap, and ranked among its means for the surrogates.
+    The null hypothesis is a stationary linear Gaussian process. A measure is averaged over non-overlapping
+    windows of the channel's longest clean segment, and that mean is ranked among the means of the surrogates.
 
     Parameters
     ----------
@@ -55,9 +55,9 @@ def surrogates(
     config : Config, optional
         By default the signal is taken as recorded, for sample entropy in windows of 400 samples.
     measures : sequence of str, optional
-        In place of the config's.
+        The measures to test, instead of those in the config.
     n_surrogates : int, default 39
-        The fewest with which a two-sided rank test can reach p = 0.05.
+        The default is the fewest with which a two-sided rank test can reach p = 0.05.
     seed : int, default 0
         For the surrogates' phases.
     start_s, duration_s : float, optional
@@ -88,30 +88,33 @@ def surrogates(
         raise InputError(f"Ask for 1 to {MAX_SURROGATES} surrogates, with a seed of 0 or more.")
     check_loaded(config, Config)
     recording = open_source(source, config or Config())
-    config = config or _as_recorded(recording)
+    config = config or _unfiltered_config(recording)
     config = config.replace(measures=tuple(dict.fromkeys(split_list(measures) or config.measures)))
     check_config(config)
     if not config.measures:
         raise InputError("The config lists no measure. Name some with --measures.")
     if "focus_map" in config.measures:
         raise InputError(
-            "focus_map is a pattern across channels, with no one value to test. Use omega_focus."
+            "focus_map is a pattern across channels, with no single value to test. Use omega_focus."
         )
     tiles = _read(recording, config, start_s, duration_s)
-    units = [(name, channels) for name in config.measures for channels in _units(name, tiles, config)]
+    tests = [
+        (name, channels) for name in config.measures for channels in _channel_groups(name, tiles, config)
+    ]
     rows, means = [], []
-    for name, channels in units:
-        row, surrogate_means = _test(name, channels, tiles, config, n_surrogates, seed)
+    for name, channels in tests:
+        row, surrogate_means = _test_channels(name, channels, tiles, config, n_surrogates, seed)
         rows.append(row)
         means.append(surrogate_means)
-        progress(len(rows) / len(units))
+        progress(len(rows) / len(tests))
     _check_coverage(rows, config, n_surrogates)
     adjusted = holm([row.p_mann_whitney for row in rows])
     rows = [replace(row, p_mann_whitney_holm=p) for row, p in zip(rows, adjusted, strict=True)]
     return SurrogateTest(recording.path, config, seed, rows, np.array(means))
 
 
-def _as_recorded(recording: Recording) -> Config:
+def _unfiltered_config(recording: Recording) -> Config:
+    """Return the default config of the test: no filter, no resampling and no amplitude limits."""
     length_s = WINDOW_SAMPLES / recording.sfreq
     return Config(
         montage="all",
@@ -124,6 +127,7 @@ def _as_recorded(recording: Recording) -> Config:
 
 
 def _read(recording: Recording, config: Config, start_s: float, duration_s: float | None) -> Tiles:
+    """Read the part of the recording that is to be tested, as non-overlapping windows."""
     sfreq = config.signal.sfreq
     if not 0 <= start_s < recording.duration:
         raise InputError(f"--start is {start_s:g}; give a time from 0 to {recording.duration:g} s.")
@@ -143,8 +147,12 @@ def _read(recording: Recording, config: Config, start_s: float, duration_s: floa
     return tiles
 
 
-def _units(name: str, tiles: Tiles, config: Config) -> list[tuple[int, ...]]:
-    """The channels of each test: one at a time, or those of a joint measure that are ever good."""
+def _channel_groups(name: str, tiles: Tiles, config: Config) -> list[tuple[int, ...]]:
+    """Return the channel indices of each test of a measure.
+
+    A per-channel measure has one test for each channel. A multichannel measure has a single test, on those of
+    its channels that are good at any time.
+    """
     stream = registry.open_stream(name, tiles.layout, config.parameters.get(name, {}))
     if stream.inputs is None:
         return [(index,) for index in range(len(tiles.layout.channels))]
@@ -152,9 +160,10 @@ def _units(name: str, tiles: Tiles, config: Config) -> list[tuple[int, ...]]:
     return [tuple(index for index in inputs if tiles.good[index].any()) or inputs]
 
 
-def _test(
+def _test_channels(
     name: str, channels: tuple[int, ...], tiles: Tiles, config: Config, count: int, seed: int
 ) -> tuple[SurrogateRow, Floats]:
+    """Test one measure on one group of channels. Return its row and the mean of each surrogate."""
     layout, label = tiles.layout, "+".join(tiles.layout.channels[index] for index in channels)
     untested = SurrogateRow(name, label), np.full(count, np.nan)
     run = max(tiles.clean_runs(channels), key=lambda run: run.stop - run.start, default=slice(0, 0))
@@ -162,12 +171,14 @@ def _test(
         return untested
     loop, n_faded = close_loop(tiles.signal(channels, run))
     n_windows = (loop.shape[1] - n_faded) // layout.window
-    # Seeded by name, so that a channel's result does not depend on which others are tested.
+    # Seed by channel name, so that a channel's result does not depend on which others are tested.
     rng = np.random.default_rng([seed, zlib.crc32(label.encode(errors="replace"))])
     batches = rounded_like(loop[:, : loop.shape[1] - n_faded], loop, count, rng)
-    own = _windowed(name, config, tiles, channels, loop[np.newaxis], n_windows)
-    others = np.concatenate([_windowed(name, config, tiles, channels, batch, n_windows) for batch in batches])
-    values = np.ma.masked_invalid(np.concatenate((own, others)))
+    observed = _measure_windows(name, config, tiles, channels, loop[np.newaxis], n_windows)
+    others = np.concatenate(
+        [_measure_windows(name, config, tiles, channels, batch, n_windows) for batch in batches]
+    )
+    values = np.ma.masked_invalid(np.concatenate((observed, others)))
     if not values.count(axis=1).all():
         return untested
     value, means = float(values[0].mean()), np.asarray(values[1:].mean(axis=1))
@@ -191,15 +202,15 @@ def _test(
     return row, means
 
 
-def _windowed(
+def _measure_windows(
     name: str, config: Config, tiles: Tiles, channels: tuple[int, ...], batch: Floats, n_windows: int
 ) -> Floats:
-    """(len(batch), n_windows): the measure in successive windows of each signal in the batch."""
+    """Compute a measure in successive windows of each signal, with shape (len(batch), n_windows)."""
     layout, parameters = tiles.layout, config.parameters.get(name, {})
     spans = [slice(index * layout.window, (index + 1) * layout.window) for index in range(n_windows)]
     stream = registry.open_stream(name, layout, parameters)
     if stream.inputs is None:
-        # The kernels are quickest across channels, so the signals stand in for channels.
+        # The kernels are fastest across many channels, so treat the signals of the batch as channels.
         stacked = replace(layout, channels=tuple(map(str, range(len(batch)))))
         stream, good = registry.open_stream(name, stacked, parameters), np.ones(len(batch), bool)
         return np.transpose([stream.update(_window(batch[:, 0], span, good)) for span in spans])
@@ -216,12 +227,13 @@ def _window(signal: Floats, span: slice, good: Bools) -> Window:
 
 
 def _check_coverage(rows: list[SurrogateRow], config: Config, n_surrogates: int) -> None:
+    """Raise an error if nothing was tested. Warn about untested channels and too few surrogates."""
     untested = [f"{row.measure} of {row.channel}" for row in rows if not row.rank]
     reason = f"no clean stretch of two windows ({2 * config.window.length_s:g} s), or no defined value in it"
     if len(untested) == len(rows):
         raise InputError(
             f"Nothing can be tested: there is {reason}. "
-            "Give a longer signal, or a config with a shorter window.length_s or a laxer [quality]."
+            "Give a longer signal, or a config with a shorter window.length_s or looser [quality] limits."
         )
     if untested:
         warn(f"Not tested: {listed(untested)}. There is {reason}.")

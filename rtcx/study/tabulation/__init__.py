@@ -1,1 +1,1 @@
-"""A whole study as tables of blocks and trials, with learning curves."""
+"""`rtcx summary`: tabulate the blocks and trials of a whole study, and plot learning curves."""

@@ -1,4 +1,4 @@
-"""Learning curves: the scores of like blocks, by person and sitting."""
+"""Learning curves: the scores of comparable blocks, by person and sitting."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean
@@ -9,7 +9,7 @@ from rtcx.study.tabulation.tables import Row
 
 
 class Arm(NamedTuple):
-    """What blocks must share to be on one curve."""
+    """An arm of the study: the properties that blocks must share to be on the same curve."""
 
     simulated: int
     protocol: str
@@ -34,7 +34,7 @@ class CurvePoint(NamedTuple):
 
 
 Curve = dict[int, CurvePoint]
-"""By sitting, in order."""
+"""The points of a curve, keyed by sitting number in ascending order."""
 
 
 def learning_curves(blocks: Iterable[Row]) -> dict[Arm, dict[str, Curve]]:
@@ -46,7 +46,7 @@ def learning_curves(blocks: Iterable[Row]) -> dict[Arm, dict[str, Curve]]:
             people.setdefault(block["person"], {}).setdefault(block["sitting"], []).append(block)
     return {
         arm: {
-            person: {sitting: _together(rows) for sitting, rows in sorted(sittings.items())}
+            person: {sitting: _pool_blocks(rows) for sitting, rows in sorted(sittings.items())}
             for person, sittings in grouped[arm].items()
         }
         for arm in sorted(grouped, key=lambda arm: (arm.simulated, arm.kind != "test", arm))
@@ -54,12 +54,12 @@ def learning_curves(blocks: Iterable[Row]) -> dict[Arm, dict[str, Curve]]:
 
 
 def group_curve(people: Mapping[str, Curve]) -> Curve:
-    """Return the mean over the people who have each sitting. Every person counts the same."""
+    """Return the mean at each sitting over the people who had that sitting, weighting them equally."""
     sittings = sorted({sitting for curve in people.values() for sitting in curve})
     return {at: _mean([curve[at] for curve in people.values() if at in curve]) for at in sittings}
 
 
-def _together(blocks: Sequence[Row]) -> CurvePoint:
+def _pool_blocks(blocks: Sequence[Row]) -> CurvePoint:
     n_cues = sum(block["n_cues"] for block in blocks)
     return CurvePoint(
         n_cues,

@@ -16,29 +16,32 @@ from rtcx.study.tabulation.curves import Arm, Curve, group_curve, learning_curve
 from rtcx.study.tabulation.tables import Row
 
 MARKERS = "osD^vP"
-REFITS = (
-    "The model was refitted along these curves, so a rise may come from the model as well as from the person."
+REFIT_NOTE = (
+    "The model was refitted during these sittings, so an improvement may come from the "
+    "model as well as from the person."
 )
-BLOCK_CAPTION = "False/min: false alarms a minute at rest. Signal: the share that passed the quality gate."
+BLOCK_CAPTION = (
+    "False/min is false alarms per minute at rest. Signal is the percentage that passed the quality gate."
+)
 HOW_TO_READ = (
-    "Only like blocks share a curve: those of one protocol, kind, feedback and detector. The group's curve "
-    "is the mean over people, and each person counts the same. Chance is the hit rate of the same detections "
-    "shifted in time at random. A rise in hits shows learning only if chance and the false alarms at rest do "
-    "not rise with it. The curves describe the data, and test no hypothesis."
+    "Blocks share a curve only if they have the same protocol, kind, feedback and detector. The group's "
+    "curve is the mean over people, weighted equally. Chance is the hit rate of the same detections after "
+    "a random shift in time. A rising hit rate shows learning only if the chance level and the false "
+    "alarms at rest do not rise with it. The curves describe the data; they are not a statistical test."
 )
 
 
 def write_report(path: Path, name: str, blocks: Sequence[Row], errors: Sequence[str]) -> None:
-    """Write the report on the rows of blocks.tsv."""
+    """Write the report, given the rows of blocks.tsv."""
     page, arms = Page(f"Study: {name}", describe_size(blocks)), learning_curves(blocks)
     if simulated := dict.fromkeys(block["person"] for block in blocks if block["simulated"]):
         is_mixed = not all(block["simulated"] for block in blocks)
-        page.caution(f"Simulated, and kept apart: {', '.join(simulated)}." if is_mixed else SIMULATED)
+        page.caution(f"Simulated, and shown separately: {', '.join(simulated)}." if is_mixed else SIMULATED)
     for error in errors:
         page.caution(f"Left out: {error}")
     page.paragraph(HOW_TO_READ if arms else "No block has scored cues, so there is no learning curve.")
-    for letter, (arm, people) in enumerate(arms.items(), 1):
-        _add_arm(page, f"{letter}. {arm}", arm, people)
+    for arm_number, (arm, people) in enumerate(arms.items(), 1):
+        _add_arm(page, f"{arm_number}. {arm}", arm, people)
     for person in dict.fromkeys(block["person"] for block in blocks):
         page.heading(person)
         curves = {at: (arm, each[person]) for at, (arm, each) in enumerate(arms.items(), 1) if person in each}
@@ -52,7 +55,7 @@ def write_report(path: Path, name: str, blocks: Sequence[Row], errors: Sequence[
 
 
 def describe_size(blocks: Sequence[Row]) -> str:
-    """Return how many people, sittings, blocks and cues the rows of blocks.tsv hold."""
+    """Return a phrase that counts the people, sittings, blocks and cues in the rows of blocks.tsv."""
     n_people = len({block["person"] for block in blocks})
     n_sittings = len({(block["person"], block["sitting"]) for block in blocks})
     return (
@@ -64,9 +67,9 @@ def describe_size(blocks: Sequence[Row]) -> str:
 def _add_arm(page: Page, title: str, arm: Arm, people: Mapping[str, Curve]) -> None:
     notes = [f"Detector: {arm.detector}."]
     if any(len(frozenset().union(*(at.models for at in each.values()))) > 1 for each in people.values()):
-        notes.append(REFITS)
+        notes.append(REFIT_NOTE)
     if arm.kind == "control":
-        notes.append("These cues ask for nothing, so the hits should stay at chance.")
+        notes.append("These cues request no task, so the hits should stay at chance.")
     page.heading(title)
     page.paragraph(" ".join(notes))
     group = group_curve(people)
@@ -83,7 +86,7 @@ def _add_arm(page: Page, title: str, arm: Arm, people: Mapping[str, Curve]) -> N
         )
         for sitting, point in group.items()
     ]
-    page.table(("Sitting", "People", "Cues", "Hits", "Chance", "False alarms a minute at rest"), rows)
+    page.table(("Sitting", "People", "Cues", "Hits", "Chance", "False alarms per minute at rest"), rows)
 
 
 def _group_figure(people: Mapping[str, Curve], group: Curve) -> Figure:
@@ -116,7 +119,7 @@ def _new_axes(height_in: float) -> tuple[Figure, Axes, Axes]:
     hits, alarms = figure.subplots(1, 2)
     hits.set(xlabel="Sitting", ylabel="Cues hit")
     hits.yaxis.set_major_formatter(PercentFormatter(1))
-    alarms.set(xlabel="Sitting", ylabel="False alarms a minute at rest")
+    alarms.set(xlabel="Sitting", ylabel="False alarms per minute at rest")
     return figure, hits, alarms
 
 

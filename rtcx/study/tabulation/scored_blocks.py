@@ -33,7 +33,10 @@ Row = dict[str, Any]
 
 
 def score_file(item: tuple[Path, Sequence[str]], progress: Progress) -> dict[str, Any]:
-    """Return the `blocks` of the recording at a path, as plain values. The item also holds what to trust."""
+    """Score the blocks of one recording, and return them as JSON-compatible values.
+
+    `item` holds the recording's path and the packages that its model may run.
+    """
     path, trust = item
     recording = open_source(path, Config())
     stored = recording.stored
@@ -45,8 +48,8 @@ def score_file(item: tuple[Path, Sequence[str]], progress: Progress) -> dict[str
     model = Model.from_dict(stored["model"]) if stored.get("model") else None
     build_estimator(model, trust)
     projection = Projection.from_dict(stored["projection"]) if stored.get("projection") else None
-    lean = _detector_only(config, model)
-    analysis = run_engine(recording, lean, model=model, projection=projection, progress=progress)
+    detector_config = _detector_only(config, model)
+    analysis = run_engine(recording, detector_config, model=model, projection=projection, progress=progress)
 
     started, window_s = start_of(recording), hit_span_of(recording)
     scoring = "" if window_s == HIT_SPAN_S else ", hits at {:g} to {:g} s".format(*window_s)
@@ -65,12 +68,12 @@ def score_file(item: tuple[Path, Sequence[str]], progress: Progress) -> dict[str
     )
     spans, blocks = _block_spans(recording), []
     for span in spans:
-        part = replace(analysis, recording=_only(recording, span)) if spans[1:] else analysis
+        part = replace(analysis, recording=_with_block_markers(recording, span)) if spans[1:] else analysis
         block = _score_block(part, model, span)
         for trial in block["trials"]:
             trial |= zip(COLUMNS, changes[trial["onset_s"]], strict=True)
         blocks.append(common | block)
-    return {"blocks": blocks, "is_reusable": not registry.has_custom([lean.detector.measure])}
+    return {"blocks": blocks, "is_reusable": not registry.has_custom([detector_config.detector.measure])}
 
 
 def _detector_only(config: Config, model: Model | None) -> Config:
@@ -83,7 +86,7 @@ def _detector_only(config: Config, model: Model | None) -> Config:
 
 
 def _detector_name(config: Config, model: Model | None, projection: Projection | None) -> str:
-    """Name the method of detection. A refit or another sensitivity keeps a model's name."""
+    """Return a name for the detection method. It stays the same after a refit or a change of sensitivity."""
     if model:
         signal, default_signal = (
             each.model_dump(include={"signal", "window"}) for each in (config, Config(version=config.version))
@@ -93,14 +96,14 @@ def _detector_name(config: Config, model: Model | None, projection: Projection |
             return f"own estimator: {own.name}, {own.window_samples} samples{settings}"
         return "calibrated model" + (" of version 1" if model.version == 1 else "") + settings
     name, default = describe_detector(config, None), Config(version=config.version)
-    ours, usual = (
+    used, defaults = (
         [
             each.model_dump(include={"signal", "window", "detector"}),
             each.parameters.get(each.detector.measure),
         ]
         for each in (config, default)
     )
-    settings = "" if ours == usual else f", settings {_short_hash(ours)}"
+    settings = "" if used == defaults else f", settings {_short_hash(used)}"
     return f"untrained: {name}{settings}{', after a projection' if projection else ''}"
 
 
@@ -110,7 +113,7 @@ def _short_hash(content: object) -> str:
 
 
 def _block_spans(recording: Recording) -> list[Span]:
-    """Return the time of each block. A file's only block has all of the file, as in `rtcx analyze`."""
+    """Return the start and stop of each block. A single block spans the whole file, as in `rtcx analyze`."""
     starts = [event.onset for event in recording.events if event.label == markers.BLOCK_START]
     if len(starts) < 2:
         return [(0.0, recording.duration)]
@@ -118,8 +121,8 @@ def _block_spans(recording: Recording) -> list[Span]:
     return [(start, next((end for end in ends if end > start), start)) for start in starts]
 
 
-def _only(recording: Recording, span: Span) -> Recording:
-    """Return the recording with the markers of one block, as if the session had had no other."""
+def _with_block_markers(recording: Recording, span: Span) -> Recording:
+    """Return the recording with only the markers within one block's span."""
     return replace(
         recording, events=tuple(each for each in recording.events if span[0] <= each.onset <= span[1])
     )
@@ -155,7 +158,7 @@ def _score_block(analysis: Analysis, model: Model | None, span: Span) -> Row:
 
 
 def _trace_within(analysis: Analysis, span: Span) -> Trace:
-    """Return the trace of an analysis, with the time outside the span left unwatched."""
+    """Return the trace of an analysis, with the time outside the span excluded from scoring."""
     recording = analysis.recording
     trials = _task_trials(recording)
     trace = trace_of(analysis, trials, no_control_spans(recording, trials), idle_onsets(recording))

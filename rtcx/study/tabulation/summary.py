@@ -29,7 +29,7 @@ TABLES = {"blocks": BLOCK_COLUMNS, "trials": TRIAL_COLUMNS}
 
 @dataclass(frozen=True)
 class StudySummary:
-    """What `summary` made of a study. `pandas.DataFrame` takes its lists of rows as they are."""
+    """The result of `summary`. `blocks` and `trials` can be passed directly to `pandas.DataFrame`."""
 
     blocks: list[dict[str, Any]] = field(repr=False)
     trials: list[dict[str, Any]] = field(repr=False)
@@ -57,13 +57,13 @@ def summary(
     Parameters
     ----------
     folder : path
-        One person's folder from `rtcx session`, or a folder of those.
+        One person's folder from `rtcx session`, or a folder of such folders.
     out : path
         The folder for the results. It may lie inside `folder`.
     trust : sequence of str, optional
         The packages whose code the models in the recordings may run, as in `Model.load`.
     jobs : int, optional
-        How many files at once. By default, one on each core.
+        The number of files to process in parallel. By default, one per core.
     progress : callable, optional
         Called with the fraction done.
 
@@ -119,7 +119,7 @@ def summary(
 
 def _find_files(folder: Path) -> list[SessionFile]:
     if not folder.is_dir():
-        raise InputError(f"There is no folder {folder}. Give one person's folder, or a folder of those.")
+        raise InputError(f"There is no folder {folder}. Give one person's folder, or a folder of people.")
     files, others = find_session_files(folder)
     if not files:
         raise InputError(
@@ -128,12 +128,12 @@ def _find_files(folder: Path) -> list[SessionFile]:
         )
     if others:
         names = listed((path.relative_to(folder).as_posix() for path in others), most=6)
-        warn(f"Left out, since they do not read as recordings of `rtcx session`: {names}.")
+        warn(f"Left out, since they are not readable recordings of `rtcx session`: {names}.")
     return files
 
 
 def _check_free(out: Path) -> None:
-    """Refuse to replace files of the same names that no summary wrote."""
+    """Refuse to overwrite files in `out` that `summary` did not write."""
     names = [REPORT, *(f"{name}.{ending}" for name in TABLES for ending in ("tsv", "json"))]
     if not (out / CACHE).is_dir() and (taken := [name for name in names if (out / name).exists()]):
         with suppress(OSError, ValueError, TypeError):
@@ -141,12 +141,12 @@ def _check_free(out: Path) -> None:
             if "n_false_alarms_at_rest" in json.loads((out / "blocks.json").read_bytes()):
                 return
         raise InputError(
-            f"{out / taken[0]} is not from `rtcx summary`, and would be lost. Choose another --out."
+            f"{out / taken[0]} is not from `rtcx summary`, and would be overwritten. Choose another --out."
         )
 
 
 def _cache_entries(names: Mapping[SessionFile, str], cache: Path) -> dict[SessionFile, Path]:
-    """Return where each file's scores are kept. A copy of an earlier file is left out, with a warning."""
+    """Return the cache file for each recording. A copy of an earlier one is left out, with a warning."""
     entries, originals = {}, dict[str, str]()
     # Of two copies, the one in a person's own folder is the original.
     for file, name in sorted(
@@ -155,7 +155,7 @@ def _cache_entries(names: Mapping[SessionFile, str], cache: Path) -> dict[Sessio
         try:
             content = digest(file.path) if file.path.stat().st_size else name
         except OSError:
-            # Its reader will say what is wrong.
+            # The error is reported later, when the file is read.
             content = name
         if (original := originals.setdefault(content, name)) != name:
             warn(f"{name} is a copy of {original}, so it is left out.")
@@ -174,7 +174,10 @@ def _read_entry(entry: Path) -> Row | None:
 
 
 def _warn_once_each(messages: Iterable[tuple[str, str]]) -> None:
-    """Give each warning once with the first file that it concerns, since most hold for a whole study."""
+    """Give each distinct warning once, naming the first file that it concerns.
+
+    Most warnings apply to every recording of a study.
+    """
     by_text: dict[str, list[str]] = {}
     for name, message in messages:
         by_text.setdefault(message.removeprefix(Path(name).name), []).append(about(name, message))

@@ -12,14 +12,16 @@ from rtcx.study.tabulation.trial_changes import SITES, WINDOW_S
 
 Row = dict[str, Any]
 
-_PLACE = {
+_COMMON_COLUMNS = {
     "person": "The person's folder, as a path from the study's folder.",
-    "sitting": "The number of the sitting, as in the names of its files. Sessions that are one recording "
-    "each come after those, in order of time. Different protocols of one day share a sitting.",
+    "sitting": (
+        "The number of the sitting, as in the names of its files. Sessions saved as a single recording "
+        "are numbered after those, in order of time. Different protocols on the same day share a sitting."
+    ),
     "date": "The local date of the recording, as YYYY-MM-DD.",
     "protocol": "The name of the protocol.",
     "block": "The number of the block in its protocol.",
-    "kind": "rest, cued, control, self-paced or test. In a control block the cues ask for nothing.",
+    "kind": "rest, cued, control, self-paced or test. In a control block the cues request no task.",
     "feedback": "What the participant saw: none, real or sham. It is unknown where release 0.2.0 did not "
     "record it.",
     "detector": "The method of detection that ran: an untrained test, a calibrated model or the user's own "
@@ -28,26 +30,30 @@ _PLACE = {
     "lists both.",
     "simulated": "1 for the simulated subject, and 0 for a person.",
 }
-BLOCK_COLUMNS = _PLACE | {
+BLOCK_COLUMNS = _COMMON_COLUMNS | {
     "duration_s": "The length of the block, in seconds.",
     "n_cues": "The number of cues for a task, without idle cues and rejected trials.",
     "n_rejected": "The number of trials for a task that were rejected.",
     "n_hits": "The number of cues that had a detection within the hit window.",
     "hit_rate": "n_hits / n_cues.",
     "chance_rate": "The hit rate of the same detections when they are shifted in time at random.",
-    "p": "How often as many cues are hit when each cue is moved at random. It is not corrected for the "
-    "number of blocks.",
+    "p": (
+        "The probability of at least as many hits when each cue is moved at random. It is not corrected "
+        "for the number of blocks."
+    ),
     "median_latency_s": "The median time from a cue to its hit, in seconds.",
-    "auc": "How often the evidence is higher 3 to 5 s after a cue than 3 to 5 s after the task's end. "
-    "Chance is 0.5.",
+    "auc": (
+        "The probability that the evidence is higher 3 to 5 s after a cue than 3 to 5 s after a task "
+        "ends. Chance is 0.5."
+    ),
     "grade": "usable, weak, none or unknown, as `rtcx analyze` grades a recording.",
-    "n_idle": "The number of cues that asked for nothing.",
-    "n_idle_hits": "The number of those that had a detection all the same.",
-    "minutes_at_rest": "The time in which nothing was asked: rest, idle trials and long waits.",
-    "n_false_alarms_at_rest": "The number of detections in that time.",
-    "false_alarms_at_rest": "The same, per minute. It is missing with less than 20 s of rest.",
-    "valid_share": "The share of the windows in which the detector's channels passed the quality gate.",
-    "good_share": "The share of the channels that passed the quality gate, averaged over the windows.",
+    "n_idle": "The number of idle cues, which request no task.",
+    "n_idle_hits": "The number of idle cues that had a detection within the hit window.",
+    "minutes_at_rest": "The minutes in which the participant had no task: rest, idle trials and long waits.",
+    "n_false_alarms_at_rest": "The number of detections during minutes_at_rest.",
+    "false_alarms_at_rest": "False alarms per minute at rest. It is missing with under 20 s of rest.",
+    "valid_share": "The fraction of windows in which the detector's channels passed the quality gate.",
+    "good_share": "The fraction of channels that passed the quality gate, averaged over the windows.",
     "recordings": "The block's files, in the person's folder.",
 }
 _CHANGES = {
@@ -56,11 +62,11 @@ _CHANGES = {
     "omega": "temporal Ω at {}, as a difference",
     "sample_entropy": "sample entropy at {}, as a difference in nats",
 }
-TRIAL_COLUMNS = _PLACE | {
+TRIAL_COLUMNS = _COMMON_COLUMNS | {
     "trial": "The number of the trial in its block. Idle trials are neither counted nor listed.",
     "task": "The task that was cued.",
     "rejected": "1 if the operator rejected the trial, the signal was lost in it, or the run was disarmed. "
-    "Such a trial is in no score.",
+    "Such a trial is left out of all scores.",
     "hit": "1 if there was a detection within the hit window, and 0 if not. It is missing for a rejected "
     "trial, and if the detector made no decision in the whole recording.",
     "latency_s": "The time from the cue to its hit, in seconds.",
@@ -73,9 +79,9 @@ TRIAL_COLUMNS = _PLACE | {
     "recording": "The trial's file, in the person's folder.",
     "onset_s": "The time of the cue in that file, in seconds.",
 }
-_AT_CUES = ("n_hits", "hit_rate", "chance_rate", "median_latency_s", "auc")
-_AT_REST = ("n_idle", "n_idle_hits", "minutes_at_rest", "n_false_alarms_at_rest", "false_alarms_at_rest")
-_SAME_IN_A_ROW = ("person", "sitting", "protocol", "block", "kind", "feedback", "detector", "simulated")
+_CUE_SCORES = ("n_hits", "hit_rate", "chance_rate", "median_latency_s", "auc")
+_REST_SCORES = ("n_idle", "n_idle_hits", "minutes_at_rest", "n_false_alarms_at_rest", "false_alarms_at_rest")
+_BLOCK_KEY = ("person", "sitting", "protocol", "block", "kind", "feedback", "detector", "simulated")
 
 
 def make_tables(scored: Mapping[SessionFile, Sequence[Row]]) -> tuple[list[Row], list[Row]]:
@@ -89,7 +95,7 @@ def make_tables(scored: Mapping[SessionFile, Sequence[Row]]) -> tuple[list[Row],
             place = {"person": file.person, "sitting": file.sitting, "block": file.block or number}
             day = part["date"] or (file.day and file.day.isoformat())
             placed = part | place | {"date": day, "recording": file.path.name}
-            by_block.setdefault(tuple(placed[key] for key in _SAME_IN_A_ROW), []).append(placed)
+            by_block.setdefault(tuple(placed[key] for key in _BLOCK_KEY), []).append(placed)
     blocks, trials = [], []
     for parts in by_block.values():
         blocks.append(_in_order(_block_row(parts), BLOCK_COLUMNS))
@@ -116,9 +122,9 @@ def _block_row(parts: Sequence[Row]) -> Row:
     if not (scored := [part for part in parts if part["scores"]]):
         return row
     scores = pool_scores([part["scores"] for part in scored]) if scored[1:] else scored[0]["scores"]
-    row |= {key: scores[key] for key in _AT_REST}
+    row |= {key: scores[key] for key in _REST_SCORES}
     if scores["n_cues"]:
-        row |= {key: scores[key] for key in (*_AT_CUES, "n_cues")} | {"p": scores["p_by_cue"]}
+        row |= {key: scores[key] for key in (*_CUE_SCORES, "n_cues")} | {"p": scores["p_by_cue"]}
         if row["kind"] != "control" and not any(part["fitted_on_this"] for part in scored):
             row["grade"] = grade_of(with_recommendation(scores, [part["by_false_alarms"] for part in scored]))
     return row

@@ -1,4 +1,4 @@
-"""How the signal over the hand areas changes from before each cue to its task."""
+"""Measure how the EEG over the hand areas changes from before each cue to the middle of its task."""
 
 import numpy as np
 
@@ -20,15 +20,16 @@ HOP_S = 0.2
 
 
 def trial_changes(recording: Recording, config: Config, trials: Trials) -> Floats:
-    """Return (n_trials, len(COLUMNS)): the middle of each task against the window that ends at its cue.
+    """Return the change in each measure for each trial, with shape (n_trials, len(COLUMNS)).
 
-    Powers change in percent, and the other measures by their difference. A change is NaN if either window
-    fails the quality gate, or if the task is shorter than a window.
+    The window in the middle of the task is compared with the window that ends at the cue. Band powers change
+    in percent, and the other measures as a difference. A change is NaN if either window fails the quality
+    gate, or if the task is shorter than a window.
     """
     sites = [site for site in SITES if find(site, recording.channels)]
     changes = np.full((len(trials), len(MEASURES), len(SITES)), np.nan)
     if sites and trials:
-        # The filters are the default ones whatever the run used, so that all rows are comparable.
+        # Always use the default filters, whatever the run used, so that all rows are comparable.
         settings = Config(
             montage=tuple(sites),
             window={"length_s": WINDOW_S, "hop_s": HOP_S},
@@ -47,7 +48,10 @@ def trial_changes(recording: Recording, config: Config, trials: Trials) -> Float
 
 
 def _windows_ending_at(ends: Floats, recording: Recording, config: Config, n_channels: int) -> Floats:
-    """Return (n_ends, n_channels, n_samples): the last window before each time, with NaN where it is bad."""
+    """Return the last window before each time, with shape (n_ends, n_channels, n_samples).
+
+    Bad channels and missing windows are NaN.
+    """
     windows = np.full((len(ends), n_channels, config.window_samples), np.nan)
     order = np.argsort(ends)
     in_order, done = [*ends[order].tolist(), np.inf], 0
@@ -60,7 +64,7 @@ def _windows_ending_at(ends: Floats, recording: Recording, config: Config, n_cha
 
 
 def _measure(windows: Floats, sfreq: float) -> Floats:
-    """Return (n_windows, len(MEASURES), n_channels)."""
+    """Compute MEASURES for each window, with shape (n_windows, len(MEASURES), n_channels)."""
     n_samples = windows.shape[2]
     hz = np.fft.rfftfreq(n_samples, 1 / sfreq)
     power = np.abs(np.fft.rfft(windows * np.hanning(n_samples))) ** 2

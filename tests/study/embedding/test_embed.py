@@ -65,7 +65,7 @@ def test_no_delay_vector_spans_two_segments():
 @pytest.mark.parametrize(
     ("scale", "options", "message"),
     [
-        (0, {}, "at most 0 s with no gap or fault"),
+        (0, {}, "at most 0 s of continuous clean signal"),
         (20, {"channel": "O2"}, "no channel 'O2'"),
         (20, {"ica": True, "cutoff_hz": 70}, "half of signal.sfreq"),
         (20, {"m": 1}, "m from 2"),

@@ -89,7 +89,7 @@ def test_the_command_keeps_text_as_text_and_a_bad_file_costs_only_its_rows(tmp_p
         assert list(table) == list(json.loads((tmp_path / "out" / f"{name}.json").read_text("utf-8")))
     report = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "<h2>=1+1 $a$ &amp; 李</h2>" in report
-    assert "Simulated, and kept apart: rehearsal." in report
+    assert "Simulated, and shown separately: rehearsal." in report
     assert find_recordings(tmp_path) == before
 
 
@@ -114,7 +114,7 @@ def test_mistakes_are_refused_and_nothing_of_the_users_is_replaced(tmp_path):
     with pytest.raises(InputError, match="use `rtcx analyze`"):
         summarise(tmp_path)
     (tmp_path / "trials.tsv").write_text("mine")
-    with pytest.raises(InputError, match="would be lost"):
+    with pytest.raises(InputError, match="would be overwritten"):
         rtcx.study.summary(TRAINING, tmp_path)
     copy_block(REST, tmp_path / REST.name)
     with pytest.warns(InputWarning, match="Left out.*gaps.xdf"):
