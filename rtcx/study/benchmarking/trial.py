@@ -15,7 +15,6 @@ from rtcx.study.benchmarking.people import Person
 from rtcx.study.calibration.calibrate import calibrate
 from rtcx.study.core.run_engine import run_engine
 from rtcx.study.scoring.scores import Scores, Trace
-from rtcx.study.scoring.trials import HIT_SPAN_S
 
 TIMED_S = 15.0
 
@@ -45,9 +44,9 @@ def try_method(item: tuple[Person, dict[str, Any]], progress: Progress) -> Metho
 
 
 def _hits(trace: Trace) -> Bools:
-    onsets = trace.trials.onsets
-    first = np.append(trace.detections, np.inf)[np.searchsorted(trace.detections, onsets + HIT_SPAN_S[0])]
-    return np.asarray(first <= onsets + HIT_SPAN_S[1])
+    onsets, (start_s, stop_s) = trace.trials.onsets, trace.trials.hit_span_s
+    first = np.append(trace.detections, np.inf)[np.searchsorted(trace.detections, onsets + start_s)]
+    return np.asarray(first <= onsets + stop_s)
 
 
 def _decision_ms(model: Model, recording: Recording) -> float:

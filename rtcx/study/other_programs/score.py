@@ -21,7 +21,7 @@ from rtcx.study.other_programs.detections import extract_detections, is_marker_n
 from rtcx.study.scoring.grade import grade_of
 from rtcx.study.scoring.scores import Scores, Trace, pool_scores, score_trace
 from rtcx.study.scoring.sentences import NextCommands, Sentences, three_sentences
-from rtcx.study.scoring.trials import HIT_SPAN_S, Clock, Cues, as_labels, marked_spans
+from rtcx.study.scoring.trials import Clock, Cues, as_labels, marked_spans
 from rtcx.study.scoring.verdict import SIMULATED, outcome
 
 _NEXT_STEPS = {
@@ -152,7 +152,7 @@ def _trace(labelled: Labelled, detections: Floats, start_s: float) -> Trace:
     """Build the trace of the detections. As in `analyze`, spans that the operator removed are left out."""
     recording, trials, no_control, idle = labelled
     disarmed = marked_spans(recording, markers.DISARMED, markers.ARMED)
-    ends, is_dropped = trials.onsets + HIT_SPAN_S[1], np.zeros(len(trials), bool)
+    ends, is_dropped = trials.onsets + trials.hit_span_s[1], np.zeros(len(trials), bool)
     for start, stop in disarmed:
         is_dropped |= (trials.onsets < stop) & (ends > start)
     # Another program does not report when it made decisions, so assume that it ran throughout.

@@ -1,5 +1,7 @@
 """`benchmark`: who is fitted together, what fails alone, and how often luck is called a difference."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,6 +59,14 @@ def test_without_rest_the_hits_above_chance_are_compared():
     assert result.differences[["measure", "could_be_luck"]].to_numpy().tolist() == [[OVER_CHANCE, True]]
     assert "same is level with one in hits above chance" in result.sentences[0]
     assert "too little rest" in result.cautions[0]
+
+
+def test_differences_agree_with_the_table_for_a_protocols_own_hit_window():
+    recording = dataclasses.replace(sitting(0), stored={"session": {"protocol": {"hit_window_s": [4, 7]}}})
+    result = rtcx.study.benchmark(recording, {"rtcx": None, "blind": DummyClassifier()}, jobs=1)
+    own, blind = result.table["hit_rate"] - result.table["chance_rate"]
+    difference = result.differences.set_index("measure")["difference"][OVER_CHANCE]
+    assert difference == pytest.approx(blind - own)
 
 
 def test_the_command_compares_a_folder_of_people_although_a_method_fails_for_one(tmp_path):

@@ -1,5 +1,6 @@
 """`score`: the same figures as `analyze`, from every form of detections."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -122,3 +123,10 @@ def test_times_that_are_no_seconds_are_refused_with_the_remedy(times, remedy):
 def test_a_detection_just_after_the_end_is_left_out_with_a_warning(expected):
     with pytest.warns(InputWarning, match="1 detection outside"):
         assert rtcx.study.score(cued(), [*TIMES, 402]).scores == expected
+
+
+def test_disarming_late_in_a_protocols_longer_hit_window_drops_the_trial():
+    recording = cued((ONSETS[0] + 5.5, 0, "operator/disarmed"), (ONSETS[0] + 7, 0, "operator/armed"))
+    recording = dataclasses.replace(recording, stored={"session": {"protocol": {"hit_window_s": [1, 7]}}})
+    scores = rtcx.study.score(recording, ONSETS + 6).scores
+    assert (scores["n_hits"], scores["n_cues"]) == (19, 19)
