@@ -1,4 +1,4 @@
-"""Simulated sessions, and recordings with a fault put in."""
+"""Simulated sessions, and helpers that corrupt a recording."""
 
 import dataclasses
 
@@ -12,7 +12,7 @@ QUICK = Config(measures=("omega",))
 
 
 def simulated_session(seed, kind="cued", n_cues=18):
-    """One block of our own protocol, with a cue every 15 s."""
+    """Simulate one block of a built-in protocol, with a cue every 15 s."""
     subject, pieces = Subject(seed), []
     (steps,) = steps_by_block(resolved(kind, blocks=1, cues_per_block=n_cues, jitter_s=0), seed)
     for time_s, label in steps:

@@ -1,4 +1,4 @@
-"""Small files for the studies, and their tables read back."""
+"""Write small recordings for the studies, and read their tables back."""
 
 import csv
 

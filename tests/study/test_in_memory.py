@@ -1,4 +1,4 @@
-"""The studies, on what a Python program has in hand."""
+"""The studies on recordings in memory, rather than in files."""
 
 import json
 

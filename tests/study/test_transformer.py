@@ -20,14 +20,14 @@ def microvolts():
 
 
 def as_epochs(microvolts, sfreq=160):
-    """With a bad channel and a trigger, which are no features."""
+    """Make epochs with a bad channel and a trigger channel, neither of which should give features."""
     info = mne.create_info([*NAMES, "Pz", "STI"], sfreq, ["eeg"] * 4 + ["stim"])
     info["bads"] = ["Pz"]
     return mne.EpochsArray(np.hstack([microvolts, microvolts[:, :2]]) * 1e-6, info, verbose="error")
 
 
 class Lengthening(ComplexityFeatures):
-    """scikit-learn's checks make rows of 2 to 10 numbers, too few for a measure. Here noise follows."""
+    """Pads each row with noise, since scikit-learn's checks use rows too short for any measure."""
 
     def _measure(self, name, data):
         noise = np.broadcast_to(np.random.default_rng(0).normal(size=100), (*data.shape[:2], 100))

@@ -21,7 +21,7 @@ CONFIG = Config(montage=("C3", "C4"), measures=("omega",))
 
 @pytest.fixture
 def no_plots(monkeypatch):
-    """For tests of the files' bookkeeping: drawing takes most of a short analysis."""
+    """Skip the figures, which take most of the time, in tests that only check the output files."""
     monkeypatch.setattr("rtcx.study.html.page._svg", lambda figure: b"")
 
 

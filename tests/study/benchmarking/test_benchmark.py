@@ -1,4 +1,4 @@
-"""`benchmark`: who is fitted together, what fails alone, and how often luck is called a difference."""
+"""`benchmark`: grouping by person, isolating failures, and the error rate of its comparisons."""
 
 import dataclasses
 
