@@ -1,1 +1,1 @@
-"""Dashboard, cue window and terminal view."""
+"""The user interfaces: the dashboard, the participant's window, the start window and the terminal view."""

@@ -1,6 +1,7 @@
-"""The operator's keys and what they ask for, which the dashboard and the terminal view share.
+"""The operator's keyboard shortcuts and their commands, shared by the dashboard and the terminal view.
 
-Each key is pressed with Ctrl. A detection presses one key alone, so it cannot operate a control.
+Every shortcut needs Ctrl. The key press that a detection can send (--key) has no modifier, so it cannot
+operate a control.
 """
 
 from rtcx.live.commands import Command
@@ -11,11 +12,11 @@ FALSE_ALARM_STEPS = (0.1, 0.2, 0.5, 1.0, 1.5, 2.0, 3.0, 5.0, 10.0)
 
 
 def command_for(key: str, status: Status) -> Command | None:
-    """Return what a key asks of a run in this state, or None if it would change nothing."""
+    """Return the command for a shortcut in the run's current state, or None if it would change nothing."""
     if key in (ARM, DISARM):
         return Command("armed", key == ARM) if status.armed != (key == ARM) else None
     if key in (LOWER, RAISE) and (rate := status.false_alarms):
-        # A detector's own rate is seldom round, and a step too small to see would look like no step.
+        # The current rate is seldom a round number, so skip a step within 5%, which would go unnoticed.
         lower = [step for step in reversed(FALSE_ALARM_STEPS) if step < 0.95 * rate]
         higher = [step for step in FALSE_ALARM_STEPS if step > 1.05 * rate]
         return next((Command("false_alarms", step) for step in (lower if key == LOWER else higher)), None)

@@ -1,6 +1,6 @@
-"""The prompt's beep and the alarm, through the system's own player.
+"""Play the cue's beep and the alarm through the operating system's audio player.
 
-Qt's multimedia module is no use here: PySide6-Essentials lacks it, and PyQt5's needs PulseAudio's libraries.
+Qt's multimedia module is not used: PySide6-Essentials lacks it, and PyQt5's needs PulseAudio's libraries.
 """
 
 import array
@@ -23,51 +23,52 @@ LOUDNESS = 0.5
 _RATE_HZ = 44_100
 _RAMP_S = 0.01
 _TIMEOUT_S = 3.0
-# Each takes the name of a WAV file: macOS, PipeWire, PulseAudio, ALSA.
+# The players of macOS, PipeWire, PulseAudio and ALSA. Each takes the path of a WAV file.
 _PLAYERS = ("afplay", "pw-play", "paplay", "aplay")
 
 
 class NoSoundError(Exception):
-    """The message names the cause and the remedy."""
+    """No sound can be played. The message names the cause and the remedy."""
 
 
 def sound_problem() -> str | None:
-    """None if a beep can be played, else the cause and the remedy. It plays a moment of silence."""
+    """Test the audio with a moment of silence. Return None if it works, or else the cause and the remedy."""
     try:
-        _working_player()
+        _find_working_player()
     except NoSoundError as error:
         return str(error)
     return None
 
 
 def alarm_sound() -> bytes:
-    """Return a WAV file of a low, long tone, which cannot be mistaken for a prompt's beep."""
-    return _wav(0.8, LOUDNESS, pitch_hz=440)
+    """Return the WAV data of a long, low tone, which cannot be mistaken for a cue's beep."""
+    return _make_tone(0.8, LOUDNESS, pitch_hz=440)
 
 
 class Beeper:
-    """Play the beep. It finds a player up front, and without one tells `warn` why it stays silent."""
+    """A player of beeps. If it finds no working audio player, it calls `warn` and stays silent."""
 
     def __init__(self, warn: Callable[[str], None]) -> None:
-        self._tone = _wav(BEEP_S, LOUDNESS)
+        self._tone = _make_tone(BEEP_S, LOUDNESS)
         self._warn = warn
         self._player: str | None = None
         try:
-            self._player = _working_player()
+            self._player = _find_working_player()
         except NoSoundError as error:
             warn(str(error))
 
     def beep(self, sound: bytes | None = None) -> None:
-        """Start the beep, or else the content of a WAV file, and return at once."""
+        """Start to play the beep, or the WAV data in `sound`, and return at once."""
         if self._player:
-            threading.Thread(target=self._sound, args=(self._player, sound), daemon=True).start()
+            threading.Thread(target=self._play_or_warn, args=(self._player, sound), daemon=True).start()
 
-    def _sound(self, player: str, sound: bytes | None) -> None:
+    def _play_or_warn(self, player: str, sound: bytes | None) -> None:
         if failure := _play(player, sound or self._tone, _TIMEOUT_S + (MAX_SOUND_S if sound else 0)):
             self._warn(f"A beep was not played ({failure}). Check the speakers.")
 
 
-def _working_player() -> str:
+def _find_working_player() -> str:
+    """Return the name of the first audio player that can play a sound, or raise NoSoundError."""
     players = ["winsound"] if sys.platform == "win32" else [name for name in _PLAYERS if shutil.which(name)]
     if not players:
         raise NoSoundError(
@@ -76,7 +77,7 @@ def _working_player() -> str:
         )
     failures = []
     for player in players:
-        if not (failure := _play(player, _wav(0.02, 0.0))):
+        if not (failure := _play(player, _make_tone(0.02, 0.0))):
             return player
         failures.append(failure)
     raise NoSoundError(
@@ -86,7 +87,7 @@ def _working_player() -> str:
 
 
 def _play(player: str, sound: bytes, timeout_s: float = _TIMEOUT_S) -> str | None:
-    """Play to the end; say why if that failed."""
+    """Play WAV data to its end. Return None, or the reason for a failure."""
     if sys.platform == "win32":
         import winsound
 
@@ -110,8 +111,8 @@ def _play(player: str, sound: bytes, timeout_s: float = _TIMEOUT_S) -> str | Non
     return f"{player}: {last_line.removeprefix(player + ': ') or 'failed'}" if done.returncode else None
 
 
-def _wav(duration_s: float, loudness: float, pitch_hz: float = BEEP_HZ) -> bytes:
-    """A tone, ramped at both ends so that it does not click."""
+def _make_tone(duration_s: float, loudness: float, pitch_hz: float = BEEP_HZ) -> bytes:
+    """Return the WAV data of a sine tone, faded in and out so that it does not click."""
     samples = array.array("h")
     for index in range(round(duration_s * _RATE_HZ)):
         time_s = index / _RATE_HZ

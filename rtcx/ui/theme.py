@@ -1,4 +1,4 @@
-"""Colours, fonts and the Qt helpers that both windows share."""
+"""Colours, fonts and the Qt helpers that all windows share."""
 
 import functools
 import gc
@@ -68,6 +68,7 @@ QAbstractItemView {{ selection-background-color: {RULE}; }}
 
 @functools.cache
 def application() -> Any:
+    """Return the process's QApplication, creating it on first use."""
     app = pg.mkQApp("rtcx")
     app.setStyle("Fusion")
     return app
@@ -82,19 +83,22 @@ def font(pixels: float, *, bold: bool = False) -> Any:
 
 @functools.cache
 def colour(name: str, opacity: float = 1.0) -> Any:
-    shade = QtGui.QColor(name)
-    shade.setAlphaF(opacity)
-    return shade
+    result = QtGui.QColor(name)
+    result.setAlphaF(opacity)
+    return result
 
 
 @functools.cache
 def pen(name: str, style: Any = Qt.PenStyle.SolidLine, opacity: float = 1.0) -> Any:
-    """One pixel wide, which Qt strokes many times faster than any other width."""
+    """Return a pen that is one pixel wide. Qt draws that width many times faster than any other."""
     return pg.mkPen(colour(name, opacity), style=style)
 
 
 def label(text: str = "", role: str = "", *, shrinks: bool = False) -> Any:
-    """A label that never reads its text as HTML. One that shrinks cannot widen its window."""
+    """Create a label that never interprets its text as HTML.
+
+    `role` selects its rule in STYLE_SHEET. With `shrinks`, a long text cannot widen the window.
+    """
     widget = QtWidgets.QLabel()
     widget.setTextFormat(Qt.TextFormat.PlainText)
     widget.setText(text)
@@ -105,13 +109,16 @@ def label(text: str = "", role: str = "", *, shrinks: bool = False) -> Any:
 
 
 def tooltip(text: str) -> str:
-    """Tooltips are always read as HTML if they look like it."""
+    """Escape text for a tooltip, since Qt renders any tooltip that looks like HTML."""
     return f"<nobr>{html.escape(text)}</nobr>"
 
 
-def tint(widget: Any, ink: str, badge: str = "") -> None:
-    """Colour a label's text, on a badge if one is given. Restyling is slow, so only a change is applied."""
-    style = f"color: {ink};"
+def tint(widget: Any, text_colour: str, badge: str = "") -> None:
+    """Set a label's text colour and, with `badge`, give it a rounded background of that colour.
+
+    Restyling is slow, so nothing is done if the style is unchanged.
+    """
+    style = f"color: {text_colour};"
     if badge:
         style += f"background: {badge}; border-radius: 4px; padding: 4px 10px; font-weight: bold;"
     if widget.styleSheet() != style:
@@ -119,7 +126,10 @@ def tint(widget: Any, ink: str, badge: str = "") -> None:
 
 
 def run_window(window: Any, step: Callable[[], float | None]) -> None:
-    """Call `step` again after the seconds that it returns, until it returns None, a close or Ctrl-C."""
+    """Run Qt's event loop, and call `step` repeatedly. It returns the seconds until its next call.
+
+    The loop ends when `step` returns None, when the window is closed, or on Ctrl-C.
+    """
     app = application()
     timer = QtCore.QTimer(singleShot=True, timerType=Qt.TimerType.PreciseTimer)
     failures: list[Exception] = []
@@ -128,7 +138,7 @@ def run_window(window: Any, step: Callable[[], float | None]) -> None:
         try:
             wait_s = step() if window.isVisible() else None
         except Exception as error:
-            # Inside a slot it would abort PyQt5, and be swallowed by PySide6.
+            # Raise it after the loop. An exception in a slot aborts PyQt5, and PySide6 swallows it.
             failures.append(error)
             wait_s = None
         if wait_s is None:
@@ -138,13 +148,13 @@ def run_window(window: Any, step: Callable[[], float | None]) -> None:
 
     timer.timeout.connect(tick)
     timer.start(0)
-    # Python collects garbage in any thread, and Qt crashes if a widget is freed outside its own.
+    # Collect garbage only on this thread, because Qt crashes if a widget is freed on another.
     collector = GarbageCollector()
-    usual = signal.signal(signal.SIGINT, lambda *_: app.exit())
+    previous_handler = signal.signal(signal.SIGINT, lambda *_: app.exit())
     try:
         app.exec()
     finally:
-        signal.signal(signal.SIGINT, usual)
+        signal.signal(signal.SIGINT, previous_handler)
         timer.stop()
         window.close()
         collector.timer.stop()

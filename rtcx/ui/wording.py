@@ -15,7 +15,7 @@ MEASURING = (states.WARMING_UP, states.RUNNING, states.BAD_SIGNAL)
 WARNINGS = (states.MAINS_HUM, states.NOISY)
 """The faults that are drawn in orange, since the electrode still carries a signal."""
 POOR_LOST_SHARE, POOR_BEHIND_S = 0.1, 2.0
-DISARMED_MEANS = "No detection leaves the run, and no key is pressed."
+DISARMED_MEANS = "No detections are sent, and no key is pressed."
 
 _TITLES = {
     "omega": "Spatio-temporal Ω",
@@ -29,8 +29,8 @@ _TITLES = {
 }
 _STATES = {
     states.WAITING: (PENDING, "Looking for an EEG stream."),
-    states.NO_DATA: (FAULT, "The stream is there but sends nothing. Start streaming in its program."),
-    states.COMPILING: (PENDING, "On a first start only. The signal is kept meanwhile."),
+    states.NO_DATA: (FAULT, "The stream exists but sends no samples. Start streaming in its program."),
+    states.COMPILING: (PENDING, "This happens only on the first start. No signal is lost."),
     states.WARMING_UP: (PENDING, "The detector is learning the resting signal."),
     states.RUNNING: (GOOD, ""),
     states.BAD_SIGNAL: (FAULT, "A channel that the detector needs is bad, so nothing is detected."),
@@ -38,30 +38,33 @@ _STATES = {
     states.SOURCE_CHANGED: (FAULT, "The stream came back with other channels or another rate."),
     states.STOPPED: (PENDING, "The engine has stopped."),
     CONNECTING: (PENDING, "Looking for the engine."),
-    BUSY: (PENDING, "The engine is silent. On its first start it compiles for up to a minute."),
+    BUSY: (PENDING, "No recent status. On its first start the engine compiles for up to a minute."),
     NO_ENGINE: (FAULT, "No engine answers. Start one with `rtcx run`, or check --prefix."),
 }
 
 
 def title(measure: str) -> str:
+    """Return the display name of a measure."""
     return _TITLES.get(measure, printable(measure))
 
 
 def severity(state: str) -> str:
+    """Return GOOD, PENDING or FAULT for a state of the run."""
     return _STATES.get(state, (PENDING, ""))[0]
 
 
 def advice(state: str) -> str:
+    """Return the sentence that explains a state of the run."""
     return _STATES.get(state, (PENDING, ""))[1]
 
 
 def is_live(status: Status) -> bool:
-    """Return whether there is a run whose controls are known."""
+    """Return whether the view is connected to a run that has not stopped."""
     return status.state not in (CONNECTING, NO_ENGINE, states.STOPPED)
 
 
 def outage(status: Status) -> str:
-    """Return why the run's detector cannot work now, or nothing if it can."""
+    """Return why the detector cannot work at the moment, or "" if it can or there is none."""
     if not status.alpha or status.signal_check:
         return ""
     if status.state == states.BAD_SIGNAL:
@@ -72,23 +75,26 @@ def outage(status: Status) -> str:
 
 
 def arming(status: Status) -> str:
+    """Return ARMED, DISARMED or NOT RUNNING."""
     return "NOT RUNNING" if not is_live(status) else "ARMED" if status.armed else "DISARMED"
 
 
 def sensitivity(status: Status) -> str:
+    """Format the target false alarm rate, or return "fixed" if the detector has none."""
     if status.false_alarms is None:
         return "fixed" if status.source and status.alpha else NO_VALUE
     return f"{float(f'{status.false_alarms:.2g}'):g} false alarms/min"
 
 
 def number(value: float | None, digits: int = 4) -> str:
+    """Format a value with this many significant digits, or as a dash if it is missing."""
     if value is None or not math.isfinite(value):
         return NO_VALUE
     return f"{value:#.{digits}g}".rstrip(".")
 
 
 def brief(value: float, largest: float) -> str:
-    """A few characters, as precise as the largest of the values that it is shown among."""
+    """Format a value in a few characters, with a precision that suits the `largest` value beside it."""
     if not 0.1 <= largest < 1000:
         return f"{value:.1g}"
     return f"{value:.{2 if largest < 10 else 1 if largest < 100 else 0}f}"
@@ -101,11 +107,12 @@ def p_value(p: float | None) -> str:
 
 
 def duration(seconds: float) -> str:
-    """Whole seconds below two minutes, then whole minutes."""
+    """Format a duration as whole seconds below two minutes, and otherwise as whole minutes."""
     return f"{int(seconds)} s" if seconds < 120 else f"{int(seconds // 60)} min"
 
 
 def rates(status: Status) -> str:
+    """Format the nominal and the measured sampling rate."""
     if status.nominal_hz is None:
         return NO_VALUE
     measured = f" (measured {status.measured_hz:.1f})" if status.measured_hz else ""
@@ -121,16 +128,21 @@ def is_link_poor(status: Status) -> bool:
 
 
 def link(status: Status) -> str:
-    return (status.link or NO_VALUE) + " (poor)" * is_link_poor(status)
+    """Format the link's losses and latency, and say if they are poor."""
+    return (status.link or NO_VALUE) + (" (poor)" if is_link_poor(status) else "")
 
 
 def current_quality(status: Status) -> dict[str, str]:
-    """The quality gate's faults, and else those of the raw signal. Empty while no samples arrive."""
+    """Return the quality word to show for each channel, or nothing while no samples arrive.
+
+    A fault found by the engine's quality gate takes precedence over one in the raw signal, except during the
+    signal check.
+    """
     if status.state not in MEASURING:
         return {}
     raw = {name: electrode["quality"] for name, electrode in status.electrodes.items()}
     excluded = dict.fromkeys(status.excluded, "excluded")
-    # The gate holds a fault for a whole window, which would hide that an electrode has just been fixed.
+    # The quality gate keeps reporting a fault for a whole window, even once the electrode is fixed.
     if status.signal_check and raw:
         return raw | excluded
     gate = status.quality
@@ -138,7 +150,7 @@ def current_quality(status: Status) -> dict[str, str]:
 
 
 def progress(status: Status) -> list[str]:
-    """A session's stage, trial and time left, as far as it has them."""
+    """Return texts for a session's stage, trial and remaining time, omitting any that it lacks."""
     if not status.stage or status.state in (states.STOPPED, NO_ENGINE):
         return []
     parts = ["HELD"] if status.held else []
@@ -151,9 +163,9 @@ def progress(status: Status) -> list[str]:
 
 
 def hits(score: Score) -> str:
-    """Return the hits so far, always beside chance."""
+    """Format the hits so far, always with the chance level."""
     if score["is_control"]:
-        return "Control block: no hits count"
+        return "Control block: no hits are counted"
     if not (n_cues := score["n_cues"]):
         return "No cue is scored yet"
     rate = score["n_hits"] / n_cues
@@ -161,6 +173,7 @@ def hits(score: Score) -> str:
 
 
 def false_alarm_count(score: Score) -> str:
+    """Format the number of false alarms, followed by the rule for a hit."""
     span = "Only the latest part of this long run is scored." if score["is_partial"] else ""
     start_s, stop_s = score["hit_span_s"]
     window = f"{start_s:g} to {stop_s:g}" if start_s else f"within {stop_s:g}"
@@ -169,15 +182,16 @@ def false_alarm_count(score: Score) -> str:
 
 
 def channel_health(status: Status) -> str:
+    """Summarise the channels' quality, and name the bad ones."""
     quality = current_quality(status)
-    bad = [printable(f"{name} {grade}") for name, grade in quality.items() if grade != "good"]
+    bad = [printable(f"{name} {word}") for name, word in quality.items() if word != "good"]
     if not bad:
         return f"all {len(quality)} good" if quality else NO_VALUE
     return f"{len(bad)} of {len(quality)} bad: {listed(bad, most=6)}"
 
 
 def marker_text(label: str) -> str:
-    """The marker as it was sent, with our name for it where that differs: `T1 (left)`."""
+    """Return a marker's label, followed by rtcx's name for it if that differs, as in `T1 (left)`."""
     name = markers.meaning(label)
     return printable(label[:200]) + ("" if name in (label, label.strip().lower()) else f" ({name})")
 

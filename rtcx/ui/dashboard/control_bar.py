@@ -11,8 +11,8 @@ from rtcx.ui import controls, theme, wording
 
 READ_ONLY = "Read-only view. The controls are in the run's own window and terminal."
 _BUTTONS = {
-    controls.ARM: ("Arm", "Let detections leave the run"),
-    controls.DISARM: ("Disarm", "Send no detection, and press no key"),
+    controls.ARM: ("Arm", "Send detections to the outputs"),
+    controls.DISARM: ("Disarm", "Stop sending detections and pressing keys"),
     controls.LOWER: ("−", "Less sensitive: fewer false alarms and fewer hits"),
     controls.RAISE: ("+", "More sensitive: more hits and more false alarms"),
     controls.HOLD: ("Hold", "Make the session wait after this trial, or continue it"),
@@ -22,7 +22,11 @@ _BUTTONS = {
 
 
 class ControlBar(QtWidgets.QFrame):
-    """Show the state that the run reports, and never what was only clicked. Without `steering`, only show."""
+    """The bar with the armed state, the sensitivity and the operator's buttons.
+
+    It shows the state that the run reports, so a click has no visible effect until the run has applied it.
+    Without `steering` the bar is read-only.
+    """
 
     def __init__(self, steering: Steering | None) -> None:
         super().__init__(objectName="bar")
@@ -75,12 +79,13 @@ class ControlBar(QtWidgets.QFrame):
             self.buttons[key].setVisible(bool(status.stage))
 
     def toggle_channel(self, name: str) -> None:
+        """Exclude a channel from the run, or include it again."""
         self._send(controls.toggle_channel(name, self._status))
 
     def _make_button(self, key: str) -> Any:
         text, tip = _BUTTONS[key]
         button = QtWidgets.QPushButton(text, self, toolTip=f"{tip} (Ctrl+{key})")
-        # With the keyboard's focus, a button would be pressed by the space bar of a detection.
+        # A detection may press the space bar, which would click a button that has the focus.
         button.setFocusPolicy(theme.Qt.FocusPolicy.NoFocus)
         button.clicked.connect(lambda: self._press(key))
         shortcut = QtGui.QAction(button, shortcut=f"Ctrl+{key}", autoRepeat=False)
@@ -108,7 +113,10 @@ class ControlBar(QtWidgets.QFrame):
 
 
 class _NoteField(QtWidgets.QLineEdit):
-    """A line of text that takes the keyboard only when it is asked to."""
+    """The text field for notes. It gets the keyboard focus only from a click or its shortcut.
+
+    `pressed_keys` are the keys that detections press. If Enter is one, it does not submit the note.
+    """
 
     def __init__(self, pressed_keys: tuple[str, ...]) -> None:
         super().__init__(placeholderText=f"A note (Ctrl+{controls.NOTE})", maxLength=200)

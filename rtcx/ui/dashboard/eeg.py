@@ -1,7 +1,7 @@
-"""The scrolling EEG.
+"""The scrolling EEG plot.
 
-Stroking every channel anew for each frame would take most of a core. So the lines are kept in a pixmap,
-which each frame shifts by whole pixels, drawing only the samples that are new.
+Redrawing every channel for each frame would take most of a core. The lines are therefore kept in a pixmap.
+Each frame shifts it by whole pixels, and draws only the new samples.
 """
 
 import math
@@ -14,18 +14,18 @@ from pyqtgraph.Qt import QtCore, QtGui
 from rtcx._utils.arrays import Bools, Floats
 from rtcx._utils.text import printable
 from rtcx.ui import theme, wording
-from rtcx.ui.dashboard.history import Track, thinned
+from rtcx.ui.dashboard.history import Track, decimate_min_max
 
-LANES_A_PAGE = 24
-_REFIT_S = 2.0
+LANES_PER_PAGE = 24
+_RESCALE_EVERY_S = 2.0
 _FIT_SAMPLES = 2000
 _LANE_IN_SDS = 6.0
 _CLIP_LANES = 1.5
-_PLAIN = "#7f93ab"
+_DEFAULT_COLOUR = "#7f93ab"
 
 
 class EegLanes(pg.GraphicsWidget):
-    """One lane a channel, its name in the first `gutter` pixels."""
+    """A plot with one lane per channel, and the channel names in the leftmost `gutter` pixels."""
 
     def __init__(self, gutter: int) -> None:
         super().__init__()
@@ -34,7 +34,7 @@ class EegLanes(pg.GraphicsWidget):
         self.lane_uv = 50.0
         self.quality: dict[str, str] = {}
         self.chosen: dict[str, str] = {}
-        """The colour of each channel that the traces follow."""
+        """The colour of each channel that is chosen for the measures' plots."""
         self._gutter = gutter
         self._names: tuple[str, ...] = ()
         self._offsets = np.empty(0)
@@ -42,10 +42,11 @@ class EegLanes(pg.GraphicsWidget):
         self._drawn_for: tuple[object, ...] = ()
         self._edge_px = 0
         self._drawn_until = self._fitted_at = -math.inf
-        self._legend = _Names(self, gutter)
+        self._legend = _ChannelLabels(self, gutter)
 
     def draw(self, track: Track, edge: float, span_s: float, pixel_ratio: float) -> None:
-        lanes = slice(self.page * LANES_A_PAGE, (self.page + 1) * LANES_A_PAGE)
+        """Show the `span_s` seconds of the track that end at the time `edge`."""
+        lanes = slice(self.page * LANES_PER_PAGE, (self.page + 1) * LANES_PER_PAGE)
         if track.labels[lanes] != self._names:
             self._names = track.labels[lanes]
             self._offsets = np.full(len(self._names), np.inf)
@@ -53,15 +54,17 @@ class EegLanes(pg.GraphicsWidget):
         height = max(round(self.size().height() * pixel_ratio), 1)
         px_per_s = width / span_s
         edge_px = math.floor(edge * px_per_s)
-        look = (track, self.page, self.fixed_lane_uv, width, height, span_s, tuple(self.chosen.items()))
-        afresh = look != self._drawn_for or not 0 <= edge_px - self._edge_px < width
-        if self._names and (afresh or track.newest - self._fitted_at > _REFIT_S):
+        view = (track, self.page, self.fixed_lane_uv, width, height, span_s, tuple(self.chosen.items()))
+        must_redraw = view != self._drawn_for or not 0 <= edge_px - self._edge_px < width
+        if self._names and (must_redraw or track.newest - self._fitted_at > _RESCALE_EVERY_S):
             self._fitted_at = track.newest
-            afresh |= self._fit(track.since(track.newest - _REFIT_S * 2)[1][-_FIT_SAMPLES:, lanes])
-        if afresh:
+            must_redraw |= self._fit_scale(
+                track.since(track.newest - _RESCALE_EVERY_S * 2)[1][-_FIT_SAMPLES:, lanes]
+            )
+        if must_redraw:
             self._pixmap = QtGui.QPixmap(width, height)
-            self._drawn_for, self._drawn_until = look, edge - span_s
-        shift = width if afresh else edge_px - self._edge_px
+            self._drawn_for, self._drawn_until = view, edge - span_s
+        shift = width if must_redraw else edge_px - self._edge_px
         self._edge_px = edge_px
         self._pixmap.scroll(-shift, 0, self._pixmap.rect())
         painter = QtGui.QPainter(self._pixmap)
@@ -70,7 +73,7 @@ class EegLanes(pg.GraphicsWidget):
         count = int(np.searchsorted(times, edge_px / px_per_s))
         if count > 1:
             x = times[:count] * px_per_s - (edge_px - width)
-            self._stroke(painter, x, values[:count, lanes], track.breaks(times[:count]))
+            self._draw_lines(painter, x, values[:count, lanes], track.breaks(times[:count]))
             self._drawn_until = float(times[count - 1])
         painter.end()
         self._legend.set_names(self._names, self.quality, self.chosen, self.size().height())
@@ -82,26 +85,26 @@ class EegLanes(pg.GraphicsWidget):
     def _lanes_rect(self) -> Any:
         return self.rect().adjusted(self._gutter, 0, 0, 0)
 
-    def _fit(self, recent: Floats) -> bool:
-        """Choose the scale and take off each channel's offset. Whether they changed enough to redraw."""
+    def _fit_scale(self, recent: Floats) -> bool:
+        """Update the scale and each channel's offset. Return whether they changed enough for a redraw."""
         recent = np.nan_to_num(recent, posinf=0, neginf=0)
         spreads = recent.std(axis=0)
         lane_uv = self.fixed_lane_uv or self.lane_uv
         if not self.fixed_lane_uv and spreads.any():
             wanted_uv = _LANE_IN_SDS * float(np.median(spreads[spreads > 0]))
-            # A scale that followed every change would hide the changes.
+            # Rescale only for a large mismatch, or changes in amplitude would be invisible.
             if not 0.4 < wanted_uv / lane_uv < 2.2:
                 lane_uv = _round_step(wanted_uv)
         offsets = np.median(recent, axis=0)
-        # A band-passed signal has none, whatever its first few samples suggest.
+        # Ignore small offsets. A band-passed signal has none, even if the median of a few samples is not 0.
         offsets[np.abs(offsets) < lane_uv / 2] = 0
         if lane_uv == self.lane_uv and np.abs(offsets - self._offsets).max() < lane_uv / 2:
             return False
         self.lane_uv, self._offsets = lane_uv, offsets
         return True
 
-    def _stroke(self, painter: Any, x: Floats, values: Floats, breaks: Bools) -> None:
-        x, values, breaks = thinned(x, values, breaks, pixel=1.0)
+    def _draw_lines(self, painter: Any, x: Floats, values: Floats, breaks: Bools) -> None:
+        x, values, breaks = decimate_min_max(x, values, breaks, pixel=1.0)
         lane_px = self._pixmap.height() / (len(self._names) + 1)
         heights = np.clip((values - self._offsets) / self.lane_uv, -_CLIP_LANES, _CLIP_LANES)
         painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
@@ -110,16 +113,16 @@ class EegLanes(pg.GraphicsWidget):
         joined = np.zeros_like(known)
         joined[:, :-1] = known[:, :-1] & known[:, 1:] & ~breaks
         y[~known] = 0
-        shades = np.array([self.chosen.get(name, _PLAIN) for name in self._names])
-        for shade in (_PLAIN, *self.chosen.values()):
-            if count := int((lanes := shades == shade).sum()):
+        colours = np.array([self.chosen.get(name, _DEFAULT_COLOUR) for name in self._names])
+        for colour in (_DEFAULT_COLOUR, *self.chosen.values()):
+            if count := int((lanes := colours == colour).sum()):
                 path = pg.arrayToQPath(np.tile(x, count), y[lanes].ravel(), joined[lanes].ravel(), False)
-                painter.setPen(theme.pen(shade))
+                painter.setPen(theme.pen(colour))
                 painter.drawPath(path)
 
 
-class _Names(pg.GraphicsWidget):
-    """An item of its own, so that Qt caches it while the lanes scroll."""
+class _ChannelLabels(pg.GraphicsWidget):
+    """The channel names. They are a separate item so that Qt can cache them while the lanes scroll."""
 
     def __init__(self, parent: Any, width: int) -> None:
         super().__init__(parent)
@@ -144,9 +147,9 @@ class _Names(pg.GraphicsWidget):
     def paint(self, painter: Any, *_: Any) -> None:
         lane_px = self.size().height() / (len(self._rows) + 1)
         painter.setFont(theme.font(min(max(lane_px - 1, 7), 11)))
-        # In a low window only every second or third name has room.
-        for lane, (name, shade) in list(enumerate(self._rows))[:: math.ceil(7 / max(lane_px, 1))]:
-            painter.setPen(theme.colour(shade))
+        # In a short window there is room for only every second or third name.
+        for lane, (name, colour) in list(enumerate(self._rows))[:: math.ceil(7 / max(lane_px, 1))]:
+            painter.setPen(theme.colour(colour))
             text = painter.fontMetrics().elidedText(printable(name), theme.ELIDE, self._width - 8)
             painter.drawText(
                 QtCore.QRectF(0, (lane + 1) * lane_px - 8, self._width - 6, 16), theme.RIGHT, text
@@ -154,6 +157,6 @@ class _Names(pg.GraphicsWidget):
 
 
 def _round_step(value: float) -> float:
-    """The nearest of 1, 2, 5, 10, 20 and so on."""
+    """Round to the nearest of 1, 2, 5, 10, 20 and so on."""
     decade = 10.0 ** math.floor(math.log10(value))
     return min((step * decade for step in (1, 2, 5, 10)), key=lambda step: abs(math.log(step / value)))

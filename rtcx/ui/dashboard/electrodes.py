@@ -12,18 +12,20 @@ from rtcx.live.status import GOOD, Electrode, amplitudes
 from rtcx.ui import theme, wording
 
 FULL_SCALE_UV = 200.0
-"""One fixed scale for all, so that a bad electrode looks bad."""
+"""The scale is fixed and the same for all cards, so that a bad electrode stands out."""
 _MARGIN_PX = 5
 _ROW_PX = 18
 _CARD_ASPECT = 2.2
 
 
 class ElectrodeCards(QtWidgets.QWidget):
+    """A grid with one card for each electrode."""
+
     def __init__(self) -> None:
         super().__init__()
         self.electrodes: dict[str, Electrode] = {}
         self.cards: dict[str, Any] = {}
-        """Where each electrode was last painted."""
+        """The rectangle in which each electrode was last painted."""
 
     def set(self, electrodes: dict[str, Electrode]) -> None:
         if electrodes != self.electrodes:
@@ -50,6 +52,7 @@ class ElectrodeCards(QtWidgets.QWidget):
 
 
 def _grid(count: int, area: Any) -> list[Any]:
+    """Divide an area into `count` rectangles of about the aspect ratio of a card."""
     columns = max(round(math.sqrt(count * area.width() / max(area.height(), 1) / _CARD_ASPECT)), 1)
     width, height = area.width() / columns, area.height() / max(math.ceil(count / columns), 1)
     corners = (
@@ -60,18 +63,18 @@ def _grid(count: int, area: Any) -> list[Any]:
 
 def _paint_card(painter: Any, card: Any, name: str, electrode: Electrode) -> None:
     quality = electrode["quality"]
-    shade = (
+    colour = (
         theme.GREEN if quality == GOOD else theme.ORANGE if quality in wording.WARNINGS else theme.VERMILION
     )
     painter.setClipRect(card.adjusted(-1, -1, 1, 1))
     painter.setBrush(theme.colour(theme.PLOT))
-    painter.setPen(theme.pen(theme.RULE if quality == GOOD else shade))
+    painter.setPen(theme.pen(theme.RULE if quality == GOOD else colour))
     painter.drawRect(card)
     inside = card.adjusted(7, 3, -7, -2)
     top = QtCore.QRectF(inside.left(), inside.top(), inside.width(), _ROW_PX)
     verdict = printable(quality) if quality == GOOD else f"× {printable(quality)}"
     painter.setFont(theme.font(12, bold=True))
-    painter.setPen(theme.colour(shade))
+    painter.setPen(theme.colour(colour))
     painter.drawText(top, theme.RIGHT, verdict)
     room = int(top.width()) - painter.fontMetrics().horizontalAdvance(verdict) - 6
     painter.setPen(theme.colour(theme.TEXT))
@@ -84,5 +87,5 @@ def _paint_card(painter: Any, card: Any, name: str, electrode: Electrode) -> Non
         heights = np.clip(np.array(electrode["trace_uv"], dtype=float) / FULL_SCALE_UV, -1, 1)
         x = np.linspace(lane.left(), lane.right(), len(heights))
         painter.setBrush(theme.Qt.BrushStyle.NoBrush)
-        painter.setPen(theme.pen(theme.SKY if quality == GOOD else shade))
+        painter.setPen(theme.pen(theme.SKY if quality == GOOD else colour))
         painter.drawPath(pg.arrayToQPath(x, lane.center().y() - heights * lane.height() / 2))

@@ -14,15 +14,15 @@ from rtcx.live.status import BAD_SIGNAL
 MAX_VALUES = 3_000_000
 MAX_ROWS = 150_000
 MAX_MARKERS = 5000
-# Clock corrections and bursts step back by less; a longer step back is another engine's clock.
+# Clock corrections and bursts move timestamps back by less than this. A larger step means a new engine.
 RESTART_S = 2.0
 GAP_S = 0.25
-# These have places of their own on the screen.
+# These columns are not plotted as measures.
 _NOT_TRACES = ("p", "valid")
 
 
 class Track:
-    """The latest samples of one outlet, in order of time."""
+    """A buffer of the latest samples of one outlet, in time order."""
 
     def __init__(self, labels: tuple[str, ...] = (), sfreq: float = 0.0) -> None:
         self.labels, self.sfreq = labels, sfreq
@@ -34,9 +34,11 @@ class Track:
 
     @property
     def newest(self) -> float:
+        """The timestamp of the latest sample, or -inf if there is none."""
         return float(self._times[self._count - 1]) if self._count else -np.inf
 
     def continues(self, samples: OutletSamples) -> bool:
+        """Return whether these samples continue this track: same columns, same rate and same clock."""
         same = (samples.labels, samples.sfreq) == (self.labels, self.sfreq)
         return same and bool(samples.times[0] > self.newest - RESTART_S)
 
@@ -44,7 +46,7 @@ class Track:
         capacity = len(self._times)
         times = np.maximum.accumulate(np.maximum(samples.times[-capacity:], self.newest))
         if self._count + len(times) > capacity:
-            # Room for a while, so that moving the old samples is rare.
+            # Free a quarter of the buffer, so that the old samples seldom have to be moved.
             kept = max(capacity * 3 // 4 - len(times), 0)
             self._times[:kept] = self._times[self._count - kept : self._count]
             self._values[:kept] = self._values[self._count - kept : self._count]
@@ -55,23 +57,30 @@ class Track:
         self.has_values |= np.isfinite(samples.values).any(axis=0)
 
     def since(self, time: float) -> tuple[Floats, Floats]:
-        """Times and (n, n_columns) values, from the sample before `time`, so that a line reaches it."""
+        """Return the times and the (n_samples, n_columns) values from `time` on.
+
+        One earlier sample is included, so that a plotted line reaches the edge of the plot.
+        """
         start = max(int(np.searchsorted(self._times[: self._count], time)) - 1, 0)
         return self._times[start : self._count], self._values[start : self._count]
 
     def latest(self) -> Floats:
+        """Return the latest value of each column, or NaN if there is no sample."""
         return self._values[self._count - 1] if self._count else np.full(len(self.labels), np.nan)
 
     def latest_of(self, label: str, otherwise: float | None) -> float | None:
         return float(self.latest()[self.labels.index(label)]) if label in self.labels else otherwise
 
     def breaks(self, times: Floats) -> Bools:
-        """For each sample but the last, whether samples are missing after it."""
+        """Return, for each sample but the last, whether a gap follows it."""
         return np.diff(times) > max(1.8 / self.sfreq if self.sfreq else np.inf, GAP_S)
 
 
-def thinned(x: Floats, values: Floats, breaks: Bools, pixel: float) -> tuple[Floats, Floats, Bools]:
-    """Of dense samples, the lowest and the highest in each `pixel` of x: one picture from fewer points."""
+def decimate_min_max(x: Floats, values: Floats, breaks: Bools, pixel: float) -> tuple[Floats, Floats, Bools]:
+    """Reduce dense samples to the minimum and maximum in each pixel, which look the same when drawn.
+
+    `pixel` is the width of a pixel in the units of `x`. Sparse samples are returned unchanged.
+    """
     if len(x) < 2 or len(x) <= 6 * ((x[-1] - x[0]) / pixel + 2):
         return x, values, breaks
     starts = np.flatnonzero(np.diff(np.floor(x / pixel), prepend=-np.inf))
@@ -83,7 +92,7 @@ def thinned(x: Floats, values: Floats, breaks: Bools, pixel: float) -> tuple[Flo
 
 @dataclass
 class MeasureColumns:
-    """One measure's columns in the features outlet."""
+    """The columns of one measure in the features outlet: a single one, or one per channel and region."""
 
     column: int | None = None
     channels: dict[str, int] = field(default_factory=dict)
@@ -91,7 +100,10 @@ class MeasureColumns:
 
 
 def find_traces(columns: Sequence[str], channels: Sequence[str]) -> dict[str, MeasureColumns]:
-    """Group columns by measure: if every channel has a `dfa_CHANNEL`, any other `dfa_NAME` is a region."""
+    """Group the columns of the features outlet by measure.
+
+    For example, if there is a column `dfa_CHANNEL` for every channel, any other `dfa_NAME` is a region.
+    """
     index = {name: number for number, name in enumerate(columns)}
     first = f"_{channels[0]}" if channels else None
     stems = [name.removesuffix(first) for name in columns if first and name.endswith(first)]
@@ -109,7 +121,7 @@ def find_traces(columns: Sequence[str], channels: Sequence[str]) -> dict[str, Me
 
 
 class History:
-    """All that the plots draw."""
+    """All the data that the plots draw: the signals, the measures and the markers."""
 
     def __init__(self) -> None:
         self.signal = Track()
@@ -118,7 +130,7 @@ class History:
         self.traces: dict[str, MeasureColumns] = {}
         self.markers: deque[Marker] = deque(maxlen=MAX_MARKERS)
         self._traces_for: tuple[object, ...] = ()
-        self._undefined = ""
+        self._measure_without_values = ""
 
     def add(self, update: Update) -> None:
         for samples in update.signal:
@@ -131,7 +143,9 @@ class History:
         if update.statuses:
             last = update.statuses[-1]
             # A bad channel leaves the detector's measure without values, and its plot should show that.
-            self._undefined = last.measure if last.state == BAD_SIGNAL else self._undefined
+            self._measure_without_values = (
+                last.measure if last.state == BAD_SIGNAL else self._measure_without_values
+            )
         if update.features or update.signal:
             self._find_traces()
 
@@ -139,7 +153,7 @@ class History:
         columns, channels = self.features.labels, self.signal.labels
         # The outlet always has a column for omega, even where the config does not compute it.
         has_omega = "omega" in columns and bool(self.features.has_values[columns.index("omega")])
-        has_omega |= self._undefined == "omega"
+        has_omega |= self._measure_without_values == "omega"
         if channels and self._traces_for != (columns, channels, has_omega):
             self._traces_for = columns, channels, has_omega
             self.traces = find_traces(columns, channels)
@@ -148,7 +162,10 @@ class History:
 
 
 def _evenly_spaced(samples: OutletSamples, after: float) -> OutletSamples:
-    """Some amplifiers stamp a whole burst alike. Unless samples are missing, spread them over its time."""
+    """Spread the timestamps evenly since the previous sample, at `after`, unless there is a gap.
+
+    Some amplifiers give every sample of a burst the same timestamp.
+    """
     count, last = len(samples.times), float(samples.times[-1])
     if not (samples.sfreq and 0 < last - after < count / samples.sfreq + GAP_S):
         return samples
@@ -156,6 +173,7 @@ def _evenly_spaced(samples: OutletSamples, after: float) -> OutletSamples:
 
 
 def _extended(track: Track, samples: OutletSamples) -> Track:
+    """Add samples to a track, or to a new one if they do not continue it, and return that track."""
     if not track.continues(samples):
         track = Track(samples.labels, samples.sfreq)
     track.add(samples)

@@ -11,12 +11,12 @@ from rtcx.ui.sound import Beeper, alarm_sound
 
 MUTE_KEY = "Ctrl+M"
 ALARM_AFTER_S = 6.0
-"""One spike stops decisions for a window of 4 s, which is not worth an alarm."""
+"""The delay before the alarm. It exceeds the 4 s for which a single spike stops decisions."""
 REPEAT_S = 5.0
 
 
 class OutageBar(QtWidgets.QFrame):
-    """Say in red why nothing can be detected, and sound an alarm while that lasts."""
+    """A red bar that shows why nothing can be detected, and sounds an alarm for as long as that lasts."""
 
     def __init__(self) -> None:
         super().__init__(objectName="outage")
@@ -38,12 +38,13 @@ class OutageBar(QtWidgets.QFrame):
     def follow(self, status: Status, now: float) -> None:
         """Show the run's state, and start the sound if it is due."""
         outage = wording.outage(status)
-        self.text.setText(f"{outage} {self._sound_problem and '(The alarm cannot be played here.)'}".strip())
+        no_sound = "(The alarm cannot be played here.)" if self._sound_problem else ""
+        self.text.setText(f"{outage} {no_sound}".strip())
         self.setVisible(bool(outage))
         self._due_at = min(self._due_at, now + ALARM_AFTER_S) if outage else math.inf
         if now >= self._due_at and not self.mute.isChecked():
             self._due_at = now + REPEAT_S
-            # Finding a player can take seconds, and the window must go on.
+            # Finding a player can take seconds, which must not freeze the window.
             threading.Thread(target=self._sound, daemon=True).start()
 
     def _sound(self) -> None:

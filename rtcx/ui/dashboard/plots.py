@@ -7,24 +7,24 @@ from pyqtgraph.Qt import QtCore
 
 from rtcx.live.status import Status
 from rtcx.ui import theme, wording
-from rtcx.ui.dashboard.eeg import LANES_A_PAGE, EegLanes
+from rtcx.ui.dashboard.eeg import LANES_PER_PAGE, EegLanes
 from rtcx.ui.dashboard.history import History, MeasureColumns
 from rtcx.ui.dashboard.marks import ROW_PX, Marks
-from rtcx.ui.dashboard.traces import GUTTER, HEADING_ROW_PX, Heading, HopPlot, MeasurePlot, PValuePlot
+from rtcx.ui.dashboard.traces import GUTTER_PX, HEADING_ROW_PX, Heading, HopPlot, MeasurePlot, PValuePlot
 
 _MARGIN = 6
-_LEAST_LANE_PX = 9
-_LEAST_TRACE_PX = 30
+_MIN_LANE_PX = 9
+_MIN_TRACE_PX = 30
 _DETECTOR_SHARE = 0.45
-"""Of the height, for the tested measure and its p-value, when the traces are chosen to fit."""
+"""The fraction of the height that `traces_that_fit` reserves for the tested measure and its p-value."""
 
 
 def traces_that_fit(height_px: int, n_channels: int, *, has_detector: bool) -> int:
-    """How many measures can be plotted beside the EEG and the detector, all with legible labels."""
-    eeg_px = (min(n_channels, LANES_A_PAGE) + 1) * _LEAST_LANE_PX
+    """Return how many measures can be plotted legibly together with the EEG and the detector."""
+    eeg_px = (min(n_channels, LANES_PER_PAGE) + 1) * _MIN_LANE_PX
     detector_px = int(_DETECTOR_SHARE * height_px) if has_detector else 0
     room_px = height_px - 2 * (_MARGIN + ROW_PX + HEADING_ROW_PX) - eeg_px - detector_px
-    return max(room_px // (_LEAST_TRACE_PX + HEADING_ROW_PX) + has_detector, 1)
+    return max(room_px // (_MIN_TRACE_PX + HEADING_ROW_PX) + has_detector, 1)
 
 
 class Plots(pg.GraphicsView):
@@ -32,16 +32,16 @@ class Plots(pg.GraphicsView):
 
     def __init__(self) -> None:
         super().__init__(background=theme.BACKGROUND)
-        self.eeg = EegLanes(GUTTER)
+        self.eeg = EegLanes(GUTTER_PX)
         self.measures: dict[str, MeasurePlot] = {}
         self.p_value = PValuePlot()
         self.marks = Marks()
         self._eeg_heading = Heading()
-        self._made: dict[str, MeasurePlot] = {}
+        self._all_plots: dict[str, MeasurePlot] = {}
         self._traces: dict[str, MeasureColumns] = {}
         self._drawn_for: tuple[object, ...] = ()
         self._laid_out_for: tuple[object, ...] = ()
-        # Nearly all of the view changes with each frame, so working out which parts do is wasted.
+        # Nearly all of the view changes with each frame, so tracking the changed parts is wasted work.
         self.setViewportUpdateMode(self.ViewportUpdateMode.BoundingRectViewportUpdate)
         self.scene().setItemIndexMethod(self.scene().ItemIndexMethod.NoIndex)
         self.marks.setZValue(1)
@@ -60,7 +60,8 @@ class Plots(pg.GraphicsView):
         measures: Sequence[str],
         chosen: dict[str, str],
     ) -> None:
-        self._keep_plots({name: history.traces[name] for name in measures})
+        """Show the `span_s` seconds that end at the time `edge`. `chosen` maps channels to their colours."""
+        self._show_only({name: history.traces[name] for name in measures})
         features, plots = history.features, self._hop_plots()
         shows_p = status.alpha > 0 and status.threshold is None
         view = self.width(), self.height(), span_s, status.alpha, status.threshold, status.measure, *plots
@@ -91,23 +92,24 @@ class Plots(pg.GraphicsView):
         # Above the markers' lines, which would strike through its text.
         plot.heading.setZValue(2)
 
-    def _keep_plots(self, traces: dict[str, MeasureColumns]) -> None:
+    def _show_only(self, traces: dict[str, MeasureColumns]) -> None:
+        """Show a plot for each of these measures, creating it if necessary, and hide the others."""
         if list(traces.items()) == list(self._traces.items()):
             return
         self._traces = traces
-        for name in traces.keys() - self._made.keys():
-            self._made[name] = MeasurePlot(name)
-            self._add(self._made[name])
-        # Hidden, never freed: pyqtgraph's plots own widgets that do not survive every order of deletion.
-        for name, plot in self._made.items():
+        for name in traces.keys() - self._all_plots.keys():
+            self._all_plots[name] = MeasurePlot(name)
+            self._add(self._all_plots[name])
+        # Hide plots instead of deleting them: pyqtgraph's widgets can crash if freed in the wrong order.
+        for name, plot in self._all_plots.items():
             plot.trace = traces.get(name, MeasureColumns())
             plot.setVisible(name in traces)
             plot.heading.setVisible(name in traces)
-        self.measures = {name: self._made[name] for name in traces}
+        self.measures = {name: self._all_plots[name] for name in traces}
         self._drawn_for = ()
 
     def _lay_out(self, view: tuple[object, ...], span_s: float, n_channels: int, status: Status) -> None:
-        """Share out the height. The tested measure and its p-value get the most."""
+        """Divide the height among the plots. The tested measure and its p-value get the most."""
         width, top = self.width() - 2 * _MARGIN, _MARGIN + 2 * ROW_PX
         has_model = status.threshold is not None
         rows = [(self._eeg_heading, self.eeg, 4.0)]
@@ -115,19 +117,19 @@ class Plots(pg.GraphicsView):
         rows += [(plot.heading, plot, 1.0) for name, plot in self.measures.items() if name != tested]
         if plot := self.measures.get(tested or ""):
             rows.append((plot.heading, plot, 8.0 if has_model else 5.0))
-        # With a model or no detector, only the time axis is left of the last plot.
+        # With a model or no detector, there is no p-value, and its plot shrinks to the time axis.
         rows += [(self.p_value.heading, self.p_value, 3.5 if status.alpha and not has_model else 0.0)]
-        headings_px = [heading.height_for(width) * bool(shares) for heading, _, shares in rows]
+        headings_px = [heading.height_for(width) if weight else 0 for heading, _, weight in rows]
         if self._laid_out_for == (layout := (view, n_channels, headings_px)):
             return
         self._laid_out_for = layout
         axis_px = int(self.p_value.getAxis("bottom").maximumHeight())
         room = max(self.height() - top - _MARGIN - axis_px - sum(headings_px), 0)
-        others = sum(shares for _, _, shares in rows[1:])
-        lanes_px = (min(n_channels, LANES_A_PAGE) + 1) * _LEAST_LANE_PX
-        eeg_px = max(room * 4 / (4 + others), min(lanes_px, room * 0.38))
-        for (heading, plot, shares), heading_px in zip(rows, headings_px, strict=True):
-            height = int(eeg_px if plot is self.eeg else shares and shares * (room - eeg_px) / others)
+        other_weights = sum(weight for _, _, weight in rows[1:])
+        lanes_px = (min(n_channels, LANES_PER_PAGE) + 1) * _MIN_LANE_PX
+        eeg_px = max(room * 4 / (4 + other_weights), min(lanes_px, room * 0.38))
+        for (heading, plot, weight), heading_px in zip(rows, headings_px, strict=True):
+            height = int(eeg_px if plot is self.eeg else weight and weight * (room - eeg_px) / other_weights)
             if isinstance(plot, HopPlot):
                 plot.set_height(height)
             height += axis_px if plot is self.p_value else 0
@@ -135,7 +137,7 @@ class Plots(pg.GraphicsView):
             heading.setVisible(heading_px > 0)
             plot.setGeometry(QtCore.QRectF(0, top + heading_px, width, height))
             top += heading_px + height
-        self.marks.setGeometry(QtCore.QRectF(GUTTER, _MARGIN, width - GUTTER, top - axis_px - _MARGIN))
+        self.marks.setGeometry(QtCore.QRectF(GUTTER_PX, _MARGIN, width - GUTTER_PX, top - axis_px - _MARGIN))
         self.p_value.set_span(span_s)
         for each in self._hop_plots():
             each.setXRange(-span_s, 0, padding=0)

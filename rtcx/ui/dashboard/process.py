@@ -1,4 +1,4 @@
-"""The process that draws a run's own dashboard."""
+"""The child process that draws the dashboard that a run opens."""
 
 import os
 import socket
@@ -23,14 +23,14 @@ def _lower_priority() -> None:
 
 
 def main() -> None:
-    # Before any thread starts: on Linux, each has its own niceness.
+    # Do this before any thread starts, because on Linux each thread has its own priority.
     _lower_priority()
     settings, stop = join_parent()
     if settings["local"]:
         lsl.stay_local()
     from rtcx.live.outputs.engine_client import EngineClient
 
-    # The streams are found while Qt loads.
+    # Start the client first, so that it finds the streams while Qt loads.
     with EngineClient(settings["prefix"], host=socket.gethostname()) as client:
         from rtcx.ui.dashboard.window import run_dashboard
 

@@ -1,4 +1,4 @@
-"""The unfiltered signal beside its spectrum, by which an operator judges an electrode."""
+"""The view of the unfiltered signal and its spectrum, for judging the electrodes."""
 
 import math
 
@@ -9,18 +9,18 @@ from pyqtgraph.Qt import QtCore
 from rtcx._utils.arrays import Floats
 from rtcx._utils.text import printable
 from rtcx.ui import theme
-from rtcx.ui.dashboard.eeg import LANES_A_PAGE, EegLanes
+from rtcx.ui.dashboard.eeg import LANES_PER_PAGE, EegLanes
 from rtcx.ui.dashboard.history import Track
-from rtcx.ui.dashboard.traces import GUTTER, HEADING_ROW_PX, Heading, HopPlot, Line
+from rtcx.ui.dashboard.traces import GUTTER_PX, HEADING_ROW_PX, Heading, HopPlot, Line
 
 SPAN_S = 5.0
 SPECTRUM_S = 4.0
 SPECTRUM_EVERY_S = 0.5
 MAX_HZ = 70.0
-"""It is above both mains frequencies."""
+"""The upper end of the spectrum, chosen to include both mains frequencies."""
 _DECADES = range(-2, 5)
 _MARGIN = 6
-_OTHERS = "#566272"
+_UNCHOSEN_COLOUR = "#566272"
 
 
 def power_spectrum(values_uv: Floats, sfreq: float) -> tuple[Floats, Floats]:
@@ -40,7 +40,7 @@ class RawView(pg.GraphicsView):
 
     def __init__(self) -> None:
         super().__init__(background=theme.BACKGROUND)
-        self.eeg, self.spectrum, self._heading = EegLanes(GUTTER), HopPlot(), Heading()
+        self.eeg, self.spectrum, self._heading = EegLanes(GUTTER_PX), HopPlot(), Heading()
         self.spectrum.showAxis("bottom")
         self.spectrum.setYRange(_DECADES[0] - 0.2, _DECADES[-1] + 0.2, padding=0)
         self.spectrum.set_ticks([(decade, f"{10.0**decade:g}") for decade in _DECADES])
@@ -61,15 +61,15 @@ class RawView(pg.GraphicsView):
         self._heading.set("Raw signal", [(None, scale if track.labels else "waiting for samples")])
 
     def _draw_spectrum(self, track: Track, chosen: dict[str, str]) -> None:
-        first = self.eeg.page * LANES_A_PAGE
-        names = dict.fromkeys([*track.labels[first : first + LANES_A_PAGE], *chosen])
+        first = self.eeg.page * LANES_PER_PAGE
+        names = dict.fromkeys([*track.labels[first : first + LANES_PER_PAGE], *chosen])
         # The chosen channels are drawn last, on top of the others.
         columns = [
             track.labels.index(name)
             for name in sorted(names, key=chosen.__contains__)
             if name in track.labels
         ]
-        # `since` adds the sample before, which may be from the last time that this view was open.
+        # Drop the extra sample that `since` adds, which may date from the last time that this view was open.
         values = track.since(track.newest - SPECTRUM_S)[1][1:][-round(SPECTRUM_S * track.sfreq) :, columns]
         if len(values) < max(track.sfreq, 4):
             return
@@ -77,7 +77,7 @@ class RawView(pg.GraphicsView):
         hz, power = hz[hz <= MAX_HZ], power[hz <= MAX_HZ]
         levels = np.log10(power.clip(10.0 ** _DECADES[0], 10.0 ** _DECADES[-1]))
         lines = [
-            Line(name, chosen.get(name, _OTHERS), theme.Qt.PenStyle.SolidLine, level)
+            Line(name, chosen.get(name, _UNCHOSEN_COLOUR), theme.Qt.PenStyle.SolidLine, level)
             for name, level in zip((track.labels[column] for column in columns), levels.T, strict=True)
         ]
         self.spectrum.setXRange(-hz[-1], 0, padding=0)

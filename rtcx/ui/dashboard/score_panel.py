@@ -1,4 +1,4 @@
-"""The hits so far beside chance, and the mean of the tested measure around the cues."""
+"""The panel with the hits so far, the chance level, and the tested measure averaged around the cues."""
 
 from typing import Any
 
@@ -41,7 +41,7 @@ class ScorePanel(QtWidgets.QWidget):
 
 
 class CueLockedPlot(QtWidgets.QWidget):
-    """A mean with its confidence band, against the time from the cue. It is painted only when it changes."""
+    """A plot of a mean and its confidence band against the time from the cue."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -11,7 +11,7 @@ from rtcx.live.inputs.marker_inlet import Marker
 from rtcx.live.status import Score, Status
 from rtcx.ui import theme, wording
 from rtcx.ui.dashboard.history import History
-from rtcx.ui.dashboard.marks import scored_look
+from rtcx.ui.dashboard.marks import scored_marker_style
 from rtcx.ui.dashboard.score_panel import ScorePanel
 from rtcx.ui.dashboard.topomap import Topomap
 
@@ -21,7 +21,7 @@ _MARKER_ROW_PX = 19
 _ABOVE_MARKERS_PX = 520
 """The height that the readings and a legible topomap take."""
 _SCORE_PX = 170
-_CAVEAT = "The count includes false alarms, which come at rest too."
+_COUNT_CAVEAT = "The count includes false alarms, which also occur at rest."
 
 
 class SidePanel(QtWidgets.QFrame):
@@ -30,7 +30,7 @@ class SidePanel(QtWidgets.QFrame):
     def __init__(self, *, has_controls: bool) -> None:
         super().__init__(objectName="side")
         self.setFixedWidth(_WIDTH_PX)
-        # Markers that do not fit are hidden, so they must not set the window's least height.
+        # Markers that do not fit are hidden, so they must not set the window's minimum height.
         self.setMinimumHeight(400)
         self.topomap, self.score = Topomap(), ScorePanel()
         self._markers_title = theme.label("Markers", "section")
@@ -49,7 +49,7 @@ class SidePanel(QtWidgets.QFrame):
             (theme.label("", "caption"), theme.label(shrinks=True)) for _ in range(_MARKER_ROWS)
         ]
         self._captions = [theme.label("", "caption", shrinks=True) for _ in range(3)]
-        self._caveat = theme.label(_CAVEAT, "caption", shrinks=True)
+        self._caveat = theme.label(_COUNT_CAVEAT, "caption", shrinks=True)
         self._map_measures: list[str] = []
         self._lay_out()
 
@@ -57,25 +57,25 @@ class SidePanel(QtWidgets.QFrame):
         measure = status.measure if status.threshold is None else "evidence"
         value = p = None
         if status.state in wording.MEASURING:
-            # The status lags the features a little, and the readings should agree with the plots.
+            # Prefer the features to the status, which lags a little, so that the readings match the plots.
             value = history.features.latest_of(measure, status.value if measure == status.measure else None)
             p = history.features.latest_of("p", status.p)
         self.value.setText(wording.number(value))
         self.detections.setText(str(status.detections))
         if status.threshold is None:
             self.p.setText(wording.p_value(p))
-            criterion, lit = (
+            criterion, highlighted = (
                 f"p (α = {status.alpha:.3g})",
                 self.p if p is not None and p < status.alpha else None,
             )
         else:
             self.p.setText(wording.number(status.threshold, 3))
-            criterion, lit = (
+            criterion, highlighted = (
                 "Threshold",
                 self.value if value is not None and value > status.threshold else None,
             )
         for reading in (self.value, self.p):
-            theme.tint(reading, theme.YELLOW if reading is lit else theme.TEXT)
+            theme.tint(reading, theme.YELLOW if reading is highlighted else theme.TEXT)
         for caption, text in zip(
             self._captions, (wording.title(measure), criterion, "Detections"), strict=True
         ):
@@ -100,7 +100,7 @@ class SidePanel(QtWidgets.QFrame):
                 self.map_measure.addItem(f"{wording.title(name)}  ▾", name)
         self.map_measure.setVisible(bool(measures))
         values = dict.fromkeys(history.signal.labels or wording.current_quality(status), math.nan)
-        # While no hops arrive, the last values are no longer the channels' values.
+        # While no hops arrive, the last values are out of date, so none are shown.
         if measures and status.state in wording.MEASURING:
             latest = history.features.latest()
             columns = history.traces[self.map_measure.currentData()].channels
@@ -118,9 +118,9 @@ class SidePanel(QtWidgets.QFrame):
             age.setVisible(row < n_rows)
             name.setVisible(row < n_rows)
             age.setText(f"{wording.duration(max(edge - time, 0))} ago" if label else "")
-            look = scored_look(Marker(label, time), score, labels)
-            name.setText(look.text)
-            theme.tint(name, look.colour)
+            style = scored_marker_style(Marker(label, time), score, labels)
+            name.setText(style.text)
+            theme.tint(name, style.colour)
 
     def _lay_out(self) -> None:
         readings = QtWidgets.QGridLayout()

@@ -19,7 +19,7 @@ Point = tuple[float, float]
 
 
 class Topomap(QtWidgets.QWidget):
-    """Channels with no known site are set out in rows below the head."""
+    """A head map with a disc for each channel. Channels with no known site go in rows below the head."""
 
     clicked = QtCore.Signal(str)
     right_clicked = QtCore.Signal(str)
@@ -31,7 +31,7 @@ class Topomap(QtWidgets.QWidget):
         self.values: dict[str, float] = {}
         self.quality: dict[str, str] = {}
         self.discs: dict[str, Any] = {}
-        """Where each channel was last painted."""
+        """The rectangle in which each channel was last painted."""
         self._chosen: dict[str, str] = {}
         self._names: tuple[str, ...] = ()
         self._sites: dict[tuple[str, ...], dict[str, Point]] = {}
@@ -61,8 +61,8 @@ class Topomap(QtWidgets.QWidget):
 
     def mouseMoveEvent(self, event: Any) -> None:
         name = self._channel_under(event)
-        grade = self.quality.get(name, "")
-        text = f"{printable(name)}  {wording.number(self.values.get(name))}  {printable(grade)}"
+        quality = self.quality.get(name, "")
+        text = f"{printable(name)}  {wording.number(self.values.get(name))}  {printable(quality)}"
         self.setToolTip(theme.tooltip(text) if name else "")
 
     def _channel_under(self, event: Any) -> str:
@@ -79,38 +79,38 @@ class Topomap(QtWidgets.QWidget):
         if others:
             rows_px = math.ceil(len(others) / max(width // _MAX_DISC_PX, 1)) * _MAX_DISC_PX
             head_px = max(height - rows_px, height * 0.6) if sites else 0
-        self.discs = _in_rows(others, QtCore.QRectF(0, head_px, width, height - head_px))
+        self.discs = _discs_in_rows(others, QtCore.QRectF(0, head_px, width, height - head_px))
         if head_px:
             radius = min(width, head_px) / _HEAD_IN_RADII
             centre = QtCore.QPointF(width / 2, head_px / 2 + 0.04 * radius)
             _paint_head(painter, centre, radius)
-            self.discs |= _on_head(sites or {}, centre, radius)
+            self.discs |= _discs_on_head(sites or {}, centre, radius)
         known = [value for value in self.values.values() if math.isfinite(value)]
         low, high = min(known, default=0.0), max(known, default=0.0)
         for name, disc in self.discs.items():
             self._paint_channel(painter, name, disc, low, high)
         if known:
-            self._paint_bar(painter, low, high)
+            self._paint_colour_bar(painter, low, high)
         painter.end()
 
     def _paint_channel(self, painter: Any, name: str, disc: Any, low: float, high: float) -> None:
-        value, grade = self.values[name], self.quality.get(name, "good")
-        fill, ink, note = theme.colour(theme.RULE), theme.TEXT, ""
-        if grade != "good":
-            fill, note = theme.colour(theme.ALERT), printable(grade).split(" ")[-1]
-            if grade == "excluded":
-                fill, ink, note = theme.colour(theme.DIM), theme.BACKGROUND, "out"
-            elif grade in wording.WARNINGS:
-                fill, ink = theme.colour(theme.ORANGE), theme.BACKGROUND
+        value, quality = self.values[name], self.quality.get(name, "good")
+        fill, text_colour, note = theme.colour(theme.RULE), theme.TEXT, ""
+        if quality != "good":
+            fill, note = theme.colour(theme.ALERT), printable(quality).split(" ")[-1]
+            if quality == "excluded":
+                fill, text_colour, note = theme.colour(theme.DIM), theme.BACKGROUND, "out"
+            elif quality in wording.WARNINGS:
+                fill, text_colour = theme.colour(theme.ORANGE), theme.BACKGROUND
         elif math.isfinite(value):
             level = (value - low) / (high - low) if high > low else 0.5
             fill, note = self._colours.mapToQColor(level), wording.brief(value, max(abs(low), abs(high)))
-            ink = theme.BACKGROUND if level > 0.55 else "white"
+            text_colour = theme.BACKGROUND if level > 0.55 else "white"
         painter.setBrush(fill)
         painter.setPen(pg.mkPen(self._chosen[name], width=2.5) if name in self._chosen else pg.mkPen(None))
         # A bad channel is square, which shows even where there is no room for words.
-        (painter.drawEllipse if grade == "good" else painter.drawRect)(disc)
-        painter.setPen(theme.colour(ink))
+        (painter.drawEllipse if quality == "good" else painter.drawRect)(disc)
+        painter.setPen(theme.colour(text_colour))
         size = disc.width()
         lines = [printable(name), note] if note and size >= 26 else [printable(name)] if size >= 16 else []
         for row, text in enumerate(lines):
@@ -120,7 +120,7 @@ class Topomap(QtWidgets.QWidget):
             text = painter.fontMetrics().elidedText(text, theme.ELIDE, int(size) + 2)
             painter.drawText(disc.adjusted(-2, offset, 2, offset), theme.CENTRE, text)
 
-    def _paint_bar(self, painter: Any, low: float, high: float) -> None:
+    def _paint_colour_bar(self, painter: Any, low: float, high: float) -> None:
         row = QtCore.QRectF(0, self.height() - _BAR_PX + 8, self.width(), 16)
         bar = row.adjusted(84, 4, -84, -4)
         painter.fillRect(bar, QtGui.QBrush(self._colours.getGradient(bar.topLeft(), bar.topRight())))
@@ -146,11 +146,12 @@ def _paint_head(painter: Any, centre: Any, radius: float) -> None:
     painter.drawText(at(0.95, 0.85), "R")
 
 
-def _on_head(sites: dict[str, Point], centre: Any, radius: float) -> dict[str, Any]:
+def _discs_on_head(sites: dict[str, Point], centre: Any, radius: float) -> dict[str, Any]:
+    """Return the rectangle of each channel's disc, sized so that most neighbours do not overlap."""
     if not sites:
         return {}
     points = np.array(list(sites.values()))
-    # A montage that keeps to the crown is spread a little, to make room for the values.
+    # A montage that covers only the top of the head is spread out, to make room for the values.
     points *= radius * min(0.89 / max(np.hypot(*points.T).max(), 0.01), 1.3)
     distances = np.linalg.norm(points[:, None] - points, axis=2)
     nearest = np.where(distances > 0, distances, np.inf).min(axis=1)
@@ -161,7 +162,8 @@ def _on_head(sites: dict[str, Point], centre: Any, radius: float) -> dict[str, A
     }
 
 
-def _in_rows(names: list[str], area: Any) -> dict[str, Any]:
+def _discs_in_rows(names: list[str], area: Any) -> dict[str, Any]:
+    """Return the rectangle of each channel's disc, arranged in rows that fit the area."""
     if not names:
         return {}
     columns = max(int(area.width() // _MAX_DISC_PX), 1)

@@ -1,4 +1,4 @@
-"""The plots of one value a hop: a measure's traces, and the p-value."""
+"""The plots with one value per hop: the traces of a measure, and the p-value."""
 
 import itertools
 import math
@@ -12,21 +12,23 @@ from pyqtgraph.Qt import QtCore, QtGui
 from rtcx._utils.arrays import Bools, Floats
 from rtcx._utils.text import printable
 from rtcx.ui import theme, wording
-from rtcx.ui.dashboard.history import MeasureColumns, Track, thinned
+from rtcx.ui.dashboard.history import MeasureColumns, Track, decimate_min_max
 
-GUTTER = 58
+GUTTER_PX = 58
 HEADING_ROW_PX = 19
 _LABEL_PX = 13
 _SWATCH_PX = 23
-P_FLOOR = 1e-4
+MIN_PLOTTED_P = 1e-4
 _P_TICKS = [(0.0, "1"), (-4, "≤0.0001"), (-2, "0.01"), (-1, "0.1"), (-3, "0.001")]
-_MOST_DOTS = 200
+_MAX_DOTS = 200
 _PEN = theme.Qt.PenStyle
 _REGION_COLOURS = (theme.GREEN, theme.PURPLE, theme.YELLOW, theme.VERMILION)
 _REGION_STYLES = (_PEN.DashDotLine, _PEN.DashDotDotLine, _PEN.DotLine)
 
 
 class Line(NamedTuple):
+    """One curve of a plot, with its name and its style."""
+
     name: str
     colour: str
     style: Any
@@ -34,7 +36,10 @@ class Line(NamedTuple):
 
 
 class Heading(pg.GraphicsWidget):
-    """Above a plot: its title, then each line's style, name and latest value. It wraps; plain text only."""
+    """A plot's title and legend, with each line's style, name and latest value. It wraps to fit.
+
+    Its texts are always drawn as plain text.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -48,7 +53,7 @@ class Heading(pg.GraphicsWidget):
             plain, bold = (QtGui.QFontMetrics(theme.font(11, bold=bold)) for bold in (False, True))
             widths = [bold.horizontalAdvance(title)]
             widths += [
-                plain.horizontalAdvance(text) + _SWATCH_PX * (pen is not None) for pen, text in entries
+                plain.horizontalAdvance(text) + (0 if pen is None else _SWATCH_PX) for pen, text in entries
             ]
             # Entries never narrow, so that changing values do not shift the legend or the plots.
             self._widths = (
@@ -58,11 +63,11 @@ class Heading(pg.GraphicsWidget):
             self.update()
 
     def boxes(self, width: float) -> list[Any]:
-        """Where the title and each entry go."""
-        boxes, x, y = [], GUTTER, 2
+        """Return the rectangles of the title and of each entry, wrapped to this width."""
+        boxes, x, y = [], GUTTER_PX, 2
         for each in self._widths:
-            if x + each > width and x > GUTTER:
-                x, y = GUTTER, y + HEADING_ROW_PX
+            if x + each > width and x > GUTTER_PX:
+                x, y = GUTTER_PX, y + HEADING_ROW_PX
             boxes.append(QtCore.QRectF(x, y, each + 2, HEADING_ROW_PX - 2))
             x += each + 16
         return boxes
@@ -84,7 +89,10 @@ class Heading(pg.GraphicsWidget):
 
 
 class HopPlot(pg.PlotItem):
-    """Time runs from -span to 0, so the axes stand still. Between hops the curves only slide."""
+    """The base class of the plots against time.
+
+    Time runs from minus the span to 0, so the axes never move. Between hops the curves are only shifted.
+    """
 
     def __init__(self) -> None:
         super().__init__(enableMenu=False)
@@ -105,18 +113,19 @@ class HopPlot(pg.PlotItem):
             axis.setPen(theme.RULE)
             axis.setTextPen(theme.DIM)
             axis.setCacheMode(self.CacheMode.DeviceCoordinateCache)
-        self.getAxis("left").setWidth(GUTTER)
+        self.getAxis("left").setWidth(GUTTER_PX)
 
     @property
     def pixel_s(self) -> float:
-        return float(-self.vb.viewRange()[0][0] / max(self.width() - GUTTER, 1))
+        """The width of one pixel, in seconds."""
+        return float(-self.vb.viewRange()[0][0] / max(self.width() - GUTTER_PX, 1))
 
     def set_height(self, height_px: int) -> None:
         self._height_px = height_px
         self.set_ticks(self._ticks)
 
     def set_ticks(self, ticks: list[tuple[float, str]]) -> None:
-        """Label those that have room, preferring the first."""
+        """Set the y axis's ticks. Where labels would overlap, the earlier one in the list is kept."""
         self._ticks = ticks
         bottom, top = self.vb.viewRange()[1]
         px = self._height_px / (top - bottom)
@@ -127,6 +136,7 @@ class HopPlot(pg.PlotItem):
         self.getAxis("left").setTicks([shown])
 
     def slide(self, edge: float) -> None:
+        """Shift the curves so that the time `edge` is at the right end."""
         for curve in self.hop_curves:
             curve.setPos(self._origin - edge, 0)
 
@@ -139,7 +149,7 @@ class HopPlot(pg.PlotItem):
             self.vb.removeItem(self.hop_curves.pop())
         self._origin = float(times[-1]) if len(times) else 0.0
         values = np.column_stack([line.values for line in lines])
-        times, values, breaks = thinned(times, values, breaks, self.pixel_s)
+        times, values, breaks = decimate_min_max(times, values, breaks, self.pixel_s)
         gaps = np.flatnonzero(breaks) + 1
         x = np.insert(times, gaps, times[gaps]) - self._origin
         pens = [theme.pen(line.colour, line.style) for line in lines]
@@ -151,6 +161,8 @@ class HopPlot(pg.PlotItem):
 
 
 class MeasurePlot(HopPlot):
+    """The plot of one measure: its value, or its values for the chosen channels and the regions."""
+
     def __init__(self, measure: str) -> None:
         super().__init__()
         self.trace = MeasureColumns()
@@ -173,7 +185,7 @@ class MeasurePlot(HopPlot):
             values = np.append(values, [0, threshold])
         self.heading.set(wording.title(self._measure), entries)
         if len(known := values[np.isfinite(values)]):
-            self._fit(float(known.min()), float(known.max()))
+            self._fit_range(float(known.min()), float(known.max()))
 
     def _lines(self, table: Floats, chosen: dict[str, str]) -> list[Line]:
         trace = self.trace
@@ -181,23 +193,23 @@ class MeasurePlot(HopPlot):
             return [Line("", theme.TEXT, _PEN.SolidLine, table[:, trace.column])]
         styles = (_PEN.SolidLine, _PEN.DashLine)
         lines = [
-            Line(name, shade, style, table[:, trace.channels[name]])
-            for (name, shade), style in zip(chosen.items(), styles, strict=False)
+            Line(name, colour, style, table[:, trace.channels[name]])
+            for (name, colour), style in zip(chosen.items(), styles, strict=False)
             if name in trace.channels
         ]
-        looks = zip(itertools.cycle(_REGION_COLOURS), itertools.cycle(_REGION_STYLES))
-        for (name, column), (shade, style) in zip(trace.regions.items(), looks, strict=False):
-            lines.append(Line(name, shade, style, table[:, column]))
+        region_styles = zip(itertools.cycle(_REGION_COLOURS), itertools.cycle(_REGION_STYLES))
+        for (name, column), (colour, style) in zip(trace.regions.items(), region_styles, strict=False):
+            lines.append(Line(name, colour, style, table[:, column]))
         if not lines or (len(trace.channels) > len(chosen) and not trace.regions):
-            every = table[:, list(trace.channels.values())]
-            known = np.isfinite(every)
+            all_channels = table[:, list(trace.channels.values())]
+            known = np.isfinite(all_channels)
             with np.errstate(invalid="ignore"):
-                mean = every.sum(axis=1, where=known) / known.sum(axis=1)
+                mean = all_channels.sum(axis=1, where=known) / known.sum(axis=1)
             lines.append(Line("mean", theme.DIM, _PEN.DotLine, mean))
         return lines
 
-    def _fit(self, low: float, high: float) -> None:
-        """Rescale only when the values leave the range or fill little of it, so that the plot is calm."""
+    def _fit_range(self, low: float, high: float) -> None:
+        """Rescale the y axis, but only if the values leave its range or fill little of it."""
         spread = max(high - low, abs(high) * 1e-3) or 1.0
         bottom, top = self._range
         if bottom <= low and high <= top and spread > 0.45 * (top - bottom):
@@ -211,19 +223,19 @@ class MeasurePlot(HopPlot):
 
 
 class PValuePlot(HopPlot):
-    """p on a log axis, with alpha drawn. It carries the time axis of all the plots."""
+    """The plot of p on a log axis, with a line at alpha. It also shows the time axis for all the plots."""
 
     def __init__(self) -> None:
         super().__init__()
         self.showAxis("bottom")
         self.getAxis("bottom").setHeight(20)
-        self.setYRange(math.log10(P_FLOOR) - 0.3, 0.4, padding=0)
+        self.setYRange(math.log10(MIN_PLOTTED_P) - 0.3, 0.4, padding=0)
         self.set_ticks(_P_TICKS)
         self._alpha_pen = theme.pen(theme.YELLOW, _PEN.DashLine)
         self.alpha_line = pg.InfiniteLine(angle=0, pen=self._alpha_pen)
-        self._below = pg.ScatterPlotItem(size=6, pen=None, brush=theme.YELLOW)
+        self._significant_dots = pg.ScatterPlotItem(size=6, pen=None, brush=theme.YELLOW)
         self.vb.addItem(self.alpha_line, ignoreBounds=True)
-        self.vb.addItem(self._below, ignoreBounds=True)
+        self.vb.addItem(self._significant_dots, ignoreBounds=True)
 
     def set_span(self, span_s: float) -> None:
         step_s = span_s / (6 if span_s % 6 == 0 else 5)
@@ -232,16 +244,16 @@ class PValuePlot(HopPlot):
 
     def slide(self, edge: float) -> None:
         super().slide(edge)
-        self._below.setPos(self._origin - edge, 0)
+        self._significant_dots.setPos(self._origin - edge, 0)
 
     def draw(self, track: Track, start: float, alpha: float) -> None:
         times, table = track.since(start)
         p = table[:, track.labels.index("p")] if "p" in track.labels else np.full(len(times), np.nan)
-        log_p = np.log10(np.maximum(p, P_FLOOR))
+        log_p = np.log10(np.maximum(p, MIN_PLOTTED_P))
         (pen,) = self.set_lines(times, track.breaks(times), [Line("p", theme.TEXT, _PEN.SolidLine, log_p)])
-        below = np.flatnonzero(p < alpha)[-_MOST_DOTS:]
-        self._below.setData(times[below] - self._origin, log_p[below])
-        self.alpha_line.setValue(math.log10(max(alpha, P_FLOOR)))
+        below = np.flatnonzero(p < alpha)[-_MAX_DOTS:]
+        self._significant_dots.setData(times[below] - self._origin, log_p[below])
+        self.alpha_line.setValue(math.log10(max(alpha, MIN_PLOTTED_P)))
         latest = wording.p_value(p[-1] if len(p) else None)
         self.vb.setVisible(alpha > 0)
         self.heading.set("p-value", [(pen, latest), (self._alpha_pen, f"α = {alpha:.3g}")])

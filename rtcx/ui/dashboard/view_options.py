@@ -1,21 +1,21 @@
-"""The dashboard's options, which hold what the operator has chosen to see."""
+"""The dashboard's view options: which traces, channels, scale and time span are shown."""
 
 from typing import Any
 
 from pyqtgraph.Qt import QtWidgets
 
 from rtcx.ui import theme, wording
-from rtcx.ui.dashboard.eeg import LANES_A_PAGE
+from rtcx.ui.dashboard.eeg import LANES_PER_PAGE
 
 SPANS_S = (10, 30, 60, 120, 300)
 DEFAULT_SPAN_S = 30
 LANES_UV = (5, 10, 20, 50, 100, 200, 500)
-# Not the space bar, which a detection may press.
+# The space bar would be natural for freezing, but a detection may press it.
 FREEZE_KEY, RAW_KEY = "Ctrl+P", "Ctrl+T"
 
 
 class ViewOptions(QtWidgets.QWidget):
-    """The menus and buttons that change the picture, and never the run."""
+    """The menus and buttons that change what is shown. They never affect the run."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -43,15 +43,20 @@ class ViewOptions(QtWidgets.QWidget):
             row.addWidget(control)
 
     def offer_channels(self, n_channels: int) -> None:
+        """Update the list of pages for this number of channels."""
         if n_channels != self._n_channels:
             self._n_channels = n_channels
             self.page.clear()
-            for first in range(0, max(n_channels, 1), LANES_A_PAGE):
-                self.page.addItem(f"Channels {first + 1}–{min(first + LANES_A_PAGE, n_channels)}  ▾")
-            self.page.setVisible(n_channels > LANES_A_PAGE)
+            for first in range(0, max(n_channels, 1), LANES_PER_PAGE):
+                self.page.addItem(f"Channels {first + 1}–{min(first + LANES_PER_PAGE, n_channels)}  ▾")
+            self.page.setVisible(n_channels > LANES_PER_PAGE)
 
-    def offer_traces(self, measures: list[str], leading: list[str], most: int) -> list[str]:
-        """What to plot: as the operator has ticked them, or else the first `most`, `leading` first."""
+    def offer_traces(self, measures: list[str], leading: list[str], max_traces: int) -> list[str]:
+        """Update the menu of measures, and return those to plot.
+
+        The `leading` measures come first. The first `max_traces` are ticked, except where the operator has
+        chosen otherwise.
+        """
         first = [name for name in leading if name in measures]
         names = first + sorted((n for n in measures if n not in first), key=lambda name: name == "evidence")
         if names != list(self.trace_actions):
@@ -63,9 +68,9 @@ class ViewOptions(QtWidgets.QWidget):
                 action.setCheckable(True)
                 action.triggered.connect(lambda ticked, name=name: self._choices.update({name: ticked}))
         for rank, (name, action) in enumerate(self.trace_actions.items()):
-            # The p-value says what the evidence says, unless there is no measure behind it to show.
+            # The evidence duplicates the p-value, so by default it is shown only if no tested measure is.
             redundant = name == "evidence" and bool(first) and name not in first
-            action.setChecked(self._choices.get(name, rank < max(most, len(first)) and not redundant))
+            action.setChecked(self._choices.get(name, rank < max(max_traces, len(first)) and not redundant))
         ticked = [name for name, action in self.trace_actions.items() if action.isChecked()]
         self._traces.setText(f"Traces: {len(ticked)} of {len(names)}  ▾")
         self._traces.setVisible(bool(names))
@@ -73,6 +78,7 @@ class ViewOptions(QtWidgets.QWidget):
 
 
 def _choice(tip: str, options: dict[str, Any]) -> Any:
+    """Create a combo box from a mapping of texts to values."""
     box = QtWidgets.QComboBox(toolTip=tip)
     box.setSizeAdjustPolicy(QtWidgets.QComboBox.SizeAdjustPolicy.AdjustToContents)
     for text, value in options.items():

@@ -1,4 +1,4 @@
-"""The operator's window: an ordinary LSL client of an engine's outlets."""
+"""The operator's window. It is an ordinary LSL client of an engine's outlets."""
 
 import copy
 import math
@@ -27,7 +27,7 @@ from rtcx.ui.dashboard.view_options import ViewOptions
 FRAME_S = 1 / 15
 SLOWEST_FRAME_S = 0.5
 CPU_SHARE = 0.15
-"""Of one core. On a slow machine or a large screen, frames are spaced out to keep to it."""
+"""The fraction of one core that drawing may use. The frame rate is lowered to stay within it."""
 _BADGES = {wording.GOOD: theme.GREEN, wording.PENDING: theme.ORANGE, wording.FAULT: theme.VERMILION}
 _TONES = {"good": theme.GREEN, "bad": theme.ORANGE}
 
@@ -42,7 +42,7 @@ class Dashboard(QtWidgets.QWidget):
         self.history = History()
         self.status = Status(state=CONNECTING)
         self.chosen: list[str] = []
-        """The two channels that the traces follow, the older choice first."""
+        """The two channels whose measures are plotted, the older choice first."""
         self.plots, self.side, self.controls = Plots(), SidePanel(has_controls=bool(steering)), ViewOptions()
         self.control_bar, self.outage = ControlBar(steering), OutageBar()
         self.state, self.simulated = theme.label(), theme.label("SIMULATED")
@@ -64,6 +64,7 @@ class Dashboard(QtWidgets.QWidget):
         self.side.topomap.right_clicked.connect(self._choose)
 
     def receive(self, update: Update) -> None:
+        """Store the new samples, markers and status from the engine."""
         self.history.add(update)
         self.status = update.statuses[-1] if update.statuses else self.status
         # Here and not in `draw`, since the alarm must also sound while the window is minimised.
@@ -98,7 +99,7 @@ class Dashboard(QtWidgets.QWidget):
             self.electrodes.set(status.electrodes if status.state in wording.MEASURING else {})
         else:
             self.plots.draw(history, status, edge=self._edge, span_s=span_s, measures=measures, chosen=chosen)
-        # Only the plots freeze: the counts, the controls and a fault must always show as they are.
+        # Only the plots freeze: the counts, the controls and any fault must always be current.
         self.side.draw(self.history, self.status, max(now, self._edge), chosen)
         self.control_bar.draw(self.status)
         self._draw_status(self.status)
@@ -115,7 +116,7 @@ class Dashboard(QtWidgets.QWidget):
             theme.tint(self.verdict, _TONES.get(verdict["tone"], theme.TEXT))
         for banner, text in (
             (self.problem, status.problem and f"PROBLEM: {status.problem}"),
-            (self.check, f"Signal check. {status.signal_check}" * _is_checking(status)),
+            (self.check, f"Signal check. {status.signal_check}" if _is_checking(status) else ""),
             (self.caution, "" if verdict else status.caution),
         ):
             banner.setText(printable(text))
@@ -139,11 +140,12 @@ class Dashboard(QtWidgets.QWidget):
         self._frozen = (copy.deepcopy(self.history), self.status) if is_frozen else None
 
     def _choose(self, channel: str) -> None:
+        """Plot this channel's measures, in place of the channel that was chosen longest ago."""
         if channel not in self.chosen:
             self.chosen = [*self.chosen[-1:], channel]
 
     def _ask_where_to_save(self) -> None:
-        # Taken first, so that the picture is of the moment when the button was pressed.
+        # Grab it before the dialog opens, so that it shows the moment when the button was pressed.
         picture = self.grab()
         dialog = QtWidgets.QFileDialog(
             self, "Save PNG", time.strftime("rtcx-%Y%m%d-%H%M%S.png"), "PNG (*.png)"
@@ -207,7 +209,7 @@ def _bar(*widgets: Any) -> Any:
 def run_dashboard(
     client: EngineClient, finished: Callable[[], bool], steering: Steering | None = None
 ) -> None:
-    """Show the dashboard until it is closed or `finished`."""
+    """Show the dashboard until it is closed or `finished()` is true."""
     theme.application()
     window = Dashboard(client.prefix, steering)
     last_cpu_s, cost_s = time.thread_time(), 0.0
@@ -215,7 +217,7 @@ def run_dashboard(
     def frame() -> float | None:
         nonlocal last_cpu_s, cost_s
         cpu_s = time.thread_time()
-        # Smoothed, so that one slow frame, as after a resize, is no stutter.
+        # Smooth the cost, so that one slow frame, as after a resize, does not cause a stutter.
         cost_s += 0.1 * (min(cpu_s - last_cpu_s, SLOWEST_FRAME_S * CPU_SHARE) - cost_s)
         last_cpu_s = cpu_s
         client.want_raw(window.controls.raw.isChecked())

@@ -8,27 +8,31 @@ from pyqtgraph.Qt import QtCore, QtGui
 from rtcx.ui import theme
 
 EASING_S = 0.15
+"""The time constant with which the bar follows the level."""
 STALE_S = 1.5
+"""The bar falls to zero if no level arrives for this long."""
 THRESHOLD = 0.5
-# Just above the cross, so that watching it moves the eyes little. In hundredths of the screen's height.
+# In hundredths of the screen's height. The bar is just above the cross, to keep eye movements small.
 BOX = QtCore.QRectF(-3, -34, 6, 26)
 
 
 class FeedbackBar:
+    """A vertical bar that follows the control level, with a line at the detection threshold."""
+
     def __init__(self) -> None:
         self.height = 0.0
-        """From 0 to 1, as drawn."""
+        """The height that is drawn, from 0 to 1."""
         self.has_signal = False
         self._level = 0.0
-        self._heard_at = self._moved_at = -math.inf
+        self._received_at = self._moved_at = -math.inf
 
-    def hear(self, level: float, now: float) -> None:
-        """A level from valid signal."""
-        self._level, self._heard_at = level, now
+    def set_level(self, level: float, now: float) -> None:
+        """Set the level to move towards. Call it only with levels from valid signal."""
+        self._level, self._received_at = level, now
 
     def move(self, now: float) -> None:
-        """Towards the last level, or down if none has come for a while."""
-        self.has_signal = now - self._heard_at < STALE_S
+        """Move the bar towards the latest level, or towards zero if that level is stale."""
+        self.has_signal = now - self._received_at < STALE_S
         target = self._level if self.has_signal else 0.0
         self.height += (target - self.height) * -math.expm1((self._moved_at - now) / EASING_S)
         self._moved_at = now

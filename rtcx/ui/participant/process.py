@@ -1,4 +1,4 @@
-"""The process that draws the participant's window. It shows what its session sends, and says when."""
+"""The child process that draws the participant's window."""
 
 from collections import deque
 from pathlib import Path
@@ -12,6 +12,7 @@ POLL_S = 0.005
 
 
 def main() -> None:
+    """Show each scene that the session sends, and reply with the time at which it appeared."""
     messages: deque[dict[str, Any]] = deque()
     settings, stop = join_parent(messages.append)
     from rtcx.ui import theme
@@ -24,7 +25,7 @@ def main() -> None:
         if not window.load_image(name, path):
             send_to_parent({"warning": f"Qt cannot read {path}, so it is not shown. Save it as PNG."})
     sounds = {name: Path(path).read_bytes() for name, path in settings["sounds"].items()}
-    beeper = Beeper(lambda words: send_to_parent({"warning": words}))
+    beeper = Beeper(lambda warning: send_to_parent({"warning": warning}))
     has_appeared = False
 
     def step() -> float | None:
@@ -34,7 +35,7 @@ def main() -> None:
         while has_appeared and messages:
             message = messages.popleft()
             if "scene" not in message:
-                window.hear(message["level"], message["detected"], lsl.now())
+                window.show_feedback(message["level"], message["detected"], lsl.now())
                 continue
             window.present(scene := Scene(*message["scene"]))
             send_to_parent({"shown": lsl.now()})

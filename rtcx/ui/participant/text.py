@@ -1,4 +1,4 @@
-"""Write plain text of any length, in any script, so that all of it fits a box."""
+"""Draw plain text of any length and in any script so that it fits a box."""
 
 import unicodedata
 from typing import Any
@@ -10,8 +10,8 @@ from rtcx.ui import theme
 _SHRINK = 0.9
 
 
-def write(painter: Any, text: str, box: Any, unit: float, size: float, shade: str) -> float:
-    """Centre text in a box, wrapped, and made smaller if need be. Return the y of its top.
+def write(painter: Any, text: str, box: Any, unit: float, size: float, colour: str) -> float:
+    """Draw text centred in a box, wrapping and shrinking it to fit. Return the y of its top edge.
 
     `box`, `size` and the result are in units of `unit` pixels.
     """
@@ -29,12 +29,15 @@ def write(painter: Any, text: str, box: Any, unit: float, size: float, shade: st
         if height <= area.height() or pixels <= 1:
             break
         pixels *= _SHRINK
-    painter.setPen(theme.colour(shade))
+    painter.setPen(theme.colour(colour))
     painter.drawText(area, text, option)
     return float(box.center().y() - height / unit / 2)
 
 
 def _is_right_to_left(text: str) -> bool:
-    """Go by most of the letters, since an Arabic or Hebrew sentence may begin with a word such as EEG."""
+    """Return whether most of the letters are written from right to left.
+
+    The first letter is not enough, since an Arabic or Hebrew sentence may begin with a word such as EEG.
+    """
     classes = [unicodedata.bidirectional(char) for char in text]
     return classes.count("R") + classes.count("AL") > classes.count("L")

@@ -36,13 +36,13 @@ class CueWindow(QtWidgets.QWidget):
         self.scene = Scene()
         self.bar = FeedbackBar()
         self.detected: str | None = None
-        """The word that marks a detection, for as long as that is shown."""
+        """The word that is currently shown for a detection, if any."""
         self._on_attempt = on_attempt
         self._images: dict[str, Any] = {}
         self._detected_at = self._moved_at = -math.inf
 
     def set_title(self, title: str) -> None:
-        # Qt takes a single [*] for a placeholder, and names a window with no title after the program.
+        # Qt treats a single [*] as a placeholder, and replaces an empty title with the program's name.
         self.setWindowTitle(title.replace("[*]", "[*][*]") or " ")
 
     def load_image(self, name: str, path: str) -> bool:
@@ -64,15 +64,16 @@ class CueWindow(QtWidgets.QWidget):
         self.scene = scene
         self.repaint()
 
-    def hear(self, level: float | None, detected: str | None, now: float) -> None:
+    def show_feedback(self, level: float | None, detected: str | None, now: float) -> None:
+        """Set the bar's level, and show the word `detected` briefly. Either may be None."""
         if level is not None:
-            self.bar.hear(level, now)
+            self.bar.set_level(level, now)
         if detected is not None:
             self.detected, self._detected_at = detected, now
             self.update()
 
     def animate(self, now: float) -> None:
-        """Move the bar, and take the mark of a detection away once its time is up."""
+        """Move the bar, and hide a detection once it has been shown for DETECTED_S."""
         if self.detected is not None and now - self._detected_at > DETECTED_S:
             self.detected = None
             self.update()
@@ -109,7 +110,7 @@ class CueWindow(QtWidgets.QWidget):
         if scene.has_bar:
             self.bar.paint(painter)
         if scene.is_filled and scene.symbol == "none" and scene.image not in self._images:
-            # A task that has only its text needs a visible cue too.
+            # A task without a symbol or an image still needs a visible cue, so draw a ring.
             painter.setPen(QtGui.QPen(theme.colour(theme.SKY), 1.6))
             painter.drawEllipse(QtCore.QPointF(0, 0), 4.2, 4.2)
         if scene.cross:
@@ -132,12 +133,13 @@ class CueWindow(QtWidgets.QWidget):
         painter.end()
 
     def _to_pixels(self) -> Any:
+        """Return the transform from scene units to pixels."""
         unit = min(self.height() / 100, self.width() / 125)
         return QtGui.QTransform(unit, 0, 0, unit, self.width() / 2, self.height() / 2)
 
 
 def _draw_image(painter: Any, image: Any, *, is_filled: bool) -> None:
-    """Draw a task's image below the cross: faint while it is announced, and in full from the cue."""
+    """Draw a task's image below the cross: faint during the announcement, and opaque from the cue on."""
     size = QtCore.QSizeF(image.size()).scaled(_IMAGE_BOX.size(), theme.Qt.AspectRatioMode.KeepAspectRatio)
     box = QtCore.QRectF(QtCore.QPointF(-size.width() / 2, _IMAGE_BOX.top()), size)
     painter.setRenderHint(QtGui.QPainter.RenderHint.SmoothPixmapTransform)
@@ -146,10 +148,11 @@ def _draw_image(painter: Any, image: Any, *, is_filled: bool) -> None:
 
 
 def open_window(on_attempt: Callable[[], None], *, fullscreen: bool) -> CueWindow:
+    """Create and show the participant's window."""
     app = theme.application()
     window = CueWindow(on_attempt)
     if fullscreen:
-        # The operator keeps the main screen, where there is another.
+        # Use a second screen if there is one, so that the operator keeps the main one.
         screen = next((each for each in app.screens() if each != app.primaryScreen()), app.primaryScreen())
         window.setGeometry(screen.geometry())
         window.setCursor(theme.Qt.CursorShape.BlankCursor)

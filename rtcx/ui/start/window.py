@@ -19,10 +19,10 @@ from rtcx.ui import theme
 from rtcx.ui.start.worker import Worker
 
 TICK_S = 0.1
-LOOK_EVERY_S = 2.0
+REFRESH_EVERY_S = 2.0
 DEFAULT_ROOT = Path.home() / "rtcx"
-REMEMBERED = SourceChoice("As last time, or else the only EEG stream", {})
-# For each button: its text, what it is for, the protocol if it is a session, and its own options.
+REMEMBERED = SourceChoice("The source used last time, or else the only EEG stream", {})
+# For each button: its text, its description, its protocol if it starts a session, and its options.
 ACTIONS: dict[str, tuple[str, str, str | None, dict[str, Any]]] = {
     "signal": (
         "Check the signal",
@@ -36,7 +36,7 @@ ACTIONS: dict[str, tuple[str, str, str | None, dict[str, Any]]] = {
         "train",
         {},
     ),
-    "check": ("Daily check", "Two minutes to set today's threshold and test the switch.", "check", {}),
+    "check": ("Daily check", "Set today's threshold and test the switch, in two minutes.", "check", {}),
     "switch": ("Use the switch", "Detect imagined movements, and press the key if one is chosen.", None, {}),
     "game": ("Play the game", "Use the switch in a small game in the browser.", None, {"game": True}),
 }
@@ -52,15 +52,15 @@ class StartWindow(QtWidgets.QWidget):
         self.root, self._options = root, options
         self.worker: Worker | None = None
         self.dialog: Any = None
-        self._directory, self._looked_at = Directory(), 0.0
+        self._directory, self._refreshed_at = Directory(), 0.0
         self._files: list[SourceChoice] = []
         self.person, self.source, self.speed = (QtWidgets.QComboBox() for _ in range(3))
         for speed in (1, 5, 20, 40):
             self.speed.addItem("Real time" if speed == 1 else f"{speed} times as fast", speed)
         self.channels = QtWidgets.QLineEdit(
-            placeholderText="If the source does not name them: FC3,FC4,C3,Cz,C4,..."
+            placeholderText="Names in order, if the source has none: FC3,FC4,C3,Cz,C4,..."
         )
-        self.key = QtWidgets.QLineEdit(placeholderText="To press at each detection, such as space")
+        self.key = QtWidgets.QLineEdit(placeholderText="The key to press at each detection, such as space")
         self.buttons = {name: QtWidgets.QPushButton(text) for name, (text, *_) in ACTIONS.items()}
         self.report, self.stop = QtWidgets.QPushButton("Open the last report"), QtWidgets.QPushButton("Stop")
         self.command = QtWidgets.QLineEdit(readOnly=True)
@@ -69,9 +69,9 @@ class StartWindow(QtWidgets.QWidget):
         self._root_label = theme.label("", "caption", shrinks=True)
         self._lay_out()
         for name, button in self.buttons.items():
-            button.clicked.connect(lambda _=False, name=name: self._guarded(lambda: self._start(name)))
+            button.clicked.connect(lambda _=False, name=name: self._show_errors_of(lambda: self._start(name)))
             button.installEventFilter(self)
-        self.report.clicked.connect(lambda: self._guarded(self._open_report))
+        self.report.clicked.connect(lambda: self._show_errors_of(self._open_report))
         self.stop.clicked.connect(lambda: self.worker and self.worker.stop())
         # A key that a detection presses must not operate a button.
         for button in self.findChildren(QtWidgets.QPushButton):
@@ -80,7 +80,7 @@ class StartWindow(QtWidgets.QWidget):
         self.tick()
 
     def tick(self) -> None:
-        """Follow the job that is running, or else renew the lists. Call it several times a second."""
+        """Show the running job's progress, or else refresh the lists. Call it several times a second."""
         if worker := self.worker:
             is_done = worker.is_done
             while worker.lines:
@@ -92,17 +92,17 @@ class StartWindow(QtWidgets.QWidget):
             if is_done:
                 self.worker = None
                 self._finish(worker)
-        elif time.monotonic() - self._looked_at > LOOK_EVERY_S:
-            self._guarded(self._renew_lists)
+        elif time.monotonic() - self._refreshed_at > REFRESH_EVERY_S:
+            self._show_errors_of(self._refresh_lists)
         for control in (*self.buttons.values(), self._choices):
             control.setEnabled(self.worker is None)
         self.stop.setEnabled(self.worker is not None)
         self.speed.setEnabled(bool({"simulate", "file"} & set(self.source.currentData() or ())))
 
     def job(self, action: str) -> Job:
-        """Return the job behind a button, for what is chosen now."""
-        _, _, protocol, own = ACTIONS[action]
-        options = self._options | (self.source.currentData() or {}) | own
+        """Return the job that a button starts, with the current person, source and options."""
+        _, _, protocol, action_options = ACTIONS[action]
+        options = self._options | (self.source.currentData() or {}) | action_options
         options["channels"] = self.channels.text().strip()
         options["key"] = self.key.text().strip() if action == "switch" else ""
         options["speed"] = (
@@ -116,7 +116,7 @@ class StartWindow(QtWidgets.QWidget):
 
     def add_person(self, name: str) -> None:
         folder = jobs.add_person(self.root, name)
-        self._renew_lists()
+        self._refresh_lists()
         self.person.setCurrentIndex(self.person.findData(str(folder)))
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
@@ -137,10 +137,10 @@ class StartWindow(QtWidgets.QWidget):
     def _finish(self, worker: Worker) -> None:
         self.state.setText("")
         if worker.error:
-            self._tell(worker.error, QtWidgets.QMessageBox.Icon.Critical)
+            self._show_message(worker.error, QtWidgets.QMessageBox.Icon.Critical)
         elif (outcome := getattr(worker.live, "outcome", None)) and outcome.sentences:
             lines = [*outcome.sentences, SIMULATED] if outcome.is_simulated else outcome.sentences
-            self._tell("\n\n".join(lines), QtWidgets.QMessageBox.Icon.Information)
+            self._show_message("\n\n".join(lines), QtWidgets.QMessageBox.Icon.Information)
 
     def _open_report(self) -> None:
         if not (folder := self.person.currentData()):
@@ -149,19 +149,22 @@ class StartWindow(QtWidgets.QWidget):
             QtCore.QUrl.fromLocalFile(str(jobs.last_report(Path(folder)).absolute()))
         )
 
-    def _renew_lists(self) -> None:
-        self._looked_at = time.monotonic()
+    def _refresh_lists(self) -> None:
+        self._refreshed_at = time.monotonic()
         self._root_label.setText(printable(f"People's folders are in {self.root}"))
-        _offer(self.person, [(printable(path.name), str(path)) for path in jobs.find_people(self.root)])
-        _offer(self.source, [REMEMBERED, *jobs.find_sources(self._directory), *self._files, jobs.SIMULATED])
+        _set_choices(self.person, [(printable(path.name), str(path)) for path in jobs.find_people(self.root)])
+        _set_choices(
+            self.source, [REMEMBERED, *jobs.find_sources(self._directory), *self._files, jobs.SIMULATED]
+        )
 
-    def _guarded(self, action: Callable[[], None]) -> None:
+    def _show_errors_of(self, action: Callable[[], None]) -> None:
+        """Call `action`, and show any input or file error in a dialog."""
         try:
             action()
         except (InputError, OSError) as error:
-            self._tell(str(error), QtWidgets.QMessageBox.Icon.Critical)
+            self._show_message(str(error), QtWidgets.QMessageBox.Icon.Critical)
 
-    def _tell(self, text: str, icon: Any) -> None:
+    def _show_message(self, text: str, icon: Any) -> None:
         if self.dialog and self.dialog.isVisible():
             return
         self.dialog = QtWidgets.QMessageBox(self, icon=icon, textFormat=theme.Qt.TextFormat.PlainText)
@@ -173,17 +176,21 @@ class StartWindow(QtWidgets.QWidget):
         self.dialog = QtWidgets.QInputDialog(
             self, labelText="The person's name or code:", windowTitle="New person"
         )
-        self.dialog.textValueSelected.connect(lambda name: self._guarded(lambda: self.add_person(name)))
+        self.dialog.textValueSelected.connect(
+            lambda name: self._show_errors_of(lambda: self.add_person(name))
+        )
         self.dialog.open()
 
     def _ask_for_root(self) -> None:
-        if chosen := QtWidgets.QFileDialog.getExistingDirectory(self, "Where the people's folders are"):
-            self.root, self._looked_at = Path(chosen), 0.0
+        if chosen := QtWidgets.QFileDialog.getExistingDirectory(
+            self, "Choose the folder that holds the people's folders"
+        ):
+            self.root, self._refreshed_at = Path(chosen), 0.0
 
     def _ask_for_file(self) -> None:
-        if chosen := QtWidgets.QFileDialog.getOpenFileName(self, "A recording to replay")[0]:
+        if chosen := QtWidgets.QFileDialog.getOpenFileName(self, "Choose a recording to replay")[0]:
             self._files = [SourceChoice(printable(f"The recording {Path(chosen).name}"), {"file": chosen})]
-            self._guarded(self._renew_lists)
+            self._show_errors_of(self._refresh_lists)
             self.source.setCurrentIndex(self.source.count() - 2)
 
     def _lay_out(self) -> None:
@@ -207,7 +214,7 @@ class StartWindow(QtWidgets.QWidget):
         actions = QtWidgets.QGridLayout()
         purposes = [(self.buttons[name], purpose) for name, (_, purpose, *_) in ACTIONS.items()]
         for row, (button, purpose) in enumerate(
-            [*purposes, (self.report, "How the last training or check went.")]
+            [*purposes, (self.report, "See how the last training or check went.")]
         ):
             actions.addWidget(button, row, 0)
             actions.addWidget(theme.label(purpose, "caption"), row, 1)
@@ -222,7 +229,7 @@ class StartWindow(QtWidgets.QWidget):
         window.addSpacing(12)
         window.addLayout(actions)
         window.addSpacing(12)
-        window.addWidget(theme.label("The same in a terminal:", "caption"))
+        window.addWidget(theme.label("The same command in a terminal:", "caption"))
         window.addWidget(self.command)
         window.addLayout(running)
         window.addWidget(self.messages, 1)
@@ -242,8 +249,11 @@ def _button(text: str, action: Callable[[], None]) -> Any:
     return button
 
 
-def _offer(box: Any, choices: list[tuple[str, Any]]) -> None:
-    """Fill a list anew if it has changed. What is chosen stays chosen, even while it is out of sight."""
+def _set_choices(box: Any, choices: list[tuple[str, Any]]) -> None:
+    """Refill a combo box if its choices have changed, and keep the selection.
+
+    A selected source stays in the list even while its stream or port is missing.
+    """
     chosen = (box.currentText().removesuffix(_ARROW), box.currentData())
     if isinstance(chosen[1], dict) and chosen not in choices:
         choices = [*choices, chosen]

@@ -1,4 +1,4 @@
-"""Do a job on a thread of its own, so that the start window stays responsive."""
+"""Run a job on its own thread, so that the start window stays responsive."""
 
 import logging
 import threading
@@ -11,7 +11,10 @@ from rtcx.sessions.jobs import Job
 
 
 class Worker(logging.Handler):
-    """Run one job to its end. The window reads `lines` and, once `is_done`, `error` or `live`."""
+    """A thread that runs one job, and collects its log messages in `lines`.
+
+    Once `is_done`, the result is in `error` or `live`.
+    """
 
     def __init__(self, job: Job) -> None:
         super().__init__(logging.INFO)

@@ -47,7 +47,7 @@ def test_a_detection_is_marked_for_a_second_but_not_over_instructions(qt):
         window.animate(now)
         return count_pixels(window.grab(), theme.YELLOW)
 
-    window.hear(None, "Detected", 0.0)
+    window.show_feedback(None, "Detected", 0.0)
     assert yellow(Scene("Block 1", "Read this.", cross=True), 0.1) == 0
     assert yellow(Scene(cross=True), 0.2) > 100
     assert yellow(Scene(cross=True), 1.1) == 0
@@ -58,7 +58,7 @@ def test_the_bar_eases_to_the_level_and_falls_when_levels_stop(qt):
     window.present(Scene(cross=True, has_bar=True))
 
     def green_at(now):
-        window.hear(0.9, None, now)
+        window.show_feedback(0.9, None, now)
         window.animate(now)
         return count_pixels(window.grab(), theme.GREEN)
 
