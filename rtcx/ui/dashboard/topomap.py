@@ -1,7 +1,6 @@
 """A topomap of each channel's value and quality."""
 
 import math
-import threading
 from typing import Any
 
 import numpy as np
@@ -34,22 +33,17 @@ class Topomap(QtWidgets.QWidget):
         """The rectangle in which each channel was last painted."""
         self._chosen: dict[str, str] = {}
         self._names: tuple[str, ...] = ()
-        self._sites: dict[tuple[str, ...], dict[str, Point]] = {}
+        self._sites: dict[str, Point] = {}
         self._painted_for = ""
         self._colours = pg.colormap.get("viridis")
 
     def set(self, values: dict[str, float], quality: dict[str, str], chosen: dict[str, str]) -> None:
         self.values, self.quality, self._chosen = values, quality, chosen
         if (names := tuple(values)) != self._names:
-            self._names = names
-            # The positions come from MNE, whose import would freeze the window for a second.
-            threading.Thread(target=self._look_up, args=(names,), daemon=True).start()
-        if self._painted_for != (content := repr((values, quality, chosen, names in self._sites))):
+            self._names, self._sites = names, head_positions(names)
+        if self._painted_for != (content := repr((values, quality, chosen))):
             self._painted_for = content
             self.update()
-
-    def _look_up(self, names: tuple[str, ...]) -> None:
-        self._sites[names] = head_positions(names)
 
     def mousePressEvent(self, event: Any) -> None:
         if name := self._channel_under(event):
@@ -72,8 +66,8 @@ class Topomap(QtWidgets.QWidget):
     def paintEvent(self, _: Any) -> None:
         painter = QtGui.QPainter(self)
         painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
-        sites = self._sites.get(self._names)
-        others = [] if sites is None else [name for name in self._names if name not in sites]
+        sites = self._sites
+        others = [name for name in self._names if name not in sites]
         width, height = self.width(), self.height() - _BAR_PX
         head_px: float = height
         if others:
@@ -84,7 +78,7 @@ class Topomap(QtWidgets.QWidget):
             radius = min(width, head_px) / _HEAD_IN_RADII
             centre = QtCore.QPointF(width / 2, head_px / 2 + 0.04 * radius)
             _paint_head(painter, centre, radius)
-            self.discs |= _discs_on_head(sites or {}, centre, radius)
+            self.discs |= _discs_on_head(sites, centre, radius)
         known = [value for value in self.values.values() if math.isfinite(value)]
         low, high = min(known, default=0.0), max(known, default=0.0)
         for name, disc in self.discs.items():
