@@ -27,7 +27,7 @@ def test_the_samples_on_either_side_of_a_loss_keep_their_own_times():
     np.testing.assert_allclose(np.interp(range(len(stamps)), timing.samples, timing.taken), stamps, atol=1e-6)
 
 
-def test_a_backlog_that_the_end_cuts_off_is_no_loss():
+def test_a_backlog_that_the_end_cuts_off_is_not_a_loss():
     stamps = TIMES + np.clip((TIMES - 55) / 3, 0, None)
     # Its first 0.2 s still count as a level link.
     assert sum(loss.duration_s for loss in hindsight(stamps)) < 0.2
@@ -50,7 +50,7 @@ def test_no_backlog_is_deeper_than_ten_seconds():
     assert sum(loss.duration_s for loss in losses) == pytest.approx(20, abs=1)
 
 
-def test_the_lateness_that_is_reported_is_that_of_the_latest_stamp():
+def test_the_latency_that_is_reported_is_that_of_the_latest_stamp():
     assert read_timing(TIMES + BURSTS, SFREQ).behind_s == pytest.approx(0.5, abs=0.02)
     tracker = LossTracker(SFREQ, 0.5)
     tracker.push(1000 + TIMES + np.clip((TIMES - 50) / 4, 0, 1))
@@ -61,7 +61,7 @@ def test_at_a_low_rate_a_stamp_may_be_off_by_a_sample():
     assert read_timing(np.arange(1000) / 10 + 0.12 * (np.arange(1000) >= 200), 10).losses == []
 
 
-def test_a_noisy_floor_is_no_loss():
+def test_a_noisy_minimum_latency_is_not_a_loss():
     for seed in range(10):
         late_s = np.interp(TIMES, TIMES[::50], np.random.default_rng(seed).uniform(0, 0.15, 150))
         assert hindsight(TIMES + late_s) == []

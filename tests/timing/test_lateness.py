@@ -105,7 +105,7 @@ def test_any_chunking_finds_the_same_losses(seed, cuts):
     assert live(stamps, cuts) == live(stamps) != []
 
 
-def test_cues_land_on_their_samples_under_real_lateness(data):
+def test_cues_land_on_their_samples_under_real_latency(data):
     for path in sorted((data / "openbci").glob("day*.xdf")):
         (eeg,), _ = pyxdf.load_xdf(path, select_streams=[{"type": "EEG"}], dejitter_timestamps=False)
         counted = np.arange(len(eeg["time_stamps"])) / SFREQ
