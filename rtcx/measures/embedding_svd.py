@@ -17,7 +17,7 @@ from rtcx.kernels.rows import mark_varying
 from rtcx.measures.batches import OnArrays, Values, in_batches
 from rtcx.measures.checks import as_channels, whole_number
 from rtcx.measures.docstrings import CHANNELS, documented
-from rtcx.measures.gram import MAX_M, JointSpectra, SingularSpectra, check_joint
+from rtcx.measures.gram import MAX_M, JointSpectra, SingularSpectra, check_joint, quick_omega
 from rtcx.measures.streaming import Layout, Measure, Stream, Window
 
 _SOURCE = "Roberts, Penny and Rezek 1999"
@@ -79,6 +79,8 @@ def omega_temporal(x: ArrayLike, m: int = 20, lag: int = 1, *, workers: int = 1)
     >>> omega_temporal(epochs).shape
     (30, 22)
     """
+    if (value := quick_omega(x, m, lag, workers)) > 0:
+        return value
     return _temporal(x, workers, m=whole_number("m", m, high=MAX_M), lag=whole_number("lag", lag))
 
 

@@ -1,6 +1,8 @@
 """Delay embeddings of windows: their Gram matrices and singular values."""
 
+import functools
 import math
+import threading
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,12 +10,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rtcx._utils.arrays import Floats
+from rtcx._utils.limits import MAX_WINDOW_SAMPLES
 from rtcx.errors import InputError
+from rtcx.kernels import series_gram
 from rtcx.kernels.eigen import GROUPS, WIDTH
 from rtcx.kernels.gram import lagged_grams
 from rtcx.kernels.joint import joint_grams
 from rtcx.kernels.lanes import LANES, lane_array
 from rtcx.kernels.omega import TOLERANCE, TRACE_RANGE, gram_spectra, workspace
+from rtcx.kernels.rows import is_measurable
 from rtcx.measures.checks import check_embedding, for_kernels, kernel_input
 from rtcx.measures.streaming import Layout, Window
 
@@ -169,6 +174,31 @@ class SingularSpectra:
             for k in np.flatnonzero(np.isnan(omegas) & window.good).tolist():
                 omegas[k] = _solve_by_svd(data[k : k + 1], self._m, self._lag, shares[k])
         return self._result
+
+
+def quick_omega(x: object, m: object, lag: object, workers: object) -> float:
+    """Return the temporal Ω of one ordinary float64 series, or NaN if the input needs the general path.
+
+    The value is the same to the last bit, but the general path takes twice as long for a single series.
+    """
+    if type(x) is np.ndarray and x.ndim == 1 and type(m) is type(lag) is type(workers) is int and workers == 1:
+        arguments = _series_arguments(threading.get_ident(), len(x), m, lag)
+        if arguments and x.dtype == np.float64 and x.flags.carray and is_measurable(x):
+            copies, grams, noise, work, shares, omegas = arguments
+            series_gram.series_gram(x, m, copies, grams)
+            gram_spectra(grams, m, noise, work, shares, omegas)
+            return float(omegas.item())
+    return math.nan
+
+
+@functools.lru_cache(maxsize=8)
+def _series_arguments(_thread: int, n_samples: int, m: int, lag: int) -> tuple[Any, ...]:
+    """Make the kernels' arguments for `quick_omega`, or none if the sizes do not suit. Threads share none."""
+    n_core = n_samples - 2 * (m - 1) * lag
+    if not (2 <= m <= min(series_gram.MAX_M, n_core) and lag >= 1 and n_samples <= MAX_WINDOW_SAMPLES):
+        return ()
+    copies, grams = series_gram.workspace(n_samples, lag), lane_array(1, m, m)
+    return copies, grams, _noise(n_core, m), workspace(m), np.empty((1, m)), np.empty(1)
 
 
 def _noise(n_terms: float, m: int) -> float:

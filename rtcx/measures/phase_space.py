@@ -16,9 +16,10 @@ from rtcx.config import Positive, Settings
 from rtcx.kernels import trajectories
 from rtcx.kernels.fractal import slopes
 from rtcx.kernels.rows import mark_measurable
+from rtcx.kernels.sampen import by_sets
 from rtcx.measures.batches import Compute, Values
 from rtcx.measures.channelwise import BAO, GAO, Channelwise, Count
-from rtcx.measures.checks import check_embedding
+from rtcx.measures.checks import check_embedding, for_kernels
 from rtcx.measures.docstrings import documented
 from rtcx.measures.streaming import Layout, Window
 
@@ -190,7 +191,15 @@ def _log_counts(embedding: EmbeddingParameters, r_min: float, r_max: float, wind
 def _approximate(layout: Layout, parameters: ApproximateParameters) -> Compute:
     m, lag = parameters.m, parameters.lag
     check_embedding(layout.window, m, lag, min_rows=lag + 2)
+    if lag == 1 and layout.window <= by_sets.LONGEST:
+        return partial(_approximate_by_sets, m, parameters.r)
     return partial(_search, trajectories.approximate_entropies, (m, lag, parameters.r))
+
+
+def _approximate_by_sets(m: int, r: float, window: Window) -> Floats:
+    data, entropies = for_kernels(window.data), np.empty(len(window.data))
+    by_sets.count_matches(data, window.good, m, r, by_sets.workspace(data.shape[1]), None, entropies)
+    return entropies
 
 
 def _dimension(layout: Layout, parameters: DimensionParameters) -> Compute:

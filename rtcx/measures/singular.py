@@ -17,7 +17,7 @@ from rtcx.measures.batches import Compute, Values
 from rtcx.measures.channelwise import BAO, MARZIO, Channelwise, Count, entropy_nats
 from rtcx.measures.checks import check_embedding
 from rtcx.measures.docstrings import documented
-from rtcx.measures.gram import MAX_M, SingularSpectra, Spectra
+from rtcx.measures.gram import MAX_M, SingularSpectra, Spectra, quick_omega
 from rtcx.measures.streaming import Layout, Window
 
 NEGLIGIBLE = 1e-6
@@ -56,6 +56,8 @@ def svd_entropy(x: ArrayLike, *, m: int = 20, lag: int = 2, workers: int = 1) ->
     >>> svd_entropy(epochs, m=10, lag=1).shape
     (30, 22)
     """
+    if (omega := quick_omega(x, m, lag, workers)) > 0:
+        return float(np.log2(omega))
     return SVD_ENTROPY.of(x, workers, m=m, lag=lag)
 
 

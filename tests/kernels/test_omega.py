@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from rtcx import InputError
 from rtcx.channels.montage import MOTOR22
-from rtcx.measures import gram, omega, omega_spatial, registry, sliding
+from rtcx.measures import gram, omega, omega_spatial, omega_temporal, registry, sliding, svd_entropy
 from rtcx.measures.gram import SingularSpectra, gram_matrix
 from rtcx.measures.streaming import Window
 from tests.kernels.oracles import eeg, embedding, layout, noise, svd_omega, svd_shares, windows
@@ -200,3 +200,11 @@ def test_the_trace_is_omega_at_every_sample(name):
 def test_a_missing_c3_names_both_remedies():
     with pytest.raises(InputError, match=r"needs C3, .*--channels"):
         open_stream("omega", ("Cz", "C4"))
+
+
+@settings(max_examples=150)
+@given(st.integers(1, 32), st.integers(1, 4), st.integers(0, 300), st.sampled_from([0, 1e-80, 1, 1e3, 1e80]))
+def test_one_series_alone_gives_the_same_bits_as_in_an_array(m, lag, spare, gain):
+    x = gain * noise(3, m * (lag + 1) + spare)
+    for measure in (omega_temporal, svd_entropy) if m > 1 else (omega_temporal,):
+        np.testing.assert_array_equal([measure(row, m=m, lag=lag) for row in x], measure(x, m=m, lag=lag))

@@ -87,6 +87,14 @@ def test_approximate_entropy_equals_the_double_loop(x, m, lag, r):
     )
 
 
+@pytest.mark.parametrize(("n", "m", "r"), [(511, 1, 0.2), (512, 2, 9.0), (512, 5, 1.0), (513, 2, 0.2)])
+def test_approximate_entropy_is_exact_on_both_sides_of_the_longest_bit_set(n, m, r):
+    x = np.array([rhythm(seed, n).round(1) for seed in range(9)])
+    assert measures.approximate_entropy(x, m=m, r=r)[[0, 8]] == close(
+        [naive.approximate_entropy(row, m, 1, r) for row in x[[0, 8]]]
+    )
+
+
 @given(seeds, dimensions, lags, st.integers(1, 9))
 def test_d2_and_k2_follow_from_the_correlation_sums(seed, m, lag, separation):
     x, options = rhythm(seed), {"m": m, "lag": lag, "separation": separation}

@@ -25,6 +25,7 @@ from rtcx.kernels.sampen.sorting import SMALLEST_BLOCK, sort_blocks
 
 LONGEST = MEMBERS
 MAX_M = 100
+_MAX_PRODUCT = 1e200
 
 Workspace = tuple[Ints, NDArray[np.int32], Ints]
 
@@ -37,12 +38,15 @@ def workspace(n: int) -> Workspace:
 
 @kernel(_nrt=False)
 def count_matches(
-    data: Floats, wanted: Bools, m: int, r: float, work: Workspace, counts: Ints, entropies: Floats
+    data: Floats, wanted: Bools, m: int, r: float, work: Workspace, counts: Ints | None, entropies: Floats
 ) -> None:
     """The sample entropy of each row of (n_series, n).
 
     `counts`, (n_series, 2), gets the pairs of templates that match over m samples and over m + 1, and
     `entropies` the log of their ratio. A row that is flat, not finite or not `wanted` gets no pairs, and NaN.
+
+    If `counts` is None, `entropies` gets the approximate entropy instead, from the same match matrix. Numba
+    compiles that as a kernel of its own, without the branches that it does not take.
     """
     n_series, n = data.shape
     plan, keys, sets = work
@@ -69,14 +73,19 @@ def count_matches(
         sort_blocks(ends, block, block)
         n_calls = find_close_calls(ends, 2 * n, size, calls)
         for lane in range(n_lanes):
-            row, shorter, longer = first + lane, 0, 0
+            row, shorter, longer, entropy = first + lane, 0, 0, math.nan
             if shifts[lane]:
                 _make_sets(after(openings, lane), after(ends, lane), n, size, places, vectors(sets))
                 x, own = after(rows, lane * n), after(ends, lane)
                 _settle_close_calls(x, n, tolerances[lane], own, size, calls, n_calls, places, vectors(sets))
-                shorter, longer = _follow_diagonals(vectors(sets), places, n, size, m)
-            flat(counts)[2 * row], flat(counts)[2 * row + 1] = shorter, longer
-            flat(entropies)[row] = math.log(shorter / longer) if longer else math.nan
+                if counts is None:
+                    entropy = _approximate_entropy(vectors(sets), places, n, size, m)
+                else:
+                    shorter, longer = _follow_diagonals(vectors(sets), places, n, size, m)
+                    entropy = math.log(shorter / longer) if longer else math.nan
+            if counts is not None:
+                flat(counts)[2 * row], flat(counts)[2 * row + 1] = shorter, longer
+            flat(entropies)[row] = entropy
 
 
 @step()
@@ -158,3 +167,29 @@ def _follow_diagonals(sets: Pointer, places: Pointer, n: int, size: int, m: int)
         after_m = successors(chain)
     # Every template has matched itself, and every pair has been met in both orders.
     return lane_sum(shorter) - (n - m) >> 1, lane_sum(longer) - (n - m) >> 1
+
+
+@step()
+def _approximate_entropy(sets: Pointer, places: Pointer, n: int, size: int, m: int) -> float:
+    """Return Pincus' Φ(m) - Φ(m + 1), which needs the number of matches of each template, not their total.
+
+    `after_run[k]` holds the columns that come after k + 1 matches in a row down a diagonal.
+    """
+    after_run = on_stack(sets[0], MAX_M)
+    for k in range(m):
+        after_run[k] = sets[0]
+    # Multiplying the counts before taking a logarithm saves nearly all of the logarithms.
+    shorter = longer = 1.0
+    log_shorter = log_longer = 0.0
+    for t in range(n):
+        rank = places[2 * size + t]
+        row = run = short_run = sets[places[size + t] - rank] ^ sets[places[t] - rank]
+        for k in range(m):
+            short_run, run, after_run[k] = run, after_run[k] & row, successors(run)
+        # Both counts share one sum across the lanes. Each is 0 only while no template has ended yet.
+        both = lane_sum(count_bits(short_run) + count_bits(run) * 2**16)
+        shorter, longer = shorter * max(both & 0xFFFF, 1), longer * max(both >> 16, 1)
+        if shorter > _MAX_PRODUCT or t == n - 1:
+            log_shorter, log_longer = log_shorter + math.log(shorter), log_longer + math.log(longer)
+            shorter = longer = 1.0
+    return log_shorter / (n - m + 1) - log_longer / (n - m) + math.log((n - m) / (n - m + 1))
