@@ -50,7 +50,9 @@ def series_gram(x: Floats, m: int, work: Floats, grams: Floats) -> None:
 
 
 @step(fastmath={"contract"}, forceinline=True)
-def _add_products(total: Lanes, x: Pointer, copy: Pointer, width: int, lag: int, start: int, stop: int) -> Lanes:
+def _add_products(
+    total: Lanes, x: Pointer, copy: Pointer, width: int, lag: int, start: int, stop: int
+) -> Lanes:
     """Add x[t] * x[t + d * lag] to each lane d, for t from `start` to before `stop`."""
     column, phase = divmod(start, lag)
     for t in range(start, stop):

@@ -48,7 +48,9 @@ class KernelLoader:
                 warm_up(config, names or MOTOR22, plan.model)
         except NotCompiledError:
             log.info(NOTICE)
-            self.compiler = Compiler(config, measure_names(config), names or MOTOR22)
+            self.compiler = Compiler(
+                config, measure_names(config), names or MOTOR22, has_model=plan.model is not None
+            )
 
     def speed_warning(self, plan: RunPlan, channels: Sequence[str]) -> str | None:
         """Time one hop on these channels, and return a warning if this machine is too slow for the config."""

@@ -181,7 +181,12 @@ def quick_omega(x: object, m: object, lag: object, workers: object) -> float:
 
     The value is the same to the last bit, but the general path takes twice as long for a single series.
     """
-    if type(x) is np.ndarray and x.ndim == 1 and type(m) is type(lag) is type(workers) is int and workers == 1:
+    if (
+        type(x) is np.ndarray
+        and x.ndim == 1
+        and type(m) is type(lag) is type(workers) is int
+        and workers == 1
+    ):
         arguments = _series_arguments(threading.get_ident(), len(x), m, lag)
         if arguments and x.dtype == np.float64 and x.flags.carray and is_measurable(x):
             copies, grams, noise, work, shares, omegas = arguments
