@@ -15,12 +15,13 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = ROOT / ".venv-lowest"
 PYTHON = str(ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin") / "python")
-# The other development tools are rivals and linters, which would ask for newer versions.
+# The other development tools are libraries to compare with, and linters. They would need newer versions.
 TEST_TOOLS = (
     "pytest",
     "pytest-timeout",
     "pytest-xdist",
     "hypothesis",
+    "edfio",
     "pyxdf",
     "pymatreader",
     "selenium",
@@ -38,7 +39,7 @@ MAIN_JOB = (
 
 
 def lowest_requirements(project: dict) -> list[str]:
-    """Each requirement of rtcx and of its users' extras, pinned to its lower bound."""
+    """Return each requirement of rtcx and of its extras for users, pinned to its lower bound."""
     extras = [
         each for name, group in project["optional-dependencies"].items() if name != "dev" for each in group
     ]
@@ -61,9 +62,10 @@ def main() -> None:
     install = [PYTHON, "-m", "pip", "install", "--quiet", "--no-compile", "--prefer-binary"]
     if subprocess.run([*install, *pins, *TEST_TOOLS, "--editable", ROOT]).returncode:
         sys.exit("The lowest versions cannot be installed together. Raise the bound that pip names above.")
-    # Old libraries warn of each other's deprecations. A Numba cache holds one version's kernels.
+    # Old libraries raise each other's deprecation warnings. Each Numba version needs its own cache.
     quiet = ("-W", "ignore::DeprecationWarning", "-W", "ignore::PendingDeprecationWarning")
     environment = os.environ | {"NUMBA_CACHE_DIR": str(ENVIRONMENT / "kernels")}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     tests = [PYTHON, "-m", "pytest", "--quiet", *quiet, *(sys.argv[1:] or MAIN_JOB)]
     sys.exit(subprocess.run(tests, cwd=ROOT, env=environment).returncode)
 

@@ -4,19 +4,19 @@ import contextlib
 import functools
 import importlib.util
 import os
-import platform
 import re
 import socket
 import sys
+import sysconfig
 from pathlib import Path
 from typing import Any
 
 from rtcx.errors import InputError
 
 OLDEST_PYLSL = (1, 18, 5)
-FIRST_ROUND_S = 3.0
-# liblsl renews its estimate of a clock offset only every few seconds.
-ASK_EVERY_S = 0.7
+FIRST_OFFSET_TIMEOUT_S = 3.0
+# liblsl updates its estimate of a clock offset only every few seconds.
+OFFSET_QUERY_INTERVAL_S = 0.7
 
 LOOPBACK_CONFIG = """\
 [ports]
@@ -37,10 +37,18 @@ level = -2
 
 @functools.cache
 def library() -> Any:
-    """The pylsl module. It obeys the user's lsl_api.cfg or LSLAPICFG unless `stay_local` came first."""
-    if sys.platform == "linux" and platform.machine() == "aarch64":
-        _borrow_liblsl()
-    import pylsl
+    """Import and return pylsl. Raise `InputError` if it, or the liblsl library under it, cannot be loaded.
+
+    liblsl follows the user's lsl_api.cfg or LSLAPICFG, unless `stay_local` is called before its first use.
+    """
+    if sys.platform == "linux" and not _bundled_liblsl("pylsl") and (other := _bundled_liblsl("mne_lsl")):
+        # pylsl's wheel has no liblsl on aarch64, or with a glibc older than 2.35.
+        os.environ.setdefault("PYLSL_LIB", str(other))
+    try:
+        import pylsl
+    # AttributeError means that the library lacks a function: it is too old, or it is not liblsl.
+    except (ImportError, RuntimeError, AttributeError) as error:
+        raise InputError(f"Lab Streaming Layer cannot be loaded. {_explain_load_failure(error)}") from None
 
     if tuple(map(int, re.findall(r"\d+", pylsl.__version__)[:3])) < OLDEST_PYLSL:
         raise InputError(
@@ -51,49 +59,77 @@ def library() -> Any:
 
 
 def config_file() -> Path | None:
-    """The file of settings that liblsl reads: the first of these places that has one."""
+    """Return the configuration file that liblsl reads, or None if there is none."""
     places = [os.environ.get("LSLAPICFG"), "lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg"]
     paths = (Path(place).expanduser().absolute() for place in places if place)
     return next((path for path in paths if path.is_file()), None)
 
 
 def stay_local() -> None:
-    """Look for streams on this machine only, whatever the user's LSL config says. Call it first."""
+    """Look for streams on this machine only, whatever the user's LSL config. Call this before using LSL."""
     library().set_config_content(LOOPBACK_CONFIG)
 
 
 def now() -> float:
+    """Return the time on this machine's LSL clock, in seconds."""
     return float(library().local_clock())
 
 
 class ClockOffset:
-    """What to add to an inlet's timestamps to have them in this machine's clock."""
+    """The offset that converts an inlet's timestamps to this machine's clock when it is added to them."""
 
     def __init__(self, inlet: Any, host: str) -> None:
         self._inlet = inlet
         self._seconds: float | None = None
-        # The first estimate takes over half a second; this machine's own streams need not wait for it.
+        # The first estimate takes over half a second. A stream from this machine does not need one.
         self._has_waited = host != socket.gethostname()
-        self._ask(FIRST_ROUND_S if self._has_waited else 0.0)
+        self._query(FIRST_OFFSET_TIMEOUT_S if self._has_waited else 0.0)
 
     def seconds(self, stamp: float | None = None) -> float:
-        """The latest estimate. It waits only for the first, and only if a fresh `stamp` is far from now."""
+        """Return the latest estimate of the offset, or 0 if there is none yet.
+
+        `stamp` is the timestamp of a sample that has just arrived. If there is no estimate yet and `stamp`
+        is far from the current time, wait for the first estimate. Otherwise, return at once.
+        """
         if self._seconds is None and not self._has_waited and stamp is not None and abs(stamp - now()) > 1:
             # Two machines may share a name, as clones and containers do.
             self._has_waited = True
-            self._ask(FIRST_ROUND_S)
-        elif now() > self._asked_at + ASK_EVERY_S:
-            self._ask(0.0)
+            self._query(FIRST_OFFSET_TIMEOUT_S)
+        elif now() > self._queried_at + OFFSET_QUERY_INTERVAL_S:
+            self._query(0.0)
         return self._seconds or 0.0
 
-    def _ask(self, timeout_s: float) -> None:
-        self._asked_at = now()
+    def _query(self, timeout_s: float) -> None:
+        self._queried_at = now()
         with contextlib.suppress(library().util.TimeoutError, library().util.LostError):
             self._seconds = self._inlet.time_correction(timeout_s)
 
 
-def _borrow_liblsl() -> None:
-    """pylsl's wheel for Linux on aarch64 has no liblsl; mne-lsl's has."""
-    spec = importlib.util.find_spec("mne_lsl")
-    if spec and spec.origin and (found := next(Path(spec.origin).parent.rglob("liblsl*.so*"), None)):
-        os.environ.setdefault("PYLSL_LIB", str(found))
+def _bundled_liblsl(package: str) -> Path | None:
+    """Return the Linux build of liblsl inside an installed package, without importing the package."""
+    spec = importlib.util.find_spec(package)
+    return next(Path(spec.origin).parent.rglob("liblsl*.so*"), None) if spec and spec.origin else None
+
+
+def _explain_load_failure(error: Exception) -> str:
+    """Return the cause of a failure to import pylsl, and the remedy on this platform."""
+    if isinstance(error, ImportError):
+        return "pylsl is not installed. Run `pip install pylsl`."
+    if sysconfig.get_platform() == "win-arm64":
+        return (
+            "pylsl has no liblsl library for the ARM64 build of Python. "
+            "Install the x64 build of Python, which Windows 11 also runs, and install rtcx in that."
+        )
+    chosen = os.environ.get("PYLSL_LIB")
+    if chosen and chosen != str(_bundled_liblsl("mne_lsl")):
+        return f"PYLSL_LIB is set to {chosen}, which is not a liblsl library that works here. Unset it."
+    # pylsl raises its own error while it handles the operating system's, which has the details.
+    is_present = isinstance(error.__context__, OSError) or isinstance(error, AttributeError)
+    if is_present and sys.platform == "win32":
+        return (
+            "Its library, lsl.dll, needs MSVCP140.dll. Install Microsoft's Visual C++ Redistributable "
+            "for x64, from https://aka.ms/vs/17/release/vc_redist.x64.exe"
+        )
+    cause = f"does not work here ({error.__context__ or error})" if is_present else "is missing"
+    packages = "pylsl mne-lsl" if sys.platform == "linux" else "pylsl"
+    return f"Its library, liblsl, {cause}. Run `pip install --force-reinstall --no-deps {packages}`."

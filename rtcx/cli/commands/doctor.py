@@ -1,3 +1,5 @@
+"""The command `rtcx doctor`."""
+
 import os
 import time
 import uuid
@@ -12,13 +14,15 @@ from rtcx.cli.output import print_table, say
 from rtcx.errors import InputError
 
 OK, WARNING, FAILED = "ok", "warning", "FAILED"
-FIND_S = 5.0
+OUTLET_TIMEOUT_S = 5.0
 EXAMPLES = """
 rtcx doctor
 """
 
 
 class Finding(NamedTuple):
+    """The result of one check."""
+
     state: str
     detail: str
 
@@ -32,37 +36,34 @@ def command(local: options.Local = False) -> None:
     from rtcx._utils.display import qt_problem
     from rtcx.ui.sound import sound_problem
 
-    findings = {"rtcx": Finding(OK, __version__), "liblsl": _liblsl(local)}
+    findings = {"rtcx": Finding(OK, __version__), "liblsl": _check_liblsl(local)}
     if findings["liblsl"].state == OK:
-        findings |= {"LSL config": _lsl_config(local), "own outlets": _own_outlet()}
+        findings |= {"LSL config": _check_lsl_config(local), "own outlets": _check_own_outlet()}
     qt, sound = qt_problem(), sound_problem()
     findings |= {
         "Qt": Finding(WARNING, qt) if qt else Finding(OK, "windows can open"),
         "sound": Finding(WARNING, sound) if sound else Finding(OK, "the prompt can be heard"),
-        "kernel cache": _kernels(),
+        "kernel cache": _check_kernels(),
     }
     print_table(("check", "state", "detail"), [(name, *finding) for name, finding in findings.items()])
     if any(finding.state == FAILED for finding in findings.values()):
         raise Exit(1)
 
 
-def _liblsl(local: bool) -> Finding:
+def _check_liblsl(local: bool) -> Finding:
     from rtcx.live import lsl
 
     try:
         pylsl = lsl.library()
     except InputError as error:
         return Finding(FAILED, str(error))
-    except (ImportError, OSError, RuntimeError) as error:
-        remedy = "Run `pip install --force-reinstall pylsl`, or set PYLSL_LIB to a liblsl library."
-        return Finding(FAILED, f"{str(error).strip().splitlines()[0]} {remedy}")
     if local:
         lsl.stay_local()
     major, minor = divmod(pylsl.library_version(), 100)
     return Finding(OK, f"{major}.{minor}, through pylsl {pylsl.__version__}")
 
 
-def _lsl_config(local: bool) -> Finding:
+def _check_lsl_config(local: bool) -> Finding:
     from rtcx.live import lsl
 
     if local:
@@ -76,7 +77,8 @@ def _lsl_config(local: bool) -> Finding:
     return Finding(OK, used)
 
 
-def _own_outlet() -> Finding:
+def _check_own_outlet() -> Finding:
+    """Open a marker outlet, and check that an inlet on this machine receives from it."""
     from rtcx.live import lsl
     from rtcx.live.discovery import Directory
     from rtcx.live.inputs.marker_inlet import MarkerInlet
@@ -89,16 +91,17 @@ def _own_outlet() -> Finding:
     except RuntimeError:
         return Finding(FAILED, f"no outlet can be opened. {remedy}")
     with MarkerInlet(Directory(), lambda stream: stream.name == name) as marker_inlet:
-        deadline = lsl.now() + FIND_S
+        deadline = lsl.now() + OUTLET_TIMEOUT_S
         while lsl.now() < deadline:
             outlet.push_sample(["ping"])
             time.sleep(0.05)
             if marker_inlet.take():
                 return Finding(OK, "found, and a marker came through")
-    return Finding(FAILED, f"a test outlet was not reached within {FIND_S:g} s. {remedy}")
+    return Finding(FAILED, f"a test outlet was not reached within {OUTLET_TIMEOUT_S:g} s. {remedy}")
 
 
-def _kernels() -> Finding:
+def _check_kernels() -> Finding:
+    """Compile or load the kernels of the default config, and report where they are cached."""
     from rtcx.channels.montage import MOTOR22
     from rtcx.config import Config
     from rtcx.kernels.compiling import announcing_compilation, cache_folder
@@ -109,5 +112,6 @@ def _kernels() -> Finding:
     if folder := cache_folder():
         return Finding(OK, f"ready in {folder}; a hop takes {1000 * hop_s:.1f} ms")
     return Finding(
-        WARNING, "no folder is writable, so every start compiles. Set NUMBA_CACHE_DIR to one that is."
+        WARNING,
+        "no folder is writable, so rtcx compiles at every start. Set NUMBA_CACHE_DIR to a writable folder.",
     )
