@@ -17,7 +17,7 @@ def rtcx(*arguments, timeout=200, **options):
 
 
 def wait_until(condition, timeout=PATIENCE_S, pause_s=0.02):
-    """The first true value of `condition()`."""
+    """Wait until `condition()` gives a true value, and return that value."""
     deadline = time.monotonic() + timeout
     while not (value := condition()):
         assert time.monotonic() < deadline, f"not true within {timeout} s: {condition}"

@@ -2,7 +2,9 @@
 
 import contextlib
 import logging
+import signal
 import subprocess
+import sys
 import uuid
 
 import numpy as np
@@ -15,6 +17,7 @@ from rtcx.live.discovery import Directory
 from rtcx.live.run import Run
 from rtcx.live.run_plan import RunPlan
 from tests.commands import PATIENCE_S, RTCX, wait_until
+from tests.windows_console import press_ctrl_c
 
 LABELS = ["C3", "Cz", "C4"]
 
@@ -123,7 +126,16 @@ class Process(psutil.Popen):
         self.log = folder / f"{uuid.uuid4().hex}.log"
         with self.log.open("w") as log:
             options = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log} | options
+            if sys.platform == "win32":
+                # Ctrl-C reaches every process of a console, so this one needs its own.
+                options["creationflags"] = subprocess.CREATE_NEW_CONSOLE
             super().__init__([*RTCX, *map(str, arguments)], **options)
+
+    def send_signal(self, number):
+        if sys.platform == "win32" and number == signal.SIGINT:
+            press_ctrl_c(self.pid)
+        else:
+            super().send_signal(number)
 
     @property
     def output(self):

@@ -1,4 +1,4 @@
-"""Make the development environment if need be, and run something in it.
+"""Create the development environment if necessary, and run something in it.
 
 python3 tools/dev.py demo [...]   any rtcx command, with its arguments
 python3 tools/dev.py test [...]   pytest, with its arguments
@@ -24,12 +24,12 @@ CHECKS = (("ruff", "check"), ("ruff", "format", "--check"), ("mypy",), ("lint-im
 
 
 def prepare(extras: set[str]) -> None:
-    """Install once for each state of pyproject.toml, and an extra only when it is needed."""
+    """Install rtcx with these extras, unless that was already done for the current pyproject.toml."""
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)).hexdigest()
     stamp = ENVIRONMENT / "installed.txt"
     installed = stamp.read_text().split() if stamp.exists() else []
     if installed[:1] == [wanted]:
-        # The tools for tests bring every other extra.
+        # The dev extra includes the boards and keys extras.
         if "dev" in installed or extras <= set(installed):
             return
         extras = extras | set(installed[1:])
@@ -37,7 +37,7 @@ def prepare(extras: set[str]) -> None:
     try:
         if not installed:
             venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
-        # Modules compile as they are first imported, which is far less than all of them.
+        # Skip compiling to bytecode, since most of the installed modules are never imported.
         install = [PYTHON, "-m", "pip", "install", "--quiet", "--no-compile", "--editable"]
         target = f".[{','.join(sorted(extras))}]" if extras else "."
         subprocess.run([*install, target], cwd=ROOT, stdout=sys.stderr, check=True)
@@ -47,7 +47,7 @@ def prepare(extras: set[str]) -> None:
 
 
 def become(*command: str) -> None:
-    """Hand this process over, so that signals and the exit status are the command's own."""
+    """Replace this process with the command, so that it receives the signals and sets the exit status."""
     if os.name != "nt":
         os.execv(command[0], command)
     signal.signal(signal.SIGINT, lambda *_: None)

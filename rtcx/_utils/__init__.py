@@ -1,1 +1,1 @@
-"""Small helpers that know nothing about EEG."""
+"""Small helpers that are not specific to EEG."""

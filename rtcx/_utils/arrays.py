@@ -1,4 +1,4 @@
-"""The array types used throughout, and the mean of what is defined in one."""
+"""Type aliases for arrays, and a mean that ignores undefined values."""
 
 import math
 
@@ -11,6 +11,6 @@ Bools = NDArray[np.bool_]
 
 
 def defined_mean(values: float | Floats) -> float:
-    """The mean of the finite values, or NaN if there are none."""
+    """Return the mean of the finite values, or NaN if there are none."""
     defined = [value for value in np.ravel(values).tolist() if math.isfinite(value)]
     return sum(defined) / len(defined) if defined else math.nan

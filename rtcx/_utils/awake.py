@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 def staying_awake() -> Iterator[None]:
     """Prevent sleep and the screen saver where the desktop allows it, since nobody types during a run."""
     done = threading.Event()
-    # Asking the desktop can take a moment, which the run does not wait for.
+    # The request to the desktop can be slow, so it is made on another thread.
     thread = threading.Thread(target=_stay_awake, args=[done], name="awake", daemon=True)
     thread.start()
     try:
@@ -30,4 +30,4 @@ def _stay_awake(done: threading.Event) -> None:
             log.debug("The machine is %s awake.", "kept" if mode.active else "not kept")
             done.wait()
     except Exception as error:
-        log.warning("The machine cannot be kept awake (%s). Turn off its sleep by hand.", error)
+        log.warning("The machine cannot be kept awake (%s). Turn off sleep in the system's settings.", error)

@@ -1,4 +1,4 @@
-"""Child processes that ignore Ctrl-C and never outlive their parent, even one that is killed outright."""
+"""Child processes that ignore Ctrl-C and never outlive their parent, even if the parent is killed."""
 
 import contextlib
 import json
@@ -17,15 +17,16 @@ _to_parent: int | None = None
 
 
 class Child:
-    """Run `python -m module`. The module calls `join_parent` first, which returns `settings`.
+    """A child process that runs `python -m module`.
 
-    `on_message` is called, on a thread of its own, with whatever the child passes to `send_to_parent`.
+    The module must first call `join_parent`, which returns `settings`. `on_message` is called, on a separate
+    thread, with each message that the child passes to `send_to_parent`.
     """
 
     def __init__(
         self, module: str, settings: dict[str, Any], on_message: Callable[[Any], None] | None = None
     ) -> None:
-        # That the pipe closes is the one signal that survives kill -9.
+        # The child stops when its standard input closes, which happens even if the parent is killed.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", module, json.dumps(settings)],
             bufsize=0,
@@ -53,6 +54,7 @@ class Child:
                 self._process.stdin.write(f"{json.dumps(message)}\n".encode())
 
     def ask_to_stop(self) -> None:
+        """Ask the child to stop, without waiting for it."""
         if self._process.stdin:
             self._process.stdin.close()
 
@@ -62,6 +64,7 @@ class Child:
         self.close()
 
     def close(self) -> None:
+        """Ask the child to stop, and kill it if it is still running after `GRACE_S`."""
         self.ask_to_stop()
         try:
             self._process.wait(GRACE_S)
@@ -79,15 +82,19 @@ class Child:
 
 
 def join_parent(on_message: Callable[[Any], None] = lambda _: None) -> tuple[dict[str, Any], threading.Event]:
-    """Return this child's settings, and an event that asks it to stop. Soon after that it is ended anyway."""
+    """Connect this child process to its parent, and return its settings and a stop event.
+
+    The event is set when the parent asks the child to stop, or ends. The child then has half of `GRACE_S`
+    to clean up before it is ended.
+    """
     global _to_parent
     stop = threading.Event()
     # On Windows, a read that blocks on standard input itself would stall the loading of DLLs.
     pipe, _to_parent = os.dup(0), os.dup(1)
-    # Nothing that a library prints may pass for a message.
-    nowhere = os.open(os.devnull, os.O_RDWR)
-    os.dup2(nowhere, 0)
-    os.dup2(nowhere, 1)
+    # Discard what libraries print, so that the parent cannot mistake it for a message.
+    devnull = os.open(os.devnull, os.O_RDWR)
+    os.dup2(devnull, 0)
+    os.dup2(devnull, 1)
 
     def watch() -> None:
         # Unbuffered, since a thread that holds a buffer's lock would abort the interpreter's exit.

@@ -1,4 +1,7 @@
-"""Whether a window can open here. Qt aborts a process that it cannot serve, so another process tries."""
+"""Check whether a window can open on this machine.
+
+Qt aborts the process when it cannot start, so the check runs in a child process.
+"""
 
 import importlib.util
 import os
@@ -9,7 +12,7 @@ import sys
 from pathlib import Path
 
 _TIMEOUT_S = 30
-# Leaves by itself at Qt's fatal message: an abort would dump core or raise the system's crash report.
+# This script exits at Qt's fatal message, because an abort would dump core or open a crash report.
 _PROBE = """
 import os, sys
 from pyqtgraph.Qt import QtCore, QtWidgets
@@ -28,7 +31,7 @@ _ODDLY_NAMED_PACKAGES = {"libglib-2.0": "libglib2.0-0", "libgthread-2.0": "libgl
 
 
 def qt_problem() -> str | None:
-    """None if a window can open, else the cause and the remedy."""
+    """Return None if a window can open, and otherwise the cause and the remedy."""
     uses_x11 = sys.platform not in ("win32", "darwin")
     if uses_x11 and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
         return "There is no display (DISPLAY is not set). For a window, start from a desktop, or use ssh -X."
@@ -41,36 +44,37 @@ def qt_problem() -> str | None:
             timeout=_TIMEOUT_S,
         )
     except subprocess.TimeoutExpired:
-        return f"Qt did not start within {_TIMEOUT_S} s. Check that the display named by DISPLAY answers."
+        return f"Qt did not start within {_TIMEOUT_S} s. Check that the display named by DISPLAY is running."
     return _explain(probe.stderr) if probe.returncode else None
 
 
-def _explain(complaint: str) -> str:
-    if re.search("PyQtGraph requires one of|PYQTGRAPH_QT_LIB|No module named", complaint):
+def _explain(stderr: str) -> str:
+    """Turn the error output of the child process into a cause and a remedy."""
+    if re.search("PyQtGraph requires one of|PYQTGRAPH_QT_LIB|No module named", stderr):
         return (
             "Qt is not installed. Install it with: pip install pyqtgraph PyQt5 "
             "(PySide6-Essentials where PyQt5 has no wheel), and leave PYQTGRAPH_QT_LIB unset."
         )
-    if "could not connect to display" in complaint:
+    if "could not connect to display" in stderr:
         return (
             f"The display {os.environ.get('DISPLAY', '')!r} does not answer. "
             "Set DISPLAY to a running X server, or use ssh -X."
         )
-    if "Could not find the Qt platform plugin" in complaint and "even though" not in complaint:
+    if "Could not find the Qt platform plugin" in stderr and "even though" not in stderr:
         return "Qt has no platform plugin of the name asked for. Unset QT_QPA_PLATFORM and QT_PLUGIN_PATH."
-    if missing := _missing_libraries(complaint):
+    if missing := _missing_libraries(stderr):
         packages = " ".join(sorted({_debian_package(library) for library in missing}))
         return (
             f"Qt needs system libraries that are missing ({', '.join(missing)}). "
             f"On Debian or Ubuntu, run `sudo apt-get install {packages}`."
         )
-    last_words = " ".join(complaint.split())[-300:] or "it gave no reason"
-    return f"Qt could not start ({last_words}). Unset QT_PLUGIN_PATH if it is set, or reinstall PyQt5."
+    reason = " ".join(stderr.split())[-300:] or "it gave no reason"
+    return f"Qt could not start ({reason}). Unset QT_PLUGIN_PATH if it is set, or reinstall PyQt5."
 
 
-def _missing_libraries(complaint: str) -> list[str]:
-    """The loader stops at the first; ldd lists them all, so that one install is enough."""
-    missing = set(re.findall(r"(lib[\w.+-]+): cannot open shared object file", complaint))
+def _missing_libraries(stderr: str) -> list[str]:
+    """Return all the system libraries that Qt lacks. The loader names only the first, so ask ldd too."""
+    missing = set(re.findall(r"(lib[\w.+-]+): cannot open shared object file", stderr))
     wanted = os.environ.get("PYQTGRAPH_QT_LIB")
     specs = (importlib.util.find_spec(name) for name in _BINDINGS if wanted in (None, name))
     origin = next((spec.origin for spec in specs if spec and spec.origin), None)
@@ -82,6 +86,6 @@ def _missing_libraries(complaint: str) -> list[str]:
 
 
 def _debian_package(library: str) -> str:
-    """Debian names a library's package after it: libxcb-icccm.so.4 is in libxcb-icccm4."""
+    """Return the name of a library's Debian package. For example, libxcb-icccm.so.4 is in libxcb-icccm4."""
     name, _, version = library.lower().partition(".so.")
     return _ODDLY_NAMED_PACKAGES.get(name, f"{name}{'-' if name[-1].isdigit() else ''}{version}")

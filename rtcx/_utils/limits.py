@@ -1,4 +1,4 @@
-"""The sizes past which input is refused."""
+"""Limits on the size of input."""
 
 from rtcx.errors import InputError
 
@@ -9,7 +9,7 @@ MAX_WINDOW_SAMPLES = 65_536
 
 
 def check_source_size(sfreq: float, n_channels: int) -> None:
-    """Refuse a rate or a channel count past the limits, before anything is allocated for it."""
+    """Refuse a sampling rate or a channel count beyond the limits, before memory is allocated for it."""
     if not 0 < sfreq <= MAX_SFREQ_HZ:
         raise InputError(
             f"The sampling rate is {sfreq:g} Hz; it must be above 0 and at most {MAX_SFREQ_HZ} Hz. "

@@ -13,12 +13,12 @@ loaded: dict[str, ModuleType] = {}
 
 
 def load_plugin(path: Path) -> ModuleType:
-    """Run a Python file as the module of its own name, under which a model stores the classes in it."""
+    """Import a Python file as a module of the same name, which stored models use to find its classes."""
     import cloudpickle
 
     name = path.stem
     if not (path.is_file() and path.suffix == ".py"):
-        raise InputError(f"--plugin {path} is no Python file. Give the path of a file that ends in .py.")
+        raise InputError(f"--plugin {path} is not a Python file. Give the path of a file that ends in .py.")
     if not name.isidentifier():
         name = "".join(each if each.isalnum() else "_" for each in f"plugin_{name}")
     if name in loaded and Path(loaded[name].__file__ or "").resolve() == path.resolve():
@@ -34,18 +34,22 @@ def load_plugin(path: Path) -> ModuleType:
     except Exception as error:
         del sys.modules[name]
         raise InputError(f"The plug-in {path} failed: {describe_failure(error, spec.origin)}") from error
-    # Worker processes cannot import it, so they are sent its code.
+    # Worker processes cannot import the module, so its code is sent to them.
     cloudpickle.register_pickle_by_value(module)
     loaded[name] = module
     return module
 
 
 def loaded_files() -> list[Path]:
+    """Return the files of the plug-ins that have been loaded."""
     return [Path(module.__file__ or "") for module in loaded.values()]
 
 
 def load_again(files: list[Path]) -> None:
-    """Load a parent process's plug-ins, so that stored models find their classes. A cluster may lack them."""
+    """Load a parent process's plug-ins in a worker, so that the classes of stored models can be found.
+
+    Missing files are skipped, since a worker on a cluster may not have them.
+    """
     for path in filter(Path.is_file, files):
         load_plugin(path)
 

@@ -6,4 +6,4 @@ Progress = Callable[[float], None]
 
 
 def no_progress(_fraction: float) -> None:
-    """The progress of work that nobody watches."""
+    """Ignore a report of progress."""

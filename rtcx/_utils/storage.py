@@ -1,8 +1,9 @@
-"""Small files, read within a size limit and written atomically."""
+"""Read small files within a size limit, and write files atomically."""
 
 import errno
 import json
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,21 +12,29 @@ from typing import Any, TextIO
 from rtcx._utils.text import decode_text
 from rtcx.errors import InputError
 
+_IN_USE_TIMEOUT_S = 1.0
+# ERROR_ACCESS_DENIED and ERROR_SHARING_VIOLATION
+_WINDOWS_IN_USE_ERRORS = (5, 32)
 
-def read_small_file(path: Path, most_bytes: int, remedy: str) -> bytes:
-    """A config, a model or the like. Errors end with `remedy`; the caller says which file they concern."""
+
+def read_small_file(path: Path, max_bytes: int, remedy: str) -> bytes:
+    """Read a small file, such as a config or a model, and refuse one larger than `max_bytes`.
+
+    Error messages end with `remedy`. The caller adds the name of the file to them.
+    """
     try:
         with path.open("rb") as file:
-            raw = file.read(most_bytes + 1)
+            raw = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path} ({error.strerror}). {remedy}") from None
-    if len(raw) > most_bytes:
-        raise InputError(f"It is over the limit of {most_bytes} bytes. {remedy}")
+    if len(raw) > max_bytes:
+        raise InputError(f"It is over the limit of {max_bytes} bytes. {remedy}")
     return raw
 
 
-def read_json(path: Path, most_bytes: int, remedy: str) -> Any:
-    text = decode_text(read_small_file(path, most_bytes, remedy))
+def read_json(path: Path, max_bytes: int, remedy: str) -> Any:
+    """Read a JSON file in any common encoding. The arguments are those of `read_small_file`."""
+    text = decode_text(read_small_file(path, max_bytes, remedy))
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -51,10 +60,10 @@ def replacing(path: Path) -> Iterator[TextIO]:
             yield file
             file.flush()
             sync(file.fileno())
-        partial.replace(path)
+        _replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
-    # Syncing the folder makes the new name last too. Windows cannot open a folder.
+    # Sync the folder too, so that the new name survives a power cut. Windows cannot open a folder.
     with suppress(OSError):
         folder = os.open(path.parent, os.O_RDONLY)
         try:
@@ -63,12 +72,36 @@ def replacing(path: Path) -> Iterator[TextIO]:
             os.close(folder)
 
 
+def _replace(source: Path, target: Path) -> None:
+    """Rename `source` to `target`, and wait briefly if another program has one of them open.
+
+    Windows cannot replace an open file, and virus scanners and sync clients open every new file for a moment.
+    """
+    deadline = time.monotonic() + _IN_USE_TIMEOUT_S
+    while True:
+        try:
+            source.replace(target)
+            return
+        except OSError as error:
+            if not _may_be_in_use(error) or time.monotonic() > deadline:
+                raise
+            time.sleep(0.02)
+
+
+def _may_be_in_use(error: OSError) -> bool:
+    return getattr(error, "winerror", None) in _WINDOWS_IN_USE_ERRORS
+
+
 def write_atomically(path: Path, text: str) -> None:
+    """Write text to a file, so that a crash leaves either the whole old file or the whole new one."""
     with replacing(path) as file:
         file.write(text)
 
 
 def write_remedy(error: OSError, otherwise: str) -> str:
-    """Say what to do about a failed write: free some space if the disk is full, or else `otherwise`."""
-    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-    return "Free some space, and give the same command again." if is_full else otherwise
+    """Return the remedy for a failed write: `otherwise`, unless the disk is full or the file is open."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return "Free some space, and give the same command again."
+    if _may_be_in_use(error):
+        return f"{otherwise} Or, if another program such as Excel has the file open, close it there."
+    return otherwise

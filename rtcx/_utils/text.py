@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
 
-# UTF-32 first: its little-endian mark begins with UTF-16's.
-_MARKS = (
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -23,25 +23,26 @@ _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udf
 
 
 def decode_text(raw: bytes) -> str:
-    """The text of a file in any usual encoding, with every line end as a line feed."""
+    """Decode the contents of a file in any common encoding, and convert every line ending to a line feed."""
     text = raw.decode(_encoding(raw[:_HEAD_BYTES]), _AS_WESTERN)
     return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def open_text(path: Path) -> TextIO:
-    """The same, for a file to be read line by line."""
+    """Open a text file in any common encoding, to read it line by line."""
     with path.open("rb") as file:
         encoding = _encoding(file.read(_HEAD_BYTES))
     return path.open(encoding=encoding, errors=_AS_WESTERN)
 
 
 def decode_label(raw: bytes) -> str:
-    """A field of a binary file, in UTF-8 or Western European, without its padding."""
+    """Decode a text field of a binary file as UTF-8 or Windows-1252, and strip its padding."""
     return raw.decode("utf-8", _AS_WESTERN).strip("\0 \t\r\n")
 
 
 def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS:
+    """Detect the encoding from the first bytes: by a byte order mark, or by the zero bytes of UTF-16."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
@@ -51,7 +52,7 @@ def _encoding(head: bytes) -> str:
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
-    """Bytes that are not UTF-8 are most likely from Windows in a Western language."""
+    """Decode bytes that are not valid UTF-8 as Windows-1252, which is their most likely encoding."""
     assert isinstance(error, UnicodeDecodeError)
     stray = error.object[error.start : error.end]
     return stray.decode("cp1252", "replace") if error.encoding == "utf-8" else "\ufffd", error.end
@@ -61,13 +62,14 @@ codecs.register_error(_AS_WESTERN, _as_western)
 
 
 def split_list(names: str | Iterable[str] | None) -> tuple[str, ...]:
-    """Names from a list, or from one string with commas between them, as on the command line."""
+    """Return the names in a list, or in one comma-separated string as on the command line."""
     if isinstance(names, str):
         names = [name.strip() for name in names.rstrip(", ").split(",")] if names.strip() else None
     return () if names is None else tuple(map(str, names))
 
 
 def counted(n: int, noun: str) -> str:
+    """Return a count with its noun, such as "1 hop" or "2 hops"."""
     return f"{n} {noun}{'' if n == 1 else 's'}"
 
 
@@ -77,5 +79,5 @@ def quoted(path: str | Path) -> str:
 
 
 def printable(text: str) -> str:
-    """One line of text with control characters spelt out, so that it cannot steer a terminal or a table."""
+    """Escape the control characters in a text, so that it stays on one line and cannot control a terminal."""
     return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)

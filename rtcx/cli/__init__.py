@@ -82,9 +82,11 @@ def main() -> None:
     """Run the command line. Exit with status 2 for bad input, and with 1 for a system error."""
     # The matrices are small, so more BLAS threads would gain nothing and take time from the dashboard.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # On Windows, redirected output would otherwise use a code page that lacks letters such as Ω.
+    encoding = "utf-8" if sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ else None
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
-            reconfigure(errors="backslashreplace")
+            reconfigure(encoding=encoding, errors="backslashreplace")
     if sys.argv[1:2] and sys.argv[1] in LSL_COMMANDS:
         from rtcx.live.liblsl_log import filter_standard_error
 

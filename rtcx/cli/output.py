@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from rtcx._utils.console import enable_redrawing
 from rtcx._utils.progress import no_progress
 from rtcx._utils.text import printable
 
@@ -33,7 +34,7 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
     """Show a progress bar if standard error is a terminal. Yield a function that takes the fraction done."""
-    if not sys.stderr.isatty():
+    if not enable_redrawing(sys.stderr):
         yield no_progress
         return
     from rich.console import Console

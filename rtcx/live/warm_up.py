@@ -1,5 +1,6 @@
 """A dry run on noise: it compiles or loads every kernel that a config needs, and times a hop."""
 
+import sys
 import time
 import warnings
 from collections.abc import Sequence
@@ -12,6 +13,8 @@ from rtcx.engine.engine import ControlledEngine
 from rtcx.errors import InputWarning
 
 TIMED_HOPS = 2
+# Windows counts processor time in steps this long. For a shorter hop, the elapsed time is the better measure.
+_CPU_CLOCK_TICK_S = 1 / 64 if sys.platform == "win32" else 0.0
 
 
 def warm_up(config: Config, channels: Sequence[str], model: Model | None) -> float:
@@ -28,9 +31,9 @@ def warm_up(config: Config, channels: Sequence[str], model: Model | None) -> flo
 
     def seconds_for(n_samples: int) -> float:
         noise = random.normal(0, 20, (len(channels), n_samples))
-        start = time.thread_time()
+        start_s, cpu_start_s = time.perf_counter(), time.thread_time()
         engine.push(noise)
-        return time.thread_time() - start
+        return min(time.perf_counter() - start_s, time.thread_time() - cpu_start_s + _CPU_CLOCK_TICK_S)
 
     seconds_for(config.window_samples)
     return min(seconds_for(config.hop_samples) for _ in range(TIMED_HOPS))

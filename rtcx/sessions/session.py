@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from rtcx import markers
+from rtcx._utils.console import is_terminal
 from rtcx._utils.text import split_list
 from rtcx.channels.montage import MOTOR22
 from rtcx.config import Config
@@ -348,7 +349,7 @@ class Session(Live):
             check_signal(
                 io,
                 runner,
-                is_attended=has_windows or bool(self._view and sys.stdin and sys.stdin.isatty()),
+                is_attended=has_windows or bool(self._view and is_terminal(sys.stdin)),
             )
             if self._plan.cues:
                 io.run.publisher.update(stage="")

@@ -17,7 +17,6 @@ from rtcx.study.core.run_engine import run_engine
 from tests.commands import rtcx, wait_until
 from tests.lab import LABELS, gather, noise, subscribe
 
-posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 OFFSCREEN = {"QT_QPA_PLATFORM": "offscreen"}
 
 
@@ -36,7 +35,6 @@ def is_gone(process):
         return True
 
 
-@posix
 def test_a_replay_gives_the_omega_and_markers_of_analyze_whatever_befalls_the_dashboard(start, data, name):
     path = data / "eegmmidb" / "S001R04.edf"
     offline = run_engine(read_recording(path), Config())
@@ -78,15 +76,17 @@ def test_run_file_gives_the_same_hops_at_any_speed(data, name, tmp_path):
     np.testing.assert_array_equal(again.table, original.table)
 
 
-@posix
-@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+@pytest.mark.parametrize("stop", ["Ctrl-C", "kill"])
 def test_the_demo_is_labelled_simulated_and_leaves_no_child(start, name, stop):
     demo = start("demo", "--prefix", name, env=os.environ | OFFSCREEN)
     status, dashboard = subscribe(f"{name}-status"), dashboard_of(demo)
     heard, _ = gather(status, lambda got: any(json.loads(text)["source"] for (text,) in got))
     assert json.loads(heard[-1][0])["simulated"]
-    demo.send_signal(getattr(signal, stop))
-    assert demo.wait(60) == (0 if stop == "SIGINT" else -signal.SIGKILL)
+    if stop == "kill":
+        demo.kill()
+    else:
+        demo.send_signal(signal.SIGINT)
+    assert (demo.wait(60) == 0) == (stop == "Ctrl-C")
     wait_until(lambda: is_gone(dashboard), 20)
     assert "Traceback" not in demo.output
 
@@ -160,6 +160,7 @@ def test_doctor_reaches_its_own_outlet_and_names_the_lsl_config():
     assert done.returncode == 0, done.stdout
     assert os.environ["LSLAPICFG"] in done.stdout
     assert "a marker came through" in done.stdout
+    assert "takes 0.0 ms" not in done.stdout
 
 
 def test_replay_is_paced_by_absolute_time_and_describes_its_channels(start, name, tmp_path):

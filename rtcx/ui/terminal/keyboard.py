@@ -1,4 +1,4 @@
-"""Read single key presses from the terminal, and leave it as it was."""
+"""Read single key presses from the terminal, and restore its settings afterwards."""
 
 import contextlib
 import os
@@ -9,17 +9,13 @@ from collections.abc import Callable, Iterator
 POLL_S = 0.05
 
 
-def has_keyboard() -> bool:
-    return bool(sys.stdin and not sys.stdin.closed and sys.stdin.isatty())
-
-
 @contextlib.contextmanager
 def reading_keys(on_text: Callable[[str], None]) -> Iterator[None]:
-    """Pass what is typed to `on_text`, on a thread of its own. Use it only if `has_keyboard()`."""
+    """Pass what is typed to `on_text`, on a separate thread. Standard input must be a terminal."""
     closing = threading.Event()
 
     def read() -> None:
-        # A terminal that has gone ends the keys, and nothing else.
+        # If the terminal closes, stop reading keys but let the run continue.
         with contextlib.suppress(OSError):
             _read_until(closing, on_text)
 
@@ -39,7 +35,7 @@ if sys.platform == "win32":
         while not closing.wait(POLL_S):
             while msvcrt.kbhit():
                 character = msvcrt.getwch()
-                # An arrow or a function key comes as a prefix and a code, which may equal a Ctrl key's.
+                # Skip arrow and function keys. Each sends a prefix, then a code that may equal a Ctrl key's.
                 if character == "\0" or (character == "\xe0" and msvcrt.kbhit()):
                     msvcrt.getwch()
                 else:
@@ -52,18 +48,18 @@ else:
     import termios
 
     def _read_until(closing: threading.Event, on_text: Callable[[str], None]) -> None:
-        # Otherwise, touching the terminal just as the job goes to the background would suspend the run.
+        # These signals would suspend the run if it used the terminal just as it went to the background.
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTTIN, signal.SIGTTOU})
-        terminal, usual = sys.stdin.fileno(), None
+        terminal, original = sys.stdin.fileno(), None
         decode = codecs.getincrementaldecoder(sys.stdin.encoding)("ignore").decode
         try:
             while not closing.is_set():
                 if not _is_foreground(terminal):
                     closing.wait(POLL_S)
                     continue
-                # Checked each time, since the shell restores its own settings at Ctrl-Z.
+                # Check the settings each time, because the shell restores its own after Ctrl-Z.
                 if (settings := termios.tcgetattr(terminal))[3] & termios.ICANON:
-                    usual = usual or termios.tcgetattr(terminal)
+                    original = original or termios.tcgetattr(terminal)
                     settings[3] &= ~(termios.ICANON | termios.ECHO)
                     settings[6][termios.VMIN] = settings[6][termios.VTIME] = 0
                     termios.tcsetattr(terminal, termios.TCSANOW, settings)
@@ -77,8 +73,8 @@ else:
             pass
         finally:
             with contextlib.suppress(termios.error):
-                if usual and _is_foreground(terminal):
-                    termios.tcsetattr(terminal, termios.TCSANOW, usual)
+                if original and _is_foreground(terminal):
+                    termios.tcsetattr(terminal, termios.TCSANOW, original)
 
     def _is_foreground(terminal: int) -> bool:
         try:

@@ -24,8 +24,8 @@ Values = Sequence[float | None]
 
 @contextmanager
 def live_panel(out: TextIO) -> Iterator[Callable[[list[str], Status, Values, Sequence[str], str], None]]:
-    """Yields a function that prints some lines above the panel, and redraws it if it has changed."""
-    console = Console(file=out, markup=False, highlight=False, emoji=False)
+    """Yield a function that prints lines above the panel, and redraws the panel if it has changed."""
+    console = Console(file=out, markup=False, highlight=False, emoji=False, legacy_windows=False)
     drawn: tuple[Status, Values, Sequence[str], str, int] | None = None
     with Live(console=console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False) as live:
 
@@ -43,7 +43,7 @@ def live_panel(out: TextIO) -> Iterator[Callable[[list[str], Status, Values, Seq
 
 
 def sparkline(values: Values, levels: str) -> str:
-    """One character a value, from the lowest to the highest of them; a blank for no value."""
+    """Draw each value as one character of `levels`, scaled to the range of the values. A gap is a space."""
     known = {value for value in values if value is not None and math.isfinite(value)}
     low = min(known, default=0.0)
     scale = (len(levels) - 1) / (max(known, default=0.0) - low or 1.0)

@@ -1,4 +1,4 @@
-"""The engine's status on standard error: a live panel on a terminal, occasional lines elsewhere."""
+"""Show the engine's status on standard error: as a live panel on a terminal, and otherwise as log lines."""
 
 import contextlib
 import io
@@ -11,20 +11,21 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Self, TextIO
 
+from rtcx._utils.console import enable_redrawing, is_terminal
 from rtcx._utils.text import printable
 from rtcx.live.outputs.engine_client import CONNECTING, NO_ENGINE, EngineClient
 from rtcx.live.own_dashboard import OwnView
 from rtcx.live.status import STOPPED, Status
 from rtcx.ui import wording
 from rtcx.ui.terminal.key_controls import KeyControls
-from rtcx.ui.terminal.keyboard import has_keyboard, reading_keys
+from rtcx.ui.terminal.keyboard import reading_keys
 
 REDRAW_S = 0.5
 LINK_EVERY_S = 60.0
 SPARKLINE_HOPS = 200
 _MAX_WAITING_LINES = 10_000
 _WATCH_S = 0.1
-_READ_ONLY = "None: this view is read-only. Steer the run from its own window or terminal."
+_READ_ONLY = "None: this view is read-only. Control the run from its own window or terminal."
 _COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
 _CLOSE_TIMEOUT_S = 2.0
 
@@ -32,11 +33,11 @@ _CLOSE_TIMEOUT_S = 2.0
 class TerminalView(OwnView):
     """Show a run in the terminal, and with `has_controls` take the operator's keys.
 
-    Every method returns at once, from any thread: only the view's own thread writes.
+    Every method can be called from any thread and returns at once, because only the view's own thread writes.
     """
 
     def __init__(self, status: Status | None = None, *, has_controls: bool = False) -> None:
-        self._has_controls, self._reads_keys = has_controls, has_controls and has_keyboard()
+        self._has_controls, self._reads_keys = has_controls, has_controls and is_terminal(sys.stdin)
         self._keys: KeyControls | None = None
         self._status = status or Status()
         self._headline = self._link = ""
@@ -46,16 +47,16 @@ class TerminalView(OwnView):
         self._lines: deque[str] = deque(maxlen=_MAX_WAITING_LINES)
         self._lock = threading.Lock()
         self._closing, self._changed = threading.Event(), threading.Event()
-        self.has_panel = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self.has_panel = enable_redrawing(sys.stderr)
         self._stack = contextlib.ExitStack()
-        self._stray_text: Callable[[], str] = str
+        self._read_captured: Callable[[], str] = str
         self._thread = threading.Thread(target=self._run, name="terminal view", daemon=True)
 
     def __enter__(self) -> Self:
-        self._out = _lockless(sys.stderr)
+        self._out = _unbuffered_copy(sys.stderr)
         # On Windows, Python's console object does not survive a redirection.
         if self.has_panel and self._out is not sys.stderr and sys.platform != "win32":
-            self._stray_text = self._stack.enter_context(_diverted(sys.stderr.fileno()))
+            self._read_captured = self._stack.enter_context(_capturing(sys.stderr.fileno()))
         if self._reads_keys:
             self._stack.enter_context(reading_keys(self._type))
         self._thread.start()
@@ -87,7 +88,7 @@ class TerminalView(OwnView):
             if (headline := _headline(status)) != self._headline:
                 self._headline = headline
                 self._log(headline)
-            # The first sensitivity is the detector's own, and no news.
+            # Do not log the initial sensitivity, which is set when the source connects, as a change.
             for line in changes if before.source and status.source else ():
                 self._log(line)
             if status.caution and status.caution != before.caution:
@@ -114,30 +115,30 @@ class TerminalView(OwnView):
         self._lines.append(f"{time.strftime('%H:%M:%S')} {printable(text)}")
 
     def _run(self) -> None:
-        # A closed pipe or terminal ends the view, and nothing else.
+        # If the pipe or the terminal closes, end the view but let the run continue.
         with contextlib.suppress(OSError, ValueError):
             if self.has_panel:
                 self._draw_panel()
             else:
-                for lines in self._rounds():
+                for lines in self._line_batches():
                     self._out.writelines(f"{line}\n" for line in lines)
 
     def _draw_panel(self) -> None:
         from rtcx.ui.terminal.panel import live_panel
 
         with live_panel(self._out) as draw:
-            for lines in self._rounds():
+            for lines in self._line_batches():
                 with self._lock:
                     shown = self._status, tuple(self._values), tuple(self._markers)
                 keys = self._keys.help(shown[0]) if self._keys else "" if self._has_controls else _READ_ONLY
                 draw(lines, *shown, keys if wording.is_live(shown[0]) else "")
 
-    def _rounds(self) -> Iterator[list[str]]:
-        """The lines that are waiting: now, at each redraw, and once more after closing."""
+    def _line_batches(self) -> Iterator[list[str]]:
+        """Yield the lines that are waiting to be printed: at once, at each redraw, and after closing."""
         while True:
             last = self._closing.is_set()
-            if stray := self._stray_text().rstrip():
-                self.notice(stray)
+            if captured := self._read_captured().rstrip():
+                self.notice(captured)
             yield [self._lines.popleft() for _ in range(len(self._lines))]
             if last:
                 return
@@ -146,7 +147,7 @@ class TerminalView(OwnView):
 
 
 def watch(client: EngineClient, finished: Callable[[], bool]) -> None:
-    """Show another process's engine until `finished` or Ctrl-C."""
+    """Show the engine of another process, until `finished` returns True or the user presses Ctrl-C."""
     with TerminalView(Status(state=CONNECTING)) as view, contextlib.suppress(KeyboardInterrupt):
         while not finished():
             time.sleep(_WATCH_S)
@@ -160,6 +161,7 @@ def watch(client: EngineClient, finished: Callable[[], bool]) -> None:
 
 
 def _control_lines(status: Status) -> list[str]:
+    """Describe the state of each of the operator's controls, in one line each."""
     return [
         "ARMED" if status.armed else f"DISARMED. {wording.DISARMED_MEANS}",
         f"Sensitivity: {wording.sensitivity(status)}",
@@ -175,8 +177,11 @@ def _headline(status: Status) -> str:
 
 
 @contextlib.contextmanager
-def _diverted(descriptor: int) -> Iterator[Callable[[], str]]:
-    """Collect what liblsl and child processes write there, which would tear the panel."""
+def _capturing(descriptor: int) -> Iterator[Callable[[], str]]:
+    """Capture what is written to a file descriptor, and yield a function that returns the new text.
+
+    Otherwise, output from liblsl and from child processes would corrupt the panel.
+    """
     original = os.dup(descriptor)
     read_end, write_end = os.pipe()
     os.set_blocking(read_end, False)
@@ -190,8 +195,11 @@ def _diverted(descriptor: int) -> Iterator[Callable[[], str]]:
             os.close(original)
 
 
-def _lockless(stream: TextIO) -> TextIO:
-    """The same file without its buffer, whose lock a stuck write would hold, even against Python's exit."""
+def _unbuffered_copy(stream: TextIO) -> TextIO:
+    """Open the stream's file again without a buffer.
+
+    A blocked write to a buffered stream holds the buffer's lock, and so would stop Python from exiting.
+    """
     try:
         raw = os.fdopen(os.dup(stream.fileno()), "wb", buffering=0)
     except OSError:
