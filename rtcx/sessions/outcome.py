@@ -144,8 +144,8 @@ def _conclude_check(folder: PersonFolder) -> SessionOutcome:
         }.get(verdict, ("It is not clear whether the model still works", f"Try the switch: {commands.use}"))
         sentences = (
             f"{finding}: it hit {scores['n_hits']} of {counted(scores['n_cues'], 'cue')}, "
-            f"where chance hits {scores['chance_rate']:.0%}.",
-            f"Today's threshold is set for about {rate:g} false alarms a minute at rest.",
+            f"against {scores['chance_rate']:.0%} by chance.",
+            f"Today's threshold is set for about {rate:g} false alarms per minute at rest.",
             next_step,
         )
     return SessionOutcome(
@@ -213,18 +213,16 @@ def _summary_without_test(
     opening = "No usable rhythm showed, which is common" if grade == "none" else "The model was not tested"
     finding = (
         f"{opening} (grade: {grade}): in calibration it hit {calibration.hit_rate:.0%} of "
-        f"{counted(calibration.n_cues, 'cue')} where chance hits {calibration.chance_rate:.0%}."
+        f"{counted(calibration.n_cues, 'cue')}, against {calibration.chance_rate:.0%} by chance."
     )
     next_step = (
         f"To play: {commands.use}"
         if grade == "usable"
-        else f"Do not rely on this model, but train again: {commands.train}"
+        else f"Do not rely on this model. Train again: {commands.train}"
     )
-    return grade, (
-        finding,
-        f"In calibration it fired by mistake {calibration.false_alarms_at_rest:.1f} times a minute at rest.",
-        next_step,
-    )
+    rate = calibration.false_alarms_at_rest
+    false_alarms = f"In calibration it fired by mistake {rate:.1f} times per minute at rest."
+    return grade, (finding, false_alarms, next_step)
 
 
 def _analyze(paths: list[Path], out: Path, **detector: Any) -> tuple["FileResult", ...]:

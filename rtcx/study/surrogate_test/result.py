@@ -43,6 +43,6 @@ class SurrogateTest:
             lines.append(
                 f"{measure} differs from its surrogates in {len(outside)} of {counted(len(tested), 'test')}. "
                 f"It is lower in {lower} and higher in {len(outside) - lower}, at a rank p ≤ {ALPHA}. "
-                f"Linear noise would differ in {ALPHA * len(tested):.2g} on average."
+                f"Linear noise would differ in {ALPHA * len(tested):.2g} tests on average."
             )
         return lines

@@ -119,7 +119,7 @@ def _new_axes(height_in: float) -> tuple[Figure, Axes, Axes]:
     hits, alarms = figure.subplots(1, 2)
     hits.set(xlabel="Sitting", ylabel="Cues hit")
     hits.yaxis.set_major_formatter(PercentFormatter(1))
-    alarms.set(xlabel="Sitting", ylabel="False alarms per minute at rest")
+    alarms.set(xlabel="Sitting", ylabel="False alarms/min at rest")
     return figure, hits, alarms
 
 
