@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rtcx import Config, Engine, Model, read_recording
-from rtcx.engine.noise import POWER_FLOOR, NoiseCheck, _own_powers, noise_scores
+from rtcx.engine.noise import POWER_FLOOR, NoiseCheck, NoiseScorer, _own_powers
 from rtcx.study.calibration.calibrate import calibrate
 from rtcx.study.core.run_engine import run_engine
 from tests.release import interface
@@ -55,7 +55,7 @@ def test_own_powers_are_the_residuals_of_regressions(n_channels, seed):
     rest = [each for each in range(n_channels) if each not in (dropped, channel)]
     explained = floored[channel, rest] @ np.linalg.solve(floored[np.ix_(rest, rest)], floored[rest, channel])
     assert _own_powers(covariance)[dropped, channel] == pytest.approx(floored[channel, channel] - explained)
-    np.testing.assert_allclose(noise_scores(1e6 * covariance, covariance), 1)
+    np.testing.assert_allclose(NoiseScorer(covariance).scores(1e6 * covariance), 1)
 
 
 @pytest.mark.parametrize(("n_channels", "rows"), [(3, [1]), (8, [0]), (8, [2, 3]), (22, [4, 5, 20])])
