@@ -1,22 +1,40 @@
 """The figures of a calibration's report. `by_task` maps each task to its trials, along axis 0."""
 
+import math
+import textwrap
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
 from rtcx._utils.arrays import Floats
 from rtcx.channels.montage import head_positions
 from rtcx.study.calibration.erd import BANDS_HZ, LAGS_S, TASK, as_percent
 from rtcx.study.calibration.patterns import PATTERN_BANDS_HZ, Patterns
 from rtcx.study.html.intervals import mean_with_interval
-from rtcx.study.html.page import COLOURS, GREY, SKY, new_figure, plot_text
+from rtcx.study.html.page import COLOURS, GREY, SKY, WIDTH_IN, plot_text
 from rtcx.study.html.topomap import draw_topomap
 
 LEAST_LIMIT_PERCENT = 30.0
 MIN_CORRELATION_LIMIT = 0.5
+MAP_ROW_CHARACTERS = 100
+"""About this many characters of title fit above a row of scalp maps."""
 _STYLES = ("-", "--", "-.", ":")
+
+
+def figure_with_margins(
+    height_in: float, *, left_in: float, right_in: float, top_in: float, bottom_in: float, gap: float
+) -> Figure:
+    """Create a figure with fixed margins. `gap` is the space between subplots, as a fraction of their size.
+
+    A participant waits for this report, and matplotlib's automatic layout doubles the time to draw it.
+    """
+    edges = left_in / WIDTH_IN, bottom_in / height_in, 1 - right_in / WIDTH_IN, 1 - top_in / height_in
+    figure = Figure(figsize=(WIDTH_IN, height_in))
+    figure.subplots_adjust(*edges, wspace=gap, hspace=gap)
+    return figure
 
 
 def erd_maps(by_task: Mapping[str, Floats], channels: Sequence[str]) -> Figure | None:
@@ -34,15 +52,20 @@ def erd_maps(by_task: Mapping[str, Floats], channels: Sequence[str]) -> Figure |
         return None
     limit = max(LEAST_LIMIT_PERCENT, *(abs(each) for values, _ in maps.values() for each in values.values()))
     n_rows = len(BANDS_HZ) if len(by_task) > 1 else 1
-    figure = new_figure(n_rows * min(3.8, 9.0 / len(by_task)))
-    grid = figure.subplots(n_rows, len(BANDS_HZ) * len(by_task) // n_rows, squeeze=False)
-    for axes, (band, task) in zip(grid.flat, ((b, t) for b in BANDS_HZ for t in by_task), strict=True):
+    n_columns = len(BANDS_HZ) * len(by_task) // n_rows
+    titles = {
+        (band, task): _wrap_title(f"{plot_text(task)}:", _band_name(band), MAP_ROW_CHARACTERS // n_columns)
+        for band in BANDS_HZ
+        for task in by_task
+    }
+    figure, grid = _map_grid(n_rows, n_columns, max(title.count("\n") + 1 for title in titles.values()))
+    for axes, (band, task) in zip(grid, titles, strict=True):
         axes.set_axis_off()
-        axes.set_title(f"{plot_text(task)}: {_band_name(band)}", fontsize=10)
+        _set_title(axes, titles[band, task])
         if (band, task) in maps:
             values, starred = maps[band, task]
             image = draw_topomap(axes, values, positions, min(limit, 100), starred)
-    figure.colorbar(image, ax=grid, shrink=0.6, label="Change in power (%)")
+    _add_colour_bar(figure, image, "Change in power (%)")
     return figure
 
 
@@ -60,19 +83,22 @@ def pattern_maps(patterns: Patterns, used: Sequence[str]) -> Figure | None:
     if not (maps := {band: values for band, values in maps.items() if len(values) >= 3}):
         return None
     limit = max(MIN_CORRELATION_LIMIT, *(abs(r) for values in maps.values() for r in values.values()))
-    figure = new_figure(2.8)
-    (row,) = figure.subplots(1, len(maps), squeeze=False)
+    figure, row = _map_grid(1, len(maps), n_title_lines=1)
     for axes, (band, values) in zip(row, maps.items(), strict=True):
         image = draw_topomap(axes, values, positions, limit, used, star_size=5)
-        axes.set_title(_band_name(band), fontsize=10)
-    figure.colorbar(image, ax=row, shrink=0.7, label="Correlation")
+        _set_title(axes, _band_name(band))
+    _add_colour_bar(figure, image, "Correlation")
     return figure
 
 
 def erd_time_courses(by_task: Mapping[str, Floats], channels: Sequence[str], task_s: float) -> Figure:
     """Over the hand areas and the foot area, or else at the first electrodes."""
     sites = [name for name in ("C3", "Cz", "C4") if name in channels] or channels[:3]
-    figure = new_figure(4.8)
+    n_legend_rows = math.ceil(len(by_task) / 3)
+    figure = figure_with_margins(
+        4.8, left_in=0.75, right_in=0.1, top_in=0.4 + 0.22 * n_legend_rows, bottom_in=0.5, gap=0.1
+    )
+    figure.subplots_adjust(hspace=0.22)
     grid = figure.subplots(len(BANDS_HZ), len(sites), sharex=True, sharey="row", squeeze=False)
     for row, band in enumerate(BANDS_HZ):
         for axes, site in zip(grid[row], sites, strict=True):
@@ -81,11 +107,11 @@ def erd_time_courses(by_task: Mapping[str, Floats], channels: Sequence[str], tas
                 for task, changes in by_task.items()
             }
             draw_by_task(axes, LAGS_S, bands, task_s)
-            axes.set_title(f"{plot_text(site)}: {_band_name(band)}", fontsize=10)
+            _set_title(axes, f"{plot_text(site)}: {_band_name(band)}")
         _use_ratio_scale(grid[row, 0])
     for axes in grid[-1]:
         axes.set_xlabel("Time from the cue (s)")
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=6, frameon=False)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="upper right", ncols=3, frameon=False)
     return figure
 
 
@@ -109,6 +135,31 @@ def draw_by_task(axes: Axes, lags_s: Floats, bands: Mapping[str, Floats], task_s
         axes.fill_between(lags_s, low, high, color=colour, alpha=0.18, lw=0)
         axes.plot(lags_s, mean, _STYLES[index % len(_STYLES)], color=colour, label=plot_text(task))
     axes.set_xlim(lags_s[0], lags_s[-1])
+
+
+def _map_grid(n_rows: int, n_columns: int, n_title_lines: int) -> tuple[Figure, list[Axes]]:
+    """Create a figure and its axes for scalp maps, with room for their titles and for a colour bar."""
+    map_in, title_in = min(3.5, 8.5 / n_columns), 0.15 + 0.18 * n_title_lines
+    figure = figure_with_margins(
+        n_rows * (map_in + title_in), left_in=0.1, right_in=1.2, top_in=title_in, bottom_in=0, gap=0.03
+    )
+    figure.subplots_adjust(hspace=title_in / map_in)
+    return figure, list(figure.subplots(n_rows, n_columns, squeeze=False).flat)
+
+
+def _wrap_title(task: str, band: str, width: int) -> str:
+    if len(task) + len(band) < width:
+        return f"{task} {band}"
+    return "\n".join((*textwrap.wrap(task, width), band))
+
+
+def _add_colour_bar(figure: Figure, image: AxesImage, label: str) -> None:
+    figure.colorbar(image, cax=figure.add_axes((0.9, 0.18, 0.015, 0.6)), label=label)
+
+
+def _set_title(axes: Axes, title: str) -> None:
+    # With a given height, matplotlib does not measure every tick label to place the title.
+    axes.set_title(title, fontsize=10, y=1)
 
 
 def _band_name(band: str) -> str:

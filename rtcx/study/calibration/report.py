@@ -1,6 +1,7 @@
 """MODEL_report.html: a calibration's verdict, its trade between hits and false alarms, and the ERD."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -15,7 +16,7 @@ from rtcx.study.calibration import erd, figures
 from rtcx.study.calibration.labelled import MarkerUse
 from rtcx.study.calibration.patterns import Patterns, artefact_warning
 from rtcx.study.html.intervals import around_cues, mean_with_interval
-from rtcx.study.html.page import LEGEND_ABOVE, Page, new_figure
+from rtcx.study.html.page import LEGEND_ABOVE, Page
 from rtcx.study.scoring.grade import grade_of
 from rtcx.study.scoring.scores import Scores, Trace, score_rest
 from rtcx.study.scoring.sentences import TONES
@@ -30,6 +31,7 @@ from rtcx.study.scoring.verdict import (
 
 MOST_TASKS = 6
 MAX_MARKER_ROWS = 60
+LEGEND_WIDTH_CHARACTERS = 56
 
 
 def build_report(
@@ -90,16 +92,21 @@ def _add_detector(
     page: Page, traces: Sequence[Trace], threshold: float, scores: Scores, refractory_s: float, task_s: float
 ) -> None:
     page.heading("Hits against false alarms")
-    figure = new_figure(3.8)
+    locked = [around_cues(each.times, each.evidence, each.trials.onsets, erd.LAGS_S) for each in traces]
+    bands = {task: np.array(mean_with_interval(rows)) for task, rows in _by_task(traces, locked).items()}
+    # The right legend has an entry for each task and one for the threshold.
+    n_columns = max(1, LEGEND_WIDTH_CHARACTERS // (max(map(len, [*bands, "threshold"])) + 8))
+    legend_in = 0.22 * math.ceil((len(bands) + 1) / n_columns)
+    figure = figures.figure_with_margins(
+        3.6 + legend_in, left_in=0.75, right_in=0.1, top_in=0.2 + legend_in, bottom_in=0.5, gap=0.17
+    )
     left, right = figure.subplots(1, 2)
     draw_trade_off(left, traces, scores, refractory_s)
     left.legend(**LEGEND_ABOVE)
-    locked = [around_cues(each.times, each.evidence, each.trials.onsets, erd.LAGS_S) for each in traces]
-    bands = {task: np.array(mean_with_interval(rows)) for task, rows in _by_task(traces, locked).items()}
     figures.draw_by_task(right, erd.LAGS_S, bands, task_s)
     right.axhline(threshold, color="black", lw=0.8, ls=":", label="threshold")
     right.set(xlabel="Time from the cue (s)", ylabel="Evidence")
-    right.legend(**LEGEND_ABOVE)
+    right.legend(**LEGEND_ABOVE | {"ncols": n_columns})
     page.figure(
         figure,
         "Both are from held-out blocks. Left: each point is a threshold; --false-alarms chooses among them. "
