@@ -4,13 +4,14 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve
 
 from rtcx._utils.arrays import Bools, Floats, Ints
 from rtcx.detect.evidence import N_RISES, SMOOTHINGS_S, Baselines, Contrasts
+from rtcx.study.calibration.feature_store import Singles
 from rtcx.study.calibration.features import RESET, RunFeatures
 
 RIDGE = 2.5
@@ -45,14 +46,12 @@ class Training:
         self._folds = folds_of(runs)
         n_steps = sum(len(run.times) for run in runs)
         stride = max(round(1 / FITTED_A_SECOND / step_s), math.ceil(n_steps / MOST_FITTED))
-        self._penalty = RIDGE / (stride * step_s)
         fitted = [np.flatnonzero(~run.bursts)[::stride] for run in runs]
-        self._features = np.concatenate([run.features[rows] for run, rows in zip(runs, fitted, strict=True)])
-        self._prior = (
-            np.zeros((runs[0].targets.shape[1], self._features.shape[1])) if prior is None else prior
-        )
+        features = np.concatenate([run.features.rows(rows) for run, rows in zip(runs, fitted, strict=True)])
+        self._ridge = _Ridge(features, RIDGE / (stride * step_s))
+        self._prior = np.zeros((runs[0].targets.shape[1], features.shape[1])) if prior is None else prior
         targets = np.concatenate([run.targets[rows] for run, rows in zip(runs, fitted, strict=True)])
-        self._unexplained = targets - self._features @ self._prior.T
+        self._unexplained = targets - features @ self._prior.T
         self._near = np.concatenate(
             [
                 near_folds(run.times, folds, SEPARATION_S)[rows]
@@ -62,21 +61,26 @@ class Training:
 
     def fit(self, without: Sequence[int] = ()) -> Floats:
         """(1 + n_tasks, n_features)."""
-        rows = ~self._near[:, list(without)].any(axis=1)
-        return self._prior + _ridge(self._features[rows], self._unexplained[rows], self._penalty)
+        rows = np.asarray(~self._near[:, list(without)].any(axis=1))
+        weights: Floats = self._prior + self._ridge.fit(rows, self._unexplained[rows])
+        return weights
 
     def held_out(self) -> HeldOut:
         folds = np.concatenate(self._folds)
-        scores = np.zeros((len(folds), N_FOLDS + 1, len(self._prior)))
-        for one, other in itertools.combinations_with_replacement(range(N_FOLDS), 2):
-            weights = self.fit((one, other)).T.astype(np.float32)
-            for fold, version in {(one, other), (other, one)}:
-                blocks = [
-                    run.features[each == fold] for run, each in zip(self._runs, self._folds, strict=True)
-                ]
-                scores[folds == fold, version] = np.concatenate([block @ weights for block in blocks])
-        scores[:, N_FOLDS] = scores[np.arange(len(folds)), folds]
-        return held_out_from(self._runs, self._step_s, scores, folds)
+        # Row k lists the two folds that each version of fold k's scores leaves out.
+        left_out = [
+            [(min(fold, other), max(fold, other)) for other in (*range(N_FOLDS), fold)]
+            for fold in range(N_FOLDS)
+        ]
+        fits = {pair: self.fit(pair) for pair in set(itertools.chain(*left_out))}
+        weights = [np.concatenate([fits[pair] for pair in pairs], dtype=np.float32).T for pairs in left_out]
+        scores, start = np.empty((len(folds), (N_FOLDS + 1) * len(self._prior))), 0
+        for block in (block for run in self._runs for block in run.features.blocks()):
+            steps, start = np.arange(start, start + len(block)), start + len(block)
+            for fold in np.unique(folds[steps]):
+                in_fold = folds[steps] == fold
+                scores[steps[in_fold]] = block[in_fold] @ weights[fold]
+        return held_out_from(self._runs, self._step_s, scores.reshape(len(folds), N_FOLDS + 1, -1), folds)
 
 
 def held_out_from(runs: Sequence[RunFeatures], step_s: float, scores: Floats, folds: Ints) -> HeldOut:
@@ -132,15 +136,44 @@ def near_folds(times: Floats, folds: Ints, separation_s: float) -> Bools:
     return near
 
 
-def _ridge(features: NDArray[np.float32], targets: Floats, penalty: float) -> Floats:
-    """(n_targets, n_features). Centres `features`."""
-    if len(features) < 2:
-        return np.zeros((targets.shape[1], features.shape[1]))
-    features -= features.mean(axis=0)
-    centred = (targets - targets.mean(axis=0)).astype(np.float32)
-    wide = len(features) < features.shape[1]
-    products = features @ features.T if wide else features.T @ features
-    products[np.diag_indices_from(products)] += penalty * np.trace(products) / len(features) + 1e-12
-    factor = cho_factor(products, overwrite_a=True, check_finite=False)
-    weights = features.T @ cho_solve(factor, centred) if wide else cho_solve(factor, features.T @ centred)
-    return np.asarray(weights.T, dtype=np.float64)
+class _Ridge:
+    """Ridge regression with an intercept, for many overlapping subsets of the same rows.
+
+    `penalty` is in units of the mean squared length of a centred feature vector.
+    """
+
+    def __init__(self, features: Singles, penalty: float) -> None:
+        self._features, self._penalty = features, penalty
+
+    def fit(self, rows: Bools, targets: Floats) -> Floats:
+        """Fit the chosen rows to their targets, and return the weights as (n_targets, n_features)."""
+        n_rows, n_features = len(targets), self._features.shape[1]
+        if n_rows < 2:
+            return np.zeros((targets.shape[1], n_features))
+        centred = (targets - targets.mean(axis=0)).astype(np.float32)
+        if n_rows >= n_features:
+            features = self._features[rows]
+            features -= features.mean(axis=0)
+            return self._solve(features.T @ features, features.T @ centred, n_rows).T.astype(np.float64)
+        # With fewer rows than features, the dual form is the smaller problem. Its matrix is a part of the
+        # Gram matrix of all the rows, and centring that part has the same effect as centring the features.
+        gram = self._gram[rows].compress(rows, axis=1)
+        means = gram.mean(axis=1)
+        gram -= means
+        gram -= (means - means.mean())[:, np.newaxis]
+        coefficients = self._solve(gram, centred, n_rows)
+        dual = np.zeros((targets.shape[1], len(rows)), np.float32)
+        dual[:, rows] = (coefficients - coefficients.mean(axis=0)).T
+        return (dual @ self._features).astype(np.float64)
+
+    @cached_property
+    def _gram(self) -> Singles:
+        return self._features @ self._features.T
+
+    def _solve(self, products: Singles, right_side: Singles, n_rows: int) -> Singles:
+        """Add the penalty to a symmetric matrix, which is overwritten, and solve the linear system."""
+        products[np.diag_indices_from(products)] += self._penalty * np.trace(products) / n_rows + 1e-12
+        # The transpose is in Fortran order, so LAPACK needs no copy of it.
+        factor = cho_factor(products.T, lower=True, overwrite_a=True, check_finite=False)
+        solution: Singles = cho_solve(factor, right_side, check_finite=False)
+        return solution

@@ -1,8 +1,10 @@
 """Event-related desynchronisation: the power of the sensorimotor rhythms around each cue."""
 
+import functools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rtcx._utils.arrays import Floats, Ints
 from rtcx.channels.montage import find
@@ -32,28 +34,46 @@ def log_power_changes(recording: Recording, channels: Sequence[str], onsets: Flo
         inside = (stops - starts >= (1 - MOST_LOST_SHARE) * width) & (starts + width <= recording.n_samples)
         if not (inside & BASELINE).any():
             continue
-        starts = starts[inside]
-        samples = recording.read(starts[0], starts[-1] + width)[rows]
-        windows = samples[:, (starts - starts[0])[:, np.newaxis] + np.arange(width)]
-        log_power = log_band_power(windows, sfreq, BANDS_HZ)
+        log_power = log_band_power(read_windows(recording, rows, starts[inside], width), sfreq, BANDS_HZ)
         with np.errstate(all="ignore"):
             change[..., inside] = log_power - log_power[..., BASELINE[inside]].mean(axis=2, keepdims=True)
     changes[~np.isfinite(changes)] = np.nan
     return changes
 
 
+def read_windows(recording: Recording, rows: Sequence[int], starts: Ints, width: int) -> Floats:
+    """Read windows that begin at these ascending sample indices, as (len(rows), len(starts), width)."""
+    samples = recording.read(starts[0], starts[-1] + width)
+    return sliding_window_view(samples, width, axis=1)[np.ix_(rows, starts - starts[0])]
+
+
 def log_band_power(windows: Floats, sfreq: float, bands_hz: Mapping[str, tuple[int, int]]) -> Floats:
     """Turn (n_channels, n_windows, n_samples) into (n_bands, n_channels, n_windows), with NaN where flat."""
-    width = windows.shape[2]
-    hz = np.fft.rfftfreq(width, 1 / sfreq)
-    bands = np.array([(hz >= low) & (hz < high) for low, high in bands_hz.values()], float)
+    n_channels, n_windows, width = windows.shape
+    basis, in_band = _fourier_basis(width, sfreq, tuple(bands_hz.values()))
     with np.errstate(all="ignore"):
-        is_live = np.ptp(windows, axis=2) > 0
-        windows = np.where(is_live[..., np.newaxis], windows - windows.mean(axis=2, keepdims=True), 0.0)
-        if len(windows) >= FEWEST_FOR_AVERAGE_REFERENCE:
-            windows -= windows.sum(axis=0) / is_live.sum(axis=0)[:, np.newaxis]
-        power = np.abs(np.fft.rfft(windows * np.hanning(width))) ** 2 @ bands.T
+        spectra = (windows.reshape(-1, width) @ basis).reshape(n_channels, n_windows, -1)
+        is_live = (windows != windows[..., :1]).any(axis=2) & np.isfinite(spectra[..., :1]).all(axis=2)
+        spectra[~is_live] = 0
+        if n_channels >= FEWEST_FOR_AVERAGE_REFERENCE:
+            spectra -= spectra.sum(axis=0) / is_live.sum(axis=0)[:, np.newaxis]
+        power = spectra**2 @ in_band
         return np.log(np.where(is_live, power.transpose(2, 0, 1), np.nan))
+
+
+@functools.lru_cache(maxsize=4)
+def _fourier_basis(width: int, sfreq: float, bands_hz: tuple[tuple[int, int], ...]) -> tuple[Floats, Floats]:
+    """Return a matrix that gives a window's Fourier coefficients, and one that sums their squares by band.
+
+    The first is (width, n_coefficients). It removes the window's mean, applies a Hann taper, and gives the
+    real and imaginary parts at only the frequencies in the bands. The second is (n_coefficients, n_bands).
+    """
+    hz = np.fft.rfftfreq(width, 1 / sfreq)
+    in_band = np.column_stack([(hz >= low) & (hz < high) for low, high in bands_hz])
+    bins = np.flatnonzero(in_band.any(axis=1))
+    angles = 2 * np.pi / width * np.outer(np.arange(width), bins)
+    basis = np.hstack((np.cos(angles), np.sin(angles))) * np.hanning(width)[:, np.newaxis]
+    return basis - basis.mean(axis=0), np.tile(in_band[bins], (2, 1)).astype(float)
 
 
 def sample_at(recording: Recording, times: Floats) -> Ints:

@@ -1,11 +1,9 @@
 """Tangent-space features of each recording's steps, on the channels that are good in all."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rtcx._utils.arrays import Bools, Floats, Ints
 from rtcx._utils.progress import Progress
@@ -14,13 +12,14 @@ from rtcx.config import Config
 from rtcx.detect.decision import Decision, Detector, Values
 from rtcx.detect.model import MAX_MODEL_CHANNELS, Model
 from rtcx.detect.personal import Features, lag_samples, span_samples
-from rtcx.detect.stepping import is_usable, step_seconds, steps_per_hop
-from rtcx.detect.tangent import M, TangentSpace, lagged_gram
+from rtcx.detect.stepping import is_usable, steps_per_hop
+from rtcx.detect.tangent import M, TangentSpace, lagged_gram, pack
 from rtcx.engine.engine import ControlledEngine
 from rtcx.engine.windows import Windower
 from rtcx.errors import InputError, listed, warn
 from rtcx.files.recording import Recording
 from rtcx.measures.streaming import Layout, Window
+from rtcx.study.calibration.feature_store import CentredFeatures, FeatureStore
 from rtcx.study.calibration.labelled import Labelled
 from rtcx.study.core.inputs import about
 from rtcx.study.core.run_engine import cuts, exclusions, feed
@@ -47,7 +46,7 @@ class RunFeatures:
     bursts: Bools
     breaks: list[int]
     """What came just before each step: NO_BREAK, RESUMED after a fault or a loss, or RESET."""
-    features: NDArray[np.float32]
+    features: CentredFeatures
     """(n_steps, n_features), less their mean, so that no weight learns to tell recordings apart."""
     targets: Floats
     """(n_steps, 1 + n_tasks), less their mean: how much of the step's signal lies in any task, and in each
@@ -61,20 +60,22 @@ class _Collector(Detector):
     """Stand in for the detector, and keep the features that it would have been given."""
 
     def __init__(
-        self, layout: Layout, space: TangentSpace, recording: Recording, window_samples: int
+        self,
+        layout: Layout,
+        space: TangentSpace,
+        recording: Recording,
+        store: FeatureStore,
+        window_samples: int,
     ) -> None:
         """With `window_samples`, it also keeps the signal of that many samples before each step."""
         self._channels, self._left_out = layout.channels, left_out_spans(recording)
-        duration_s = recording.n_samples / recording.sfreq
         self._span, self._kept, self._hop = span_samples(layout), window_samples, layout.hop
         self._steps_per_hop = steps_per_hop(layout)
         self.step_samples = max(self._span, window_samples)
         self.inputs, self.usual_covariance = tuple(range(len(layout.channels))), space.covariance
         self.pieces: list[Floats] = []
         self.steps: list[tuple[float, int, Bools, bool, int]] = []
-        size = M * len(layout.channels)
-        most_steps = math.ceil(1.001 * duration_s / step_seconds(layout)) + 1
-        self.features = np.empty((most_steps, size * (size + 1) // 2), np.float32)
+        self.features = CentredFeatures(store)
         self._features = Features(layout, space)
         self._break = RESET
 
@@ -83,9 +84,8 @@ class _Collector(Detector):
         if is_left_out or not is_usable(self._channels, window.good):
             self.resume()
             return None
-        self.features[len(self.steps)], is_burst = self._features.update(
-            window.data[:, -self._span :], window.good
-        )
+        features, is_burst = self._features.update(window.data[:, -self._span :], window.good)
+        self.features.append(features, is_burst=is_burst)
         if self._kept:
             # Windows overlap, so only the samples since the last step are new.
             n_new = phase * self._hop // self._steps_per_hop - (phase - 1) * self._hop // self._steps_per_hop
@@ -135,7 +135,7 @@ def choose_channels(recordings: Sequence[Recording], config: Config) -> tuple[La
     kept = _good_sites(sites, np.array([good for good, _ in windows], bool).reshape(-1, len(sites)))
     channels = [name for name, keep in zip(sites, kept, strict=True) if keep]
     layout = _layout(recordings[0], config.replace(montage=channels))
-    return layout, _reference([data[kept] for good, data in windows if good[kept].all()], layout)
+    return layout, _reference((data[kept] for good, data in windows if good[kept].all()), layout)
 
 
 def extract(
@@ -150,8 +150,9 @@ def extract(
     """Run the engine over each recording, and keep what a detector would get at each step."""
     bare = config.replace(montage=layout.channels, measures=(), parameters={}, detector={"test": "none"})
     space, span_s, runs = TangentSpace(reference), span_samples(layout) / layout.sfreq, []
+    store = FeatureStore(len(pack(reference)))
     for index, each in enumerate(labelled):
-        collector = _Collector(layout, space, each.recording, window_samples)
+        collector = _Collector(layout, space, each.recording, store, window_samples)
         for _ in feed(
             _CollectingEngine(bare, each.recording, collector), each.recording, exclusions(each.recording)
         ):
@@ -162,9 +163,7 @@ def extract(
             warn(f"{name} is left out: its channels are bad throughout, or it is too short.")
             continue
         times, phases, good, bursts, breaks = map(np.array, zip(*collector.steps, strict=True))
-        features = collector.features[: len(times)]
-        # The first step is never a burst.
-        features -= features.mean(axis=0, where=~bursts[:, np.newaxis], dtype=np.float64)
+        features = collector.features
         targets = _targets(times, span_s, each, tasks)
         targets -= targets[~bursts].mean(axis=0)
         signal = np.hstack([np.empty((len(layout.channels), 0)), *collector.pieces])
@@ -194,7 +193,7 @@ def _good_sites(sites: Sequence[str], good: Bools) -> Bools:
     return kept
 
 
-def _reference(windows: Sequence[Floats], layout: Layout) -> Floats:
+def _reference(windows: Iterable[Floats], layout: Layout) -> Floats:
     """The mean Gram matrix of these windows, each at unit power so that no burst outweighs the rest."""
     total = np.zeros((M * len(layout.channels),) * 2)
     for data in windows:

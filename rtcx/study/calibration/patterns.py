@@ -14,7 +14,14 @@ import numpy as np
 
 from rtcx._utils.arrays import Floats
 from rtcx.channels.montage import MOTOR_STRIP, sites
-from rtcx.study.calibration.erd import BANDS_HZ, MOST_LOST_SHARE, WINDOW_S, log_band_power, sample_at
+from rtcx.study.calibration.erd import (
+    BANDS_HZ,
+    MOST_LOST_SHARE,
+    WINDOW_S,
+    log_band_power,
+    read_windows,
+    sample_at,
+)
 from rtcx.study.scoring.grade import grade_of
 from rtcx.study.scoring.scores import Scores, Trace
 
@@ -24,6 +31,8 @@ DELAY_S = 0.4
 """The evidence is smoothed, so it reflects the signal of about this long before."""
 MIN_WINDOWS, MAX_WINDOWS = 30, 1000
 MIN_CORRELATION = 0.3
+READ_S = 20
+"""The windows are read from the recording in batches that span about this long."""
 _NEAR_EYES = re.compile(r"(Fp|AF|F)(\d+h?|z)")
 _NEAR_JAW = re.compile(r"(FT|T|TP)\d+h?|F[78]|(FC|C|CP)[56]")
 
@@ -100,8 +109,11 @@ def _centred_windows(trace: Trace, rows: Sequence[int], stride: int) -> tuple[Fl
     kept = (stops - starts >= (1 - MOST_LOST_SHARE) * width) & (stops >= width) & np.isfinite(evidence)
     if not (kept.any() and rows):
         return np.empty(0), np.empty((0, len(PATTERN_BANDS_HZ), len(rows)))
-    windows = (recording.read(stop - width, stop)[rows, np.newaxis] for stop in stops[kept].tolist())
-    power = np.ma.masked_invalid(
-        [log_band_power(each, recording.sfreq, PATTERN_BANDS_HZ)[..., 0] for each in windows]
-    )
+    starts = stops[kept] - width
+    batches = np.split(starts, np.flatnonzero(np.diff(starts // (READ_S * recording.sfreq))) + 1)
+    log_powers = [
+        log_band_power(read_windows(recording, rows, batch, width), recording.sfreq, PATTERN_BANDS_HZ)
+        for batch in batches
+    ]
+    power = np.ma.masked_invalid(np.concatenate(log_powers, axis=2).transpose(2, 0, 1))
     return evidence[kept] - evidence[kept].mean(), (power - power.mean(axis=0)).filled(0.0)

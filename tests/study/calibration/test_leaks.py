@@ -119,7 +119,7 @@ def test_each_task_is_the_target_from_just_after_its_cue_and_every_recording_is_
     early, during, after = targets[np.searchsorted(run.times, trials.onsets[cue] + np.array([0.2, 3, 6]))]
     np.testing.assert_allclose([during - early, after - early], [(1, 1, -1), (0, 0, 0)], atol=1e-9)
     for each in (run, rest):
-        for values in (each.targets, each.features):
+        for values in (each.targets, np.concatenate(list(each.features.blocks()))):
             np.testing.assert_allclose(values[~each.bursts].mean(axis=0), 0, atol=1e-4)
 
 
