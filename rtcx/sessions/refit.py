@@ -7,17 +7,13 @@ from typing import Any
 import cloudpickle
 
 from rtcx._utils.children import join_parent, send_to_parent
-from rtcx.config import Config
-from rtcx.detect.model import read_model
+from rtcx._utils.garbage import collecting_garbage_rarely
 from rtcx.errors import InputError, InputWarning
-from rtcx.files.read import read_recording
-from rtcx.study.calibration.calibrate import calibrate
-from rtcx.study.scoring.sentences import NextCommands, three_sentences
-from rtcx.study.scoring.verdict import BETTER, CHANCE, judge_scores
 
 WEAK_VERDICT = "not yet better than chance"
 
 
+@collecting_garbage_rarely()
 def main() -> None:
     """Calibrate and save the model, then send the parent the verdict, or the reason for failure."""
     job, _ = join_parent()
@@ -29,6 +25,14 @@ def main() -> None:
 
 
 def _calibrate(job: dict[str, Any]) -> dict[str, Any]:
+    # Imported here so that the imports too run with less garbage collection.
+    from rtcx.config import Config
+    from rtcx.detect.model import read_model
+    from rtcx.files.read import read_recording
+    from rtcx.study.calibration.calibrate import calibrate
+    from rtcx.study.scoring.sentences import NextCommands, three_sentences
+    from rtcx.study.scoring.verdict import BETTER, CHANCE, judge_scores
+
     # Unpickling is safe here: the parent process has just written this file.
     own_code, method = cloudpickle.loads(Path(job["method"]).read_bytes())
     own_code.install()

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
+from rtcx._utils.garbage import collecting_garbage_rarely
 from rtcx._utils.text import counted, printable, quoted, split_list
 from rtcx.cli import options
 from rtcx.cli.help_page import Topic, option
@@ -23,6 +24,7 @@ rtcx calibrate day1.xdf --cue 2=left --cue 3=right --idle 1 --out model.json
 """
 
 
+@collecting_garbage_rarely()
 def command(
     files: Annotated[
         list[Path],
