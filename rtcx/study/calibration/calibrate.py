@@ -14,7 +14,7 @@ from rtcx._utils.arrays import Floats
 from rtcx._utils.progress import Progress, no_progress
 from rtcx._utils.text import counted
 from rtcx.config import Config
-from rtcx.detect.model import MODEL_FORMAT, MODEL_VERSION, Calibration, Grade, Model, Weighing
+from rtcx.detect.model import MODEL_FORMAT, MODEL_VERSION, Calibration, Model, Weighing
 from rtcx.detect.stepping import step_seconds, tail_probability
 from rtcx.detect.stored_estimator import StoredEstimator
 from rtcx.detect.tangent import TangentSpace, pack, unpack
@@ -41,7 +41,7 @@ from rtcx.study.calibration.task_scores import count_named, hits_by_task, tasks_
 from rtcx.study.core.inputs import Source, each_source, open_sources
 from rtcx.study.scoring.baselines import run_omega
 from rtcx.study.scoring.copies import fingerprint, was_fitted_on
-from rtcx.study.scoring.grade import grade_of
+from rtcx.study.scoring.grade import Graded, grade_of
 from rtcx.study.scoring.scores import Scores, Targets, Trace, pool_scores, score_trace, trace_of
 from rtcx.study.scoring.sensitivity import score_higher_rates, with_recommendation
 from rtcx.study.scoring.sentences import NextCommands, Sentences, amplifier_flags, three_sentences
@@ -53,7 +53,7 @@ MAX_HOPS = 10_000
 
 
 @dataclass(frozen=True)
-class Calibrated:
+class Calibrated(Graded):
     """The result of `calibrate`: the model, its grade and held-out scores, and the markers that it used."""
 
     model: Model
@@ -71,16 +71,6 @@ class Calibrated:
     """How many held-out hits named a task. `model.calibration.task_accuracy` is a share of these."""
     patterns: Patterns | None = field(default=None, repr=False)
     """How the power at each electrode varies with the evidence. None if there is too little to map."""
-
-    @property
-    def grade(self) -> Grade:
-        """Whether the switch can be relied on: "usable", "weak", "none" or "unknown"."""
-        return grade_of(self.scores)
-
-    @property
-    def verdict(self) -> str:
-        """The result of the test against chance, such as "better than chance"."""
-        return outcome(self.scores)
 
     @property
     def sentences(self) -> Sentences:

@@ -11,18 +11,17 @@ import numpy as np
 from rtcx import markers
 from rtcx._utils.arrays import Floats
 from rtcx.config import Config
-from rtcx.detect.model import Grade
 from rtcx.errors import InputError, suggest, warn
 from rtcx.files.recording import Recording
 from rtcx.files.source_options import SourceOptions
 from rtcx.study.calibration.labelled import Labelled, label_recordings
 from rtcx.study.core.inputs import Source, absolute, each_source, is_path, open_sources
 from rtcx.study.other_programs.detections import extract_detections, is_marker_name, split_by_recording
-from rtcx.study.scoring.grade import grade_of
+from rtcx.study.scoring.grade import Graded
 from rtcx.study.scoring.scores import Scores, Trace, pool_scores, score_trace
 from rtcx.study.scoring.sentences import NextCommands, Sentences, three_sentences
 from rtcx.study.scoring.trials import Clock, Cues, as_labels, marked_spans
-from rtcx.study.scoring.verdict import SIMULATED, outcome
+from rtcx.study.scoring.verdict import SIMULATED
 
 _NEXT_STEPS = {
     "usable": "If the program was fitted or tuned on these recordings, score it on a new one before use.",
@@ -32,22 +31,12 @@ _NEXT_STEPS = {
 
 
 @dataclass(frozen=True)
-class Scored:
+class Scored(Graded):
     """The result of `score`."""
 
     scores: Scores
     """The pooled scores of all recordings, as under `scores` in STEM_summary.json, but with no AUC."""
     by_recording: dict[str, Scores] = field(repr=False)
-
-    @property
-    def grade(self) -> Grade:
-        """Whether the switch can be relied on: "usable", "weak", "none" or "unknown"."""
-        return grade_of(self.scores)
-
-    @property
-    def verdict(self) -> str:
-        """The result of the test against chance, such as "better than chance"."""
-        return outcome(self.scores)
 
     @property
     def sentences(self) -> Sentences:

@@ -29,6 +29,22 @@ class HitMargin(NamedTuple):
     lower_bound: float
 
 
+class Graded:
+    """A base class that gives a result with `scores` its grade and its verdict."""
+
+    scores: Scores
+
+    @property
+    def grade(self) -> Grade:
+        """Whether the switch can be relied on: "usable", "weak", "none" or "unknown"."""
+        return grade_of(self.scores)
+
+    @property
+    def verdict(self) -> str:
+        """The result of the test against chance, such as "better than chance"."""
+        return outcome(self.scores)
+
+
 def grade_of(scores: Scores | None) -> Grade:
     """Return "usable", "weak", "none" or "unknown" for the scores of one recording or of a pool."""
     if not scores or scores["n_cues"] < MIN_CUES:
