@@ -24,7 +24,7 @@ _MIN_POWER = 1e-99
 _NEGLIGIBLE_SQUARE = 1e-200
 
 
-class Workspace(NamedTuple):
+class LogWorkspace(NamedTuple):
     """The constants and the scratch memory of `whitened_logarithm`, for one whitener."""
 
     matrices: Floats
@@ -37,7 +37,7 @@ class Workspace(NamedTuple):
     scratch: Floats
 
 
-def workspace(whitener: Floats, shrinkage: float) -> Workspace:
+def workspace(whitener: Floats, shrinkage: float) -> LogWorkspace:
     """Prepare `whitened_logarithm` for a symmetric whitening matrix."""
     size = len(whitener)
     width = math.ceil(size / LANES)
@@ -53,7 +53,7 @@ def workspace(whitener: Floats, shrinkage: float) -> Workspace:
     rule = lane_array(2, n_vectors)
     rule.reshape(2, -1)[:] = centre * (1 - t) / t, -centre * weights / t**2
     offset = math.log(centre) + float(np.sum(weights / t))
-    return Workspace(matrices, rule, offset, shrinkage, lane_array(3 * width + 2 * size * n_vectors))
+    return LogWorkspace(matrices, rule, offset, shrinkage, lane_array(3 * width + 2 * size * n_vectors))
 
 
 @kernel(_nrt=False, fastmath={"contract"})
@@ -68,7 +68,7 @@ def whitened_logarithm(
 ) -> float:
     """Compute log((1 - shrinkage) A + shrinkage p I), where A = W gram W and p is A's mean eigenvalue.
 
-    `gram` is positive semi-definite. The next five arguments are a `Workspace`. `out` gets the upper triangle
+    `gram` is positive semi-definite. The next five arguments are a `LogWorkspace`. `out` gets the upper triangle
     row by row, with the entries off the diagonal multiplied by √2. Returns p.
     """
     _, size, width, _ = matrices.shape
