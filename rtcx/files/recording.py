@@ -166,13 +166,9 @@ class Recording:
 
         A gap becomes zeros, annotated `BAD_ACQ_SKIP`; a break of unknown length becomes `BAD boundary`.
         """
-        from rtcx.files.to_mne import make_info, make_raw, set_start
+        from rtcx.files.to_mne import make_raw
 
-        info = make_info(self.channels, self.sfreq, simulated=bool(self.stored.get("simulated")))
-        set_start(self.name, info, self.started)
-        blocks = ((block.start, block.data) for block in self.blocks())
-        gaps = [(gap.sample, gap.duration) for gap in self.gaps]
-        return make_raw(self.name, info, self.n_samples, blocks, self.events, gaps)
+        return make_raw(self)
 
 
 def numbered_label(index: int) -> str:

@@ -1,6 +1,7 @@
 import dataclasses
 import json
 import shutil
+import tracemalloc
 from contextlib import nullcontext
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,6 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtcx import InputError, InputWarning, Recording, markers, read_recording
+from rtcx.files import to_mne
 from rtcx.files.export.bids import write_bids
 from rtcx.files.export.bids_runs import plan_runs
 from rtcx.files.export.single import staged, write_recording
@@ -74,6 +76,28 @@ def test_through_any_gaps_a_cue_stays_on_its_sample_and_time_does_not_drift(gaps
     (cue,) = (note["onset"] for note in raw.annotations if note["description"] == "cue")
     assert abs(cue - onset) <= 0.5 / SFREQ + 1e-5
     assert raw.get_data()[0, round(cue * SFREQ)] * 1e6 == pytest.approx(counting[sample])
+
+
+@pytest.mark.parametrize("gaps", [[], [(1, 0.1), (125, 0.0), (126, 2.0), (300, 1.0), (999, 0.008)]])
+def test_fif_is_written_block_by_block_and_equals_the_file_that_mne_saves(tmp_path, monkeypatch, gaps):
+    monkeypatch.setattr(to_mne, "_BLOCK_VALUES", 300)
+    data = np.random.default_rng(0).normal(0, 20, (2, 1000))
+    recording = Recording.from_array(data, SFREQ, ["C3", "C4"], events=[(3, 1, "left")], gaps=gaps)
+    whole = recording.to_mne()
+    np.testing.assert_allclose(whole.get_data()[whole.get_data() != 0].reshape(2, -1) * 1e6, data)
+    whole.save(tmp_path / "whole_raw.fif", fmt="double")
+    write_recording(recording, tmp_path / "a.fif")
+    assert (tmp_path / "a.fif").read_bytes() == (tmp_path / "whole_raw.fif").read_bytes()
+
+
+def test_fif_export_never_holds_the_whole_recording(tmp_path, monkeypatch):
+    monkeypatch.setattr(to_mne, "_BLOCK_VALUES", 2**15)
+    recording = Recording.from_array(np.ones((8, 2**18)), 2**12)
+    tracemalloc.start()
+    write_recording(recording, tmp_path / "a.fif")
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak_bytes < (tmp_path / "a.fif").stat().st_size / 2
 
 
 def test_a_nights_pause_is_cut_out_and_said_to_be():

@@ -46,17 +46,17 @@ def start_up_s(name: str, tree: Path, cache: Path, eeg: Floats) -> tuple[float, 
 
 
 @contextlib.contextmanager
-def trees() -> Iterator[dict[str, Path]]:
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+def trees(release: str = RELEASE) -> Iterator[dict[str, Path]]:
+    archive = subprocess.run(["git", "archive", release], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        print(f"Commit {RELEASE} is not in this clone, so there is nothing to compare with.")
+        print(f"Commit {release} is not in this clone, so there is nothing to compare with.")
         yield {"this tree": ROOT}
         return
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
         tar.extraction_filter = getattr(tarfile, "data_filter", None)
         tar.extractall(folder)
         subprocess.run([sys.executable, "-m", "compileall", "-q", folder, ROOT / "rtcx"], check=True)
-        yield {RELEASE: Path(folder), "this tree": ROOT}
+        yield {release: Path(folder), "this tree": ROOT}
 
 
 def help_s() -> float:

@@ -19,7 +19,7 @@ from rtcx.errors import InputError, listed, warn
 from rtcx.files.export.edf import write_edf
 from rtcx.files.reader_types import SIMULATED_MARK
 from rtcx.files.recording import Recording
-from rtcx.files.to_mne import SIMULATED_NOTE, SKIP
+from rtcx.files.to_mne import SIMULATED_NOTE, SKIP, make_raw
 
 SUFFIXES = (".fif", ".edf", ".bdf", ".vhdr")
 
@@ -120,7 +120,7 @@ def _write_fif(recording: Recording, path: Path) -> None:
             f"FIF takes only ASCII channel names, unlike {listed(odd)}. "
             "Export as .vhdr, or rename them with --channels."
         )
-    recording.to_mne().save(path, fmt="double")
+    make_raw(recording, preload=False).save(path, fmt="double")
     labels = dict.fromkeys(event.label for event in recording.events)
     if escaped := [label for label in labels if max(label, default="") > "\xff"]:
         example = escaped[0].encode("latin-1", "xmlcharrefreplace").decode("latin-1")
