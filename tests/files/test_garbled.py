@@ -80,7 +80,7 @@ def assert_sound_or_refused(path, sfreq, **options):
 @pytest.mark.parametrize("name", FILES)
 def test_whole_file_gives_all_its_samples(tmp_path, name):
     recording, _ = read_noting(saved(tmp_path / name, FILES[name]), sfreq=250.0)
-    assert recording.n_samples >= (40 if name == "notes.edf" else N)
+    assert recording.n_samples == (40 if name == "notes.edf" else N)
 
 
 @pytest.mark.parametrize("name", [name for name in FILES if name not in ("sideways.csv", "trials.npz")])

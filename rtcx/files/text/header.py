@@ -69,7 +69,10 @@ def read_head(
     plain = [line for line in top if not COMMENT.match(line.text)]
     texts = [line.text.rstrip("\n") for line in plain]
     dialect = find_dialect(texts, n_named_channels)
-    rows = [[cell.strip()[:_MAX_CELL_CHARACTERS] for cell in dialect.split(text)] for text in texts]
+    rows = [
+        [cell.strip()[:_MAX_CELL_CHARACTERS].replace("\xa0", " ") for cell in dialect.split(text)]
+        for text in texts
+    ]
     numeric = _numeric_columns(rows, dialect)
     first, names, units = _find_start(rows, numeric, dialect)
     if first == len(rows):
@@ -209,14 +212,16 @@ def _find_start(
 
 
 def _numbers_the_columns(row: Sequence[str], below: Sequence[Sequence[str]], dialect: Dialect) -> bool:
-    """Whether a row is 0, 1, 2 and so on, as pandas names columns that have no names."""
+    """Return whether a row is a header that numbers its channels, such as `0,1,2` or `trial,1,2,label`."""
     has_corner = not dialect.has_number(row[0])
-    values = [dialect.number(cell) for cell in row[has_corner:] if cell]
-    counts_up = len(values) > 1 and any(values == [*range(at, at + len(values))] for at in (0, 1))
-    is_plain = all(cell.isdigit() for cell in row if cell)
-    return counts_up and (
-        has_corner or (is_plain and any("." in cell or "," in cell for cell in chain(*below)))
-    )
+    cells = [cell for cell in row[has_corner:] if cell]
+    numbered = [cell for cell in cells if dialect.number(cell) is not None]
+    values = list(map(dialect.number, numbered))
+    if not (len(values) > 1 and any(values == [*range(at, at + len(values))] for at in (0, 1))):
+        return False
+    has_decimals_below = any("." in cell or "," in cell for cell in chain(*below))
+    has_names_too = len(cells) > len(values) > 2
+    return has_corner or (all(map(str.isdigit, numbered)) and (has_decimals_below or has_names_too))
 
 
 def _names_by_number(row: Sequence[str], numeric: Sequence[int], dialect: Dialect) -> bool:

@@ -16,7 +16,9 @@ class Labels:
         self._spellings: dict[str, str] = {}
 
     def spelling(self, cell: str) -> str:
-        text, plain = (unicodedata.normalize(form, cell.strip()) for form in ("NFC", "NFKC"))
+        text, plain = (
+            unicodedata.normalize(form, cell.replace("\0", "").strip()) for form in ("NFC", "NFKC")
+        )
         text = plain if plain.isascii() else text
         if len(text) < 3:
             return text

@@ -220,3 +220,20 @@ def test_stray_quotes_swallow_no_rows(write, cells):
 def test_a_header_may_have_its_units_on_a_second_line_of_each_cell(write):
     recording = read_recording(write('"C3\n(mV)","Cz\n(mV)","C4\n(mV)"\n' + table(DATA.T / 1000)), sfreq=250)
     np.testing.assert_allclose(recording.data, DATA)
+
+
+@pytest.mark.parametrize("corner", [(), ("trial",), ("",)])
+@pytest.mark.parametrize("data", [DATA, DATA.astype(int)], ids=["decimals", "whole numbers"])
+@pytest.mark.parametrize(("name", "labels"), [("way", ("up", "down")), ("target", ("1", "2"))])
+def test_header_may_number_its_channels_and_name_its_other_columns(write, corner, data, name, labels):
+    first = {(): lambda n: (), ("trial",): lambda n: (n // 150,), ("",): lambda n: (n,)}[corner]
+    rows = [(*first(n), *row, labels[n // 150]) for n, row in enumerate(data.T)]
+    recording = read_recording(write(table([(*corner, 1, 2, 3, name), *rows])), sfreq=150)
+    np.testing.assert_array_equal(recording.data, data)
+    assert recording.events == ((0, 0, labels[0]), (1, 0, labels[1]))
+
+
+def test_no_break_space_in_a_name_and_nul_after_a_label_change_nothing(write):
+    rows = [(*row, "left\0" if n == 150 else "") for n, row in enumerate(DATA.T)]
+    recording = read_recording(write(table([("EEG\xa0C3", "Cz", "C4", "marker"), *rows])), sfreq=150)
+    assert (recording.channels[0], recording.events) == ("EEG C3", ((1, 0, "left"),))
