@@ -60,7 +60,8 @@ _MODULE_BY_START = {
     rb"MATLAB \d": "matlab.read",
     rb"XDF:": "xdf.read",
     rb"(?:0 {7}|\xffBIOSEMI)[^\n]{160}.\d\D.\d\D.\d.\d\D.\d\D.\d": "binary.edf",
-    rb"(?s)\x93NUMPY.*'shape': \((?:(?!1,)\d+, ){2}(?!1\))\d+\)": "matlab.read",  # Trials, in three axes.
+    # Trials: three axes, not counting those of length 1.
+    rb"(?s)\x93NUMPY.*'shape': \((?:(?:1, )*(?!1\D)\d++(?:, )?){3}(?:1(?:, )?)*\)": "matlab.read",
     rb"\x93NUMPY": "binary.npy",
     rb"(?s)PK\x03\x04.{26}[^\0/]{1,200}\.npy": "matlab.read",
     rb"(?:\xef\xbb\xbf)?Brain ?Vision[^\n]{0,40}Header File": "binary.brainvision",

@@ -1,5 +1,6 @@
 """The stretches that mne marks as skipped, or as joined, in any format that it writes."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -24,7 +25,7 @@ def with_skips_as_gaps(contents: Contents) -> Contents:
     earlier_s = np.cumsum([0.0, *(gap.duration for gap in contents.gaps)])
     skips, breaks = [], [(gap.sample, gap.duration) for gap in contents.gaps]
     for event in marks:
-        at = (event.onset - float(earlier_s[np.searchsorted(gap_onsets, event.onset)])) * sfreq
+        at = (event.onset - float(earlier_s[bisect_left(gap_onsets, event.onset)])) * sfreq
         if _name(event) == _SKIP:
             skips.append((round(at), round(at + event.duration * sfreq)))
         else:
@@ -67,9 +68,9 @@ def _read_spans(
     start: int,
     stop: int,
 ) -> Floats:
+    overlapping = slice(bisect_right(firsts, start) - 1, bisect_left(firsts, stop))
     pieces = [
         read(picks, stored + max(start - first, 0), min(stored + stop - first, stored_stop))
-        for (stored, stored_stop), first in zip(spans, firsts, strict=False)
-        if first < stop and start < first + stored_stop - stored
+        for (stored, stored_stop), first in zip(spans[overlapping], firsts[overlapping], strict=False)
     ]
     return np.hstack(pieces)

@@ -91,7 +91,10 @@ class _FilledSamples:
         stop = start + volts.shape[1]
         for segment in range(bisect_right(self._raw_starts, start) - 1, bisect_right(self._raw_starts, stop)):
             offset = self._n_zeros[segment] - start
-            sample, end = max(self._edges[segment], -offset), min(self._edges[segment + 1], stop - start - offset)
+            sample, end = (
+                max(self._edges[segment], -offset),
+                min(self._edges[segment + 1], stop - start - offset),
+            )
             while sample < end:
                 block, first = divmod(sample, self._block_size)
                 microvolts = self._read_block(block)[:, first : first + end - sample]
@@ -99,7 +102,7 @@ class _FilledSamples:
                 sample += microvolts.shape[1]
 
 
-class _LazyRaw(mne.io.BaseRaw):
+class _LazyRaw(mne.io.BaseRaw):  # type: ignore[misc]
     """A `Raw` that reads its samples on demand, through the method that MNE's own readers implement."""
 
     def _read_segment_file(self, data: Floats, idx: Any, fi: int, start: int, stop: int, *_: Any) -> None:

@@ -72,13 +72,35 @@ def test_cell_array_has_a_trial_in_each_cell(tmp_path, variables):
     assert_trials(read_recording(path, sfreq=125, variables=variables), ["-1", "1", "1", "-1"])
 
 
+@pytest.mark.parametrize("names", [["EEG1", "EEG2", "EEG3"], ["C3", "C4"]])
+def test_channel_names_called_labels_are_not_taken_for_classes(write, names):
+    with pytest.raises(InputError, match="Say which is which"):
+        read_recording(write(data=TRIALS[:, : len(names)], labels=names), sfreq=125)
+
+
+@pytest.mark.parametrize("as_cells", [False, True])
+def test_short_trials_of_a_dense_cap_get_a_warning_unless_the_channels_are_named(tmp_path, as_cells):
+    trials = np.stack(np.hsplit(data := eeg(128, 400), 4))
+    path = level5(tmp_path / "a.mat", {"x": list(trials) if as_cells else trials, "y": CLASSES, "fs": 100.0})
+    assert "trials of 100 channels and 128 samples. If not" in read_noting(path)[1]
+    recording, warnings = read_noting(path, channels=[f"A{number}" for number in range(128)])
+    np.testing.assert_array_equal(recording.data, data)
+    assert not warnings
+
+
+def test_array_with_four_axes_is_refused_for_that(write):
+    with pytest.raises(InputError, match="at most three axes"):
+        read_recording(write(eeg=TRIALS.reshape(2, 2, 3, 250)), sfreq=125)
+
+
 def test_trial_with_fewer_samples_than_channels_is_not_turned(tmp_path):
     path = level5(tmp_path / "a.mat", {"x": np.hsplit(DATA, [998])})
     np.testing.assert_array_equal(read_recording(path, sfreq=125).data, DATA)
 
 
-def test_npy_with_three_axes_holds_trials(tmp_path):
-    np.save(tmp_path / "a.npy", TRIALS)
+@pytest.mark.parametrize("shape", [(4, 3, 250), (4, 1, 3, 250), (4, 3, 250, 1)])
+def test_npy_with_three_axes_holds_trials(tmp_path, shape):
+    np.save(tmp_path / "a.npy", TRIALS.reshape(shape))
     assert_trials(read_recording(tmp_path / "a.npy", sfreq=125, channels=NAMES))
 
 

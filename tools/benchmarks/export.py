@@ -46,4 +46,6 @@ def main() -> None:
         for (version, tree), out in zip(versions.items(), outputs, strict=True):
             print(f"| {version} | {export_peak_mb(tree, recording, out):.0f} |", flush=True)
         if len(outputs) > 1:
-            print(f"\nIdentical files: {'yes' if filecmp.cmp(outputs[0], outputs[1], shallow=False) else 'NO'}")
+            print(
+                f"\nIdentical files: {'yes' if filecmp.cmp(outputs[0], outputs[1], shallow=False) else 'NO'}"
+            )

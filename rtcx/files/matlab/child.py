@@ -26,6 +26,7 @@ from rtcx.files.matlab.values import Struct, damaged
 _START_S = 60.0
 _SLOWEST_BYTES_PER_S = 1e5
 _POLL_S = 0.02
+_WRITE_FAILED_STATUS = 74
 
 
 def load(reader: str, path: Path) -> Struct:
@@ -59,6 +60,8 @@ def _run(reader: str, path: Path, output: IO[bytes]) -> None:
                 time.sleep(_POLL_S)
         finally:
             child.kill()
+    if child.returncode == _WRITE_FAILED_STATUS:
+        raise InputError(f"Reading it needs more free space in {tempfile.gettempdir()}. Free some there.")
     if child.returncode:
         raise damaged("the library that reads it crashed")
 
@@ -107,4 +110,9 @@ def convert(reader: str, path: Path, output: IO[bytes]) -> None:
 
 
 if __name__ == "__main__":
-    convert(sys.argv[1], Path(sys.argv[2]), sys.stdout.buffer)
+    try:
+        convert(sys.argv[1], Path(sys.argv[2]), sys.stdout.buffer)
+        sys.stdout.flush()
+    except OSError:
+        # `sys.exit` would flush again, and replace the status when that fails.
+        os._exit(_WRITE_FAILED_STATUS)

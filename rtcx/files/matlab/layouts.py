@@ -214,9 +214,10 @@ def fieldtrip(variables: Struct) -> Dataset | None:
     for at, trial in enumerate(trials):
         axis = times[at] if len(times) == len(trials) else times[0]
         has_class = len(classes) == len(trials) and len(axis)
-        markers = [(float(np.abs(axis).argmin()), 0.0, classes[at])] if has_class else []
+        markers = [(float(np.abs(axis).argmin()), 0.0, classes[at] or "unknown")] if has_class else []
         follows_on = bool(has_spans and at and spans[at, 0] == spans[at - 1, 1] + 1)
-        runs.append(MatlabRun(upright(trial, len(labels)), markers, follows_on=follows_on))
+        # FieldTrip stores channels × samples, which decides a square trial.
+        runs.append(MatlabRun(upright(trial.T, len(labels)), markers, follows_on=follows_on))
     return Dataset("FieldTrip", runs, sfreq, labels, _fieldtrip_units(field(struct, "hdr"), labels))
 
 

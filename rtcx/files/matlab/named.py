@@ -42,6 +42,7 @@ _GIVE_AXES = (
 )
 _MIN_SAMPLES = 100
 _MIN_TRIAL_SAMPLES = 32
+_MAX_CAP_CHANNELS = 257
 _MAX_CLASSES = 16
 _MAX_LISTED = 30
 
@@ -111,7 +112,13 @@ class NamedArrays:
 
     def refusal(self) -> InputError:
         """List the variables, and leave it to the user to say which is which."""
-        if not any(_may_be_samples(value) for _, value in walk(self.variables)):
+        values = [value for _, value in walk(self.variables)]
+        if not any(map(_may_be_samples, values)):
+            if any(np.ndim(value) > 3 for value in values if isinstance(value, np.ndarray)):
+                return InputError(
+                    f"It holds {self._listing()}, and rtcx reads at most three axes. Save the EEG as "
+                    "trials × channels × samples."
+                )
             return InputError(
                 f"It holds no array of samples, only {self._listing()}. Give the file with the EEG."
             )
@@ -133,6 +140,10 @@ class NamedArrays:
         labels = texts(shared_value(of_runs["channels"], "channels"))
         axes = _parse_axes(parts.get("axes", ""), matrices)
         n_channels = len(labels) or _shared_size(matrices)
+        if len(matrices) > 1 and not (axes or n_channels):
+            n_channels = self._n_channels_named() if self._n_channels_named() in matrices[0].shape else 0
+            if matrices[0].ndim == 2 and not n_channels:
+                self._warn_if_axes_may_be_swapped(*upright(matrices[0]).shape)
         if len(matrices) > 1 and "events" not in parts and all(matrix.ndim < 3 for matrix in matrices):
             classes = _classes(parts.get("labels"))
             if len(classes) == len(matrices) and any(classes):
@@ -155,9 +166,7 @@ class NamedArrays:
 
     def _trial_axes(self, shape: tuple[int, ...], n_trials: int, n_channels: int) -> tuple[int, ...]:
         """Find the axes of the trials, the samples and the channels. A count is 0 if it is not known."""
-        asked = self.options.channels
-        names_all = not (are_unlabelled(asked) or any("=" in item for item in asked))
-        for count in [n_channels] if n_channels else [len(asked) if names_all else 0, 0]:
+        for count in [n_channels] if n_channels else [self._n_channels_named(), 0]:
             orders = [
                 (trials, samples, channels)
                 for trials, samples, channels in permutations(range(3))
@@ -165,14 +174,29 @@ class NamedArrays:
                 if (shape[channels] == count if count else shape[samples] > shape[channels])
             ]
             if len(orders) == 1:
-                n_found, length, _ = (shape[axis] for axis in orders[0])
+                n_found, length, width = (shape[axis] for axis in orders[0])
                 if not n_trials and n_found >= _MIN_TRIAL_SAMPLES:
                     warn(f"{self.name} is read as {n_found} trials of {length} samples. If not, {_GIVE_AXES}")
+                if not count:
+                    self._warn_if_axes_may_be_swapped(length, width)
                 return orders[0]
         raise InputError(
             f"Its trials are an array of {'×'.join(map(str, shape))}, whose axes cannot be told apart. Name "
             f"every channel with --channels, or {_GIVE_AXES} It holds {self._listing()}."
         )
+
+    def _n_channels_named(self) -> int:
+        """Return the number of names in --channels, or 0 if that picks channels by their numbers."""
+        asked = self.options.channels
+        return 0 if are_unlabelled(asked) or any("=" in item for item in asked) else len(asked)
+
+    def _warn_if_axes_may_be_swapped(self, n_samples: int, n_channels: int) -> None:
+        """Warn if time was taken to be the longer axis, where a dense cap could make it the shorter one."""
+        if n_samples <= _MAX_CAP_CHANNELS and n_channels >= _MIN_TRIAL_SAMPLES:
+            warn(
+                f"{self.name} is read as trials of {n_channels} channels and {n_samples} samples. "
+                f"If not, {_GIVE_AXES}"
+            )
 
     def _markers(self, events: Any, classes: Any, n_samples: int) -> list[Marker]:
         """Make markers of a code for each sample, of sample numbers and their labels, or of rows of both."""
@@ -226,7 +250,9 @@ def _fits(role: str, value: Any, data: Any) -> bool:
         return not is_trials and is_matrix(value, (1,)) and len(value) == max(data.shape)
     if role == "labels":
         counts = (len(data),) if isinstance(data, list) else data.shape
-        return is_trials and not is_matrix(value) and len(texts(value)) in counts and any(texts(value))
+        classes = [] if is_matrix(value) else texts(value)
+        # Labels that are all different may well be the names of the channels.
+        return is_trials and len(classes) in counts and any(classes) and len(set(classes)) < len(classes)
     first = _for_each_run(value, len(as_list(data)))[0]
     return number(first) > 0 if role == "sfreq" else not is_matrix(first, (2, 3))
 

@@ -1,5 +1,6 @@
 """From the matrices that a layout has found to one recording, with a gap between runs or trials."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -118,7 +119,7 @@ def dataset_contents(dataset: Dataset, options: SourceOptions, name: str, kind: 
 def _read(
     runs: list[NDArray[Any]], firsts: list[int], step: float, picks: Sequence[int], start: int, stop: int
 ) -> Floats:
-    first, last = np.searchsorted(firsts, [start, stop - 1], "right") - 1
+    first, last = bisect_right(firsts, start) - 1, bisect_right(firsts, stop - 1) - 1
     pieces = [
         pick_columns(runs[at], picks, max(start - firsts[at], 0), stop - firsts[at])
         for at in range(first, last + 1)

@@ -163,6 +163,13 @@ def test_reader_that_takes_too_long_is_stopped(tmp_path, monkeypatch):
         read_recording(level5(tmp_path / "a.mat", NESTED))
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="the stand-in for a full disk is /dev/full")
+def test_full_temporary_disk_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(child.tempfile, "TemporaryFile", lambda: Path("/dev/full").open("wb"))  # noqa: SIM115
+    with pytest.raises(InputError, match="needs more free space"):
+        read_recording(level5(tmp_path / "a.mat", NESTED))
+
+
 def converted(path):
     child.convert("hdf5", path, output := io.BytesIO())
     return output.getvalue()

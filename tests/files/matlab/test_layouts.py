@@ -175,6 +175,14 @@ def test_fieldtrip_pieces_that_abut_have_no_gap(write, n_removed, gaps):
     assert [gap.sample for gap in recording.gaps] == gaps
 
 
+def test_fieldtrip_trial_with_as_many_samples_as_channels_and_no_class(write):
+    trials, times = [DATA[:, :3], DATA[:, 3:6]], [np.arange(3) / 100] * 2
+    struct = {"trial": trials, "time": times, "label": NAMES, "trialinfo": np.array([1, np.nan])}
+    recording = read_recording(write(data=struct))
+    np.testing.assert_array_equal(recording.data, DATA[:, :6])
+    assert cues(recording) == [(0, "1"), (0.03, "unknown")]
+
+
 def test_fieldtrip_channel_has_its_own_unit(write):
     header = {"label": ["Status", "C4", "C3", "Cz"], "chanunit": ["boolean", "V", "uV", "mV"]}
     path = write(
@@ -303,7 +311,7 @@ EVERY_LAYOUT = [
     {"cnt": [{"x": SHORT.T, "fs": 50.0, "clab": NAMES}] * 2, "mrk": [{"pos": 3, "y": 1}] * 2},
     {"trial": SHORT.reshape(2, 3, 60), "time": np.arange(60) / 50, "label": NAMES, "dimord": "rpt_chan_time"}
     | {"sampleinfo": np.ones((2, 2)), "hdr": {"label": NAMES, "chanunit": ["uV"] * 3}},
-    {"x": [SHORT] * 2, "y": np.array([1, 2]), "fs": 50.0, "chan": NAMES},
+    {"x": [SHORT] * 2, "y": np.array([1, 1]), "fs": 50.0, "chan": NAMES},
     {"data": SHORT.reshape(3, 60, 2), "nbchan": 3, "srate": 50, "trials": 2, "pnts": 60},
     {"data": SHORT, "nbchan": 3, "srate": 50, "chanlocs": [{"labels": "C3"}] * 3, "event": {"latency": 3}},
     {"data": SHORT, "fs": 50.0, "chan": NAMES, "pos": np.array([3, 9]), "y": ["a", "b"]},
