@@ -1,1 +1,1 @@
-"""Readers, the XDF writer and tables."""
+"""Readers of recordings, exports, and writers of XDF, tables and JSON."""

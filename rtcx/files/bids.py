@@ -1,4 +1,4 @@
-"""The events, and the channels' types and status, that a BIDS dataset keeps beside a recording."""
+"""Read the BIDS sidecars of a recording: its events, and its channels' types and status."""
 
 import math
 import re
@@ -11,7 +11,7 @@ from rtcx._utils.storage import read_small_file
 from rtcx._utils.text import counted
 from rtcx.channels.montage import looks_like_trigger
 from rtcx.errors import warn
-from rtcx.files.identify import first_file
+from rtcx.files.identify import first_sibling
 from rtcx.files.reader_types import Contents, events_at_samples
 from rtcx.files.recording import Event
 from rtcx.files.text.dialect import Dialect
@@ -21,32 +21,34 @@ from rtcx.files.triggers import channel_blocks, trigger_events
 from rtcx.files.write import FORMULA_START
 from rtcx.markers import cue_task, meaning
 
-_MOST_BYTES = 10**8
+_MAX_BYTES = 10**8
 _LABEL_COLUMNS = ("trial_type", "value", "event_type", "label")
 _GENERIC_TYPES = ("status", "stimulus", "stim", "response", "trigger", "event", "marker", "comment", "cue")
 _BREAKS = ("boundary", "New Segment", "New Segment/")
 _EEG_TYPES = ("", "eeg", "ecog", "seeg", "dbs")
 _SAME_EVENT_S = 0.05
-_WITHOUT_PAUSES = ("BrainVision", "EEGLAB")
-"""The formats whose stored samples, by which a sidecar is timed, run on across a gap."""
+_FORMATS_WITHOUT_FILLER = ("BrainVision", "EEGLAB")
+"""The formats that store nothing for a gap, so that a sidecar's onsets do not include the gaps."""
 
 Row = dict[str, str]
 
 
 def bids_sidecar(path: Path, kind: str) -> Path | None:
-    """The `events` or `channels` table of a recording: its own, or else one that it inherits."""
+    """Find a recording's `events` or `channels` table: its own, or else one that it inherits."""
     stem = re.sub(r"(?i)(?:\.fif)?\.\w+$", "", path.name)
     bids_stem = re.sub(r"(?:_split-\d+)?_(?:i?eeg|meg)$", "", stem)
-    # Beside STEM_hops.tsv, STEM_events.tsv holds the detections of `rtcx analyze`, which are no cues.
-    stems = (name for name in (bids_stem, stem) if not first_file(path, [f"{name}_hops.tsv"]))
-    own = first_file(path, [f"{name}_{kind}.tsv" for name in stems])
-    return own or (_inherited(path, set(bids_stem.split("_")), kind) if stem.startswith("sub-") else None)
+    # If STEM_hops.tsv exists, STEM_events.tsv holds detections by `rtcx analyze`, not cues.
+    stems = (name for name in (bids_stem, stem) if not first_sibling(path, [f"{name}_hops.tsv"]))
+    own = first_sibling(path, [f"{name}_{kind}.tsv" for name in stems])
+    return own or (
+        _find_inherited(path, set(bids_stem.split("_")), kind) if stem.startswith("sub-") else None
+    )
 
 
-def _inherited(path: Path, entities: set[str], kind: str) -> Path | None:
-    """The nearest table, up to the dataset's root, whose name has only entities of the recording."""
+def _find_inherited(path: Path, entities: set[str], kind: str) -> Path | None:
+    """Find the nearest table, up to the dataset's root, whose name has only entities of the recording."""
     folders = path.absolute().parents[:4]
-    roots = [at for at, folder in enumerate(folders) if (folder / "dataset_description.json").is_file()]
+    roots = [index for index, folder in enumerate(folders) if (folder / "dataset_description.json").is_file()]
     for folder in folders[: roots[0] + 1] if roots else ():
         tables = [
             table for table in folder.glob(f"*{kind}.tsv") if set(table.stem.split("_")) < {*entities, kind}
@@ -57,22 +59,24 @@ def _inherited(path: Path, entities: set[str], kind: str) -> Path | None:
 
 
 def with_sidecars(contents: Contents, path: Path) -> Contents:
+    """Add the events and the channel information from the sidecars of the recording at `path`."""
     if events_path := bids_sidecar(path, "events"):
         listed = read_events(events_path)
-        if contents.gaps and contents.format in _WITHOUT_PAUSES:
+        if contents.gaps and contents.format in _FORMATS_WITHOUT_FILLER:
             sfreq = contents.sfreq
             markers = [(round(onset * sfreq, 3), length * sfreq, label) for onset, length, label in listed]
             listed = events_at_samples(markers, sfreq, contents.gaps)
             listed = [event for event in listed if event.label not in _BREAKS]
-        # A cue that both hold counts once: as the sidecar has it, unless the file spells it otherwise.
-        own = _without(contents.events, listed, by_meaning=False)
-        listed = _without(listed, own, by_meaning=True)
+        # An event in both counts once. The sidecar's is kept, unless the file spells its label differently.
+        own = _not_duplicated(contents.events, listed, by_meaning=False)
+        listed = _not_duplicated(listed, own, by_meaning=True)
         contents = replace(contents, events=own).with_events(listed, events_path.name)
     channels_path = bids_sidecar(path, "channels")
     return _with_channels(contents, channels_path) if channels_path else contents
 
 
 def read_events(path: Path) -> list[Event]:
+    """Read a BIDS events table. Rows with no onset are left out with a warning."""
     events, untimed = [], []
     rows, words = _read_rows(path, "onset", "events"), Labels()
     for row in rows:
@@ -85,7 +89,7 @@ def read_events(path: Path) -> list[Event]:
         )
         labels = [row[name] for name in _LABEL_COLUMNS if row.get(name)]
         kind = row.get("trial_type", "")
-        # Many converters write the sort of marker as the trial's type, and what it says as the value.
+        # Many converters write the marker's category as `trial_type`, and its content as `value`.
         is_generic = kind.lower() in _GENERIC_TYPES or (len(kinds) == 1 < len(values) and not cue_task(kind))
         label = row["value"] if is_generic and row.get("value") else [*labels, "event"][0]
         if onset is not None and math.isfinite(onset):
@@ -103,7 +107,8 @@ def _unescaped(cell: str) -> str:
     return re.sub(f"^'(?={FORMULA_START})", "", cell)
 
 
-def _without(events: Sequence[Event], others: Sequence[Event], *, by_meaning: bool) -> list[Event]:
+def _not_duplicated(events: Sequence[Event], others: Sequence[Event], *, by_meaning: bool) -> list[Event]:
+    """Return the events that `others` lacks at about the same time, by label or by the label's meaning."""
     name_of = meaning if by_meaning else _comment_text
     keys = sorted((name_of(other.label), other.onset) for other in others)
     return [
@@ -115,23 +120,25 @@ def _without(events: Sequence[Event], others: Sequence[Event], *, by_meaning: bo
 
 
 def _comment_text(label: str) -> str:
+    """Return a label without the marker type that BrainVision adds to it."""
     return label.removeprefix("Comment/").removesuffix("/")
 
 
 def _with_channels(contents: Contents, path: Path) -> Contents:
+    """Apply a channels table: mark non-EEG and bad channels, and add the events of trigger channels."""
     rows = {row.get("name", "").casefold(): row for row in _read_rows(path, "name", "channels")}
     signals, events = [], list(contents.events)
-    for at, signal in enumerate(contents.signals):
+    for index, signal in enumerate(contents.signals):
         row = rows.get(signal.label.casefold(), {})
         kind = row.get("type", "").lower()
         if kind == "trig" and not (signal.has_events or looks_like_trigger(signal.label)):
-            blocks = channel_blocks(contents.read, at, len(contents.signals), contents.n_samples)
+            blocks = channel_blocks(contents.read, index, len(contents.signals), contents.n_samples)
             found = trigger_events(blocks, contents.sfreq, contents.gaps)
-            events += _without(found, events, by_meaning=True)
+            events += _not_duplicated(found, events, by_meaning=True)
             signal = signal._replace(has_events=True)
         is_bad = signal.is_bad or row.get("status", "").lower() == "bad"
         signals.append(signal._replace(is_eeg=signal.is_eeg and kind in _EEG_TYPES, is_bad=is_bad))
-    # Where every channel is called MISC, the converter knew no better.
+    # If no channel is left as EEG, the converter did not know the types, so ignore them.
     if not any(signal.is_eeg for signal in signals):
         signals = [
             new._replace(is_eeg=old.is_eeg) for new, old in zip(signals, contents.signals, strict=True)
@@ -140,17 +147,17 @@ def _with_channels(contents: Contents, path: Path) -> Contents:
 
 
 def _read_rows(path: Path, key: str, what: str) -> list[Row]:
-    """The rows below the line that names the column `key`, with `n/a` as a blank."""
-    read_small_file(path, _MOST_BYTES, f"Shorten or remove {path.name}.")
+    """Return the rows below the header line that has the column `key`, with `n/a` as an empty string."""
+    read_small_file(path, _MAX_BYTES, f"Shorten or remove {path.name}.")
     lines = [text.replace("\0", "").rstrip("\n") for _, text in read_lines(path) if text.strip("` \t\n")]
-    for at, line in enumerate(lines[:100]):
+    for index, line in enumerate(lines[:100]):
         dialect = Dialect(next((mark for mark in "\t;,|" if mark in line), None))
         names = [name.strip().lower().replace(" ", "_") for name in dialect.split(line)]
         if key in names and (dialect.separator or names[0] == key):
-            rows = (map(str.strip, dialect.split(line)) for line in lines[at + 1 :])
+            rows = (map(str.strip, dialect.split(line)) for line in lines[index + 1 :])
             return [
                 {name: "" if cell.lower() == "n/a" else cell for name, cell in zip(names, row, strict=False)}
                 for row in rows
             ]
-    warn(f"{path.name} has no {key} column, so what it says of the {what} is left out.")
+    warn(f"{path.name} has no {key} column, so its {what} are ignored.")
     return []

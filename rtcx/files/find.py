@@ -1,4 +1,4 @@
-"""The recordings in a folder, and the files that belong to each."""
+"""Find the recordings in a folder, and the other files that belong to each."""
 
 import os
 import re
@@ -10,15 +10,15 @@ from rtcx.files.binary import brainvision
 from rtcx.files.identify import (
     MNE_FOLDERS,
     MODULE_BY_SUFFIX,
-    beside,
     fif_event_file,
-    first_file,
+    find_sibling,
+    first_sibling,
     module_by_header,
 )
 
-_SMALLEST_MAT_BYTES = 4096
-_OTHER_FOLDERS = ("derivatives", "sourcedata", "code", "stimuli", "phenotype", "__MACOSX", "__pycache__")
-_NO_RECORDING = re.compile(
+_MIN_MAT_BYTES = 4096
+_SKIPPED_FOLDERS = ("derivatives", "sourcedata", "code", "stimuli", "phenotype", "__MACOSX", "__pycache__")
+_NOT_A_RECORDING = re.compile(
     r"(?:.*_)?(?:events|channels|electrodes|scans|sessions|beh|hops|surrogates|embedding|sources)\.tsv"
     r"|(?:participants|samples|subject-info|values|anova|differences|missing|blocks|trials|benchmark_\w+)\.[ct]sv"
     r"|(?:readme|licen[cs]e|changes|changelog|notes|records|requirements|sha\d+sums|md5sums)\b.*\.txt"
@@ -34,20 +34,20 @@ _LIST_HEADER = re.compile(
 
 
 def find_recordings(folder: Path) -> list[Path]:
-    """Every recording under `folder`, sorted: no companions, sidecars, derivatives or results of ours."""
+    """Return the sorted recordings under `folder`, without companions, sidecars, derivatives or results."""
     found = []
     for parent, folders, names in os.walk(folder):
-        folders[:] = [name for name in folders if not name.startswith(".") and name not in _OTHER_FOLDERS]
+        folders[:] = [name for name in folders if not name.startswith(".") and name not in _SKIPPED_FOLDERS]
         found += [Path(parent, name) for name in folders if name.lower().endswith(MNE_FOLDERS)]
         folders[:] = [name for name in folders if not name.lower().endswith(MNE_FOLDERS)]
         found += [path for name in names if _is_recording(path := Path(parent, name))]
-    # Epochs and archives beside other recordings were probably made from those, and would count twice.
+    # Epochs and `.npz` files were probably made from any other recordings there, and would count twice.
     return sorted([path for path in found if not _OFTEN_DERIVED.fullmatch(path.name)] or found)
 
 
 def _is_recording(path: Path) -> bool:
     name = path.name
-    if name.startswith((".", "~$")) or _NO_RECORDING.fullmatch(name):
+    if name.startswith((".", "~$")) or _NOT_A_RECORDING.fullmatch(name):
         return False
     if (part := re.fullmatch(r"(.*)-\d+(\.fif)", name)) and path.with_name(part[1] + part[2]).exists():
         return False
@@ -55,19 +55,19 @@ def _is_recording(path: Path) -> bool:
     if path.suffix.lower() == ".mat" and _is_matlab_sidecar(path):
         return False
     module = module or module_by_header(path)
-    return module is not None and not (module == "text.read" and _lists_other_things(path))
+    return module is not None and not (module == "text.read" and _is_metadata_table(path))
 
 
 def _is_matlab_sidecar(path: Path) -> bool:
-    """Whether it holds only labels or notes: it is tiny, or is named after another recording."""
-    twins = [
+    """Return whether a `.mat` file seems to hold only labels: it is tiny, or named after a recording."""
+    namesakes = [
         path.stem + suffix for suffix in MODULE_BY_SUFFIX if suffix not in (".mat", ".txt", ".csv", ".tsv")
     ]
-    return bool(first_file(path, twins)) or (path.is_file() and path.stat().st_size < _SMALLEST_MAT_BYTES)
+    return bool(first_sibling(path, namesakes)) or (path.is_file() and path.stat().st_size < _MIN_MAT_BYTES)
 
 
-def _lists_other_things(path: Path) -> bool:
-    """Whether a table has a row for each file, person or event."""
+def _is_metadata_table(path: Path) -> bool:
+    """Return whether a table's header shows that it lists files, people or events."""
     if not path.is_file():
         return False
     try:
@@ -78,15 +78,15 @@ def _lists_other_things(path: Path) -> bool:
 
 
 def companions(path: Path) -> list[Path]:
-    """The other files that reading `path` may depend on."""
+    """Return the other files that reading `path` may depend on."""
     found = [bids_sidecar(path, "events"), bids_sidecar(path, "channels")]
     suffix = path.suffix.lower()
     if suffix == ".vhdr" and path.is_file():
         found += brainvision.companions(path)
     elif suffix == ".set":
-        found.append(beside(path, f"{path.stem}.fdt"))
+        found.append(find_sibling(path, f"{path.stem}.fdt"))
     elif suffix == ".easy":
-        found.append(beside(path, f"{path.stem}.info"))
+        found.append(find_sibling(path, f"{path.stem}.info"))
     elif suffix in MNE_FOLDERS and path.is_dir():
         found += sorted(other for other in path.rglob("*") if other.is_file())
     elif suffix in (".fif", ".gz"):
@@ -95,7 +95,7 @@ def companions(path: Path) -> list[Path]:
 
 
 def _later_parts(path: Path) -> list[Path]:
-    """Where a FIF file goes on, in mne's naming or in that of BIDS."""
+    """Return the later parts of a split FIF file, named in the style of MNE or of BIDS."""
     parts: list[Path] = []
     while True:
         number = len(parts) + 1

@@ -1,4 +1,4 @@
-"""Which module reads a file: by its first bytes where they tell, else by its name."""
+"""Choose the module that reads a file, by the file's first bytes if possible, and otherwise by its name."""
 
 import os
 import re
@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rtcx.errors import InputError
 
-# The format's name, and the end of the name of mne's reader for it.
+# For each suffix: the format's name, and the NAME of its reader `mne.io.read_raw_NAME`.
 MNE_FORMATS = {
     ".cnt": ("Neuroscan", "cnt"),
     ".cdt": ("Curry", "curry"),
@@ -77,7 +77,7 @@ _REMEDY_BY_START = {
 
 
 def identify(path: Path) -> tuple[str, Path]:
-    """The module of `rtcx.files` that reads `path`, and the file to hand it."""
+    """Return the module of `rtcx.files` that reads `path`, and the file to pass to that module."""
     suffix = path.suffix.lower()
     if path.is_dir():
         if suffix in MNE_FOLDERS:
@@ -91,9 +91,9 @@ def identify(path: Path) -> tuple[str, Path]:
         raise InputError(_PICKLE_REMEDY)
     if module := module_by_header(path):
         return module, path
-    if suffix in _CURRY_SIDECARS and (found := beside(path, path.stem + _CURRY_SIDECARS[suffix])):
+    if suffix in _CURRY_SIDECARS and (found := find_sibling(path, path.stem + _CURRY_SIDECARS[suffix])):
         return identify(found)
-    if suffix in HEADER_BY_SUFFIX and (header := beside(path, path.stem + HEADER_BY_SUFFIX[suffix])):
+    if suffix in HEADER_BY_SUFFIX and (header := find_sibling(path, path.stem + HEADER_BY_SUFFIX[suffix])):
         return MODULE_BY_SUFFIX[header.suffix.lower()], header
     if not head:
         raise InputError("It is empty (0 bytes). Record, copy or export it again.")
@@ -106,7 +106,7 @@ def identify(path: Path) -> tuple[str, Path]:
         if re.match(start, head):
             raise InputError(remedy)
     if suffix in (".json", ".toml", ".html"):
-        raise InputError("It is no recording. Give the EEG file, and a config or a model by its option.")
+        raise InputError("It is not a recording. Give the EEG file; a config or a model has its own option.")
     if suffix in (".eeg", ".vmrk", ".fdt"):
         raise InputError(
             f"Its header, {path.stem}{HEADER_BY_SUFFIX[suffix]}, is missing. Put that beside it."
@@ -115,7 +115,7 @@ def identify(path: Path) -> tuple[str, Path]:
 
 
 def module_by_header(path: Path) -> str | None:
-    """The module for a suffix that several formats share, if the first bytes or a header file show one."""
+    """Return the module for a suffix that several formats share, from the first bytes or a header file."""
     suffix = path.suffix.lower()
     if suffix not in _SHARED_SUFFIXES or not path.is_file():
         return None
@@ -128,12 +128,12 @@ def module_by_header(path: Path) -> str | None:
         return "binary.bci2000"
     start = {".eeg": _NIHON_KOHDEN_START, ".raw": _EGI_START}.get(suffix)
     header = {".dat": ".dap", ".data": ".head"}.get(suffix)
-    is_for_mne = re.match(start, head) if start else beside(path, f"{path.stem}{header}")
+    is_for_mne = re.match(start, head) if start else find_sibling(path, f"{path.stem}{header}")
     return "binary.mne_common" if is_for_mne else None
 
 
-def beside(path: Path, name: str) -> Path | None:
-    """The file called `name` in the folder of `path`, in any letter case, as on Windows."""
+def find_sibling(path: Path, name: str) -> Path | None:
+    """Find the file called `name` in the folder of `path`, ignoring letter case as Windows does."""
     try:
         if (exact := path.parent / name).is_file():
             return exact
@@ -143,11 +143,13 @@ def beside(path: Path, name: str) -> Path | None:
 
 
 def fif_event_file(path: Path) -> Path | None:
+    """Find the `-eve.fif` file that belongs to a FIF recording."""
     stem = re.sub(r"(?i)\.fif(?:\.gz)?$", "", path.name)
     stems = stem, re.sub(r"[-_]?(?:raw|eeg)$", "", stem)
-    return first_file(path, [f"{name}{mark}eve.fif" for name in stems for mark in "-_"])
+    return first_sibling(path, [f"{name}{mark}eve.fif" for name in stems for mark in "-_"])
 
 
-def first_file(beside_path: Path, names: list[str]) -> Path | None:
-    # os.path, unlike pathlib, takes a name that is too long for no file.
-    return next(filter(os.path.isfile, map(beside_path.with_name, names)), None)
+def first_sibling(path: Path, names: list[str]) -> Path | None:
+    """Return the first of the named files that exists in the folder of `path`."""
+    # For a name that is too long, os.path returns False where pathlib raises an error.
+    return next(filter(os.path.isfile, map(path.with_name, names)), None)

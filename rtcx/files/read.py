@@ -1,4 +1,4 @@
-"""One reader for every format: find the format, read it, and apply the user's options."""
+"""Open a recording in any format: identify the format, read it, and apply the user's options."""
 
 from __future__ import annotations
 
@@ -24,14 +24,14 @@ from rtcx.files.find import companions
 from rtcx.files.identify import identify
 from rtcx.files.reader_types import Contents, ReadValues
 from rtcx.files.recording import Event, Recording, place_gaps
-from rtcx.files.screening import screened
+from rtcx.files.screening import screen_channels
 from rtcx.files.skips import with_skips_as_gaps
 from rtcx.files.source_options import SourceOptions
 from rtcx.files.unchanged import OpenedFiles
 
 
 class MneRaw(Protocol):
-    """What is needed of `mne.io.BaseRaw`, which is slow to import."""
+    """The parts of `mne.io.BaseRaw` that are used here, since MNE is slow to import."""
 
     preload: bool
 
@@ -52,7 +52,7 @@ def read_recording(
     retime: bool = False,
     variables: Sequence[str] = (),
 ) -> Recording:
-    """Open a recording in any format that rtcx knows, or an MNE `Raw`, and give its EEG in microvolts.
+    """Open a recording in any supported format, or an MNE `Raw`, and return its EEG in microvolts.
 
     A bad or an ambiguous file raises `InputError`.
 
@@ -61,7 +61,7 @@ def read_recording(
     path : path or mne.io.Raw
         The recording.
     sfreq : float, optional
-        The sampling rate in Hz. Like `unit`, it says what the file does not, and overrules what it does.
+        The sampling rate in Hz. Like `unit`, it overrides the file's own value.
     unit : str, optional
         "V", "mV", "uV", "nV", or a step such as "0.02235uV".
     channels : sequence of str, optional
@@ -73,7 +73,7 @@ def read_recording(
     progress : callable, optional
         Called with the fraction done while a long text file is parsed.
     retime : bool, default False
-        For a recording made by rtcx: find its gaps afresh from the timestamps, not as its live run saw them.
+        For a recording made by rtcx: find the gaps from the timestamps, instead of from the live run's log.
     variables : sequence of str, optional
         The parts of a `.mat` or `.npz` file, as in `["data=eeg", "sfreq=fs", "events=trig"]`.
 
@@ -95,23 +95,25 @@ def read_recording(
 
 
 def open_recording(source: str | Path | MneRaw, options: SourceOptions) -> Recording:
-    """Do the work of `read_recording`, with its options as one object."""
+    """Open a recording as `read_recording` does, with the options given as one object."""
     sfreq = options.sfreq
     forced_scale_uv = None if options.unit is None else unit_option(options.unit)
     path = Path(source) if isinstance(source, str | os.PathLike) else _path_of_raw(source)
     try:
-        # A damaged file holds any numbers at all, and what comes of them is checked.
+        # A damaged file can cause overflows and NaNs. The results are checked later.
         with np.errstate(all="ignore"):
             if isinstance(source, str | os.PathLike):
-                # The samples are read later, when the program may be in another folder.
+                # Samples are read later, by when the working directory may have changed.
                 contents, files = _read_file(place := path.absolute(), options)
             else:
                 (contents, files), place = _read_raw(source, path.name), None
             if sfreq is not None and sfreq != contents.sfreq:
-                contents = _at_rate(contents, sfreq, path)
-            contents = screened(with_skips_as_gaps(with_sidecars(contents, place) if place else contents))
+                contents = _with_sfreq(contents, sfreq, path)
+            contents = screen_channels(
+                with_skips_as_gaps(with_sidecars(contents, place) if place else contents)
+            )
         contents = replace(contents, read=partial(_read_unchanged, OpenedFiles(files), contents.read))
-        return _recording(path, contents, choose_signals(contents, options, path.name), forced_scale_uv)
+        return _make_recording(path, contents, choose_signals(contents, options, path.name), forced_scale_uv)
     except InputError as error:
         raise InputError(f"{path.name or path}: {error}") from None
     except OSError as error:
@@ -119,14 +121,14 @@ def open_recording(source: str | Path | MneRaw, options: SourceOptions) -> Recor
 
 
 def _read_file(path: Path, options: SourceOptions) -> tuple[Contents, list[Path]]:
-    """Also the files from which samples will be read."""
+    """Return a file's contents, and the files from which its samples will be read later."""
     module, source = identify(path)
     contents: Contents = importlib.import_module(f"rtcx.files.{module}").read(source, options)
     if options.stream and module != "xdf.read":
         warn(f"{path.name} has no streams to choose from, so --stream is ignored.")
     if options.variables and module != "matlab.read":
         warn(f"{path.name} holds no named arrays, so --variables is ignored.")
-    # A text table is parsed whole, and so are the sidecars.
+    # Text tables and sidecars are parsed at once, so later changes to them do not matter.
     files = [] if module == "text.read" else [source, *companions(source)]
     return contents, [
         file for file in files if file.suffix.lower() not in (".tsv", ".vmrk") and file.is_file()
@@ -144,9 +146,10 @@ def _path_of_raw(raw: MneRaw) -> Path:
 
 
 def _read_raw(raw: MneRaw, name: str) -> tuple[Contents, list[Path]]:
+    """Return the contents of a `Raw`, and the files from which its samples will be read later."""
     from rtcx.files.binary.mne_common import raw_contents
 
-    # MNE's methods work in place, and the samples are read later.
+    # Copy it, since MNE's methods work in place and the samples are read later.
     contents = raw_contents(raw.copy(), "MNE Raw", name)
     return contents, [] if raw.preload else [Path(file) for file in raw.filenames]
 
@@ -154,15 +157,16 @@ def _read_raw(raw: MneRaw, name: str) -> tuple[Contents, list[Path]]:
 def _read_unchanged(
     files: OpenedFiles, read: ReadValues, picks: Sequence[int], start: int, stop: int
 ) -> Floats:
+    """Read samples, after checking that their files have not changed since they were opened."""
     files.check()
     try:
         return read(picks, start, stop)
     except FileNotFoundError as error:
-        raise InputError(f"{error.filename} has gone since it was opened. Open it where it is now.") from None
+        raise InputError(f"{error.filename} has gone since it was opened. Open it at its new path.") from None
 
 
 def typical_sd_uv(recording: Recording) -> Floats:
-    """Each channel's standard deviation in a typical second, from a few seconds spread over the recording."""
+    """Return each channel's median standard deviation in up to five seconds spread over the recording."""
     length = max(round(recording.sfreq), 16)
     starts = np.unique(np.linspace(0, max(recording.n_samples - length, 0), 5).astype(int))
     with np.errstate(all="ignore"):
@@ -171,8 +175,8 @@ def typical_sd_uv(recording: Recording) -> Floats:
     return typical
 
 
-def _at_rate(contents: Contents, sfreq: float, path: Path) -> Contents:
-    """The same samples at another rate, with each event still on its sample."""
+def _with_sfreq(contents: Contents, sfreq: float, path: Path) -> Contents:
+    """Return the same samples with another sampling rate, keeping each event on its sample."""
     stretch = contents.sfreq / sfreq
     if abs(stretch - 1) > 1e-4:
         warn(f"{path.name} says {contents.sfreq:g} Hz; reading it at {sfreq:g} Hz as asked.")
@@ -181,9 +185,10 @@ def _at_rate(contents: Contents, sfreq: float, path: Path) -> Contents:
     return replace(contents, sfreq=sfreq, events=events, gaps=place_gaps(breaks, sfreq, contents.n_samples))
 
 
-def _recording(
+def _make_recording(
     path: Path, contents: Contents, chosen: list[tuple[int, str]], forced_scale_uv: float | None
 ) -> Recording:
+    """Build a `Recording` of the `chosen` (index, label) channels, scaled to microvolts."""
     check_source_size(contents.sfreq, len(chosen))
     if not contents.n_samples:
         raise InputError("It holds no samples. Check that the recording was started, or export it again.")
@@ -218,6 +223,7 @@ def _recording(
 
 
 def _check_amplitude(recording: Recording, scale_uv: float | None) -> None:
+    """Warn if the amplitude is implausible for EEG, and suggest the unit that would correct it."""
     deviations_uv = typical_sd_uv(recording)
     sd_uv = float(np.median(deviations_uv[deviations_uv > 0])) if deviations_uv.any() else 0.0
     if warning := amplitude_warning(sd_uv, stated=scale_uv is not None):

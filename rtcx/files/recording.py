@@ -29,12 +29,12 @@ class Event(NamedTuple):
 
 
 class Gap(NamedTuple):
-    """Missing signal, in seconds. The duration is 0 where the file marks a break but not its length."""
+    """A stretch of missing signal, in seconds. The duration is 0 if the file does not give it."""
 
     onset: float
     duration: float
     sample: int
-    """The index of the first sample after it."""
+    """The index of the first sample after the gap."""
 
 
 class Block(NamedTuple):
@@ -64,11 +64,11 @@ class Recording:
     controls: tuple[tuple[int, Controls], ...] = field(default=(), repr=False)
     """Each change of the operator's controls, with the index of the first sample affected."""
     hard_gaps: bool = field(default=False, repr=False)
-    """Whether its live run took each gap as `Engine.gap` does, as in a version 1 recording."""
+    """Whether the live run handled each gap with `Engine.gap`, as in a version 1 recording."""
     behind_s: float | None = field(default=None, repr=False)
-    """The most by which a timestamp was late, if the file has timestamps."""
+    """The longest delay of any timestamp, in seconds, or None if the file has no timestamps."""
     started: datetime | None = field(default=None, repr=False)
-    """When the recording began, if the file says. It has no time zone if the file has none, as in EDF."""
+    """When the recording began, if known. It has no time zone if the file has none, as in EDF."""
     _read_uv: Callable[[int, int], Floats] = field(repr=False)
     _name: str = field(default="", repr=False)
 
@@ -83,7 +83,7 @@ class Recording:
         gaps: Iterable[tuple[int, float]] = (),
         path: str | Path = "array",
     ) -> Recording:
-        """A recording of samples that are in memory.
+        """Make a recording from samples that are in memory.
 
         Parameters
         ----------
@@ -92,13 +92,13 @@ class Recording:
         sfreq : float
             The sampling rate, in Hz.
         channels : sequence of str, optional
-            The name of each.
+            The name of each channel.
         events : iterable of (onset, duration, label), optional
             In seconds.
         gaps : iterable of (index, duration), optional
-            The index of the first sample after each, and its seconds.
+            The index of the first sample after each gap, and the gap's length in seconds.
         path : path, default "array"
-            The name that results get.
+            The name under which results are reported.
 
         Examples
         --------
@@ -125,7 +125,7 @@ class Recording:
 
     @property
     def name(self) -> str:
-        """The file's name. In a study of several files of one name, it includes the folder."""
+        """The file's name. In a study where several files share a name, it includes the folder."""
         return self._name or self.path.name
 
     @property
@@ -135,9 +135,9 @@ class Recording:
 
     @cached_property
     def data(self) -> Floats:
-        """Every sample, (n_channels, n_samples) in microvolts, joined across gaps and kept in memory.
+        """All samples, (n_channels, n_samples) in microvolts, joined across gaps and kept in memory.
 
-        From then on it is the recording's signal: a change to it shows in `read` and in every study.
+        Once loaded, this array is the recording's signal: changes to it affect `read` and every study.
         """
         samples = np.empty((len(self.channels), self.n_samples))
         for block in self.blocks():
@@ -146,12 +146,12 @@ class Recording:
         return samples
 
     def read(self, start: int, stop: int) -> Floats:
-        """What `data[:, start:stop]` holds, without reading the rest."""
+        """Return a copy of `data[:, start:stop]`, without reading the other samples."""
         start, stop, _ = slice(start, stop).indices(self.n_samples)
         return self._read_uv(start, stop) if start < stop else np.empty((len(self.channels), 0))
 
     def blocks(self, start: int = 0) -> Iterator[Block]:
-        """The samples from index `start` on, a few megabytes at a time."""
+        """Yield the samples from index `start` on, in blocks of a few megabytes that never span a gap."""
         size = BLOCK_VALUES // len(self.channels)
         later = [gap for gap in self.gaps if gap.sample > start]
         gap_s = None
@@ -162,9 +162,10 @@ class Recording:
             start, gap_s = stop, next_gap_s
 
     def to_mne(self) -> Any:
-        """An `mne.io.RawArray` in volts, with the events as annotations and standard electrode positions.
+        """Return an `mne.io.RawArray` in volts, with annotations and standard electrode positions.
 
-        A gap becomes zeros, annotated `BAD_ACQ_SKIP`; a break of unknown length becomes `BAD boundary`.
+        Each event becomes an annotation. A gap becomes zeros, annotated `BAD_ACQ_SKIP`, and a break of
+        unknown length becomes `BAD boundary`.
         """
         from rtcx.files.to_mne import make_raw
 
@@ -176,7 +177,10 @@ def numbered_label(index: int) -> str:
 
 
 def place_gaps(breaks: Iterable[tuple[int, float]], sfreq: float, n_samples: int) -> tuple[Gap, ...]:
-    """Gaps from (index of the first sample after it, seconds missing), but for those outside the samples."""
+    """Convert (index of the next sample, seconds missing) pairs to sorted gaps.
+
+    Breaks at the same sample are added up, and those outside the samples are dropped.
+    """
     missing_s: dict[int, float] = {}
     for sample, duration in breaks:
         if 0 < sample < n_samples:
@@ -189,7 +193,7 @@ def place_gaps(breaks: Iterable[tuple[int, float]], sfreq: float, n_samples: int
 
 
 def sample_onsets(samples: ArrayLike, sfreq: float, gaps: Sequence[Gap]) -> Floats:
-    """The onset of each sample index, whole or fractional."""
+    """Return the time in seconds of each sample index, which may be fractional, including earlier gaps."""
     indices = np.asarray(samples, dtype=np.float64)
     earlier_s = np.cumsum([0.0, *(gap.duration for gap in gaps)])
     onsets: Floats = (

@@ -1,4 +1,4 @@
-"""The stretches that mne marks as skipped, or as joined, in any format that it writes."""
+"""Turn MNE's annotations of skipped and joined stretches into gaps, whatever the file's format."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
@@ -16,8 +16,11 @@ _JOINS = ("BAD boundary", "EDGE boundary")
 
 
 def with_skips_as_gaps(contents: Contents) -> Contents:
-    """mne fills a skipped stretch with zeros. Here it is a gap, so both have the same time base."""
-    marks = [event for event in contents.events if _name(event) in (_SKIP, *_JOINS)]
+    """Replace each skip or join that MNE annotated with a gap.
+
+    MNE fills a skipped stretch with zeros. Those samples are removed, and the gap keeps the times the same.
+    """
+    marks = [event for event in contents.events if _bare_label(event) in (_SKIP, *_JOINS)]
     if not marks:
         return contents
     sfreq = contents.sfreq
@@ -25,19 +28,25 @@ def with_skips_as_gaps(contents: Contents) -> Contents:
     earlier_s = np.cumsum([0.0, *(gap.duration for gap in contents.gaps)])
     skips, breaks = [], [(gap.sample, gap.duration) for gap in contents.gaps]
     for event in marks:
-        at = (event.onset - float(earlier_s[bisect_left(gap_onsets, event.onset)])) * sfreq
-        if _name(event) == _SKIP:
-            skips.append((round(at), round(at + event.duration * sfreq)))
+        sample = (event.onset - float(earlier_s[bisect_left(gap_onsets, event.onset)])) * sfreq
+        if _bare_label(event) == _SKIP:
+            skips.append((round(sample), round(sample + event.duration * sfreq)))
         else:
-            breaks.append((round(at), 0.0))
-    spans = _between(sorted(skips), contents.n_samples)
+            breaks.append((round(sample), 0.0))
+    spans = _kept_spans(sorted(skips), contents.n_samples)
     firsts = np.cumsum([0, *(stop - start for start, stop in spans)]).tolist()
     edges = np.ravel(spans or [(0, 0)])
-    kept_before = np.interp([at for at, _ in breaks], edges, np.repeat(firsts, 2)[1:-1] if spans else edges)
-    breaks = [(round(at), seconds) for at, (_, seconds) in zip(kept_before.tolist(), breaks, strict=True)]
-    breaks += [(firsts[at], (spans[at][0] - spans[at - 1][1]) / sfreq) for at in range(1, len(spans))]
+    kept_before = np.interp(
+        [sample for sample, _ in breaks], edges, np.repeat(firsts, 2)[1:-1] if spans else edges
+    )
+    breaks = [
+        (round(sample), seconds) for sample, (_, seconds) in zip(kept_before.tolist(), breaks, strict=True)
+    ]
+    breaks += [
+        (firsts[index], (spans[index][0] - spans[index - 1][1]) / sfreq) for index in range(1, len(spans))
+    ]
     origin_s = int(edges[0]) / sfreq
-    others = [event for event in contents.events if _name(event) not in (_SKIP, *_JOINS)]
+    others = [event for event in contents.events if _bare_label(event) not in (_SKIP, *_JOINS)]
     return replace(
         contents,
         n_samples=firsts[-1],
@@ -47,11 +56,13 @@ def with_skips_as_gaps(contents: Contents) -> Contents:
     )
 
 
-def _name(event: Event) -> str:
+def _bare_label(event: Event) -> str:
+    """Return an event's label without the marker type that BrainVision adds to it."""
     return event.label.removeprefix("Comment/").removesuffix("/")
 
 
-def _between(skips: Sequence[tuple[int, int]], n_samples: int) -> list[tuple[int, int]]:
+def _kept_spans(skips: Sequence[tuple[int, int]], n_samples: int) -> list[tuple[int, int]]:
+    """Return the (start, stop) spans of stored samples that lie outside the sorted skips."""
     spans, start = [], 0
     for first, stop in [*skips, (n_samples, n_samples)]:
         if start < min(first, n_samples):
@@ -68,6 +79,7 @@ def _read_spans(
     start: int,
     stop: int,
 ) -> Floats:
+    """Read from the spans as if they were joined. `firsts` is where each span starts once joined."""
     overlapping = slice(bisect_right(firsts, start) - 1, bisect_left(firsts, stop))
     pieces = [
         read(picks, stored + max(start - first, 0), min(stored + stop - first, stored_stop))

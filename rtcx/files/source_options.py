@@ -1,4 +1,4 @@
-"""The options that say how to read a source, whether that is a file, an LSL stream or a board."""
+"""The options for reading a source, which may be a file, an LSL stream or a board."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -14,7 +14,7 @@ from rtcx.config import Config
 
 @dataclass(frozen=True)
 class SourceOptions:
-    """How to read a source. Each option overrules what the source says of itself.
+    """How to read a source. Each option overrides the source's own metadata.
 
     The options are those of `read_recording`. A list may be given as one string with commas.
     """
@@ -29,7 +29,7 @@ class SourceOptions:
     config_channels: Sequence[str] = ()
     """The config's channel names. Unlike `channels`, they apply only to a source that has no names."""
     chosen_stream: str | None = None
-    """A marker stream of an XDF file, whose labels are to begin with `markers.FROM_CHOSEN_STREAM`."""
+    """The name of an XDF marker stream whose labels get the prefix `markers.FROM_CHOSEN_STREAM`."""
     progress: Progress | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
@@ -41,7 +41,7 @@ class SourceOptions:
             unit_option(self.unit)
 
     def with_config(self, config: Config) -> Self:
-        """Fill in what the options leave open from the config, and ask for its EOG and EMG channels."""
+        """Return a copy with unset options taken from the config, and with its EOG and EMG channels."""
         return replace(
             self,
             sfreq=self.sfreq or config.source.sfreq,
@@ -51,6 +51,6 @@ class SourceOptions:
         )
 
     def choice(self, eeg_labels: Sequence[str] = ()) -> Sequence[str]:
-        """Return `channels`, or else the config's if the source's EEG is unlabelled or has too many."""
+        """Return `channels`, or else the config's if the source's EEG channels are unlabelled or too many."""
         needs_choice = are_unlabelled(eeg_labels) or len(eeg_labels) > MAX_CHANNELS
         return self.channels or (self.config_channels if needs_choice else ())

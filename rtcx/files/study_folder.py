@@ -1,4 +1,4 @@
-"""Find the recordings that sessions made under a folder, and tell whose they are and of which sitting."""
+"""Find the session recordings under a folder, and the person and the sitting of each."""
 
 import os
 import re
@@ -27,9 +27,9 @@ class SessionFile(NamedTuple):
     person: str
     sitting: int
     block: int | None
-    """None if the file holds a whole session."""
+    """The block's number, or None if the file holds a whole session."""
     day: date | None
-    """The day on which its sitting began."""
+    """The day on which the sitting began, if known."""
 
 
 class BlockDesign(NamedTuple):
@@ -40,21 +40,21 @@ class BlockDesign(NamedTuple):
 
 
 def find_session_files(folder: Path) -> tuple[list[SessionFile], list[Path]]:
-    """Return the sessions' recordings under a folder in order, and the other XDF files.
+    """Return the session recordings under a folder, in order, and the other XDF files.
 
-    Each folder that holds such recordings is one person, named by its path from `folder`.
+    Each folder that holds such recordings counts as one person, named by its path relative to `folder`.
     """
     found: list[SessionFile] = []
     others: list[Path] = []
     for parent, paths in sorted(_xdf_files(folder)):
         name = parent.relative_to(folder).as_posix()
-        placed = _place(paths, folder.resolve().name if parent == folder else name)
+        placed = _assign_sittings(paths, folder.resolve().name if parent == folder else name)
         if (
             parent == folder
             and not (folder / "training.json").exists()
             and any(folder.glob("*/training.json"))
         ):
-            # A block that lies beside the people's folders is a copy, as for `sham_from`, and is no person.
+            # A block next to the people's folders is a copy, such as one for `sham_from`, not a person.
             placed = [each for each in placed if each.block is None]
         found += placed
         others += sorted({*paths} - {each.path for each in placed})
@@ -62,20 +62,20 @@ def find_session_files(folder: Path) -> tuple[list[SessionFile], list[Path]]:
 
 
 def start_of(recording: Recording) -> datetime | None:
-    """Return when a recording began. Release 0.2.0 wrote that only in the name of a whole session."""
+    """Return when a recording began. Release 0.2.0 stored that only in the file name of a whole session."""
     return recording.started or (_time_in_name(recording.path) if recording.stored.get("protocol") else None)
 
 
 def protocol_name(recording: Recording) -> str:
     """Return the name of the protocol that a session's recording ran."""
-    if name := _table(_session(recording), "protocol").get("name"):
+    if name := _dict_at(_session(recording), "protocol").get("name"):
         return str(name)
     is_training = _BLOCK_NAME.fullmatch(recording.path.stem)
     return "train" if is_training else str(recording.stored.get("protocol") or UNKNOWN)
 
 
 def block_design(recording: Recording) -> BlockDesign:
-    """Return the design of the blocks in a session's recording, which are all alike."""
+    """Return the design that all the blocks in a session's recording share."""
     session = _session(recording)
     if "kind" in session:
         return BlockDesign(str(session["kind"]), str(session.get("feedback", UNKNOWN)))
@@ -100,31 +100,34 @@ def _is_hidden(name: str) -> bool:
     return name.startswith((".", "__"))
 
 
-def _place(paths: Sequence[Path], person: str) -> list[SessionFile]:
-    """Give each of one person's recordings its sitting.
+def _assign_sittings(paths: Sequence[Path], person: str) -> list[SessionFile]:
+    """Assign each of one person's recordings to a sitting.
 
-    A block's file names its sitting. Sessions in one recording come after those, in order of time. They
-    share a sitting if they are of the same day and of different protocols.
+    A block's file name gives its sitting. Files that hold a whole session are numbered after those, in order
+    of time. They share a sitting if they are from the same day and have different protocols.
     """
     blocks: list[tuple[int, int, int, Path]] = []
-    wholes: list[tuple[datetime, str, Path]] = []
+    whole_sessions: list[tuple[datetime, str, Path]] = []
     for path in paths:
         if named := _BLOCK_NAME.fullmatch(path.stem):
             blocks.append((int(named[1]), int(named[2]), int(named[4] or 1), path))
         elif started := _time_in_name(path):
-            wholes.append((started, _TIMED_NAME.sub(r"\1", path.stem), path))
+            whole_sessions.append((started, _TIMED_NAME.sub(r"\1", path.stem), path))
         elif (renamed := _open_quietly(path)) and renamed.stored.get("protocol"):
             sitting, block = (_session(renamed).get(key) for key in ("sitting", "block"))
             if isinstance(sitting, int) and isinstance(block, int):
                 blocks.append((sitting, block, 1, path))
             else:
                 started = (renamed.started or datetime.max).replace(tzinfo=None)
-                wholes.append((started, protocol_name(renamed), path))
+                whole_sessions.append((started, protocol_name(renamed), path))
     days = _days_of_sittings(paths[0].parent) if blocks else {}
-    placed = [SessionFile(path, person, at, block, days.get(at)) for at, block, _, path in sorted(blocks)]
+    placed = [
+        SessionFile(path, person, sitting, block, days.get(sitting))
+        for sitting, block, _, path in sorted(blocks)
+    ]
     number, last_day = max([0, *days, *(each.sitting for each in placed)]), None
     protocols: set[str] = set()
-    for started, protocol, path in sorted(wholes):
+    for started, protocol, path in sorted(whole_sessions):
         if started.date() != last_day or protocol in protocols:
             number, last_day, protocols = number + 1, started.date(), set()
         protocols.add(protocol)
@@ -140,6 +143,7 @@ def _time_in_name(path: Path) -> datetime | None:
 
 
 def _open_quietly(path: Path) -> Recording | None:
+    """Open a recording without warnings, or return None if it cannot be read."""
     with suppress(InputError, OSError), warnings.catch_warnings(action="ignore"):
         return read_recording(path)
     return None
@@ -149,14 +153,17 @@ def _days_of_sittings(folder: Path) -> dict[int, date]:
     """Return the day of each sitting that the person's index lists, or nothing if it cannot be read."""
     with suppress(ValueError, LookupError, TypeError):
         sittings = read_json(folder / "training.json", MAX_INDEX_BYTES, "")["sittings"]
-        return {at: datetime.fromisoformat(each["started"]).date() for at, each in enumerate(sittings, 1)}
+        return {
+            number: datetime.fromisoformat(each["started"]).date() for number, each in enumerate(sittings, 1)
+        }
     return {}
 
 
 def _session(recording: Recording) -> dict[str, Any]:
-    return _table(recording.stored, "session")
+    return _dict_at(recording.stored, "session")
 
 
-def _table(parent: Any, key: str) -> dict[str, Any]:
+def _dict_at(parent: Any, key: str) -> dict[str, Any]:
+    """Return the dict under `key`, or an empty one if it is missing or is not a dict."""
     value = parent.get(key)
     return value if isinstance(value, dict) else {}

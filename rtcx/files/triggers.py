@@ -1,4 +1,4 @@
-"""Events from the channels and columns that hold codes."""
+"""Extract events from the channels and columns that hold codes."""
 
 import re
 from bisect import bisect_right
@@ -14,11 +14,11 @@ from rtcx.channels.montage import looks_auxiliary, looks_like_trigger
 from rtcx.files.reader_types import FileSignal, ReadValues, events_at_samples
 from rtcx.files.recording import BLOCK_VALUES, Event, Gap
 
-MOST_LABELS = 64
-"""A column with more different values than this holds no cues, unless its name says that it does."""
-_SHORTEST_TRIAL_S = 0.5
+MAX_LABELS = 64
+"""A column with more distinct values than this is not read as cues, unless it is named as such."""
+_MIN_TRIAL_S = 0.5
 _CUE_NAME = re.compile(r"mark|event|trig|stim|label|class|cue|condition|target|task", re.IGNORECASE)
-_NO_CUE_NAME = re.compile(
+_NOT_A_CUE_NAME = re.compile(
     r"^(?:trial|epoch|run|block|sample)s?[ _.]?(?:id|no|nr|num.*)?$|^id$|index|date|duration|count|rate"
     r"|(?<!marker.)time|marker.?type|subj|particip|user|session|device|file"
     r"|quality|signal|hsi|headband|valid|lead.?off|imped|conf|^bat|^dt$|^fw|flex|satur",
@@ -28,7 +28,7 @@ _TRIAL_NAME = re.compile(r"(?:trial|epoch)s?[ _.]?(?:id|no|nr|num|number|index|i
 
 
 class Levels(NamedTuple):
-    """A channel as the values that it holds in turn."""
+    """A run-length encoding of a channel: the start, value and length of each constant stretch."""
 
     starts: Ints
     values: Floats
@@ -36,22 +36,24 @@ class Levels(NamedTuple):
 
 
 def may_hold_cues(name: str) -> bool:
-    """Whether a column of this name is taken for cues, if its values are a few repeated words or codes."""
-    return not _NO_CUE_NAME.search(name) and (bool(_CUE_NAME.search(name)) or not looks_auxiliary(name))
+    """Return whether a column of this name is read as cues if it holds a few repeated words or codes."""
+    return not _NOT_A_CUE_NAME.search(name) and (bool(_CUE_NAME.search(name)) or not looks_auxiliary(name))
 
 
-def numbers_trials(name: str) -> bool:
+def is_trial_column(name: str) -> bool:
+    """Return whether a column's name shows that it holds trial numbers."""
     return _TRIAL_NAME.fullmatch(name.strip()) is not None
 
 
 def channel_blocks(read: ReadValues, index: int, n_signals: int, n_samples: int) -> Iterator[Floats]:
+    """Yield the samples of one channel in consecutive blocks."""
     size = max(1, BLOCK_VALUES // n_signals)
     for start in range(0, n_samples, size):
         yield read([index], start, min(start + size, n_samples))[0]
 
 
 def find_levels(blocks: Iterable[NDArray[Any]]) -> Levels | None:
-    """The levels of a channel given in consecutive blocks, or None if it changes all the time."""
+    """Return the levels of a channel given in consecutive blocks, or None if it changes too often."""
     starts: list[int] = []
     codes: list[float] = []
     n_samples = 0
@@ -69,7 +71,7 @@ def find_levels(blocks: Iterable[NDArray[Any]]) -> Levels | None:
 def trigger_channel_events(
     signals: Sequence[FileSignal], read: ReadValues, n_samples: int, sfreq: float, gaps: Sequence[Gap]
 ) -> list[Event]:
-    """The events on every signal that is labelled as a trigger."""
+    """Return the events on every signal that is labelled as a trigger."""
     events = []
     for index, signal in enumerate(signals):
         if looks_like_trigger(signal.label):
@@ -78,25 +80,29 @@ def trigger_channel_events(
 
 
 def trigger_events(blocks: Iterable[NDArray[Any]], sfreq: float, gaps: Sequence[Gap]) -> list[Event]:
-    """An event wherever a trigger channel, given in consecutive blocks, changes to a code."""
+    """Return an event wherever a trigger channel, given in consecutive blocks, changes to a code."""
     return events_at_samples(trigger_markers(blocks), sfreq, gaps)
 
 
 def trigger_markers(blocks: Iterable[NDArray[Any]]) -> list[tuple[float, float, str]]:
-    """The same as (sample, length, label)."""
+    """Return (sample, length, label) wherever a trigger channel changes to a code."""
     levels = find_levels(blocks)
     if levels is None:
         return []
     is_code = levels.values != _resting_level(levels)
-    # A port keeps its last code from before the recording. That one is held for longer than a cue is.
+    # Ignore a code on the first sample if it lasts much longer than the others: the port kept it from before
+    # the recording.
     longest = levels.lengths[1:][is_code[1:]].max(initial=0)
     is_code[0] &= levels.lengths[0] <= (1.5 * longest or levels.lengths.sum() / 10)
     pairs = zip(levels.starts[is_code].tolist(), levels.values[is_code].tolist(), strict=True)
-    return [(at, 0.0, f"{code:.15g}") for at, code in pairs]
+    return [(sample, 0.0, f"{code:.15g}") for sample, code in pairs]
 
 
 def _resting_level(levels: Levels) -> float:
-    """0, unless a port with unconnected pins mostly holds another level and returns to it between codes."""
+    """Return the level that means no code.
+
+    It is 0, unless a port with unconnected pins mostly holds another level and returns to it between codes.
+    """
     for first in (0, 1) if 0 not in levels.values else ():
         values, lengths = levels.values[first::2], levels.lengths[first::2]
         if len(set(values)) == 1 and lengths.sum() > 0.8 * levels.lengths.sum():
@@ -104,17 +110,17 @@ def _resting_level(levels: Levels) -> float:
     return 0.0
 
 
-def held_cues(
+def column_cues(
     changes: Sequence[tuple[int, str]], trial_starts: Sequence[int], n_samples: int, sfreq: float
 ) -> list[tuple[float, float, str]]:
-    """(sample, length, label) of the cues in a column, from each sample at which its label changes.
+    """Return (sample, length, label) of a column's cues, given the samples at which its label changes.
 
-    A label that is held through a whole trial is a cue at its start, even if the trial before had it too.
-    `0` is no cue, unless it is one of the labels that fill whole trials.
+    A label that is held for a whole trial is a cue at the trial's start, even if the previous trial had the
+    same label. `0` is not a cue, unless the labels change only at the starts of trials.
     """
-    starts = [at for at, _ in changes]
+    starts = [sample for sample, _ in changes]
     edges = sorted({0, *trial_starts, n_samples})
-    if len(edges) < 3 or np.median(np.diff(edges)) < _SHORTEST_TRIAL_S * sfreq:
+    if len(edges) < 3 or np.median(np.diff(edges)) < _MIN_TRIAL_S * sfreq:
         edges = []
     cues = list(changes)
     for start, stop in pairwise(edges):
@@ -122,4 +128,4 @@ def held_cues(
         if 0 < index == bisect_right(starts, stop - 1) and starts[index - 1] < start:
             cues.append((start, changes[index - 1][1]))
     zero_is_label = len(starts) > 1 and set(starts) <= set(edges)
-    return [(at, 0.0, label) for at, label in cues if label and (label != "0" or zero_is_label)]
+    return [(sample, 0.0, label) for sample, label in cues if label and (label != "0" or zero_is_label)]

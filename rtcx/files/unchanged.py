@@ -1,4 +1,4 @@
-"""Samples are read when asked for, so their files must still be the ones that were opened."""
+"""Check that files have not changed since they were opened, because samples are read on demand."""
 
 import hashlib
 from collections.abc import Iterable
@@ -10,36 +10,41 @@ from rtcx.errors import InputError
 _TAIL_BYTES = 65_536
 
 
-class _Seen(NamedTuple):
+class _FileState(NamedTuple):
     size: int
     modified_ns: int
     inode: int
 
 
 class OpenedFiles:
+    """The state of some files at the time when they were opened."""
+
     def __init__(self, paths: Iterable[Path]) -> None:
-        self._seen = {path: seen for path in paths if (seen := _look(path))}
-        self._tails = {path: _tail(path, seen.size) for path, seen in self._seen.items()}
+        self._states = {path: state for path in paths if (state := _file_state(path))}
+        self._tails = {path: _tail_digest(path, state.size) for path, state in self._states.items()}
 
     def check(self) -> None:
-        """A file may grow, as one does while it is recorded. One that has gone is for its reader to miss."""
-        for path, then in self._seen.items():
-            if (now := _look(path)) in (None, then):
+        """Raise `InputError` if a file has changed, other than by growing as it does while being recorded.
+
+        A missing file is left for its reader to report.
+        """
+        for path, before in self._states.items():
+            if (now := _file_state(path)) in (None, before):
                 continue
-            if not (now and now.size > then.size and _tail(path, then.size) == self._tails[path]):
+            if not (now and now.size > before.size and _tail_digest(path, before.size) == self._tails[path]):
                 raise InputError(f"{path} has changed since it was opened. Open it again.")
 
 
-def _look(path: Path) -> _Seen | None:
+def _file_state(path: Path) -> _FileState | None:
     try:
         status = path.stat()
     except OSError:
         return None
-    return _Seen(status.st_size, status.st_mtime_ns, status.st_ino)
+    return _FileState(status.st_size, status.st_mtime_ns, status.st_ino)
 
 
-def _tail(path: Path, size: int) -> bytes:
-    """A digest of the bytes just before `size`."""
+def _tail_digest(path: Path, size: int) -> bytes:
+    """Return a digest of the bytes just before position `size`."""
     with path.open("rb") as file:
         file.seek(max(size - _TAIL_BYTES, 0))
         return hashlib.sha256(file.read(min(size, _TAIL_BYTES))).digest()

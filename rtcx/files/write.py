@@ -17,15 +17,17 @@ FORMULA_START = r'[ "]*[-=+@]'
 
 
 def write_tsv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    """Numbers keep every digit; NaN and None are `n/a`."""
+    """Write a table with numbers in full precision, and with NaN and None as `n/a`."""
     with replacing(path) as file:
-        file.write("\t".join(map(_cell, header)) + "\n")
-        file.writelines("\t".join(map(_cell, row)) + "\n" for row in rows)
+        file.write("\t".join(map(_format_cell, header)) + "\n")
+        file.writelines("\t".join(map(_format_cell, row)) + "\n" for row in rows)
 
 
 def write_json(path: Path, value: Any) -> None:
-    """NaN and infinities, which JSON lacks, are null."""
-    write_atomically(path, json.dumps(_plain(value), indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+    """Write JSON, with null for NaN and infinities, which JSON cannot hold."""
+    write_atomically(
+        path, json.dumps(_to_builtin(value), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    )
 
 
 def not_a_formula(text: str) -> str:
@@ -33,7 +35,7 @@ def not_a_formula(text: str) -> str:
     return f"'{text}" if re.match(FORMULA_START, text) else text
 
 
-def _cell(value: object) -> str:
+def _format_cell(value: object) -> str:
     if isinstance(value, float | np.floating):
         return repr(float(value)) if value == value else NO_VALUE
     if isinstance(value, int | np.integer | np.bool_):
@@ -44,11 +46,12 @@ def _cell(value: object) -> str:
     return '"' + text.replace('"', '""') + '"' if '"' in text else text
 
 
-def _plain(value: Any) -> Any:
+def _to_builtin(value: Any) -> Any:
+    """Convert a value to the built-in types that JSON can hold."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _to_builtin(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_to_builtin(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

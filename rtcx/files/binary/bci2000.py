@@ -1,6 +1,6 @@
-"""BCI2000 `.dat`: a text header, then for each sample its channels and a vector of states.
+"""Read BCI2000 `.dat`: a text header, followed by the channels and a state vector for each sample.
 
-mne 1.13 reads neither the gains, the offsets, the channels' names nor `TargetCode`, and loads the whole file.
+MNE 1.13 is not used: it ignores the gains, offsets, channel names and `TargetCode`, and loads the whole file.
 """
 
 import math
@@ -27,8 +27,8 @@ from rtcx.files.triggers import Levels, find_levels
 
 _DTYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 _CUE_STATES = ("StimulusCode", "TargetCode")
-_MOST_HEADER_BYTES = 2**26
-_MOST_STATE_BYTES = 2**16
+_MAX_HEADER_BYTES = 2**26
+_MAX_STATE_BYTES = 2**16
 _STATE = re.compile(r"(?m)^(\w+) +(\d\d?) +\d+ +(\d{1,5}) +(\d)\s*$")
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(\D*)")
 
@@ -52,6 +52,7 @@ class _Frames:
         return (values - self.offsets[picks, None]) * self.gains[picks, None]
 
     def state(self, n_bits: int, byte: int, bit: int) -> Iterator[NDArray[Any]]:
+        """Yield the values of the state at this position in the state vector, in blocks."""
         first, size = self.signal_bytes + byte, max(1, 8 * BLOCK_VALUES // self.file.n_channels)
         for start in range(0, self.file.n_samples, size):
             rows = self.file.rows(start, min(start + size, self.file.n_samples))
@@ -60,10 +61,10 @@ class _Frames:
             yield bits @ 2.0 ** np.arange(bits.shape[1])
 
 
-def read(path: Path, _request: SourceOptions) -> Contents:
+def read(path: Path, _options: SourceOptions) -> Contents:
     first_line = decode_label(read_header(path, min(path.stat().st_size, 256))).partition("\n")[0]
     fields = {key.lower(): value for key, value in re.findall(r"(\w+)= *(\S+)", first_line)}
-    header_bytes = _size(fields, "HeaderLen", _MOST_HEADER_BYTES)
+    header_bytes = _size(fields, "HeaderLen", _MAX_HEADER_BYTES)
     n_channels = _size(fields, "SourceCh", 10**9)
     check_source_size(1, n_channels)
     if (kind := fields.get("dataformat", "int16")) not in _DTYPES:
@@ -74,11 +75,11 @@ def read(path: Path, _request: SourceOptions) -> Contents:
     rate, unit = _quantity([*_parameter(parameters, "SamplingRate"), ""][0], "SamplingRate")
     sfreq = rate * (1000 if unit.lower() == "khz" else 1)
     check_source_size(sfreq, 1)
-    labels = [*_list(parameters, "ChannelNames"), *[""] * n_channels][:n_channels]
+    labels = [*_list_parameter(parameters, "ChannelNames"), *[""] * n_channels][:n_channels]
     offsets, _ = _per_channel(parameters, "SourceChOffset", n_channels, 0.0)
     gains, units = _per_channel(parameters, "SourceChGain", n_channels, 1.0)
     dtype = np.dtype(_DTYPES[kind])
-    row_bytes = n_channels * dtype.itemsize + _size(fields, "StatevectorLen", _MOST_STATE_BYTES)
+    row_bytes = n_channels * dtype.itemsize + _size(fields, "StatevectorLen", _MAX_STATE_BYTES)
     file = FlatFile.checked(path, np.dtype("u1"), row_bytes, None, True, header_bytes)
     frames = _Frames(file, dtype, offsets, gains)
     places = {name: tuple(map(int, place)) for name, *place in _STATE.findall(states)}
@@ -89,13 +90,13 @@ def read(path: Path, _request: SourceOptions) -> Contents:
     }
     running, begins = (levels.pop(name, None) for name in ("Running", "StimulusBegin"))
     if begins and (codes := levels.get("StimulusCode")):
-        # With no pause between them, only this state parts two showings of one stimulus.
+        # If a stimulus is repeated without a pause, only StimulusBegin separates the presentations.
         starts = np.union1d(codes.starts, begins.starts[begins.values == 1])
         values = codes.values[np.searchsorted(codes.starts, starts, "right") - 1]
         levels["StimulusCode"] = Levels(starts, values, np.diff(starts, append=file.n_samples))
-    # Where a suspended run was resumed, an unknown time has passed.
+    # A suspended run resumes after an unknown time.
     resumed = running.starts[running.values == 1][1:].tolist() if running else []
-    gaps = place_gaps([(at, 0.0) for at in resumed], sfreq, file.n_samples)
+    gaps = place_gaps([(sample, 0.0) for sample in resumed], sfreq, file.n_samples)
     return Contents(
         format="BCI2000",
         sfreq=sfreq,
@@ -108,7 +109,7 @@ def read(path: Path, _request: SourceOptions) -> Contents:
 
 
 def _markers(states: dict[str, Levels]) -> list[tuple[float, float, str]]:
-    """The codes of the first state that has any, and those of a second with its name."""
+    """Return markers for the non-zero codes. Those of a second state are prefixed with its name."""
     used = [(name, levels) for name, levels in states.items() if levels.values.any()]
     return [
         (start, length, f"{name}/{code:.0f}" if number else f"{code:.0f}")
@@ -118,21 +119,24 @@ def _markers(states: dict[str, Levels]) -> list[tuple[float, float, str]]:
     ]
 
 
-def _size(fields: dict[str, str], key: str, most: int) -> int:
+def _size(fields: dict[str, str], key: str, maximum: int) -> int:
     text = fields.get(key.lower(), "")
-    if not (re.fullmatch(r"[0-9]{1,10}", text) and int(text) <= most):
+    if not (re.fullmatch(r"[0-9]{1,10}", text) and int(text) <= maximum):
         raise InputError(f"Its header gives {text!r} as {key}. It is damaged; copy it again.")
     return int(text)
 
 
 def _parameter(parameters: str, name: str) -> list[str]:
-    """The words of a parameter's value, and then its default and range."""
+    """Return the words of a parameter's value, followed by those of its default and its range."""
     found = re.search(rf"(?im)^\S+ +\S+ +{name}=(.*)", parameters)
     return re.split(r"\s//", found[1])[0].split() if found else []
 
 
-def _list(parameters: str, name: str) -> list[str]:
-    """A list's values follow their number, or their labels in brackets. `%` is a blank."""
+def _list_parameter(parameters: str, name: str) -> list[str]:
+    """Return the values of a list parameter, which follow its length or its bracketed labels.
+
+    `%` stands for an empty value.
+    """
     found = re.match(r"(?:(\d{1,6})|[{\[(<](.*?)[}\])>])(?: |$)(.*)", " ".join(_parameter(parameters, name)))
     words = found[3].split()[: int(found[1] or len(found[2].split()))] if found else []
     return [
@@ -141,8 +145,8 @@ def _list(parameters: str, name: str) -> list[str]:
 
 
 def _per_channel(parameters: str, name: str, n_channels: int, default: float) -> tuple[Floats, list[str]]:
-    """The number and the unit for each channel. Gains are in µV unless they say otherwise."""
-    words = _list(parameters, name)
+    """Return a parameter's number and unit for each channel. The default unit is µV."""
+    words = _list_parameter(parameters, name)
     if not words or words[0] == "auto":
         return np.full(n_channels, default), [""] * n_channels
     if len(words) < n_channels:
@@ -152,6 +156,7 @@ def _per_channel(parameters: str, name: str, n_channels: int, default: float) ->
 
 
 def _quantity(word: str, name: str) -> tuple[float, str]:
+    """Split a word such as `250Hz` into its number and its unit."""
     found = _QUANTITY.fullmatch(word)
     if not (found and math.isfinite(float(found[1]))):
         raise InputError(f"Its header gives {word!r:.40} as {name}. It is cut or damaged; copy it again.")

@@ -1,6 +1,6 @@
-"""Read BrainVision: a header, a marker file and a file of bare samples.
+"""Read BrainVision: a header, a marker file and a file of raw samples.
 
-Not with MNE 1.13, which mixes up the channels after a `DataOffset` and in a cut vectorised file, silently.
+MNE 1.13 is not used: it silently misreads big-endian, `DataOffset` and truncated vectorised files.
 """
 
 import math
@@ -18,7 +18,7 @@ from rtcx._utils.limits import check_source_size
 from rtcx._utils.text import open_text
 from rtcx.errors import InputError, warn
 from rtcx.files.binary.raw_samples import FlatFile
-from rtcx.files.identify import beside
+from rtcx.files.identify import find_sibling
 from rtcx.files.reader_types import (
     Contents,
     FileSignal,
@@ -39,7 +39,7 @@ _SUFFIXES = {"DataFile": (".eeg", ".dat", ".seg"), "MarkerFile": (".vmrk", ".amr
 Settings = dict[str, str]
 
 
-def read(path: Path, _request: SourceOptions) -> Contents:
+def read(path: Path, _options: SourceOptions) -> Contents:
     settings = _settings(path)
     if settings.get("datatype", "TIMEDOMAIN").upper() != "TIMEDOMAIN":
         raise InputError("It holds spectra, not EEG. Export the raw data instead.")
@@ -51,12 +51,12 @@ def read(path: Path, _request: SourceOptions) -> Contents:
     if data_path is None:
         name = settings.get("datafile") or f"{path.stem}.eeg"
         raise InputError(f"Its samples, in {name}, are missing. Put that file beside it.")
-    # The samples of an .ahdr file have one more channel than it describes.
+    # The data of an .ahdr file have one more channel than the header describes.
     n_stored = n_channels + (path.suffix.lower() == ".ahdr")
     read_counts, n_samples = _open_samples(data_path, settings, n_stored)
     read_values = partial(_read_in_units, read_counts, np.array(steps))
     markers, breaks = _markers(path, settings, sfreq)
-    # Segments of a fixed length need no markers.
+    # Segments of a fixed length may have no markers between them.
     if (
         settings.get("segmentationtype", "").upper() in ("FIXTIME", "MARKERBASED")
         and (length := _count(settings, "SegmentDataPoints")) > 1
@@ -78,6 +78,7 @@ def read(path: Path, _request: SourceOptions) -> Contents:
 
 
 def companions(path: Path) -> list[Path]:
+    """Return the data file and the marker file of a header, where they exist."""
     settings = _settings(path)
     return [found for key in _SUFFIXES if (found := _companion(path, settings, key))]
 
@@ -87,7 +88,7 @@ def _settings(path: Path) -> Settings:
 
 
 def _entries(path: Path) -> Iterator[tuple[str, str]]:
-    """The keys, in lower case, of the sections that matter. Others reuse the same keys or hold free text."""
+    """Yield (lower-case key, value) from the relevant sections. The others reuse keys or hold free text."""
     wanted = False
     with _open_in_code_page(path) as file:
         for line in map(str.strip, file):
@@ -123,16 +124,16 @@ def _positive(settings: Settings, key: str) -> float:
 
 
 def _count(settings: Settings, key: str) -> int:
-    """A size that is 0 unless stated."""
+    """Return a non-negative integer setting, or 0 if it is absent."""
     return 0 if _number(settings.get(key.lower()) or "0") == 0 else int(_positive(settings, key))
 
 
 def _signal(settings: Settings, number: int) -> tuple[FileSignal, float]:
-    """A channel, and how many of its unit one count is."""
+    """Return a channel's description, and its resolution in units per count."""
     entry = settings.get(f"ch{number}")
     label, _, resolution, unit, *_ = (field.strip() for field in f"{entry},,,".split(","))
     step = _number(resolution or "1")
-    # A decimal comma splits the resolution in two.
+    # A unit made of digits means that a decimal comma has split the resolution in two.
     if entry is None or not (step and math.isfinite(step)) or unit.isdigit():
         found = "does not describe" if entry is None else f"has no valid resolution in {entry!r} for"
         raise InputError(f"Its header {found} channel {number}. It is cut or damaged; export it again.")
@@ -144,30 +145,34 @@ def _read_in_units(read: ReadValues, steps: Floats, picks: Sequence[int], start:
 
 
 def _companion(path: Path, settings: Settings, key: str) -> Path | None:
-    """The file that the header names, or the one with its stem, since people rename all three alike."""
+    """Find the file that the header names under `key`, or else the one with the header's stem.
+
+    People often rename all three files without editing the header.
+    """
     named = re.split(r"[\\/]", settings.get(key.lower(), "").strip("\"'"))[-1].replace("$b", path.stem)
-    alike = [path.stem + suffix for suffix in _SUFFIXES[key]]
-    # After copying and renaming a set, the header still names the files of the set that it was copied from.
-    is_renamed = Path(named).stem != path.stem and beside(path, Path(named).stem + ".vhdr")
-    names = [*alike, named] if is_renamed else [named, *alike]
-    return next((found for name in names if name and (found := beside(path, name))), None)
+    same_stem = [path.stem + suffix for suffix in _SUFFIXES[key]]
+    # The header of a renamed copy still names the original's files, so prefer the copy's own.
+    is_renamed = Path(named).stem != path.stem and find_sibling(path, Path(named).stem + ".vhdr")
+    names = [*same_stem, named] if is_renamed else [named, *same_stem]
+    return next((found for name in names if name and (found := find_sibling(path, name))), None)
 
 
 def _open_samples(path: Path, settings: Settings, n_channels: int) -> tuple[ReadValues, int]:
+    """Return a function that reads the stored counts, and the number of samples."""
     is_multiplexed = settings.get("dataorientation", "").upper() != "VECTORIZED"
     if settings.get("dataformat", "ASCII" if "decimalsymbol" in settings else "").upper() == "ASCII":
         return _read_ascii(path, settings, n_channels, is_multiplexed)
     kind = settings.get("binaryformat", "INT_16").upper()
     if kind not in _DTYPES:
         raise InputError(f"Its BinaryFormat is {kind!r}. Export it as one of {', '.join(_DTYPES)}.")
-    is_big = settings.get("usebigendianorder", "").upper() == "YES" and kind != "IEEE_FLOAT_32"
+    is_big_endian = settings.get("usebigendianorder", "").upper() == "YES" and kind != "IEEE_FLOAT_32"
     for key in ("ChannelOffset", "SegmentHeaderSize"):
         if _count(settings, key):
             raise InputError(
                 f"Its header sets {key}, which rtcx cannot follow. Export it again from Analyzer."
             )
     claimed, offset, trailer = (_count(settings, key) for key in ("DataPoints", "DataOffset", "TrailerSize"))
-    dtype = np.dtype((">" if is_big else "<") + _DTYPES[kind])
+    dtype = np.dtype((">" if is_big_endian else "<") + _DTYPES[kind])
     file = FlatFile.checked(path, dtype, n_channels, claimed or None, is_multiplexed, offset, trailer)
     return file.read, file.n_samples
 
@@ -175,6 +180,7 @@ def _open_samples(path: Path, settings: Settings, n_channels: int) -> tuple[Read
 def _read_ascii(
     path: Path, settings: Settings, n_channels: int, is_multiplexed: bool
 ) -> tuple[ReadValues, int]:
+    """Load a text data file, and return a function that reads its samples, and their number."""
     comma = "." if settings.get("decimalsymbol") == "," else " "
     try:
         with open_text(path) as file:
@@ -194,7 +200,7 @@ def _read_ascii(
 def _markers(
     path: Path, settings: Settings, sfreq: float
 ) -> tuple[list[tuple[float, float, str]], list[tuple[int, float]]]:
-    """(sample, length, label) of each marker, and (sample, seconds missing) of each new segment."""
+    """Return (sample, length, label) of each marker, and (sample, seconds missing) of each new segment."""
     marker_path = _companion(path, settings, "MarkerFile")
     if marker_path is None and settings.get("markerfile"):
         warn(f"The marker file of {path.name}, {settings['markerfile']}, is missing: no events or gaps.")
@@ -225,6 +231,7 @@ def _start_time(marker_path: Path | None) -> datetime | None:
 
 
 def _seconds(date: str) -> float:
+    """Return a marker's date as seconds since 2000, or NaN if it is not valid."""
     try:
         return (datetime.strptime(date, "%Y%m%d%H%M%S%f") - datetime(2000, 1, 1)).total_seconds()
     except ValueError:

@@ -1,9 +1,8 @@
-"""EDF, EDF+ and BDF: the header, the annotations, and the gaps that the records' onsets show.
+"""Read EDF, EDF+ and BDF: the header, the annotations, and the gaps between records.
 
-edfio 0.4.18 cannot read these parts safely. It gives bare counts, with no warning, where a range has a
-decimal comma or a digital limit has a decimal point, and fails on fields padded with NUL. It fails on a
-Latin-1 note, and does not give the records' onsets. mne 1.13 joins the pieces of an EDF+D file and resamples
-mixed rates.
+edfio 0.4.18 is not used: it silently returns unscaled counts if a range has a decimal comma or a digital
+limit has a decimal point, fails on NUL padding and Latin-1 annotations, and does not give the records'
+onsets. MNE 1.13 joins the segments of an EDF+D file, and resamples mixed rates.
 """
 
 import math
@@ -38,11 +37,11 @@ from rtcx.files.timestamps import parse_start
 
 _FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8)
 _ANNOTATION_LABELS = ("edf annotations", "bdf annotations")
-# Decimal commas and exponents are against the specification, but writers use them.
+# The specification forbids decimal commas and exponents, but some writers use them.
 _SECONDS = rb"(?:\d{1,12}(?:[.,]\d{0,40})?|[.,]\d{1,40})(?:[eE][-+]?0*\d)?"
 _ANNOTATION_LIST = re.compile(rb"([+-]%b)(?:\x15\+?(%b)?)?\x14([^\0]*)" % (_SECONDS, _SECONDS))
 # Nihon Kohden leaves out the NUL that ends a list.
-_UNENDED_LIST = re.compile(rb"(?<=\x14)(?=[+-]%b(?:\x15|\x14[^\0]))" % _SECONDS)
+_UNTERMINATED_LIST = re.compile(rb"(?<=\x14)(?=[+-]%b(?:\x15|\x14[^\0]))" % _SECONDS)
 
 
 def read(path: Path, options: SourceOptions) -> Contents:
@@ -71,7 +70,7 @@ def read(path: Path, options: SourceOptions) -> Contents:
 
 
 def _start_time(header: bytes) -> datetime | None:
-    """Return the header's date and time. Years run from 1985, whose first day stands for an unknown date."""
+    """Return the header's date and time. EDF's years start at 1985, and 1 January 1985 means unknown."""
     started = parse_start(".".join(re.findall(r"\d\d?", field_text(header[168:184]))), "%d.%m.%y.%H.%M.%S")
     if not started or started.date() == date(1985, 1, 1):
         return None
@@ -96,15 +95,16 @@ def _signals(path: Path, n_signals: int, dtype: str) -> list[RecordSignal]:
 
 
 def _header_bytes(path: Path, field: bytes, signals: Sequence[RecordSignal]) -> int:
-    """What the signals need, or the larger size that a padded header states, if whole records follow that."""
+    """Return the header's size, which is normally what the signals need.
+
+    A padded header states a larger size. That is used unless whole records follow the normal size.
+    """
     needed, stated = HEADER_BYTES * (len(signals) + 1), _number(field)
     size, record_bytes = path.stat().st_size, signals[-1].stop_byte
     if not (stated.is_integer() and needed < stated < size) or not (size - needed) % record_bytes:
         return needed
     if (size - stated) % record_bytes:
-        warn(
-            f"{path.name} states a header of {stated:.0f} bytes where {needed} are due. Check its amplitude."
-        )
+        warn(f"{path.name} states a header of {stated:.0f} bytes instead of {needed}. Check its amplitude.")
     return int(stated)
 
 
@@ -130,30 +130,37 @@ def _damaged(name: str, field: bytes) -> InputError:
 
 
 def _annotations(file: RecordFile, signals: Sequence[RecordSignal]) -> tuple[Floats, list[Event]]:
-    """Each record's onset (NaN where it has none), and the notes, timed from the first record."""
+    """Return each record's onset (NaN if it has none), and the annotations timed from the first record."""
     onsets: list[float] = []
     notes, unreadable = [], []
     for records in file.scan() if signals else ():
         for texts in zip(*(signal.bytes_in(records) for signal in signals), strict=True):
             stored = b"\0".join(text.tobytes().rstrip(b"\0") for text in texts)
-            ended = _UNENDED_LIST.sub(b"\0", stored) if re.search(rb"\x14\x14[+-]", stored) else stored
-            lists = _ANNOTATION_LIST.findall(ended)
-            unreadable += re.findall(rb"[^\0]*\x14[^\0\x14]+\x14", _ANNOTATION_LIST.sub(b"", ended)[:400])
-            keeps_time = lists and not lists[0][2].partition(b"\x14")[0]
-            onsets.append(_number(lists[0][0]) if keeps_time else np.nan)
-            notes += [(at, span, note) for at, span, text in lists for note in text.split(b"\x14") if note]
+            terminated = (
+                _UNTERMINATED_LIST.sub(b"\0", stored) if re.search(rb"\x14\x14[+-]", stored) else stored
+            )
+            lists = _ANNOTATION_LIST.findall(terminated)
+            unreadable += re.findall(
+                rb"[^\0]*\x14[^\0\x14]+\x14", _ANNOTATION_LIST.sub(b"", terminated)[:400]
+            )
+            has_record_onset = lists and not lists[0][2].partition(b"\x14")[0]
+            onsets.append(_number(lists[0][0]) if has_record_onset else np.nan)
+            notes += [
+                (onset, span, note) for onset, span, text in lists for note in text.split(b"\x14") if note
+            ]
     if unreadable:
         count, first = counted(len(unreadable), "annotation"), decode_label(unreadable[0])
         warn(f"{file.path.name} has {count} with no readable onset, left out; the first is {first!r:.80}.")
     start_s = float(np.nan_to_num(onsets[0])) if onsets else 0.0
     events = [
-        Event(_number(at) - start_s, _number(span or b"0"), decode_label(note)) for at, span, note in notes
+        Event(_number(onset) - start_s, _number(span or b"0"), decode_label(note))
+        for onset, span, note in notes
     ]
     return np.array(onsets), events
 
 
 def _breaks(file: RecordFile, record_onsets: Floats, sfreq: float) -> list[tuple[int, float]]:
-    """(first record after it, seconds missing) for each step in the records' onsets."""
+    """Return (index of the next record, seconds missing) for each jump in the records' onsets."""
     timed = np.flatnonzero(np.isfinite(record_onsets))
     missing_s = np.diff(record_onsets[timed] - timed * float(file.record_s))
     # Some writers round the onsets to milliseconds.
@@ -162,6 +169,6 @@ def _breaks(file: RecordFile, record_onsets: Floats, sfreq: float) -> list[tuple
         if len(timed) < file.n_records:
             warn(f"{file.path.name} is discontinuous, but some records have no onset: gaps may be missed.")
     elif (missing_s[steps] < 0).any() or len(steps) > max(1, len(missing_s) / 2):
-        # In a file that calls itself continuous, these are a writer's sloppy time-keeping.
+        # In a file that is marked as continuous, such jumps are only the writer's inaccurate timing.
         return []
     return [(int(timed[step + 1]), max(float(missing_s[step]), 0.0)) for step in steps]

@@ -1,8 +1,8 @@
-"""What EDF, BDF and GDF share: records of fixed size, each with a stretch of every signal.
+"""Read the fixed-size data records that EDF, BDF and GDF share. Each holds a stretch of every signal.
 
-Read block by block, an hour of 64 channels at 250 Hz takes 42 MB here. With edfio 0.4.18 memory grows with
-the file: 148 MB as EDF, which it maps, and 1.3 GB as BDF, which it loads. Handing it a few records at a time
-fixes that, but not for a recording that is one long record, nor for GDF.
+Read block by block, an hour of 64 channels at 250 Hz takes 42 MB. With edfio 0.4.18, memory grows with the
+file: 148 MB for EDF, which it maps, and 1.3 GB for BDF, which it loads. Passing it a few records at a time
+would fix that, but not for a recording that is one long record, nor for GDF.
 """
 
 import math
@@ -28,16 +28,18 @@ from rtcx.files.source_options import SourceOptions
 from rtcx.files.triggers import find_levels, trigger_events
 
 HEADER_BYTES = 256
-"""Of the file, and again of each signal."""
+"""The size of the file's fixed header, and also of each signal's header."""
 INT24 = "<i3"
 _SCAN_BYTES = 2**22
-_LONGEST_S = 366 * 86_400
+_MAX_DURATION_S = 366 * 86_400
 
 Bytes = NDArray[np.uint8]
 
 
 @dataclass(frozen=True)
 class RecordSignal:
+    """One signal's calibration, and its position within each record."""
+
     label: str
     unit: str
     physical: tuple[float, float]
@@ -52,15 +54,17 @@ class RecordSignal:
 
     @property
     def gain(self) -> float | None:
-        """Units in one count, or None if the ranges are not valid."""
+        """Physical units per count, or None if the ranges are not valid."""
         (low, high), (digital_low, digital_high) = self.physical, self.digital
         gain = (high - low) / (digital_high - digital_low) if digital_high != digital_low else 0.0
         return gain if gain and math.isfinite(gain) else None
 
     def bytes_in(self, records: Bytes) -> Bytes:
+        """Return this signal's bytes in each record."""
         return records[:, self.first_byte : self.stop_byte]
 
     def counts(self, stored: Bytes) -> NDArray[Any]:
+        """Decode stored bytes to a flat array of digital values."""
         raw = stored.ravel()
         if self.dtype != INT24:
             return raw.view(self.dtype)
@@ -69,8 +73,9 @@ class RecordSignal:
         return np.asarray(padded.view("<i4").ravel() >> 8)
 
     def in_units(self, counts: NDArray[Any]) -> Floats:
+        """Convert digital values to physical units."""
         values = counts.astype(np.float64)
-        # Floats are often stored as they are, between the largest numbers that their type holds.
+        # Floats are often stored unscaled, with both ranges set to the limits of their type.
         if self.gain and self.physical != self.digital:
             values += self.physical[1] / self.gain - self.digital[1]
             values *= self.gain
@@ -79,24 +84,27 @@ class RecordSignal:
 
 @dataclass(frozen=True)
 class RecordFile:
+    """The location and the size of the records in a file."""
+
     path: Path
     format: str
     header_bytes: int
     record_bytes: int
     record_s: Fraction
-    """Exact, so that 25 samples in 0.1 s are 250 Hz to the last digit."""
+    """The duration of a record. It is a fraction, so that 25 samples in 0.1 s are exactly 250 Hz."""
     n_records: int
 
     def sfreq(self, signal: RecordSignal) -> float:
         return float(signal.n_per_record / self.record_s)
 
     def records(self, first: int, stop: int) -> Bytes:
+        """Read whole records, as (n_records, record_bytes)."""
         size = self.record_bytes
         raw = read_bytes(self.path, self.header_bytes + first * size, (stop - first) * size)
         return np.frombuffer(raw, np.uint8).reshape(stop - first, size)
 
     def stretch(self, signal: RecordSignal, start: int, stop: int) -> Bytes:
-        """The bytes of some samples of one signal, without the rest of their records."""
+        """Read the bytes of some samples of one signal, without reading the rest of their records."""
         pieces, size = [], int(signal.dtype[-1])
         while start < stop:
             record, skipped = divmod(start, signal.n_per_record)
@@ -107,6 +115,7 @@ class RecordFile:
         return np.frombuffer(b"".join(pieces), np.uint8)
 
     def scan(self) -> Iterator[Bytes]:
+        """Yield all the records, a few megabytes at a time."""
         step = max(1, _SCAN_BYTES // self.record_bytes)
         for first in range(0, self.n_records, step):
             yield self.records(first, min(first + step, self.n_records))
@@ -119,22 +128,24 @@ def read_header(path: Path, n_bytes: int) -> bytes:
 
 
 def signal_fields(path: Path, n_signals: int, widths: Sequence[int]) -> Iterator[tuple[bytes, ...]]:
-    """Each signal's fields. The header lists every label, then every sensor, and so on."""
+    """Return the header fields of each signal. The file stores all labels, then all sensors, and so on."""
     header = read_header(path, HEADER_BYTES * (n_signals + 1))
     columns, start = [], HEADER_BYTES
     for width in widths:
-        columns.append([header[start + width * at : start + width * (at + 1)] for at in range(n_signals)])
+        columns.append(
+            [header[start + width * index : start + width * (index + 1)] for index in range(n_signals)]
+        )
         start += width * n_signals
     return zip(*columns, strict=True)
 
 
 def field_text(field: bytes) -> str:
-    """Writers in C end a field with NUL, and leave whatever was in memory after it."""
+    """Decode a header field up to its first NUL, after which some writers leave garbage."""
     return decode_label(field.lstrip(b"\0").partition(b"\0")[0])
 
 
 def assumed_record_s(path: Path, record_s: Fraction) -> Fraction:
-    """The usual duration of a record, for a header that leaves it at 0."""
+    """Warn that the header gives a record duration of 0, and return `record_s` to use instead."""
     warn(
         f"{path.name} says that its records last 0 s. Taking {float(record_s):g} s; "
         "if the sampling rate is then wrong, give it with --sfreq."
@@ -143,7 +154,10 @@ def assumed_record_s(path: Path, record_s: Fraction) -> Fraction:
 
 
 def records_present(path: Path, header_bytes: int, record_bytes: int, record_s: float, claimed: float) -> int:
-    """The whole records that a file has room for. `claimed` is below 1 if the recorder never filled it in."""
+    """Return the number of whole records in a file, and warn if the file is truncated.
+
+    `claimed` is the number in the header, which is below 1 if the recorder never filled it in.
+    """
     data_bytes = max(path.stat().st_size - header_bytes, 0)
     present, spare = divmod(data_bytes, record_bytes) if record_bytes else (0, 0)
     if not present:
@@ -151,7 +165,7 @@ def records_present(path: Path, header_bytes: int, record_bytes: int, record_s: 
             f"It holds no samples: its header describes records of {record_bytes} bytes, and "
             f"{data_bytes} bytes follow. It is empty, cut or damaged; copy or export it again."
         )
-    if claimed > present and claimed * record_s > _LONGEST_S:
+    if claimed > present and claimed * record_s > _MAX_DURATION_S:
         raise InputError(
             f"Its header claims {claimed:.0f} records of {record_s:g} s, over a year, and the file "
             f"holds {present}. The header is damaged; export the file again."
@@ -168,7 +182,10 @@ def record_contents(
     options: SourceOptions,
     breaks: Sequence[tuple[float, float]] = (),
 ) -> Contents:
-    """The signals of one rate, and the triggers' events. `breaks` are (first record after it, seconds)."""
+    """Return the signals that share one sampling rate, and the events on the trigger channels.
+
+    `breaks` are (index of the next record, seconds missing).
+    """
     signals = [signal for signal in signals if signal.n_per_record]
     if not signals:
         raise InputError("It holds only annotations, no EEG. Give the file with the signals instead.")
@@ -200,13 +217,13 @@ def _gaps(file: RecordFile, signal: RecordSignal, breaks: Sequence[tuple[float, 
 
 def _classify(signal: RecordSignal) -> FileSignal:
     is_calibrated = signal.gain or signal.physical == signal.digital
-    return classify(signal.label, signal.unit if is_calibrated else "counts, for want of a valid range")
+    return classify(signal.label, signal.unit if is_calibrated else "counts (its range is not valid)")
 
 
 def _at_one_rate(
     file: RecordFile, signals: Sequence[RecordSignal], options: SourceOptions
 ) -> list[RecordSignal]:
-    """The signals at the rate of those asked for by name, or else at the rate of most of the EEG."""
+    """Return the signals at the rate of those that the user names, or else at that of most EEG channels."""
     eeg = [signal for signal in signals if _classify(signal).is_eeg]
     wanted = options.choice([signal.label for signal in eeg])
     found = [find(name, [signal.label for signal in signals]) for name in wanted]
@@ -247,20 +264,21 @@ def _read_samples(
 
 
 def _is_status(signal: RecordSignal) -> bool:
-    """Whether it is BioSemi's channel of 16 trigger bits, below a byte of the amplifier's flags."""
+    """Return whether a signal is BioSemi's Status channel: 16 trigger bits, and a high byte of flags."""
     return signal.dtype == INT24 and signal.label.lower() == "status"
 
 
 def _codes(file: RecordFile, trigger: RecordSignal) -> Iterator[NDArray[Any]]:
+    """Yield the codes on a trigger channel, in blocks."""
     for records in file.scan():
         counts = trigger.counts(trigger.bytes_in(records))
         yield counts & 0xFFFF if _is_status(trigger) else np.round(trigger.in_units(counts))
 
 
 def _pauses(file: RecordFile, status: RecordSignal) -> list[tuple[float, float]]:
-    """Bit 16 rises where a paused recording was resumed. As (records before it, 0 s)."""
+    """Return a break of unknown length wherever Status bit 16 rises, which marks the end of a pause."""
     levels = find_levels(status.counts(status.bytes_in(records)) >> 16 & 1 for records in file.scan())
     rises = levels.starts[levels.values == 1].tolist() if levels else []
-    # Nobody pauses every few seconds: another writer has put codes in this bit.
+    # If the bit rises every few seconds, the file's writer has used it for trigger codes.
     is_plausible = len(rises) <= max(3.0, file.n_records * float(file.record_s) / 10)
-    return [(at / status.n_per_record, 0.0) for at in rises if is_plausible]
+    return [(sample / status.n_per_record, 0.0) for sample in rises if is_plausible]

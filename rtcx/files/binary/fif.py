@@ -13,7 +13,7 @@ import numpy as np
 
 from rtcx._utils.limits import check_source_size, check_unpacked_size
 from rtcx.errors import InputError, warn
-from rtcx.files.binary.mne_common import explained, raw_contents, read_raw, with_new_events
+from rtcx.files.binary.mne_common import raw_contents, read_raw, translate_mne_errors, with_new_events
 from rtcx.files.identify import fif_event_file
 from rtcx.files.reader_types import Contents, events_at_samples
 from rtcx.files.recording import place_gaps
@@ -24,13 +24,13 @@ _EPOCH_TAG = 302
 _TAG = struct.Struct(">iiii")
 
 
-def read(path: Path, _request: SourceOptions) -> Contents:
-    is_packed = path.suffix.lower() == ".gz"
-    with explained("Give a file of continuous (raw) data or of epochs, or copy it again."):
-        is_closed, has_epochs = _check_tags(path, is_packed)
+def read(path: Path, _options: SourceOptions) -> Contents:
+    is_compressed = path.suffix.lower() == ".gz"
+    with translate_mne_errors("Give a file of continuous (raw) data or of epochs, or copy it again."):
+        is_closed, has_epochs = _check_tags(path, is_compressed)
         if has_epochs:
             return _read_epochs(path)
-        raw, has_all_parts = _open(path, is_packed)
+        raw, has_all_parts = _open(path, is_compressed)
     sfreq = float(raw.info["sfreq"])
     check_source_size(sfreq, 1)
     n_stored = _readable_samples(raw)
@@ -43,7 +43,7 @@ def read(path: Path, _request: SourceOptions) -> Contents:
 
 
 def _read_epochs(path: Path) -> Contents:
-    """Join the epochs with a gap between them, and put each one's event at its time 0, or nearest to that."""
+    """Join the epochs with gaps between them. Each one's event is at the sample nearest to its time 0."""
     epochs = mne.read_epochs(path, proj=False)
     sfreq, length = float(epochs.info["sfreq"]), len(epochs.times)
     contents = raw_contents(
@@ -57,14 +57,14 @@ def _read_epochs(path: Path) -> Contents:
         (start + zero, 0.0, names.get(code, str(code)))
         for start, code in zip(starts, epochs.events[:, 2].tolist(), strict=True)
     ]
-    # A stim channel would only repeat these events under their numbers.
+    # Replace any events from a stim channel, which would repeat these as numbers.
     return replace(contents, gaps=gaps, events=events_at_samples(markers, sfreq, gaps))
 
 
-def _open(path: Path, is_packed: bool) -> tuple[Any, bool]:
-    """The file, and whether every part of a split file is there."""
-    # Unless loaded, a packed file would be unpacked from its start for each block.
-    open_raw = partial(mne.io.read_raw_fif, path, allow_maxshield="yes", preload=is_packed)
+def _open(path: Path, is_compressed: bool) -> tuple[Any, bool]:
+    """Return the `Raw`, and whether all the parts of a split file are present."""
+    # Preload a compressed file, or it would be decompressed from its start for every block.
+    open_raw = partial(mne.io.read_raw_fif, path, allow_maxshield="yes", preload=is_compressed)
     try:
         return open_raw(on_split_missing="raise"), True
     except ValueError:
@@ -72,6 +72,8 @@ def _open(path: Path, is_packed: bool) -> tuple[Any, bool]:
 
 
 def _readable_samples(raw: Any) -> int:
+    """Return the number of samples before the point at which a truncated file ends."""
+
     def fails(sample: int) -> bool:
         try:
             read_raw(raw, [0], sample, sample + 1)
@@ -83,15 +85,18 @@ def _readable_samples(raw: Any) -> int:
     return bisect_left(range(n_times), True, key=fails) if fails(n_times - 1) else n_times
 
 
-def _check_tags(path: Path, is_packed: bool) -> tuple[bool, bool]:
-    """Return whether the chain of tags ends properly, and whether it has epochs. Refuse one that circles."""
+def _check_tags(path: Path, is_compressed: bool) -> tuple[bool, bool]:
+    """Return whether the chain of tags ends properly, and whether the file has epochs.
+
+    A chain that loops is refused.
+    """
     seen: set[int] = set()
     position, has_epochs = 0, False
-    with gzip.open(path) if is_packed else path.open("rb") as file:
+    with gzip.open(path) if is_compressed else path.open("rb") as file:
         if file.read(len(_FILE_ID_TAG)) != _FILE_ID_TAG:
             raise InputError("It does not begin as a FIF file does. Copy or export it again.")
         while position >= 0:
-            if is_packed:
+            if is_compressed:
                 check_unpacked_size(position, path.stat().st_size)
             file.seek(position)
             if len(header := file.read(_TAG.size)) < _TAG.size:
@@ -108,6 +113,6 @@ def _check_tags(path: Path, is_packed: bool) -> tuple[bool, bool]:
 def _listed_events(path: Path, first_sample: int) -> list[tuple[float, float, str]]:
     if (event_path := fif_event_file(path)) is None:
         return []
-    with explained(f"Fix or remove its event file, {event_path.name}."):
+    with translate_mne_errors(f"Fix or remove its event file, {event_path.name}."):
         rows = mne.read_events(event_path).tolist()
     return [(sample - first_sample, 0.0, str(code)) for sample, _, code in rows if code]

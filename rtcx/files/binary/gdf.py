@@ -1,6 +1,6 @@
 """Read GDF 1 and 2.
 
-Not with MNE 1.13, which takes nV for volts, and fails on header tags, 24-bit samples and a cut file.
+MNE 1.13 is not used: it reads nV as volts, and fails on header tags, 24-bit samples and truncated files.
 """
 
 import re
@@ -34,7 +34,7 @@ _DTYPES = {
 }
 UNITS: dict[float, str] = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV", 512: ""}
 NEW_SEGMENT = "32766"
-_MOST_SIGNALS = 2**16
+_MAX_SIGNALS = 2**16
 
 
 def read(path: Path, options: SourceOptions) -> Contents:
@@ -51,7 +51,7 @@ def read(path: Path, options: SourceOptions) -> Contents:
         header_bytes = HEADER_BYTES * int.from_bytes(header[184:186], "little")
         n_signals = int.from_bytes(header[252:254], "little")
     record_s = _record_s(path, header[244:252], version)
-    if not (n_signals < _MOST_SIGNALS and header_bytes >= HEADER_BYTES * (n_signals + 1) and record_s):
+    if not (n_signals < _MAX_SIGNALS and header_bytes >= HEADER_BYTES * (n_signals + 1) and record_s):
         raise InputError(
             f"Its header of {header_bytes} bytes claims {n_signals} signals in records of "
             f"{float(record_s):g} s. It is damaged; export it again."
@@ -74,6 +74,7 @@ def read(path: Path, options: SourceOptions) -> Contents:
 
 
 def _record_s(path: Path, field: bytes, version: float) -> Fraction:
+    """Return the duration of a record, which is a double after version 2.2 and a fraction before."""
     (seconds,), (numerator, denominator) = struct.unpack("<d", field), struct.unpack("<II", field)
     if version > 2.2 and 1e-9 < seconds < 1e9:
         return Fraction(seconds).limit_denominator(10**9)
@@ -93,10 +94,10 @@ def _signals(path: Path, n_signals: int, version: float) -> list[RecordSignal]:
         if type_code not in _DTYPES:
             raise InputError(f"Its samples are of GDF type {type_code}, which rtcx cannot read. Export EDF.")
         code = int.from_bytes(unit_code, "little")
-        spelt = field_text(unit) or (f"GDF unit {code}" if code else "")
+        unit_text = field_text(unit) or (f"GDF unit {code}" if code else "")
         signal = RecordSignal(
             label=field_text(label),
-            unit=UNITS.get(code, spelt),
+            unit=UNITS.get(code, unit_text),
             physical=(low, high),
             digital=(digital_low, digital_high),
             n_per_record=n_per_record,
@@ -108,6 +109,7 @@ def _signals(path: Path, n_signals: int, version: float) -> list[RecordSignal]:
 
 
 def _events(file: RecordFile, version: float, sfreq: float) -> list[Event]:
+    """Read the event table that follows the last record."""
     with file.path.open("rb") as stream:
         stream.seek(file.header_bytes + file.n_records * file.record_bytes)
         table = stream.read()
@@ -125,7 +127,7 @@ def _events(file: RecordFile, version: float, sfreq: float) -> list[Event]:
     lengths = np.ones(count)
     if has_durations and len(table) >= 8 + 12 * count:
         lengths = np.maximum(np.frombuffer(table, "<u4", count, 8 + 8 * count), lengths)
-    # The table's rate is often the signals' own, rounded, or 0.
+    # The table's rate is often 0 or the signals' rate rounded. Then use the signals' exact rate.
     rate = rate if 1 <= rate < 1e9 and abs(rate - sfreq) >= 1 else sfreq
     rows = zip(samples.tolist(), lengths.tolist(), codes.tolist(), strict=True)
     return [Event(max(sample - 1, 0) / rate, length / rate, str(code)) for sample, length, code in rows]

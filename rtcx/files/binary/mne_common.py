@@ -1,4 +1,4 @@
-"""An mne `Raw`, and the formats that rtcx leaves to mne."""
+"""Read an MNE `Raw`, and the file formats that rtcx reads through MNE."""
 
 import html
 import io
@@ -29,26 +29,28 @@ from rtcx.files.triggers import channel_blocks, trigger_events
 _SUMMED_TRIGGERS = ("STI101", "STI 014")
 
 
-def read(path: Path, _request: SourceOptions) -> Contents:
+def read(path: Path, _options: SourceOptions) -> Contents:
     name, reader = MNE_FORMATS[path.suffix.lower()]
     if name == "Neuroscan":
         with path.open("rb") as file:
             name, reader = ("ANT Neuro", "ant") if file.read(4) in (b"RIFF", b"RF64") else (name, reader)
     with (
-        explained(f"Check that it is a whole {name} recording, or export it as EDF."),
+        translate_mne_errors(f"Check that it is a whole {name} recording, or export it as EDF."),
         redirect_stdout(io.StringIO()),
     ):
-        # `read_raw` would try each format that has this suffix, and hide why they failed. mffpy prints notes.
-        raw = getattr(mne.io, f"read_raw_{reader}")(path, *["eeg"] * (reader == "nicolet"))
+        # `mne.io.read_raw` would try every format with this suffix and hide why each failed. Standard output
+        # is redirected because mffpy prints to it.
+        arguments = ["eeg"] if reader == "nicolet" else []
+        raw = getattr(mne.io, f"read_raw_{reader}")(path, *arguments)
     return raw_contents(raw, name, path.name)
 
 
 def raw_contents(raw: Any, format_name: str, name: str, n_samples: int | None = None) -> Contents:
-    """The channels, annotations and stim events of a `Raw`. `name` is for warnings."""
+    """Return the channels, annotations and stim events of a `Raw`. `name` is used in warnings."""
     sfreq = float(raw.info["sfreq"])
     check_source_size(sfreq, 1)
     n_samples = int(raw.n_times) if n_samples is None else n_samples
-    with explained("It is damaged; copy or export it again."):
+    with translate_mne_errors("It is damaged; copy or export it again."):
         kinds = raw.get_channel_types()
     if "csd" in kinds:
         warn(f"{name} holds a surface Laplacian (channels of type csd). Its mV/m² are treated as µV.")
@@ -91,15 +93,15 @@ def _unescaped(label: str) -> str:
 
 
 def with_new_events(contents: Contents, events: Sequence[Event], name: str) -> Contents:
-    """Add the events that are not there already: annotations often repeat the stim channel."""
+    """Add the events that are not already present, since annotations often repeat the stim channel."""
     known = {(round(event.onset * contents.sfreq), event.label) for event in contents.events}
     new = [event for event in events if (np.round(event.onset * contents.sfreq), event.label) not in known]
     return contents.with_events(new, name)
 
 
 @contextmanager
-def explained(remedy: str) -> Iterator[None]:
-    """Keep mne quiet, and turn its failure on a bad file, which may be any exception, into a message."""
+def translate_mne_errors(remedy: str) -> Iterator[None]:
+    """Silence MNE, and turn any exception that it raises on a bad file into an `InputError`."""
     try:
         with warnings.catch_warnings(), mne.use_log_level("critical"):
             warnings.simplefilter("ignore")
@@ -117,20 +119,21 @@ def explained(remedy: str) -> Iterator[None]:
 
 
 def read_raw(raw: Any, picks: Sequence[int], start: int, stop: int) -> Floats:
-    """As mne gives them: voltages in volts."""
+    """Read samples in MNE's units, which are volts for EEG."""
     unique = sorted(set(picks))
-    with explained("It is damaged; copy or export it again."):
+    with translate_mne_errors("It is damaged; copy or export it again."):
         values: Floats = raw.get_data(unique, start, stop)
     return values if unique == list(picks) else values[[unique.index(pick) for pick in picks]]
 
 
 def _stim_events(contents: Contents) -> list[Event]:
+    """Return the events on the stim channels."""
     labels = [signal.label for signal in contents.signals]
-    stim = [at for at, signal in enumerate(contents.signals) if signal.has_events]
-    # Where one channel sums the trigger lines, the others repeat it.
+    stim = [index for index, signal in enumerate(contents.signals) if signal.has_events]
+    # If one channel is the sum of the trigger lines, the others only repeat it.
     summed = [labels.index(name) for name in _SUMMED_TRIGGERS if name in labels]
     events = []
-    for at in summed[:1] or stim:
-        blocks = map(np.round, channel_blocks(contents.read, at, len(labels), contents.n_samples))
+    for index in summed[:1] or stim:
+        blocks = map(np.round, channel_blocks(contents.read, index, len(labels), contents.n_samples))
         events += trigger_events(blocks, contents.sfreq, ())
     return events

@@ -1,4 +1,4 @@
-"""A NumPy array of samples, either way round."""
+"""Read a NumPy array of samples, as (n_channels, n_samples) or transposed."""
 
 import warnings
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ def read(path: Path, options: SourceOptions) -> Contents:
 def array_contents(
     read: ReadValues, n_columns: int, n_samples: int, sfreq: float | None, options: SourceOptions, name: str
 ) -> Contents:
-    """An array of bare numbers, read as a table with no header is. `sfreq` is what its file states."""
+    """Interpret a numeric array like a table with no header. `sfreq` is the rate that its file states."""
     head = Head(read(range(n_columns), 0, min(n_samples, _HEAD_ROWS)).T)
     layout = find_layout(head)
     layout = replace(layout, sfreq=sfreq or layout.sfreq)
@@ -41,8 +41,8 @@ def array_contents(
     sfreq, breaks, _ = find_timing(head, layout, read_values, n_samples, options.sfreq, name)
     gaps = place_gaps(breaks, sfreq, n_samples)
     events = []
-    for at in layout.markers:
-        events += trigger_events(channel_blocks(read, at, n_columns, n_samples), sfreq, gaps)
+    for column in layout.markers:
+        events += trigger_events(channel_blocks(read, column, n_columns, n_samples), sfreq, gaps)
     return Contents(
         format=layout.format,
         sfreq=sfreq,
@@ -63,10 +63,13 @@ def _read_columns(
 
 
 def _open(path: Path) -> FlatFile:
+    """Parse the header, and return the samples as a flat file in which the longer axis is time."""
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         try:
-            is_first = npy_format.read_magic(file) == (1, 0)
-            read_header = npy_format.read_array_header_1_0 if is_first else npy_format.read_array_header_2_0
+            is_version_1 = npy_format.read_magic(file) == (1, 0)
+            read_header = (
+                npy_format.read_array_header_1_0 if is_version_1 else npy_format.read_array_header_2_0
+            )
             shape, fortran_order, dtype = read_header(file)
         except (ValueError, TypeError, SyntaxError, TokenError, MemoryError):
             raise InputError(

@@ -1,4 +1,4 @@
-"""A file of bare samples, stored sample by sample or channel by channel."""
+"""Read a file of raw samples, stored either sample by sample (multiplexed) or channel by channel."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,11 +12,13 @@ from rtcx._utils.arrays import Floats
 from rtcx.errors import InputError, warn
 from rtcx.files.reader_types import pick_columns
 
-_MOST_SAMPLES = 10**11
+_MAX_SAMPLES = 10**11
 
 
 @dataclass(frozen=True)
 class FlatFile:
+    """The location and the layout of raw samples in a file."""
+
     path: Path
     dtype: np.dtype[Any]
     n_channels: int
@@ -35,9 +37,13 @@ class FlatFile:
         offset: int = 0,
         trailer: int = 0,
     ) -> "FlatFile":
-        """The samples that the file really holds, of the number `claimed`."""
+        """Describe the samples that the file really holds, given the number `claimed` by its header.
+
+        A truncated file gets a warning if it is multiplexed, and is refused otherwise. `offset` and `trailer`
+        are the bytes before and after the samples.
+        """
         present, spare = divmod(max(path.stat().st_size - offset - trailer, 0), n_channels * dtype.itemsize)
-        if claimed is not None and claimed > _MOST_SAMPLES:
+        if claimed is not None and claimed > _MAX_SAMPLES:
             raise InputError(f"Its header claims {claimed} samples, and it holds {present}. Export it again.")
         if present < claimed if claimed else spare:
             if not is_multiplexed:
@@ -56,7 +62,7 @@ class FlatFile:
         return np.array([self._values(pick * self.n_samples + start, n) for pick in picks], dtype=np.float64)
 
     def rows(self, start: int, stop: int) -> NDArray[Any]:
-        """Some samples of a multiplexed file as they are stored, (n, n_channels)."""
+        """Return samples of a multiplexed file in their stored type, as (n_samples, n_channels)."""
         width = self.n_channels
         return self._values(start * width, (stop - start) * width).reshape(-1, width)
 
@@ -66,7 +72,7 @@ class FlatFile:
 
 
 def read_bytes(path: Path, position: int, count: int) -> bytes:
-    """Read rather than mapped, since mapped pages would add up in the process's memory."""
+    """Read a range of bytes. The file is not memory-mapped, since mapped pages count as used memory."""
     with path.open("rb") as file:
         file.seek(position)
         raw = file.read(count)

@@ -1,1 +1,1 @@
-"""Recordings for other programs, through MNE."""
+"""Export recordings for other programs, through MNE."""

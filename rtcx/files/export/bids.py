@@ -22,44 +22,48 @@ from rtcx.files.write import not_a_formula
 DESCRIPTION = "dataset_description.json"
 PARTICIPANTS = "participants.tsv"
 ANONYMOUS_DAY = date(1920, 1, 1)
-"""BIDS marks a moved date by a year of 1925 or earlier."""
+"""The first day of anonymised recordings. BIDS marks a shifted date by a year of 1925 or earlier."""
 
 
 def write_bids(
     runs: Sequence[BidsRun], root: Path, *, anonymise: bool = False, progress: Progress = no_progress
 ) -> list[tuple[Path, Path]]:
-    """Write the runs, and return each recording's path with that of its run.
+    """Write the runs, and return the source path and the written path of each.
 
-    With `anonymise`, the only dates are those in the tables of scans, and they are moved back.
+    With `anonymise`, dates are written only to the tables of scans, and are shifted back.
     """
     parts = dict.fromkeys(
-        Path(f"sub-{run.subject}", f"ses-{run.session}" * bool(run.session)) for run in runs
+        Path(f"sub-{run.subject}", f"ses-{run.session}" if run.session else "") for run in runs
     )
     for part in parts:
         _check_root(root, part)
     written = []
     counts: Counter[tuple[str, str | None, str]] = Counter()
     with staged(root) as draft:
-        for run, moved in zip(runs, _moved_starts(runs) if anonymise else [None] * len(runs), strict=True):
+        for run, shifted in zip(
+            runs, _shifted_starts(runs) if anonymise else [None] * len(runs), strict=True
+        ):
             labels = run.subject, run.session, run.task
             counts[labels] += 1
-            where = mne_bids.BIDSPath(*labels, run=f"{counts[labels]:02}", root=draft, datatype="eeg")
+            bids_path = mne_bids.BIDSPath(*labels, run=f"{counts[labels]:02}", root=draft, datatype="eeg")
             recording = replace(run.recording, started=None) if anonymise else run.recording
-            written.append((recording.path, root / _write_run(recording, where, moved).relative_to(draft)))
+            written.append(
+                (recording.path, root / _write_run(recording, bids_path, shifted).relative_to(draft))
+            )
             progress(len(written) / len(runs))
         mne_bids.make_dataset_description(path=draft, name=root.absolute().name, overwrite=True)
         for part in parts:
             (root / part).parent.mkdir(exist_ok=True)
             (draft / part).rename(root / part)
-            _list_participant(root / PARTICIPANTS, part.parts[0])
+            _add_participant(root / PARTICIPANTS, part.parts[0])
         for file in draft.iterdir():
             if file.is_file() and not any(root.glob(f"{file.name}*")):
                 file.rename(root / file.name)
     return written
 
 
-def _moved_starts(runs: Sequence[BidsRun]) -> list[datetime | None]:
-    """Return each run's local time, moved by whole days so that its subject begins on ANONYMOUS_DAY."""
+def _shifted_starts(runs: Sequence[BidsRun]) -> list[datetime | None]:
+    """Return each run's local start time, shifted by whole days so that its subject begins on 1920-01-01."""
     starts = [run.recording.started and run.recording.started.replace(tzinfo=UTC) for run in runs]
     first_days: dict[str, date] = {}
     for run, start in zip(runs, starts, strict=True):
@@ -72,13 +76,14 @@ def _moved_starts(runs: Sequence[BidsRun]) -> list[datetime | None]:
 
 
 def _check_root(root: Path, part: Path) -> None:
+    """Refuse to add the subject or session folder `part` if it exists or does not fit the dataset."""
     if os.path.lexists(root / part):
         raise InputError(
             f"{root / part} exists, and an export never overwrites. Give another --subject or --session."
         )
     is_used = root.is_dir() and any(not each.name.startswith(".") for each in root.iterdir())
     if is_used and not (root / DESCRIPTION).exists():
-        raise InputError(f"{root} holds other files, and is no BIDS dataset. Give a new folder as --out.")
+        raise InputError(f"{root} holds other files, and is not a BIDS dataset. Give a new folder as --out.")
     if (root / part.parts[0] / "eeg").exists():
         raise InputError(
             f"{root / part.parts[0]} was written with no session, and BIDS does not mix the two. "
@@ -86,12 +91,13 @@ def _check_root(root: Path, part: Path) -> None:
         )
 
 
-def _write_run(recording: Recording, where: mne_bids.BIDSPath, moved_start: datetime | None) -> Path:
+def _write_run(recording: Recording, bids_path: mne_bids.BIDSPath, shifted_start: datetime | None) -> Path:
+    """Write one recording with its sidecars, and return the path of its header file."""
     raw = portable_raw(recording)
     raw.rename_channels(not_a_formula)
-    # Through a file of our own, since mne-bids would turn each label into a number, a gap's too.
-    # That drops the template's positions, where BIDS wants only those measured on this head.
-    with staged(where.root) as folder:
+    # Write our own BrainVision file first, since mne-bids would replace every label with a number, even a
+    # gap's. This also drops the template electrode positions: BIDS allows only measured ones.
+    with staged(bids_path.root) as folder:
         notes = write_brainvision(raw, folder / "run.vhdr")
         notes.rename(
             {label: not_a_formula(label) for label in set(notes.description) if not _is_integer(label)}
@@ -100,25 +106,25 @@ def _write_run(recording: Recording, where: mne_bids.BIDSPath, moved_start: date
         if raw.info["meas_date"]:
             # The table of scans is in UTC.
             set_start(recording.name, written.info, recording.started)
-        elif moved_start:
-            written.set_meas_date(moved_start)
+        elif shifted_start:
+            written.set_meas_date(shifted_start)
         written.set_annotations(notes)
         written.set_channel_types(dict(zip(written.ch_names, raw.get_channel_types(), strict=True)))
-        where = mne_bids.write_raw_bids(written, where)
-    # mne-bids would name the maker of the file format as that of the amplifier.
-    facts = {"Manufacturer": "n/a"}
+        bids_path = mne_bids.write_raw_bids(written, bids_path)
+    # mne-bids would give the maker of the file format as the amplifier's manufacturer.
+    fields = {"Manufacturer": "n/a"}
     if description := raw.info["description"]:
-        facts["SubjectArtefactDescription"] = description
-    mne_bids.update_sidecar_json(where.copy().update(extension=".json"), facts)
-    return Path(where.fpath)
+        fields["SubjectArtefactDescription"] = description
+    mne_bids.update_sidecar_json(bids_path.copy().update(extension=".json"), fields)
+    return Path(bids_path.fpath)
 
 
 def _is_integer(label: str) -> bool:
     return label.removeprefix("-").isdecimal()
 
 
-def _list_participant(table: Path, participant: str) -> None:
-    """Add a row to a dataset's table, if it has one, and change no other."""
+def _add_participant(table: Path, participant: str) -> None:
+    """Append the participant to the dataset's table, if that exists and does not list them yet."""
     if not table.is_file():
         return
     text = decode_text(table.read_bytes())
@@ -126,4 +132,4 @@ def _list_participant(table: Path, participant: str) -> None:
     if participant not in (row[0] for row in rows):
         with table.open("a", encoding="utf-8", newline="\n") as file:
             cells = [participant, *["n/a"] * (len(header) - 1)]
-            file.write("\n" * (not text.endswith("\n")) + "\t".join(cells) + "\n")
+            file.write(("" if text.endswith("\n") else "\n") + "\t".join(cells) + "\n")

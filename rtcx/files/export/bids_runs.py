@@ -35,10 +35,11 @@ def plan_runs(
     session: str | None,
     task: str | None,
 ) -> list[BidsRun]:
-    """Label the recordings. `files` places those that sessions made, and the other arguments override it.
+    """Assign BIDS labels to the recordings.
 
-    One person's only sitting gets no session. A recording that no session made is of the person whose
-    folder holds it.
+    `files` gives the person and the sitting of each session recording, and the other arguments override
+    those. If there is only one sitting, it gets no session label. Any other recording belongs to the person
+    whose folder holds it.
     """
     subject, session = subject and subject.removeprefix("sub-"), session and session.removeprefix("ses-")
     for option, label in {"--subject": subject, "--session": session, "--task": task}.items():
@@ -51,7 +52,7 @@ def plan_runs(
     people = {file.path.parent: file.person for file in files}
     subjects = {} if subject or len(people) < 2 else _subject_labels(people)
     sessions = _session_labels(files, is_one_subject=not subjects)
-    order = {file.path: at for at, file in enumerate(files)}
+    order = {file.path: index for index, file in enumerate(files)}
     runs = []
     for recording in sorted(recordings, key=lambda each: order.get(each.path, len(order))):
         owners = [subjects[folder] for folder in recording.path.parents if folder in subjects]
@@ -70,11 +71,12 @@ def plan_runs(
 
 
 def _label(text: str) -> str:
+    """Reduce a text to the ASCII letters and digits that a BIDS label allows."""
     return re.sub("[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", text))[:MAX_LABEL_LENGTH]
 
 
 def _subject_labels(people: Mapping[Path, str]) -> dict[Path, str]:
-    """Return the letters and digits of each person's name, or numbers if those do not tell all apart."""
+    """Return a label for each person's folder: their name, or a number if the names are not distinct."""
     labels = [_label(person.removeprefix("sub-")) for person in people.values()]
     if not all(labels) or len({label.lower() for label in labels}) < len(labels):
         labels = [f"{number:02}" for number in range(1, len(people) + 1)]
@@ -82,11 +84,12 @@ def _subject_labels(people: Mapping[Path, str]) -> dict[Path, str]:
 
 
 def _session_labels(files: Sequence[SessionFile], *, is_one_subject: bool) -> dict[Path, str]:
+    """Return the session label of each file, or no labels if there is only one sitting."""
     sittings = list(dict.fromkeys((file.person, file.sitting) for file in files))
     if len(sittings) < 2:
         return {}
     if is_one_subject and len({person for person, _ in sittings}) > 1:
-        # With --subject, the folders are one person's days, and each of them has a sitting 1.
+        # With --subject, each folder is one day of the same person, and numbers its sittings from 1.
         return {file.path: f"{sittings.index((file.person, file.sitting)) + 1:02}" for file in files}
     return {file.path: f"{file.sitting:02}" for file in files}
 
@@ -98,7 +101,7 @@ def _task_label(recording: Recording) -> str:
 
 
 def _with_cue_durations(recording: Recording) -> Recording:
-    """Make each cue of a session last until its task was ended, or until the recording was."""
+    """Make each cue of a session last until the next rest or block end, or else the recording's end."""
     if not recording.stored.get("protocol"):
         return recording
     cues = {*markers.TASKS, markers.IDLE, *recording.stored.get("tasks", ())}

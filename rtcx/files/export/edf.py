@@ -1,6 +1,6 @@
 """Write an MNE `Raw` as EDF+ or BDF+, at any sampling rate.
 
-edfio 0.4.18 times records in floats: at a fractional rate it fails, or writes onsets that EDFlib rejects.
+edfio 0.4.18 is not used: at a fractional rate it fails, or writes record onsets with rounding errors.
 """
 
 import math
@@ -29,10 +29,11 @@ Note = tuple[float, float, str]
 
 
 def write_edf(raw: Any, path: Path) -> None:
-    """Write 16 bits over each channel's range, or 24 bits if `path` ends in `.bdf`."""
-    if odd := [name for name in raw.ch_names if not _is_label(name)]:
+    """Write a `Raw` with 16 bits over each channel's range, or 24 bits if `path` ends in `.bdf`."""
+    if invalid := [name for name in raw.ch_names if not _is_valid_label(name)]:
         raise InputError(
-            f"EDF takes channel names of up to {_MAX_LABEL_LENGTH} ASCII characters, unlike {listed(odd)}. "
+            f"EDF takes channel names of up to {_MAX_LABEL_LENGTH} ASCII characters, "
+            f"unlike {listed(invalid)}. "
             "Export as .fif or .vhdr, or rename them with --channels."
         )
     family, n_bytes = ("BDF", 3) if path.suffix == ".bdf" else ("EDF", 2)
@@ -70,19 +71,22 @@ def write_edf(raw: Any, path: Path) -> None:
         )
 
 
-def _is_label(name: str) -> bool:
+def _is_valid_label(name: str) -> bool:
     return len(name) <= _MAX_LABEL_LENGTH and name.isascii() and name.isprintable()
 
 
 def _record_size(sfreq: float) -> tuple[int, Decimal]:
-    """Return the samples and the seconds (in 8 characters) of the record that states the rate best."""
+    """Return the samples per record and the record's duration that express the rate most exactly.
+
+    The duration must fit in the header's 8 characters.
+    """
     counts = range(math.ceil(sfreq), math.ceil(4 * sfreq) + 1)
     sizes = ((count, Decimal(f"{count / sfreq:.7g}")) for count in counts)
     return min(sizes, key=lambda size: round(abs(size[0] / float(size[1]) / sfreq - 1), 12))
 
 
 def _physical_range(microvolts: Floats, name: str) -> tuple[Decimal, Decimal]:
-    """Return two different limits around the values, each of at most 8 characters."""
+    """Return distinct lower and upper limits that enclose the values, in at most 8 characters each."""
     if (largest := np.abs(microvolts).max()) > _MAX_UV:
         raise InputError(
             f"{name} reaches {largest:.3g} µV, which EDF cannot hold. Check --unit, or export as .fif."
@@ -93,7 +97,7 @@ def _physical_range(microvolts: Floats, name: str) -> tuple[Decimal, Decimal]:
 
 
 def _annotation_records(notes: Sequence[Note], n_records: int, record_s: Decimal) -> list[bytes]:
-    """Return each record's own onset, followed by the annotations that begin in it."""
+    """Return the annotation bytes of each record: its own onset, then the annotations that begin in it."""
     texts = [f"+{record * record_s}\x14\x14\0" for record in range(n_records)]
     for onset, duration, label in sorted(notes):
         record = min(int(onset / float(record_s)), n_records - 1)
@@ -116,6 +120,6 @@ def _header(
         (n_records, 8),
         (record_s, 8),
         (len(signals), 4),
-        *((signal[at], width) for at, width in enumerate(_SIGNAL_FIELD_BYTES) for signal in signals),
+        *((signal[index], width) for index, width in enumerate(_SIGNAL_FIELD_BYTES) for signal in signals),
     ]
     return "".join(str(value).ljust(width) for value, width in fields).encode("latin-1")

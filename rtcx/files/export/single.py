@@ -1,4 +1,4 @@
-"""One recording as FIF, EDF, BDF or BrainVision. Nothing is overwritten, and nothing is left half written."""
+"""Export one recording as FIF, EDF, BDF or BrainVision, never overwriting or leaving a partial file."""
 
 import os
 import re
@@ -25,6 +25,7 @@ SUFFIXES = (".fif", ".edf", ".bdf", ".vhdr")
 
 
 def check_target(path: Path) -> None:
+    """Refuse a path that has an unknown suffix, or whose files already exist."""
     if path.suffix not in SUFFIXES:
         raise InputError(
             f"The ending of {path.name} names no format. End --out with .fif, .edf, .bdf or .vhdr "
@@ -60,8 +61,8 @@ def write_recording(recording: Recording, path: Path) -> list[Path]:
 
 @contextmanager
 def staged(parent: Path) -> Iterator[Path]:
-    """Yield a hidden folder to write in, on the same disk as `parent`, and keep MNE quiet meanwhile."""
-    # Not a folder from `tempfile`: on Windows, files that are moved out of one stay private to this user.
+    """Yield a hidden temporary folder inside `parent`, and silence MNE while it is in use."""
+    # `tempfile` is not used: on Windows, files moved out of its folders stay private to this user.
     folder = parent / f".rtcx-export-{secrets.token_hex(4)}"
     try:
         folder.mkdir(parents=True)
@@ -77,14 +78,14 @@ def staged(parent: Path) -> Iterator[Path]:
 
 
 def portable_raw(recording: Recording) -> Any:
-    """Return the recording as a `Raw` for EDF or BrainVision, with its local time and no step at a gap."""
+    """Return the recording as a `Raw` for EDF or BrainVision: in local time, with gaps at the median."""
     started = recording.started and recording.started.replace(tzinfo=None)
     raw = replace(recording, started=started).to_mne()
     sfreq, skipped = raw.info["sfreq"], np.zeros(raw.n_times, bool)
     for note in raw.annotations:
         if note["description"] == SKIP:
             skipped[round(note["onset"] * sfreq) : round((note["onset"] + note["duration"]) * sfreq)] = True
-    # On a channel with an offset, zeros would be a huge step for any program that ignores the annotation.
+    # On a channel with a DC offset, zeros would be a huge step for programs that ignore the annotation.
     for index in range(len(raw.ch_names)) if skipped.any() else ():
         volts = raw.get_data([index])[0]
         measured = volts[np.isfinite(volts) & ~skipped]
@@ -93,20 +94,24 @@ def portable_raw(recording: Recording) -> Any:
 
 
 def write_brainvision(raw: Any, path: Path) -> Any:
-    """Write the three files, and return the annotations as written: on whole samples, and on one line."""
+    """Write the three BrainVision files, and return the annotations as they were written.
+
+    Their times are rounded to whole samples, and their labels are put on one line.
+    """
     sfreq, notes = raw.info["sfreq"], raw.annotations
     starts = np.minimum(np.round(notes.onset * sfreq), raw.n_times - 1)
     lengths = np.minimum(np.round(notes.duration * sfreq), raw.n_times - starts)
     labels = [printable(label).strip() or "event" for label in notes.description]
     escaped = [label.replace(",", r"\1") for label in labels]
-    # MNE rounds down, which would move some markers to the sample before.
+    # Add a little, since MNE rounds down and would move some markers to the previous sample.
     raw.set_annotations(mne.Annotations((starts + 1e-6) / sfreq, (lengths + 1e-6) / sfreq, escaped))
     raw.rename_channels({name: printable(name) for name in raw.ch_names})
     raw.export(path)
     if raw.info["description"] == SIMULATED_NOTE:
-        # The header ends with its section of comments.
+        # The header's last section is for comments, so the mark can be appended.
         path.write_bytes(path.read_bytes() + f"{SIMULATED_MARK}\n".encode())
-    # MNE reads a marker as TYPE/TEXT, and avoids a stretch only if that begins with BAD or EDGE.
+    # MNE reads a marker as TYPE/TEXT and skips a stretch only if that begins with BAD or EDGE, so write such
+    # labels as the type.
     markers = path.with_suffix(".vmrk")
     markers.write_bytes(
         re.sub(rb"(?im)^(Mk\d+=)Comment,((?:bad|edge)[ _][^,]*),", rb"\1\2,,", markers.read_bytes())
@@ -115,9 +120,9 @@ def write_brainvision(raw: Any, path: Path) -> Any:
 
 
 def _write_fif(recording: Recording, path: Path) -> None:
-    if odd := [name for name in recording.channels if not name.isascii()]:
+    if invalid := [name for name in recording.channels if not name.isascii()]:
         raise InputError(
-            f"FIF takes only ASCII channel names, unlike {listed(odd)}. "
+            f"FIF takes only ASCII channel names, unlike {listed(invalid)}. "
             "Export as .vhdr, or rename them with --channels."
         )
     make_raw(recording, preload=False).save(path, fmt="double")

@@ -1,1 +1,1 @@
-"""MATLAB files, and the layouts in which labs keep EEG in them."""
+"""Readers of MATLAB and NumPy files of named arrays, and of the layouts in which labs store EEG."""

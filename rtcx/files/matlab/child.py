@@ -1,7 +1,7 @@
-"""Load a MATLAB file in a child process, where a damaged one can do no harm.
+"""Load a MATLAB file in a child process, so that a damaged file cannot harm this one.
 
 scipy and the HDF5 library trust the sizes and types in a file: one wrong byte can make them crash, hang or
-fill the memory. The child hands back a line of JSON, and then the arrays to which it refers.
+fill the memory. The child writes a line of JSON, followed by the arrays to which the JSON refers.
 """
 
 import contextlib
@@ -23,8 +23,8 @@ from rtcx._utils.limits import check_unpacked_size
 from rtcx.errors import InputError
 from rtcx.files.matlab.values import Struct, damaged
 
-_START_S = 60.0
-_SLOWEST_BYTES_PER_S = 1e5
+_START_UP_S = 60.0
+_MIN_BYTES_PER_S = 1e5
 _POLL_S = 0.02
 _WRITE_FAILED_STATUS = 74
 
@@ -45,7 +45,7 @@ def load(reader: str, path: Path) -> Struct:
 def _run(reader: str, path: Path, output: IO[bytes]) -> None:
     """Run the child, and stop it if it takes more time or memory than the file's size allows."""
     file_bytes = path.stat().st_size
-    deadline = time.monotonic() + _START_S + file_bytes / _SLOWEST_BYTES_PER_S
+    deadline = time.monotonic() + _START_UP_S + file_bytes / _MIN_BYTES_PER_S
     command = [sys.executable, "-P", "-m", __name__, reader, str(path)]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
     with subprocess.Popen(
@@ -67,15 +67,17 @@ def _run(reader: str, path: Path, output: IO[bytes]) -> None:
 
 
 def _resident_bytes(pid: int) -> int:
+    """Return the memory that a process uses, or 0 if it has ended."""
     with contextlib.suppress(psutil.Error):
         process = psutil.Process(pid)
         # On Windows, a virtual environment's python.exe only starts the real one.
-        family = [process, *(process.children() if os.name == "nt" else ())]
-        return sum(int(member.memory_info().rss) for member in family)
+        processes = [process, *(process.children() if os.name == "nt" else ())]
+        return sum(int(member.memory_info().rss) for member in processes)
     return 0
 
 
 def _with_arrays(value: Any, arrays: list[NDArray[Any]]) -> Any:
+    """Undo the encoding of `convert`: replace each index with its array, and each float with a 0-d array."""
     if isinstance(value, dict):
         return {name: _with_arrays(item, arrays) for name, item in value.items()}
     if isinstance(value, list):
@@ -84,7 +86,10 @@ def _with_arrays(value: Any, arrays: list[NDArray[Any]]) -> Any:
 
 
 def convert(reader: str, path: Path, output: IO[bytes]) -> None:
-    """Do the child's work. In the JSON, a single number is a float, and an array is its index."""
+    """Load a file and write its variables to `output`. This runs in the child process.
+
+    In the JSON, a scalar is a float, and an array is an integer index among the arrays that follow.
+    """
     arrays: list[NDArray[Any]] = []
 
     def encode(array: NDArray[Any]) -> float | int:

@@ -1,6 +1,6 @@
-"""Interpret an EEGLAB dataset: the struct `EEG`, or its fields as variables, in a `.set` or a `.mat` file.
+"""Read an EEGLAB dataset from a `.set` or `.mat` file: the struct `EEG`, or its fields as variables.
 
-Not with MNE 1.13, which shortens a late `boundary`, drops an event at latency 0, and can crash in scipy.
+MNE 1.13 is not used: it shortens a `boundary` near the end, drops an event at latency 0, and can crash.
 """
 
 import math
@@ -16,7 +16,7 @@ from rtcx._utils.text import counted
 from rtcx.channels.montage import electrode, looks_auxiliary
 from rtcx.errors import InputError, warn
 from rtcx.files.binary.raw_samples import FlatFile
-from rtcx.files.identify import beside
+from rtcx.files.identify import find_sibling
 from rtcx.files.matlab.values import Struct, as_list, field, is_matrix, number, texts
 from rtcx.files.reader_types import Contents, FileSignal, ReadValues, events_at_samples, pick_columns
 from rtcx.files.recording import place_gaps
@@ -30,6 +30,7 @@ _REMEDY = "Save it from EEGLAB as one dataset."
 
 
 def eeglab(variables: Struct, path: Path) -> Contents | None:
+    """Return the contents of the EEGLAB dataset among the variables, or None if there is none."""
     datasets = [
         struct
         for struct in (field(variables, "EEG"), variables, *variables.values())
@@ -47,13 +48,19 @@ def eeglab(variables: Struct, path: Path) -> Contents | None:
     n_epochs = stored.shape[2] if is_matrix(stored, (3,)) else n_epochs
     read, n_samples, epoch_samples = _open_samples(dataset, path, n_channels, n_epochs)
     markers = _markers(as_list(field(dataset, "event")), path.name)
-    # A boundary lies half way between two samples.
-    breaks = [(math.ceil(at - 0.25), length / sfreq) for at, length, label in markers if label in _BOUNDARIES]
-    # The latencies of epoched data count through the epochs, as if those were joined.
+    # EEGLAB places a boundary halfway between two samples.
+    breaks = [
+        (math.ceil(sample - 0.25), length / sfreq)
+        for sample, length, label in markers
+        if label in _BOUNDARIES
+    ]
+    # In epoched data, latencies count as if the epochs were joined end to end.
     if n_epochs > 1 and epoch_samples:
         breaks += [(start, 0.0) for start in range(0, n_samples, epoch_samples)]
     gaps = place_gaps(breaks, sfreq, n_samples)
-    others = [(round(at, 6), length, label) for at, length, label in markers if label not in _BOUNDARIES]
+    others = [
+        (round(sample, 6), length, label) for sample, length, label in markers if label not in _BOUNDARIES
+    ]
     signals = _signals(as_list(field(dataset, "chanlocs")), n_channels)
     events = [] if others else trigger_channel_events(signals, read, n_samples, sfreq, gaps)
     contents = Contents(
@@ -79,8 +86,9 @@ def _text(struct: Any, name: str) -> str:
 
 
 def _signals(locations: list[Any], n_channels: int) -> list[FileSignal]:
+    """Describe the channels from `chanlocs`, or number them if that is incomplete."""
     if len(locations) < n_channels:
-        return [FileSignal(f"EEG {at:03}", True, 1.0) for at in range(n_channels)]
+        return [FileSignal(f"EEG {index:03}", True, 1.0) for index in range(n_channels)]
     signals = []
     for location in locations[:n_channels]:
         label, kind = _text(location, "labels"), _text(location, "type").lower()
@@ -90,18 +98,19 @@ def _signals(locations: list[Any], n_channels: int) -> list[FileSignal]:
 
 
 def _markers(events: list[Any], name: str) -> list[tuple[float, float, str]]:
+    """Return (sample, length, label) of each event. Events with no latency are left out with a warning."""
     markers = []
     for event in events:
-        at, length = number(field(event, "latency")) - 1, number(field(event, "duration"))
-        if abs(at) < 1e15:
-            markers.append((at, length if 0 < length < 1e15 else 0.0, _text(event, "type") or "event"))
+        sample, length = number(field(event, "latency")) - 1, number(field(event, "duration"))
+        if abs(sample) < 1e15:
+            markers.append((sample, length if 0 < length < 1e15 else 0.0, _text(event, "type") or "event"))
     if len(markers) < len(events):
         warn(f"{name} has {counted(len(events) - len(markers), 'event')} with no latency, left out.")
     return markers
 
 
 def _open_samples(dataset: Struct, path: Path, n_channels: int, n_epochs: int) -> tuple[ReadValues, int, int]:
-    """Return the reader of the samples, their number, and the number in one epoch."""
+    """Return a function that reads the samples, the number of samples, and the number per epoch."""
     stored = field(dataset, "data")
     if isinstance(stored, str):
         if not (data_path := _samples_file(path, stored)):
@@ -120,7 +129,7 @@ def _open_samples(dataset: Struct, path: Path, n_channels: int, n_epochs: int) -
 
 
 def _samples_file(path: Path, named: str) -> Path | None:
-    """The file that the dataset names, or the one with its stem, since people rename both alike."""
+    """Find the data file that the dataset names, or else one with its stem, in case both were renamed."""
     names = [re.split(r"[\\/]", named)[-1], f"{path.stem}.fdt"]
-    found = (beside(path, name) for name in names if name.lower().endswith((".fdt", ".dat")))
+    found = (find_sibling(path, name) for name in names if name.lower().endswith((".fdt", ".dat")))
     return next(filter(None, found), None)

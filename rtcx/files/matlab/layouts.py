@@ -1,4 +1,7 @@
-"""The layouts that labs publish. Each function takes a file's variables, and gives None for another."""
+"""The layouts in which labs publish MATLAB files.
+
+Each function in `LAYOUTS` takes a file's variables, and returns None if they are not in its layout.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -10,15 +13,16 @@ import numpy as np
 from rtcx.channels.units import microvolts_per
 from rtcx.errors import InputError
 from rtcx.files.binary.gdf import NEW_SEGMENT, UNITS
-from rtcx.files.matlab.runs import Dataset, Marker, MatlabRun, shared_value, upright
+from rtcx.files.matlab.runs import Dataset, Marker, MatlabRun, shared_value, time_first
 from rtcx.files.matlab.values import Struct, as_list, column, field, is_matrix, number, numbers, texts
 from rtcx.files.triggers import trigger_markers
 
 _EOG = ("EOG1", "EOG2", "EOG3")
 _GRAZ_22 = "Fz FC3 FC1 FCz FC2 FC4 C5 C3 C1 Cz C2 C4 C6 CP3 CP1 CPz CP2 CP4 P1 Pz P2 POz"
 _HANDS = ("left hand", "right hand")
-# These files name no channels and mark only each trial's start. By their rate, columns and classes: the
-# data set, and from its description the channels and the seconds from a trial's start to its cue.
+# These files have no channel names, and mark only the start of each trial. They are recognised by (rate,
+# number of channels, classes). The values come from each set's description: its name, its channels, and the
+# seconds from a trial's start to its cue.
 _BNCI_SETS = {
     (250.0, 25, (*_HANDS, "feet", "tongue")): ("001-2014", (*_GRAZ_22.split(), *_EOG), 2.0),
     (250.0, 6, _HANDS): ("004-2014", ("C3", "Cz", "C4", *_EOG), 3.0),
@@ -27,7 +31,7 @@ _BNCI_SETS = {
 
 
 def markers_at(positions: Any, labels: Sequence[str], lengths: Any = None) -> list[Marker]:
-    """From MATLAB's sample numbers, which count from 1. A marker with no label is called `event`."""
+    """Make markers from MATLAB's sample numbers, which count from 1. Without labels, each is `event`."""
     samples = (numbers(positions) - 1).tolist()
     if labels and len(labels) != len(samples):
         raise InputError(f"It has {len(samples)} events and {len(labels)} labels for them. Save it again.")
@@ -38,7 +42,7 @@ def markers_at(positions: Any, labels: Sequence[str], lengths: Any = None) -> li
 
 
 def class_names(codes: Any, classes: Any) -> list[str]:
-    """Each trial's class, from its number (1, 2... or -1 and 1) or from a row of flags for each class."""
+    """Return each trial's class name, from its number (1, 2... or -1 and 1) or a row of flags per class."""
     names = texts(classes)
     if is_matrix(codes):
         codes = np.where(codes.any(axis=0), codes.argmax(axis=0) + 1, np.nan)
@@ -50,7 +54,7 @@ def class_names(codes: Any, classes: Any) -> list[str]:
 
 
 def biosig(variables: Struct) -> Dataset | None:
-    """What `[s, HDR] = sload(...)` gives, under any two names, or a list of runs that each hold both."""
+    """Read the result of BioSig's `[s, HDR] = sload(...)` under any names, or a list of such runs."""
     for group in (variables, *variables.values()):
         parts = [_biosig_parts(struct) for struct in as_list(group)]
         if parts and all(parts):
@@ -60,7 +64,7 @@ def biosig(variables: Struct) -> Dataset | None:
             codes = numbers(field(header, "PhysDimCode")).tolist()
             units = [UNITS.get(code, "") for code in codes] if any(code in UNITS for code in codes) else []
             runs = [_biosig_run(*part) for part in found]
-            # The header may still list a status channel that was taken out.
+            # The header may still list a status channel that was removed from the samples.
             labels = labels[:-1] if len(labels) == runs[0].samples.shape[1] + 1 else labels
             sfreq = number(field(header, "SampleRate"))
             return Dataset("BioSig", runs, sfreq, labels, units or texts(field(header, "PhysDim")) or [""])
@@ -68,6 +72,7 @@ def biosig(variables: Struct) -> Dataset | None:
 
 
 def _biosig_parts(struct: Any) -> tuple[Any, Struct] | None:
+    """Return the samples and the header in a struct, or None if it does not hold exactly one of each."""
     values = list(struct.values()) if isinstance(struct, dict) else []
     headers = [
         value
@@ -85,18 +90,18 @@ def _biosig_run(samples: Any, header: Struct) -> MatlabRun:
     markers = markers_at(field(table, "POS"), texts(field(table, "TYP")), field(table, "DUR"))
     ratio = number(field(header, "SampleRate")) / np.float64(number(field(table, "SampleRate")))
     if 1e-6 < ratio < 1e6:
-        markers = [(at * ratio, length * ratio, label) for at, length, label in markers]
+        markers = [(sample * ratio, length * ratio, label) for sample, length, label in markers]
     classes, starts = texts(field(header, "Classlabel")), field(header, "TRIG")
     has_cues = any(label in ("769", "770", "771", "772") for _, _, label in markers)
-    # Where the event table does not tell the classes, they are kept beside the trials' starts.
+    # If the event table has no cues, the classes are in `Classlabel`, one for each trial start in `TRIG`.
     if not has_cues and len(classes) == len(numbers(starts)) and (any(classes) or not markers):
         markers += markers_at(starts, classes)
-    breaks = [round(at) for at, _, label in markers if label == NEW_SEGMENT and np.isfinite(at)]
-    return MatlabRun(upright(samples), markers, breaks)
+    breaks = [round(sample) for sample, _, label in markers if label == NEW_SEGMENT and np.isfinite(sample)]
+    return MatlabRun(time_first(samples), markers, breaks)
 
 
 def bnci(variables: Struct) -> Dataset | None:
-    """BNCI Horizon 2020: `data`, a list of runs, each with `X`, `trial`, `y`, `fs` and `classes`."""
+    """Read BNCI Horizon 2020: `data` is a list of runs, each with `X`, `trial`, `y`, `fs` and `classes`."""
     stored = as_list(field(variables, "data"))
     if not (
         stored and all(is_matrix(field(run, "X")) and field(run, "trial", "y") is not None for run in stored)
@@ -118,13 +123,14 @@ def bnci(variables: Struct) -> Dataset | None:
 
 
 def _bnci_run(run: Struct, n_channels: int) -> MatlabRun:
-    samples, codes, classes = upright(field(run, "X"), n_channels), field(run, "y"), field(run, "classes")
+    """Read one run, whose `y` has either a class for each trial or a code for each sample."""
+    samples, codes, classes = time_first(field(run, "X"), n_channels), field(run, "y"), field(run, "classes")
     if len(numbers(codes)) != len(samples):
         return MatlabRun(samples, markers_at(field(run, "trial"), class_names(codes, classes)))
     markers = trigger_markers([numbers(codes)])
     names = class_names(np.array([float(label) for _, _, label in markers]), classes)
     return MatlabRun(
-        samples, [(at, length, name) for (at, length, _), name in zip(markers, names, strict=True)]
+        samples, [(sample, length, name) for (sample, length, _), name in zip(markers, names, strict=True)]
     )
 
 
@@ -133,10 +139,10 @@ def berlin(variables: Struct) -> Dataset | None:
     stored, marks = as_list(field(variables, "cnt")), as_list(field(variables, "mrk"))
     if (
         len(stored) == 1
-        and isinstance(facts := field(variables, "nfo", "info"), dict)
+        and isinstance(info := field(variables, "nfo", "info"), dict)
         and is_matrix(stored[0])
     ):
-        stored = [facts | {"x": stored[0]}]
+        stored = [info | {"x": stored[0]}]
     if not (stored and all(map(is_matrix, column(stored, "x")))):
         return None
     if len(stored) == 1:
@@ -151,27 +157,27 @@ def berlin(variables: Struct) -> Dataset | None:
             positions = numbers(field(table, "time")) * sfreq / 1000
         classes = texts(field(table, "className")) or field(run, "classes", "className")
         markers = markers_at(positions, class_names(field(table, "y"), classes))
-        runs.append(MatlabRun(upright(field(run, "x"), len(labels)), markers))
+        runs.append(MatlabRun(time_first(field(run, "x"), len(labels)), markers))
     step = 0.1 if runs[0].samples.dtype.kind == "i" else 1.0
     return Dataset("BCI Competition", runs, sfreq, labels, ["uV"], step)
 
 
 def idiap(variables: Struct) -> Dataset | None:
-    """BCI Competition III (V): `X`, a class for each sample in `Y`, and `nfo`."""
-    samples, facts = field(variables, "X"), field(variables, "nfo")
-    labels = texts(field(facts, "clab"))
+    """Read BCI Competition III (V): the samples in `X`, a class for each sample in `Y`, and `nfo`."""
+    samples, info = field(variables, "X"), field(variables, "nfo")
+    labels = texts(field(info, "clab"))
     if not (is_matrix(samples) and len(labels) in samples.shape):
         return None
-    run = MatlabRun(upright(samples, len(labels)), trigger_markers([numbers(field(variables, "Y"))]))
-    return Dataset("BCI Competition", [run], number(field(facts, "fs")), labels, [""])
+    run = MatlabRun(time_first(samples, len(labels)), trigger_markers([numbers(field(variables, "Y"))]))
+    return Dataset("BCI Competition", [run], number(field(info, "fs")), labels, [""])
 
 
 def gtec(variables: Struct) -> Dataset | None:
-    """g.tec's recordings: the samples in `y`, a code for each in `trig`, and `fs`."""
+    """Read g.tec's recordings: the samples in `y`, a code for each sample in `trig`, and `fs`."""
     samples, codes = field(variables, "y"), field(variables, "trig")
     if not (is_matrix(samples, (1, 2)) and is_matrix(codes, (1,)) and len(codes) in samples.shape):
         return None
-    run = MatlabRun(upright(samples, samples.size // len(codes)), trigger_markers([codes]))
+    run = MatlabRun(time_first(samples, samples.size // len(codes)), trigger_markers([codes]))
     return Dataset("g.tec", [run], number(field(variables, "fs")), units=[""])
 
 
@@ -211,18 +217,18 @@ def fieldtrip(variables: Struct) -> Dataset | None:
     classes = texts(codes[:, 0] if is_matrix(codes) else codes)
     has_spans = is_matrix(spans) and spans.shape == (len(trials), 2)
     runs = []
-    for at, trial in enumerate(trials):
-        axis = times[at] if len(times) == len(trials) else times[0]
+    for index, trial in enumerate(trials):
+        axis = times[index] if len(times) == len(trials) else times[0]
         has_class = len(classes) == len(trials) and len(axis)
-        markers = [(float(np.abs(axis).argmin()), 0.0, classes[at] or "unknown")] if has_class else []
-        follows_on = bool(has_spans and at and spans[at, 0] == spans[at - 1, 1] + 1)
-        # FieldTrip stores channels × samples, which decides a square trial.
-        runs.append(MatlabRun(upright(trial.T, len(labels)), markers, follows_on=follows_on))
+        markers = [(float(np.abs(axis).argmin()), 0.0, classes[index] or "unknown")] if has_class else []
+        is_continuation = bool(has_spans and index and spans[index, 0] == spans[index - 1, 1] + 1)
+        # FieldTrip stores channels × samples. Transposing first keeps a square trial the right way round.
+        runs.append(MatlabRun(time_first(trial.T, len(labels)), markers, is_continuation=is_continuation))
     return Dataset("FieldTrip", runs, sfreq, labels, _fieldtrip_units(field(struct, "hdr"), labels))
 
 
 def _fieldtrip_trials(struct: Any) -> list[Any]:
-    """Return the matrix of each trial, or none if this is no FieldTrip struct."""
+    """Return the matrix of each trial, or an empty list if this is not a FieldTrip struct."""
     stored, labels = field(struct, "trial"), field(struct, "label")
     if labels is None or field(struct, "fsample", "time") is None:
         return []
@@ -237,7 +243,7 @@ def _fieldtrip_units(header: Any, labels: list[str]) -> list[str]:
     units = texts(field(header, "chanunit"))
     names = texts(field(header, "label")) or labels
     by_label = dict(zip(names, units, strict=True)) if len(names) == len(units) else {}
-    # A channel that has been renamed or derived has the unit that the others share.
+    # A renamed or derived channel gets the unit that the other channels share.
     usual = set(filter(microvolts_per, units)) or set(units)
     fallback = usual.pop() if len(usual) == 1 else ""
     return [by_label.get(label, fallback) for label in labels] or [""]

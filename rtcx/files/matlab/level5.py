@@ -14,12 +14,13 @@ import numpy as np
 from scipy.io.matlab import MatlabFunction, MatlabOpaque, loadmat, matfile_version
 from scipy.sparse import issparse
 
-from rtcx.files.matlab.values import Budget, Struct, as_text, damaged
+from rtcx.files.matlab.values import MemoryBudget, Struct, as_text, damaged
 
 _MATRIX, _COMPRESSED, _UTF8, _UTF16 = 14, 15, 16, 17
 
 
 def load(path: Path) -> Struct:
+    """Return the variables of a file, in the form that `values` describes."""
     with path.open("rb") as file:
         order = "<" if file.read(128)[126:] == b"IM" else ">"
         is_level_4 = matfile_version(file)[0] == 0
@@ -36,20 +37,21 @@ def load(path: Path) -> Struct:
             _pad_short_texts(order)
             read = partial(read, uint16_codec=f"padded_{codec}")
             typed = read(mat_dtype=True)
-        # `mat_dtype` restores the doubles that MATLAB stored as integers, but makes complex numbers real.
+        # `mat_dtype` restores doubles that MATLAB stored as integers, but it also discards imaginary parts. A
+        # second reading without it shows which arrays are complex.
         has_complex = any(each.category is np.exceptions.ComplexWarning for each in caught or ())
         stored = read() if has_complex else typed
-    budget = Budget(path)
-    variables = {name: _value(typed[name], stored[name], budget) for name in typed if name[:2] != "__"}
-    # scipy 1.17 gives an object, such as a table, under this name.
+    budget = MemoryBudget(path)
+    variables = {name: _convert(typed[name], stored[name], budget) for name in typed if name[:2] != "__"}
+    # scipy 1.17 returns an object, such as a table, under the name "None".
     if isinstance(typed.get("None"), MatlabOpaque):
         variables[typed["None"][0][0].decode("latin-1")] = variables.pop("None")
     return variables
 
 
 def _checked_length(file: BinaryIO, order: str, path: Path) -> int:
-    """Return where the last variable ends, and refuse a file that is cut or would unpack to too much."""
-    budget, position = Budget(path), 128
+    """Return where the last variable ends. Refuse a file that is truncated or would unpack to too much."""
+    budget, position = MemoryBudget(path), 128
     while file.seek(position) and (tag := file.read(8)).strip(b"\0"):
         kind, size = struct.unpack(f"{order}II", tag)
         if kind not in (_MATRIX, _COMPRESSED) or position + 8 + size > path.stat().st_size:
@@ -62,7 +64,10 @@ def _checked_length(file: BinaryIO, order: str, path: Path) -> int:
 
 
 def _pad_short_texts(order: str) -> None:
-    """Let scipy read a text with fewer characters than its shape says, as Octave's µ or an emoji has."""
+    """Register codecs that let scipy read a text with fewer characters than its shape states.
+
+    This happens with Octave's µ, and with emoji.
+    """
     from scipy.io.matlab._mio5_params import MDTYPES
 
     def find_codec(name: str) -> codecs.CodecInfo | None:
@@ -77,14 +82,14 @@ def _pad_short_texts(order: str) -> None:
     names |= {kind: "padded_" + names[kind].removeprefix("padded_") for kind in (_UTF8, _UTF16)}
 
 
-def _value(typed: Any, stored: Any, budget: Budget) -> Any:
-    """Convert one of scipy's values to ours. `stored` is the same value, read without `mat_dtype`."""
+def _convert(typed: Any, stored: Any, budget: MemoryBudget) -> Any:
+    """Convert a value from scipy to plain Python. `stored` is the same value, read without `mat_dtype`."""
     if typed is None:
         return {}  # A struct with no fields.
     if isinstance(typed, MatlabFunction | MatlabOpaque) or np.iscomplexobj(stored):
         return None
     if issparse(typed):
-        # A trigger may be kept as a sparse vector. A sparse matrix holds no EEG.
+        # A trigger may be stored as a sparse vector. A sparse matrix is never EEG.
         if min(typed.shape) != 1:
             return None
         budget.spend(8 * math.prod(typed.shape))
@@ -96,7 +101,7 @@ def _value(typed: Any, stored: Any, budget: Budget) -> Any:
         return typed.astype(np.uint8 if typed.dtype == bool else typed.dtype, copy=False).squeeze()
     pairs = zip(typed.ravel("F"), stored.ravel("F"), strict=True)
     if names := typed.dtype.names:
-        items = [{name: _value(one[name], other[name], budget) for name in names} for one, other in pairs]
+        items = [{name: _convert(one[name], other[name], budget) for name in names} for one, other in pairs]
     else:
-        items = [_value(one, other, budget) for one, other in pairs]
+        items = [_convert(one, other, budget) for one, other in pairs]
     return items[0] if len(items) == 1 else items

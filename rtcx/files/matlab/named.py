@@ -1,4 +1,4 @@
-"""Read a file of arrays in no lab's layout: by the variables that the user names, or by their usual names."""
+"""Read arrays that are in no known layout, using the variables that the user names or their usual names."""
 
 import re
 from collections.abc import Mapping
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from rtcx.channels.montage import are_unlabelled, electrode
 from rtcx.errors import InputError, listed, suggest, warn
 from rtcx.files.matlab.layouts import class_names, markers_at
-from rtcx.files.matlab.runs import Dataset, Marker, MatlabRun, shared_value, trial_runs, upright
+from rtcx.files.matlab.runs import Dataset, Marker, MatlabRun, shared_value, time_first, trial_runs
 from rtcx.files.matlab.values import (
     Struct,
     as_list,
@@ -49,7 +49,7 @@ _MAX_LISTED = 30
 
 @dataclass(frozen=True)
 class NamedArrays:
-    """The variables of a file, and the ways to make a dataset of them."""
+    """The variables of a file, with a method for each way of making a dataset from them."""
 
     variables: Struct
     name: str
@@ -58,12 +58,12 @@ class NamedArrays:
     """The number of the first sample: 1 in MATLAB, and 0 in NumPy."""
 
     def as_named(self) -> Dataset:
-        """Follow --variables, whose items are ROLE=PATH, or a bare path for the data."""
+        """Read the variables given by --variables, whose items are ROLE=PATH, or just a path for the data."""
         parts = {}
         for item in self.options.variables:
             role, _, path = (part.strip() for part in item.rpartition("="))
             if role and role not in _ROLES:
-                raise InputError(f"In --variables, {role!r} is no role. {suggest(role, _ROLES)}")
+                raise InputError(f"In --variables, {role!r} is not a role. {suggest(role, _ROLES)}")
             if (value := path if role == "axes" else select(self.variables, path)) is None:
                 raise InputError(f"It has no readable variable {path!r}. It holds {self._listing()}.")
             parts[role or "data"] = value
@@ -82,14 +82,14 @@ class NamedArrays:
                     role: field(self.variables, *_USUAL_NAMES[role].split()) for role in ("sfreq", "channels")
                 }
                 parts = {role: value for role, value in usual.items() if _fits(role, value, samples)}
-                cubes = {name: value for name, value in self.variables.items() if is_matrix(value, (3,))}
-                unread = [name for name, value in cubes.items() if value is not samples]
+                arrays_3d = {name: value for name, value in self.variables.items() if is_matrix(value, (3,))}
+                unread = [name for name, value in arrays_3d.items() if value is not samples]
                 dataset = self._dataset(parts | {"data": samples, "labels": classes})
                 return replace(dataset, layout="trials", unread=unread)
         return None
 
     def as_plain(self) -> Dataset | None:
-        """Read one array of samples, if all else is text, or has a usual name and the size for it."""
+        """Read a single array of samples, if every other variable is text or has a usual name and size."""
         values = dict(walk(self.variables))
         arrays = [path for path, value in values.items() if _may_be_samples(value)]
         if not arrays:
@@ -97,13 +97,15 @@ class NamedArrays:
         path = max(arrays, key=lambda path: as_list(values[path])[0].size)
         parts = {"data": values.pop(path)}
         parents = "", path.rpartition(".")[0]
-        beside = {other.rpartition(".")[2]: other for other in values if other.rpartition(".")[0] in parents}
+        siblings = {
+            other.rpartition(".")[2]: other for other in values if other.rpartition(".")[0] in parents
+        }
         for role, names in _USUAL_NAMES.items():
-            if (other := field(beside, *names.split())) and _fits(role, values[other], parts["data"]):
+            if (other := field(siblings, *names.split())) and _fits(role, values[other], parts["data"]):
                 parts[role] = values.pop(other)
-        return self._dataset(parts) if all(starmap(self._is_note, values.items())) else None
+        return self._dataset(parts) if all(starmap(self._is_text, values.items())) else None
 
-    def _is_note(self, path: str, value: Any) -> bool:
+    def _is_text(self, path: str, value: Any) -> bool:
         """Return whether a variable is one text, or a text in each struct of a list."""
         is_column = isinstance(value, list) and isinstance(
             select(self.variables, path.rpartition(".")[0]), list
@@ -111,7 +113,7 @@ class NamedArrays:
         return isinstance(value[0] if is_column and value else value, str)
 
     def refusal(self) -> InputError:
-        """List the variables, and leave it to the user to say which is which."""
+        """Return the error for an unknown layout, which lists the variables for the user to choose from."""
         values = [value for _, value in walk(self.variables)]
         if not any(map(_may_be_samples, values)):
             if any(np.ndim(value) > 3 for value in values if isinstance(value, np.ndarray)):
@@ -130,27 +132,28 @@ class NamedArrays:
         )
 
     def _dataset(self, parts: Mapping[str, Any]) -> Dataset:
+        """Build a dataset from the value of each role."""
         matrices = as_list(parts["data"])
-        of_runs = {role: _for_each_run(parts.get(role), len(matrices)) for role in _USUAL_NAMES}
-        rate = shared_value(of_runs["sfreq"], "rate")
+        per_run = {role: _for_each_run(parts.get(role), len(matrices)) for role in _USUAL_NAMES}
+        rate = shared_value(per_run["sfreq"], "rate")
         if rate is not None and not number(rate) > 0:
             raise InputError(
                 f"In --variables, sfreq names {describe(rate)}, not a rate. Give it with --sfreq."
             )
-        labels = texts(shared_value(of_runs["channels"], "channels"))
+        labels = texts(shared_value(per_run["channels"], "channels"))
         axes = _parse_axes(parts.get("axes", ""), matrices)
         n_channels = len(labels) or _shared_size(matrices)
         if len(matrices) > 1 and not (axes or n_channels):
             n_channels = self._n_channels_named() if self._n_channels_named() in matrices[0].shape else 0
             if matrices[0].ndim == 2 and not n_channels:
-                self._warn_if_axes_may_be_swapped(*upright(matrices[0]).shape)
+                self._warn_if_axes_may_be_swapped(*time_first(matrices[0]).shape)
         if len(matrices) > 1 and "events" not in parts and all(matrix.ndim < 3 for matrix in matrices):
             classes = _classes(parts.get("labels"))
             if len(classes) == len(matrices) and any(classes):
-                trials = [_upright(matrix, axes, n_channels) for matrix in matrices]
+                trials = [_time_first(matrix, axes, n_channels) for matrix in matrices]
                 return Dataset("", trial_runs(trials, classes), number(rate), labels)
         runs = []
-        for matrix, events, codes in zip(matrices, of_runs["events"], of_runs["labels"], strict=True):
+        for matrix, events, codes in zip(matrices, per_run["events"], per_run["labels"], strict=True):
             if matrix.ndim == 3:
                 classes = _classes(events if codes is None else codes)
                 order = axes or self._trial_axes(matrix.shape, len(classes), len(labels))
@@ -160,12 +163,12 @@ class NamedArrays:
                     )
                 runs += trial_runs(matrix.transpose(order), classes)
             else:
-                samples = _upright(matrix, axes, n_channels)
+                samples = _time_first(matrix, axes, n_channels)
                 runs.append(MatlabRun(samples, self._markers(events, codes, len(samples))))
         return Dataset("", runs, number(rate), labels)
 
     def _trial_axes(self, shape: tuple[int, ...], n_trials: int, n_channels: int) -> tuple[int, ...]:
-        """Find the axes of the trials, the samples and the channels. A count is 0 if it is not known."""
+        """Return the axes of the trials, the samples and the channels. An unknown count is given as 0."""
         for count in [n_channels] if n_channels else [self._n_channels_named(), 0]:
             orders = [
                 (trials, samples, channels)
@@ -199,7 +202,7 @@ class NamedArrays:
             )
 
     def _markers(self, events: Any, classes: Any, n_samples: int) -> list[Marker]:
-        """Make markers of a code for each sample, of sample numbers and their labels, or of rows of both."""
+        """Make markers from a code per sample, from sample numbers and labels, or from rows of both."""
         if events is None and classes is None:
             return []
         if len(codes := numbers(classes if events is None else events)) == n_samples:
@@ -221,7 +224,7 @@ class NamedArrays:
         return markers_at(positions + 1 - self.first_sample, _classes(classes))
 
     def _listing(self) -> str:
-        """List the variables, the largest first where there are too many to list."""
+        """Describe the variables for a message. If there are too many, the largest come first."""
         values = list(walk(self.variables))
         if len(values) > _MAX_LISTED:
             values.sort(key=lambda pair: -sum(getattr(item, "size", 0) for item in as_list(pair[1])))
@@ -236,7 +239,7 @@ def _are_matrices(value: Any, n_axes: tuple[int, ...]) -> bool:
 
 
 def _may_be_samples(value: Any) -> bool:
-    """Tell samples from a vector of the trials' classes, and from cells that might each be a channel."""
+    """Return whether a value could be EEG, rather than a vector of classes or one cell per channel."""
     if isinstance(value, list):
         return _are_matrices(value, (2, 3)) and max(value[0].shape) >= _MIN_SAMPLES
     is_long = is_matrix(value, (1, 2, 3)) and max(value.shape) >= _MIN_SAMPLES
@@ -244,7 +247,7 @@ def _may_be_samples(value: Any) -> bool:
 
 
 def _fits(role: str, value: Any, data: Any) -> bool:
-    """Return whether a variable with a usual name for `role` also has the size for it."""
+    """Return whether a variable with a usual name for `role` also has a suitable size and content."""
     is_trials = isinstance(data, list) or data.ndim == 3
     if role == "events":
         return not is_trials and is_matrix(value, (1,)) and len(value) == max(data.shape)
@@ -258,15 +261,15 @@ def _fits(role: str, value: Any, data: Any) -> bool:
 
 
 def _for_each_run(value: Any, n_runs: int) -> list[Any]:
-    """Return each run's own value, where there is one for each, or else the value that all share."""
+    """Return a value for each run: its own if there is one per run, or else the shared value."""
     is_each = n_runs > 1 and isinstance(value, list) and len(value) == n_runs
     return value if is_each and not all(isinstance(item, str) for item in value) else [value] * n_runs
 
 
 def _classes(value: Any) -> list[str]:
-    """Return the class of each trial or event, from a list of them or from a row of flags for each class."""
+    """Return the class of each trial or event, from a list of classes or a row of flags per class."""
     if is_matrix(value) and np.isin(value, (0, 1)).all():
-        return class_names(upright(value).T, None)
+        return class_names(time_first(value).T, None)
     classes = texts(value)
     if len(set(classes)) == len(classes) > 2 and all(map(electrode, classes)):
         raise InputError(
@@ -276,8 +279,8 @@ def _classes(value: Any) -> list[str]:
     return classes
 
 
-def _upright(matrix: NDArray[Any], axes: tuple[int, ...], n_channels: int) -> NDArray[Any]:
-    return matrix.transpose(axes) if axes else upright(matrix, n_channels)
+def _time_first(matrix: NDArray[Any], axes: tuple[int, ...], n_channels: int) -> NDArray[Any]:
+    return matrix.transpose(axes) if axes else time_first(matrix, n_channels)
 
 
 def _shared_size(matrices: list[NDArray[Any]]) -> int:

@@ -15,7 +15,7 @@ from rtcx._utils.limits import check_unpacked_size
 from rtcx.errors import InputError
 from rtcx.files.matlab.values import Struct
 
-_FAILURES = (
+_READ_ERRORS = (
     ValueError,
     TypeError,
     SyntaxError,
@@ -28,34 +28,39 @@ _FAILURES = (
 
 
 def load(path: Path) -> Struct:
+    """Return the arrays by name, in the form that `values` describes. An `.npy` array is named `data`."""
     try:
         with warnings.catch_warnings(action="ignore"):
             with path.open("rb") as file:
                 if file.read(len(npy_format.MAGIC_PREFIX)) == npy_format.MAGIC_PREFIX:
-                    return {"data": _value(np.load(path, allow_pickle=False))}
+                    return {"data": _convert(np.load(path, allow_pickle=False))}
             with zipfile.ZipFile(path) as archive:
                 members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
                 check_unpacked_size(sum(member.file_size for member in members), path.stat().st_size)
-                return {member.filename.removesuffix(".npy"): _member(archive, member) for member in members}
+                return {
+                    member.filename.removesuffix(".npy"): _read_member(archive, member) for member in members
+                }
     except InputError:
         raise
-    except (*_FAILURES, zipfile.BadZipFile, zlib.error) as error:
+    except (*_READ_ERRORS, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(
             f"It cannot be read ({error!s:.150}). Copy it again, or save plain arrays with numpy.savez."
         ) from None
 
 
-def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
+def _read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
+    """Read one array of an archive, or return None if it is pickled."""
     with archive.open(member) as file:
         try:
-            return _value(npy_format.read_array(file, allow_pickle=False))
+            return _convert(npy_format.read_array(file, allow_pickle=False))
         except ValueError as error:
             if "allow_pickle" in str(error):
                 return None
             raise
 
 
-def _value(array: NDArray[Any]) -> Any:
+def _convert(array: NDArray[Any]) -> Any:
+    """Convert an array to strings, to numbers without its axes of length 1, or else to None."""
     if array.dtype.kind in "US" and array.itemsize:
         words = [
             word.decode(errors="replace") if isinstance(word, bytes) else word

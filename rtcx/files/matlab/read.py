@@ -17,6 +17,7 @@ _NUMPY_STARTS = (b"PK\x03\x04", b"\x93NUMPY")
 
 
 def read(path: Path, options: SourceOptions) -> Contents:
+    """Read the variables that the user names, or else try each known layout in turn."""
     with path.open("rb") as file:
         is_numpy = file.read(8).startswith(_NUMPY_STARTS) or path.suffix.lower() == ".npz"
     variables = numpy_files.load(path) if is_numpy else load(path)
@@ -26,7 +27,7 @@ def read(path: Path, options: SourceOptions) -> Contents:
     elif not is_numpy and (contents := eeglab(variables, path)):
         return contents
     else:
-        # The labs' layouts count samples from 1, which a NumPy file with the same names may not.
+        # The known layouts count samples from 1, but a NumPy file with the same names may count from 0.
         known = next(filter(None, (layout(variables) for layout in (() if is_numpy else LAYOUTS))), None)
         if not (found := known or arrays.as_competition_trials() or arrays.as_plain()):
             raise arrays.refusal()
@@ -35,11 +36,12 @@ def read(path: Path, options: SourceOptions) -> Contents:
 
 
 def load(path: Path) -> Struct:
+    """Return the variables of a MATLAB file in any of the formats 4 to 7.3."""
     with path.open("rb") as file:
         head = file.read(520)
     if _HDF5_START in (head[:4], head[512:516]):
         return child.load("hdf5", path)
-    # Format 4, which Simulink wrote for long, has no header: it begins with the type of its first matrix.
+    # Format 4, which Simulink long used, has no header. It begins with the type of its first matrix.
     is_level_4 = len(head) > 20 and head[0] < 52 and 0 in head[:4]
     if is_level_4 or head[124:128] in (b"\0\1IM", b"\1\0MI"):
         return child.load("level5", path)

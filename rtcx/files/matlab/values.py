@@ -18,19 +18,21 @@ from rtcx.errors import InputError
 Struct = dict[str, Any]
 
 
-class Budget:
-    """The memory that a file's values may take, so that a small file cannot unpack into a huge one."""
+class MemoryBudget:
+    """A limit on the memory of a file's values, so that a small file cannot unpack into a huge one."""
 
     def __init__(self, path: Path) -> None:
         self._file_bytes = path.stat().st_size
         self._spent = 0
 
     def spend(self, n_bytes: int) -> None:
+        """Count more bytes, and raise `InputError` if the total is over the limit."""
         self._spent += n_bytes
         check_unpacked_size(self._spent, self._file_bytes)
 
 
 def damaged(cause: object) -> InputError:
+    """Return the error for a truncated or damaged MATLAB file."""
     return InputError(f"It is cut or damaged ({cause!s:.150}). Copy it again, or save it again from MATLAB.")
 
 
@@ -49,27 +51,28 @@ def as_list(value: Any) -> list[Any]:
 
 
 def field(struct: Any, *names: str) -> Any:
-    """The first of these fields that a struct has, in any letter case and with or without `_`, or None."""
-    keys = {_plain(key): key for key in struct} if isinstance(struct, dict) else {}
+    """Return the first of these fields that a struct has, ignoring case and underscores, or None."""
+    keys = {_normalise_name(key): key for key in struct} if isinstance(struct, dict) else {}
     for name in names if keys else ():
-        if name in struct or _plain(name) in keys:
-            return struct[name if name in struct else keys[_plain(name)]]
+        if name in struct or _normalise_name(name) in keys:
+            return struct[name if name in struct else keys[_normalise_name(name)]]
     return None
 
 
 def numbers(value: Any) -> NDArray[np.float64]:
-    """The numbers of an array or of a list of single numbers, in a row. Other items are NaN."""
+    """Return an array, or a list of scalars, as a flat float array. Other items become NaN."""
     if isinstance(value, np.ndarray):
         return value.astype(np.float64).ravel("F")
     return np.array([number(item) for item in value] if isinstance(value, list) else [], dtype=np.float64)
 
 
 def number(value: Any) -> float:
+    """Return a scalar as a float, and anything else as NaN."""
     return float(value.item()) if isinstance(value, np.ndarray) and value.size == 1 else np.nan
 
 
 def texts(value: Any) -> list[str]:
-    """Words or codes as text, with a blank for an item that is neither."""
+    """Return words or numeric codes as strings, with an empty string for any other item."""
     items = list(numbers(value)) if isinstance(value, np.ndarray) else as_list(value)
     codes = (item if isinstance(item, str | float) else number(item) for item in items)
     return [
@@ -78,11 +81,15 @@ def texts(value: Any) -> list[str]:
 
 
 def is_matrix(value: Any, n_axes: tuple[int, ...] = (2,)) -> bool:
+    """Return whether a value is a non-empty array whose number of axes is among `n_axes`."""
     return isinstance(value, np.ndarray) and value.ndim in n_axes and value.size > 0
 
 
 def select(variables: Struct, path: str) -> Any:
-    """The value at a path such as `o.data` or `data{4}.X`. A field of a list is the list of that field."""
+    """Return the value at a path such as `o.data` or `data{4}.X`, or None.
+
+    A field of a list of structs gives the list of that field's values.
+    """
     value: Any = variables
     for step in re.findall(r"[^.(){}\[\] ]+", path):
         if re.fullmatch(r"[0-9]{1,9}", step):
@@ -97,7 +104,7 @@ def select(variables: Struct, path: str) -> Any:
 
 
 def walk(struct: Struct, prefix: str = "", depth: int = 2) -> Iterator[tuple[str, Any]]:
-    """Yield each path that `select` takes, and its value, for the fields of structs and lists of structs."""
+    """Yield (path, value) for each variable, descending into structs. `select` accepts the paths."""
     for name, value in struct.items():
         items = as_list(value)
         if depth and items and isinstance(items[0], dict):
@@ -108,10 +115,12 @@ def walk(struct: Struct, prefix: str = "", depth: int = 2) -> Iterator[tuple[str
 
 
 def column(structs: list[Any], name: str) -> list[Any]:
+    """Return one field of each struct."""
     return [field(struct, name) for struct in structs]
 
 
 def describe(value: Any) -> str:
+    """Return a short description of a value, for messages."""
     if isinstance(value, np.ndarray):
         return f"{number(value):g}" if value.size == 1 else "×".join(map(str, value.shape)) + " numbers"
     if isinstance(value, list):
@@ -121,5 +130,5 @@ def describe(value: Any) -> str:
     return "text" if isinstance(value, str) else "struct" if isinstance(value, dict) else "unreadable type"
 
 
-def _plain(name: str) -> str:
+def _normalise_name(name: str) -> str:
     return name.lower().replace("_", "")

@@ -1,6 +1,7 @@
-"""A text table's dialect: its separator and decimal mark, and the parsing of its numbers.
+"""Detect a text table's separator and decimal mark, and parse its numbers.
 
-`csv.Sniffer` takes a decimal comma for the separator, and pandas reads a stray 1.5 among those as 15.
+`csv.Sniffer` is not used: it takes a decimal comma for the separator. With `thousands="."`, pandas reads a
+stray 1.5 as 15.
 """
 
 import csv
@@ -23,24 +24,26 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[.' ’]\d{3})+(?:,\d*)?"),
 }
 _TWO_INTEGERS = re.compile(r"(-?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?")
-_MARKED = re.compile(r"\d[.,]\d")
+_HAS_MARK = re.compile(r"\d[.,]\d")
 _OTHER_MARK = {".": ",", ",": "."}
-_LONGEST_NUMBER = 64
+_MAX_NUMBER_LENGTH = 64
 
 
 @dataclass(frozen=True)
 class Dialect:
+    """How a table separates its cells and writes its numbers."""
+
     separator: str | None
-    """None for white space; a line feed where a line is one cell."""
+    """The separator: None for white space, or a line feed if each line is one cell."""
     decimal: str = "."
     is_settled: bool = True
-    """False while only whole numbers have been seen."""
+    """Whether the decimal mark is known. It is not while only integers have been seen."""
 
     def settled_by(self, rows: Sequence[Sequence[str]]) -> "Dialect":
-        """With the decimal mark that these rows show, if it is still open and they show one."""
+        """Return the dialect with the decimal mark of these rows, if the mark was still unknown."""
         if self.is_settled:
             return self
-        marked = [row for row in rows if _MARKED.search("\n".join(row))][:100]
+        marked = [row for row in rows if _HAS_MARK.search("\n".join(row))][:100]
         mark = _decimal_mark([*marked, *rows[-100:]]) if marked else None
         return Dialect(self.separator, mark) if mark else self
 
@@ -56,9 +59,9 @@ class Dialect:
             return [line]
 
     def number(self, cell: str) -> float | None:
-        """A cell's value: NaN if it says that there is none, and None if it is other text."""
+        """Return a cell's value: NaN if the cell marks a missing value, and None if it is other text."""
         text = cell.strip()
-        if len(text) > _LONGEST_NUMBER or "_" in text:
+        if len(text) > _MAX_NUMBER_LENGTH or "_" in text:
             return None
         if _NO_VALUE.fullmatch(text):
             return math.nan
@@ -76,11 +79,15 @@ class Dialect:
             return None
 
     def has_number(self, cell: str) -> bool:
+        """Return whether a cell holds a finite number."""
         value = self.number(cell)
         return value is not None and math.isfinite(value)
 
     def numbers(self, cells: Sequence[str], *, clock: bool = False) -> tuple[Floats, list[int]]:
-        """A column's values, and the indices of its other text. With `clock`, 12:00:53.3 gives seconds."""
+        """Return a column's values, and the indices of the cells that hold other text.
+
+        With `clock`, a time such as 12:00:53.3 is converted to seconds.
+        """
         joined = "\n".join(cells)
         if _OTHER_MARK[self.decimal] not in joined and "_" not in joined:
             try:
@@ -92,11 +99,13 @@ class Dialect:
             cell: clock_s(cell) if clock and ":" in cell else self.number(cell) for cell in set(cells)
         }
         values = [value_of[cell] for cell in cells]
-        return np.array(values, dtype=np.float64), [at for at, value in enumerate(values) if value is None]
+        return np.array(values, dtype=np.float64), [
+            index for index, value in enumerate(values) if value is None
+        ]
 
 
 def clock_s(cell: str) -> float | None:
-    """The time of day in a cell, whatever date comes with it."""
+    """Return the time of day in a cell as seconds, ignoring any date, or None if there is no time."""
     found = _CLOCK.search(cell)
     return (
         3600 * int(found[1] or 0) + 60 * int(found[2]) + float(found[3].replace(",", ".")) if found else None
@@ -104,7 +113,7 @@ def clock_s(cell: str) -> float | None:
 
 
 def find_dialect(lines: Sequence[str], n_named_channels: int) -> Dialect:
-    """The dialect of a table's first lines, judged by the later ones, since titles may come first."""
+    """Detect the dialect of a table's first lines. The later ones decide, since titles may come first."""
     body = [line for line in lines if re.search(r"(?i)\d|\bnan\b", line)]
     body = body[max(len(body) // 2, len(body) - 100) :]
     separator = _separator(lines, body, n_named_channels)
@@ -113,10 +122,11 @@ def find_dialect(lines: Sequence[str], n_named_channels: int) -> Dialect:
 
 
 def _separator(lines: Sequence[str], body: Sequence[str], n_named_channels: int) -> str | None:
+    """Detect the separator from the `body` lines, in the form of `Dialect.separator`."""
     unquoted = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in body]
     for separator in "\t;|":
         if 2 * sum(separator in line for line in unquoted) > len(body):
-            # A lone tab can also pad a table that commas separate.
+            # A tab can also be padding after each comma.
             padded = separator == "\t" and all(",\t" in line for line in unquoted)
             return "," if padded else separator
     if all(map(_TWO_INTEGERS.fullmatch, unquoted)) and any("," in line for line in unquoted):
@@ -133,7 +143,7 @@ def _separator(lines: Sequence[str], body: Sequence[str], n_named_channels: int)
 
 
 def _is_one_column(lines: Sequence[str], n_named_channels: int) -> bool:
-    """Whether lines such as 12,5 are one number with a decimal comma, or two integers."""
+    """Return whether lines such as 12,5 are one number with a decimal comma, rather than two integers."""
     found = [_TWO_INTEGERS.fullmatch(line.strip()) for line in lines]
     pairs = [(pair[1], pair[2]) for pair in found if pair]
     first = next(index for index, pair in enumerate(found) if pair) if pairs else len(lines)
@@ -156,6 +166,7 @@ def _is_one_column(lines: Sequence[str], n_named_channels: int) -> bool:
 
 
 def _decimal_mark(rows: Sequence[Sequence[str]]) -> str | None:
+    """Return the decimal mark that most cells use, or None if no cell has one."""
     columns = [[cell.strip() for cell in column] for column in zip_longest(*rows, fillvalue="")]
     point, comma = Dialect(None, "."), Dialect(None, ",")
     votes = {".": 0, ",": 0}
@@ -169,7 +180,7 @@ def _decimal_mark(rows: Sequence[Sequence[str]]) -> str | None:
                     either.append(cell)
                 elif as_point or as_comma:
                     votes["." if as_point else ","] += 1
-        # Where a whole column has three digits after its mark, those are decimals.
+        # If a whole column has three digits after the mark, they are decimals and not thousands.
         if either and len(either) >= sum(map(bool, column)) - 1:
             votes["." if "." in either[0] else ","] += 1
         ambiguous += either

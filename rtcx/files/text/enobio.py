@@ -1,4 +1,4 @@
-"""Neuroelectrics' `.easy`: a table with no header, which the `.info` file beside it describes."""
+"""The layout of Neuroelectrics' `.easy`: a table with no header, described by its `.info` file."""
 
 import re
 from pathlib import Path
@@ -6,22 +6,22 @@ from pathlib import Path
 from rtcx._utils.storage import read_small_file
 from rtcx._utils.text import decode_text
 from rtcx.errors import InputError
-from rtcx.files.identify import beside
+from rtcx.files.identify import find_sibling
 from rtcx.files.reader_types import FileSignal, classify
 from rtcx.files.text.columns import ColumnLayout
 from rtcx.files.text.header import Head
 
-_MOST_INFO_BYTES = 10**6
+_MAX_INFO_BYTES = 10**6
 _DEVICE_CHANNELS = (32, 20, 8)
 _SENSOR_COLUMNS = (0, 1, 3, 4)
-"""An accelerometer has three, and an additional channel one."""
+"""The possible numbers of sensor columns: three for an accelerometer, and one for an extra channel."""
 
 
 def enobio_layout(head: Head, path: Path) -> ColumnLayout:
-    """The EEG in nV, any other sensors, a marker, and the Unix time in ms."""
-    info_path = beside(path, f"{path.stem}.info")
+    """Return the layout: the EEG (in nV by default), any other sensors, a marker, and Unix time in ms."""
+    info_path = find_sibling(path, f"{path.stem}.info")
     info = (
-        decode_text(read_small_file(info_path, _MOST_INFO_BYTES, "Remove its .info file."))
+        decode_text(read_small_file(info_path, _MAX_INFO_BYTES, "Remove its .info file."))
         if info_path
         else ""
     )
@@ -45,8 +45,11 @@ def enobio_layout(head: Head, path: Path) -> ColumnLayout:
         )
     unit = re.search(r"(?i)EEG units\W+(\w+)", info)
     rate = re.search(r"(?i)EEG sampling rate\W+(\d{1,6}(?:\.\d+)?)", info)
-    names = ["ax", "ay", "az"] * (marker - n_eeg >= 3) + ["additional channel"] * ((marker - n_eeg) % 3)
-    signals = {at: classify(labels.get(at + 1, ""), unit[1] if unit else "nV") for at in range(n_eeg)}
+    names = ["ax", "ay", "az"] if marker - n_eeg >= 3 else []
+    names += ["additional channel"] * ((marker - n_eeg) % 3)
+    signals = {
+        column: classify(labels.get(column + 1, ""), unit[1] if unit else "nV") for column in range(n_eeg)
+    }
     signals[marker + 1] = FileSignal("timestamp", False)
     return ColumnLayout(
         "Enobio",

@@ -1,4 +1,4 @@
-"""The top of a text table: its titles and comments, its column names, and where its data begin."""
+"""Parse the top of a text table: its titles and comments, its column names, and where its data begin."""
 
 import re
 from collections import Counter
@@ -17,7 +17,7 @@ from rtcx.channels.montage import electrode, looks_auxiliary
 from rtcx.errors import InputError
 from rtcx.files.text.dialect import Dialect, clock_s, find_dialect
 from rtcx.files.text.lines import COMMENT, TextLine, read_lines
-from rtcx.files.text.sideways import lies_on_its_side, turned_lines
+from rtcx.files.text.sideways import has_channels_as_rows, transposed_lines
 
 _HEAD_LINES = 600
 _HEAD_CELLS = 40_000
@@ -27,7 +27,7 @@ _SD_CARD_ROW = re.compile(r"[0-9A-F]{2}(?:,[0-9A-F]{6}){8}(?:(?:,[0-9A-F]{6}){8}
 _NAME_BESIDE_NUMBERS = re.compile(
     r"(?i)time(?:[ _]?stamps?|:[\d.,]+hz| ?\(.*\))?|epoch|sample|index|unnamed.*|label|class|marker"
 )
-_UNKNOWN = (
+_UNKNOWN_FORMAT = (
     "It is not a recording in a format that rtcx reads: XDF, EDF, BDF, GDF, FIF, BrainVision, EEGLAB, "
     "MATLAB, BCI2000, .npy, a text table of numbers, or one that mne reads. Export it in one of those."
 )
@@ -35,10 +35,10 @@ _UNKNOWN = (
 
 @dataclass(frozen=True)
 class Head:
-    """What the layout of a table is judged by."""
+    """The header and the first rows of a table, from which its layout is detected."""
 
     sample: Floats
-    """The first rows, with NaN for no number."""
+    """The first rows of data, with NaN where a cell is not a number."""
     names: Sequence[str] = ()
     units: Sequence[str] = ()
     titles: str = ""
@@ -50,22 +50,22 @@ class Head:
     from_sd_card: bool = False
     blank_columns: Sequence[int] = ()
     has_spare_column: bool = False
-    """Whether the rows end in a blank cell with no name, in which a marker may come later."""
+    """Whether the rows end in an unnamed blank cell, which may hold a marker in later rows."""
 
     @property
     def numeric_columns(self) -> list[int]:
-        return [at for at in range(self.sample.shape[1]) if at not in self.other_columns]
+        return [column for column in range(self.sample.shape[1]) if column not in self.other_columns]
 
 
 def read_head(
     path: Path, n_named_channels: int, progress: Progress | None
 ) -> tuple[Head, Iterator[TextLine]]:
-    """The head of a table, and its lines of data from the first on."""
-    source = _upright(path)
-    top = _top(source(None))
+    """Return the head of a table, and an iterator over all its data lines."""
+    source = _line_source(path)
+    top = _first_lines(source(None))
     from_sd_card = 2 * sum(bool(_SD_CARD_ROW.match(line.text.strip())) for line in top) > len(top)
     if from_sd_card:
-        top = _top(_in_decimal(source(None)))
+        top = _first_lines(_decode_sd_card(source(None)))
     plain = [line for line in top if not COMMENT.match(line.text)]
     texts = [line.text.rstrip("\n") for line in plain]
     dialect = find_dialect(texts, n_named_channels)
@@ -81,10 +81,10 @@ def read_head(
     body = rows[first:]
     names = names or _commented_names(titles, dialect, _usual_width(body))
     if labels := re.search(r"labels:(COUNTER [\w ]+)", "".join(titles)):
-        # Older Emotiv files have their names among the settings in the first line.
+        # Older Emotiv files list their column names among the settings in the first line.
         names, units = labels[1].split(), []
     if names and _usual_width(body) == len(names) + 1 and body[-1][0].isdigit() and body[-1][-1]:
-        # R writes no name over its row numbers.
+        # R writes no column name for its row numbers.
         names = ["", *names]
     width = max(len(names), _usual_width(body))
     while (
@@ -94,14 +94,16 @@ def read_head(
     ):
         width -= 1
     columns = list(zip_longest(*(row[:width] for row in body), [""] * width, fillvalue=""))
-    clocks = [at for at, cells in enumerate(columns) if ":" in cells[-2] + cells[0] and _are_clocks(cells)]
+    clocks = [
+        column for column, cells in enumerate(columns) if ":" in cells[-2] + cells[0] and _are_clocks(cells)
+    ]
     sample = np.array(
-        [dialect.numbers(cells[:-1], clock=at in clocks)[0] for at, cells in enumerate(columns)]
+        [dialect.numbers(cells[:-1], clock=column in clocks)[0] for column, cells in enumerate(columns)]
     )
     names, units = ([*row, *[""] * width][:width] if row else [] for row in (names, units))
-    others = [at for at, cells in enumerate(columns) if _hold_no_numbers(cells, dialect)]
-    blanks = [at for at in others if not any(columns[at])]
-    others = [at for at in others if at not in clocks]
+    others = [column for column, cells in enumerate(columns) if _is_non_numeric(cells, dialect)]
+    blanks = [column for column in others if not any(columns[column])]
+    others = [column for column in others if column not in clocks]
     has_spare = not names and width < _usual_width(body)
     head = Head(
         sample.T, names, units, "".join(titles), clocks, others, dialect, from_sd_card, blanks, has_spare
@@ -109,29 +111,30 @@ def read_head(
     return head, _data_lines(source(progress), plain[first].number, from_sd_card)
 
 
-def _upright(path: Path) -> Callable[[Progress | None], Iterator[TextLine]]:
-    """The lines of a table, turned if it has a row for each channel."""
-    top = [line.text for line in _top(read_lines(path)) if not COMMENT.match(line.text)]
-    if not (top and lies_on_its_side(top, path)):
+def _line_source(path: Path) -> Callable[[Progress | None], Iterator[TextLine]]:
+    """Return a function that gives the table's lines, transposed if it has a row for each channel."""
+    top = [line.text for line in _first_lines(read_lines(path)) if not COMMENT.match(line.text)]
+    if not (top and has_channels_as_rows(top, path)):
         return partial(read_lines, path)
-    turned = list(map(TextLine._make, enumerate(turned_lines(path), 1)))
-    return lambda _: iter(turned)
+    transposed = list(map(TextLine._make, enumerate(transposed_lines(path), 1)))
+    return lambda _: iter(transposed)
 
 
 def _data_lines(lines: Iterator[TextLine], first_number: int, from_sd_card: bool) -> Iterator[TextLine]:
-    lines = _in_decimal(lines) if from_sd_card else lines
+    lines = _decode_sd_card(lines) if from_sd_card else lines
     return (line for line in lines if line.number >= first_number and not COMMENT.match(line.text))
 
 
-def _in_decimal(lines: Iterator[TextLine]) -> Iterator[TextLine]:
-    """The rows of an OpenBCI SD card, which are 24-bit hexadecimal, among statistics and unused space."""
+def _decode_sd_card(lines: Iterator[TextLine]) -> Iterator[TextLine]:
+    """Convert the 24-bit hexadecimal rows of an OpenBCI SD card to decimal, and skip all other lines."""
     for number, text in lines:
         if found := _SD_CARD_ROW.match(text.strip()):
             counts = ((int(cell, 16) ^ 0x800000) - 0x800000 for cell in found[0].split(","))
             yield TextLine(number, ",".join(map(str, counts)) + "\n")
 
 
-def _top(lines: Iterator[TextLine]) -> list[TextLine]:
+def _first_lines(lines: Iterator[TextLine]) -> list[TextLine]:
+    """Return the first lines of a file, and refuse one that is empty or binary."""
     top, n_characters = [], 0
     for line in islice(lines, _HEAD_LINES):
         top.append(line)
@@ -141,7 +144,7 @@ def _top(lines: Iterator[TextLine]) -> list[TextLine]:
     if not top:
         raise InputError("It is empty but for blank lines. Record, copy or export it again.")
     if sum(len(_BINARY.findall(line.text)) for line in top) > max(n_characters / 50, 2):
-        raise InputError(_UNKNOWN)
+        raise InputError(_UNKNOWN_FORMAT)
     return top
 
 
@@ -154,37 +157,37 @@ def _is_value(cell: str, dialect: Dialect) -> bool:
     return dialect.has_number(cell) or cell.lower() == "nan"
 
 
-def _hold_no_numbers(cells: Sequence[str], dialect: Dialect) -> bool:
-    """Whether a column has no number, or only a few codes among its words or blanks."""
+def _is_non_numeric(cells: Sequence[str], dialect: Dialect) -> bool:
+    """Return whether a column has no numbers, or only a few codes among its words or blanks."""
     n_values = sum(_is_value(cell, dialect) for cell in cells)
     n_words = sum(dialect.number(cell) is None for cell in cells)
     return not n_values or 2 * n_values < n_words or 10 * n_values < cells.count("") - 1
 
 
 def _numeric_columns(rows: Sequence[Sequence[str]], dialect: Dialect) -> list[int]:
-    """The columns that are mostly numbers in the later rows."""
+    """Return the columns that hold mostly numbers in the later rows."""
     later = rows[max(len(rows) // 2, len(rows) - 20) :]
     if later and (width := max(map(len, later))) > 2 * MAX_CHANNELS:
         check_source_size(1, width)
-    counts = Counter(at for row in later for at, cell in enumerate(row) if _is_value(cell, dialect))
+    counts = Counter(column for row in later for column, cell in enumerate(row) if _is_value(cell, dialect))
     if not counts:
         is_header = not rows or 2 * _n_known_names(rows[-1]) > len(rows[-1]) or any(map(electrode, rows[-1]))
         raise InputError(
-            "It has no rows of numbers. Check that recording had started." if is_header else _UNKNOWN
+            "It has no rows of numbers. Check that recording had started." if is_header else _UNKNOWN_FORMAT
         )
-    return sorted(at for at, count in counts.items() if 2 * count >= max(counts.values()))
+    return sorted(column for column, count in counts.items() if 2 * count >= max(counts.values()))
 
 
 def _find_start(
     rows: Sequence[list[str]], numeric: Sequence[int], dialect: Dialect
 ) -> tuple[int, list[str], list[str]]:
-    """The index of the first row of data, and the names and units above it."""
+    """Return the index of the first row of data, and the rows of names and of units above it."""
     first, candidates = len(rows), []
     for index, row in enumerate(rows):
-        cells = [row[at] if at < len(row) else "" for at in numeric]
+        cells = [row[column] if column < len(row) else "" for column in numeric]
         n_numbers = sum(_is_value(cell, dialect) for cell in cells)
         n_words = sum(dialect.number(cell) is None for cell in cells)
-        if _numbers_the_columns(row, rows[index + 1 : index + 2], dialect) or _names_by_number(
+        if _is_numbered_header(row, rows[index + 1 : index + 2], dialect) or _is_header_with_numbers(
             row, numeric, dialect
         ):
             candidates.append(index)
@@ -194,39 +197,39 @@ def _find_start(
             first = index
             break
         elif candidates[-1:] == [index - 1] and set(row) <= {"", "-"}:
-            # A row of units, for columns that have none.
+            # This is a row of units, for columns that have no unit.
             candidates.append(index)
         elif 2 * n_words > len(numeric) or (n_words and not n_numbers and len(row) > numeric[-1]):
             candidates.append(index)
     else:
         if not candidates:
-            raise InputError(_UNKNOWN)
+            raise InputError(_UNKNOWN_FORMAT)
     if not candidates:
         return first, [], []
-    at = max(candidates, key=lambda index: (_n_known_names(rows[index]), index))
-    names = rows[at]
+    names_row = max(candidates, key=lambda index: (_n_known_names(rows[index]), index))
+    names = rows[names_row]
     if _is_title(names, numeric):
         return first, [], []
-    has_units = at + 1 in candidates
-    return max(candidates) + 1, names, rows[at + 1] if has_units else []
+    has_units = names_row + 1 in candidates
+    return max(candidates) + 1, names, rows[names_row + 1] if has_units else []
 
 
-def _numbers_the_columns(row: Sequence[str], below: Sequence[Sequence[str]], dialect: Dialect) -> bool:
+def _is_numbered_header(row: Sequence[str], below: Sequence[Sequence[str]], dialect: Dialect) -> bool:
     """Return whether a row is a header that numbers its channels, such as `0,1,2` or `trial,1,2,label`."""
-    has_corner = not dialect.has_number(row[0])
-    cells = [cell for cell in row[has_corner:] if cell]
+    has_row_name = not dialect.has_number(row[0])
+    cells = [cell for cell in (row[1:] if has_row_name else row) if cell]
     numbered = [cell for cell in cells if dialect.number(cell) is not None]
     values = list(map(dialect.number, numbered))
-    if not (len(values) > 1 and any(values == [*range(at, at + len(values))] for at in (0, 1))):
+    if not (len(values) > 1 and any(values == [*range(start, start + len(values))] for start in (0, 1))):
         return False
     has_decimals_below = any("." in cell or "," in cell for cell in chain(*below))
     has_names_too = len(cells) > len(values) > 2
-    return has_corner or (all(map(str.isdigit, numbered)) and (has_decimals_below or has_names_too))
+    return has_row_name or (all(map(str.isdigit, numbered)) and (has_decimals_below or has_names_too))
 
 
-def _names_by_number(row: Sequence[str], numeric: Sequence[int], dialect: Dialect) -> bool:
-    """Whether a row such as `Time,1,2,3` names its time in words and its channels by number."""
-    cells = [row[at] for at in numeric if at < len(row)]
+def _is_header_with_numbers(row: Sequence[str], numeric: Sequence[int], dialect: Dialect) -> bool:
+    """Return whether a row is a header such as `Time,3,7`, with a known name and numbered channels."""
+    cells = [row[column] for column in numeric if column < len(row)]
     numbers = [value for cell in cells if (value := dialect.number(cell)) is not None]
     is_numbering = len(set(numbers)) == len(numbers) > 1 and not any(value % 1 > 0 for value in numbers)
     has_name = any(map(_NAME_BESIDE_NUMBERS.fullmatch, cells))
@@ -245,7 +248,7 @@ def _is_title(row: Sequence[str], numeric: Sequence[int]) -> bool:
 
 
 def _commented_names(titles: Sequence[str], dialect: Dialect, width: int) -> list[str]:
-    """Column names in a last comment, where numpy puts them."""
+    """Return the column names in the last comment line, where `numpy.savetxt` puts them."""
     text = titles[-1].lstrip("#%/ ").strip() if titles else ""
     for names in (dialect.split(text), text.replace(",", " ").split()):
         if len(names) == width and any(electrode(name) for name in names):

@@ -1,21 +1,25 @@
-"""The words that label events in a text file, however each row spells them."""
+"""Give the event labels of a text file one spelling each."""
 
 import re
 import unicodedata
 
 from rtcx.errors import warn
 
-# What Cyrillic or Asian text becomes when it is read as Western European.
+# Matches Cyrillic or Asian text that was decoded as Western European.
 _GARBLED = re.compile("[\x80-\xffƒ‘’“”•\ufffd]{3}|ƒ.ƒ|[^ -~]{2}[\x80-\xff]{2}[^ -~]")
 
 
 class Labels:
-    """Gives `Left` and `left.` as one label, in its first spelling. `A` and `a` stay two codes."""
+    """Maps variants such as `Left` and `left.` to the spelling that came first.
+
+    Labels of one or two characters are codes, so `A` and `a` stay distinct.
+    """
 
     def __init__(self) -> None:
         self._spellings: dict[str, str] = {}
 
     def spelling(self, cell: str) -> str:
+        """Return the spelling to use for the label in a cell."""
         text, plain = (
             unicodedata.normalize(form, cell.replace("\0", "").strip()) for form in ("NFC", "NFKC")
         )

@@ -1,6 +1,6 @@
-"""The numbered lines of a text table, with each quoted line break kept inside its row.
+"""Read the numbered lines of a text table, keeping each quoted line break inside its row.
 
-`csv.reader` and pandas cannot be left to join the lines: a stray quote makes them swallow the rows after it.
+`csv.reader` and pandas are not used for this: a stray quote makes them swallow the rows after it.
 """
 
 import re
@@ -27,7 +27,7 @@ class TextLine(NamedTuple):
 
     number: int
     text: str
-    """With its line feed, if it has one."""
+    """The text, including its line feed if it has one."""
 
 
 def read_lines(
@@ -38,7 +38,7 @@ def read_lines(
         lines = enumerate(iter(lambda: file.readline(max_characters), ""), 1)
         ahead: deque[tuple[int, str]] = deque()
         while line := ahead.popleft() if ahead else next(lines, None):
-            # A card or a crash leaves NULs, old DOS tools ^Z, and joined files their byte-order marks.
+            # Strip the NULs left by SD cards and crashes, the ^Z of DOS, and the BOMs of joined files.
             number, text = line[0], line[1].strip("\0\x1a\ufeff")
             if progress and not number % _PROGRESS_LINES:
                 progress(file.buffer.tell() / path.stat().st_size)
@@ -53,7 +53,7 @@ def read_lines(
 
 
 def _lines_in_cell(text: str, following: list[str]) -> int:
-    """Return how many of the following lines a line's open quote takes in, or 0 if it is a stray quote."""
+    """Return how many of the following lines an open quote spans, or 0 if it is a stray quote."""
     n_lines = next((n for n, line in enumerate(following, 1) if line.count('"') % 2), 0)
     before, _, opening = text.replace('""', "").rpartition('"')
     closing, _, after = "".join(following[:n_lines]).replace('""', "").partition('"')

@@ -1,4 +1,4 @@
-"""Text tables: OpenBCI, BrainFlow, Muse, Emotiv, OpenViBE and plain ones."""
+"""Read text tables: OpenBCI, BrainFlow, Muse, Emotiv, OpenViBE, Enobio and plain ones."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -20,19 +20,19 @@ from rtcx.files.text.header import read_head
 from rtcx.files.text.rows import Rows, read_rows
 from rtcx.files.text.sampling_rate import Timing, find_timing, required_rate
 from rtcx.files.text.vendors import find_layout
-from rtcx.files.triggers import held_cues
+from rtcx.files.triggers import column_cues
 from rtcx.markers import cue_task
 
-_FEW_COLUMNS = 64
+_WIDE_COLUMNS = 64
 _EXCERPT_ROWS = 500
-_MOST_CHANGES = 0.05
+_MAX_CHANGE_FRACTION = 0.05
 _CYTON_RAIL_UV = 187_500
 
 
 def read(path: Path, options: SourceOptions) -> Contents:
     head, lines = read_head(path, len(options.choice()), options.progress)
     layout = enobio_layout(head, path) if path.suffix.lower() == ".easy" else find_layout(head)
-    # What the head alone shows is said before a long file is read.
+    # Report the errors that the first rows already show, before parsing a long file.
     if not options.choice():
         check_source_size(1, sum(signal.is_eeg for signal in layout.signals.values()) or 1)
     if layout.time is None:
@@ -41,7 +41,7 @@ def read(path: Path, options: SourceOptions) -> Contents:
     n_samples = len(rows.values)
     if not n_samples:
         raise InputError("None of its rows holds EEG. Check that the headset was on, or export it again.")
-    if not head.names and len(layout.signals) > max(n_samples, _FEW_COLUMNS):
+    if not head.names and len(layout.signals) > max(n_samples, _WIDE_COLUMNS):
         raise InputError(
             f"It has {len(layout.signals)} columns and {counted(n_samples, 'row')}, so its rows must be the "
             "channels. Save it with a column for each channel, or as .npy."
@@ -54,9 +54,9 @@ def read(path: Path, options: SourceOptions) -> Contents:
     gaps = place_gaps(breaks, timing.sfreq, n_samples)
     markers = [
         (min(sample, n_samples - 1), length, label)
-        for at, changes in rows.labels.items()
-        if at in layout.markers or (at in layout.possible_markers and _are_cues(changes, n_samples))
-        for sample, length, label in held_cues(changes, trial_starts, n_samples, timing.sfreq)
+        for column, changes in rows.labels.items()
+        if column in layout.markers or (column in layout.possible_markers and _are_cues(changes, n_samples))
+        for sample, length, label in column_cues(changes, trial_starts, n_samples, timing.sfreq)
     ]
     events = events_at_samples(markers, timing.sfreq, gaps) + _dated_events(rows, head.dialect, timing, gaps)
     _warn_of_rails(layout, rows, path.name)
@@ -77,7 +77,7 @@ def read(path: Path, options: SourceOptions) -> Contents:
 
 
 def _trial_starts(layout: ColumnLayout, rows: Rows) -> list[int]:
-    """Where stacked trials begin: at a new trial number, at a header, or where the time starts again."""
+    """Return where stacked trials begin: at a new trial number, a repeated header or a restart of time."""
     if layout.trial is not None:
         return [sample for sample, _ in rows.labels[layout.trial]]
     if layout.time is None:
@@ -88,15 +88,20 @@ def _trial_starts(layout: ColumnLayout, rows: Rows) -> list[int]:
 
 
 def _are_cues(changes: Sequence[tuple[int, str]], n_samples: int) -> bool:
-    """Whether a column's labels change now and then. One that never does names a person or a file."""
+    """Return whether a column's labels change occasionally, as cues do.
+
+    A constant label usually names a person or a file, so it counts only if it is a known cue.
+    """
     if len(changes) == 1:
         return cue_task(changes[0][1]) is not None
-    return len(changes) <= max(_MOST_CHANGES * n_samples, 4)
+    return len(changes) <= max(_MAX_CHANGE_FRACTION * n_samples, 4)
 
 
 def _dated_events(rows: Rows, dialect: Dialect, timing: Timing, gaps: Sequence[Gap]) -> list[Event]:
-    """OpenViBE's events, each at its own date, or at its row where it has none."""
-    found = [(sample, *event) for sample, cells in rows.dated_events for event in _split(cells, dialect)]
+    """Return OpenViBE's events, each at its `Event Date`, or at its row if it has no date."""
+    found = [
+        (sample, *event) for sample, cells in rows.dated_events for event in _split_events(cells, dialect)
+    ]
     samples = np.array([sample for sample, *_ in found], dtype=np.int64)
     dates = np.array([date for _, _, date, _ in found])
     onsets = sample_onsets(samples, timing.sfreq, gaps)
@@ -109,18 +114,19 @@ def _dated_events(rows: Rows, dialect: Dialect, timing: Timing, gaps: Sequence[G
     ]
 
 
-def _split(cells: Sequence[str], dialect: Dialect) -> Iterator[tuple[str, float, float]]:
+def _split_events(cells: Sequence[str], dialect: Dialect) -> Iterator[tuple[str, float, float]]:
+    """Yield (code, date, duration) from OpenViBE's three event cells, where colons separate events."""
     for code, *texts in zip_longest(*(cell.split(":") for cell in cells), fillvalue=""):
-        # A spreadsheet changes the decimal mark of a lone date, but not of several joined by colons.
+        # A spreadsheet converts the decimal mark of a single date, but not of several joined by colons.
         date, duration = Dialect(dialect.separator).numbers([text.replace(",", ".") for text in texts])[0]
         if code.strip():
             yield code.strip(), float(date), float(duration) if 0 < duration < 1e11 else 0.0
 
 
 def _warn_of_trials_as_rows(layout: ColumnLayout, rows: Rows, name: str) -> None:
-    """EEG is smooth in time, so a wide table that is smooth only along its rows has a trial in each."""
+    """Warn if a wide table is smooth only along its rows, which suggests that each row is a trial."""
     eeg = rows.values[:_EXCERPT_ROWS, [signal.is_eeg for signal in layout.signals.values()]]
-    if eeg.shape[1] > _FEW_COLUMNS and len(eeg) > 2:
+    if eeg.shape[1] > _WIDE_COLUMNS and len(eeg) > 2:
         down, along = (np.median(np.abs(np.nan_to_num(np.diff(eeg, axis=axis)))) for axis in (0, 1))
         if down > 3 * along > 0:
             warn(
@@ -130,6 +136,7 @@ def _warn_of_trials_as_rows(layout: ColumnLayout, rows: Rows, name: str) -> None
 
 
 def _warn_of_rails(layout: ColumnLayout, rows: Rows, name: str) -> None:
+    """Warn about the channels of an OpenBCI board that are often saturated."""
     if layout.counter is None:
         return
     eeg = [
@@ -143,4 +150,4 @@ def _warn_of_rails(layout: ColumnLayout, rows: Rows, name: str) -> None:
         if np.mean(np.abs(np.abs(values) * (signal.scale_uv or 1.0) - _CYTON_RAIL_UV) < 1) > 0.1
     ]
     if railed:
-        warn(f"{name} has channels stuck at the amplifier's limit, for want of contact: {listed(railed)}.")
+        warn(f"{name} has channels stuck at the amplifier's limit (poor contact): {listed(railed)}.")

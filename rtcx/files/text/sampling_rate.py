@@ -1,4 +1,4 @@
-"""The rate and the gaps of a table, from what it states, its time column and its packet counter."""
+"""Find a table's sampling rate and gaps, from its header, its time column and its packet counter."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from rtcx.files.timestamps import Timeline
 from rtcx.timing.lateness import TOLERANCE_S
 from rtcx.timing.shortfall import USUAL_RATES_HZ
 
-_LONGEST_BURST_S = 1.0
+_MAX_BURST_S = 1.0
 _RARER_RATES_HZ = (
     50,
     64,
@@ -36,9 +36,10 @@ _RARER_RATES_HZ = (
     8192,
     10_000,
 )
-_NEAR = 32
+_NEAR_SAMPLES = 32
+"""Two losses within about this many samples are taken to be the same."""
 _GANGLION_CYCLE = 100
-_SLOWEST_EEG_HZ = 20.0
+_MIN_EEG_HZ = 20.0
 _SECONDS_PER = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
@@ -49,6 +50,8 @@ _CLOCK_WRAPS_S = np.array([3600.0, 43_200.0, 86_400.0])
 
 
 class Timing(NamedTuple):
+    """A table's sampling rate, its breaks as (next sample, seconds missing), and its timestamps if usable."""
+
     sfreq: float
     breaks: list[tuple[int, float]]
     timeline: Timeline | None
@@ -57,20 +60,20 @@ class Timing(NamedTuple):
 def find_timing(
     head: Head, layout: ColumnLayout, read: ReadValues, n_samples: int, sfreq: float | None, name: str
 ) -> Timing:
-    """`read` gives the layout's signals, and `sfreq` is the user's."""
+    """Return a table's timing. `read` reads the layout's signals, and `sfreq` is the user's option."""
     columns = list(layout.signals)
     time, counter = (
-        None if at is None else read([columns.index(at)], 0, n_samples)[0]
-        for at in (layout.time, layout.counter)
+        None if index is None else read([columns.index(index)], 0, n_samples)[0]
+        for index in (layout.time, layout.counter)
     )
     known = sfreq or layout.sfreq
     if known:
         check_source_size(known, 1)
-    stamps = None if time is None else _seconds(head, layout, time, known, name)
+    stamps = None if time is None else _to_seconds(head, layout, time, known, name)
     if stamps is None:
         known = required_rate(head, known)
         return Timing(known, [] if counter is None else _with_counter(counter, known, [], name), None)
-    # Times that were computed have no jitter, so any step back begins anew, as in a table of epochs.
+    # Computed times have no jitter, so any step back starts a new run, as in a table of epochs.
     is_computed = not stamps[0] > 1e9 and _are_even(np.diff(stamps), _typical_step(stamps))
     timeline = Timeline(stamps, TOLERANCE_S) if is_computed else Timeline(stamps)
     rate = known or _estimate_sfreq(timeline, stamps, layout)
@@ -86,16 +89,17 @@ def find_timing(
 
 
 def required_rate(head: Head, sfreq: float | None) -> float:
+    """Return `sfreq`, or raise an error that asks for it if it is unknown."""
     if not sfreq:
         hint = " A Cyton records to its card at 250 Hz unless set otherwise." if head.from_sd_card else ""
         raise InputError(f"It does not say its sampling rate. Give it with --sfreq.{hint}")
     return sfreq
 
 
-def _seconds(
+def _to_seconds(
     head: Head, layout: ColumnLayout, values: Floats, sfreq: float | None, name: str
 ) -> Floats | None:
-    """A time column in seconds, or None if it is too coarse to use."""
+    """Convert a time column to seconds, or return None if it is too coarse to use."""
     finite = values[np.abs(values) < 1e30]
     n_distinct = 1 + np.count_nonzero(np.diff(finite))
     if n_distinct < 2 or (sfreq and len(values) / n_distinct > 1.5 * sfreq):
@@ -117,7 +121,7 @@ def _seconds(
     if sfreq:
         scales = (1.0, 1e-3, 1e-6, 1e-9, *([1 / sfreq] if step == 1 else []))
         return values * min(scales, key=lambda scale: abs(math.log(step * scale * sfreq)))
-    if step * _SLOWEST_EEG_HZ > 1:
+    if step * _MIN_EEG_HZ > 1:
         raise InputError(
             f"Its time column steps by {step:.4g} and has no unit: that is {1 / step:.4g} Hz in seconds, "
             f"or {1000 / step:.4g} Hz in milliseconds. Give the rate with --sfreq."
@@ -126,7 +130,7 @@ def _seconds(
 
 
 def _unwrapped(seconds: Floats) -> Floats:
-    """Clock times that run on past midnight, or past the hour where a spreadsheet has kept only minutes."""
+    """Unwrap clock times at midnight, at 12 o'clock, or at the hour if a spreadsheet kept only minutes."""
     known = np.flatnonzero(np.isfinite(seconds))
     steps = np.diff(seconds[known])
     wraps = _CLOCK_WRAPS_S[np.searchsorted(_CLOCK_WRAPS_S, -steps).clip(max=2)]
@@ -135,7 +139,7 @@ def _unwrapped(seconds: Floats) -> Floats:
 
 
 def _typical_step(stamps: Floats) -> float:
-    """Over many samples, where single steps are coarsely rounded, or zero within a burst."""
+    """Return the typical interval, averaged over many samples if the times are rounded or come in bursts."""
     steps = np.diff(stamps)
     if _are_even(steps, step := float(np.median(steps))):
         return step
@@ -144,15 +148,16 @@ def _typical_step(stamps: Floats) -> float:
 
 
 def _estimate_sfreq(timeline: Timeline, stamps: Floats, layout: ColumnLayout) -> float:
+    """Estimate the rate from the timestamps, preferring a usual rate that is within the error."""
     steps = np.diff(stamps)
     typical_s = _typical_step(stamps)
-    unbroken = steps[(steps >= 0) & (steps < _LONGEST_BURST_S)]
+    unbroken = steps[(steps >= 0) & (steps < _MAX_BURST_S)]
     if _are_even(steps, typical_s):
         pauses = _step_losses(stamps, 1 / typical_s)
     else:
-        pauses = timeline.gaps_at(1 / max(unbroken.mean() if len(unbroken) else typical_s, 1e-9))
+        pauses = timeline.find_losses(1 / max(unbroken.mean() if len(unbroken) else typical_s, 1e-9))
     measured, span_s = timeline.measured_sfreq(pauses)
-    if measured < _SLOWEST_EEG_HZ:
+    if measured < _MIN_EEG_HZ:
         remedy = (
             "Record with the interval set to Constant"
             if layout.format == "Mind Monitor"
@@ -162,11 +167,11 @@ def _estimate_sfreq(timeline: Timeline, stamps: Floats, layout: ColumnLayout) ->
             f"It has only {measured:.2g} rows a second, too few for raw EEG. {remedy}, "
             "or give --sfreq if the times are wrong."
         )
-    steps = np.delete(steps, [at - 1 for at, _ in pauses])
-    # Times that were rounded step by two sizes, and the span can be off by their difference.
+    steps = np.delete(steps, [sample - 1 for sample, _ in pauses])
+    # Rounded times have two step sizes, and the span can be wrong by their difference.
     jitter_s = float(np.ptp(np.append(steps[steps >= 0], 1 / measured))) if span_s > 1e-9 else math.nan
     error = jitter_s * (len(pauses) + 1) ** 0.5 / span_s + 1e-7 if span_s > 1e-9 else math.nan
-    # A computer's clock and an amplifier's differ by some parts in a thousand.
+    # The clocks of a computer and an amplifier can differ by a few parts per thousand.
     drift = 0.005 if jitter_s * measured > 0.5 or stamps[0] > 1e9 else 0.0
     usual = [rate for rate in USUAL_RATES_HZ if abs(rate / measured - 1) <= error + drift]
     if len(usual) == 1:
@@ -177,25 +182,26 @@ def _estimate_sfreq(timeline: Timeline, stamps: Floats, layout: ColumnLayout) ->
 
 
 def _warn_of_odd_rate(sfreq: float, name: str) -> None:
-    # Lost rows only ever lower the rate, and a poor clock moves it a little either way.
+    # Lost rows can only lower the measured rate, and a poor clock changes it slightly either way.
     near = (rate for rate in USUAL_RATES_HZ if 0.985 * sfreq < rate < 1.5 * sfreq)
     likely = min(near, key=lambda rate: abs(rate - sfreq), default=None)
     remedy = f"If it is {likely} Hz, with rows lost or a poor clock, give --sfreq {likely}." if likely else ""
     warn(
-        f"{name} is read at {sfreq:g} Hz, as its times show, but that is no usual amplifier's rate. "
+        f"{name} is read at {sfreq:g} Hz, as its times show, but that is not a usual amplifier rate. "
         + (remedy or "If it is wrong, give the true one with --sfreq.")
     )
 
 
 def _are_even(steps: Floats, step_s: float) -> bool:
-    """Whether the times were computed from the rate, rather than read from a clock."""
+    """Return whether the steps are even, as when times are computed from the rate and not measured."""
     return len(steps) > 0 and bool(np.mean(np.abs(steps - step_s) < 0.3 * step_s) > 0.95)
 
 
 def _step_losses(stamps: Floats, sfreq: float) -> list[tuple[int, float]]:
+    """Return (next sample, seconds missing) for each long step among otherwise even timestamps."""
     steps = np.diff(stamps)
     long = np.flatnonzero((steps > 1.7 / sfreq) & _are_even(steps, 1 / sfreq))
-    return [(int(at) + 1, float(steps[at]) - 1 / sfreq) for at in long]
+    return [(int(index) + 1, float(steps[index]) - 1 / sfreq) for index in long]
 
 
 def _with_counter(
@@ -205,28 +211,32 @@ def _with_counter(
     steps = np.diff(counter) % _GANGLION_CYCLE
     if not (len(steps) > 1 and counter.max() <= 200 and np.mean(steps[1:] + steps[:-1] == 1) > 0.8):
         return breaks + _long_losses(_counter_losses(counter, sfreq), breaks, name)
-    # A Ganglion sends two samples a packet, as differences, so even one lost packet breaks its signal.
-    # Its timestamps are needed only for what the counter cannot show: a loss of a whole cycle or more.
-    breaks = [(at, seconds) for at, seconds in breaks if not 0 < seconds * sfreq < 1.8 * _GANGLION_CYCLE]
-    losses = [(int(at) + 1, 2 * float(steps[at] - 1) / sfreq) for at in np.flatnonzero(steps > 1)]
+    # A Ganglion sends two samples per packet, as differences, so even one lost packet breaks its signal. Its
+    # timestamps are needed only for what the counter cannot show: a loss of a whole cycle or more.
+    breaks = [
+        (index, seconds) for index, seconds in breaks if not 0 < seconds * sfreq < 1.8 * _GANGLION_CYCLE
+    ]
+    losses = [(int(index) + 1, 2 * float(steps[index] - 1) / sfreq) for index in np.flatnonzero(steps > 1)]
     return breaks + _not_among(losses, breaks)
 
 
 def _not_among(
     losses: Sequence[tuple[int, float]], breaks: Sequence[tuple[int, float]]
 ) -> list[tuple[int, float]]:
-    # A burst of timestamps can show a gap a few samples away from where the counter does.
-    known = {sample // _NEAR + step for sample, _ in breaks for step in (-1, 0, 1)}
-    return [(sample, seconds) for sample, seconds in losses if sample // _NEAR not in known]
+    """Return the losses that are not already among `breaks`."""
+    # Timestamps that come in bursts can put a gap a few samples away from where the counter does.
+    known = {sample // _NEAR_SAMPLES + step for sample, _ in breaks for step in (-1, 0, 1)}
+    return [(sample, seconds) for sample, seconds in losses if sample // _NEAR_SAMPLES not in known]
 
 
 def _counter_losses(counter: Floats, sfreq: float) -> list[tuple[int, float]]:
+    """Return (next sample, seconds missing) for each jump in a counter that advances by 1 or 2."""
     steps = np.diff(counter) % 256 if counter.max() in (254, 255) else np.diff(counter)
     for usual in (1, 2):
         if len(steps) and np.mean(steps == usual) > 0.9:
             return [
-                (int(at) + 1, float(steps[at] / usual - 1) / sfreq)
-                for at in np.flatnonzero((steps > usual) & (steps < 1e11))
+                (int(index) + 1, float(steps[index] / usual - 1) / sfreq)
+                for index in np.flatnonzero((steps > usual) & (steps < 1e11))
             ]
     return []
 
@@ -234,7 +244,10 @@ def _counter_losses(counter: Floats, sfreq: float) -> list[tuple[int, float]]:
 def _long_losses(
     losses: Sequence[tuple[int, float]], breaks: Sequence[tuple[int, float]], name: str
 ) -> list[tuple[int, float]]:
-    """The losses that are gaps and are not yet among `breaks`. As in a live run, the shortest are joined."""
+    """Return the losses that are not yet among `breaks`, and are long enough to count as gaps.
+
+    As in a live run, the samples on both sides of a shorter loss are joined. That gets a warning.
+    """
     new = _not_among(losses, breaks)
     if short := [seconds for _, seconds in new if seconds <= TOLERANCE_S]:
         warn(

@@ -1,4 +1,4 @@
-"""A text table that has a row for each channel."""
+"""Detect and transpose a text table that has a row for each channel."""
 
 import csv
 import io
@@ -14,17 +14,17 @@ from rtcx.errors import InputError, warn
 from rtcx.files.text.dialect import find_dialect
 from rtcx.files.text.lines import COMMENT, read_lines
 
-_FEW_COLUMNS = 64
-_MOST_BYTES = 2**27
+_WIDE_COLUMNS = 64
+_MAX_BYTES = 2**27
 _EXCERPT_CHARACTERS = 2000
 _NUMBER = re.compile(r"[-+]?\d[\d.]*(?:[eE][-+]?\d+)?")
 _REMEDY = "Save it with a column for each channel, or as .npy."
 
 
-def lies_on_its_side(top: Sequence[str], path: Path) -> bool:
-    """Whether a table has far more columns than rows, and no channels' names over them."""
+def has_channels_as_rows(top: Sequence[str], path: Path) -> bool:
+    """Return whether a table has far more columns than rows, and no channel names above the columns."""
     longest = max(top, key=len)
-    if len(_NUMBER.findall(longest)) <= _FEW_COLUMNS:
+    if len(_NUMBER.findall(longest)) <= _WIDE_COLUMNS:
         return False
     names = (re.split(r'[,;\t|"]', line[:_EXCERPT_CHARACTERS])[1:] for line in top[:5])
     if any(
@@ -33,21 +33,23 @@ def lies_on_its_side(top: Sequence[str], path: Path) -> bool:
     ):
         return False
     width = len(find_dialect([_excerpt(line) for line in top], 2).split(longest))
-    if width <= _FEW_COLUMNS:
+    if width <= _WIDE_COLUMNS:
         return False
     with open_text(path) as file:
         pieces = iter(lambda: file.read(2**20), "")
-        n_rows = sum(piece.count("\n") for piece in islice(pieces, _MOST_BYTES // 2**20))
+        n_rows = sum(piece.count("\n") for piece in islice(pieces, _MAX_BYTES // 2**20))
     return 2 * n_rows < width or (width > MAX_CHANNELS and n_rows <= MAX_CHANNELS)
 
 
-def turned_lines(path: Path) -> list[str]:
-    """The table's titles, and then a line for each of its columns."""
-    if path.stat().st_size > _MOST_BYTES:
-        raise InputError(f"Its rows are the channels, and it is over {_MOST_BYTES // 2**20} MiB. {_REMEDY}")
-    lines = [text.rstrip("\n") for _, text in read_lines(path, None, _MOST_BYTES) if re.search(r"\w", text)]
+def transposed_lines(path: Path) -> list[str]:
+    """Return the table's titles as comments, followed by one line for each of its columns."""
+    if path.stat().st_size > _MAX_BYTES:
+        raise InputError(f"Its rows are the channels, and it is over {_MAX_BYTES // 2**20} MiB. {_REMEDY}")
+    lines = [text.rstrip("\n") for _, text in read_lines(path, None, _MAX_BYTES) if re.search(r"\w", text)]
     longest = max(map(len, lines))
-    first = next(at for at, line in enumerate(lines) if 20 * len(line) > longest and not _is_title(line))
+    first = next(
+        index for index, line in enumerate(lines) if 20 * len(line) > longest and not _is_title(line)
+    )
     table = [line for line in lines[first:] if not COMMENT.match(line)]
     dialect = find_dialect([_excerpt(line) for line in table], 2)
     rows = [dialect.split(line.rstrip(" ")) for line in table]
@@ -56,18 +58,20 @@ def turned_lines(path: Path) -> list[str]:
             f"Its rows seem to be the channels, but they differ in length or are too many. {_REMEDY}"
         )
     warn(f"{path.name} has {len(rows[0])} columns and {counted(len(rows), 'row')}: taking rows for channels.")
-    turned = io.StringIO()
-    writer = csv.writer(turned, delimiter=(dialect.separator or "").strip("\n") or "\t", lineterminator="\n")
+    transposed = io.StringIO()
+    writer = csv.writer(
+        transposed, delimiter=(dialect.separator or "").strip("\n") or "\t", lineterminator="\n"
+    )
     writer.writerows(filter(any, zip(*rows, strict=True)))
-    return [f"# {line}\n" for line in lines[:first]] + turned.getvalue().splitlines(keepends=True)
+    return [f"# {line}\n" for line in lines[:first]] + transposed.getvalue().splitlines(keepends=True)
 
 
 def _is_title(line: str) -> bool:
-    return len(re.findall(r"[^\s,;|]+", line[:_EXCERPT_CHARACTERS])) <= _FEW_COLUMNS / 2
+    return len(re.findall(r"[^\s,;|]+", line[:_EXCERPT_CHARACTERS])) <= _WIDE_COLUMNS / 2
 
 
 def _excerpt(line: str) -> str:
-    """The start of a line, up to the end of a cell."""
+    """Return the start of a line, cut at the end of a cell."""
     return (
         re.sub(r"[\s,;|][^\s;|]{0,40}$", "", line[:_EXCERPT_CHARACTERS])
         if len(line) > _EXCERPT_CHARACTERS

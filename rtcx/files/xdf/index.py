@@ -1,6 +1,6 @@
-"""Where each stream's chunks lie in an XDF file, however the file was cut or damaged.
+"""Find each stream's chunks in an XDF file, even if the file is truncated or damaged.
 
-pyxdf loads every stream whole, and drops a cut chunk without saying how much it held.
+pyxdf is not used: it loads every stream whole, and drops a truncated chunk without reporting its size.
 """
 
 import re
@@ -23,7 +23,7 @@ _MAGIC = b"XDF:"
 _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _FOOTER = 2, 3, 4, 6
 _MAX_HEADER_BYTES = 2**24
 _MAX_STREAM_CHANNELS = 2**20
-# Writers that build the XML by hand forget to escape it.
+# Some writers build the XML by hand, and do not escape `&`.
 _BARE_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[0-9a-fA-F]+);)")
 _SEARCH_BYTES = 2**16
 _DTYPES = {"int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8", "float32": "<f4", "double64": "<f8"}
@@ -31,29 +31,31 @@ _DTYPES = {"int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8", "float3
 
 @dataclass(eq=False)
 class XdfStream:
+    """A stream's header, and the positions of its chunks in the file."""
+
     id: int
     name: str
     type: str
     sfreq: float
     n_channels: int
     dtype: np.dtype[np.generic] | None
-    """None for strings."""
+    """The type of the values, or None for strings."""
     described: list[DescribedChannel]
     chunks: "array[int]" = field(default_factory=lambda: array("q"))
-    """Three numbers a chunk: the file position of its first sample, its bytes from there, its samples."""
+    """Three numbers per chunk: the file position of its first sample, its bytes from there, its samples."""
     offsets: "array[float]" = field(default_factory=lambda: array("d"))
-    """Three numbers a clock offset: its file position, its collection time, its value."""
+    """Three numbers per clock offset: its file position, its collection time and its value."""
     n_samples: int = 0
     has_footer: bool = False
 
     @property
     def value_bytes(self) -> int:
-        """The bytes of one sample's values; for strings, the fewest possible."""
+        """The size of one sample's values in bytes. For strings, it is the minimum size."""
         return self.n_channels * (2 if self.dtype is None else self.dtype.itemsize)
 
     @property
     def channels(self) -> list[DescribedChannel]:
-        """One for each channel. A description of another length cannot be matched to them."""
+        """A description of each channel. All are blank if the header describes a different number."""
         fits = len(self.described) == self.n_channels
         return self.described if fits else [DescribedChannel("", "", "")] * self.n_channels
 
@@ -65,17 +67,19 @@ class XdfStream:
 
 
 class Index(NamedTuple):
+    """The streams of a file."""
+
     streams: list[XdfStream]
     skipped_bytes: int
-    """Damage inside the file, after which reading went on."""
+    """The number of damaged bytes that were skipped inside the file."""
 
 
 class DamageError(Exception):
-    """These bytes are not what the format allows here."""
+    """The bytes at some position are not valid XDF."""
 
 
 def length_at(raw: bytes, start: int) -> tuple[int, int]:
-    """The variable-width number at `start`, and the position after it."""
+    """Return the variable-width number at `start`, and the position after it."""
     width = raw[start] if start < len(raw) else 0
     stop = start + 1 + width
     if width not in (1, 4, 8) or stop > len(raw):
@@ -84,6 +88,7 @@ def length_at(raw: bytes, start: int) -> tuple[int, int]:
 
 
 def read_index(path: Path) -> Index:
+    """Scan a file's chunks. After damage, resume at the next boundary chunk, with a warning."""
     streams: dict[int, XdfStream] = {}
     size, position, skipped_bytes = path.stat().st_size, len(_MAGIC), 0
     with path.open("rb") as file:
@@ -120,20 +125,21 @@ def _warn_of_cut(path: Path, lost_bytes: int, streams: list[XdfStream]) -> None:
 
 
 def _chunk_head(file: BinaryIO, position: int) -> tuple[int, int, int, int, bytes]:
-    """A chunk's tag, its stream id, the positions after the id and after the chunk, and its next bytes."""
+    """Return a chunk's tag, its stream id, the positions after the id and the chunk, and the next bytes."""
     file.seek(position)
     head = file.read(32)
-    length, at = length_at(head, 0)
+    length, offset = length_at(head, 0)
     tag, stream_id = (
-        int.from_bytes(head[at : at + 2], "little"),
-        int.from_bytes(head[at + 2 : at + 6], "little"),
+        int.from_bytes(head[offset : offset + 2], "little"),
+        int.from_bytes(head[offset + 2 : offset + 6], "little"),
     )
     if length < 2:
         raise DamageError
-    return tag, stream_id, position + at + 6, position + at + length, head[at + 6 :]
+    return tag, stream_id, position + offset + 6, position + offset + length, head[offset + 6 :]
 
 
 def _index_chunk(file: BinaryIO, position: int, size: int, streams: dict[int, XdfStream]) -> int:
+    """Add the chunk at `position` to `streams`, and return the position after it."""
     tag, stream_id, start, stop, head = _chunk_head(file, position)
     stream = streams.get(stream_id)
     if stop > size or not 0 < tag < 256:
@@ -142,10 +148,10 @@ def _index_chunk(file: BinaryIO, position: int, size: int, streams: dict[int, Xd
         file.seek(start)
         streams[stream_id] = _parse_header(stream_id, file.read(stop - start))
     elif tag == _SAMPLES:
-        count, at = length_at(head, 0)
-        if stream is None or not _could_hold(stream, stop - start - at, count):
+        count, offset = length_at(head, 0)
+        if stream is None or not _could_hold(stream, stop - start - offset, count):
             raise DamageError
-        _add_samples(stream, start + at, stop - start - at, count)
+        _add_samples(stream, start + offset, stop - start - offset, count)
     elif tag == _CLOCK_OFFSET and stream and stop - start == 16:
         stream.offsets.extend((position, *struct.unpack_from("<dd", head)))
     elif tag == _FOOTER and stream:
@@ -154,6 +160,7 @@ def _index_chunk(file: BinaryIO, position: int, size: int, streams: dict[int, Xd
 
 
 def _could_hold(stream: XdfStream, n_bytes: int, count: int) -> bool:
+    """Return whether `n_bytes` is a possible size for `count` samples of the stream."""
     stamp_bytes = n_bytes - count * (1 + stream.value_bytes)
     return stamp_bytes >= 0 and (stream.dtype is None or (stamp_bytes <= 8 * count and stamp_bytes % 8 == 0))
 
@@ -165,13 +172,13 @@ def _add_samples(stream: XdfStream, position: int, n_bytes: int, count: int) -> 
 
 
 def _salvage(file: BinaryIO, position: int, size: int, streams: dict[int, XdfStream]) -> int:
-    """Index the whole numeric samples in a cut last chunk, and return the position after them."""
+    """Index the complete numeric samples in a truncated last chunk, and return the position after them."""
     try:
         tag, stream_id, start, stop, head = _chunk_head(file, position)
-        claimed, at = length_at(head, 0)
+        claimed, offset = length_at(head, 0)
     except DamageError:
         return position
-    stream, first = streams.get(stream_id), start + at
+    stream, first = streams.get(stream_id), start + offset
     if (
         tag != _SAMPLES
         or stream is None
@@ -189,6 +196,7 @@ def _salvage(file: BinaryIO, position: int, size: int, streams: dict[int, XdfStr
 
 
 def _after_next_boundary(file: BinaryIO, position: int) -> int | None:
+    """Return the position after the next boundary chunk, or None if there is none."""
     file.seek(position)
     tail = b""
     while piece := file.read(_SEARCH_BYTES):
@@ -199,7 +207,7 @@ def _after_next_boundary(file: BinaryIO, position: int) -> int | None:
 
 
 def _parse_header(stream_id: int, raw: bytes) -> XdfStream:
-    # No stream declares entities, and expanding them could take any amount of memory.
+    # Real streams declare no XML entities, and expanding them could take any amount of memory.
     if b"<!DOCTYPE" in raw:
         raise DamageError
     try:

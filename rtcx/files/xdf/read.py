@@ -1,4 +1,4 @@
-"""XDF: choose the EEG stream, and place every marker among its samples."""
+"""Read XDF: choose the EEG stream, and place every marker among its samples."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -23,17 +23,17 @@ from rtcx.files.xdf.samples import XdfSamples, load
 from rtcx.markers import FROM_CHOSEN_STREAM, is_marker_type, value_channel, without_running_number
 
 _EEG_TYPES = ("eeg", "exg")
-_OTHER_CLOCK_S = 3600.0
+_MAX_OUTSIDE_S = 3600.0
 
 
 def read(path: Path, options: SourceOptions) -> Contents:
     streams, skipped_bytes = read_index(path)
     log = _read_log(path, streams)
-    stream = _named(streams, options.stream) if options.stream else _default(path, streams, log)
+    stream = _find_stream(streams, options.stream) if options.stream else _default_stream(path, streams, log)
     source = log.sources.get(stream.id)
     if not (source or options.choice()):
         check_source_size(1, stream.n_channels)
-    samples, stamps, _ = load(path, stream, ours=bool(log.start))
+    samples, stamps, _ = load(path, stream, is_ours=bool(log.start))
     if not len(samples):
         raise InputError(f"Its stream {stream} holds no samples. Check that the amplifier was sending.")
     speed = source.speed if source else 1.0
@@ -44,13 +44,13 @@ def read(path: Path, options: SourceOptions) -> Contents:
         measured = timeline.measured_sfreq()[0]
         raise InputError(f"Its stream {stream} averages {measured:.4g} samples a second. Give --sfreq.")
     check_source_size(sfreq, 1)
-    # The log counts samples, so it holds only while none is missing from the file.
+    # The log refers to samples by index, so it is valid only if none is missing from the file.
     is_whole = not (skipped_bytes or log.n_unreadable) and len(samples) == stream.n_samples
     as_live = source is not None and is_whole and not options.retime
     hard_gaps = as_live and log.start.get("format_version", 1) < 2
     breaks = logged = log.breaks.get(stream.id, [])
     if not hard_gaps:
-        found = timeline.gaps_at(sfreq) if as_live else timeline.breaks(sfreq, path.name)
+        found = timeline.find_losses(sfreq) if as_live else timeline.breaks(sfreq, path.name)
         timeline.check_rate(sfreq, found, path.name)
         breaks = logged if as_live and source and sfreq == source.sfreq else found
     gaps = place_gaps(breaks, sfreq, len(samples))
@@ -58,7 +58,7 @@ def read(path: Path, options: SourceOptions) -> Contents:
     read_values = partial(_read_in_order, samples, order)
     events = trigger_channel_events(signals, read_values, len(samples), sfreq, gaps)
     for markers in _marker_streams(streams, stream):
-        marked = _events(markers, samples, timeline, sfreq, gaps, speed, ours=bool(log.start))
+        marked = _events(markers, samples, timeline, sfreq, gaps, speed, is_ours=bool(log.start))
         prefix = FROM_CHOSEN_STREAM if markers.name == options.chosen_stream else ""
         events += [event._replace(label=prefix + event.label) for event in marked]
     return Contents(
@@ -86,13 +86,14 @@ def _date_in_header(path: Path) -> datetime | None:
 
 def _read_log(path: Path, streams: Sequence[XdfStream]) -> Log:
     logs = [stream for stream in streams if stream.type == LOG_TYPE and stream.n_channels == 1]
-    log = parse_log(values[0] for stream in logs for values in load(path, stream, ours=True)[2])
+    log = parse_log(values[0] for stream in logs for values in load(path, stream, is_ours=True)[2])
     if log.n_unreadable:
         warn(f"{path.name} is damaged: {log.n_unreadable} entries of its log are unreadable.")
     return log
 
 
-def _named(streams: Sequence[XdfStream], wanted: str) -> XdfStream:
+def _find_stream(streams: Sequence[XdfStream], wanted: str) -> XdfStream:
+    """Return the numeric stream with this name or id."""
     numeric = [stream for stream in streams if stream.dtype is not None]
     by_name = [stream for stream in numeric if stream.name == wanted]
     found = (
@@ -102,15 +103,19 @@ def _named(streams: Sequence[XdfStream], wanted: str) -> XdfStream:
         or [stream for stream in numeric if stream.name.casefold() == wanted.casefold()]
     )
     if len(found) > 1:
-        raise InputError(f"Several streams have that name: {_list(found)}. Give --stream the id of one.")
+        raise InputError(
+            f"Several streams have that name: {_describe_streams(found)}. Give --stream the id of one."
+        )
     if not found:
         raise InputError(
-            f"It has no numeric stream {wanted!r}. Give --stream a name or id from: {_list(streams)}."
+            f"It has no numeric stream {wanted!r}. "
+            f"Give --stream a name or id from: {_describe_streams(streams)}."
         )
     return found[0]
 
 
-def _default(path: Path, streams: Sequence[XdfStream], log: Log) -> XdfStream:
+def _default_stream(path: Path, streams: Sequence[XdfStream], log: Log) -> XdfStream:
+    """Return the stream that the live run read, or else the file's only EEG stream."""
     numeric = [stream for stream in streams if stream.dtype is not None and stream.n_samples]
     eeg = [stream for stream in numeric if stream.type.lower() in _EEG_TYPES]
     eeg = eeg or [stream for stream in numeric if any(electrode(label) for label, *_ in stream.described)]
@@ -119,28 +124,31 @@ def _default(path: Path, streams: Sequence[XdfStream], log: Log) -> XdfStream:
         if later := [s for s in numeric if s is not first and (s in eeg or s.name == first.name)]:
             warn(
                 f"In {path.name} the amplifier came back with other channels or another rate. "
-                f"Reading {first}; give --stream the id of {_list(later)} to read that instead."
+                f"Reading {first}; give --stream the id of {_describe_streams(later)} to read that instead."
             )
         return first
     if len(eeg) == 1:
         return eeg[0]
     if eeg:
-        raise InputError(f"It holds several EEG streams: {_list(eeg)}. Choose one with --stream NAME or ID.")
+        raise InputError(
+            f"It holds several EEG streams: {_describe_streams(eeg)}. Choose one with --stream NAME or ID."
+        )
     if numeric:
         raise InputError(
-            f"It holds no EEG stream, only {_list(streams)}. If one is EEG, give it to --stream."
+            f"It holds no EEG stream, only {_describe_streams(streams)}. If one is EEG, give it to --stream."
         )
-    only = f", only {_list(streams)}" if streams else ""
+    only = f", only {_describe_streams(streams)}" if streams else ""
     raise InputError(f"It holds no EEG samples{only}. It is empty, or was cut before the first sample.")
 
 
-def _list(streams: Sequence[XdfStream]) -> str:
+def _describe_streams(streams: Sequence[XdfStream]) -> str:
     return listed(map(str, streams))
 
 
 def _classify(channels: Sequence[DescribedChannel]) -> list[FileSignal]:
+    """Describe a stream's channels, deciding from label, unit and type which are EEG."""
     signals = [classify(channel.label, channel.unit) for channel in channels]
-    # Types tell only where some channel is typed as EEG, and even then an electrode may be typed as AUX.
+    # Use the types only if some channel has the type EEG. Even then, an electrode may be typed as AUX.
     if not any(channel.type.lower() in _EEG_TYPES for channel in channels):
         return signals
     return [
@@ -152,7 +160,10 @@ def _classify(channels: Sequence[DescribedChannel]) -> list[FileSignal]:
 def _signals(
     stream: XdfStream, source: LoggedSource | None, options: SourceOptions
 ) -> tuple[list[int], list[FileSignal]]:
-    """The stream's channels, after the index of each. In our recordings, as the live run read them."""
+    """Return each signal's index in the stream, and the signals.
+
+    In rtcx's own recordings, they have the order, names and scales that the live run used.
+    """
     signals = _classify(stream.channels)
     as_stored = list(range(len(signals)))
     if source is None:
@@ -174,7 +185,10 @@ def _signals(
 
 
 def _refers_to_raw_stream(choice: Sequence[str], signals: Sequence[FileSignal], source: LoggedSource) -> bool:
-    """Whether --channels is what the live run was given, or fits the stream but not that run's picks."""
+    """Return whether --channels refers to the stream's channels, rather than to the live run's picks.
+
+    It does if it repeats the live run's choice, or if it fits only the stream.
+    """
     try:
         of_stream = choose_channels(choice, [signal.label for signal in signals])
     except InputError:
@@ -193,9 +207,10 @@ def _read_in_order(
 
 
 def _marker_streams(streams: Sequence[XdfStream], eeg: XdfStream) -> Iterator[XdfStream]:
+    """Yield the streams that hold markers."""
     names = {stream.name for stream in streams}
     for stream in streams:
-        # An engine's codes repeat its markers as numbers.
+        # rtcx's `-codes` stream repeats its `-markers` stream as numbers.
         repeats = stream.name.endswith("-codes") and f"{stream.name.removesuffix('-codes')}-markers" in names
         if (
             stream is eeg
@@ -217,38 +232,40 @@ def _events(
     gaps: Sequence[Gap],
     speed: float,
     *,
-    ours: bool,
+    is_ours: bool,
 ) -> list[Event]:
-    markers, times, strings = load(eeg.path, stream, ours=ours)
+    """Convert a marker stream to events, with onsets measured from the first EEG sample."""
+    markers, times, strings = load(eeg.path, stream, is_ours=is_ours)
     if stream.dtype is None:
         columns = _value_columns(stream)
-        texts = ((index, values[at]) for index, values in enumerate(strings) for at in columns)
+        texts = ((index, values[column]) for index, values in enumerate(strings) for column in columns)
         found = [(index, without_running_number(text)) for index, text in texts if text]
     else:
-        found = _codes(markers, times) if len(markers) else []
+        found = _numeric_markers(markers, times) if len(markers) else []
     indices = np.array([index for index, _ in found], dtype=np.int64)
     near = np.repeat(eeg.written_before(markers.chunks[:, 0]), markers.chunks[:, 2])[indices]
     onsets = timeline.onsets(times[indices] * speed, near, sfreq, gaps)
     duration_s = len(eeg) / sfreq + sum(gap.duration for gap in gaps)
-    stray = np.abs(onsets - np.clip(onsets, 0, duration_s)) > (np.inf if ours else _OTHER_CLOCK_S)
+    stray = np.abs(onsets - np.clip(onsets, 0, duration_s)) > (np.inf if is_ours else _MAX_OUTSIDE_S)
     if stray.any():
         warn(
             f"In {eeg.path.name}, {stray.sum()} markers of {stream.name!r} are over an hour outside the EEG, "
-            "so their clock must be another. They are left out."
+            "so they must be on another clock. They are left out."
         )
-    return [Event(float(onsets[at]), 0.0, label) for at, (_, label) in enumerate(found) if not stray[at]]
+    return [Event(float(onsets[row]), 0.0, label) for row, (_, label) in enumerate(found) if not stray[row]]
 
 
 def _value_columns(stream: XdfStream) -> Sequence[int]:
+    """Return the channels of a marker stream that hold its labels or codes."""
     column = value_channel([channel.label for channel in stream.channels])
     return range(stream.n_channels) if column is None else [column]
 
 
-def _codes(markers: XdfSamples, times: Floats) -> list[tuple[int, str]]:
-    """(sample, label) of each marker on a stream of numbers."""
+def _numeric_markers(markers: XdfSamples, times: Floats) -> list[tuple[int, str]]:
+    """Return (sample, label) of each marker in a numeric stream."""
     stream = markers.stream
     values = np.nan_to_num(markers.read(_value_columns(stream), 0, len(markers)), posinf=0, neginf=0).T
-    # A stream that really runs at its rate holds each code for a while, and 0 in between.
+    # A regularly sampled stream holds each code for several samples, with 0 in between.
     is_sampled = len(times) > 1 and 0 < np.ptp(times) * stream.sfreq < 2 * len(times) and not values.all()
     is_marker = (values != 0) | (values.shape[1] == 1 and not is_sampled)
     if is_sampled:

@@ -1,4 +1,4 @@
-"""The log in rtcx's own recordings: how the run read the stream, its gaps, and the operator's controls."""
+"""Parse the log in rtcx's own recordings: how the run read its stream, its gaps, and the controls."""
 
 import json
 from collections.abc import Iterable
@@ -14,6 +14,8 @@ FORMAT_VERSION = 3
 
 @dataclass(frozen=True)
 class LoggedSource:
+    """How the live run read one EEG stream: its rate, and the channels that it picked and scaled."""
+
     stream_id: int
     sfreq: float
     picks: list[int]
@@ -21,11 +23,13 @@ class LoggedSource:
     scale_uv: list[float]
     n_eeg: int
     speed: float
-    """Seconds of signal in a second of the timestamps."""
+    """Seconds of signal per second of timestamps, which is above 1 in a fast replay."""
 
 
 @dataclass
 class Log:
+    """The records of a run's log. `sources` and `breaks` are keyed by stream id."""
+
     start: dict[str, Any] = field(default_factory=dict)
     sources: dict[int, LoggedSource] = field(default_factory=dict)
     breaks: dict[int, list[tuple[int, float]]] = field(default_factory=dict)
@@ -34,6 +38,7 @@ class Log:
 
 
 def parse_log(lines: Iterable[str]) -> Log:
+    """Parse lines of JSON. Unreadable lines are counted and skipped."""
     log = Log()
     for line in lines:
         try:
@@ -46,6 +51,7 @@ def parse_log(lines: Iterable[str]) -> Log:
 
 
 def _add(log: Log, record: dict[str, Any]) -> None:
+    """Add one record to the log. Records of other kinds are ignored."""
     if record["record"] == "start" and not log.start:
         if record["format_version"] > FORMAT_VERSION:
             raise InputError(

@@ -1,4 +1,4 @@
-"""The values and timestamps of one XDF stream, with the timestamps in the recorder's clock."""
+"""Read the values of one XDF stream, and its timestamps on the recorder's clock."""
 
 import struct
 from collections.abc import Iterator, Sequence
@@ -28,23 +28,23 @@ class XdfSamples:
     path: Path
     stream: XdfStream
     chunks: Ints
-    """One row a chunk: file position, bytes, samples."""
+    """One row per chunk: its file position, its size in bytes, and its number of samples."""
     firsts: Ints
-    """The index of each chunk's first sample, and then the number of samples."""
+    """The index of each chunk's first sample, followed by the total number of samples."""
 
     def __len__(self) -> int:
         return int(self.firsts[-1])
 
     def written_before(self, positions: Ints) -> Ints:
-        """How many samples lie before each file position."""
+        """Return the number of samples that precede each file position."""
         return self.firsts[np.searchsorted(self.chunks[:, 0], positions)]
 
     def read(self, picks: Sequence[int], start: int, stop: int) -> Floats:
         first, last = np.searchsorted(self.firsts, start, "right") - 1, np.searchsorted(self.firsts, stop)
         try:
             with self.path.open("rb") as file:
-                raw = _joined(file, self.chunks[first:last])
-            starts, _ = _walk_numbers(
+                raw = _read_chunks(file, self.chunks[first:last])
+            starts, _ = _parse_numbers(
                 raw, int(self.firsts[last] - self.firsts[first]), self.stream.value_bytes
             )
         except DamageError:
@@ -54,8 +54,11 @@ class XdfSamples:
         return pick_columns(rows.view(np.dtype(self.stream.dtype)), picks, 0, len(rows))
 
 
-def load(path: Path, stream: XdfStream, *, ours: bool) -> tuple[XdfSamples, Floats, list[list[str]]]:
-    """A stream's readable chunks, each sample's time in the recorder's clock, and its values if strings."""
+def load(path: Path, stream: XdfStream, *, is_ours: bool) -> tuple[XdfSamples, Floats, list[list[str]]]:
+    """Return a stream's readable chunks, its timestamps on the recorder's clock, and any string values.
+
+    `is_ours` is whether rtcx made the recording, which decides how clock offsets are applied.
+    """
     chunks = np.array(stream.chunks, dtype=np.int64).reshape(-1, 3)
     readable = np.zeros(len(chunks), dtype=bool)
     stamps, count = np.empty(stream.n_samples), 0
@@ -64,7 +67,7 @@ def load(path: Path, stream: XdfStream, *, ours: bool) -> tuple[XdfSamples, Floa
     with path.open("rb") as file:
         for first, last in pairwise([0, *batches.tolist(), len(chunks)]):
             for rows, times, texts in _parse(file, stream, chunks, slice(first, last)):
-                _deduce(times, stamps[count - 1] if count else 0.0, stream.sfreq)
+                _fill_missing_stamps(times, stamps[count - 1] if count else 0.0, stream.sfreq)
                 readable[rows], stamps[count : count + len(times)] = True, times
                 count += len(times)
                 strings += texts
@@ -75,27 +78,31 @@ def load(path: Path, stream: XdfStream, *, ours: bool) -> tuple[XdfSamples, Floa
     offsets = offsets[are_times(offsets).all(axis=1)]
     if len(offsets):
         edges = np.r_[0, samples.written_before(offsets[1:, 0].astype(np.int64)), count]
-        (_add_latest_offset if ours else _synchronise)(stamps[:count], edges, offsets[:, 1], offsets[:, 2])
+        (_add_latest_offset if is_ours else _synchronise)(stamps[:count], edges, offsets[:, 1], offsets[:, 2])
     return samples, stamps[:count], strings
 
 
 def _parse(
     file: BinaryIO, stream: XdfStream, chunks: Ints, rows: slice
 ) -> Iterator[tuple[slice, Floats, list[list[str]]]]:
-    """Chunks parsed as one, which is quick; or one by one, to leave out only those that are damaged."""
+    """Yield (rows of `chunks`, timestamps, strings) for the readable chunks among `rows`.
+
+    The chunks are parsed together for speed. If that fails, each is parsed alone, and the damaged ones are
+    skipped.
+    """
     count = int(chunks[rows, 2].sum())
     try:
-        raw = _joined(file, chunks[rows])
+        raw = _read_chunks(file, chunks[rows])
         if stream.dtype is None:
-            yield rows, *_walk_strings(raw, count, stream.n_channels)
+            yield rows, *_parse_strings(raw, count, stream.n_channels)
         else:
-            yield rows, _walk_numbers(raw, count, stream.value_bytes)[1], []
+            yield rows, _parse_numbers(raw, count, stream.value_bytes)[1], []
     except DamageError:
         for row in range(rows.start, rows.stop) if rows.stop - rows.start > 1 else ():
             yield from _parse(file, stream, chunks, slice(row, row + 1))
 
 
-def _joined(file: BinaryIO, chunks: Ints) -> bytes:
+def _read_chunks(file: BinaryIO, chunks: Ints) -> bytes:
     pieces = []
     for position, n_bytes, _ in chunks.tolist():
         file.seek(position)
@@ -103,8 +110,8 @@ def _joined(file: BinaryIO, chunks: Ints) -> bytes:
     return b"".join(pieces)
 
 
-def _walk_numbers(raw: bytes, count: int, value_bytes: int) -> tuple[Ints, Floats]:
-    """Where each sample's values start, and its timestamp (NaN where it has none)."""
+def _parse_numbers(raw: bytes, count: int, value_bytes: int) -> tuple[Ints, Floats]:
+    """Return the position of each sample's values, and its timestamp (NaN if it has none)."""
     octets = np.frombuffer(raw, np.uint8)
     if len(raw) == count * (9 + value_bytes):
         flag_positions = np.arange(count) * (9 + value_bytes)
@@ -125,13 +132,15 @@ def _walk_numbers(raw: bytes, count: int, value_bytes: int) -> tuple[Ints, Float
 
 
 def _flag_positions(raw: bytes, value_bytes: int) -> Iterator[int]:
+    """Yield the position of each sample's first byte, which gives the size of its timestamp."""
     position = 0
     while position < len(raw):
         yield position
         position += 1 + raw[position] + value_bytes
 
 
-def _walk_strings(raw: bytes, count: int, n_channels: int) -> tuple[Floats, list[list[str]]]:
+def _parse_strings(raw: bytes, count: int, n_channels: int) -> tuple[Floats, list[list[str]]]:
+    """Return each sample's timestamp (NaN if it has none) and its strings."""
     stamps, samples, position = np.full(count, np.nan), [], 0
     for index in range(count):
         flag = raw[position : position + 1]
@@ -151,8 +160,8 @@ def _walk_strings(raw: bytes, count: int, n_channels: int) -> tuple[Floats, list
     return stamps, samples
 
 
-def _deduce(stamps: Floats, previous: float, sfreq: float) -> None:
-    """A sample with no timestamp follows the one before it at the nominal rate."""
+def _fill_missing_stamps(stamps: Floats, previous: float, sfreq: float) -> None:
+    """Fill in missing timestamps in place: each follows the previous one at the nominal rate."""
     missing = ~are_times(stamps)
     if missing.any():
         counts = np.arange(1, len(stamps) + 1)
@@ -161,20 +170,20 @@ def _deduce(stamps: Floats, previous: float, sfreq: float) -> None:
 
 
 def _add_latest_offset(stamps: Floats, edges: Ints, _times: Floats, values: Floats) -> None:
-    """As the live run did, which makes its markers fall on the very samples that they were stamped with."""
+    """Add the latest clock offset, as the live run did, so that its markers fall on their exact samples."""
     for (start, stop), value in zip(pairwise(edges.tolist()), values, strict=True):
         stamps[start:stop] += value
 
 
 def _synchronise(stamps: Floats, edges: Ints, times: Floats, values: Floats) -> None:
-    """Add offsets measured every few seconds, following a sender whose clock was reset."""
+    """Add clock offsets in place, interpolating between measurements and allowing for clock resets."""
     values = np.median(sliding_window_view(np.pad(values, 1, "edge"), 3), axis=1)
     resets = np.flatnonzero(np.abs(np.diff(values)) > _CLOCK_RESET_S) + 1
     clocks = [slice(*pair) for pair in pairwise([0, *resets.tolist(), len(values)])]
     for number, clock in enumerate(clocks):
         part = stamps[edges[clock.start] : edges[clock.stop]]
         offsets = np.interp(part, times[clock], values[clock])
-        # The recorder learns of a reset a few seconds before or after it writes the first new samples.
+        # The recorder may measure a reset a few seconds before or after it writes the first new samples.
         for other in (*clocks[max(number - 1, 0) : number], *clocks[number + 1 : number + 2]):
             nearer = _distance_s(part, times[other]) < _distance_s(part, times[clock])
             offsets[nearer] = np.interp(part[nearer], times[other], values[other])
@@ -182,4 +191,5 @@ def _synchronise(stamps: Floats, edges: Ints, times: Floats, values: Floats) -> 
 
 
 def _distance_s(stamps: Floats, times: Floats) -> Floats:
+    """Return how far each timestamp lies outside the range of `times`."""
     return np.abs(stamps - np.clip(stamps, times.min(), times.max()))

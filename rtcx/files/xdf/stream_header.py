@@ -1,10 +1,12 @@
-"""The channels that an LSL stream's header describes, live or in an XDF file."""
+"""Parse the channel descriptions in an LSL stream's header, from a live stream or an XDF file."""
 
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 
 class DescribedChannel(NamedTuple):
+    """A channel's label, unit and type, each of which is empty if the header omits it."""
+
     label: str
     unit: str
     type: str
@@ -19,5 +21,5 @@ def described_channels(info: Element) -> list[DescribedChannel]:
 
 
 def text(node: Element, *tags: str) -> str:
-    """The text of the first of these children that has any."""
+    """Return the first non-empty text among the children with these tags."""
     return next(filter(None, ((node.findtext(tag) or "").strip() for tag in tags)), "")

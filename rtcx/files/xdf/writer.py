@@ -1,4 +1,4 @@
-"""The chunks of XDF 1.0, as bytes. A file is `file_header()` followed by any number of the others."""
+"""Encode the chunks of XDF 1.0. A file is `file_header()` followed by any number of other chunks."""
 
 import struct
 from typing import Any
@@ -21,7 +21,7 @@ def stream_header(stream_id: int, xml: str) -> bytes:
 
 
 def numeric_samples(stream_id: int, values: NDArray[Any], stamps: Floats) -> bytes:
-    """`values` is (n_samples, n_channels), in the stream's own type."""
+    """Encode a chunk of samples. `values` is (n_samples, n_channels), in the stream's own data type."""
     layout = [("width", "u1"), ("stamp", "<f8"), ("values", values.dtype.newbyteorder("<"), values.shape[1:])]
     rows = np.empty(len(values), layout)
     rows["width"], rows["stamp"], rows["values"] = _STAMP_BYTES, stamps, values
@@ -35,11 +35,12 @@ def text_sample(stream_id: int, text: str, stamp: float) -> bytes:
 
 
 def clock_offset(stream_id: int, collected_at: float, offset_s: float) -> bytes:
-    """`collected_at` is in the stream's clock."""
+    """Encode a clock offset. `collected_at` is a time on the stream's clock."""
     return _chunk(4, struct.pack("<Idd", stream_id, collected_at, offset_s))
 
 
 def boundary() -> bytes:
+    """Encode a boundary chunk, at which a reader can resume after damage."""
     return _chunk(5, BOUNDARY)
 
 
@@ -56,5 +57,6 @@ def _chunk(tag: int, content: bytes) -> bytes:
 
 
 def _length(value: int) -> bytes:
+    """Encode a variable-width length: one byte that gives the width, followed by the value."""
     width = 1 if value < 2**8 else 4 if value < 2**32 else 8
     return bytes([width]) + value.to_bytes(width, "little")

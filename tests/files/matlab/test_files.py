@@ -158,7 +158,7 @@ def test_cell_array_that_claims_gigabytes_is_stopped_as_it_grows(tmp_path):
 
 
 def test_reader_that_takes_too_long_is_stopped(tmp_path, monkeypatch):
-    monkeypatch.setattr(child, "_START_S", -1)
+    monkeypatch.setattr(child, "_START_UP_S", -1)
     with pytest.raises(InputError, match="reading it did not end"):
         read_recording(level5(tmp_path / "a.mat", NESTED))
 

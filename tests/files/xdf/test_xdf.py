@@ -99,7 +99,7 @@ def test_markers_in_another_clock_are_reported(write):
     path = write(AMP, xdf_chunks(1, DATA, bursts(1000, 100)), xdf_markers(2, [(51, "left")]))
     recording, warnings = read_noting(path)
     assert recording.events == ()
-    assert "their clock must be another" in warnings
+    assert "must be on another clock" in warnings
 
 
 def test_file_cut_at_any_byte_gives_every_whole_sample_and_says_so(tmp_path):
