@@ -83,7 +83,7 @@ def test_short_trials_of_a_dense_cap_get_a_warning_unless_the_channels_are_named
     trials = np.stack(np.hsplit(data := eeg(128, 400), 4))
     path = level5(tmp_path / "a.mat", {"x": list(trials) if as_cells else trials, "y": CLASSES, "fs": 100.0})
     assert "trials of 100 channels and 128 samples. If not" in read_noting(path)[1]
-    recording, warnings = read_noting(path, channels=[f"A{number}" for number in range(128)])
+    recording, warnings = read_noting(path, channels=[f"lead{number}" for number in range(128)])
     np.testing.assert_array_equal(recording.data, data)
     assert not warnings
 
