@@ -35,7 +35,7 @@ def test_openbci_railed_channels_are_kept_and_named(write):
     data[[1, 6]] = [[187500.02], [-187500.02]]
     recording, warnings = read_noting(write(samples.openbci(data, bursts(1000, 250))))
     np.testing.assert_array_equal(recording.data, data)
-    assert warnings.endswith("contact: 2, 7.")
+    assert warnings.endswith("(poor contact): 2, 7.")
 
 
 @pytest.mark.parametrize("lost", [3, 30, 100])
