@@ -59,7 +59,7 @@ def test_a_recording_shorter_than_a_window_is_a_fault_of_the_input(tmp_path):
 
 def test_a_model_is_not_read_as_a_table_of_samples(tmp_path):
     (tmp_path / "model.json").write_text('{\n"weights": [\n' + "0.5,\n1.5,\n" * 500 + "1\n]\n}\n")
-    with pytest.raises(InputError, match="no recording"):
+    with pytest.raises(InputError, match="not a recording"):
         read_recording(tmp_path / "model.json", sfreq=100)
 
 
