@@ -17,8 +17,8 @@ EXAMPLES = """
 # Analyse every recording in a folder
 rtcx analyze recordings --out results
 
-# Test a model on a recording that it was not fitted on
-rtcx analyze run3.edf --model model.json --rest rest.edf --out test
+# Test a model on recordings that it was not fitted on
+rtcx analyze run3.edf --model model.json --rest rest2.edf --out test
 """
 
 
