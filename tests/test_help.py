@@ -1,5 +1,6 @@
 """Every help page groups and explains its options, and ends with examples that the command accepts."""
 
+import os
 import re
 import shlex
 
@@ -10,6 +11,7 @@ from typer.testing import CliRunner
 from rtcx._utils import plugins
 from rtcx.cli import COMMANDS, _build_app
 from rtcx.cli.help_page import Topic
+from tests.commands import rtcx
 
 ROOT = get_command(_build_app([]))
 
@@ -30,6 +32,13 @@ def test_the_first_page_lists_every_command_under_a_heading():
     found = sections(help_page())
     for name, heading in COMMANDS.items():
         assert re.search(rf"(?m)^  {name} +[A-Z].*\.$", found[heading]), name
+
+
+def test_a_commands_help_imports_nothing_heavy():
+    done = rtcx("session", "-h", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    assert (done.returncode, done.stdout.splitlines()[0]) == (0, "Usage: rtcx session [OPTIONS] PROTOCOL")
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert imported & {"typer", "numpy", "pydantic", "rich"} == {"typer"}
 
 
 @pytest.mark.parametrize("name", COMMANDS)

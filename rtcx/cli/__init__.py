@@ -5,7 +5,7 @@ import os
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -23,6 +23,8 @@ COMMANDS_BY_HEADING = {
 }
 COMMANDS = {name: heading for heading, names in COMMANDS_BY_HEADING.items() for name in names}
 LSL_COMMANDS = COMMANDS_BY_HEADING["Work with live EEG"]
+HELP_FLAGS = ["-h", "--help"]
+CONTEXT_SETTINGS = {"help_option_names": HELP_FLAGS, "max_content_width": 110}
 EXAMPLES = """
 # Try rtcx without hardware
 rtcx demo
@@ -57,7 +59,7 @@ def _build_app(arguments: list[str]) -> typer.Typer:
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+        context_settings=CONTEXT_SETTINGS,
     )
     app.callback()(_root)
     for name in [arguments[0]] if arguments and arguments[0] in COMMANDS else COMMANDS:
@@ -67,6 +69,16 @@ def _build_app(arguments: list[str]) -> typer.Typer:
         )
         register(module.command)
     return app
+
+
+def _run(arguments: list[str]) -> None:
+    app = _build_app(arguments)
+    if len(arguments) == 2 and arguments[0] in COMMANDS and arguments[1] in HELP_FLAGS:
+        # Bypass the top-level options, because Typer imports pydantic to parse them, which is slow.
+        root: Any = typer.main.get_command(app)
+        root.commands[arguments[0]].main(arguments[1:], f"rtcx {arguments[0]}", **CONTEXT_SETTINGS)
+    else:
+        app(prog_name="rtcx")
 
 
 def start_window() -> None:
@@ -94,7 +106,7 @@ def main() -> None:
     warnings.showwarning = show_warning
     warnings.simplefilter("always", InputWarning)
     try:
-        _build_app(sys.argv[1:])(prog_name="rtcx")
+        _run(sys.argv[1:])
     except InputError as error:
         say(f"Error: {error}")
         sys.exit(2)
