@@ -1,1 +1,1 @@
-"""Everything that touches LSL: inlets, outlets, replay, the run loop and cue protocols."""
+"""Live runs: the run loop, and its sources, inputs, outputs and recording. Only this package uses LSL."""

@@ -1,4 +1,4 @@
-"""Keep a user's classifier from holding up a live run."""
+"""Keep a user's classifier from delaying a live run."""
 
 import queue
 import threading
@@ -8,16 +8,18 @@ from collections.abc import Callable
 from rtcx._utils.arrays import Floats
 from rtcx.detect.estimator import Predict
 
-TIME_SHARE = 0.8
-"""The share of each step's time that the classifier may use on average."""
-MAX_DEBT_S = 1.0
-"""No call is awaited longer. After an overrun of half this, steps are skipped to make up the time."""
+MAX_TIME_FRACTION = 0.8
+"""The fraction of each step's duration that the classifier may use on average."""
+MAX_OVERRUN_S = 1.0
+"""The longest wait for one call. Once the classifier is half this far behind, steps are skipped until it has
+caught up."""
 
 
 class ClassifierGuard:
-    """Call a classifier on a thread of its own, and skip steps while it is behind.
+    """Call a classifier on its own thread, and skip steps while it is behind.
 
-    `on_skipping` is called whenever `is_skipping` changes. A step at which the classifier fails counts too.
+    `on_skipping` is called whenever `is_skipping` changes. A step at which the classifier fails also counts
+    as skipped. `report` is called with a warning the first time that the classifier is too slow.
     """
 
     def __init__(
@@ -30,22 +32,23 @@ class ClassifierGuard:
         self._predict, self._step_s, self._report, self._on_skipping = predict, step_s, report, on_skipping
         self._windows: queue.SimpleQueue[Floats | None] = queue.SimpleQueue()
         self._scores: queue.SimpleQueue[Floats | None] = queue.SimpleQueue()
-        self._debt_s = 0.0
-        self._is_overdue = self._is_resting = self.is_skipping = self._has_reported = False
-        self._thread = threading.Thread(target=self._serve, name="classifier", daemon=True)
+        self._overrun_s = 0.0
+        self._is_overdue = self._is_catching_up = self.is_skipping = self._has_reported = False
+        self._thread = threading.Thread(target=self._predict_windows, name="classifier", daemon=True)
         self._thread.start()
 
     def __call__(self, window: Floats) -> Floats | None:
-        self._debt_s = max(self._debt_s - TIME_SHARE * self._step_s, 0.0)
-        self._is_resting = self._debt_s > (0.0 if self._is_resting else MAX_DEBT_S / 2)
+        """Return the classifier's scores for a window, or None if this step is skipped."""
+        self._overrun_s = max(self._overrun_s - MAX_TIME_FRACTION * self._step_s, 0.0)
+        self._is_catching_up = self._overrun_s > (0.0 if self._is_catching_up else MAX_OVERRUN_S / 2)
         if self._is_overdue and not self._scores.empty():
             self._scores.get()
             self._is_overdue = False
-        scores = None if self._is_resting or self._is_overdue else self._ask(window)
-        if (self._is_resting or self._is_overdue) and not self._has_reported:
+        scores = None if self._is_catching_up or self._is_overdue else self._predict_with_timeout(window)
+        if (self._is_catching_up or self._is_overdue) and not self._has_reported:
             self._has_reported = True
             self._report(
-                f"The classifier is too slow: it has {1000 * TIME_SHARE * self._step_s:.0f} ms for a "
+                f"The classifier is too slow: it has {1000 * MAX_TIME_FRACTION * self._step_s:.0f} ms for a "
                 "decision. Decisions are skipped while it is behind, and the recording goes on. "
                 "Use a faster classifier."
             )
@@ -56,19 +59,19 @@ class ClassifierGuard:
 
     def close(self) -> None:
         self._windows.put(None)
-        self._thread.join(MAX_DEBT_S)
+        self._thread.join(MAX_OVERRUN_S)
 
-    def _ask(self, window: Floats) -> Floats | None:
+    def _predict_with_timeout(self, window: Floats) -> Floats | None:
         started = time.monotonic()
         self._windows.put(window.copy())
         try:
-            return self._scores.get(timeout=MAX_DEBT_S)
+            return self._scores.get(timeout=MAX_OVERRUN_S)
         except queue.Empty:
             self._is_overdue = True
             return None
         finally:
-            self._debt_s = min(self._debt_s + time.monotonic() - started, 2 * MAX_DEBT_S)
+            self._overrun_s = min(self._overrun_s + time.monotonic() - started, 2 * MAX_OVERRUN_S)
 
-    def _serve(self) -> None:
+    def _predict_windows(self) -> None:
         while (window := self._windows.get()) is not None:
             self._scores.put(self._predict(window))

@@ -1,4 +1,4 @@
-"""The operator's commands, as the run's own window and terminal send them."""
+"""The commands that the operator gives through the run's dashboard or terminal."""
 
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
@@ -9,7 +9,9 @@ from rtcx.errors import InputError
 
 
 class Command(NamedTuple):
-    """One use of a control. It travels only within the run's process, or over the pipe from its window.
+    """A command from the operator.
+
+    Commands come only from the run's own process, or over the pipe from its dashboard.
 
     | name | value |
     |---|---|
@@ -24,7 +26,10 @@ class Command(NamedTuple):
     value: Any = None
 
     def apply(self, live: Any) -> str:
-        """Carry it out on a `Live` or a `Session`. Return a confirmation, if the status will show none."""
+        """Execute the command on a `Live` or a `Session`.
+
+        Return a confirmation to show, or an empty string if the status already shows the effect.
+        """
         match self.name:
             case "armed" | "false_alarms" | "held" if hasattr(live, self.name):
                 setattr(live, self.name, self.value)
@@ -44,11 +49,12 @@ class Command(NamedTuple):
 
 
 class Steering(NamedTuple):
-    """What the run's own window and terminal need in order to steer it."""
+    """What the run's dashboard and terminal need in order to control it."""
 
     obey: Callable[[Command], None]
+    """The function that executes a command."""
     pressed_keys: tuple[str, ...] = ()
-    """The keys that a detection presses. They must not operate a control."""
+    """The keys that detections press. They must not be used as keyboard shortcuts."""
 
 
 def control_markers(before: Controls, after: Controls) -> list[str]:

@@ -1,6 +1,6 @@
-"""Which streams are visible, and what their headers say.
+"""Find the visible LSL streams, and read their headers.
 
-Streams are matched here, in Python: a user's text never goes into an LSL query.
+Streams are matched in Python, so that a user's text never goes into an LSL query.
 """
 
 import re
@@ -11,21 +11,25 @@ from typing import Any, NamedTuple
 from rtcx.files.xdf.stream_header import described_channels
 from rtcx.live import lsl
 
-# liblsl asks by multicast and then, half a second later, its known peers.
-ALL_ANSWER_S = 0.7
+# The time until every stream has answered. liblsl queries by multicast, and its known peers 0.5 s later.
+DISCOVERY_TIME_S = 0.7
 FORGET_AFTER_S = 4.0
 FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
 ENGINE_SOURCE = "rtcx-engine:"
 NETWORK_HINT = (
     "If the sender is on another machine, let UDP 16571 and TCP and UDP 16572-16604 through both firewalls, "
-    "or name that machine under KnownPeers in lsl_api.cfg. `rtcx doctor` checks this one."
+    "or name that machine under KnownPeers in lsl_api.cfg. `rtcx doctor` checks this machine."
 )
 
-_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|&#0*(?:[0-8]|1[124-9]|2[0-9]|3[01]);")
+_INVALID_XML_CHARACTERS = re.compile(
+    r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|&#0*(?:[0-8]|1[124-9]|2[0-9]|3[01]);"
+)
 
 
 @dataclass(frozen=True)
 class LslStream:
+    """The short description of a stream that is available without connecting to it."""
+
     name: str
     type: str
     n_channels: int
@@ -36,7 +40,7 @@ class LslStream:
     uid: str
     created_at: float
     info: Any = field(compare=False, repr=False)
-    """What pylsl needs to open an inlet."""
+    """The `pylsl.StreamInfo` needed to open an inlet."""
 
     @classmethod
     def of(cls, info: Any) -> "LslStream":
@@ -56,14 +60,17 @@ class LslStream:
 
 
 class Directory:
-    """The streams in sight, kept up to date in the background. A dead one lingers for a few seconds."""
+    """The list of visible streams, kept up to date in the background.
+
+    A stream stays in the list for a few seconds after it has closed.
+    """
 
     def __init__(self) -> None:
         self._resolver = lsl.library().ContinuousResolver(forget_after=FORGET_AFTER_S)
         self.started_at = lsl.now()
 
     def close(self) -> None:
-        """Stop looking, and free liblsl's thread and port."""
+        """Stop searching, and free liblsl's thread and port."""
         self._resolver = None
 
     def streams(self) -> list[LslStream]:
@@ -73,6 +80,8 @@ class Directory:
 
 
 class LslChannel(NamedTuple):
+    """One channel, as a stream's header describes it."""
+
     label: str
     type: str
     unit: str
@@ -80,18 +89,18 @@ class LslChannel(NamedTuple):
 
 @dataclass(frozen=True)
 class Header:
-    """A stream's full description."""
+    """A stream's full description, including its channels."""
 
     xml: str
     channels: tuple[LslChannel, ...]
-    """One for each channel, blank where the stream does not say."""
+    """One entry per channel. Fields that the header leaves out are empty strings."""
     notes: dict[str, str]
-    """What an rtcx outlet says of itself, under desc/rtcx."""
+    """The metadata that an rtcx outlet stores under desc/rtcx. Empty for other programs' streams."""
 
     @classmethod
     def of(cls, info: Any) -> "Header":
-        # liblsl writes control characters as references, which no XML parser accepts.
-        xml = _NOT_XML.sub("\ufffd", info.as_xml())
+        # liblsl writes control characters as character references, which XML parsers reject.
+        xml = _INVALID_XML_CHARACTERS.sub("\ufffd", info.as_xml())
         try:
             root = ElementTree.fromstring(xml)
         except ElementTree.ParseError:
@@ -104,11 +113,14 @@ class Header:
 
 
 def open_inlet(stream: LslStream, buffer_s: int = 360, *, recover: bool = False) -> Any:
-    """An inlet that gives arrays. By default it reports a loss: liblsl's recovery would hide a restart."""
+    """Open an inlet that returns NumPy arrays.
+
+    By default it raises an error if the stream is lost, because liblsl's recovery would hide a restart.
+    """
     return lsl.library().StreamInlet(stream.info, max_buflen=buffer_s, recover=recover, as_numpy=True)
 
 
 def connection_errors() -> tuple[type[Exception], ...]:
-    """What pylsl raises when a stream has gone or does not answer."""
+    """Return the exception types that pylsl raises when a stream has closed or does not answer."""
     util = lsl.library().util
     return util.LostError, util.TimeoutError, util.InternalError

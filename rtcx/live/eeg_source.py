@@ -1,4 +1,4 @@
-"""Where a run's EEG comes from: another program's stream, a board, a recording or the simulated subject."""
+"""The sources of a run's EEG: another program's stream, a board, a recording or the simulated subject."""
 
 import contextlib
 import logging
@@ -19,30 +19,34 @@ from rtcx.live.sources.boards import Board, find_board
 from rtcx.live.sources.player import BackgroundPlay, Player, Segment
 from rtcx.simulation.subject import SFREQ
 
-MAX_AHEAD_S = 30.0
-# The detector needs 13 s of signal before it can decide, and a newcomer should not wait for that.
+MAX_BACKLOG_S = 30.0
+# The detector needs 13 s of signal for its first decision, so the demo sends most of that at once.
 DEMO_HEAD_START_S = 10.0
 
 log = logging.getLogger(__name__)
 
 
 class EegSource:
-    """Another program's LSL stream. Each subclass starts a stream of rtcx's own, and the run reads that."""
+    """Another program's LSL stream, and the base class of the other sources.
+
+    Each subclass publishes an LSL stream itself, which the run then reads like any other.
+    """
 
     head_start_samples = 0
-    """How many samples arrive at once at the start."""
+    """The number of samples that arrive at once when the stream starts."""
     recording: Recording | None = None
-    """The file that is replayed, if that is the source."""
+    """The recording that is replayed, if the source is a file."""
 
     def open(self, plan: RunPlan, stack: contextlib.ExitStack) -> RunPlan:
-        """Start the stream, and return the plan that reads it. `stack` closes what this opens."""
+        """Start the stream, and return the plan adjusted to read it. `stack` closes what this opens."""
         return plan
 
     def connect(self, run: Run, stopped: Callable[[], bool], stack: contextlib.ExitStack) -> bool:
-        """Connect the run to the stream. Return False if `stopped` came first."""
+        """Connect the run to the stream. Return False if `stopped()` became true first."""
         return run.connect(stopped)
 
     def has_ended(self, run: Run) -> bool:
+        """Return whether the source has ended and the run has processed all its samples."""
         return False
 
 
@@ -76,7 +80,7 @@ class BoardSource(EegSource):
 
 
 class PlayedSource(EegSource):
-    """Signal that this process sends as a stream, never much faster than the engine takes it."""
+    """A signal that this process streams. Playing pauses while the engine is far behind."""
 
     def __init__(self, make_player: Callable[[RunPlan], Player], segments: Iterator[Segment]) -> None:
         self._make_player, self._segments = make_player, segments
@@ -100,7 +104,8 @@ class PlayedSource(EegSource):
         return self._play.finished and run.has_processed(self.player.sent)
 
     def _must_wait(self, run: Run) -> bool:
-        return run.feed is None or run.feed.backlog.ready > MAX_AHEAD_S * self.player.sfreq
+        """Return whether playing should pause."""
+        return run.feed is None or run.feed.backlog.ready > MAX_BACKLOG_S * self.player.sfreq
 
 
 def amplifier_options(source: dict[str, Any]) -> dict[str, object]:
@@ -115,16 +120,16 @@ def amplifier_options(source: dict[str, Any]) -> dict[str, object]:
 def choose_source(
     plan: RunPlan, source: dict[str, Any], speed: float, raw_timing: bool, seed: int, wireless: bool
 ) -> EegSource:
-    """Return the source that the options of `Live` name, and refuse options that contradict each other."""
+    """Return the source that the options of `Live` select. Raise `InputError` if they conflict."""
     board, port, file, simulate = (source[name] for name in ("board", "port", "file", "simulate"))
-    # With a file, `stream` chooses among the file's streams.
-    named = {
+    # With a file, `stream` is not a second source: it selects one of the file's streams.
+    sources = {
         "--board": board,
         "--file": file,
         "--simulate": simulate,
         "--stream": source["stream"] and not file,
     }
-    if len(flags := [flag for flag, value in named.items() if value]) > 1:
+    if len(flags := [flag for flag, value in sources.items() if value]) > 1:
         raise InputError(f"{flags[0]} and {flags[1]} each name the source. Leave one out.")
     if port and not board:
         raise InputError("--port is for a board. Add --board NAME, or leave it out.")
@@ -156,7 +161,7 @@ def _file_source(path: Path, plan: RunPlan, speed: float, *, raw_timing: bool) -
 
 
 def _demo_source(seed: int, speed: float, *, wireless: bool) -> PlayedSource:
-    """Make a simulated subject who imagines a hand every 15 s, with a marker for each time."""
+    """Make a simulated subject who imagines a hand movement every 15 s, with a marker each time."""
 
     def make_player(plan: RunPlan) -> Player:
         log.info("A simulated subject imagines a hand every 15 s. Real EEG is much harder.")

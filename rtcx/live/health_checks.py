@@ -1,4 +1,4 @@
-"""Health checks of a live run. Each warns the operator once."""
+"""Check a live run for problems, and warn the operator once about each."""
 
 import logging
 from collections.abc import Callable
@@ -11,22 +11,26 @@ from rtcx.live import lsl
 from rtcx.live.inputs.eeg_feed import EegFeed
 from rtcx.live.inputs.stream_choice import StreamChannels
 
-BEHIND_S = 2.0
-CUES_MISSED_AFTER_S = 5.0
-LONG_CHUNK_S = 1.5
+MAX_BACKLOG_S = 2.0
+CUE_STREAM_TIMEOUT_S = 5.0
+MAX_CHUNK_S = 1.5
 
 
 class HealthChecks:
-    """Watch the amplitude, the pace and the cue stream. `notice` takes a message and its logging level."""
+    """Check the signal's amplitude, its timing and the cue stream.
+
+    `notice` is called with each message and its logging level.
+    """
 
     def __init__(self, reading: StreamChannels, notice: Callable[[str, int], None]) -> None:
         self._reading = reading
         self._notice = notice
         self._opened_at = lsl.now()
         self._first_second: list[Floats] | None = []
-        self._raised: set[str] = set()
+        self._active_topics: set[str] = set()
 
     def check_amplitude(self, data: Floats) -> None:
+        """Collect the first second of EEG, and warn if its amplitude suggests a wrong unit."""
         if self._first_second is None:
             return
         self._first_second.append(data[: self._reading.n_eeg])
@@ -37,33 +41,38 @@ class HealthChecks:
             if warning := amplitude_warning(sd_uv, stated=self._reading.unit_is_stated):
                 self._notice(warning, logging.WARNING)
 
-    def check_pace(self, feed: EegFeed) -> None:
+    def check_timing(self, feed: EegFeed) -> None:
+        """Warn if the engine is behind, the sampling rate is wrong, or the chunks are too long."""
         behind_s = feed.backlog.ready / self._reading.sfreq / feed.speed
-        if behind_s > BEHIND_S + feed.link.chunk_s:
-            self._raise("behind", f"The engine is {behind_s:.0f} s behind. Catching up, skipping nothing.")
+        if behind_s > MAX_BACKLOG_S + feed.link.chunk_s:
+            self._warn_once(
+                "behind", f"The engine is {behind_s:.0f} s behind. Catching up, skipping nothing."
+            )
         elif not feed.backlog.ready:
-            self._drop("behind", "The engine has caught up.")
-        if "rate" not in self._raised and (warning := feed.link.warning()):
-            self._raise("rate", warning)
-        if (chunk_s := feed.link.chunk_s) > LONG_CHUNK_S:
-            self._raise(
+            self._clear("behind", "The engine has caught up.")
+        if "rate" not in self._active_topics and (warning := feed.link.warning()):
+            self._warn_once("rate", warning)
+        if (chunk_s := feed.link.chunk_s) > MAX_CHUNK_S:
+            self._warn_once(
                 "chunks",
                 f"Samples come {chunk_s:.1f} s at a time, so decisions are up to {chunk_s:.1f} s late. "
                 "Choose a smaller chunk or buffer in the sender's program.",
             )
 
     def check_cues(self, name: str, is_connected: bool) -> None:
+        """Warn if the cue stream is missing, and report when it appears."""
         if is_connected:
-            self._drop("cues", f"Reading cues from {name!r}.")
-        elif lsl.now() - self._opened_at > CUES_MISSED_AFTER_S:
-            self._raise("cues", f"No marker stream {name!r} is visible. Check `rtcx streams`.")
+            self._clear("cues", f"Reading cues from {name!r}.")
+        elif lsl.now() - self._opened_at > CUE_STREAM_TIMEOUT_S:
+            self._warn_once("cues", f"No marker stream {name!r} is visible. Check `rtcx streams`.")
 
-    def _raise(self, topic: str, words: str) -> None:
-        if topic not in self._raised:
-            self._raised.add(topic)
-            self._notice(words, logging.WARNING)
+    def _warn_once(self, topic: str, text: str) -> None:
+        if topic not in self._active_topics:
+            self._active_topics.add(topic)
+            self._notice(text, logging.WARNING)
 
-    def _drop(self, topic: str, words: str) -> None:
-        if topic in self._raised:
-            self._raised.remove(topic)
-            self._notice(words, logging.INFO)
+    def _clear(self, topic: str, text: str) -> None:
+        """Report that a problem has ended, if there was a warning about it."""
+        if topic in self._active_topics:
+            self._active_topics.remove(topic)
+            self._notice(text, logging.INFO)

@@ -20,7 +20,7 @@ from rtcx.live.commands import control_markers
 from rtcx.live.discovery import Directory, LslStream, connection_errors
 from rtcx.live.health_checks import HealthChecks
 from rtcx.live.inputs.cue_inlet import CueInlet
-from rtcx.live.inputs.eeg_feed import WAKE_S, EegFeed
+from rtcx.live.inputs.eeg_feed import POLL_TIMEOUT_S, EegFeed
 from rtcx.live.inputs.electrodes import ElectrodeWatch
 from rtcx.live.inputs.inlet import Inlet
 from rtcx.live.inputs.marker_inlet import MarkerInlet
@@ -93,7 +93,7 @@ class Run:
         """Wait until the kernels are compiled. Use it if the source can be started afterwards."""
         while self._kernels.is_compiling and not stopped():
             self.publisher.heartbeat(status.COMPILING)
-            time.sleep(WAKE_S)
+            time.sleep(POLL_TIMEOUT_S)
 
     def connect(self, stopped: Callable[[], bool]) -> bool:
         """Wait for the source and open it. Return False if `stopped()` became true first."""
@@ -102,18 +102,18 @@ class Run:
         if cues := self.plan.cues and CueInlet(self._directory, self.plan.cues, self.publisher.tell):
             self._marker_inlets.append(cues)
         while not stopped():
-            if stream := search.look():
+            if stream := search.find_stream():
                 if cues:
-                    cues.refuse_signal(stream)
+                    cues.check_is_marker_stream(stream)
                 try:
                     self._open(stream)
                     return True
                 except connection_errors():
-                    search.note_unreachable(stream)
+                    search.mark_unreachable(stream)
             if lsl.now() > deadline:
-                raise search.failure(self.plan.timeout_s)
+                raise search.timeout_error(self.plan.timeout_s)
             self.publisher.heartbeat(status.WAITING)
-            time.sleep(WAKE_S / 2)
+            time.sleep(POLL_TIMEOUT_S / 2)
         return False
 
     def catch_up(self, stopped: Callable[[], bool], n_samples: int = 0) -> None:
@@ -131,7 +131,7 @@ class Run:
             self.feed.measure_link()
             state = status.COMPILING if self._kernels.is_compiling else self._state
             self.publisher.heartbeat(self.feed.fault or state, self.feed.link)
-            time.sleep(WAKE_S)
+            time.sleep(POLL_TIMEOUT_S)
         if compiler := self._kernels.compiler:
             self._check_speed()
             compiler.start_the_rest()
@@ -165,7 +165,7 @@ class Run:
         if is_due and self.publisher.has_viewer:
             self._update_score()
         self._scored_hops = self.publisher.status.hops
-        self._health_checks.check_pace(self.feed)
+        self._health_checks.check_timing(self.feed)
         if self.plan.cues:
             self._health_checks.check_cues(self.plan.cues, self._marker_inlets[0].connected.is_set())
         self.publisher.heartbeat(self.feed.fault or self._state, self.feed.link)

@@ -1,4 +1,4 @@
-"""What a live run is asked to do, and what it tells and records of that."""
+"""The settings of a live run, and what is derived from them for the status and the recording."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -26,7 +26,7 @@ class RunPlan:
     projection: Projection | None = None
     source: SourceOptions = field(default_factory=SourceOptions)
     cues: str | None = None
-    """The name of another program's marker stream."""
+    """The name of another program's marker stream to read cues from."""
     record: Path | None = None
     timeout_s: float = 20.0
     simulated: bool = False
@@ -34,9 +34,9 @@ class RunPlan:
     controls: Controls = field(default_factory=Controls)
     """The state of the operator's controls at the start."""
     session: Mapping[str, Any] = field(default_factory=dict)
-    """What a session wants stored in the recording, beside the settings."""
+    """Information about the session, to be stored in the recording with the settings."""
     no_model_caution: str = ""
-    """While there is no model, it replaces the caution about the untrained detector."""
+    """If there is no model, this text replaces the warning about the untrained detector."""
     trust: Sequence[str] = ()
     """The packages whose code a model may run."""
     source_options: Mapping[str, object] = field(default_factory=dict)
@@ -47,10 +47,11 @@ class RunPlan:
 
     @property
     def tasks(self) -> tuple[str, ...]:
-        """The tasks that the detector can name."""
+        """The tasks that the detector can distinguish."""
         return self.model.tasks if self.model else ()
 
     def status_fields(self) -> dict[str, Any]:
+        """Return the fields of the status that depend only on this plan."""
         return {
             "detector": describe_detector(self.config, self.model),
             "caution": (not self.model and self.no_model_caution)
@@ -60,6 +61,7 @@ class RunPlan:
         }
 
     def stored_settings(self) -> dict[str, object]:
+        """Return the settings to store at the start of the recording."""
         return {
             "config": self.config.model_dump(mode="json"),
             "model": self.model.to_dict() if self.model else None,
@@ -70,7 +72,7 @@ class RunPlan:
         }
 
     def notices(self, channels: Sequence[str]) -> Iterator[str]:
-        """Yield what the operator should know about running this plan on those channels."""
+        """Yield the warnings that apply when this plan runs on these channels."""
         if notice := missing_from_montage(self.config.montage, channels):
             yield notice
         detects_movement = self.model or self.config.detector.test not in ("sustained", "none")

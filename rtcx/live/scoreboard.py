@@ -1,4 +1,4 @@
-"""Score a run while it goes, by the rules of `rtcx analyze`."""
+"""Score a run while it is in progress, by the same rules as `rtcx analyze`."""
 
 import math
 from collections import deque
@@ -20,39 +20,46 @@ from rtcx.study.scoring.scores import Targets, Trace, trace_of
 from rtcx.study.scoring.trials import find_trials, protocol_of, within
 from rtcx.timing.lateness import Loss
 
-KEPT_S = 1800.0
-"""Only this much of a run is scored, so that scoring always fits between two decisions."""
+MAX_SCORED_S = 1800.0
+"""Only the latest part of a longer run is scored, so that scoring always fits between two decisions."""
 MAX_MARKERS = 2000
-MIN_HOP_STEP_S = 0.09
+MIN_HOP_INTERVAL_S = 0.09
 LAGS_S = np.linspace(-3, 8, 23)
-MAX_DRAWN = 60
-"""A score carries this many of the latest tasks and detections, for the plots."""
-_SCORED_BY = {markers.REST, markers.IDLE, markers.HOLD, markers.CONTINUE, markers.REJECTED, "session/control"}
+MAX_PLOTTED_EVENTS = 60
+"""A score includes this many of the latest tasks and detections, for the plots."""
+_SCORING_MARKERS = {
+    markers.REST,
+    markers.IDLE,
+    markers.HOLD,
+    markers.CONTINUE,
+    markers.REJECTED,
+    "session/control",
+}
 
 
 class Scoreboard:
-    """Collect the hops, detections and cues of one engine, and score them when asked."""
+    """Collect the hops, detections and cues of one engine, and score them on request."""
 
     def __init__(self, plan: RunPlan, sfreq: float) -> None:
         self._plan, self._sfreq = plan, sfreq
         self._measure = "evidence" if plan.model else plan.config.detector.measure
-        self._is_off = not plan.model and plan.config.detector.test in ("none", "sustained")
+        self._is_disabled = not plan.model and plan.config.detector.test in ("none", "sustained")
         self.controls: list[tuple[int, Controls]] = []
-        """Each change of the operator's controls, with its sample."""
+        """Each change of the operator's controls, with the sample from which it applies."""
         self.losses: list[Loss] = []
         self._hops: deque[tuple[float, float, float, float]] = deque()
-        """Each hop's timestamp, time in the signal, p-value and tested measure."""
+        """For each hop: its LSL timestamp, its time in the signal, its p-value and the tested measure."""
         self._detections: deque[tuple[float, Detection]] = deque()
         self._markers: deque[tuple[float, str]] = deque(maxlen=MAX_MARKERS)
         self._has_cues = False
 
     def add_hop(self, hop: Hop, stamp: float) -> None:
-        if not self._hops or hop.time - self._hops[-1][1] >= MIN_HOP_STEP_S:
+        if not self._hops or hop.time - self._hops[-1][1] >= MIN_HOP_INTERVAL_S:
             value = hop.evidence if self._plan.model else hop.values.get(self._measure, math.nan)
             self._hops.append((stamp, hop.time, hop.p, defined_mean(value)))
-        while self._hops[0][1] < hop.time - KEPT_S:
+        while self._hops[0][1] < hop.time - MAX_SCORED_S:
             self._hops.popleft()
-        while self._detections and self._detections[0][1].time < self._hops[0][1] - KEPT_S / 100:
+        while self._detections and self._detections[0][1].time < self._hops[0][1] - MAX_SCORED_S / 100:
             self._detections.popleft()
 
     def add_detection(self, detection: Detection, stamp: float) -> None:
@@ -61,29 +68,29 @@ class Scoreboard:
 
     def add_marker(self, label: str, stamp: float) -> None:
         is_cue = markers.cue_task(label) is not None or label in self._plan.session.get("tasks", ())
-        if is_cue or markers.key(label) in _SCORED_BY:
+        if is_cue or markers.key(label) in _SCORING_MARKERS:
             self._markers.append((stamp, label))
             self._has_cues |= is_cue
 
     def score(self, n_samples: int, speed: float, *, is_final: bool = False) -> Score | None:
-        """Score the signal so far, or return None if it has no cues or no decisions.
+        """Score the signal so far, or return None if there are no cues or no decisions.
 
-        A cue counts once the time in which it can be hit is over, or the run is.
+        A cue is counted once the interval in which it can be hit has ended, or if `is_final` is true.
         """
-        if self._is_off or not (self._has_cues and self._hops):
+        if self._is_disabled or not (self._has_cues and self._hops):
             return None
         stamps, times, p, values = np.array(self._hops).T
-        is_partial = times[-1] > KEPT_S or len(self._markers) == MAX_MARKERS
+        is_partial = times[-1] > MAX_SCORED_S or len(self._markers) == MAX_MARKERS
         since = max(stamps[0], self._markers[0][0]) if is_partial else -math.inf
         recording = self._recording(n_samples, stamps, times, speed, since)
         decided = np.where(stamps >= since, p, np.nan)
         trace = self._trace(recording, times, decided, since)
         onsets, end_s = trace.trials.onsets, math.inf if is_final else times[-1]
-        is_over = onsets + trace.trials.hit_span_s[1] <= end_s
-        counted = trace.detections[trace.detections < min(onsets[~is_over], default=math.inf)]
+        is_complete = onsets + trace.trials.hit_span_s[1] <= end_s
+        counted = trace.detections[trace.detections < min(onsets[~is_complete], default=math.inf)]
         is_control = protocol_of(recording) == "control"
-        scores = Targets(onsets[is_over], trace.clock, trace.trials.hit_span_s).score(counted)
-        tasks = _convert(np.column_stack((onsets, trace.trials.ends)), times, stamps, 1 / speed)
+        scores = Targets(onsets[is_complete], trace.clock, trace.trials.hit_span_s).score(counted)
+        tasks = _convert_times(np.column_stack((onsets, trace.trials.ends)), times, stamps, 1 / speed)
         return Score(
             n_cues=scores["n_cues"],
             n_hits=0 if is_control else scores["n_hits"],
@@ -92,7 +99,7 @@ class Scoreboard:
             n_false_alarms=len(trace.detections) if is_control else scores["n_false_alarms"],
             is_control=is_control,
             is_partial=bool(is_partial),
-            tasks=[] if is_control else tasks[-MAX_DRAWN:].tolist(),
+            tasks=[] if is_control else tasks[-MAX_PLOTTED_EVENTS:].tolist(),
             detections=self._outcomes(trace, np.empty(0) if is_control else onsets),
             cue_locked=self._cue_locked(times, values, trace, end_s),
         )
@@ -102,8 +109,8 @@ class Scoreboard:
     ) -> Recording:
         """Describe the run so far as a recording that has markers and gaps, but no channels."""
         marked = sorted(marker for marker in self._markers if marker[0] >= since)
-        onsets = _convert(np.array([stamp for stamp, _ in marked]), stamps, times, speed)
-        # Rounded, so that a cue on the first sample, or on a hop's last, is not moved past it.
+        onsets = _convert_times(np.array([stamp for stamp, _ in marked]), stamps, times, speed)
+        # Round, so that floating-point error cannot move a cue off the first sample or past the end of a hop.
         onsets = np.round(onsets, 4).tolist()
         return Recording(
             path=Path("live"),
@@ -118,6 +125,7 @@ class Scoreboard:
         )
 
     def _trace(self, recording: Recording, times: Floats, p: Floats, since: float) -> Trace:
+        """Return the trials and detections in the form that the offline scoring takes."""
         analysis = Analysis(
             recording,
             self._plan.config,
@@ -132,14 +140,15 @@ class Scoreboard:
         return trace_of(analysis, without_idle(find_trials(recording), recording, ()))
 
     def _outcomes(self, trace: Trace, onsets: Floats) -> list[tuple[float, str]]:
-        latest = list(self._detections)[-MAX_DRAWN:]
+        """Return the timestamp and the outcome of each of the latest detections."""
+        latest = list(self._detections)[-MAX_PLOTTED_EVENTS:]
         times = np.array([detection.time for _, detection in latest])
         is_hit = within(times, *(onsets + edge for edge in trace.trials.hit_span_s))
-        words = np.select([~trace.clock.keeps(times), is_hit], [NOT_SCORED, HIT], FALSE_ALARM).tolist()
-        return [(stamp, word) for (stamp, _), word in zip(latest, words, strict=True)]
+        outcomes = np.select([~trace.clock.keeps(times), is_hit], [NOT_SCORED, HIT], FALSE_ALARM).tolist()
+        return [(stamp, outcome) for (stamp, _), outcome in zip(latest, outcomes, strict=True)]
 
     def _cue_locked(self, times: Floats, values: Floats, trace: Trace, end_s: float) -> CueLocked:
-        """Average the trials that are over, each less its own mean, as the report's figure does."""
+        """Average the completed trials, after subtracting each trial's mean, as the report's figure does."""
         trials = trace.trials.where(trace.trials.onsets + LAGS_S[-1] <= end_s)
         kept = np.where(trace.clock.keeps(times), values, np.nan)
         epochs = np.ma.masked_invalid(around_cues(times, kept, trials.onsets, LAGS_S))
@@ -158,7 +167,10 @@ class Scoreboard:
         )
 
 
-def _convert(moments: Floats, known: Floats, converted: Floats, slope: float) -> Floats:
-    """Carry moments from one clock to another, given the hops in both. Beyond the hops, go by `slope`."""
-    nearest = np.clip(moments, known[0], known[-1])
-    return np.asarray(np.interp(nearest, known, converted) + (moments - nearest) * slope)
+def _convert_times(times: Floats, hops_from: Floats, hops_to: Floats, slope: float) -> Floats:
+    """Convert times from one clock to another, by interpolating between the hops' times on both clocks.
+
+    Before the first hop and after the last, extrapolate with `slope`.
+    """
+    nearest = np.clip(times, hops_from[0], hops_from[-1])
+    return np.asarray(np.interp(nearest, hops_from, hops_to) + (times - nearest) * slope)

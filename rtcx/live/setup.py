@@ -1,4 +1,4 @@
-"""What a person's folder remembers from day to day: the source, its wiring and the sensitivity."""
+"""The settings that a person's folder stores between runs: the source, its channels and the sensitivity."""
 
 from __future__ import annotations
 
@@ -22,15 +22,15 @@ if TYPE_CHECKING:
 SETUP_FILE, MODEL_FILE = "setup.json", "model.json"
 SETUP_VERSION = 1
 MAX_SETUP_BYTES = 1_000_000
-DAY_S = 12 * 3600.0
-"""A daily check's threshold holds for this long. After that the cap has been off."""
-_SOURCES = ("stream", "board", "file", "simulate")
+DAILY_THRESHOLD_LIFETIME_S = 12 * 3600.0
+"""How long a daily check's threshold is used. After that, the cap has presumably been taken off."""
+_SOURCE_OPTIONS = ("stream", "board", "file", "simulate")
 
 log = logging.getLogger(__name__)
 
 
 class RememberedSource(Settings):
-    """The options of `Live` that say what to read, and how."""
+    """The options of `Live` that select the source and describe its channels."""
 
     stream: str | None = None
     board: str | None = None
@@ -45,7 +45,7 @@ class DailyThreshold(Settings):
     """The threshold that a daily check set for one model."""
 
     checked_at: float
-    """In seconds of Unix time."""
+    """The time of the check, in seconds of Unix time."""
     model_sha256: str
     alpha: float = Field(gt=0, lt=1)
 
@@ -57,18 +57,18 @@ class Setup(Settings):
     version: int = SETUP_VERSION
     source: RememberedSource = Field(default_factory=RememberedSource)
     simulated: bool = True
-    """False once the source has been a person. A rehearsal in the folder then changes nothing."""
+    """False once a real person has been recorded. Simulated runs then no longer change the setup."""
     config: Config | None = None
-    """The settings to use for as long as there is no model to bring its own."""
+    """The config to use until the folder has a model, which brings its own."""
     false_alarms: float | None = Field(default=None, gt=0, le=MAX_FALSE_ALARMS)
     today: DailyThreshold | None = None
 
     @classmethod
     def load(cls, folder: Path) -> Setup:
-        """Read a folder's setup. A folder without one remembers nothing."""
+        """Read a folder's setup, or return the defaults if it has none."""
         if not (path := folder / SETUP_FILE).is_file():
             return cls()
-        remedy = "Delete it, and name the source once more."
+        remedy = "Delete it, and give the source again."
         try:
             stored = read_json(path, MAX_SETUP_BYTES, "")
             if isinstance(stored, dict) and stored.get("version", SETUP_VERSION) != SETUP_VERSION:
@@ -79,20 +79,22 @@ class Setup(Settings):
             raise InputError(f"{path}: {str(error).strip()} {remedy}") from None
 
     def completed(self, given: dict[str, Any]) -> dict[str, Any]:
-        """Add the remembered options to those `given`, unless those name another source."""
+        """Return the `given` options with the stored ones filled in, unless `given` names another source."""
         remembered = self.source.model_dump()
         if not (remembered["stream"] or remembered["board"]):
-            # The wiring was that of the only stream in sight, which may now be named.
+            # The last run read the only visible stream. Naming a stream now does not count as another source.
             remembered["stream"] = given.get("stream")
-        if any(given.get(name) and given[name] != remembered.get(name) for name in _SOURCES):
+        if any(given.get(name) and given[name] != remembered.get(name) for name in _SOURCE_OPTIONS):
             return given
         return given | {name: value for name, value in remembered.items() if value and not given.get(name)}
 
     def for_today(self, model: Model) -> Model:
-        """Return the model with the threshold of today's check, if that was made with this model."""
+        """Return the model with the threshold of today's check, if that check used this model."""
         today = self.today
         if not (
-            today and 0 <= time.time() - today.checked_at < DAY_S and today.model_sha256 == digest(model)
+            today
+            and 0 <= time.time() - today.checked_at < DAILY_THRESHOLD_LIFETIME_S
+            and today.model_sha256 == digest(model)
         ):
             return model
         log.info(
@@ -105,7 +107,7 @@ class Setup(Settings):
 def remember_run(
     folder: Path, source: dict[str, Any], config: Config | None, false_alarms: float | None, simulated: bool
 ) -> None:
-    """Store the setup of a run whose source was `source`, in the options of `Live`."""
+    """Store a run's setup in the folder. `source` holds the source options of `Live`."""
     if simulated and not Setup.load(folder).simulated:
         return
     options = {name: source[name] for name in RememberedSource.model_fields if not source["simulate"]}
@@ -118,7 +120,7 @@ def remember_run(
 
 
 def remember(folder: Path, **changes: Any) -> None:
-    """Change a folder's setup. A failure is only a warning, since no run depends on it."""
+    """Update fields of a folder's setup. A failure is only logged, because the run can go on without it."""
     try:
         before = Setup.load(folder)
         if (after := before.model_copy(update=changes)) != before:
@@ -140,4 +142,5 @@ def own_model(folder: Path) -> Model:
 
 
 def digest(model: Model) -> str:
+    """Return a SHA-256 hash that identifies a model."""
     return hashlib.sha256(json.dumps(model.to_dict(), sort_keys=True).encode()).hexdigest()

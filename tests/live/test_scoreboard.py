@@ -86,7 +86,7 @@ def test_a_control_block_has_no_hits(recording):
 
 
 def test_of_a_long_run_only_the_latest_part_is_scored(recording, monkeypatch):
-    monkeypatch.setattr(scoreboard, "KEPT_S", 60.0)
+    monkeypatch.setattr(scoreboard, "MAX_SCORED_S", 60.0)
     score = play(recording)
     assert score["is_partial"]
     assert score["n_cues"] == sum(cue > recording.duration - 60 for cue in cues_of(recording))

@@ -10,7 +10,7 @@ import pytest
 import rtcx
 from rtcx import Config, InputError, Model
 from rtcx.engine.detector_choice import default_config
-from rtcx.live.setup import DAY_S, DailyThreshold, Setup, digest, remember, remember_run
+from rtcx.live.setup import DAILY_THRESHOLD_LIFETIME_S, DailyThreshold, Setup, digest, remember, remember_run
 from tests.commands import wait_until
 from tests.lab import LABELS, noise
 from tests.release.interface import FILES
@@ -80,7 +80,11 @@ def test_a_days_threshold_holds_for_that_day_and_that_model(folder):
         return rtcx.Live(folder)._plan.model.alpha
 
     other = model.model_copy(update={"alpha": 0.001})
-    assert [alpha(60, model), alpha(DAY_S + 60, model), alpha(60, other)] == [0.3, model.alpha, model.alpha]
+    assert [alpha(60, model), alpha(DAILY_THRESHOLD_LIFETIME_S + 60, model), alpha(60, other)] == [
+        0.3,
+        model.alpha,
+        model.alpha,
+    ]
 
 
 def test_a_config_can_name_the_board_but_a_model_cannot(name):

@@ -1,1 +1,1 @@
-"""What a run receives: the EEG stream and markers."""
+"""The inputs of a run: the EEG stream and marker streams."""

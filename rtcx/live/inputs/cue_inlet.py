@@ -1,4 +1,4 @@
-"""Cues from another program, named by --cues."""
+"""Read cues from the marker stream that --cues names."""
 
 import threading
 from collections.abc import Callable
@@ -11,7 +11,10 @@ from rtcx.markers import is_marker_type
 
 
 class CueInlet:
-    """Reads every marker stream of a name on one machine, as a script run again may leave its old one."""
+    """Read all the marker streams of one name on one machine.
+
+    There can be several, because a script that is run again may leave its old outlet open.
+    """
 
     def __init__(self, directory: Directory, name: str, notice: Callable[[str], None]) -> None:
         self.connected = threading.Event()
@@ -24,16 +27,17 @@ class CueInlet:
         self._thread = threading.Thread(target=self._watch, name="cues", daemon=True)
         self._thread.start()
 
-    def refuse_signal(self, source: LslStream) -> None:
-        """Raise `InputError` if the name is only that of the EEG, or of another signal."""
+    def check_is_marker_stream(self, source: LslStream) -> None:
+        """Raise `InputError` if the name belongs to the EEG or another signal, and to no marker stream."""
         others = [stream for stream in self._directory.streams() if not stream.is_engine_outlet]
         names = sorted({stream.name for stream in others if stream != source and carries_markers(stream)})
         signal = next((stream for stream in (source, *others) if stream.name == self._name), None)
         if signal and self._name not in names:
             remedy = f"Name one of: {listed(map(repr, names))}." if names else "See `rtcx streams`."
-            raise InputError(f"--cues names {signal}, which is a signal and no marker stream. {remedy}")
+            raise InputError(f"--cues names {signal}, which is a signal, not a marker stream. {remedy}")
 
     def take(self, eeg: SignalClock | None = None) -> list[Marker]:
+        """Return the markers that have arrived. `eeg` is the clock of the signal that they belong to."""
         with self._lock:
             found = [
                 marker for marker_inlet in self._marker_inlets.values() for marker in marker_inlet.take(eeg)
@@ -47,6 +51,7 @@ class CueInlet:
             marker_inlet.close()
 
     def _watch(self) -> None:
+        """Open an inlet for each matching stream that appears, and close those whose stream has gone."""
         while not self._closing.wait(POLL_S / 2):
             visible = [
                 stream
@@ -71,6 +76,7 @@ class CueInlet:
 
 
 def carries_markers(stream: LslStream) -> bool:
+    """Return whether a stream may be a marker stream, judging by its format, type and shape."""
     if stream.format == "string" or is_marker_type(stream.type):
         return True
     return stream.type.lower() not in ("eeg", "exg") and (stream.n_channels == 1 or not stream.sfreq)

@@ -1,4 +1,7 @@
-"""Check each electrode's raw signal. The filters hide mains hum and slow noise from the quality gate."""
+"""Check each electrode's raw signal.
+
+The engine's quality gate sees only the filtered signal, from which mains hum and slow noise are removed.
+"""
 
 import math
 from collections import deque
@@ -14,20 +17,20 @@ FLAT_RMS_UV = 0.5
 NOISY_RMS_UV = 100.0
 HUM_RMS_UV = 25.0
 CHECK_S = 2.0
-CHECK_EVERY_S = 0.5
+CHECK_INTERVAL_S = 0.5
 TRACE_HZ = 250
-MOST_TRACES = 32
-VALUES_A_TURN = 16_000
-"""A dense or fast stream is checked a few channels at a time, so that no decision waits long."""
+MAX_TRACES = 32
+MAX_VALUES_PER_CALL = 16_000
+"""A dense or fast stream is checked a few channels at a time, so that no decision is delayed much."""
 
 
 def check_electrodes(raw_uv: Floats, sfreq: float) -> list[Electrode]:
-    """Judge a few seconds of each row."""
+    """Return the quality and amplitudes of each channel in (n_channels, n_samples) of raw signal."""
     n = raw_uv.shape[1]
     ramp, taper, hz = np.linspace(-1, 1, n), np.hanning(n), np.fft.rfftfreq(n, 1 / sfreq)
     with np.errstate(all="ignore"):
-        level = raw_uv.mean(axis=1, keepdims=True) + np.outer(raw_uv @ ramp / (ramp @ ramp), ramp)
-        power = 2 * np.abs(np.fft.rfft((raw_uv - level) * taper)) ** 2 / (n * (taper @ taper))
+        trend = raw_uv.mean(axis=1, keepdims=True) + np.outer(raw_uv @ ramp / (ramp @ ramp), ramp)
+        power = 2 * np.abs(np.fft.rfft((raw_uv - trend) * taper)) ** 2 / (n * (taper @ taper))
         rms_uv = np.sqrt(power[:, (hz >= 2) & (hz <= 45)].sum(axis=1))
         hum_uv = np.sqrt(np.maximum(*(power[:, np.abs(hz - mains) <= 1].sum(axis=1) for mains in (50, 60))))
         is_constant = np.ptp(raw_uv[:, -round(sfreq) :], axis=1) == 0
@@ -49,44 +52,51 @@ def check_electrodes(raw_uv: Floats, sfreq: float) -> list[Electrode]:
 
 
 class ElectrodeWatch:
-    """Checks the latest seconds of the montage's channels, throughout a run."""
+    """Check the last few seconds of the montage's channels repeatedly during a run."""
 
     def __init__(self, rows: Mapping[str, int], sfreq: float) -> None:
         self.latest: dict[str, Electrode] = {}
-        """Empty until every channel has been checked."""
+        """The latest result for each channel. It is empty until every channel has been checked."""
         self._rows, self._sfreq = rows, sfreq
         self._length = max(round(CHECK_S * sfreq), 4)
         self._blocks: deque[Floats] = deque()
         self._n_samples = 0
-        self._is_new = False
-        self._due = -math.inf
+        self._has_new_samples = False
+        self._next_check_at = -math.inf
         self._checked: dict[str, Electrode] = {}
 
     def add(self, raw_uv: Floats) -> None:
         self._blocks.append(raw_uv)
         self._n_samples += raw_uv.shape[1]
-        self._is_new = True
+        self._has_new_samples = True
         while self._n_samples - self._blocks[0].shape[1] >= self._length:
             self._n_samples -= self._blocks.popleft().shape[1]
 
     def check(self, now: float) -> bool:
-        """Call often. Whether `latest` was renewed."""
-        if now < self._due or self._n_samples < self._length or not (self._is_new or self._checked):
+        """Check the next few channels if that is due, and return whether `latest` changed. Call it often."""
+        if (
+            now < self._next_check_at
+            or self._n_samples < self._length
+            or not (self._has_new_samples or self._checked)
+        ):
             return False
-        names = list(self._rows)[len(self._checked) :][: max(VALUES_A_TURN // self._length, 1)]
+        names = list(self._rows)[len(self._checked) :][: max(MAX_VALUES_PER_CALL // self._length, 1)]
         self._checked |= zip(names, check_electrodes(self._recent(names), self._sfreq), strict=True)
         if len(self._checked) < len(self._rows):
             return False
         self.latest, self._checked = self._checked, {}
-        self._due, self._is_new = now + CHECK_EVERY_S, False
+        self._next_check_at, self._has_new_samples = now + CHECK_INTERVAL_S, False
         return True
 
     def with_traces(self) -> dict[str, Electrode]:
-        """`latest`, with the last second of raw signal for as many as can be drawn, the bad ones first."""
-        names = sorted(self.latest, key=lambda name: self.latest[name]["quality"] == GOOD)[:MOST_TRACES]
-        second = self._recent(names)[:, -round(self._sfreq) :: math.ceil(self._sfreq / TRACE_HZ)]
-        second = np.nan_to_num(second, posinf=0, neginf=0).clip(-1e9, 1e9)
-        traces = np.round(second - np.median(second, axis=1, keepdims=True), 1).tolist()
+        """Return `latest`, with the last second of raw signal added for up to `MAX_TRACES` electrodes.
+
+        Bad electrodes get their traces first.
+        """
+        names = sorted(self.latest, key=lambda name: self.latest[name]["quality"] == GOOD)[:MAX_TRACES]
+        last_second = self._recent(names)[:, -round(self._sfreq) :: math.ceil(self._sfreq / TRACE_HZ)]
+        last_second = np.nan_to_num(last_second, posinf=0, neginf=0).clip(-1e9, 1e9)
+        traces = np.round(last_second - np.median(last_second, axis=1, keepdims=True), 1).tolist()
         return self.latest | {
             name: self.latest[name] | {"trace_uv": trace} for name, trace in zip(names, traces, strict=True)
         }

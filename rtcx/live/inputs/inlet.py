@@ -1,4 +1,4 @@
-"""One connection to the EEG stream, with its timestamps brought into this machine's clock."""
+"""Read the EEG stream, and find the offset that converts its timestamps to this machine's clock."""
 
 import contextlib
 import itertools
@@ -13,129 +13,155 @@ from rtcx._utils.arrays import Floats
 from rtcx._utils.limits import check_source_size
 from rtcx.live import lsl
 from rtcx.live.discovery import Header, LslStream, connection_errors, open_inlet
-from rtcx.live.inputs.clock import BACK_S, FUTURE_S, UNITS, SignalClock, ticks_per_second
+from rtcx.live.inputs.clock import (
+    MAX_AHEAD_S,
+    MAX_BACKWARD_STEP_S,
+    TIMESTAMP_UNITS,
+    SignalClock,
+    ticks_per_second,
+)
 
-ANSWER_S = 2.0
-PROBE_S = 0.1
-# As long as liblsl takes for its first estimate of the sender's clock.
-FIRST_LOOK_S = 0.7
+CONNECT_TIMEOUT_S = 2.0
+PROBE_TIMEOUT_S = 0.1
+# How long to sample a stream with unusual timestamps. liblsl's first clock estimate takes as long.
+CLOCK_DETECTION_S = 0.7
 BUFFER_S = 360
-MOST_BUFFERED_VALUES = 2**25
-PULL_VALUES = 2**15
+MAX_BUFFERED_VALUES = 2**25
+MAX_VALUES_PER_PULL = 2**15
 
 
 class Received(NamedTuple):
+    """A chunk of samples from the inlet."""
+
     values: NDArray[Any]
-    """(n_samples, n_channels), as sent."""
+    """The samples as sent, of shape (n_samples, n_channels)."""
     stamps: Floats
-    """As sent, if they were numbers, but always in seconds."""
+    """The timestamps as sent, but converted to seconds and with NaN and infinite values replaced."""
     offset_s: float
-    """Added to the stamps, it gives this machine's clock."""
+    """The offset that is added to the timestamps to get this machine's clock."""
 
 
 def buffer_seconds(sfreq: float, n_channels: int, speed: float) -> int:
-    """Six minutes of sending, if memory allows. liblsl counts it in seconds of signal."""
-    # liblsl's own book-keeping for a sample takes the room of about eight values.
-    return max(2, int(min(BUFFER_S * max(speed, 1), MOST_BUFFERED_VALUES / (sfreq * (n_channels + 8)))))
+    """Return the size of an LSL buffer that lasts six minutes of real time, if memory allows.
+
+    The size is in seconds of signal, which is liblsl's unit.
+    """
+    # liblsl's overhead for each sample takes as much memory as about eight values.
+    return max(2, int(min(BUFFER_S * max(speed, 1), MAX_BUFFERED_VALUES / (sfreq * (n_channels + 8)))))
 
 
 class Inlet:
-    """Once the stream has gone, it raises `discovery.connection_errors()` or only falls silent."""
+    """One connection to the EEG stream.
+
+    If the stream closes, `pull` either raises one of `discovery.connection_errors()` or yields nothing.
+    """
 
     def __init__(self, stream: LslStream, notice: Callable[[str], None]) -> None:
         check_source_size(stream.sfreq or 1, stream.n_channels)
         self.stream = stream
         self._notice = notice
-        self.header = Header.of(open_inlet(stream, 1).info(ANSWER_S))
+        self.header = Header.of(open_inlet(stream, 1).info(CONNECT_TIMEOUT_S))
         self._is_replay = "speed" in self.header.notes
-        self.speed = _speed(self.header.notes.get("speed", "1"))
-        """Seconds of signal in a second of the timestamps: other than 1 only from `rtcx replay --speed`."""
+        self.speed = _parse_speed(self.header.notes.get("speed", "1"))
+        """Seconds of signal per second of the timestamps. It is 1 except in a replay with --speed."""
         buffer_s = buffer_seconds(stream.sfreq or 100, stream.n_channels, self.speed)
-        # Without recovery, liblsl withholds what has arrived once the sender goes. It needs a source_id.
+        # Without recovery, unread samples are lost when the sender closes. Recovery needs a source_id.
         self._inlet = open_inlet(stream, buffer_s, recover=bool(stream.source_id))
-        # Or the first pull would ask for it, and wait for ever if the sender had gone by then.
-        self._inlet.info(ANSWER_S)
+        # Fetch the header now. Otherwise the first pull would, and would hang if the sender had closed.
+        self._inlet.info(CONNECT_TIMEOUT_S)
         self._correction = lsl.ClockOffset(self._inlet, stream.host)
-        self.most_samples = max(64, PULL_VALUES // stream.n_channels)
+        self.max_samples = max(64, MAX_VALUES_PER_PULL // stream.n_channels)
         self._period_s = 1 / stream.sfreq if stream.sfreq else 0.0
         self.clock = SignalClock(self._period_s, notice)
         self._ticks_per_s = 0.0
         self._replay_offset_s: float | None = None
         self._last_stamp = -math.inf
-        self._has_fixed = False
+        self._has_reported_invalid = False
 
     def open(self) -> None:
-        """Samples sent from now on will arrive."""
-        self._inlet.open_stream(ANSWER_S)
+        """Subscribe to the stream, so that the samples sent from now on are received."""
+        self._inlet.open_stream(CONNECT_TIMEOUT_S)
 
     def has_gone(self) -> bool:
-        """Whether the sender's port is closed, or another stream's. One that does not answer may yet."""
+        """Return whether the sender's port is closed or now belongs to another stream.
+
+        A sender that merely does not answer is not counted as gone, because it may still answer later.
+        """
         try:
-            return bool(open_inlet(self.stream, 1).info(PROBE_S).uid() != self.stream.uid)
+            return bool(open_inlet(self.stream, 1).info(PROBE_TIMEOUT_S).uid() != self.stream.uid)
         except connection_errors() as error:
             return isinstance(error, lsl.library().util.LostError)
 
     def pull(self, wanted: int, timeout_s: float) -> Iterator[Received]:
-        """What has arrived, as soon as that is `wanted` samples or the time is up. Split at clock jumps."""
+        """Yield the samples that have arrived, in chunks that are split where the timestamps jump.
+
+        Wait until there are `wanted` samples, but no longer than `timeout_s`.
+        """
         values, stamps = self._inlet.pull_chunk(
-            timeout_s, self.most_samples, min_samples=min(max(wanted, 1), self.most_samples)
+            timeout_s, self.max_samples, min_samples=min(max(wanted, 1), self.max_samples)
         )
         if not len(stamps):
             return
         if self._is_replay:
-            # Sped up, each small change in the correction would pass for a loss.
+            # In a fast replay, keep the first correction, because any small change would look like a loss.
             if self._replay_offset_s is None or self.speed == 1:
                 self._replay_offset_s = self._correction.seconds(float(stamps[-1]))
             yield Received(values, stamps, self._replay_offset_s)
             return
         now = lsl.now()
         if not self._ticks_per_s:
-            values, stamps, now = self._first_look(values, stamps, now)
+            values, stamps, now = self._detect_clock(values, stamps, now)
         if self._ticks_per_s != 1:
             stamps = stamps / self._ticks_per_s
         correction_s = self._correction.seconds()
         if not math.isfinite(stamps.sum()):
-            stamps = self._fixed(stamps, self._last_stamp, correction_s)
+            stamps = self._fill_invalid_stamps(stamps, self._last_stamp, correction_s)
         self._last_stamp = float(stamps[-1])
         jumps = []
-        if abs(self._last_stamp - stamps[0] - (len(stamps) - 1) * self._period_s) > FUTURE_S:
-            jumps = (np.flatnonzero(np.abs(np.diff(stamps)) > FUTURE_S + self._period_s) + 1).tolist()
+        if abs(self._last_stamp - stamps[0] - (len(stamps) - 1) * self._period_s) > MAX_AHEAD_S:
+            jumps = (np.flatnonzero(np.abs(np.diff(stamps)) > MAX_AHEAD_S + self._period_s) + 1).tolist()
         for start, stop in itertools.pairwise([0, *jumps, len(stamps)]):
             first, last = float(stamps[start]) + correction_s, float(stamps[stop - 1]) + correction_s
-            shift_s = self.clock.follow(first, last, now, is_newest=stop == len(stamps) != self.most_samples)
+            shift_s = self.clock.update(first, last, now, is_newest=stop == len(stamps) != self.max_samples)
             yield Received(values[start:stop], stamps[start:stop], correction_s + shift_s)
 
-    def _first_look(
+    def _detect_clock(
         self, values: NDArray[Any], stamps: Floats, began: float
     ) -> tuple[NDArray[Any], Floats, float]:
-        """Learn the stamps' unit and clock, from a little more of the stream if they are not about now.
+        """Determine the unit of the timestamps, reading a little more if they are far from the present.
 
-        Gives all the samples so far, and when the last of them came.
+        Return all the samples read so far, their timestamps, and the time at which the last of them arrived.
         """
         self._ticks_per_s = 1.0
         now = began - self._correction.seconds()
-        if not (stamps[0] > now + FUTURE_S or stamps[-1] < now - BACK_S) or not np.isfinite(stamps).all():
+        if (
+            not (stamps[0] > now + MAX_AHEAD_S or stamps[-1] < now - MAX_BACKWARD_STEP_S)
+            or not np.isfinite(stamps).all()
+        ):
             return values, stamps, began
         parts, arrived = [(values, stamps)], began
         with contextlib.suppress(*connection_errors()):
-            while (left_s := began + FIRST_LOOK_S - lsl.now()) > 0:
-                part = self._inlet.pull_chunk(left_s, self.most_samples, min_samples=1)
+            while (left_s := began + CLOCK_DETECTION_S - lsl.now()) > 0:
+                part = self._inlet.pull_chunk(left_s, self.max_samples, min_samples=1)
                 if len(part[1]):
                     parts.append(part)
                     arrived = lsl.now()
         values, stamps = (np.concatenate(each) for each in zip(*parts, strict=True))
-        duration_s = len(stamps) * self._period_s or FIRST_LOOK_S
+        duration_s = len(stamps) * self._period_s or CLOCK_DETECTION_S
         now = arrived - self._correction.seconds(float(stamps[-1]))
         self._ticks_per_s = ticks_per_second(stamps, duration_s, now)
-        if unit := UNITS.get(self._ticks_per_s):
-            self.clock.note_unit(unit)
+        if unit := TIMESTAMP_UNITS.get(self._ticks_per_s):
+            self.clock.report_unit(unit)
         return values, stamps, arrived
 
-    def _fixed(self, stamps: Floats, before: float, correction_s: float) -> Floats:
-        """A stamp that is no number follows on from the one before it, or failing that, ends now."""
-        if not self._has_fixed:
-            self._has_fixed = True
-            self._notice("The sender gives timestamps that are not numbers. They are counted on instead.")
+    def _fill_invalid_stamps(self, stamps: Floats, before: float, correction_s: float) -> Floats:
+        """Replace NaN and infinite timestamps by extrapolating from the last valid one.
+
+        If there has been no valid one, assume that the chunk ends now.
+        """
+        if not self._has_reported_invalid:
+            self._has_reported_invalid = True
+            self._notice("The sender gives timestamps that are not numbers. They are estimated instead.")
         period_s = self._period_s
         if not math.isfinite(before):
             before = lsl.now() - correction_s - len(stamps) * period_s
@@ -145,7 +171,7 @@ class Inlet:
         return fixed[1:]
 
 
-def _speed(note: str) -> float:
+def _parse_speed(note: str) -> float:
     try:
         speed = float(note)
     except ValueError:

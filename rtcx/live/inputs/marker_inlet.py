@@ -1,4 +1,4 @@
-"""Markers from another stream, gathered in the background."""
+"""Read markers from an LSL stream in the background."""
 
 import contextlib
 import math
@@ -14,26 +14,33 @@ from rtcx.live.inputs.clock import CueClock, SignalClock
 from rtcx.markers import value_channel, without_running_number
 
 POLL_S = 0.1
-ANSWER_S = 2.0
-# Nobody sends one cue twice so quickly: it is a level that is held.
-HELD_S = 0.05
+CONNECT_TIMEOUT_S = 2.0
+# The same code repeated faster than this is a trigger level that is being held, not a new cue.
+MIN_REPEAT_INTERVAL_S = 0.05
 
 
 class Marker(NamedTuple):
+    """A marker's text and timestamp."""
+
     label: str
     stamp: float
-    """In this machine's LSL clock. Never dejittered."""
+    """The timestamp on this machine's LSL clock. It is never dejittered."""
 
 
 class _Arrival(NamedTuple):
+    """A marker, the time at which it arrived, and the clock that will convert its timestamp."""
+
     marker: Marker
     time: float
     clock: CueClock | None
-    """None for rtcx's own outlets, whose stamps are right however late they come."""
+    """None for rtcx's own outlets, whose timestamps are correct however late they arrive."""
 
 
 class MarkerInlet:
-    """Follows the newest stream that `accept`s, through restarts, up to the marker `last`. Never blocks."""
+    """Read the newest stream for which `accept` is true, and reconnect if it restarts.
+
+    Reading stops after a marker with the label `last`, if that is given.
+    """
 
     def __init__(
         self,
@@ -50,18 +57,19 @@ class MarkerInlet:
         self._notice = notice
         self._arrivals: deque[_Arrival] = deque()
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._follow, name="markers", daemon=True)
+        self._thread = threading.Thread(target=self._keep_reading, name="markers", daemon=True)
         self._thread.start()
 
     @property
     def is_idle(self) -> bool:
+        """Whether the inlet is disconnected and has no unread markers."""
         return not (self.connected.is_set() or self._arrivals)
 
     def take(self, eeg: SignalClock | None = None) -> list[Marker]:
-        """What has arrived. `eeg` is the clock of the signal that these markers belong to."""
+        """Return the markers that have arrived, without blocking. `eeg` is the clock of their signal."""
         arrivals = [self._arrivals.popleft() for _ in range(len(self._arrivals))]
         return [
-            Marker(marker.label, clock.place(marker.stamp, time, eeg)) if clock else marker
+            Marker(marker.label, clock.to_local(marker.stamp, time, eeg)) if clock else marker
             for marker, time, clock in arrivals
         ]
 
@@ -75,11 +83,11 @@ class MarkerInlet:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _follow(self) -> None:
+    def _keep_reading(self) -> None:
         failed_at: dict[str, float] = {}
         while True:
             for stream in filter(self._accept, self._directory.streams()):
-                # A dead stream stays in sight for a while, and liblsl logs an error at each try.
+                # A closed stream stays visible for a while, and liblsl logs an error at each attempt.
                 if lsl.now() - failed_at.get(stream.uid, -math.inf) < FORGET_AFTER_S:
                     continue
                 with contextlib.suppress(*connection_errors()):
@@ -93,19 +101,19 @@ class MarkerInlet:
 
     def _read(self, stream: LslStream) -> None:
         inlet = open_inlet(stream)
-        header = Header.of(inlet.info(ANSWER_S))
+        header = Header.of(inlet.info(CONNECT_TIMEOUT_S))
         correction = lsl.ClockOffset(inlet, stream.host)
         clock = None if header.notes else CueClock(self._notice)
         column = value_channel([channel.label for channel in header.channels]) or 0
         line = _TriggerLine(stream.sfreq) if stream.sfreq and stream.format != "string" else None
-        inlet.open_stream(ANSWER_S)
+        inlet.open_stream(CONNECT_TIMEOUT_S)
         self.connected.set()
         while not self._closing.is_set():
             sample, stamp = inlet.pull_sample(POLL_S)
             if stamp is None:
                 continue
             labels, arrived = list(_labels(sample, column, stream, header)), lsl.now()
-            if not (line and line.is_held(labels, stamp)):
+            if not (line and line.is_repeat(labels, stamp)):
                 local = stamp + correction.seconds(stamp)
                 self._arrivals.extend(_Arrival(Marker(label, local), arrived, clock) for label in labels)
             if self._last in labels:
@@ -113,7 +121,10 @@ class MarkerInlet:
 
 
 class _TriggerLine:
-    """A numeric stream with a rate. Some send at that rate, 0 between codes; others only claim one."""
+    """Find repeated codes in a numeric marker stream that declares a sampling rate.
+
+    Some such streams really send at that rate, with 0 between the codes. Others send only the codes.
+    """
 
     def __init__(self, sfreq: float) -> None:
         self._sfreq = sfreq
@@ -121,21 +132,22 @@ class _TriggerLine:
         self._stamp = -math.inf
         self._seconds = 0.0
         self._count = 0
-        self._has_rested = False
+        self._has_been_zero = False
 
-    def is_held(self, labels: list[str], stamp: float) -> bool:
-        """Whether this sample only repeats the one before it."""
+    def is_repeat(self, labels: list[str], stamp: float) -> bool:
+        """Return whether this sample only repeats the previous one."""
         step_s = stamp - self._stamp
         self._seconds += step_s if self._count and math.isfinite(step_s) else 0.0
         self._count += 1
-        self._has_rested |= not labels
-        is_sampled = self._has_rested and self._seconds * self._sfreq < 2 * self._count
-        is_held = labels == self._labels and (is_sampled or abs(step_s) < HELD_S)
+        self._has_been_zero |= not labels
+        is_sampled = self._has_been_zero and self._seconds * self._sfreq < 2 * self._count
+        is_repeat = labels == self._labels and (is_sampled or abs(step_s) < MIN_REPEAT_INTERVAL_S)
         self._labels, self._stamp = labels, stamp
-        return is_held
+        return is_repeat
 
 
 def _labels(sample: Any, column: int, stream: LslStream, header: Header) -> Iterator[str]:
+    """Yield the marker labels in one sample."""
     if stream.format == "string":
         texts = (decode_text(value) for value in sample[column:])
         yield from [without_running_number(text) for text in texts if text.strip()][:1]

@@ -1,4 +1,4 @@
-"""Which stream is the EEG, and how its samples become named channels in microvolts."""
+"""Choose the EEG stream, and work out its channels' names and units."""
 
 import contextlib
 import math
@@ -13,7 +13,7 @@ from rtcx.errors import InputError
 from rtcx.files.source_options import SourceOptions
 from rtcx.live import lsl
 from rtcx.live.discovery import (
-    ALL_ANSWER_S,
+    DISCOVERY_TIME_S,
     NETWORK_HINT,
     Directory,
     Header,
@@ -25,68 +25,81 @@ from rtcx.live.discovery import (
 
 # mne-lsl's player leaves the type blank when its channels are of several types.
 EEG_TYPES = ("eeg", "exg", "")
-LOOK_CLOSER_AFTER_S = 2.0
-RETRY_S = 1.0
+CHECK_LABELS_AFTER_S = 2.0
+RETRY_INTERVAL_S = 1.0
 _OTHER_SENSOR = re.compile(r"stim|trig|mark|misc|acc|gyro|e[ocm]g|resp|sync|.*counter", re.IGNORECASE)
 
 
 class SourceSearch:
-    """Finds the one stream that the user means, and never picks among several."""
+    """Find the stream that the user means. If several match, raise an error instead of guessing."""
 
     def __init__(self, directory: Directory, wanted: str | None) -> None:
         self._directory = directory
         self._wanted = wanted
-        self._certain_at = directory.started_at + ALL_ANSWER_S
+        self._certain_at = directory.started_at + DISCOVERY_TIME_S
         self._has_electrodes: dict[str, bool] = {}
         self._unreachable_at: dict[str, float] = {}
 
-    def look(self) -> LslStream | None:
+    def find_stream(self) -> LslStream | None:
+        """Return the matching stream, or None if there is none yet or a second may still appear."""
         matches = self._matches([stream for stream in self._directory.streams() if _is_signal(stream)])
         if not matches:
-            # One that appears now may have a twin that has not answered yet.
-            self._certain_at = lsl.now() + ALL_ANSWER_S
+            # If a stream appears now, wait before choosing it, in case a second match answers later.
+            self._certain_at = lsl.now() + DISCOVERY_TIME_S
         elif len(matches) > 1:
-            matches = [stream for stream in matches if _header(stream)]
+            matches = [stream for stream in matches if _read_header(stream)]
         if len(matches) > 1:
             names = [stream.name for stream in matches]
             how = "its name" if len(set(names)) == len(names) else "its name or id"
             raise InputError(
-                f"Several streams could be the EEG. Pick one with --stream and {how}:{_lines(matches)}"
+                f"Several streams could be the EEG. Pick one with --stream and {how}:"
+                f"{_format_streams(matches)}"
             )
         is_certain = matches and (lsl.now() >= self._certain_at or matches[0].uid == self._wanted)
-        if not is_certain or lsl.now() < self._unreachable_at.get(matches[0].uid, -math.inf) + RETRY_S:
+        if (
+            not is_certain
+            or lsl.now() < self._unreachable_at.get(matches[0].uid, -math.inf) + RETRY_INTERVAL_S
+        ):
             return None
         return matches[0]
 
-    def note_unreachable(self, stream: LslStream) -> None:
+    def mark_unreachable(self, stream: LslStream) -> None:
+        """Note that a stream refused a connection, so that it is not returned again at once."""
         self._unreachable_at[stream.uid] = lsl.now()
 
-    def failure(self, waited_s: float) -> InputError:
+    def timeout_error(self, waited_s: float) -> InputError:
+        """Return an error that explains why no stream was found, and lists those that are visible."""
         visible = [stream for stream in self._directory.streams() if not stream.is_engine_outlet]
         if unreachable := [stream for stream in visible if stream.uid in self._unreachable_at]:
             return InputError(
-                f"The stream {unreachable[0]} is visible, but takes no connection. "
+                f"The stream {unreachable[0]} is visible, but does not accept a connection. "
                 f"Restart its program. {NETWORK_HINT}"
             )
         what = f"numeric stream named {self._wanted!r}" if self._wanted else "EEG stream"
-        seen = f"Pick one of these with --stream:{_lines(visible)}" if visible else "No stream is visible."
+        seen = (
+            f"Pick one of these with --stream:{_format_streams(visible)}"
+            if visible
+            else "No stream is visible."
+        )
         return InputError(
             f"No {what} appeared within {waited_s:g} s (--timeout). {seen}\n"
             f"Start the amplifier's LSL output, or `rtcx replay FILE`. {NETWORK_HINT}"
         )
 
     def _matches(self, streams: list[LslStream]) -> list[LslStream]:
+        """Return the streams with the wanted name or ID, or if none is wanted, those that look like EEG."""
         if self._wanted:
             return [s for s in streams if self._wanted in (s.name, s.source_id, s.uid, s.uid[:8])]
         regular = [stream for stream in streams if stream.sfreq > 0]
         typed = [stream for stream in regular if stream.type.lower() in EEG_TYPES]
-        if typed or lsl.now() < self._directory.started_at + LOOK_CLOSER_AFTER_S:
+        if typed or lsl.now() < self._directory.started_at + CHECK_LABELS_AFTER_S:
             return typed
-        return [stream for stream in regular if self._names_electrodes(stream)]
+        return [stream for stream in regular if self._has_motor_labels(stream)]
 
-    def _names_electrodes(self, stream: LslStream) -> bool:
+    def _has_motor_labels(self, stream: LslStream) -> bool:
+        """Return whether a stream has channels labelled C3 and C4."""
         if stream.uid not in self._has_electrodes:
-            header = _header(stream)
+            header = _read_header(stream)
             labels = [channel.label for channel in header.channels] if header else []
             self._has_electrodes[stream.uid] = all(find(name, labels) for name in ("C3", "C4"))
         return self._has_electrodes[stream.uid]
@@ -96,27 +109,30 @@ def _is_signal(stream: LslStream) -> bool:
     return stream.format not in ("string", "undefined") and not stream.is_engine_outlet
 
 
-def _header(stream: LslStream) -> Header | None:
-    """None if the stream has died since it was seen."""
+def _read_header(stream: LslStream) -> Header | None:
+    """Return a stream's header, or None if the stream has closed since it was discovered."""
     with contextlib.suppress(*connection_errors()):
         return Header.of(open_inlet(stream, 1).info(1.0))
     return None
 
 
-def _lines(streams: Sequence[LslStream]) -> str:
+def _format_streams(streams: Sequence[LslStream]) -> str:
     return "".join(f"\n  {stream}, id {stream.uid[:8]}" for stream in streams)
 
 
 @dataclass(frozen=True)
 class StreamChannels:
-    """Channel `picks[i]` of the stream is `channels[i]`, in microvolts once multiplied by `scale_uv[i]`."""
+    """The channels to read from a stream, with their names and scale factors.
+
+    Channel `picks[i]` of the stream is named `channels[i]`. Multiplying it by `scale_uv[i]` gives microvolts.
+    """
 
     sfreq: float
     picks: tuple[int, ...]
     channels: tuple[str, ...]
     scale_uv: tuple[float, ...]
     n_eeg: int
-    """The channels after these are EOG and EMG."""
+    """The number of EEG channels. They come first, and are followed by any EOG and EMG channels."""
     unit_is_stated: bool
 
     @classmethod
@@ -149,6 +165,6 @@ class StreamChannels:
 
 
 def _may_be_eeg(channel: LslChannel) -> bool:
-    """An electrode's name counts for more than the channel's type, which senders often get wrong."""
+    """Return whether a channel may be EEG. Its label outweighs its type, which senders often get wrong."""
     is_other = looks_auxiliary(channel.label) or _OTHER_SENSOR.match(channel.type)
     return electrode(channel.label) is not None or not is_other

@@ -13,8 +13,8 @@ import numpy as np
 from rtcx._utils.arrays import Floats
 from rtcx._utils.text import printable
 from rtcx.live import lsl
-from rtcx.live.discovery import ALL_ANSWER_S, Directory, Header, LslStream, open_inlet
-from rtcx.live.inputs.marker_inlet import ANSWER_S, Marker, MarkerInlet
+from rtcx.live.discovery import DISCOVERY_TIME_S, Directory, Header, LslStream, open_inlet
+from rtcx.live.inputs.marker_inlet import CONNECT_TIMEOUT_S, Marker, MarkerInlet
 from rtcx.live.status import STOPPED, Status
 
 SILENT_S = 3.0
@@ -62,9 +62,9 @@ class _SampleInlet(MarkerInlet):
 
     def _read(self, stream: LslStream) -> None:
         inlet = open_inlet(stream, buffer_s=300)
-        labels = tuple(channel.label for channel in Header.of(inlet.info(ANSWER_S)).channels)
+        labels = tuple(channel.label for channel in Header.of(inlet.info(CONNECT_TIMEOUT_S)).channels)
         clock = lsl.ClockOffset(inlet, stream.host)
-        inlet.open_stream(ANSWER_S)
+        inlet.open_stream(CONNECT_TIMEOUT_S)
         # Control levels are needed at once. Other streams are only plotted, and larger chunks cost less.
         pause_s, wait_s = (0.0, _PULL_INTERVAL_S) if stream.type == "Control" else (_PULL_INTERVAL_S, 0.0)
         max_samples = min(
@@ -156,7 +156,7 @@ class EngineClient:
             if not self._fixed_host and self.host not in (hosts := self._hosts()):
                 if socket.gethostname() in hosts:
                     self.host = socket.gethostname()
-                elif hosts and lsl.now() - self._directory.started_at > ALL_ANSWER_S:
+                elif hosts and lsl.now() - self._directory.started_at > DISCOVERY_TIME_S:
                     self.host = min(hosts)
             return self.host
 

@@ -79,7 +79,7 @@ class Publisher:
         self._recorder = recorder
         self._markers_stream_id = self._add_to_recording(self.outlets.markers)
         while recorder and self._unrecorded_notes:
-            recorder.text(self._markers_stream_id, self._unrecorded_notes.popleft(), lsl.now())
+            recorder.write_text(self._markers_stream_id, self._unrecorded_notes.popleft(), lsl.now())
 
     def open_data(self, engine: ControlledEngine) -> None:
         """Open the outlets for a new engine. Outlets that are already open keep their clients."""
@@ -122,7 +122,7 @@ class Publisher:
             self.outputs.send(message := Message("marker", stamp, prefix + label))
             self.on_message(message)
             if self._recorder:
-                self._recorder.text(self._markers_stream_id, label, stamp)
+                self._recorder.write_text(self._markers_stream_id, label, stamp)
             elif label.startswith(markers.NOTE):
                 self._unrecorded_notes.append(label)
             if self._view:
@@ -159,7 +159,7 @@ class Publisher:
         self.outlets.send_features(row, stamp)
         latency_ms = 1000 * (lsl.now() - stamp)
         if self._recorder:
-            self._recorder.numbers(self._features_stream_id, row[np.newaxis], np.array([stamp]))
+            self._recorder.write_numbers(self._features_stream_id, row[np.newaxis], np.array([stamp]))
         quality = dict(zip(engine.channels, hop.quality, strict=True))
         self._announce_validity(hop.valid, quality, stamp)
         self._announce_noise(hop.valid, quality)

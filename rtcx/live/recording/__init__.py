@@ -1,1 +1,1 @@
-"""A run, written to an XDF file as it goes."""
+"""Record a run to an XDF file while it is in progress."""

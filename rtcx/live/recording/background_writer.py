@@ -1,4 +1,4 @@
-"""Write a new file from a thread of its own, so that a slow or full disk delays no decision."""
+"""Write a new file on a background thread, so that a slow or full disk does not delay decisions."""
 
 import contextlib
 import os
@@ -10,17 +10,17 @@ from pathlib import Path
 from rtcx._utils.storage import sync, write_remedy
 from rtcx.errors import InputError
 
-FLUSH_S = 0.25
-MAX_HELD_BYTES = 512 * 2**20
-HANG_S = 5.0
-"""A disk that has not finished one write after this long is reported as hanging."""
+FLUSH_INTERVAL_S = 0.25
+MAX_PENDING_BYTES = 512 * 2**20
+WRITE_TIMEOUT_S = 5.0
+"""If one write takes longer than this, the disk is reported as hanging."""
 
 
 class BackgroundWriter:
     """Append bytes to a new file.
 
-    Data stay in memory until the disk has confirmed them, and are written again after a failure. So nothing
-    is lost if the disk recovers before `MAX_HELD_BYTES` have gathered.
+    Data stay in memory until they have been synced to disk, and are written again after a failure. Nothing is
+    lost if the disk recovers before `MAX_PENDING_BYTES` have accumulated.
     """
 
     def __init__(self, path: Path, first_bytes: bytes) -> None:
@@ -33,19 +33,19 @@ class BackgroundWriter:
                 raise InputError(f"{path} exists, and rtcx never overwrites. Choose another name.") from None
             remedy = write_remedy(error, "Choose another folder.")
             raise InputError(f"Cannot record to {path}: {error.strerror}. {remedy}") from None
-        self._held = deque([first_bytes])
-        self._n_given, self._n_synced = len(first_bytes), 0
+        self._pending = deque([first_bytes])
+        self._n_queued, self._n_synced = len(first_bytes), 0
         self._error = ""
         self._has_dropped = False
-        self._answered_at: float | None = None
-        """During a flush, when the disk last completed a write."""
+        self._last_write_at: float | None = None
+        """During a flush, the time at which the last write completed. None between flushes."""
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_flushing, name="writer", daemon=True)
         self._thread.start()
 
     @property
     def problem(self) -> str:
-        """Why the file lacks data, or an empty string if it does not."""
+        """A message that explains why the file is incomplete, or an empty string if it is complete."""
         cause = "the disk does not answer" if self.is_hanging else self._error
         if not (cause or self._has_dropped):
             return ""
@@ -58,48 +58,49 @@ class BackgroundWriter:
         return f"{failure} {remedy} before you stop: the rest is held in memory. Detection goes on."
 
     def write(self, data: bytes) -> None:
-        self._has_dropped |= self._n_given + len(data) - self._n_synced > MAX_HELD_BYTES
+        """Queue bytes to be written. Once the queue has overflowed, all further data are dropped."""
+        self._has_dropped |= self._n_queued + len(data) - self._n_synced > MAX_PENDING_BYTES
         if not self._has_dropped:
-            self._held.append(data)
-            self._n_given += len(data)
+            self._pending.append(data)
+            self._n_queued += len(data)
 
     def close(self) -> None:
-        """Write what is held. If the disk hangs, give up and leave that in `problem`."""
+        """Write the pending data. If the disk hangs, give up and report that in `problem`."""
         self._closing.set()
         while self._thread.is_alive() and not self.is_hanging:
-            self._thread.join(FLUSH_S)
-        self._has_dropped |= self._n_synced < self._n_given
+            self._thread.join(FLUSH_INTERVAL_S)
+        self._has_dropped |= self._n_synced < self._n_queued
 
     @property
     def is_hanging(self) -> bool:
-        answered_at = self._answered_at
-        return answered_at is not None and time.monotonic() - answered_at > HANG_S
+        answered_at = self._last_write_at
+        return answered_at is not None and time.monotonic() - answered_at > WRITE_TIMEOUT_S
 
     def _keep_flushing(self) -> None:
         self._flush()
-        while not self._closing.wait(FLUSH_S):
+        while not self._closing.wait(FLUSH_INTERVAL_S):
             self._flush()
         self._flush()
         with contextlib.suppress(OSError):
             self._file.close()
 
     def _flush(self) -> None:
-        if not (pieces := self._held.copy()):
+        if not (pieces := self._pending.copy()):
             return
-        self._answered_at = time.monotonic()
+        self._last_write_at = time.monotonic()
         try:
             # After a failed fsync the system may have discarded any unconfirmed data, so all are rewritten.
             self._file.seek(self._n_synced)
-            # Piece by piece: joining them would double the memory that a fast stream takes.
+            # Write the pieces separately, because joining them would double the memory in use.
             for piece in pieces:
                 while piece := piece[self._file.write(piece) :]:
                     pass
-                self._answered_at = time.monotonic()
+                self._last_write_at = time.monotonic()
             sync(self._file.fileno())
         except OSError as error:
             self._error = error.strerror or str(error)
         else:
-            self._n_synced += sum(len(self._held.popleft()) for _ in pieces)
+            self._n_synced += sum(len(self._pending.popleft()) for _ in pieces)
             self._error = ""
         finally:
-            self._answered_at = None
+            self._last_write_at = None

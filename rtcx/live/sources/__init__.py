@@ -1,1 +1,1 @@
-"""EEG that rtcx itself publishes as an LSL stream."""
+"""The sources of EEG that rtcx itself publishes as LSL streams: boards, recordings and the simulator."""

@@ -16,14 +16,14 @@ from rtcx.live.sources.board_process import ENDED, ERROR, NOTICE, SENDING, SILEN
 from rtcx.live.sources.boards import CHECK_THE_BOARD, Board
 from rtcx.live.sources.serial_ports import Dongle
 
-WATCH_S = 0.1
-RETRY_S = 1.0
+WATCH_INTERVAL_S = 0.1
+RETRY_INTERVAL_S = 1.0
 
 
 class BoardConnection:
     """Read a board in a child process, which publishes it as the LSL stream `source_id`.
 
-    A board that fails to start is an error. One that has run is tried again for as long as it takes.
+    If the board fails to start, that is an error. Once it has started, it is reconnected indefinitely.
     """
 
     def __init__(self, board: Board, prefix: str, notice: Callable[[str], None], *, local: bool) -> None:
@@ -31,18 +31,18 @@ class BoardConnection:
         self._notice = notice
         self._dongle = Dongle(board.dongle_port) if board.dongle_port else None
         self._scratch = tempfile.TemporaryDirectory(prefix="rtcx-board-", ignore_cleanup_errors=True)
-        # Its own to this run, so that no other run's board is ever taken for it.
+        # The source ID is unique to this run, so that another run's board is never mistaken for this one.
         name, source = f"{prefix}-{board.name}", f"rtcx-board-{uuid.uuid4().hex[:8]}:"
         self.source_id = source_id(source, name)
         log = str(Path(self._scratch.name, "brainflow.log"))
         self._settings = {"name": name, "source": source, "local": local, "log": log}
         self._closing = threading.Event()
-        self._keeper = threading.Thread(target=self._keep_connected, name="board", daemon=True)
-        self._awaited_from = 0.0
+        self._supervisor = threading.Thread(target=self._supervise, name="board", daemon=True)
+        self._waiting_since = 0.0
         self.has_ended = False
-        """Whether a playback is over."""
+        """Whether a playback has ended."""
         self.n_played = 0
-        """How many samples a playback has sent, once it is over."""
+        """The number of samples that a playback has sent. It is set when the playback ends."""
         self._start()
         if board.wiring_is_assumed:
             notice(
@@ -51,49 +51,49 @@ class BoardConnection:
             )
 
     def check_start(self, timeout_s: float) -> None:
-        """Call while waiting for its stream. Raises `InputError` if that will not come."""
+        """Raise `InputError` if the board has failed or timed out. Call it while waiting for the stream."""
         name = self._board.name
         if (status := self._child.exit_status) is not None:
             self._child.close()
             crash = f"BrainFlow's process for the board {name} ended with status {status}. {CHECK_THE_BOARD}"
             raise InputError(self._messages.get(ERROR, crash))
-        self._awaited_from = self._awaited_from or lsl.now()
-        if timeout_s and lsl.now() - self._awaited_from > timeout_s:
+        self._waiting_since = self._waiting_since or lsl.now()
+        if timeout_s and lsl.now() - self._waiting_since > timeout_s:
             raise InputError(
                 f"The board {name} did not connect within {timeout_s:g} s (--timeout). {CHECK_THE_BOARD}"
             )
 
     def keep_connected(self) -> None:
         """From now on, start the board's process again whenever it ends."""
-        self._keeper.start()
+        self._supervisor.start()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self._closing.set()
-        if self._keeper.is_alive():
-            self._keeper.join()
+        if self._supervisor.is_alive():
+            self._supervisor.join()
         self._child.close()
         self._scratch.cleanup()
 
     def _start(self) -> None:
         self._messages: dict[str, str] = {}
         settings = self._settings | {"board": dataclasses.asdict(self._board)}
-        self._child = Child("rtcx.live.sources.board_process", settings, self._hear)
+        self._child = Child("rtcx.live.sources.board_process", settings, self._on_message)
 
-    def _hear(self, message: list[str]) -> None:
+    def _on_message(self, message: list[str]) -> None:
         kind, text = message
         self._messages[kind] = text
         if kind == ENDED:
             self.n_played, self.has_ended = int(text), True
-        # A notice waits for samples, so that it is not repeated at each try during an outage.
+        # Show a notice only once samples arrive, so that it is not repeated at each attempt during an outage.
         if kind == SENDING and NOTICE in self._messages:
             self._notice(self._messages[NOTICE])
 
-    def _keep_connected(self) -> None:
+    def _supervise(self) -> None:
         reported: set[str] = set()
-        while not self._closing.wait(WATCH_S):
+        while not self._closing.wait(WATCH_INTERVAL_S):
             if self._child.exit_status is None:
                 continue
             self._child.close()
@@ -108,17 +108,17 @@ class BoardConnection:
                 )
                 self._notice(f"The board {name} {fault}. Connecting again. {CHECK_THE_BOARD}")
                 reported.clear()
-            # A try that fails is reported only if it brings another remedy.
+            # Report a failed attempt only if its remedy differs from the one already given.
             elif error and not error.endswith(CHECK_THE_BOARD) and error not in reported:
                 self._notice(error)
                 reported.add(error)
-            while not self._closing.wait(RETRY_S):
+            while not self._closing.wait(RETRY_INTERVAL_S):
                 if self._find_dongle():
                     self._start()
                     break
 
     def _find_dongle(self) -> bool:
-        """Follow the dongle to its present port. Return False while it is unplugged."""
+        """Update the board's port to the dongle's current one. Return False while it is unplugged."""
         if not self._dongle:
             return True
         if port := self._dongle.find():

@@ -1,4 +1,4 @@
-"""Read a board through its BrainFlow driver, and put the driver's failures into words."""
+"""Read a board through its BrainFlow driver, and explain the driver's failures."""
 
 import contextlib
 import re
@@ -18,17 +18,18 @@ from rtcx.live.sources import serial_ports
 from rtcx.live.sources.boards import CHECK_THE_BOARD, Board
 
 POLL_S = 0.005
-SILENT_S = 5.0
-GREETING_S = 3.0
+SILENCE_TIMEOUT_S = 5.0
+GREETING_TIMEOUT_S = 3.0
 MAX_LOG_CHARACTERS = 300
 
 
 def read_board(
     board: Board, log: Path, notice: Callable[[str], None], stop: threading.Event
 ) -> Iterator[tuple[Floats, Floats]]:
-    """Yield BrainFlow's rows and each sample's time of arrival, until `stop` or until the board is silent.
+    """Yield chunks of BrainFlow's rows with each sample's time of arrival.
 
-    `log` is a scratch file for BrainFlow's errors. Raise `InputError` if the board cannot be read.
+    Stop when `stop` is set or the board has been silent for `SILENCE_TIMEOUT_S`. `log` is a temporary file
+    for BrainFlow's errors. Raise `InputError` if the board cannot be read.
     """
     from brainflow.board_shim import BoardShim, BrainFlowError, BrainFlowInputParams, LogLevels
 
@@ -47,16 +48,16 @@ def read_board(
             stack.callback(_release, session)
             session.start_stream()
             if port:
-                stack.enter_context(serial_ports.refusing_others(port))
+                stack.enter_context(serial_ports.exclusive_access(port))
             BoardShim.disable_board_logger()
-            yield from _arrivals(session, board, stop)
+            yield from _poll_samples(session, board, stop)
         except BrainFlowError as error:
             text = log.read_text("utf-8", "replace") if log.exists() else ""
             raise InputError(explain_failure(board.name, error.exit_code, text)) from None
 
 
 def explain_failure(name: str, exit_code: int, log: str) -> str:
-    """Give the cause and the remedy for one of BrainFlow's exit codes, and the errors that it logged."""
+    """Return a message with the cause and the remedy, given BrainFlow's exit code and its log."""
     from brainflow.exit_codes import BrainFlowExitCodes
 
     code = {each.value: each.name for each in BrainFlowExitCodes}.get(exit_code, f"error {exit_code}")
@@ -78,18 +79,18 @@ def explain_failure(name: str, exit_code: int, log: str) -> str:
 
 
 def _check_port(name: str, device: str, notice: Callable[[str], None]) -> None:
-    """Check that a dongle's port is free and prompt, and that the right Cyton is at its other end."""
-    # It is closed again, since a Ganglion's driver resets its dongle, which must get the same name back.
+    """Check that a dongle's port is free, lower its latency, and check a Cyton for its Daisy."""
+    # Close the port again: a Ganglion's driver resets the dongle, which gets a new name if the port is open.
     with serial_ports.open_port(device) as port:
         serial_ports.lower_latency(port, notice)
         if name in ("cyton", "cyton-daisy"):
-            _check_daisy(name, _greeting(port))
+            _check_daisy(name, _read_greeting(port))
 
 
-def _greeting(port: Any) -> bytes:
-    """Reset a Cyton, and return its answer, after any samples that it was still sending."""
-    answer, deadline = b"", lsl.now() + GREETING_S
-    # If the dongle is pulled now, BrainFlow will fail next.
+def _read_greeting(port: Any) -> bytes:
+    """Reset a Cyton and return its reply, which may begin with samples that it was still sending."""
+    answer, deadline = b"", lsl.now() + GREETING_TIMEOUT_S
+    # If the dongle is unplugged now, BrainFlow reports that when it opens the port.
     with contextlib.suppress(OSError):
         port.write(b"v")
         while lsl.now() < deadline and not re.search(rb"(?s)(OpenBCI|Failure).*\$\$\$", answer):
@@ -98,7 +99,10 @@ def _greeting(port: Any) -> bytes:
 
 
 def _check_daisy(name: str, greeting: bytes) -> None:
-    """Refuse the wrong one of the two boards, which send the same packets. BrainFlow does not check."""
+    """Raise `InputError` if `cyton` has a Daisy or `cyton-daisy` has none.
+
+    Both send packets of the same format, and BrainFlow does not check which is connected.
+    """
     if name == "cyton" and b"On Daisy" in greeting:
         raise InputError(
             "This Cyton has a Daisy attached, so each channel would mix two electrodes. "
@@ -111,19 +115,19 @@ def _check_daisy(name: str, greeting: bytes) -> None:
         )
 
 
-def _arrivals(session: Any, board: Board, stop: threading.Event) -> Iterator[tuple[Floats, Floats]]:
-    heard_at = lsl.now()
+def _poll_samples(session: Any, board: Board, stop: threading.Event) -> Iterator[tuple[Floats, Floats]]:
+    received_at = lsl.now()
     while not stop.wait(POLL_S):
         if not session.get_board_data_count():
-            if lsl.now() - heard_at > SILENT_S:
+            if lsl.now() - received_at > SILENCE_TIMEOUT_S:
                 return
             continue
-        data, heard_at = session.get_board_data(), lsl.now()
+        data, received_at = session.get_board_data(), lsl.now()
         if board.stamps_arrivals:
             # BrainFlow notes each arrival in Unix time, which may be set at any moment.
-            yield data, np.minimum(data[board.time_row] + heard_at - time.time(), heard_at)
+            yield data, np.minimum(data[board.time_row] + received_at - time.time(), received_at)
         else:
-            yield data, np.full(data.shape[1], heard_at)
+            yield data, np.full(data.shape[1], received_at)
 
 
 def _release(session: Any) -> None:

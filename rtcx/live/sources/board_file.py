@@ -1,6 +1,7 @@
-"""Play a file that BrainFlow wrote, as the board delivered it.
+"""Play a file that BrainFlow wrote, with the timing with which the board delivered it.
 
-BrainFlow's own playback board neither tells when the file has ended nor why it finds no samples in one.
+BrainFlow's playback board is not used, because it reports neither the end of a file nor why it finds no
+samples in one.
 """
 
 import itertools
@@ -23,31 +24,31 @@ MAX_HEADER_LINES = 20
 
 
 def read_rows(board: Board) -> Iterator[list[float]]:
-    """Return the samples of the board's file. Raise `InputError` at once if it does not begin with any."""
+    """Return an iterator over the file's samples. Raise `InputError` at once if it starts with none."""
     path = Path(str(board.parameters["file"]))
-    lines = _lines(path)
+    lines = _read_lines(path)
     head = list(itertools.islice(lines, MAX_HEADER_LINES))
     if head and head[0].startswith("%OpenBCI"):
         raise InputError(
             f"{path.name} is in the OpenBCI GUI's format, not BrainFlow's. "
             "Replay it with `rtcx run --file`, and leave out --board and --port."
         )
-    if not any(_is_sample(board, _numbers(line)) for line in head):
+    if not any(_is_sample(board, _parse_line(line)) for line in head):
         raise InputError(
             f"{path.name} does not hold a {board.name}'s samples as BrainFlow writes them, in lines of "
             f"{board.n_rows} numbers. Name the board that it came from, or replay it with `rtcx run --file`."
         )
-    # A damaged line is a lost sample, which the packet counter then shows.
-    return (row for row in map(_numbers, itertools.chain(head, lines)) if _is_sample(board, row))
+    # A damaged line is skipped. The packet counter then shows it as a lost sample.
+    return (row for row in map(_parse_line, itertools.chain(head, lines)) if _is_sample(board, row))
 
 
 def play_rows(
     board: Board, rows: Iterator[list[float]], stop: threading.Event
 ) -> Iterator[tuple[Floats, Floats]]:
-    """Yield each packet and its samples' times of arrival, at the file's own pace, until `stop`."""
+    """Yield each packet and its samples' times of arrival, at the original pace, until `stop` is set."""
     arrival, previous_s = lsl.now(), math.inf
-    for packet in _packets(board, rows):
-        # A driver may date a packet's earlier samples back, even into the time of a lost packet.
+    for packet in _group_packets(board, rows):
+        # Use the last sample's time. A driver may backdate the others, even into the time of a lost packet.
         stamp_s = packet[-1][board.time_row]
         arrival, previous_s = arrival + min(max(stamp_s - previous_s, 0), MAX_PAUSE_S), stamp_s
         if stop.wait(max(arrival - lsl.now(), 0)):
@@ -55,14 +56,14 @@ def play_rows(
         yield np.array(packet).T, np.full(len(packet), arrival)
 
 
-def _packets(board: Board, rows: Iterator[list[float]]) -> Iterator[list[list[float]]]:
+def _group_packets(board: Board, rows: Iterator[list[float]]) -> Iterator[list[list[float]]]:
     size = board.counter.samples if board.counter else 1
     for _, same_number in itertools.groupby(rows, lambda row: row[board.counter_row]):
         while packet := list(itertools.islice(same_number, size)):
             yield packet
 
 
-def _lines(path: Path) -> Iterator[str]:
+def _read_lines(path: Path) -> Iterator[str]:
     try:
         with open_text(path) as file:
             while line := file.readline(MAX_LINE_CHARACTERS):
@@ -71,8 +72,12 @@ def _lines(path: Path) -> Iterator[str]:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the file's permissions.") from None
 
 
-def _numbers(line: str) -> list[float]:
-    """Split a line at tabs, or as older files need, at commas. A spreadsheet may have saved it since."""
+def _parse_line(line: str) -> list[float]:
+    """Return the numbers in a line, or an empty list if it holds anything else.
+
+    BrainFlow separates them with tabs, and its older versions with commas. A spreadsheet may have saved the
+    file with semicolons, decimal commas or quotes.
+    """
     separator = next((each for each in "\t;" if each in line), ",")
     try:
         return [

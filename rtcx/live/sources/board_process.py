@@ -1,7 +1,7 @@
-"""The child process that reads a board, and publishes it as an LSL stream.
+"""The child process that reads a board and publishes it as an LSL stream.
 
-BrainFlow's drivers are native code that may block or crash, which must never cost the recording.
-Each message to the parent is a kind and a text.
+BrainFlow's drivers are native code that may hang or crash, so they are kept out of the process that records.
+Each message to the parent is a list of its kind and a text.
 """
 
 import sys
@@ -25,7 +25,7 @@ NOTICE, ERROR, SENDING, SILENT, ENDED = "notice", "error", "sending", "silent", 
 
 
 class BoardOutlet:
-    """A board's EEG as an LSL stream in microvolts, and a played file's markers as a second stream."""
+    """The LSL outlets of a board: its EEG in microvolts, and for a played file also the markers."""
 
     def __init__(self, board: Board, name: str, source: str) -> None:
         self._board = board
@@ -42,7 +42,7 @@ class BoardOutlet:
         return all(outlet.have_consumers() for outlet in (self._signal, self._events) if outlet)
 
     def push(self, data: Floats, arrivals: Floats) -> None:
-        """Send BrainFlow's (n_rows, n_samples), which arrived at these times."""
+        """Send BrainFlow's data, of shape (n_rows, n_samples), given the samples' times of arrival."""
         board = self._board
         stamps = self._clock.stamps(data[board.counter_row], arrivals) if self._clock else arrivals
         if self._events:
@@ -70,10 +70,11 @@ def main() -> int:
 
 
 def _publish(board: Board, name: str, source: str, log: Path, stop: threading.Event) -> None:
+    """Publish a live board until it is stopped or goes silent."""
     outlet = None
     for data, arrivals in read_board(board, log, lambda text: send_to_parent([NOTICE, text]), stop):
         if not outlet:
-            # Only now, so that a stream in sight is a board that works.
+            # Open the outlet only at the first samples, so that a visible stream means a working board.
             outlet = BoardOutlet(board, name, source)
             send_to_parent([SENDING, ""])
         outlet.push(data, arrivals)
@@ -83,6 +84,7 @@ def _publish(board: Board, name: str, source: str, log: Path, stop: threading.Ev
 
 
 def _play(board: Board, name: str, source: str, stop: threading.Event) -> None:
+    """Publish a file's samples once the run is reading, and tell the parent how many there were."""
     rows = read_rows(board)
     outlet = BoardOutlet(board, name, source)
     while not (outlet.has_consumers or stop.wait(POLL_S)):

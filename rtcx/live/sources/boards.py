@@ -1,4 +1,4 @@
-"""What --board and --port mean: which of BrainFlow's boards, how to reach it, and its channels' names."""
+"""Translate --board and --port into a BrainFlow board, its connection parameters and its channel names."""
 
 import os
 import re
@@ -16,7 +16,7 @@ PLAYBACK = "playback:"
 SYNTHETIC = "synthetic"
 CHECK_THE_BOARD = "Check that it is switched on, charged and in range, and that its dongle is plugged in."
 
-# From BrainFlow's drivers. For other boards, losses are told from the times of arrival alone.
+# The packet counters, as BrainFlow's drivers report them. Other boards' losses are found from arrival times.
 _COUNTERS = {
     SYNTHETIC: PacketCounter(),
     "cyton": PacketCounter(),
@@ -30,10 +30,10 @@ _COUNTERS = {
         for link in ("", "-bled")
     },
 }
-# A Crown or a Notion stamps by its own clock, and a Muse's driver spreads its stamps over any lost packets.
+# A Crown or a Notion uses its own clock, and a Muse's driver spreads the timestamps over any lost packets.
 _STAMPS_ARE_NOT_ARRIVALS = re.compile(r"crown|notion-\d|muse-(2|s|2016)(-bled)?")
 _NEEDS_SERIAL_PORT = re.compile(r"cyton(-daisy)?|ganglion|.*-bled|freeeeg.*|neuropawn.*|ironbci.*")
-# Their leads go wherever the user puts them, so BrainFlow's names are only the usual wiring.
+# The user chooses where these boards' electrodes go, so BrainFlow's channel names are only a default.
 _FREELY_WIRED = re.compile(r"cyton.*|pieeg|ntl-wifi")
 _SERIAL_PORT = re.compile(r"/.*|COM\d+", re.IGNORECASE)
 _BLUETOOTH_ADDRESS = re.compile(r"([0-9a-f]{2}:){5}[0-9a-f]{2}|[0-9a-f]{8}-[0-9a-f-]{27}", re.IGNORECASE)
@@ -46,23 +46,24 @@ class Board:
 
     name: str
     board_id: int
-    """BrainFlow's number of the board to open."""
+    """BrainFlow's ID of the board."""
     parameters: dict[str, str | int]
-    """Fields of its BrainFlowInputParams."""
+    """The fields to set in `BrainFlowInputParams`."""
     sfreq: float
     n_rows: int
     rows: tuple[int, ...]
-    """Where the channels are in BrainFlow's data."""
+    """The row of each chosen channel in BrainFlow's data."""
     labels: tuple[str, ...]
     scale_uv: float
-    """Microvolts for each unit of the driver's values."""
+    """The factor that converts the driver's values to microvolts."""
     time_row: int
     stamps_arrivals: bool
-    """Whether the time row holds each sample's arrival, by this machine's clock."""
+    """Whether the time row holds each sample's time of arrival, on this machine's clock."""
     marker_row: int
     counter_row: int
     counter: PacketCounter | None
     wiring_is_assumed: bool
+    """Whether `labels` are only the board's default, because the user has not named the channels."""
 
     @property
     def is_playback(self) -> bool:
@@ -70,55 +71,60 @@ class Board:
 
     @property
     def dongle_port(self) -> str | None:
-        """The serial port of its dongle, if it has one. A PiEEG's `serial_port` is an SPI device."""
+        """The serial port of the board's dongle, if it has one. A PiEEG's SPI device does not count."""
         has_dongle = not self.is_playback and _NEEDS_SERIAL_PORT.fullmatch(self.name)
         return str(self.parameters["serial_port"]) if has_dongle else None
 
 
 def find_board(name: str, port: str | None, channels: Sequence[str], config_channels: Sequence[str]) -> Board:
-    """Describe the board that --board and --port name, without opening it.
+    """Describe the board that --board and --port select, without opening it.
 
-    `channels` is --channels, and `config_channels` the config's names for a source that has none.
+    `channels` comes from --channels. `config_channels` comes from the config, and applies only to a board
+    whose electrode positions are not fixed.
     """
-    shim = _brainflow()
-    ids = {_spelling(board.name): board.value for board in shim.BoardIds if board.value >= -1}
+    shim = _import_brainflow()
+    ids = {_normalise_name(board.name): board.value for board in shim.BoardIds if board.value >= -1}
     is_playback = name.lower().startswith(PLAYBACK)
-    name = _spelling(name[len(PLAYBACK) :] if is_playback else name)
+    name = _normalise_name(name[len(PLAYBACK) :] if is_playback else name)
     if name not in ids:
         raise InputError(f"BrainFlow has no board {name!r}. {suggest(name, ids)}")
-    facts = shim.BoardShim.get_board_descr(ids[name])
-    if not (rows := facts.get("eeg_channels")):
+    description = shim.BoardShim.get_board_descr(ids[name])
+    if not (rows := description.get("eeg_channels")):
         raise InputError(f"The board {name} measures no EEG. Choose one that does.")
-    usual = facts["eeg_names"].split(",") if "eeg_names" in facts else [""] * len(rows)
-    is_freely_wired = bool(_FREELY_WIRED.fullmatch(name)) or not any(usual)
+    default_labels = description["eeg_names"].split(",") if "eeg_names" in description else [""] * len(rows)
+    is_freely_wired = bool(_FREELY_WIRED.fullmatch(name)) or not any(default_labels)
     choice = channels or (config_channels if is_freely_wired else ())
-    # A full list says where each lead is, even if it has the usual names in another order.
-    labels = [""] * len(rows) if is_freely_wired and (len(choice) == len(rows) or not channels) else usual
-    chosen = choose_channels(choice, labels, by_config=not channels) if choice else list(enumerate(usual))
-    parameters = _playback(name, port) if is_playback else _connection(name, port)
+    # A full list of names assigns them in order, even if they are the default names in another order.
+    labels = (
+        [""] * len(rows) if is_freely_wired and (len(choice) == len(rows) or not channels) else default_labels
+    )
+    chosen = (
+        choose_channels(choice, labels, by_config=not channels) if choice else list(enumerate(default_labels))
+    )
+    parameters = _playback_parameters(name, port) if is_playback else _connection_parameters(name, port)
     if name in ("ganglion", "ganglion-native"):
-        # Otherwise one driver never opens the dongle, and the other decodes firmware 2 as firmware 3.
+        # Without this, the first driver never opens the dongle, and the second decodes firmware 2 as 3.
         parameters["other_info"] = "fw:auto"
     return Board(
         name=name,
         board_id=ids[name],
         parameters=parameters,
-        sfreq=facts["sampling_rate"],
-        n_rows=facts["num_rows"],
+        sfreq=description["sampling_rate"],
+        n_rows=description["num_rows"],
         rows=tuple(rows[index] for index, _ in chosen),
         labels=tuple(label for _, label in chosen),
         # ANT Neuro's library gives volts, and BrainFlow passes them on unchanged.
         scale_uv=1e6 if name.startswith("ant-neuro") else 1.0,
-        time_row=facts["timestamp_channel"],
+        time_row=description["timestamp_channel"],
         stamps_arrivals=not _STAMPS_ARE_NOT_ARRIVALS.fullmatch(name),
-        marker_row=facts["marker_channel"],
-        counter_row=facts["package_num_channel"],
+        marker_row=description["marker_channel"],
+        counter_row=description["package_num_channel"],
         counter=_COUNTERS.get(name),
-        wiring_is_assumed=is_freely_wired and any(usual) and not choice,
+        wiring_is_assumed=is_freely_wired and any(default_labels) and not choice,
     )
 
 
-def _brainflow() -> ModuleType:
+def _import_brainflow() -> ModuleType:
     try:
         from brainflow import board_shim
 
@@ -136,18 +142,19 @@ def _brainflow() -> ModuleType:
     return module
 
 
-def _spelling(name: str) -> str:
-    """`CYTON_DAISY_BOARD` is `cyton-daisy`."""
+def _normalise_name(name: str) -> str:
+    """Return a board's name as --board spells it: `CYTON_DAISY_BOARD` becomes `cyton-daisy`."""
     return re.sub(r"[_+ ]", "-", name.strip().lower()).replace("-board", "")
 
 
-def _playback(name: str, port: str | None) -> dict[str, str | int]:
+def _playback_parameters(name: str, port: str | None) -> dict[str, str | int]:
     if not (port and Path(port).is_file()):
         raise InputError(f"To play a {name} back, give --port a file that BrainFlow wrote from one.")
     return {"file": port}
 
 
-def _connection(name: str, port: str | None) -> dict[str, str | int]:
+def _connection_parameters(name: str, port: str | None) -> dict[str, str | int]:
+    """Return BrainFlow's parameters for --port, which is recognised by its form."""
     if _NEEDS_SERIAL_PORT.fullmatch(name) or (port and _SERIAL_PORT.fullmatch(port)):
         if not port:
             raise InputError(f"The board {name} needs --port, its dongle's serial port. {suggest_port()}")

@@ -1,4 +1,4 @@
-"""A recording or the simulated subject, as segments for a `Player`."""
+"""Convert a recording or the simulated subject into segments for a `Player`."""
 
 import itertools
 from bisect import bisect_left
@@ -18,11 +18,11 @@ from rtcx.live.sources.player import Player, Segment
 from rtcx.simulation import wireless
 from rtcx.simulation.subject import CHANNELS, IMAGERY_S, SFREQ, Subject
 
-LONGEST_PAUSE_S = 5.0
-# For a break of unknown length: too long for any reader to bridge.
-BREAK_S = 1.0
-# No link is this late, so a longer step either way is a pause or another clock.
-LONGEST_RAW_STEP_S = 60.0
+MAX_PAUSE_S = 5.0
+# The pause that stands for a gap of unknown length. It is too long for a run to bridge.
+UNKNOWN_GAP_S = 1.0
+# No link delays samples this much, so a longer step in either direction is a pause or a change of clock.
+MAX_RAW_STEP_S = 60.0
 RAW_PAUSE_S = 2.0
 CUE_EVERY_S = 15.0
 SIMULATED_SAMPLES = 10
@@ -43,7 +43,10 @@ def simulated_player(config: Config, speed: float = 1.0) -> Player:
 def replayed(
     recording: Recording, notice: Callable[[str], None], *, start_s: float = 0.0, loop: bool = False
 ) -> Iterator[Segment]:
-    """The end and the start of a loop are parted by a pause, like any other gap."""
+    """Return a recording's segments, with evenly spaced samples and with a pause for each gap.
+
+    With `loop`, the end and the next start are also separated by a pause.
+    """
 
     def onset_s(sample: int) -> float:
         return float(sample_onsets(sample, recording.sfreq, recording.gaps))
@@ -53,22 +56,24 @@ def replayed(
         raise InputError(
             f"{recording.path.name} lasts {recording.duration:.1f} s. Choose an earlier --start."
         )
-    break_s = max(BREAK_S, 3 / recording.sfreq)
+    break_s = max(UNKNOWN_GAP_S, 3 / recording.sfreq)
 
-    def once(is_repeat: bool) -> Iterator[Segment]:
+    def play_once(is_repeat: bool) -> Iterator[Segment]:
         events = deque(event for event in recording.events if event.onset >= start_s)
         for start, gap_s, data in recording.blocks(first):
             gap_s = 0.0 if is_repeat and start == first else gap_s
-            if gap_s and gap_s > LONGEST_PAUSE_S and not is_repeat:
-                notice(f"A gap of {gap_s:.1f} s is shortened to {LONGEST_PAUSE_S:g} s.")
-            begins_s, lasts_s = onset_s(start), data.shape[1] / recording.sfreq
+            if gap_s and gap_s > MAX_PAUSE_S and not is_repeat:
+                notice(f"A gap of {gap_s:.1f} s is shortened to {MAX_PAUSE_S:g} s.")
+            begins_s, duration_s = onset_s(start), data.shape[1] / recording.sfreq
             within = []
-            while events and events[0].onset < begins_s + lasts_s:
+            while events and events[0].onset < begins_s + duration_s:
                 event = events.popleft()
                 within.append((max(event.onset - begins_s, 0.0), event.label))
-            yield Segment(0.0 if gap_s is None else min(gap_s or break_s, LONGEST_PAUSE_S), data, within)
+            yield Segment(0.0 if gap_s is None else min(gap_s or break_s, MAX_PAUSE_S), data, within)
 
-    return itertools.chain.from_iterable(once(turn > 0) for turn in (itertools.count() if loop else [0]))
+    return itertools.chain.from_iterable(
+        play_once(repeat > 0) for repeat in (itertools.count() if loop else [0])
+    )
 
 
 def replayed_raw(
@@ -79,17 +84,17 @@ def replayed_raw(
     start_s: float = 0.0,
     loop: bool = False,
 ) -> Iterator[Segment]:
-    """An XDF file with the timestamps that its link gave it, shifted to the start of play."""
+    """Return an XDF file's segments with their recorded timestamps, shifted to the start of playing."""
     name = recording.path.name
     if recording.format != "XDF":
         raise InputError(
             f"--raw-timing needs an XDF file, which keeps each sample's timestamp. "
             f"{name} is {recording.format}: replay it without that option."
         )
-    stamps, events, n_jumps = _without_jumps(read_stamps(recording.path, stream))
+    stamps, events, n_jumps = _close_jumps(read_stamps(recording.path, stream))
     if n_jumps:
         notice(
-            f"The timestamps jump by over {LONGEST_RAW_STEP_S:g} s {counted(n_jumps, 'time')}. "
+            f"The timestamps jump by over {MAX_RAW_STEP_S:g} s {counted(n_jumps, 'time')}. "
             f"Each jump is replayed as a pause of {RAW_PAUSE_S:g} s."
         )
     due = np.maximum.accumulate(stamps)
@@ -98,7 +103,7 @@ def replayed_raw(
         raise InputError(f"{name} lasts {due[-1] - stamps[0]:.1f} s. Choose an earlier --start.")
     size = BLOCK_VALUES // len(recording.channels)
 
-    def once(shift_s: float) -> Iterator[Segment]:
+    def play_once(shift_s: float) -> Iterator[Segment]:
         waiting = deque(event for event in events if event[0] >= stamps[0] + start_s)
         for start in range(first, len(stamps), size):
             stop, within = min(start + size, len(stamps)), []
@@ -107,15 +112,21 @@ def replayed_raw(
                 within.append((stamp + shift_s, label))
             yield Segment(0.0, recording.read(start, stop), within, stamps[start:stop] + shift_s)
 
-    turn_s = due[-1] - stamps[first] + RAW_PAUSE_S
-    turns = itertools.count() if loop else [0]
-    return itertools.chain.from_iterable(once(float(turn * turn_s - stamps[first])) for turn in turns)
+    loop_s = due[-1] - stamps[first] + RAW_PAUSE_S
+    repeats = itertools.count() if loop else [0]
+    return itertools.chain.from_iterable(
+        play_once(float(repeat * loop_s - stamps[first])) for repeat in repeats
+    )
 
 
-def _without_jumps(stored: StoredStamps) -> tuple[Floats, list[tuple[float, str]], int]:
-    """The stamps, the markers in order, and how many jumps were closed. Markers move with the nearest run."""
+def _close_jumps(stored: StoredStamps) -> tuple[Floats, list[tuple[float, str]], int]:
+    """Replace each long jump in the timestamps by a short pause.
+
+    Return the timestamps, the markers in order, and the number of jumps. Each marker is shifted with the
+    nearest continuous stretch of samples.
+    """
     steps = np.diff(stored.samples)
-    jumps = np.flatnonzero(np.abs(steps) > LONGEST_RAW_STEP_S)
+    jumps = np.flatnonzero(np.abs(steps) > MAX_RAW_STEP_S)
     starts = np.r_[0, jumps + 1]
     shifts_s = np.cumsum(np.r_[0.0, RAW_PAUSE_S - steps[jumps]])
     earliest, latest = (extreme.reduceat(stored.samples, starts) for extreme in (np.minimum, np.maximum))
@@ -128,16 +139,19 @@ def _without_jumps(stored: StoredStamps) -> tuple[Floats, list[tuple[float, str]
 
 
 def over_wireless(segments: Iterator[Segment], sfreq: float, seed: int) -> Iterator[Segment]:
-    """Endless passages with no pauses, as a wireless link would deliver them. Events keep true times."""
+    """Yield endless segments without pauses as a wireless link would deliver them.
+
+    The events keep their true times.
+    """
     count = 0
     held: list[Floats] = []
     for burst in wireless.bursts(sfreq, seed):
         events = []
         while count <= burst.samples[-1]:
-            passage = next(segments)
-            events += [(count / sfreq + onset_s, label) for onset_s, label in passage.events]
-            held.append(passage.data)
-            count += passage.data.shape[1]
+            segment = next(segments)
+            events += [(count / sfreq + onset_s, label) for onset_s, label in segment.events]
+            held.append(segment.data)
+            count += segment.data.shape[1]
         data = np.hstack(held)
         columns = burst.samples - (count - data.shape[1])
         held = [data[:, columns[-1] + 1 :]]
@@ -151,14 +165,13 @@ def simulated(
     prompts: deque[str] | None = None,
     subject: Subject | None = None,
 ) -> Iterator[Segment]:
-    """The subject imagines each side put into `prompts`, or without that, a hand every 15 s.
+    """Yield the simulated subject's signal endlessly.
 
-    With `cued`, those times are marked by events.
+    The subject imagines each task that is put into `prompts`, or without `prompts`, a hand movement every 15
+    s. With `cued`, the start and end of each of those movements is marked by an event.
     """
-    subject, random = subject or Subject(seed), np.random.default_rng(seed)
-    sides = (
-        str(side) for _ in itertools.count() for side in random.permutation([markers.LEFT, markers.RIGHT])
-    )
+    subject, rng = subject or Subject(seed), np.random.default_rng(seed)
+    sides = (str(side) for _ in itertools.count() for side in rng.permutation([markers.LEFT, markers.RIGHT]))
     period, imagery = (round(seconds * SFREQ) for seconds in (CUE_EVERY_S, IMAGERY_S))
     for count in itertools.count(0, SIMULATED_SAMPLES):
         events = []

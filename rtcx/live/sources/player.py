@@ -1,4 +1,4 @@
-"""Signal and events as LSL streams, paced against absolute times so that nothing drifts."""
+"""Play a signal and its events as LSL streams. Sending follows absolute times, so that it does not drift."""
 
 import math
 import threading
@@ -17,22 +17,28 @@ from rtcx.live.outputs.outlets import open_marker_outlet, open_outlet
 
 REPLAY_SOURCE = "rtcx-replay:"
 CHUNK_S = 0.02
-MOST_CHUNK_SAMPLES = 2048
+MAX_CHUNK_SAMPLES = 2048
 
 
 class Segment(NamedTuple):
+    """A continuous piece of signal to play, with its events."""
+
     pause_s: float
-    """Of signal time, before the first sample."""
+    """The pause before the first sample, in seconds of signal."""
     data: Floats
-    """(n_channels, n) in microvolts."""
+    """The samples in microvolts, of shape (n_channels, n_samples)."""
     events: Sequence[tuple[float, str]]
-    """(seconds from the first sample, label), in order."""
+    """Each event's onset in seconds from the first sample, and its label, in order of time."""
     stamps_s: Floats | None = None
-    """For a link with a timing of its own. These, and the events, then count from the start of play."""
+    """Each sample's time, if the samples are not evenly spaced. These times, and then also the events'
+    onsets, are counted from the start of playing."""
 
 
 class Player:
-    """Two outlets, NAME and NAME-events. A sample is sent once its stamp, and every earlier one, is due."""
+    """Send a signal on the outlet NAME, and its events on NAME-events.
+
+    A sample is sent once its own timestamp and those of all earlier samples have been reached.
+    """
 
     def __init__(
         self,
@@ -47,7 +53,7 @@ class Player:
     ) -> None:
         self.sfreq = sfreq
         self.head_start_s = head_start_s
-        """So much is sent at once, as if the stream had begun that long ago."""
+        """This much signal is sent at once, as if the stream had begun that long ago."""
         self._speed = speed
         self._events = open_marker_outlet(f"{name}-events", source=REPLAY_SOURCE)
         notes = {"speed": repr(speed), "events": self._events.get_info().source_id()}
@@ -73,7 +79,7 @@ class Player:
         return 0.0 if self._origin is None else lsl.now() - self._origin
 
     def stamp_at(self, time_s: float) -> float:
-        """Return the timestamp of the sample that lies this far into an unbroken signal."""
+        """Return the timestamp of the sample `time_s` seconds into a signal that has no pauses."""
         return lsl.now() if self._origin is None else self._origin + time_s / self._speed
 
     def close(self) -> None:
@@ -91,10 +97,13 @@ class Player:
         wait: bool = False,
         hold: Callable[[], bool] = lambda: False,
     ) -> None:
-        """Until the end or `stop`. `wait` starts once there is a consumer; nothing is sent while `hold`."""
+        """Play the segments until they end or `stop` is set.
+
+        If `wait` is true, start only once the stream has a consumer. Nothing is sent while `hold()` is true.
+        """
         while wait and not self.has_consumer and not stop.wait(CHUNK_S / 2):
             pass
-        size = min(math.ceil(CHUNK_S * self.sfreq * self._speed), MOST_CHUNK_SAMPLES)
+        size = min(math.ceil(CHUNK_S * self.sfreq * self._speed), MAX_CHUNK_SAMPLES)
         paused_s = 0.0
         for pause_s, data, events, stamps_s in segments:
             origin = self._origin = self._origin or lsl.now() - self.head_start_s
@@ -112,7 +121,7 @@ class Player:
                 while hold():
                     if stop.wait(CHUNK_S / 4):
                         return
-                # A marker does not wait for a stalled link.
+                # Send each marker when it is due, even if its samples are delayed.
                 while due and (due[-1][0] <= send_at or last == n_samples):
                     stamp, label = due.pop()
                     if stop.wait(max(stamp - lsl.now(), 0)):
@@ -125,25 +134,23 @@ class Player:
 
 
 def _chunk_starts(stamps: Floats) -> list[int]:
-    """Samples that fall due within one `CHUNK_S` go out together."""
+    """Return the index of each chunk's first sample. A chunk holds the samples due within `CHUNK_S`."""
     ticks = np.maximum.accumulate(stamps) // CHUNK_S
-    return sorted(
-        {*range(0, len(stamps), MOST_CHUNK_SAMPLES), *(np.flatnonzero(np.diff(ticks)) + 1).tolist()}
-    )
+    return sorted({*range(0, len(stamps), MAX_CHUNK_SAMPLES), *(np.flatnonzero(np.diff(ticks)) + 1).tolist()})
 
 
 class BackgroundPlay:
-    """`Player.play` on a thread of its own. Its error, if any, is raised on leaving."""
+    """Run `Player.play` on a thread during a `with` block. Any error is raised when the block ends."""
 
-    def __init__(self, player: Player, segments: Iterable[Segment], **how: Any) -> None:
-        # Its outlets must outlive the thread: a reader drops what it has not yet taken when they close.
+    def __init__(self, player: Player, segments: Iterable[Segment], **options: Any) -> None:
+        # Keep the player's outlets open after the thread ends, or a reader would lose its unread samples.
         self._player = player
         self._stop = threading.Event()
         self._error: Exception | None = None
 
         def play() -> None:
             try:
-                player.play(segments, self._stop, **how)
+                player.play(segments, self._stop, **options)
             except Exception as error:
                 self._error = error
 

@@ -1,4 +1,4 @@
-"""List serial ports, follow a dongle that is plugged in again, and keep a port from other programs."""
+"""List serial ports, find a dongle that has been plugged in again, and keep other programs off a port."""
 
 import contextlib
 import errno
@@ -23,16 +23,16 @@ class SerialPort(NamedTuple):
     """A serial port of this machine."""
 
     device: str
-    """What to give to --port, such as `COM3` or `/dev/ttyUSB0`."""
+    """The name to give to --port, such as `COM3` or `/dev/ttyUSB0`."""
     description: str
-    """The system's words for it, such as `FT231X USB UART`. May be empty."""
+    """The system's description, such as `FT231X USB UART`. It may be empty."""
     is_usb: bool
     serial_number: str
-    """Empty if it has none."""
+    """The USB device's serial number, or an empty string."""
 
 
 def list_serial_ports() -> list[SerialPort]:
-    """List this machine's serial ports without opening them, those on USB first."""
+    """List this machine's serial ports without opening them. USB ports come first."""
     ports = [
         SerialPort(
             port.device,
@@ -51,7 +51,7 @@ def suggest_port() -> str:
         names = (f"{port.device} ({port.description})" if port.description else port.device for port in ports)
         return f"Give --port one of: {listed(names)}."
     example = {"win32": "COM3", "darwin": "/dev/cu.usbserial-DM00XXXX"}.get(sys.platform, "/dev/ttyUSB0")
-    return f"No dongle is in sight: plug it in, then give its port, as in --port {example}."
+    return f"No dongle was found. Plug it in, then give its port, as in --port {example}."
 
 
 def usable_name(port: str) -> str:
@@ -64,53 +64,56 @@ def usable_name(port: str) -> str:
 
 
 class Dongle:
-    """The USB device on a port, known by its serial number so that it is found under another name."""
+    """A USB serial device, identified by its serial number so that it can be found on another port."""
 
     def __init__(self, device: str) -> None:
         self._device = device
         ports = list_serial_ports()
         ours = [port for port in ports if os.path.realpath(port.device) == os.path.realpath(device)]
         self._serial_number = ours[0].serial_number if ours else ""
-        # Some dongles all have the same number, and the one beside ours may be another person's.
-        self._twins = {port.device for port in ports if port.serial_number == self._serial_number}
-        self._twins -= {port.device for port in ours}
+        # Some dongles share a serial number. Any other that is plugged in now may be another person's.
+        self._lookalikes = {port.device for port in ports if port.serial_number == self._serial_number}
+        self._lookalikes -= {port.device for port in ours}
 
     def find(self) -> str | None:
-        """Return its present port, or None while it is unplugged. Without a number it keeps its port."""
+        """Return the dongle's current port, or None while it is unplugged.
+
+        A dongle without a serial number is assumed to keep its port.
+        """
         if not self._serial_number:
             return self._device
         ports = (port for port in list_serial_ports() if port.serial_number == self._serial_number)
-        return next((port.device for port in ports if port.device not in self._twins), None)
+        return next((port.device for port in ports if port.device not in self._lookalikes), None)
 
 
 def open_port(device: str) -> Any:
     """Open a port, and return it as a `serial.Serial`. Raise `InputError` if it is not free."""
-    if user := _other_user(device):
-        raise _in_use(device, user)
+    if user := _find_other_user(device):
+        raise _in_use_error(device, user)
     try:
         return serial.Serial(device, BAUD_RATE, timeout=READ_TIMEOUT_S, exclusive=True)
     except OSError as error:
         # On Windows, where access is denied to a port that is in use, pyserial gives only the error's text.
         if error.errno in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):
-            raise _in_use(device, "another program") from None
+            raise _in_use_error(device, "another program") from None
         if error.errno == errno.EACCES:
             raise InputError(
-                f"You may not open the port {device}. Join its group, usually with "
+                f"You do not have permission to open the port {device}. Join its group, usually with "
                 "`sudo usermod -aG dialout $USER`, then log out and in again."
             ) from None
         raise InputError(f"Cannot open {device} as a serial port ({error}). {suggest_port()}") from None
 
 
 @contextlib.contextmanager
-def refusing_others(device: str) -> Iterator[None]:
-    """Make the system refuse to open a port that BrainFlow has opened. Windows always does so."""
+def exclusive_access(device: str) -> Iterator[None]:
+    """Keep other programs from opening a port that BrainFlow has open. Windows does this by itself."""
     with contextlib.ExitStack() as stack:
         if sys.platform != "win32":
             import fcntl
             import termios
 
             def set_mode(request: int) -> None:
-                # This fails once the dongle has been pulled.
+                # This fails if the dongle has been unplugged.
                 with contextlib.suppress(OSError):
                     fcntl.ioctl(descriptor, request)
 
@@ -123,11 +126,11 @@ def refusing_others(device: str) -> Iterator[None]:
 
 
 def lower_latency(port: Any, notice: Callable[[str], None]) -> None:
-    """On Linux, have an FTDI dongle pass its bytes on at once, or tell the user how to."""
+    """On Linux, set an FTDI dongle's latency timer to 1 ms, or tell the user how to do so."""
     timer = USB_SERIAL_DEVICES / Path(port.port).resolve().name / "latency_timer"
     if not timer.exists():
         return
-    # Unlike writing to that file, this needs no administrator.
+    # Unlike writing to the timer's file, this does not need root.
     with contextlib.suppress(ValueError):
         port.set_low_latency_mode(True)
     if (latency_ms := int(timer.read_text())) > 1:
@@ -137,12 +140,15 @@ def lower_latency(port: Any, notice: Callable[[str], None]) -> None:
         )
 
 
-def _in_use(device: str, user: str) -> InputError:
+def _in_use_error(device: str, user: str) -> InputError:
     return InputError(f"The port {device} is in use by {user}. Close that program, then try again.")
 
 
-def _other_user(device: str) -> str | None:
-    """On Linux, name a process that has the port open. BrainFlow, and so the OpenBCI GUI, takes no lock."""
+def _find_other_user(device: str) -> str | None:
+    """On Linux, return the name of a process that has the port open, if there is one.
+
+    Locking is not enough, because BrainFlow, and therefore the OpenBCI GUI, does not lock its port.
+    """
     target = os.path.realpath(device)
     for process in Path("/proc").glob("[0-9]*"):
         files = set()
@@ -151,7 +157,7 @@ def _other_user(device: str) -> str | None:
                 with contextlib.suppress(OSError):
                     files.add(str(link.readlink()))
             # The program that provides a virtual port holds both of its ends.
-            provides_it = target.startswith("/dev/pts/") and any(name.endswith("/ptmx") for name in files)
-            if target in files and not provides_it:
+            is_provider = target.startswith("/dev/pts/") and any(name.endswith("/ptmx") for name in files)
+            if target in files and not is_provider:
                 return f"{(process / 'comm').read_text(errors='replace').strip()} (process {process.name})"
     return None

@@ -57,7 +57,7 @@ def test_the_unit_of_stamps_is_found_whatever_their_origin(ticks, origin_s):
 def test_a_cue_that_was_held_up_keeps_its_time_and_one_in_the_future_does_not():
     clock = CueClock(lambda _: None)
     stamps_and_arrivals = [(100, 100.01), (110, 140), (150, 150.01), (165, 160), (175, 170.3)]
-    assert [clock.place(*pair, None) for pair in stamps_and_arrivals] == [100, 110, 150, 160, 170]
+    assert [clock.to_local(*pair, None) for pair in stamps_and_arrivals] == [100, 110, 150, 160, 170]
 
 
 def recent(seconds):

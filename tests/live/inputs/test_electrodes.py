@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from rtcx.live.inputs.electrodes import MOST_TRACES, VALUES_A_TURN, ElectrodeWatch, check_electrodes
+from rtcx.live.inputs.electrodes import MAX_TRACES, MAX_VALUES_PER_CALL, ElectrodeWatch, check_electrodes
 from rtcx.ui.wording import channel_health
 from tests.lab import LABELS
 
@@ -59,9 +59,9 @@ def test_a_dense_fast_stream_is_checked_in_turns_and_its_bad_channels_get_the_tr
     watch = ElectrodeWatch({f"E{row}": row for row in range(128)}, 2000)
     watch.add(raw)
     turns = next(n for n in range(1, 200) if watch.check(0))
-    assert turns == raw.size / VALUES_A_TURN
+    assert turns == raw.size / MAX_VALUES_PER_CALL
     traced = {name: each["trace_uv"] for name, each in watch.with_traces().items() if "trace_uv" in each}
-    assert (len(traced), len(traced["E127"]), watch.latest["E127"]["quality"]) == (MOST_TRACES, 250, "flat")
+    assert (len(traced), len(traced["E127"]), watch.latest["E127"]["quality"]) == (MAX_TRACES, 250, "flat")
 
 
 def test_a_run_tells_of_hum_that_its_filters_hide_and_sends_traces_only_for_a_signal_check(lab, sender, name):

@@ -157,5 +157,5 @@ def test_a_stream_that_takes_no_connection_is_not_called_absent(lab, sender, nam
     monkeypatch.setattr("rtcx.live.inputs.inlet.Inlet.open", refuse)
     run = lab(timeout_s=1.5)
     wait_until(lambda: name in [stream.name for stream in run.run._directory.streams()])
-    with pytest.raises(InputError, match="visible, but takes no connection"):
+    with pytest.raises(InputError, match="visible, but does not accept a connection"):
         run.connect()

@@ -128,7 +128,7 @@ def test_vendors_markers_read_the_same_live_and_in_a_file(
 
 def test_cues_that_name_the_eeg_are_refused(lab, sender, name):
     sender.open(name, LABELS)
-    with pytest.raises(InputError, match=r"--cues names .* no marker stream"):
+    with pytest.raises(InputError, match=r"--cues names .* not a marker stream"):
         lab(cues=name).connect()
 
 

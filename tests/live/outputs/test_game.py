@@ -232,6 +232,8 @@ def test_a_key_that_rtcx_presses_does_not_pause(scripted, browser):
     run.press(" ")
     assert run.text("button") == "Pause (enter)"
     run.press("\n")
+    # On a busy machine the key presses take so long that the page would report the run as lost.
+    run.play(1)
     assert run.text("prompt") == "Paused"
 
 

@@ -61,7 +61,7 @@ def test_a_model_plays_the_game_and_reaches_every_receiver(x_display, lab, sende
 
         shows("prompt", "Waiting for the EEG")
         # From here on, the signal waits for the browser, and that must not pause the game.
-        monkeypatch.setattr("rtcx.live.inputs.eeg_feed.SILENCE_S", 600)
+        monkeypatch.setattr("rtcx.live.inputs.eeg_feed.SILENCE_TIMEOUT_S", 600)
         run.clock = sender.clock()
         play(15)
         shows("prompt", "Rest")

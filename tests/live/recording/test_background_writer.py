@@ -14,8 +14,8 @@ from tests.commands import wait_until
 
 @pytest.fixture(autouse=True)
 def _quickly(monkeypatch):
-    monkeypatch.setattr(background_writer, "FLUSH_S", 0.01)
-    monkeypatch.setattr(background_writer, "HANG_S", 0.3)
+    monkeypatch.setattr(background_writer, "FLUSH_INTERVAL_S", 0.01)
+    monkeypatch.setattr(background_writer, "WRITE_TIMEOUT_S", 0.3)
 
 
 def test_what_a_failed_fsync_discarded_is_written_again(tmp_path, monkeypatch):
@@ -40,13 +40,13 @@ def test_what_a_failed_fsync_discarded_is_written_again(tmp_path, monkeypatch):
 def test_a_disk_that_hangs_is_reported_fills_no_memory_and_does_not_block_the_stop(tmp_path, monkeypatch):
     answered = threading.Event()
     monkeypatch.setattr(os, "fsync", lambda _: answered.wait())
-    monkeypatch.setattr(background_writer, "MAX_HELD_BYTES", 1000)
+    monkeypatch.setattr(background_writer, "MAX_PENDING_BYTES", 1000)
     writer = BackgroundWriter(tmp_path / "a.xdf", b"head")
     try:
         wait_until(lambda: "does not answer" in writer.problem)
         for _ in range(100):
             writer.write(bytes(100))
-        assert sum(map(len, writer._held)) <= 1000
+        assert sum(map(len, writer._pending)) <= 1000
         writer.close()
         assert "It holds only what came before" in writer.problem
     finally:

@@ -29,7 +29,7 @@ def plugged_in(monkeypatch):
 
 
 def test_dongles_are_listed_first_and_named_when_no_port_is_given(plugged_in):
-    with pytest.raises(InputError, match="No dongle is in sight"):
+    with pytest.raises(InputError, match="No dongle was found"):
         find_board("cyton", None, (), ())
     plugged_in += [usb_port("COM10", "B"), ListPortInfo("COM1"), usb_port("COM9", "A")]
     listing = [(port.device, port.description) for port in list_serial_ports()]
