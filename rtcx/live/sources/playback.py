@@ -158,28 +158,19 @@ def over_wireless(segments: Iterator[Segment], sfreq: float, seed: int) -> Itera
         yield Segment(0.0, data[:, columns], events, burst.stamps_s)
 
 
-def simulated(
-    seed: int,
-    *,
-    cued: bool = False,
-    prompts: deque[str] | None = None,
-    subject: Subject | None = None,
-) -> Iterator[Segment]:
-    """Yield the simulated subject's signal endlessly.
+def simulated(seed: int, *, cued: bool = False) -> Iterator[Segment]:
+    """Yield the endless signal of a simulated subject who imagines a hand movement every 15 s.
 
-    The subject imagines each task that is put into `prompts`, or without `prompts`, a hand movement every 15
-    s. With `cued`, the start and end of each of those movements is marked by an event.
+    With `cued`, the start and the end of each movement are marked by events.
     """
-    subject, rng = subject or Subject(seed), np.random.default_rng(seed)
+    subject, rng = Subject(seed), np.random.default_rng(seed)
     sides = (str(side) for _ in itertools.count() for side in rng.permutation([markers.LEFT, markers.RIGHT]))
     period, imagery = (round(seconds * SFREQ) for seconds in (CUE_EVERY_S, IMAGERY_S))
     for count in itertools.count(0, SIMULATED_SAMPLES):
         events = []
-        if prompts:
-            subject.imagine(prompts.popleft())
-        elif prompts is None and count >= period and count % period == 0:
+        if count >= period and count % period == 0:
             subject.imagine(side := next(sides))
             events.append((0.0, side))
-        elif prompts is None and count >= period and count % period == imagery:
+        elif count >= period and count % period == imagery:
             events.append((0.0, markers.REST))
         yield Segment(0.0, subject.read(SIMULATED_SAMPLES), events if cued else [])
