@@ -175,7 +175,7 @@ class EegFeed:
         self._unmeasured.append((stamps, self._received_at))
         with np.errstate(all="ignore"):
             data = received.values.T[self._picks] * self._scale_uv
-            self._record_losses(self.backlog.add(Chunk(data, stamps), self.speed))
+            self._record_losses(self.backlog.add(Chunk(data, stamps), self.speed, received.stamps))
         self.last_stamp = float(stamps[-1])
 
     def measure_link(self) -> None:

@@ -55,14 +55,17 @@ class SampleQueue:
             return 0.0
         return self._tracker.delay_s(sample - self._tracker_start, stamp * speed) / speed
 
-    def add(self, samples: Chunk, speed: float) -> list[Loss]:
+    def add(self, samples: Chunk, speed: float, sender_stamps: Floats) -> list[Loss]:
         """Queue a chunk, and return the losses that it reveals.
 
-        `speed` is the number of seconds of signal per second of the timestamps.
+        `speed` is the number of seconds of signal per second of the timestamps. `sender_stamps` are the
+        chunk's timestamps before they were converted to this machine's clock.
         """
         self._samples.append(samples)
         self.added += len(samples.stamps)
-        return self._queue_losses(self._tracker.push(samples.stamps * speed))
+        # In a counted stream, even a small change in LSL's clock correction would look like a lost sample.
+        stamps = sender_stamps if self._is_counted else samples.stamps * speed
+        return self._queue_losses(self._tracker.push(stamps))
 
     def flush(self) -> list[Loss]:
         """Release the samples that are held back, because no more are expected. Return any losses found."""

@@ -1,13 +1,15 @@
 """`--board playback:NAME`, on files laid out as BrainFlow writes them."""
 
 import codecs
+import itertools
 from pathlib import Path
 
 import numpy as np
 import pytest
 from brainflow.data_filter import DataFilter
 
-from rtcx import Config, InputError, read_recording
+from rtcx import Config, InputError, Live, read_recording
+from rtcx.live import lsl
 from rtcx.live.sources.board_file import read_rows
 from rtcx.live.sources.boards import find_board
 from tests.lab import noise
@@ -74,6 +76,19 @@ def test_ant_neuros_volts_become_microvolts(play):
     samples_uv = rows[list(board.rows)].round()
     rows[list(board.rows)] = samples_uv * 1e-6
     np.testing.assert_allclose(play(board, rows, "--config", "cyton8").data, samples_uv, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::rtcx.InputWarning")
+def test_a_change_in_lsls_clock_correction_is_not_a_lost_sample(name, tmp_path, monkeypatch):
+    # On a busy machine, liblsl's estimate moves by a few milliseconds.
+    corrections_s = itertools.cycle([0.0, 0.003])
+    monkeypatch.setattr(lsl.ClockOffset, "seconds", lambda *_: next(corrections_s))
+    np.savetxt(tmp_path / "a.csv", board_rows("cyton", 200)[1].T, delimiter="\t")
+    source = {"board": "playback:cyton", "port": str(tmp_path / "a.csv"), "config": "cyton8"}
+    with Live(**source, record=tmp_path / "a.xdf", prefix=name) as live:
+        assert live.wait(60)
+    recording = read_recording(tmp_path / "a.xdf")
+    assert (recording.n_samples, len(recording.gaps)) == (200, 0)
 
 
 def rows_of(path, content):
