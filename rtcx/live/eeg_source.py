@@ -36,6 +36,7 @@ class EegSource:
     """The number of samples that arrive at once when the stream starts."""
     recording: Recording | None = None
     """The recording that is replayed, if the source is a file."""
+    is_board_playback = False
 
     def open(self, plan: RunPlan, stack: contextlib.ExitStack) -> RunPlan:
         """Start the stream, and return the plan adjusted to read it. `stack` closes what this opens."""
@@ -55,6 +56,7 @@ class BoardSource(EegSource):
 
     def __init__(self, board: Board, *, local: bool) -> None:
         self._board, self._local = board, local
+        self.is_board_playback = board.is_playback
 
     def open(self, plan: RunPlan, stack: contextlib.ExitStack) -> RunPlan:
         self._timeout_s = plan.timeout_s

@@ -322,7 +322,8 @@ class Live:
 
         Nothing is stored for a replay, or for a simulated run with a real person's model.
         """
-        if self._run and self._run.is_replay and not self._source_options["simulate"]:
+        is_replay = self._source.is_board_playback or (self._run and self._run.is_replay)
+        if is_replay and not self._source_options["simulate"]:
             return
         model, is_simulated = self._plan.model, self.status.simulated
         if self._folder and not (is_simulated and model and not model.calibration.simulated):
