@@ -116,18 +116,19 @@ def _check_daisy(name: str, greeting: bytes) -> None:
 
 
 def _poll_samples(session: Any, board: Board, stop: threading.Event) -> Iterator[tuple[Floats, Floats]]:
-    received_at = lsl.now()
+    received_at = polled_at = lsl.now()
     while not stop.wait(POLL_S):
+        previous_poll_at, polled_at = polled_at, lsl.now()
         if not session.get_board_data_count():
-            if lsl.now() - received_at > SILENCE_TIMEOUT_S:
+            if polled_at - received_at > SILENCE_TIMEOUT_S:
                 return
             continue
         data, received_at = session.get_board_data(), lsl.now()
-        if board.stamps_arrivals:
-            # BrainFlow notes each arrival in Unix time, which may be set at any moment.
-            yield data, np.minimum(data[board.time_row] + received_at - time.time(), received_at)
-        else:
-            yield data, np.full(data.shape[1], received_at)
+        # BrainFlow's timestamps are in Unix time, which may be adjusted at any moment, and some drivers
+        # backdate them. Use only those that fall between the previous poll and this one.
+        arrivals = data[board.time_row] + received_at - time.time()
+        is_valid = board.stamps_arrivals & (previous_poll_at <= arrivals) & (arrivals <= received_at)
+        yield data, np.where(is_valid, arrivals, received_at)
 
 
 def _release(session: Any) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from rtcx._utils.arrays import Floats
 
 # The timestamps can follow a board whose clock is slower than its nominal rate by up to this fraction.
-MAX_DRIFT = 0.005
+MAX_DRIFT = 0.01
 # If every sample is at least this late for this long, whole cycles of the counter have been lost.
 MAX_LATENESS_S = 0.5
 MAX_LATE_DURATION_S = 5.0

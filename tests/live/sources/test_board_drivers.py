@@ -138,12 +138,13 @@ def test_a_port_that_rtcx_reads_is_closed_to_other_programs_until_the_end(tmp_pa
         os.close(descriptor)
 
 
-def test_a_board_with_a_clock_of_its_own_is_stamped_on_arrival(tmp_path, monkeypatch):
-    crown = find_board("crown", None, (), ())
+@pytest.mark.parametrize("like", ["crown", "synthetic"], ids=["a board's own clock", "the system clock is set"])
+def test_samples_are_stamped_on_arrival_if_the_drivers_clock_is_off(tmp_path, monkeypatch, like):
+    stamps_arrivals = find_board(like, None, (), ()).stamps_arrivals
     # BrainFlow's stamps now seem 8 s behind this machine's clock.
     unix_time = time.time
     monkeypatch.setattr(time, "time", lambda: unix_time() + 8)
-    with read("synthetic", None, tmp_path, stamps_arrivals=crown.stamps_arrivals) as chunks:
+    with read("synthetic", None, tmp_path, stamps_arrivals=stamps_arrivals) as chunks:
         before = lsl.now()
         _, arrivals = next(chunks)
         assert before <= arrivals.min() <= arrivals.max() <= lsl.now()

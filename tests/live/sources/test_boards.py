@@ -52,6 +52,12 @@ def test_a_loss_of_a_whole_turn_shows_once_the_stream_stays_late():
     np.testing.assert_allclose(stamps[-1000:], index[-1000:] / 250, rtol=0, atol=0.01)
 
 
+def test_a_board_whose_clock_is_slow_has_no_gaps():
+    index = np.arange(60_000)
+    stamps = PacketClock(PacketCounter(), 250).stamps(index % 256, index / 248)
+    np.testing.assert_allclose(stamps, index / 248, rtol=0, atol=0.001)
+
+
 def test_half_a_daisy_sample_lost_is_no_loss():
     numbers = np.array([0, 2, 2, 6, 8])
     stamps = PacketClock(PacketCounter(step=2), 125).stamps(numbers, np.array([0, 1, 1, 1, 1]) / 10)
