@@ -80,6 +80,8 @@ class ImitationCyton(ImitationDongle):
     """A Cyton that sends (8, n_samples) microvolts at 250 Hz, or with a Daisy (16, n_samples) at 125 Hz."""
 
     def __init__(self, link, samples_uv):
+        self.n_missed_commands = 0
+        """This many commands get the dongle's failure message, as if the board were still starting."""
         self._has_daisy = len(samples_uv) == 16
         counts = np.round(samples_uv / CYTON_STEP_UV).astype(int)
         # Packets with even numbers hold the Daisy's channels, and odd ones the Cyton's own.
@@ -93,7 +95,8 @@ class ImitationCyton(ImitationDongle):
     def _obey(self, received):
         for command in received.decode():
             self._stream(self.is_on and command == "b")
-            if not self.is_on:
+            if not self.is_on or self.n_missed_commands:
+                self.n_missed_commands = max(self.n_missed_commands - 1, 0)
                 self._write(b"Failure: Communications timeout - Device failed to poll Host$$$")
             elif command == "d":
                 self._write(b"updating channel settings to default$$$")

@@ -65,7 +65,9 @@ def test_neither_a_replay_nor_a_rehearsal_replaces_a_persons_setup(tmp_path, nam
     with rtcx.Live(tmp_path, **replay, signal_check=True, prefix=name) as live:
         assert not live.armed
     np.savetxt(tmp_path / "a.csv", np.zeros((5, 24)), delimiter="\t")
-    with rtcx.Live(tmp_path, board="playback:cyton", port=str(tmp_path / "a.csv"), signal_check=True, prefix=name):
+    with rtcx.Live(
+        tmp_path, board="playback:cyton", port=str(tmp_path / "a.csv"), signal_check=True, prefix=name
+    ):
         pass
     remember_run(tmp_path, NOTHING | {"board": "synthetic"}, None, 9.0, simulated=True)
     assert Setup.load(tmp_path) == before

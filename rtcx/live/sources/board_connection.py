@@ -45,9 +45,10 @@ class BoardConnection:
         """The number of samples that a playback has sent. It is set when the playback ends."""
         self._start()
         if board.wiring_is_assumed:
+            preset = "daisy16" if len(board.labels) == 16 else "cyton8"
             notice(
                 f"Assuming the default wiring of a {board.name}: {listed(board.labels)}. If the leads are "
-                "placed otherwise, name them in order with --channels, or in a config such as cyton8."
+                f"placed otherwise, name them in order with --channels, or in a config such as {preset}."
             )
 
     def check_start(self, timeout_s: float) -> None:

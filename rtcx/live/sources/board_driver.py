@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from rtcx._utils.arrays import Floats
+from rtcx._utils.text import printable
 from rtcx.errors import InputError
 from rtcx.live import lsl
 from rtcx.live.sources import serial_ports
@@ -20,7 +21,10 @@ from rtcx.live.sources.boards import CHECK_THE_BOARD, Board
 POLL_S = 0.005
 SILENCE_TIMEOUT_S = 5.0
 GREETING_TIMEOUT_S = 3.0
+GREETING_ATTEMPTS = 2
 MAX_LOG_CHARACTERS = 300
+# BrainFlow's errors, and the one warning that explains a failure.
+_LOGGED_CAUSE = re.compile(r"(?:\[error\] |\[critical\] |\[warning\] (?=.*bluetooth is disabled))(.*)")
 
 
 def read_board(
@@ -38,7 +42,7 @@ def read_board(
     log.unlink(missing_ok=True)
     with contextlib.suppress(BrainFlowError):
         BoardShim.set_log_file(str(log))
-    BoardShim.set_log_level(LogLevels.LEVEL_ERROR if log.exists() else LogLevels.LEVEL_OFF)
+    BoardShim.set_log_level(LogLevels.LEVEL_WARN if log.exists() else LogLevels.LEVEL_OFF)
     if port := board.dongle_port:
         _check_port(board.name, port, notice)
     with contextlib.ExitStack() as stack:
@@ -61,10 +65,16 @@ def explain_failure(name: str, exit_code: int, log: str) -> str:
     from brainflow.exit_codes import BrainFlowExitCodes
 
     code = {each.value: each.name for each in BrainFlowExitCodes}.get(exit_code, f"error {exit_code}")
-    lines = dict.fromkeys(line.strip(" .") for line in re.findall(r"\[(?:error|critical)\] (.*)", log))
-    cause = "; ".join(lines)[:MAX_LOG_CHARACTERS] or code
+    lines = dict.fromkeys(line.strip(" .") for line in _LOGGED_CAUSE.findall(log))
+    cause = printable("; ".join(lines))[:MAX_LOG_CHARACTERS] or code
     if code == "UNSUPPORTED_BOARD_ERROR":
         remedy = "Send the EEG over LSL with the board's own program, and leave out --board."
+    elif "ip port is empty" in cause:
+        remedy = "Give --port as IP:PORT, with the shield's IP address and any free port of this computer."
+    elif "welcome characters" in cause:
+        remedy = "Check that --port is the Cyton's dongle, and that the dongle's switch is set to GPIO_6."
+    elif re.search("bluetooth is disabled|No BLE adapters", cause):
+        remedy = "Check that this computer's Bluetooth is on, and that the board is switched on and in range."
     elif code == "INVALID_ARGUMENTS_ERROR":
         remedy = "Give --port its serial port, its Bluetooth or IP address, or its serial number."
     elif "failed to load" not in cause.lower():
@@ -88,14 +98,21 @@ def _check_port(name: str, device: str, notice: Callable[[str], None]) -> None:
 
 
 def _read_greeting(port: Any) -> bytes:
-    """Reset a Cyton and return its reply, which may begin with samples that it was still sending."""
-    answer, deadline = b"", lsl.now() + GREETING_TIMEOUT_S
-    # If the dongle is unplugged now, BrainFlow reports that when it opens the port.
-    with contextlib.suppress(OSError):
-        port.write(b"v")
-        while lsl.now() < deadline and not re.search(rb"(?s)(OpenBCI|Failure).*\$\$\$", answer):
-            answer += port.read(4096)
-    return answer
+    """Reset a Cyton and return its reply, which may begin with samples that it was still sending.
+
+    Raise `InputError` if the dongle cannot reach the Cyton. Leaving that to BrainFlow would skip the check
+    for a Daisy if the Cyton were switched on a moment later.
+    """
+    for _ in range(GREETING_ATTEMPTS):
+        reply, deadline = b"", lsl.now() + GREETING_TIMEOUT_S
+        # If the dongle is unplugged now, BrainFlow reports that when it opens the port.
+        with contextlib.suppress(OSError):
+            port.write(b"v")
+            while lsl.now() < deadline and not re.search(rb"(?s)(OpenBCI|Failure).*\$\$\$", reply):
+                reply += port.read(4096)
+        if b"OpenBCI" in reply or b"Failure" not in reply:
+            return reply
+    raise InputError(f"The dongle answers, but the Cyton does not. {CHECK_THE_BOARD}")
 
 
 def _check_daisy(name: str, greeting: bytes) -> None:

@@ -69,7 +69,9 @@ class Dongle:
     def __init__(self, device: str) -> None:
         self._device = device
         ports = list_serial_ports()
-        ours = [port for port in ports if os.path.realpath(port.device) == os.path.realpath(device)]
+        # Resolve only our own port's name, because on Windows resolving a name opens the port.
+        names = (device, os.path.realpath(device))
+        ours = [port for port in ports if port.device in names]
         self._serial_number = ours[0].serial_number if ours else ""
         # Some dongles share a serial number. Any other that is plugged in now may be another person's.
         self._lookalikes = {port.device for port in ports if port.serial_number == self._serial_number}

@@ -101,10 +101,21 @@ def test_the_wrong_one_of_the_two_cytons_is_refused(start, name, tmp_path, board
         run = start("run", *source, "--record", tmp_path / "a.xdf", "--headless", "--prefix", name)
         assert run.wait(60) == 2
     assert words in run.output
+    assert f"a config such as {'cyton8' if board == 'cyton' else 'daisy16'}." in run.output
     assert not (tmp_path / "a.xdf").exists()
 
 
-def test_a_cyton_that_is_switched_off_gets_brainflows_own_words(tmp_path):
+@pytest.mark.parametrize(("n_missed", "words"), [(1, "Use --board cyton-daisy"), (2, "the Cyton does not")])
+def test_a_cyton_that_answers_late_is_not_read_unchecked(tmp_path, n_missed, words):
+    with ImitationCyton(tmp_path / "dongle", eeg(None, 16)) as dongle:
+        dongle.n_missed_commands = n_missed
+        with read("cyton", dongle.port, tmp_path) as chunks, pytest.raises(InputError, match=words):
+            next(chunks)
+
+
+def test_a_failure_of_the_real_driver_is_reported_in_its_own_words(tmp_path, monkeypatch):
+    # Let the driver, and not rtcx's earlier check, find that the board is off.
+    monkeypatch.setattr("rtcx.live.sources.board_driver._check_port", lambda *_: None)
     with ImitationCyton(tmp_path / "dongle", eeg(None, 8)) as dongle:
         dongle.is_on = False
         words = "dongle is inserted but Cyton is off.*switched on"
@@ -138,7 +149,9 @@ def test_a_port_that_rtcx_reads_is_closed_to_other_programs_until_the_end(tmp_pa
         os.close(descriptor)
 
 
-@pytest.mark.parametrize("like", ["crown", "synthetic"], ids=["a board's own clock", "the system clock is set"])
+@pytest.mark.parametrize(
+    "like", ["crown", "synthetic"], ids=["a board's own clock", "the system clock is set"]
+)
 def test_samples_are_stamped_on_arrival_if_the_drivers_clock_is_off(tmp_path, monkeypatch, like):
     stamps_arrivals = find_board(like, None, (), ()).stamps_arrivals
     # BrainFlow's stamps now seem 8 s behind this machine's clock.

@@ -152,9 +152,19 @@ def test_both_ganglions_detect_their_firmware():
         ("darwin", 14, "UnicornBoard doesnt support MacOS.", "(UnicornBoard doesnt support MacOS). Send the"),
         ("linux", 17, "Failed to load library", "apt install libbluetooth3"),
         ("win32", 7, "Unicorn not found", "(Unicorn not found). Check that it is switched on"),
+        ("linux", 13, "ip port is empty", "IP:PORT"),
+        ("linux", 2, "No BLE adapters found", "computer's Bluetooth"),
+        ("linux", 7, "board doesnt send welcome characters! Msg: \x1b[2J", "\\x1b[2J). Check that --port is"),
     ],
 )
 def test_a_drivers_failure_gives_the_cause_from_its_log(monkeypatch, platform, exit_code, logged, words):
     monkeypatch.setattr(sys, "platform", platform)
     log = f"[2026-01-01 12:00:00.000] [board_logger] [error] {logged}\n"
     assert words in explain_failure("unicorn", exit_code, log * 2)
+
+
+def test_of_a_drivers_warnings_only_disabled_bluetooth_is_a_cause():
+    log = (
+        "[warning] mac address is not specified\n[warning] Probably bluetooth is disabled.\n[error] No Muse\n"
+    )
+    assert "(Probably bluetooth is disabled; No Muse). Check that this" in explain_failure("muse-2", 7, log)

@@ -54,6 +54,15 @@ def test_a_dongle_is_not_mistaken_for_one_of_the_same_number_beside_it(plugged_i
     assert Dongle("virtual").find() == "virtual"
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a symbolic link")
+def test_a_dongle_is_recognised_through_a_link(plugged_in, tmp_path):
+    (tmp_path / "by-id").symlink_to(tmp_path / "ttyUSB0")
+    plugged_in.append(usb_port(tmp_path.resolve() / "ttyUSB0", "A"))
+    dongle = Dongle(str(tmp_path / "by-id"))
+    plugged_in[:] = [usb_port("ttyUSB1", "A")]
+    assert dongle.find() == "ttyUSB1"
+
+
 @pytest.mark.parametrize(
     ("error", "words"),
     [
