@@ -21,6 +21,7 @@ from rtcx.study.scoring.sentences import TONES
 
 def show_verdict(
     run: Run,
+    plan: RunPlan,
     recording: Recording,
     model_file: Path | None,
     dashboard: OwnDashboard,
@@ -29,7 +30,8 @@ def show_verdict(
 ) -> None:
     """Score the replayed file, and keep sending the verdict to the dashboard.
 
-    Return when `stopping` is set, the dashboard is closed, or the LSL clock reaches `deadline`.
+    `plan` has the user's options for reading the file, which the run's own plan replaces with those of the
+    replay stream. Return when `stopping` is set, the dashboard is closed, or the clock reaches `deadline`.
     """
 
     def is_stopped() -> bool:
@@ -39,7 +41,7 @@ def show_verdict(
 
     verdict = None
     try:
-        verdict = judge_replay(recording, run.plan, run.scoreboard.controls, model_file, is_stopped)
+        verdict = judge_replay(recording, plan, run.scoreboard.controls, model_file, is_stopped)
     finally:
         run.publisher.update(verdict=verdict)
     while verdict and not is_stopped() and dashboard.is_open and lsl.now() < deadline:
