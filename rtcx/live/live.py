@@ -423,7 +423,13 @@ class Live:
         assert self._source.recording
         try:
             show_verdict(
-                run, self._plan, self._source.recording, self._model_file, self._dashboard, self._stopping, deadline
+                run,
+                self._plan,
+                self._source.recording,
+                self._model_file,
+                self._dashboard,
+                self._stopping,
+                deadline,
             )
         except Exception as error:
             self._error = self._error or error

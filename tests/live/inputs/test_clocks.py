@@ -17,11 +17,11 @@ from tests.sender import Sender
 PERIOD_S = 1 / 125
 
 
-def follow(stamps, arrivals):
+def update(stamps, arrivals):
     """Sample by sample: the stamps in the local clock, and the notices."""
     notices = []
     clock = SignalClock(PERIOD_S, notices.append)
-    return stamps + [clock.follow(s, s, at) for s, at in zip(stamps, arrivals, strict=True)], notices
+    return stamps + [clock.update(s, s, at) for s, at in zip(stamps, arrivals, strict=True)], notices
 
 
 @pytest.mark.parametrize("step_s", [0.8, 5, 15, 1e9, -2, -600])

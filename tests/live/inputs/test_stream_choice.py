@@ -39,7 +39,7 @@ def test_several_matches_under_one_source_id_are_listed_not_picked(sender, name)
     for number in (1, 2):
         sender.open(f"{name}-eeg{number}", 8, source_id="openbcigui")
     with pytest.raises(InputError, match="--stream") as raised:
-        wait_until(SourceSearch(Corner(name), None).look)
+        wait_until(SourceSearch(Corner(name), None).find_stream)
     assert all(f"{name}-eeg{number}" in str(raised.value) for number in (1, 2))
 
 
@@ -48,14 +48,14 @@ def test_our_own_outlets_are_never_the_source_and_eeg_typed_as_aux_is(sender, na
     ours.open_data(["omega"], 1, LABELS, 125, simulated=False)
     sender.open(f"{name}-accelerometer", ["x", "y", "z"], kind="AUX")
     sender.open(f"{name}-amplifier", LABELS, kind="AUX")
-    assert wait_until(SourceSearch(Corner(name), None).look).name == f"{name}-amplifier"
+    assert wait_until(SourceSearch(Corner(name), None).find_stream).name == f"{name}-amplifier"
 
 
 def test_a_name_full_of_query_syntax_is_only_text(sender, name):
     awkward = f"{name} it's \"a\" <b>&' or '1'='1"
     sender.open(name, LABELS)
     sender.open(awkward, LABELS, source_id=name + "-2")
-    assert wait_until(SourceSearch(Corner(name), awkward).look).name == awkward
+    assert wait_until(SourceSearch(Corner(name), awkward).find_stream).name == awkward
 
 
 def test_a_silent_stream_is_found_no_data_not_running(lab, sender, name):
