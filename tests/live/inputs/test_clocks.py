@@ -17,7 +17,7 @@ from tests.sender import Sender
 PERIOD_S = 1 / 125
 
 
-def update(stamps, arrivals):
+def follow(stamps, arrivals):
     """Sample by sample: the stamps in the local clock, and the notices."""
     notices = []
     clock = SignalClock(PERIOD_S, notices.append)

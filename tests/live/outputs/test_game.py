@@ -2,6 +2,7 @@
 
 import contextlib
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -73,7 +74,11 @@ class ScriptedRun:
         return text_of(self.browser, element)
 
     def press(self, key):
-        self.browser.find_element("tag name", "body").send_keys(key)
+        """Press a key while snapshots keep coming, or on a busy machine the page would lose contact."""
+        with ThreadPoolExecutor(1) as pool:
+            pressed = pool.submit(lambda: self.browser.find_element("tag name", "body").send_keys(key))
+            wait_until(lambda: self.game.show(self.status) or pressed.done())
+        pressed.result()
 
     def close(self):
         if not self.is_closed:
@@ -232,8 +237,6 @@ def test_a_key_that_rtcx_presses_does_not_pause(scripted, browser):
     run.press(" ")
     assert run.text("button") == "Pause (enter)"
     run.press("\n")
-    # On a busy machine the key presses take so long that the page would report the run as lost.
-    run.play(1)
     assert run.text("prompt") == "Paused"
 
 
