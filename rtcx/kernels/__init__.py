@@ -1,1 +1,1 @@
-"""Numba kernels: arrays in, arrays out."""
+"""Numerical kernels compiled with Numba. They take arrays and return or fill arrays."""

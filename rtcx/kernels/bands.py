@@ -1,19 +1,23 @@
-"""Sums over the bands of spectra, (n_rows, 2 * n_bins), which hold each bin's real and imaginary part."""
+"""Sums over the frequency bands of complex spectra.
+
+The spectra are real arrays of shape (n_rows, 2 * n_bins), in which each bin's real part is followed by its
+imaginary part.
+"""
 
 import math
 
 import numpy as np
 
 from rtcx._utils.arrays import Floats, Ints
-from rtcx.kernels.jit import kernel, step
+from rtcx.kernels.jit import kernel, subkernel
 
 Bins = tuple[int, int]
-"""A band's first bin, and the one after its last."""
+"""A frequency band as a range of bin indices: (start, stop), with `stop` excluded."""
 
 
 @kernel(fastmath={"reassoc", "contract"})
 def magnitude_sums(spectra: Floats, edges: Ints) -> Floats:
-    """(n_rows, n_edges - 1): the sums of the magnitudes from the bin of each edge to before the next."""
+    """Sum the magnitudes between consecutive bin indices in `edges`. Returns (n_rows, n_edges - 1)."""
     out = np.empty((len(spectra), len(edges) - 1))
     for row in range(len(spectra)):
         for band in range(len(edges) - 1):
@@ -26,7 +30,7 @@ def magnitude_sums(spectra: Floats, edges: Ints) -> Floats:
 
 @kernel()
 def power_ratios(spectra: Floats, n_samples: int, band: Bins, whole: Bins) -> Floats:
-    """The power in `band` over that in `whole`, or NaN if that is nothing."""
+    """Return each row's power in `band` divided by its power in `whole`, or NaN if the latter is 0."""
     out = np.empty(len(spectra))
     for row in range(len(spectra)):
         total = _power(spectra[row], n_samples, whole)
@@ -34,10 +38,10 @@ def power_ratios(spectra: Floats, n_samples: int, band: Bins, whole: Bins) -> Fl
     return out
 
 
-@step(fastmath={"reassoc", "contract"})
+@subkernel(fastmath={"reassoc", "contract"})
 def _power(spectrum: Floats, n_samples: int, band: Bins) -> float:
     parts, total = spectrum[2 * band[0] : 2 * band[1]], 0.0
     for i in range(len(parts)):
         total += parts[i] * parts[i]
-    # Unlike the others, the bin at half the rate has no twin among the negative frequencies.
+    # The Nyquist bin counts half, because it has no mirror image among the negative frequencies.
     return total - parts[-2] ** 2 / 2 if 2 * (band[1] - 1) == n_samples else total

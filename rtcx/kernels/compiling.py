@@ -1,4 +1,4 @@
-"""Tell the user when kernels have to be compiled, which takes a while and happens once."""
+"""Notify the user when kernels have to be compiled, which is slow but happens only once."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,6 +17,8 @@ UNCACHED_NOTICE = (
 
 
 class _CompileListener(event.Listener):  # type: ignore[misc]
+    """A Numba event listener that shows a notice when the first compilation starts."""
+
     def __init__(self, notice: Callable[[str], None]) -> None:
         self._notice = notice
         self._announced = False
@@ -27,19 +29,21 @@ class _CompileListener(event.Listener):  # type: ignore[misc]
             self._notice(NOTICE if cache_folder() else UNCACHED_NOTICE)
 
     def on_end(self, _: object) -> None:
-        """Required by Numba."""
+        """Do nothing. Numba requires this method."""
 
 
 class NotCompiledError(Exception):
-    """A kernel is not in the disk cache."""
+    """Raised when a kernel is not in the disk cache and compiling it is not allowed."""
 
 
-class _Refusal(event.Listener):  # type: ignore[misc]
+class _CompileBlocker(event.Listener):  # type: ignore[misc]
+    """A Numba event listener that aborts any compilation."""
+
     def on_start(self, _: object) -> None:
         raise NotCompiledError
 
     def on_end(self, _: object) -> None:
-        """Required by Numba."""
+        """Do nothing. Numba requires this method."""
 
 
 _listener: ContextVar[_CompileListener | None] = ContextVar("listener", default=None)
@@ -47,7 +51,7 @@ _listener: ContextVar[_CompileListener | None] = ContextVar("listener", default=
 
 @contextmanager
 def announcing_compilation(notice: Callable[[str], None]) -> Iterator[None]:
-    """Within this, the first kernel that is not in the disk cache gives one notice."""
+    """Call `notice` once if any kernel has to be compiled inside this context."""
     listener = _CompileListener(notice)
     token = _listener.set(listener)
     try:
@@ -59,19 +63,25 @@ def announcing_compilation(notice: Callable[[str], None]) -> Iterator[None]:
 
 @contextmanager
 def refusing_compilation() -> Iterator[None]:
-    """Within this, kernels load from the disk cache or raise `NotCompiledError`."""
-    with event.install_listener("numba:compile", _Refusal()):
+    """Raise `NotCompiledError` if a kernel that is used inside this context is not in the disk cache."""
+    with event.install_listener("numba:compile", _CompileBlocker()):
         yield
 
 
 def announce_for_workers() -> None:
-    """Other processes compile unheard, so give the notice for them if no kernel is in the cache."""
+    """Show the notice on behalf of worker processes, if the kernel cache is empty.
+
+    The listener in this process cannot observe compilation in other processes.
+    """
     folder = cache_folder()
     if (listener := _listener.get()) and not (folder and any(Path(folder).glob("*.nbi"))):
         listener.on_start()
 
 
 def cache_folder() -> str | None:
-    """Where compiled kernels are kept: beside the source or, if that is read-only, in the user's cache."""
+    """Return the folder that stores compiled kernels, or None if no folder is writable.
+
+    The folder is next to the source or, if that is read-only, in the user's cache directory.
+    """
     folder: str | None = preprocess.stats.cache_path  # type: ignore[attr-defined]
     return folder

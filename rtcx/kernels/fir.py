@@ -8,9 +8,10 @@ from rtcx.kernels.jit import kernel
 
 @kernel()
 def convolve_rows(samples: Floats, taps: Floats) -> Floats:
-    """Each row convolved with `taps`, where they overlap fully.
+    """Convolve each row with `taps`, like `numpy.convolve` in "valid" mode.
 
-    Every output adds its terms in the order of the taps, so its last digit does not depend on the chunking.
+    The terms of every output sample are added in the order of the taps, so the result is the same to the last
+    bit however the signal is split into chunks.
     """
     n_taps = len(taps)
     out = np.zeros((len(samples), samples.shape[1] - n_taps + 1))

@@ -1,26 +1,26 @@
-"""Roughness of a signal, or of each row: Petrosian, Higuchi, Hjorth, DFA and the rescaled range."""
+"""Kernels for the Petrosian and Higuchi dimensions, Hjorth parameters, DFA and the rescaled range."""
 
 import math
 
 import numpy as np
 
 from rtcx._utils.arrays import Floats, Ints
-from rtcx.kernels.jit import kernel, step
-from rtcx.kernels.lanes import LANES, lane_sum, load, magnitude, spread, store, where
+from rtcx.kernels.jit import kernel, subkernel
+from rtcx.kernels.lanes import LANES, absolute, broadcast, lane_sum, load, store, where
 from rtcx.kernels.logarithm import logarithm
 from rtcx.kernels.pointers import Pointer, after, flat, on_stack, vectors
-from rtcx.kernels.rows import FAINTEST, LOUDEST
+from rtcx.kernels.rows import MAX_VARIATION, MIN_VARIATION
 
-# Lets sums run in SIMD lanes. NaN and infinity keep their meaning.
+# Fast-math flags that allow sums to be reordered for SIMD, but still handle NaN and infinity correctly.
 ANY_ORDER = {"reassoc", "contract"}
-# A residual this far below the energy that it was taken from is rounding, not signal.
+# A residual below this fraction of the original energy is treated as rounding error.
 ROUNDING = 1e-24
 _WIDTH = 2 * LANES
 
 
 @kernel()
 def slope(x: Floats, y: Floats, intercept: bool) -> float:
-    """Least squares over the points whose y is finite. NaN if they are too few."""
+    """Return the least-squares slope over the points with a finite y, or NaN if there are fewer than two."""
     n = sum_x = sum_y = sum_xx = sum_xy = 0.0
     for i in range(len(x)):
         if math.isfinite(y[i]):
@@ -36,14 +36,14 @@ def slope(x: Floats, y: Floats, intercept: bool) -> float:
 
 @kernel()
 def slopes(x: Floats, rows: Floats) -> Floats:
-    """The `slope`, with an intercept, of the first len(x) values in each row."""
+    """Return the slope of the first len(x) values of each row against x, fitted with an intercept."""
     out = np.empty(len(rows))
     for row in range(len(rows)):
         out[row] = slope(x, rows[row], True)
     return out
 
 
-@step(fastmath=ANY_ORDER)
+@subkernel(fastmath=ANY_ORDER)
 def _mean(x: Floats) -> float:
     total = 0.0
     for i in range(len(x)):
@@ -53,7 +53,10 @@ def _mean(x: Floats) -> float:
 
 @kernel(fastmath={"reassoc"})
 def petrosian(data: Floats) -> Floats:
-    """This is so quick that it screens the rows on its way, as `rows.is_measurable` does."""
+    """Return the Petrosian fractal dimension of each row, or NaN if the row is flat or not finite.
+
+    The check of `rows.is_measurable` is done in the same loop, since a second pass would slow this down.
+    """
     n_rows, n = data.shape
     out = np.empty(n_rows)
     for row in range(n_rows):
@@ -64,46 +67,55 @@ def petrosian(data: Floats) -> Floats:
             turns += (b > (a if a > c else c)) | (b < (a if a < c else c))
             variation += abs(b - x[0])
         out[row] = (
-            math.log(n) / math.log(n * n / (n + 0.4 * turns)) if FAINTEST < variation < LOUDEST else math.nan
+            math.log(n) / math.log(n * n / (n + 0.4 * turns))
+            if MIN_VARIATION < variation < MAX_VARIATION
+            else math.nan
         )
     return out
 
 
 @kernel(fastmath=ANY_ORDER)
 def hjorth(data: Floats) -> Floats:
-    """(2, n_rows): mobility and complexity, from the variances of x and its first two differences."""
+    """Return the Hjorth mobility and complexity of each row, as an array of shape (2, n_rows).
+
+    They are computed from the variances of the signal and of its first and second differences.
+    """
     n_rows, n = data.shape
     out = np.empty((2, n_rows))
     for row in range(n_rows):
         x = data[row]
         mean = _mean(x)
-        mean_slant = (x[n - 1] - x[0]) / (n - 1)
-        mean_bend = (x[n - 1] - x[n - 2] - x[1] + x[0]) / (n - 2)
-        level = slant = bend = 0.0
+        mean_diff1 = (x[n - 1] - x[0]) / (n - 1)
+        mean_diff2 = (x[n - 1] - x[n - 2] - x[1] + x[0]) / (n - 2)
+        squares0 = squares1 = squares2 = 0.0
         for i in range(n):
-            level += (x[i] - mean) ** 2
+            squares0 += (x[i] - mean) ** 2
         for i in range(n - 1):
-            slant += (x[i + 1] - x[i] - mean_slant) ** 2
+            squares1 += (x[i + 1] - x[i] - mean_diff1) ** 2
         for i in range(n - 2):
-            bend += (x[i + 2] - 2 * x[i + 1] + x[i] - mean_bend) ** 2
-        out[0, row] = math.sqrt(slant / (n - 1) / (level / n))
-        is_line = slant <= ROUNDING * level
-        out[1, row] = math.nan if is_line else math.sqrt(bend / (n - 2) / (slant / (n - 1))) / out[0, row]
+            squares2 += (x[i + 2] - 2 * x[i + 1] + x[i] - mean_diff2) ** 2
+        out[0, row] = math.sqrt(squares1 / (n - 1) / (squares0 / n))
+        is_line = squares1 <= ROUNDING * squares0
+        out[1, row] = (
+            math.nan if is_line else math.sqrt(squares2 / (n - 2) / (squares1 / (n - 1))) / out[0, row]
+        )
     return out
 
 
 @kernel(fastmath={"contract"})
 def higuchi(data: Floats, k_max: int) -> Floats:
-    """2 less the slope of ln S against ln k, where S is the mean over the k curves of their mean step.
+    """Return the Higuchi fractal dimension of each row, or NaN for a flat row.
 
-    Step i lies on curve i % k, so S is one contiguous sum, with weights that repeat. A flat row gives NaN.
+    The dimension is 2 minus the slope of ln S against ln k. For each interval k the signal is split into k
+    subsampled curves, and S is their mean absolute step, averaged over the curves. Step i belongs to curve
+    i % k, so S can be computed as one sum over contiguous samples, with periodic weights.
     """
     n_rows, n = data.shape
     out, weights, steps = np.empty(n_rows + LANES), np.empty(k_max + _WIDTH), on_stack(0.0, LANES)
     mean_log = math.lgamma(k_max + 1.0) / k_max
-    # Eight rows at a time stay in the cache, and share one logarithm.
+    # Process eight rows at a time: they fit in the CPU cache, and one SIMD logarithm serves all of them.
     for first in range(0, n_rows, LANES):
-        moments, squares = spread(0.0, LANES), 0.0
+        moments, squares = broadcast(0.0, LANES), 0.0
         vectors(steps)[0] = moments
         for k in range(1, k_max + 1):
             # The first curves have one step more than the others.
@@ -122,12 +134,12 @@ def higuchi(data: Floats, k_max: int) -> Floats:
     return out[:n_rows]
 
 
-@step(fastmath={"contract"})
+@subkernel(fastmath={"contract"})
 def _weighted_steps(x: Pointer, n: int, k: int, weights: Pointer, advance: int) -> float:
-    """The sum of |x[i + k] - x[i]| * weights[i % k]. `advance` is _WIDTH % k."""
-    sums, rest, i, curve = spread(0.0, _WIDTH), 0.0, 0, 0
+    """Return the sum of |x[i + k] - x[i]| * weights[i % k]. `advance` must be _WIDTH % k."""
+    sums, rest, i, curve = broadcast(0.0, _WIDTH), 0.0, 0, 0
     while i + _WIDTH <= n - k:
-        sums += magnitude(load(x, i + k, _WIDTH) - load(x, i, _WIDTH)) * load(weights, curve, _WIDTH)
+        sums += absolute(load(x, i + k, _WIDTH) - load(x, i, _WIDTH)) * load(weights, curve, _WIDTH)
         i, curve = i + _WIDTH, curve + advance - (k if curve + advance >= k else 0)
     for j in range(n - k - i):
         rest += abs(x[i + j + k] - x[i + j]) * weights[curve + j]
@@ -135,9 +147,12 @@ def _weighted_steps(x: Pointer, n: int, k: int, weights: Pointer, advance: int) 
     return total + rest
 
 
-@step(fastmath=ANY_ORDER)
+@subkernel(fastmath=ANY_ORDER)
 def _fluctuation(walk: Floats, size: int) -> float:
-    """The RMS of what is left in whole boxes of `size` after a line is fitted to each. NaN if nothing is."""
+    """Return the RMS residual after a line is fitted to each complete box of `size` samples.
+
+    The result is NaN if the residual is only rounding error.
+    """
     middle = (size - 1) / 2
     squares = size * (size * size - 1.0) / 12
     n_boxes = len(walk) // size
@@ -157,7 +172,7 @@ def _fluctuation(walk: Floats, size: int) -> float:
 
 @kernel()
 def fluctuation_exponent(data: Floats, boxes: Ints, integrate: bool) -> Floats:
-    """DFA of the cumulative sum, or of the signal itself."""
+    """Return each row's DFA exponent: of its cumulative sum if `integrate`, otherwise of the row itself."""
     n_rows, n = data.shape
     out, walk = np.empty(n_rows), np.empty(n)
     log_size, log_fluctuation = np.empty(len(boxes)), np.empty(len(boxes))
@@ -175,10 +190,11 @@ def fluctuation_exponent(data: Floats, boxes: Ints, integrate: bool) -> Floats:
 
 @kernel()
 def _highest_excursions(walk: Floats, out: Floats) -> None:
-    """For each T, add to out[T] the greatest walk[t] - t * walk[T] / T over t <= T. walk[0] is 0.
+    """Add to each out[T] the maximum of walk[t] - t * walk[T] / T over t <= T. walk[0] must be 0.
 
-    That point lies on the upper convex hull of the walk so far, which grows by a stack. The hull's slopes
-    fall, so the best corner is the first after which they are below walk[T] / T; it is near the last one.
+    The maximum is at a vertex of the upper convex hull of the walk up to T, which is maintained on a stack.
+    The slopes of the hull decrease, so the best vertex is the first one after which they are below
+    walk[T] / T. The search starts from the best vertex for the previous T, which is usually close.
     """
     hull = np.empty(len(walk), np.uint64)
     hull[0], top, best = 0, 0, 0
@@ -204,7 +220,10 @@ def _highest_excursions(walk: Floats, out: Floats) -> None:
 
 @kernel()
 def rescaled_range_exponent(data: Floats, intercept: bool) -> Floats:
-    """The slope of ln R/S against ln T over every prefix, in about linear time."""
+    """Return each row's slope of ln R/S against ln T, over the prefixes of every length T.
+
+    The running time is roughly linear in the length of the row.
+    """
     n_rows, n = data.shape
     out, walk, mirrored = np.empty(n_rows), np.empty(n + 1), np.empty(n + 1)
     variance, ratio, log_length = np.empty(n + 1), np.empty(n + 1), np.empty(n + 1)
@@ -214,7 +233,8 @@ def rescaled_range_exponent(data: Floats, intercept: bool) -> Floats:
         x = data[row]
         walk[0] = mirrored[0] = variance[0] = ratio[0] = squares = 0.0
         for end in range(1, n + 1):
-            # Measured from the first sample, a flat start is exactly zero and an offset costs no digits.
+            # Subtracting the first sample makes a flat start exactly zero, and keeps a DC offset from
+            # reducing the precision.
             value = x[end - 1] - x[0]
             walk[end] = walk[end - 1] + value
             squares += value * value

@@ -1,43 +1,49 @@
-"""The Gram matrix of each channel's delay embedding, kept up a hop at a time, eight channels at once.
+"""Incrementally updated Gram matrices of delay embeddings, with one channel in each SIMD lane.
 
-With span = (m - 1) * lag and n_rows = window - span, the entry in row a + d and column a is the sum of
-x[t] * x[t + d * lag] over the n_rows values of t from a * lag. All entries of a diagonal share the core,
-span <= t < n_rows, so a diagonal costs one long sum and a few products at each edge of the window.
+Let span = (m - 1) * lag and n_rows = window - span. The entry in row a + d and column a is the sum of
+x[t] * x[t + d * lag] over n_rows values of t, starting at a * lag. All entries on one diagonal have the terms
+with span <= t < n_rows in common, which are called the core. A diagonal therefore costs one long sum, plus a
+few products at the start (head) and the end (tail) of the window.
 
-The core is stored in blocks that keep their place in the signal. A hop adds its new products to the
-newest, and a window adds up the blocks that it covers. Nothing is ever subtracted, so a sample leaves no
-trace once it has left the window.
+The core is stored as partial sums over blocks of samples, whose boundaries are fixed in the signal. Each hop
+adds its new products to the newest block, and each window adds up the blocks that it covers. Nothing is ever
+subtracted, so a sample has no effect, not even through rounding, once it has left the window.
 """
 
 from rtcx._utils.arrays import Floats
-from rtcx.kernels.jit import kernel, step
-from rtcx.kernels.lanes import LANES, Lanes, plain, spread
+from rtcx.kernels.jit import kernel, subkernel
+from rtcx.kernels.lanes import LANES, Lanes, broadcast, non_literal
 from rtcx.kernels.pointers import Pointer, after, flat, per_lane, vectors
 
 Plan = tuple[int, int, int, int]
-"""The lag; the products in a block; the samples from the first window that the blocks know to this one; and
-the products of this window's core that the blocks hold already."""
+"""The tuple (lag, block, start, known), which relates a window to the stored blocks.
+
+`block` is the number of products per block. `start` is the offset of this window, in samples, from the first
+window that was added to the blocks. `known` is the number of products of this window's core that are already
+in the blocks.
+"""
 
 
 @kernel(_nrt=False, fastmath={"contract"})
 def lagged_grams(data: Floats, plan: Plan, blocks: Floats, samples: Floats, grams: Floats) -> None:
-    """Fill the lower triangles of `grams`, (n_groups, m, m, LANES), for the rows of `data`.
+    """Fill the lower triangles of `grams`, (n_groups, m, m, LANES), with one matrix per row of `data`.
 
-    `blocks`, (n_groups, n_blocks + 1, m, LANES), lasts from hop to hop. `samples`, (window, LANES), does not.
+    `blocks`, (n_groups, n_blocks + 1, m, LANES), is the state that is kept between hops. `samples`,
+    (window, LANES), is scratch memory.
     """
     n_channels, window = data.shape
     n_groups, n_sums, m, _ = blocks.shape
     lag, block, start, known = plan
-    x, span, zero, rows = vectors(samples), (m - 1) * lag, spread(0.0, LANES), per_lane(0)
-    n_rows, n_core, ragged = window - span, window - 2 * span, -start % block
+    x, span, zero, rows = vectors(samples), (m - 1) * lag, broadcast(0.0, LANES), per_lane(0)
+    n_rows, n_core, n_partial = window - span, window - 2 * span, -start % block
     for group in range(n_groups):
         sums, cells = after(vectors(blocks), group * n_sums * m), after(vectors(grams), group * m * m)
         for lane in range(LANES):
             rows[lane] = (group * LANES + lane if group * LANES + lane < n_channels else 0) * window
         t = 0
         while t < window:
-            # The middle of the window is in the blocks already.
-            if 2 * span + ragged <= t < span + known:
+            # Skip the middle of the window, whose products are already in the blocks.
+            if 2 * span + n_partial <= t < span + known:
                 t = span + known
             for lane in range(LANES):
                 flat(samples)[t * LANES + lane] = flat(data)[rows[lane] + t]
@@ -52,7 +58,7 @@ def lagged_grams(data: Floats, plan: Plan, blocks: Floats, samples: Floats, gram
         while t < n_core:
             filled = (start + t) % block
             count = block - filled if t + block - filled < n_core else n_core - t
-            _extend(
+            _extend_block(
                 after(sums, (start + t) // block % (n_sums - 1) * m),
                 filled,
                 after(x, span + t),
@@ -61,16 +67,16 @@ def lagged_grams(data: Floats, plan: Plan, blocks: Floats, samples: Floats, gram
                 lag,
             )
             t += count
-        # The oldest block may begin before the window does. What is left of it is summed afresh.
+        # The oldest block may start before the window, so its part inside the window is summed again.
         core = after(sums, (n_sums - 1) * m)
-        _extend(core, plain(0), after(x, span), ragged, m, lag)
-        for number in range((start + ragged) // block, (start + n_core - 1) // block + 1):
+        _extend_block(core, non_literal(0), after(x, span), n_partial, m, lag)
+        for number in range((start + n_partial) // block, (start + n_core - 1) // block + 1):
             stored = after(sums, number % (n_sums - 1) * m)
             for d in range(m):
                 core[d] += stored[d]
 
         for d in range(m):
-            # Up the diagonal each entry has more of the window's head, and down it more of the tail.
+            # Entries higher on the diagonal include more of the head, and lower ones more of the tail.
             head, count = core[d], d * lag
             for a in range(m - d - 1, -1, -1):
                 head = cells[(a + d) * m + a] = _add_products(head, x, a * lag, count, d * lag)
@@ -81,18 +87,22 @@ def lagged_grams(data: Floats, plan: Plan, blocks: Floats, samples: Floats, gram
                 cells[(a + d) * m + a] += tail
 
 
-@step(fastmath={"contract"}, forceinline=True)
+@subkernel(fastmath={"contract"}, forceinline=True)
 def _add_products(total: Lanes, x: Pointer, start: int, count: int, delay: int) -> Lanes:
     for t in range(start, start + count):
         total += x[t] * x[t + delay]
     return total
 
 
-@step(fastmath={"contract"})
-def _extend(sums: Pointer, filled: int, x: Pointer, count: int, m: int, lag: int) -> None:
-    """Add the first `count` products of x to each diagonal of a block that holds `filled` already."""
-    last, zero = m - 1, spread(0.0, LANES)
-    # Five diagonals a pass, so that no sum waits for the last addition. Spare places repeat the last.
+@subkernel(fastmath={"contract"})
+def _extend_block(sums: Pointer, filled: int, x: Pointer, count: int, m: int, lag: int) -> None:
+    """Add the first `count` lagged products of x to a block's sum for each diagonal.
+
+    `filled` is the number of products already in the block. If it is 0, the sums start from zero.
+    """
+    last, zero = m - 1, broadcast(0.0, LANES)
+    # Five independent sums per pass hide the latency of addition. If fewer than five diagonals remain, the
+    # last one is repeated.
     for d0 in range(0, m, 5):
         d1 = d0 + (d0 < last)
         d2 = d1 + (d1 < last)

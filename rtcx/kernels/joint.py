@@ -1,26 +1,28 @@
-"""Gram matrices of several channels' delay embeddings side by side, with time in the SIMD lanes.
+"""Gram matrices of the concatenated delay embeddings of several channels, vectorised over time.
 
-The entries on a diagonal of one pair's block are sums of the same lagged products, over spans that are `lag`
-apart. So a diagonal costs one long sum, and a few products at each edge of the window.
+The matrix has one m × m block for each pair of channels. The entries on one diagonal of a block are sums of
+the same lagged products, over ranges of time that are shifted by `lag`. A diagonal therefore costs one long
+sum, plus a few products at each end of the window.
 """
 
 from rtcx._utils.arrays import Floats, Ints
-from rtcx.kernels.jit import kernel, step
-from rtcx.kernels.lanes import LANES, lane_sum, load, spread
+from rtcx.kernels.jit import kernel, subkernel
+from rtcx.kernels.lanes import LANES, broadcast, lane_sum, load
 from rtcx.kernels.pointers import Pointer, after, flat
 
-# So many sums at once, so that none waits for its last addition.
-_STRANDS = 2 * LANES
+# The number of independent partial sums. Using two vectors hides the latency of addition.
+_N_PARTIAL_SUMS = 2 * LANES
 
 
 @kernel(_nrt=False)
 def joint_grams(
     data: Floats, picks: Ints, shape: tuple[int, int, int, int], first: int, count: int, grams: Floats
 ) -> None:
-    """XᵀX for `count` windows from number `first`, where X is the embeddings of the picked channels.
+    """Compute XᵀX for `count` windows, starting at window number `first`.
 
-    `shape` is a window's channels and samples, m and lag. `data` is (n_items * n_channels, n_samples), and an
-    item has a window at every start that fits. `grams` is (n_groups, size, size, n_lanes), a window a lane.
+    X holds the delay embeddings of the picked channels side by side. `shape` is (n_channels, window, m, lag).
+    `data` is (n_items * n_channels, n_samples), and each item has a window starting at every sample where one
+    fits. The output, `grams`, is (n_groups, size, size, n_lanes), with one window in each lane.
     """
     (n_channels, window, m, lag), n_samples = shape, data.shape[1]
     _, size, _, n_lanes = grams.shape
@@ -39,7 +41,7 @@ def joint_grams(
                     _fill_diagonal(early, late, n_rows, lag, m - d, below, above, (size + 1) * n_lanes)
 
 
-@step()
+@subkernel()
 def _fill_diagonal(
     early: Pointer,
     late: Pointer,
@@ -50,10 +52,13 @@ def _fill_diagonal(
     above: Pointer,
     stride: int,
 ) -> None:
-    """Entry a, in both triangles, is the sum of `n_rows` products from a * lag."""
+    """Fill one diagonal of a block, and its mirror image in the other triangle.
+
+    Entry a is the sum of early[t] * late[t] over `n_rows` values of t, starting at a * lag.
+    """
     top = 0
     while top < length:
-        # The spans from `top` to `bottom` share a core: usually those of the whole diagonal.
+        # The entries from `top` to `bottom` have terms in common. Usually this is the whole diagonal.
         bottom = top + n_rows // lag if top + n_rows // lag < length else length - 1
         head, stop = 0.0, top * lag + n_rows
         for a in range(bottom, top - 1, -1):
@@ -67,14 +72,14 @@ def _fill_diagonal(
         top = bottom + 1
 
 
-@step(fastmath={"contract"})
+@subkernel(fastmath={"contract"})
 def _add_products(early: Pointer, late: Pointer, t: int, stop: int) -> float:
     total = 0.0
-    if t + _STRANDS <= stop:
-        sums = spread(0.0, _STRANDS)
-        while t + _STRANDS <= stop:
-            sums += load(early, t, _STRANDS) * load(late, t, _STRANDS)
-            t += _STRANDS
+    if t + _N_PARTIAL_SUMS <= stop:
+        sums = broadcast(0.0, _N_PARTIAL_SUMS)
+        while t + _N_PARTIAL_SUMS <= stop:
+            sums += load(early, t, _N_PARTIAL_SUMS) * load(late, t, _N_PARTIAL_SUMS)
+            t += _N_PARTIAL_SUMS
         total = lane_sum(sums)
     while t < stop:
         total += early[t] * late[t]

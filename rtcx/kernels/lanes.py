@@ -1,9 +1,10 @@
-"""Short vectors for Numba: a value that holds one number in each of several SIMD lanes.
+"""Explicit SIMD vectors for Numba kernels. A vector holds one number in each of several lanes.
 
-Numba vectorises only simple loops over long arrays. With `Lanes`, a kernel is written as for one channel
-and works on eight: `+`, `*`, `<`, `&` and the rest act on each lane, and a scalar operand goes to all.
-They become LLVM's generic vector instructions, which it maps onto what the processor has (SSE, AVX, NEON).
-Only `anywhere`, `lane_sum`, `lane_min` and `lane_max` mix lanes. All of this works only inside kernels.
+Numba vectorises only simple loops over long arrays. With these vectors, a kernel is written as if for one
+channel but processes eight. Operators such as `+`, `*`, `>` and `&` act on each lane, and a scalar operand is
+broadcast to all lanes. They compile to LLVM's generic vector instructions, which LLVM maps onto the
+processor's own (SSE, AVX, NEON). Only the reductions `any_lane`, `count_true`, `lane_sum`, `lane_min` and
+`lane_max` combine lanes. Vectors exist only inside compiled code.
 """
 
 import contextlib
@@ -19,19 +20,19 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
-# Of float64: one register with AVX-512, and two with AVX2.
+# Eight float64 values fill one AVX-512 register, or two AVX2 registers.
 LANES = 8
 _CACHE_LINE_BYTES = 64
 
-plain = cast(Callable[[int], int], np.int64)
-"""Wrap a constant argument in this, or Numba compiles the callee once more, for that value."""
+non_literal = cast(Callable[[int], int], np.int64)
+"""Wrap a constant argument in this to stop Numba from compiling the callee again for that literal value."""
 
 Lanes = Any
-"""Inside a kernel: a vector, or an array of vectors, or a pointer to some."""
+"""The type annotation, inside kernels, of a vector, an array of vectors or a pointer to vectors."""
 
 
 def has_avx512() -> bool:
-    """Whether kernels are compiled for registers that hold a whole vector."""
+    """Return whether kernels are compiled for AVX-512, in which one register holds a whole vector."""
     features = config.CPU_FEATURES
     if features is None:
         with contextlib.suppress(RuntimeError):
@@ -40,19 +41,21 @@ def has_avx512() -> bool:
 
 
 def lane_array(*shape: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    """Zeros of shape (*shape, LANES), with no vector astride two cache lines. That matters only to speed."""
+    """Return zeros of shape (*shape, LANES), aligned to a cache line. The alignment affects only speed."""
     size = math.prod(shape) * LANES
-    spare = np.zeros(size + _CACHE_LINE_BYTES, dtype)
-    start = -spare.ctypes.data % _CACHE_LINE_BYTES // spare.itemsize
-    return spare[start : start + size].reshape(*shape, LANES)
+    buffer = np.zeros(size + _CACHE_LINE_BYTES, dtype)
+    start = -buffer.ctypes.data % _CACHE_LINE_BYTES // buffer.itemsize
+    return buffer[start : start + size].reshape(*shape, LANES)
 
 
 def instruction(typer: Callable[..., Any]) -> Callable[..., Any]:
-    """A function for kernels, given as one that maps argument types to a signature and an emitter of LLVM."""
+    """Define a Numba intrinsic. `typer` maps argument types to a signature and an LLVM code generator."""
     return cast(Callable[..., Any], intrinsic(prefer_literal=True)(typer))
 
 
 class Vector(types.Type):  # type: ignore[misc]
+    """The Numba type of a SIMD vector with `count` lanes of `dtype`."""
+
     def __init__(self, dtype: Any, count: int) -> None:
         self.dtype, self.count = dtype, count
         super().__init__(f"Lanes({dtype}x{count})")
@@ -60,12 +63,15 @@ class Vector(types.Type):  # type: ignore[misc]
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    """The data model that makes Numba represent a `Vector` as an LLVM vector."""
+
     def __init__(self, manager: Any, vector: Vector) -> None:
         element = manager.lookup(vector.dtype).get_value_type()
         super().__init__(manager, vector, ir.VectorType(element, vector.count))
 
 
 def to_vector(context: Any, builder: Any, value: Any, source: Any, vector: Vector) -> Any:
+    """Emit code that broadcasts a scalar to the type `vector`. A vector is returned unchanged."""
     if isinstance(source, Vector):
         return value
     empty = ir.Constant(context.get_value_type(vector), None)
@@ -76,7 +82,7 @@ def to_vector(context: Any, builder: Any, value: Any, source: Any, vector: Vecto
 
 
 def call_llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
-    """Call one of LLVM's intrinsics, named for the type of the first value."""
+    """Emit a call to the LLVM intrinsic `name`, in its variant for the type of the first value."""
     vector = values[0].type
     function = cgutils.get_or_insert_function(
         builder.module,
@@ -87,12 +93,12 @@ def call_llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
 
 
 def _compare(builder: Any, relation: str, left: Any, right: Any) -> Any:
-    whole = isinstance(left.type.element, ir.IntType)
-    return (builder.icmp_signed if whole else builder.fcmp_ordered)(relation, left, right)
+    is_integer = isinstance(left.type.element, ir.IntType)
+    return (builder.icmp_signed if is_integer else builder.fcmp_ordered)(relation, left, right)
 
 
 def _define(function: Any, emit: Callable[..., Any], *, gives_mask: bool = False) -> None:
-    """Teach Numba a function of two vectors, or of a vector and a scalar."""
+    """Register with Numba a binary function of two vectors, or of a vector and a scalar."""
 
     def find_vector(*operands: Any) -> Any:
         return next((operand for operand in operands if isinstance(operand, Vector)), None)
@@ -134,7 +140,7 @@ def _select(builder: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     result = builder.select(mask, chosen, otherwise)
     if isinstance(result.type.element, ir.IntType):
         return result
-    # The fence keeps LLVM from making a masked store of this, which is many times slower on AMD's Zen.
+    # The fence stops LLVM from turning this into a masked store, which is many times slower on AMD Zen.
     return call_llvm(builder, "arithmetic.fence", result.type, result)
 
 
@@ -153,8 +159,8 @@ _define(math.copysign, lambda builder, size, sign: call_llvm(builder, "copysign"
 
 
 @instruction
-def spread(_: Any, value: Any, count: Any) -> Any:
-    """`value` in each of `count` lanes. `count` is a constant."""
+def broadcast(_: Any, value: Any, count: Any) -> Any:
+    """Return a vector with `value` in each of `count` lanes. `count` must be a compile-time constant."""
     vector = Vector(types.unliteral(value), count.literal_value)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -165,7 +171,10 @@ def spread(_: Any, value: Any, count: Any) -> Any:
 
 @instruction
 def load(_: Any, array: Any, start: Any, count: Any) -> Any:
-    """`count` numbers of a pointer or a C-contiguous array, from flat index `start`. Nothing is checked."""
+    """Load `count` numbers as a vector from a pointer or a C-contiguous array.
+
+    `start` is a flat index. Bounds are not checked.
+    """
     vector = Vector(array.dtype, count.literal_value)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -178,7 +187,7 @@ def load(_: Any, array: Any, start: Any, count: Any) -> Any:
 
 @instruction
 def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
-    """The reverse of `load`."""
+    """Store a vector in a pointer or a C-contiguous array at flat index `start`. Bounds are not checked."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, array, values, values[2].type), align=1)
@@ -192,13 +201,13 @@ def _address(context: Any, builder: Any, array: Any, values: Any, pointee: Any) 
 
 
 def first_element(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    """The address at which an array, or what a pointer points to, begins."""
+    """Emit the address of the first element of an array. A pointer is returned unchanged."""
     return context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
 
 
 @instruction
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
-    """As `numpy.where`. `otherwise` may be a scalar."""
+    """Select lane by lane, like `numpy.where`. `otherwise` may be a scalar."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return _select(
@@ -209,8 +218,8 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 
 @instruction
-def ordered(_: Any, one: Any, other: Any) -> Any:
-    """The smaller and the larger of two vectors, lane by lane."""
+def min_max(_: Any, one: Any, other: Any) -> Any:
+    """Return the lane-wise minimum and maximum of two vectors: the comparator of a sorting network."""
     pair = types.UniTuple(one, 2)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -220,7 +229,9 @@ def ordered(_: Any, one: Any, other: Any) -> Any:
 
 
 @instruction
-def anywhere(_: Any, mask: Any) -> Any:
+def any_lane(_: Any, mask: Any) -> Any:
+    """Return whether any lane of a mask is set."""
+
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return call_llvm(builder, "vector.reduce.or", ir.IntType(1), *values)
 
@@ -229,7 +240,7 @@ def anywhere(_: Any, mask: Any) -> Any:
 
 @instruction
 def count_true(_: Any, mask: Any) -> Any:
-    """How many lanes of a mask are set. It must have 64."""
+    """Count the lanes of a mask that are set. The mask must have 64 lanes."""
     word = ir.IntType(64)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -239,7 +250,9 @@ def count_true(_: Any, mask: Any) -> Any:
 
 
 @instruction
-def magnitude(_: Any, vector: Any) -> Any:
+def absolute(_: Any, vector: Any) -> Any:
+    """Return the absolute value of each lane."""
+
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return call_llvm(builder, "fabs", values[0].type, *values)
 
@@ -247,7 +260,9 @@ def magnitude(_: Any, vector: Any) -> Any:
 
 
 @instruction
-def root(_: Any, vector: Any) -> Any:
+def square_root(_: Any, vector: Any) -> Any:
+    """Return the square root of each lane."""
+
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return call_llvm(builder, "sqrt", values[0].type, *values)
 
@@ -255,7 +270,10 @@ def root(_: Any, vector: Any) -> Any:
 
 
 def _across_lanes(combine: Callable[..., Any]) -> Callable[..., Any]:
-    """Combine the lanes in the same order on every processor: neighbours first, as NumPy's sums do."""
+    """Define a reduction across lanes.
+
+    Adjacent lanes are combined first, as in NumPy's sums, and the order is the same on every processor.
+    """
 
     def typer(_: Any, vector: Any) -> Any:
         def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -276,5 +294,5 @@ lane_max = _across_lanes(_choice(">"))
 
 
 def shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
-    """Emit the vector that has those `lanes` of this one."""
+    """Emit a vector made of the given `lanes` of `vector`, in that order."""
     return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(lanes))(lanes))

@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rtcx._utils.arrays import Floats
-from rtcx.kernels.jit import kernel, step
-from rtcx.kernels.lanes import LANES, Lanes, lane_array, lane_sum, spread
+from rtcx.kernels.jit import kernel, subkernel
+from rtcx.kernels.lanes import LANES, Lanes, broadcast, lane_array, lane_sum
 from rtcx.kernels.pointers import Pointer, after, flat, vectors
 
 # Added to the mean eigenvalue, so that a matrix of zeros has a finite logarithm.
 _MIN_POWER = 1e-99
-# The matrix has a mean eigenvalue of 1. A row whose squared length is below this is already clear.
+# A row with a squared length below this needs no reflection. The matrix has a mean eigenvalue of 1.
 _NEGLIGIBLE_SQUARE = 1e-200
 
 
@@ -28,7 +28,7 @@ class LogWorkspace(NamedTuple):
     """The constants and the scratch memory of `whitened_logarithm`, for one whitener."""
 
     matrices: Floats
-    """(3, size, width, LANES): the whitener, and room for two matrices."""
+    """(3, size, width, LANES): the whitener, and scratch memory for two matrices."""
     rule: Floats
     """(2, n_vectors, LANES): the shifts of the quadrature rule, and their weights."""
     offset: float
@@ -68,14 +68,15 @@ def whitened_logarithm(
 ) -> float:
     """Compute log((1 - shrinkage) A + shrinkage p I), where A = W gram W and p is A's mean eigenvalue.
 
-    `gram` is positive semi-definite. The next five arguments are a `LogWorkspace`. `out` gets the upper triangle
-    row by row, with the entries off the diagonal multiplied by √2. Returns p.
+    `gram` is positive semi-definite. The next five arguments are the fields of a `LogWorkspace`, which holds
+    the whitener W. `out` receives the upper triangle row by row, with the off-diagonal entries multiplied by
+    √2. Returns p.
     """
     _, size, width, _ = matrices.shape
     stride, whitener = width * LANES, vectors(matrices)
     reduced, logarithm = after(whitener, size * width), after(whitener, 2 * size * width)
     diagonal = flat(scratch)
-    off_diagonal, spare = after(diagonal, stride), after(vectors(scratch), 2 * width)
+    off_diagonal, row_scratch = after(diagonal, stride), after(vectors(scratch), 2 * width)
 
     _multiply(flat(gram), size, whitener, size, width, logarithm)
     _multiply(flat(whitener), stride, logarithm, size, width, reduced)
@@ -83,15 +84,15 @@ def whitened_logarithm(
     for i in range(size):
         power += flat(reduced)[i * stride + i] / size
     _tridiagonalise(
-        reduced, size, width, (1 - shrinkage) / (power + _MIN_POWER), diagonal, off_diagonal, spare
+        reduced, size, width, (1 - shrinkage) / (power + _MIN_POWER), diagonal, off_diagonal, row_scratch
     )
     for i in range(size):
         diagonal[i] += shrinkage
 
     shifts, n_vectors = vectors(rule), rule.shape[1]
-    _sum_inverses(diagonal, off_diagonal, size, shifts, n_vectors, spare, flat(logarithm), stride)
+    _sum_inverses(diagonal, off_diagonal, size, shifts, n_vectors, row_scratch, flat(logarithm), stride)
     for n in range(1, size):
-        _reflect(logarithm, size, width, after(reduced, n * width), n, spare)
+        _reflect(logarithm, size, width, after(reduced, n * width), n, row_scratch)
 
     feature, offset = flat(out), offset + math.log(power + _MIN_POWER)
     for i in range(size):
@@ -103,11 +104,11 @@ def whitened_logarithm(
     return power
 
 
-@step(fastmath={"contract"})
+@subkernel(fastmath={"contract"})
 def _sum_rows(matrix: Pointer, width: int, weights: Pointer, n_rows: int) -> Lanes:
     """Return the weighted sum of the first vector of each row."""
     # Four partial sums, so that no addition waits for the previous one.
-    a = b = c = d = spread(0.0, LANES)
+    a = b = c = d = broadcast(0.0, LANES)
     i = 0
     while i + 4 <= n_rows:
         a += weights[i] * matrix[i * width]
@@ -121,7 +122,7 @@ def _sum_rows(matrix: Pointer, width: int, weights: Pointer, n_rows: int) -> Lan
     return a + b + (c + d)
 
 
-@step()
+@subkernel()
 def _multiply(left: Pointer, left_stride: int, right: Pointer, size: int, width: int, out: Pointer) -> None:
     """Multiply two square matrices. The rows of `left` are `left_stride` numbers apart."""
     for k in range(width):
@@ -129,26 +130,26 @@ def _multiply(left: Pointer, left_stride: int, right: Pointer, size: int, width:
             out[i * width + k] = _sum_rows(after(right, k), width, after(left, i * left_stride), size)
 
 
-@step(fastmath={"contract"})
+@subkernel(fastmath={"contract"})
 def _reflect(matrix: Pointer, size: int, width: int, u: Pointer, n: int, q: Pointer) -> None:
     """Replace the leading `size` rows and columns of a symmetric matrix A by H A H, where H = I - u uᵀ.
 
     Only the first `n` entries of u are not zero. `q` is scratch memory for one row.
     """
-    n_vectors, along = (size + LANES - 1) // LANES, spread(0.0, LANES)
+    n_vectors, projection = (size + LANES - 1) // LANES, broadcast(0.0, LANES)
     for k in range(n_vectors):
         q[k] = _sum_rows(after(matrix, k), width, flat(u), n)
-        along += q[k] * u[k]
-    half = 0.5 * lane_sum(along)
+        projection += q[k] * u[k]
+    half_projection = 0.5 * lane_sum(projection)
     for k in range(n_vectors):
-        q[k] -= half * u[k]
+        q[k] -= half_projection * u[k]
     for k in range(n_vectors):
         u_k, q_k = u[k], q[k]
         for i in range(size if k * LANES < n else n):
             matrix[i * width + k] = matrix[i * width + k] - flat(u)[i] * q_k - flat(q)[i] * u_k
 
 
-@step(fastmath={"contract"})
+@subkernel(fastmath={"contract"})
 def _tridiagonalise(
     matrix: Pointer,
     size: int,
@@ -156,7 +157,7 @@ def _tridiagonalise(
     gain: float,
     diagonal: Pointer,
     off_diagonal: Pointer,
-    spare: Pointer,
+    row_scratch: Pointer,
 ) -> None:
     """Reduce `gain` times a symmetric matrix to tridiagonal form. Row n is replaced by its reflection's u."""
     for i in range(size * width):
@@ -168,7 +169,7 @@ def _tridiagonalise(
             return
         for i in range(n, width * LANES):
             flat(u)[i] = 0.0
-        squares = spread(0.0, LANES)
+        squares = broadcast(0.0, LANES)
         for k in range(width):
             squares += u[k] * u[k]
         square, last = lane_sum(squares), flat(u)[n - 1]
@@ -177,10 +178,10 @@ def _tridiagonalise(
         scale = 1.0 / math.sqrt(square + last * length) if square > _NEGLIGIBLE_SQUARE else 0.0
         for k in range(width):
             u[k] *= scale
-        _reflect(matrix, n, width, u, n, spare)
+        _reflect(matrix, n, width, u, n, row_scratch)
 
 
-@step(fastmath={"contract"})
+@subkernel(fastmath={"contract"})
 def _sum_inverses(
     diagonal: Pointer,
     off_diagonal: Pointer,
@@ -205,17 +206,17 @@ def _sum_inverses(
             ratio = ratios[i * n_vectors + k] = -off_diagonal[i] * row[i * n_vectors + k]
             row[(i + 1) * n_vectors + k] = 1.0 / (diagonal[i + 1] + shifts[k] + off_diagonal[i] * ratio)
     for i in range(size - 1, -1, -1):
-        own, total = after(ratios, i * n_vectors), spread(0.0, LANES)
+        row_ratios, total = after(ratios, i * n_vectors), broadcast(0.0, LANES)
         for k in range(n_vectors):
             entry = row[i * n_vectors + k] * weights[k]
             if i + 1 < size:
-                entry += own[k] * own[k] * row[(i + 1) * n_vectors + k]
+                entry += row_ratios[k] * row_ratios[k] * row[(i + 1) * n_vectors + k]
             row[i * n_vectors + k] = entry
             total += entry
         out[i * stride + i] = lane_sum(total)
         for j in range(i + 1, size):
-            total = spread(0.0, LANES)
+            total = broadcast(0.0, LANES)
             for k in range(n_vectors):
-                entry = row[j * n_vectors + k] = row[j * n_vectors + k] * own[k]
+                entry = row[j * n_vectors + k] = row[j * n_vectors + k] * row_ratios[k]
                 total += entry
             out[i * stride + j] = out[j * stride + i] = lane_sum(total)

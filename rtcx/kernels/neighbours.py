@@ -1,7 +1,8 @@
-"""Searches among the delay vectors of one signal.
+"""Neighbour searches among the delay vectors of one signal.
 
-All work on `sorted_vectors`. Vectors within r of each other are within r in their first coordinate, so in
-that order the candidates of a vector are one contiguous run, which SIMD compares a coordinate at a time.
+Every search works on the output of `sorted_vectors`. Two vectors within a distance r of each other are also
+within r in their first coordinate. After sorting by that coordinate, the candidate neighbours of a vector are
+therefore one contiguous run of columns, which can be compared with SIMD, one coordinate at a time.
 """
 
 import math
@@ -9,14 +10,15 @@ import math
 import numpy as np
 
 from rtcx._utils.arrays import Floats, Ints
-from rtcx.kernels.jit import kernel, step
+from rtcx.kernels.jit import kernel, subkernel
 
 
 @kernel()
 def sorted_vectors(x: Floats, order: Ints, m: int, lag: int) -> tuple[Floats, Ints]:
-    """The delay vectors as columns, sorted by their first coordinate, and the time of each.
+    """Return the delay vectors as columns sorted by their first coordinate, and the time index of each.
 
-    `order` sorts x. Row m holds one more coordinate, which is NaN, and so near nothing, past the end of x.
+    `order` is `argsort(x)`. The extra row m holds the next coordinate. Beyond the end of x that coordinate is
+    NaN, so that it matches nothing.
     """
     n_vectors = len(x) - (m - 1) * lag
     vectors, times = np.empty((m + 1, n_vectors)), np.empty(n_vectors, np.int64)
@@ -32,17 +34,20 @@ def sorted_vectors(x: Floats, order: Ints, m: int, lag: int) -> tuple[Floats, In
 
 @kernel(inline="always")
 def _run_end(first: Floats, column: int, stop: int, radius: float) -> int:
-    """The end of the run after `column`, given the end for the column before."""
+    """Return the end of the run of candidates after `column`. `stop` is the end for the previous column."""
     while stop < len(first) and first[stop] - first[column] <= radius:
         stop += 1
     return stop
 
 
-@step()
+@subkernel()
 def _squared_distances(
     vectors: Floats, times: Ints, column: int, start: int, stop: int, separation: int, out: Floats
 ) -> None:
-    """From one vector to each of a run, in m dimensions; infinite to those too close to it in time."""
+    """Fill `out` with the squared distances, in m dimensions, from one vector to those in start:stop.
+
+    Vectors that are fewer than `separation` samples away in time get an infinite distance.
+    """
     others, time = times[start:stop], times[column]
     for j in range(len(others)):
         out[j] = 0.0 if abs(others[j] - time) >= separation else math.inf
@@ -54,7 +59,7 @@ def _squared_distances(
 
 @kernel()
 def approximate_entropy(vectors: Floats, radius: float) -> float:
-    """Pincus' Φ(m) - Φ(m + 1). Each pair is compared once and counted for both of its vectors."""
+    """Return Pincus' Φ(m) - Φ(m + 1). Each pair is compared once and counted for both of its vectors."""
     m, n = len(vectors) - 1, vectors.shape[1]
     matches, longer_matches, near = np.zeros(n, np.int64), np.zeros(n, np.int64), np.empty(n, np.int64)
     phi = longer_phi = 0.0
@@ -63,7 +68,7 @@ def approximate_entropy(vectors: Floats, radius: float) -> float:
         stop = _run_end(vectors[0], column, stop, radius)
         for j in range(stop - column):
             near[j] = 1
-        # The run starts with the vector itself, which Pincus counts.
+        # The run starts with the vector itself, because Pincus' definition counts self-matches.
         for k in range(m + 1):
             run, own = vectors[k, column:stop], vectors[k, column]
             if k:
@@ -85,7 +90,10 @@ def approximate_entropy(vectors: Floats, radius: float) -> float:
 
 @kernel()
 def count_pairs(vectors: Floats, times: Ints, radii: Floats, separation: int) -> Ints:
-    """Pairs closer than each rising radius in m dimensions, then than the last radius in m + 1."""
+    """Count the pairs of vectors that are closer than each of the ascending `radii`, in m dimensions.
+
+    One more count is appended: the pairs that are closer than the largest radius in m + 1 dimensions.
+    """
     n, largest = len(times), radii[-1]
     counts, squared = np.zeros(len(radii) + 1, np.int64), np.empty(n)
     stop = 0
@@ -109,7 +117,7 @@ def count_pairs(vectors: Floats, times: Ints, radii: Floats, separation: int) ->
 
 @kernel(inline="always")
 def _dot(x: Floats, origin: int, a: int, b: int, m: int, lag: int) -> float:
-    """The scalar product of the arrows from the vector at time `origin` to those at times a and b."""
+    """Return the dot product of v[a] - v[origin] and v[b] - v[origin], where v[t] is a delay vector."""
     total = 0.0
     for k in range(m):
         own = x[np.uint64(origin + k * lag)]
@@ -128,9 +136,10 @@ def shell_divergence(
     separation: int,
     n_steps: int,
 ) -> tuple[int, Floats]:
-    """How many pairs start in a shell, and their mean log distance after 0 to `n_steps` samples.
+    """Follow the pairs of vectors whose initial distance is between `inner` and `outer` (a shell).
 
-    Left out are pairs that run off the end of x, and pairs that meet, which have no logarithm.
+    Returns the number of pairs, and their mean log distance after 0 to `n_steps` samples. Pairs are excluded
+    if they run past the end of x, or if their distance becomes zero, which has no logarithm.
     """
     m, n = len(vectors) - 1, len(times)
     squared, path = np.empty(n), np.empty(n_steps + 1)
@@ -145,14 +154,15 @@ def shell_divergence(
             a, b = times[column], times[column + 1 + j]
             if not inner**2 <= squared[j] <= outer**2 or max(a, b) + n_steps >= n:
                 continue
-            meets = False
+            coincides = False
             for ahead in range(n_steps + 1):
                 path[ahead] = _dot(x, a + ahead, b + ahead, b + ahead, m, lag)
-                meets |= path[ahead] == 0
-            if meets:
+                coincides |= path[ahead] == 0
+            if coincides:
                 continue
             n_pairs += 1
-            # A product is far cheaper than a logarithm, so those are taken only before it could overflow.
+            # Multiplying is much cheaper than a logarithm, so take the logarithm only when the running
+            # product is about to overflow or underflow.
             for ahead in range(n_steps + 1):
                 products[ahead] *= path[ahead] / outer**2
                 if not 1e-200 < products[ahead] < 1e200:
@@ -174,10 +184,12 @@ def wolf_exponent(
     separation: int,
     cone: float,
 ) -> float:
-    """Follow a neighbour until it is further than `r_max`, replace it, and average the growth a sample.
+    """Estimate the largest Lyapunov exponent, per sample, by Wolf's method.
 
-    The replacement lies from `r_min` to `r_max` away: the nearest whose direction is within the cone (the
-    cosine of its half angle) about the old neighbour's, or else the best aligned. Ties go to the earliest.
+    A neighbour is followed until it is further away than `r_max`, and is then replaced. The replacement is
+    between `r_min` and `r_max` away. It is the nearest vector within a cone around the old neighbour's
+    direction or, if there is none, the best aligned one. Ties go to the earliest vector. `cone` is the cosine
+    of the cone's half angle.
     """
     m, n = len(vectors) - 1, len(times)
     squared, columns = np.empty(n), np.empty(n, np.int64)

@@ -1,30 +1,32 @@
-"""Singular spectra and Ω from Gram matrices, with an estimate of what squaring the data has cost."""
+"""Singular values and Ω from Gram matrices, with an estimate of the precision lost by squaring the data."""
 
 import math
 
 from rtcx._utils.arrays import Floats
 from rtcx.kernels.eigen import GROUPS, WIDTH, diagonalise, tridiagonalise
-from rtcx.kernels.jit import kernel, step
-from rtcx.kernels.lanes import LANES, Lanes, lane_array, root, spread, where
+from rtcx.kernels.jit import kernel, subkernel
+from rtcx.kernels.lanes import LANES, Lanes, broadcast, lane_array, square_root, where
 from rtcx.kernels.logarithm import logarithm
 from rtcx.kernels.pointers import Pointer, after, flat, vectors, vectors_of
 
-# A tenth of the relative error promised for Ω, since the error is an estimate.
+# One tenth of the relative error that is promised for Ω. The margin is needed as the error is estimated.
 TOLERANCE = 1e-7
-# Outside this range of a Gram matrix's trace, products have overflowed or lost digits to underflow.
+# If the trace of a Gram matrix is outside this range, its products have overflowed or underflowed.
 TRACE_RANGE = (1e-250, 1e250)
 
 
 def workspace(size: int) -> Floats:
+    """Allocate the scratch memory of `gram_spectra` for matrices of shape (size, size)."""
     return lane_array(2 + 2 * GROUPS, size)
 
 
 @kernel(_nrt=False, fastmath={"contract"})
 def gram_spectra(grams: Floats, rank: int, noise: float, work: Floats, shares: Floats, omegas: Floats) -> int:
-    """Solve a matrix for each of `omegas`, and return how many are left unsolved, with NaN.
+    """Compute the singular values and Ω from each of len(omegas) Gram matrices.
 
-    `grams`, (n_groups, size, size, LANES), has ranks up to `rank`, and is destroyed. `shares`, (n, size),
-    gets the singular values, scaled to sum to 1, and `omegas` their Ω. `work` is from `workspace`.
+    `grams`, (n_groups, size, size, LANES), holds matrices of rank at most `rank`, and is overwritten.
+    `shares`, (n, size), receives the singular values scaled to sum to 1, and `omegas` receives Ω. `work`
+    comes from `workspace`. Where Ω cannot be computed accurately it is NaN. Returns the number of such NaNs.
     """
     count, size = len(omegas), shares.shape[1]
     values, couplings, unsolved = vectors(work), after(vectors(work), size), 0
@@ -34,10 +36,11 @@ def gram_spectra(grams: Floats, rank: int, noise: float, work: Floats, shares: F
             first = start + group * LANES
             if first < count:
                 matrix = after(vectors(grams), first // LANES * size * size)
-                # With NaN, a spare lane is not waited for. A spare group repeats the last.
+                # Unused lanes are set to NaN, so that the iteration does not wait for them to converge. An
+                # unused group repeats the previous one.
                 for lane in range(count - first, LANES):
                     flat(matrix)[lane] = math.nan
-                trace = spread(0.0, LANES)
+                trace = broadcast(0.0, LANES)
                 for i in range(size):
                     trace += matrix[i * size + i]
                 scale = where((trace > TRACE_RANGE[0]) & (trace <= TRACE_RANGE[1]), 1.0 / trace, math.nan)
@@ -62,26 +65,28 @@ def gram_spectra(grams: Floats, rank: int, noise: float, work: Floats, shares: F
     return unsolved
 
 
-@step(fastmath={"contract"})
+@subkernel(fastmath={"contract"})
 def _to_shares(eigenvalues: Pointer, size: int, rank: int, noise: float, values: Pointer) -> Lanes:
-    """Fill `values` with singular values, largest first, of which `rank` sum to 1. Returns their entropy.
+    """Fill `values` with the singular values in descending order, and return their entropy.
 
-    It is NaN if an error of `noise` times the largest square, in each square, could move it by TOLERANCE.
-    A value near 0 then errs by the root of that, and there the entropy is steepest.
+    The first `rank` values are scaled to sum to 1. Each eigenvalue is assumed to have an error of `noise`
+    times the largest one, and the entropy is NaN if those errors could change it by more than TOLERANCE.
+    Singular values near 0 matter most: their error is the square root of the eigenvalue's error, and the
+    entropy is most sensitive to them.
     """
-    total = entropy = error = spread(0.0, LANES)
+    total = entropy = error = broadcast(0.0, LANES)
     for end in range(size):
-        moving = root(max(0.0, eigenvalues[end * GROUPS]))
+        inserted = square_root(max(0.0, eigenvalues[end * GROUPS]))
         for i in range(end):
-            values[i], moving = max(values[i], moving), min(values[i], moving)
-        values[end] = moving
+            values[i], inserted = max(values[i], inserted), min(values[i], inserted)
+        values[end] = inserted
     for i in range(rank):
         total += values[i]
-    blur = math.sqrt(noise) * values[0] / total
-    steepest = 0.0 - logarithm(blur)
+    uncertainty = math.sqrt(noise) * values[0] / total
+    max_surprisal = 0.0 - logarithm(uncertainty)
     for i in range(rank):
         share = values[i] = values[i] / total
-        surprise = 0.0 - logarithm(share + 1e-300)
-        entropy += share * surprise
-        error += blur * blur / (2.0 * share + blur) * min(surprise, steepest)
+        surprisal = 0.0 - logarithm(share + 1e-300)
+        entropy += share * surprisal
+        error += uncertainty * uncertainty / (2.0 * share + uncertainty) * min(surprisal, max_surprisal)
     return where(error <= TOLERANCE, entropy, math.nan)

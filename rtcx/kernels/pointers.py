@@ -1,7 +1,8 @@
-"""Bare pointers for the innermost loops of kernels, where an index comes from the data.
+"""Raw pointers for the inner loops of kernels, where indices depend on the data.
 
-Numba lets any index count from the end of its array, which costs three instructions unless it can prove
-the index positive. These never do, and check nothing. They work only inside kernels.
+Numba supports negative indices on arrays, which costs three instructions per access unless it can prove that
+the index is not negative. These pointers have neither negative indexing nor bounds checks. They exist only
+inside compiled code.
 """
 
 import operator
@@ -15,18 +16,18 @@ from numba.extending import lower_builtin, models, register_model
 from rtcx.kernels.lanes import LANES, Vector, first_element, instruction
 
 Pointer = Any
-"""Inside a kernel: the address of some numbers or vectors, which is indexed like a flat array."""
+"""The type annotation, inside kernels, of a pointer to numbers or vectors. It is indexed like a 1-D array."""
 
 
 class _VectorPointer(types.CPointer):  # type: ignore[misc]
-    """Unlike Numba's own pointer, it assumes no alignment, which a copy of an array would lose."""
+    """A pointer to vectors that does not assume aligned memory, since a copied array may not be aligned."""
 
 
 register_model(_VectorPointer)(models.PointerModel)
 
 
 def _move(builder: Any, pointer: Any, count: Any) -> Any:
-    """Vectors lie end to end, where LLVM would pad each to a power of two."""
+    """Emit pointer arithmetic that treats vectors as packed. LLVM would pad each to a power of two."""
     if not isinstance(vector := pointer.type.pointee, ir.VectorType):
         return builder.gep(pointer, [count])
     numbers = builder.bitcast(pointer, vector.element.as_pointer())
@@ -53,32 +54,32 @@ def _cast(source: Any, pointer: Any) -> Any:
 
 @instruction
 def flat(_: Any, source: Any) -> Any:
-    """The numbers of a C-contiguous array, or of a pointer's vectors, under one index."""
+    """Return a pointer to the individual numbers of a C-contiguous array, or of a pointer to vectors."""
     return _cast(source, types.CPointer(getattr(source.dtype, "dtype", source.dtype)))
 
 
 @instruction
 def flat_bits(_: Any, array: Any) -> Any:
-    """`flat`, with each float64 read as the int64 of the same bits."""
+    """Return a pointer like `flat`, but one that reinterprets each float64 as an int64."""
     return _cast(array, types.CPointer(types.int64))
 
 
 @instruction
 def vectors(_: Any, source: Any) -> Any:
-    """The numbers of a C-contiguous array or of a pointer, as vectors of LANES."""
+    """Return a pointer that reads a C-contiguous array, or another pointer, as vectors of LANES numbers."""
     return _cast(source, _VectorPointer(Vector(source.dtype, LANES)))
 
 
 @instruction
 def vectors_of(_: Any, source: Any, count: Any) -> Any:
-    """`vectors` of another constant `count` of lanes."""
+    """Return a pointer like `vectors`, but with `count` lanes. `count` must be a compile-time constant."""
     pointer = _VectorPointer(Vector(source.dtype, count.literal_value))
     return pointer(source, count), _cast(source, pointer)[1]
 
 
 @instruction
 def after(_: Any, pointer: Any, count: Any) -> Any:
-    """The pointer, moved on by `count` of what it points to."""
+    """Return the pointer advanced by `count` elements, which are numbers or vectors according to its type."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return _move(builder, *values[:2])
@@ -88,7 +89,10 @@ def after(_: Any, pointer: Any, count: Any) -> Any:
 
 @instruction
 def on_stack(_: Any, example: Any, count: Any) -> Any:
-    """Room for a constant `count` of values like `example`, until the function returns. It is not cleared."""
+    """Allocate `count` uninitialised values of the type of `example` on the stack.
+
+    `count` must be a compile-time constant. The memory is valid until the calling function returns.
+    """
     element = types.unliteral(example)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -99,10 +103,10 @@ def on_stack(_: Any, example: Any, count: Any) -> Any:
 
 @instruction
 def per_lane(_: Any, value: Any) -> Any:
-    """LANES variables that start at `value`, to index by lane. Unlike an array, they live in registers.
+    """Allocate one scalar variable per lane, initialised to `value`. The compiler keeps them in registers.
 
-    This is for work that SIMD cannot do, such as a merge. Each step of it waits for the last, so a processor
-    that is given a step of each channel in turn does several in the time of one.
+    This is for work that SIMD cannot do, such as a merge, in which each step depends on the previous one.
+    Interleaving the steps of several channels lets the processor execute them in parallel.
     """
     scalar = types.unliteral(value)
 

@@ -1,24 +1,24 @@
-"""Which rows of an array can be measured at all."""
+"""Checks that find the rows of an array that are flat or not finite, and therefore cannot be measured."""
 
 from rtcx._utils.arrays import Bools, Floats
 from rtcx.kernels.jit import kernel
 
-# Beyond these, products of squared distances leave the range of a float.
-FAINTEST, LOUDEST = 1e-70, 1e70
+# Outside this range of variation, products of squared distances would underflow or overflow.
+MIN_VARIATION, MAX_VARIATION = 1e-70, 1e70
 
 
 @kernel(fastmath={"reassoc"})
 def is_measurable(x: Floats) -> bool:
-    """Whether x is finite and not flat."""
-    spread = 0.0
+    """Return whether x is finite and not flat."""
+    variation = 0.0
     for i in range(len(x)):
-        spread += abs(x[i] - x[0])
-    return FAINTEST < spread < LOUDEST
+        variation += abs(x[i] - x[0])
+    return MIN_VARIATION < variation < MAX_VARIATION
 
 
 @kernel(_nrt=False)
 def mark_measurable(data: Floats, good: Bools) -> int:
-    """Set `good` for each row that is finite and not flat. Returns how many are not."""
+    """Set `good` to whether each row is finite and not flat. Returns the number of bad rows."""
     n_bad = 0
     for row in range(len(data)):
         good[row] = is_measurable(data[row])
@@ -28,7 +28,10 @@ def mark_measurable(data: Floats, good: Bools) -> int:
 
 @kernel(_nrt=False)
 def mark_varying(data: Floats, good: Bools) -> int:
-    """As `mark_measurable`, but only flat rows fail: for measures that take any scale, and NaN too."""
+    """Set `good` to whether each row is not flat. Returns the number of flat rows.
+
+    This replaces `mark_measurable` for measures that handle NaN and extreme scales themselves.
+    """
     n_rows, n = data.shape
     n_flat = 0
     for row in range(n_rows):

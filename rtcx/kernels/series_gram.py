@@ -7,15 +7,15 @@ adds the same products in the same order, so the two agree to the last bit.
 import numpy as np
 
 from rtcx._utils.arrays import Floats
-from rtcx.kernels.jit import kernel, step
-from rtcx.kernels.lanes import LANES, Lanes, load, plain, spread, store
+from rtcx.kernels.jit import kernel, subkernel
+from rtcx.kernels.lanes import LANES, Lanes, broadcast, load, non_literal, store
 from rtcx.kernels.pointers import Pointer, after, flat, on_stack
 
 MAX_M = 32
 
 
 def workspace(n_samples: int, lag: int) -> Floats:
-    """Return room for two copies of a series, in which each row holds every `lag`-th sample."""
+    """Allocate scratch memory for two copies of a series, in which each row holds every `lag`-th sample."""
     return np.zeros((2, lag, n_samples // lag + MAX_M))
 
 
@@ -27,15 +27,16 @@ def series_gram(x: Floats, m: int, work: Floats, grams: Floats) -> None:
     """
     _, lag, width = work.shape
     span, samples, cells, lanes = (m - 1) * lag, flat(x), flat(grams), on_stack(0.0, MAX_M)
-    n_rows, zero = len(x) - span, spread(0.0, MAX_M)
-    # `early` gets the first `span` samples and `late` the rest. Their zeros mask the lanes that must not add.
+    n_rows, zero = len(x) - span, broadcast(0.0, MAX_M)
+    # `early` holds the first `span` samples and `late` holds the rest. Both are zero elsewhere, which masks
+    # out the products that do not belong in a lane's sum.
     early, late = flat(work), after(flat(work), lag * width)
     for phase in range(lag):
         for j in range((len(x) - phase + lag - 1) // lag):
             (early if j < m - 1 else late)[phase * width + j] = samples[phase + j * lag]
 
     head = _add_products(zero, samples, late, width, lag, span, n_rows)
-    head = _add_products(head, samples, late, width, lag, plain(0), span)
+    head = _add_products(head, samples, late, width, lag, non_literal(0), span)
     for a in range(m - 1, -1, -1):
         head = _add_products(head, samples, early, width, lag, a * lag, (a + 1) * lag)
         store(lanes, 0, head)
@@ -49,7 +50,7 @@ def series_gram(x: Floats, m: int, work: Floats, grams: Floats) -> None:
             cells[((a + d) * m + a) * LANES] += lanes[d]
 
 
-@step(fastmath={"contract"}, forceinline=True)
+@subkernel(fastmath={"contract"}, forceinline=True)
 def _add_products(
     total: Lanes, x: Pointer, copy: Pointer, width: int, lag: int, start: int, stop: int
 ) -> Lanes:

@@ -1,6 +1,6 @@
-"""The searches of `neighbours`, for each row of an array. Radii are in units of the row's SD.
+"""The searches of `neighbours`, applied to each row of an array. Radii are in units of the row's SD.
 
-A row whose SD is NaN is not searched: nearly every pair in it could be near, and slow to count.
+Rows with an SD of NaN are skipped. In such a row nearly every pair could be neighbours, which would be slow.
 """
 
 import math
@@ -18,11 +18,12 @@ from rtcx.kernels.neighbours import (
 )
 
 Sorted = tuple[Floats, Ints, Floats]
-"""The rows, the order that sorts each, and the SD of each."""
+"""The data, the `argsort` of each row, and the standard deviation of each row."""
 
 
 @kernel()
 def approximate_entropies(rows: Sorted, m: int, lag: int, r: float) -> Floats:
+    """Return the approximate entropy of each row."""
     data, orders, sds = rows
     out = np.empty(len(data))
     for row in range(len(data)):
@@ -35,7 +36,7 @@ def approximate_entropies(rows: Sorted, m: int, lag: int, r: float) -> Floats:
 
 @kernel()
 def pair_counts(rows: Sorted, m: int, lag: int, separation: int, radii: Floats) -> Ints:
-    """(n_rows, n_radii + 1), as `count_pairs` gives them."""
+    """Return the result of `count_pairs` for each row, as an array of shape (n_rows, n_radii + 1)."""
     data, orders, sds = rows
     out, scaled = np.zeros((len(data), len(radii) + 1), np.int64), np.empty(len(radii))
     for row in range(len(data)):
@@ -52,6 +53,7 @@ def pair_counts(rows: Sorted, m: int, lag: int, separation: int, radii: Floats) 
 def wolf_exponents(
     rows: Sorted, m: int, lag: int, separation: int, r_min: float, r_max: float, cone: float
 ) -> Floats:
+    """Return the result of `wolf_exponent` for each row."""
     data, orders, sds = rows
     out = np.empty(len(data))
     for row in range(len(data)):
@@ -66,9 +68,9 @@ def wolf_exponents(
 def divergence_curves(
     rows: Sorted, m: int, lag: int, separation: int, shells: Floats, min_pairs: int, out: Floats
 ) -> None:
-    """Fill each row of `out` with the `shell_divergence` of the first of its `shells` that has enough pairs.
+    """Fill each row of `out` with the `shell_divergence` of the first shell with at least `min_pairs` pairs.
 
-    `shells`, (n_rows, n_shells), are outer radii, in the unit of the samples.
+    `shells`, (n_rows, n_shells), holds the outer radii, in the unit of the samples and not in SDs.
     """
     data, orders, sds = rows
     n_steps = out.shape[1] - 1

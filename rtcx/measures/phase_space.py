@@ -191,7 +191,7 @@ def _log_counts(embedding: EmbeddingParameters, r_min: float, r_max: float, wind
 def _approximate(layout: Layout, parameters: ApproximateParameters) -> Compute:
     m, lag = parameters.m, parameters.lag
     check_embedding(layout.window, m, lag, min_rows=lag + 2)
-    if lag == 1 and layout.window <= by_sets.LONGEST:
+    if lag == 1 and layout.window <= by_sets.MAX_SAMPLES:
         return partial(_approximate_by_sets, m, parameters.r)
     return partial(_search, trajectories.approximate_entropies, (m, lag, parameters.r))
 

@@ -19,7 +19,7 @@ from rtcx.measures.docstrings import documented
 from rtcx.measures.streaming import Layout, Measure, Stream, Window
 
 # Without AVX-512, sets of bits are no quicker than runs.
-LONGEST_BY_SETS = by_sets.LONGEST if has_avx512() else 0
+LONGEST_BY_SETS = by_sets.MAX_SAMPLES if has_avx512() else 0
 
 
 @documented(

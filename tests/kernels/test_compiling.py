@@ -17,8 +17,8 @@ from rtcx.measures import omega_temporal, sample_entropy, sliding
 from tests.kernels.oracles import noise
 
 CALLEE = """
-from rtcx.kernels.jit import step
-@step()
+from rtcx.kernels.jit import subkernel
+@subkernel()
 def part():
     return {}
 """
@@ -96,7 +96,9 @@ def test_each_kernel_compiles_once_whatever_the_input():
             sliding(name, x, 60, 10, m=len(x))
     for kernel in (gram.lagged_grams, joint.joint_grams, omega.gram_spectra):
         assert len(kernel.signatures) == 1
-    assert max(len(way.count_matches.signatures) for way in (by_runs, by_sets)) == 1
+    # Approximate entropy, which an earlier test may have run, has its own signature with None for the counts.
+    signatures = [way.count_matches.signatures for way in (by_runs, by_sets)]
+    assert max(sum(numba.types.none not in types for types in each) for each in signatures) == 1
 
 
 def test_a_processor_without_wide_vectors_gives_the_same(tmp_path):

@@ -11,7 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rtcx.kernels import omega
+from rtcx.detect.tangent import SHRINKAGE, TangentSpace
+from rtcx.kernels import matrix_log, omega, series_gram
 from rtcx.kernels.lanes import LANES
 from rtcx.kernels.sampen import by_runs, by_sets
 from rtcx.measures import gram, higuchi_fd, permutation_entropy, petrosian_fd, registry, sampen
@@ -48,7 +49,7 @@ def test_kernels_stay_within_their_arrays_whatever_the_samples(data):
     windows = layout(x, n, hop)
     parameters = {"m": m, **lag, **({"channels": windows.channels} if name == "omega" else {})}
 
-    longest_by_sets = data.draw(st.sampled_from([0, by_sets.LONGEST]))
+    longest_by_sets = data.draw(st.sampled_from([0, by_sets.MAX_SAMPLES]))
     plain = registry.open_stream(name, windows, parameters)
     samples, good = fenced((n_channels, n), float, place), np.ones(n_channels, bool)
     for start in range(0, 3 * hop, hop):
@@ -69,6 +70,28 @@ def test_the_quickest_kernels_stay_within_a_callers_array(n, m, place):
     x[:] = noise(3, n)
     for measure in (partial(higuchi_fd, k_max=m), partial(permutation_entropy, m=m, lag=2), petrosian_fd):
         np.testing.assert_array_equal(measure(x), measure(x.copy()))
+
+
+@pytest.mark.parametrize("place", ["first", "last", "unaligned"])
+@pytest.mark.parametrize(("n", "m", "lag"), [(4, 2, 1), (94, 32, 1), (500, 15, 2), (101, 5, 7)])
+def test_the_gram_kernel_for_one_series_stays_within_its_arrays(n, m, lag, place):
+    x, grams = fenced((n,), float, place), fenced((1, m, m, LANES), float, place)
+    x[:] = noise(1, n)[0]
+    series_gram.series_gram(x, m, fenced(series_gram.workspace(n, lag).shape, float, place), grams)
+    embedding = gram.embed(x[np.newaxis], m, lag)
+    np.testing.assert_allclose(grams[0, :, :, 0], np.tril(embedding @ embedding.T), atol=1e-12 * (x @ x))
+
+
+@pytest.mark.parametrize("place", ["first", "last", "unaligned"])
+@pytest.mark.parametrize("size", [1, 8, 9, 66])
+def test_the_matrix_logarithm_stays_within_its_arrays(size, place, monkeypatch):
+    x, matrix = noise(size, 100), fenced((size, size), float, place)
+    matrix[:] = x @ x.T
+    expected = TangentSpace(np.eye(size)).features(matrix.copy(), np.ones(1, bool))
+    monkeypatch.setattr(matrix_log, "lane_array", lambda *shape: fenced((*shape, LANES), float, place))
+    features = fenced(expected.shape, float, place)
+    matrix_log.whitened_logarithm(matrix, *matrix_log.workspace(np.eye(size), SHRINKAGE), features)
+    np.testing.assert_array_equal(features, expected)
 
 
 @pytest.mark.parametrize("name", ["sample_entropy", "omega_temporal", "omega_spatial", "dfa"])

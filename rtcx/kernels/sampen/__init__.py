@@ -1,1 +1,1 @@
-"""Two exact ways to count sample entropy's matches: `by_sets` of bits, and `by_runs` of a sort order."""
+"""Two exact methods of counting sample entropy's matches: `by_sets` (bit sets) and `by_runs` (sorting)."""

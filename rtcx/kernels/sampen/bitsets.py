@@ -1,6 +1,7 @@
-"""Sets of the numbers below 512 as one vector of bits: a single register with AVX-512, and two with AVX2.
+"""Bit sets of the integers below 512, stored in one SIMD vector (one AVX-512 or two AVX2 registers).
 
-Member k is bit k // LANES of lane k % LANES, so comparing a vector of samples gives one bit of every lane.
+Member k is bit k // LANES of lane k % LANES. With this layout, comparing a vector of consecutive samples
+yields the same bit in every lane.
 """
 
 from typing import Any
@@ -10,20 +11,20 @@ from numba import types
 
 from rtcx.kernels.lanes import LANES, Vector, call_llvm, instruction, shuffle, to_vector
 
-MEMBERS = 64 * LANES
+CAPACITY = 64 * LANES
 
 _BITSET = Vector(types.int64, LANES)
 _WORDS = ir.VectorType(ir.IntType(64), LANES)
 
 
 @instruction
-def only(_: Any, member: Any) -> Any:
-    """The set of one member, or the empty set if it is not in range(MEMBERS)."""
+def singleton(_: Any, member: Any) -> Any:
+    """Return the set that contains only `member`, or the empty set if `member` is not in range(CAPACITY)."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         members = to_vector(context, builder, values[0], types.int64, _BITSET)
         offsets = builder.sub(members, _WORDS(list(range(LANES))))
-        # A rotation divides by LANES, and makes a huge number of any remainder.
+        # Rotating right divides by LANES, and turns any remainder into a number too large to be a bit index.
         places = call_llvm(
             builder, "fshr", _WORDS, offsets, offsets, _WORDS([LANES.bit_length() - 1] * LANES)
         )
@@ -35,7 +36,7 @@ def only(_: Any, member: Any) -> Any:
 
 @instruction
 def successors(_: Any, bitset: Any) -> Any:
-    """The set with 1 added to each member. The last possible member drops out."""
+    """Return the set with 1 added to each member. A member that would reach CAPACITY is dropped."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         moved = shuffle(builder, values[0], [(lane - 1) % LANES for lane in range(LANES)])
@@ -46,7 +47,7 @@ def successors(_: Any, bitset: Any) -> Any:
 
 @instruction
 def count_bits(_: Any, bitset: Any) -> Any:
-    """How many members each lane holds."""
+    """Return the number of set bits in each lane."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return call_llvm(builder, "ctpop", _WORDS, values[0])

@@ -1,11 +1,13 @@
-"""Sample entropy's counts for a window of any length, from its sort order.
+"""Sample entropy's match counts for a window of any length, computed from its sort order.
 
-In sorted order, the samples within the tolerance of any one are a run. One walk finds every run, with the
-very test of the definition, |a - b| <= tolerance. From then on, a sample matches another if its rank lies in
-the other's run: an exact test on 16-bit integers, a register at a time.
+In sorted order, the samples within the tolerance of a given sample form a contiguous run. A single pass finds
+every run, using the same floating-point test as the definition, |a - b| <= tolerance. After that, one sample
+matches another if its rank is inside the other's run. This is an exact test on 16-bit integers, so SIMD can
+do many at once.
 
-Templates are taken in the order of their first samples, and each meets only the later ones in that sample's
-run: half of the symmetric match matrix, and of that only the band, about a ninth, where a match can be.
+Templates are sorted by their first sample, and each is compared only with the later templates in that
+sample's run. This covers half of the symmetric match matrix, and of that half only the band in which matches
+are possible, which is about a ninth of it.
 """
 
 import math
@@ -15,35 +17,38 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtcx._utils.arrays import Bools, Floats, Ints
-from rtcx.kernels.jit import kernel, step
+from rtcx.kernels.jit import kernel, subkernel
 from rtcx.kernels.lanes import (
     LANES,
     Lanes,
+    broadcast,
     has_avx512,
     lane_array,
     lane_max,
     lane_sum,
     load,
-    plain,
-    spread,
+    non_literal,
     store,
     where,
 )
 from rtcx.kernels.pointers import flat, per_lane
 from rtcx.kernels.sampen.deviation import deviation, summing_plan
 from rtcx.kernels.sampen.fields import field, unsigned
-from rtcx.kernels.sampen.order import INDEX, Ranks, merge_keys, read_order, sort_new_keys
+from rtcx.kernels.sampen.order import INDEX_MASK, Ranks, merge_keys, read_order, sort_new_keys
 
-_TEMPLATES = 32 if has_avx512() else 16
-# SIMD compares signed integers. Adding this, with wrap-around, makes it compare them as unsigned.
+# The number of templates that are compared at once: one register of 16-bit integers.
+_BATCH = 32 if has_avx512() else 16
+# SIMD comparisons are signed. Adding this offset, with wrap-around, makes them act as unsigned ones.
 _UNSIGNED = -(2**15)
-# The record of a place in the order where no template starts: its run is empty, and it is in none.
+# The record for a rank at which no template starts. Its run is empty, and it is in no other run.
 _NO_TEMPLATE = 1 << 16
 
 
 class Workspace(NamedTuple):
+    """The state and the scratch memory of `count_matches`."""
+
     keys: Floats
-    """(n_groups, n, LANES): the sort order, which alone lasts from hop to hop."""
+    """(n_groups, n, LANES): the sorted keys. This is the only state that is kept between hops."""
     fresh_keys: Floats
     kept_keys: Floats
     values: Floats
@@ -58,11 +63,11 @@ class Workspace(NamedTuple):
 
 
 def workspace(n_channels: int, n: int, m: int) -> Workspace:
-    """The memory for windows of `n` samples, at most 65,536. It grows in step with `n`."""
-    # NaN ends every run. The walk takes 2n steps, and stays within these arrays whatever the data.
+    """Allocate the memory for windows of `n` samples, at most 65,536. Its size is proportional to `n`."""
+    # The NaN padding ends every run. `_find_runs` takes 2n steps, so it stays in bounds for any data.
     values = lane_array(2 * n)
     values[n:] = math.nan
-    padded = (n // _TEMPLATES + 2) * _TEMPLATES
+    padded = (n // _BATCH + 2) * _BATCH
     return Workspace(
         keys=lane_array(math.ceil(n_channels / LANES), n),
         fresh_keys=lane_array(n + 1),
@@ -83,10 +88,11 @@ def workspace(n_channels: int, n: int, m: int) -> Workspace:
 def count_matches(
     data: Floats, wanted: Bools, n_new: int, r: float, work: Workspace, counts: Ints, entropies: Floats
 ) -> None:
-    """One hop of (n_channels, n), of which the last `n_new` samples are new since the last call.
+    """Compute the sample entropy of a window, (n_channels, n), whose last `n_new` samples are new.
 
-    `counts`, (n_channels, 2), gets the pairs of templates that match over m samples and over m + 1, and
-    `entropies` the log of their ratio. A channel that is flat or not `wanted` gets no pairs, and NaN.
+    `counts`, (n_channels, 2), receives the numbers of template pairs that match over m and over m + 1
+    samples, and `entropies` receives the logarithm of their ratio. A channel that is flat, not finite or not
+    `wanted` gets counts of 0 and an entropy of NaN.
     """
     n_channels, n = data.shape
     m, values = len(work.table) - 1, flat(work.values)
@@ -102,38 +108,40 @@ def count_matches(
         for lane in range(n_lanes):
             channel, shorter, longer = first + lane, 0, 0
             varies = values[lane] < values[(n - 1) * LANES + lane]
-            # A sample that is not finite makes the tolerance NaN, and the runs nonsense.
+            # A non-finite sample makes the tolerance NaN, and then the runs are meaningless.
             if channel < len(wanted) and wanted[channel] and varies and work.tolerances[lane] >= 0:
-                _tabulate(
+                _build_table(
                     work.positions, work.starts, work.stops, lane, work.by_time, work.by_rank, work.table
                 )
-                # With the usual m as a constant, LLVM keeps the whole inner loop in registers.
-                shorter, longer = _count(work.table, plain(2)) if m == 2 else _count(work.table, m)
+                # Passing the default m as a constant lets LLVM keep the whole inner loop in registers.
+                shorter, longer = _count(work.table, non_literal(2)) if m == 2 else _count(work.table, m)
             counts[channel, 0], counts[channel, 1] = shorter, longer
             entropies[channel] = math.log(shorter / longer) if longer else math.nan
 
 
-@step()
+@subkernel()
 def _find_runs(values: Floats, tolerances: Floats, starts: Ranks, stops: Ranks) -> None:
-    """Find the run of each rank, as a start and a stop that each have the rank added to them.
+    """Find the run of matching ranks for each rank. The rank itself is added to the stored start and stop.
 
-    Two cursors climb the order: `high` while it is within the tolerance of `low`, and otherwise `low`. So
-    each leaves a rank when the other is at an end of its run, and their sum is the number of steps taken.
+    Two cursors move up the sorted values. `high` advances while its value is within the tolerance of the
+    value at `low`, and otherwise `low` advances. When a cursor leaves a rank, the other cursor therefore
+    marks one end of that rank's run. The sum of the cursors is the number of steps taken, which is what is
+    stored.
     """
     value, start, stop = flat(values), flat(starts), flat(stops)
     lows, tolerance = per_lane(0), per_lane(0.0)
     for lane in range(LANES):
         tolerance[lane] = flat(tolerances)[lane]
-    for taken in range(len(values)):
+    for n_steps in range(len(values)):
         for lane in range(LANES):
             low = lows[lane]
-            high = taken * LANES - low & INDEX
-            start[high + lane] = stop[low + lane] = taken
+            high = n_steps * LANES - low & INDEX_MASK
+            start[high + lane] = stop[low + lane] = n_steps
             lows[lane] += LANES * (not value[high + lane] - value[low + lane] <= tolerance[lane])
 
 
-@step()
-def _tabulate(
+@subkernel()
+def _build_table(
     positions: Ranks,
     starts: Ranks,
     stops: Ranks,
@@ -142,10 +150,11 @@ def _tabulate(
     by_rank: Ints,
     table: NDArray[np.int16],
 ) -> None:
-    """Describe each template of one channel in a column of `table`, in the order of their first samples.
+    """Fill `table` with one column for each template of a channel, sorted by the template's first sample.
 
-    table[0] holds, of the first sample: its rank less 1, the last rank of its run, and how far on that is.
-    table[k] holds, of sample k: its rank, the first rank of its run, and the run's length less 1.
+    table[0] describes the first sample: its rank minus 1, the last rank of its run, and the distance from its
+    rank to that last rank. table[k] describes sample k: its rank, the first rank of its run, and the length
+    of the run minus 1.
     """
     position, start, stop = flat(positions), flat(starts), flat(stops)
     timed, ranked = flat(by_time), flat(by_rank)
@@ -155,8 +164,8 @@ def _tabulate(
         ranked[rank] = timed[position[i]] = rank << 32 | stop[i] << 16 | start[i]
     for t in range(n - m, n):
         ranked[timed[t] >> 32] = _NO_TEMPLATE
-    for column in range(0, width, _TEMPLATES):
-        records = load(by_rank, column, _TEMPLATES)
+    for column in range(0, width, _BATCH):
+        records = load(by_rank, column, _BATCH)
         ranks = field(records, 2)
         lasts = field(records, 1) - ranks - 1
         store(table, column, ranks - 1 + _UNSIGNED)
@@ -165,38 +174,45 @@ def _tabulate(
     for k in range(1, m + 1):
         for rank in range(n):
             ranked[rank] = timed[position[rank * LANES + lane] + k]
-        for column in range(0, n, _TEMPLATES):
-            records, cell = load(by_rank, column, _TEMPLATES), 3 * k * width + column
+        for column in range(0, n, _BATCH):
+            records, cell = load(by_rank, column, _BATCH), 3 * k * width + column
             ranks, run_starts = field(records, 2), field(records, 0)
             store(table, cell, ranks)
             store(table, cell + width, run_starts - ranks + _UNSIGNED)
             store(table, cell + 2 * width, field(records, 1) - run_starts - 1 + _UNSIGNED)
 
 
-@step(forceinline=True)
+@subkernel(forceinline=True)
 def _count(table: NDArray[np.int16], m: int) -> tuple[int, int]:
-    """Set a register of templates against those one place on, two on, and so on while any can match."""
+    """Count the template pairs that match over m samples, and those that match over m + 1.
+
+    Each batch of templates is compared with the templates 1, 2, ... columns later, up to the end of its
+    longest run.
+    """
     width = table.shape[2]
-    matched = parted = 0
-    for own in range(0, width, _TEMPLATES):
-        n_matched = n_parted = spread(np.int16(0), _TEMPLATES)
-        for other in range(own + 1, own + 1 + lane_max(unsigned(load(table, 2 * width + own, _TEMPLATES)))):
-            match = load(table, width + own, _TEMPLATES) > load(table, other, _TEMPLATES)
+    total_matched = total_diverged = 0
+    for own in range(0, width, _BATCH):
+        n_matched = n_diverged = broadcast(np.int16(0), _BATCH)
+        for other in range(own + 1, own + 1 + lane_max(unsigned(load(table, 2 * width + own, _BATCH)))):
+            match = load(table, width + own, _BATCH) > load(table, other, _BATCH)
             for k in range(1, m):
-                offsets, limits = _into_runs(table, k, own, other)
+                offsets, limits = _run_offsets(table, k, own, other)
                 match = match & (offsets <= limits)
             n_matched = where(match, n_matched + 1, n_matched)
-            offsets, limits = _into_runs(table, m, own, other)
-            n_parted = where(match & (offsets > limits), n_parted + 1, n_parted)
-        matched += lane_sum(unsigned(n_matched))
-        parted += lane_sum(unsigned(n_parted))
-    return matched, matched - parted
+            offsets, limits = _run_offsets(table, m, own, other)
+            n_diverged = where(match & (offsets > limits), n_diverged + 1, n_diverged)
+        total_matched += lane_sum(unsigned(n_matched))
+        total_diverged += lane_sum(unsigned(n_diverged))
+    return total_matched, total_matched - total_diverged
 
 
-@step(forceinline=True)
-def _into_runs(table: NDArray[np.int16], k: int, own: int, other: int) -> tuple[Lanes, Lanes]:
-    """How far sample k of the others lies into the runs of these templates' sample k, and how far it may."""
+@subkernel(forceinline=True)
+def _run_offsets(table: NDArray[np.int16], k: int, own: int, other: int) -> tuple[Lanes, Lanes]:
+    """Return the offsets of the `other` templates' sample k into the runs of the `own` templates' sample k.
+
+    The second result holds the largest offsets that are still inside the runs, and so are matches.
+    """
     width = table.shape[2]
     row = 3 * k * width
-    offsets = load(table, row + other, _TEMPLATES) - load(table, row + width + own, _TEMPLATES)
-    return offsets, load(table, row + 2 * width + own, _TEMPLATES)
+    offsets = load(table, row + other, _BATCH) - load(table, row + width + own, _BATCH)
+    return offsets, load(table, row + 2 * width + own, _BATCH)

@@ -1,12 +1,14 @@
-"""Sample entropy's counts for a short window, from one sort and sets of bits.
+"""Sample entropy's match counts for a short window, computed with one sort and bit sets.
 
-With the ends of all `intervals` in order, a sample matches those that open before it closes, less those that
-close before it opens. Each of these is "the k lowest samples", for some k. With their times kept as sets of
-bits, a row of the match matrix is the difference of two sets, and a few instructions compare a template with
-all the others.
+Each sample has an interval that opens at its value and closes one tolerance higher (see `intervals`). A
+sample matches all samples whose intervals open before its own closes, except those that close before its own
+opens. Both groups consist of the k lowest samples, for some k. The time indices of the k lowest samples are
+stored as a bit set for every k. A row of the match matrix is then the difference of two bit sets, and a few
+instructions compare one template with all the others.
 
-Where an opening and a closing are too near for their keys to tell, those samples' rows come from the
-definition itself, |a - b| <= tolerance. So the counts are exact.
+The sort keys are quantised. A "close call" is an opening and a closing whose keys are too close to give their
+true order. The rows of those samples are computed directly from the definition, |a - b| <= tolerance, so the
+counts are exact.
 """
 
 import math
@@ -15,15 +17,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtcx._utils.arrays import Bools, Floats, Ints
-from rtcx.kernels.jit import kernel, step
-from rtcx.kernels.lanes import LANES, Lanes, lane_array, lane_sum, magnitude, plain, spread, where
+from rtcx.kernels.jit import kernel, subkernel
+from rtcx.kernels.lanes import LANES, Lanes, absolute, broadcast, lane_array, lane_sum, non_literal, where
 from rtcx.kernels.pointers import Pointer, after, flat, on_stack, vectors
-from rtcx.kernels.sampen.bitsets import MEMBERS, count_bits, only, successors
+from rtcx.kernels.sampen.bitsets import CAPACITY, count_bits, singleton, successors
 from rtcx.kernels.sampen.deviation import deviation, summing_plan
-from rtcx.kernels.sampen.intervals import HIGHEST, NEAR, find_close_calls, write_openings
-from rtcx.kernels.sampen.sorting import SMALLEST_BLOCK, sort_blocks
+from rtcx.kernels.sampen.intervals import MAX_KEY, NEAR, find_close_calls, write_openings
+from rtcx.kernels.sampen.sorting import MIN_BLOCK, sort_blocks
 
-LONGEST = MEMBERS
+MAX_SAMPLES = CAPACITY
 MAX_M = 100
 _MAX_PRODUCT = 1e200
 
@@ -31,8 +33,8 @@ Workspace = tuple[Ints, NDArray[np.int32], Ints]
 
 
 def workspace(n: int) -> Workspace:
-    """For windows of `n` samples, at most LONGEST: the plan of their sums, and room for keys and for sets."""
-    size, plan = max(1 << (n - 1).bit_length(), SMALLEST_BLOCK), np.array(summing_plan(n), np.int64)
+    """Return the summation plan and the memory for keys and bit sets, for windows of n <= MAX_SAMPLES."""
+    size, plan = max(1 << (n - 1).bit_length(), MIN_BLOCK), np.array(summing_plan(n), np.int64)
     return plan, lane_array(4, size, dtype=np.int32), lane_array(2 * n + 1, dtype=np.int64)
 
 
@@ -40,13 +42,14 @@ def workspace(n: int) -> Workspace:
 def count_matches(
     data: Floats, wanted: Bools, m: int, r: float, work: Workspace, counts: Ints | None, entropies: Floats
 ) -> None:
-    """The sample entropy of each row of (n_series, n).
+    """Compute the sample entropy of each row of `data`, (n_series, n).
 
-    `counts`, (n_series, 2), gets the pairs of templates that match over m samples and over m + 1, and
-    `entropies` the log of their ratio. A row that is flat, not finite or not `wanted` gets no pairs, and NaN.
+    `counts`, (n_series, 2), receives the numbers of template pairs that match over m and over m + 1 samples,
+    and `entropies` receives the logarithm of their ratio. A row that is flat, not finite or not `wanted` gets
+    counts of 0 and an entropy of NaN.
 
-    If `counts` is None, `entropies` gets the approximate entropy instead, from the same match matrix. Numba
-    compiles that as a kernel of its own, without the branches that it does not take.
+    If `counts` is None, `entropies` receives the approximate entropy instead, computed from the same match
+    matrix. Numba compiles that case as a separate kernel, without the unused branches.
     """
     n_series, n = data.shape
     plan, keys, sets = work
@@ -62,8 +65,8 @@ def count_matches(
                 tolerances[lane] = r * deviation(x, n, flat(plan))
                 shifts[lane] = write_openings(x, n, tolerances[lane], size, after(openings, lane))
         for i in range(n * LANES, size * LANES):
-            openings[i] = ends[i] = ends[size * LANES + i] = HIGHEST
-        block = plain(SMALLEST_BLOCK)
+            openings[i] = ends[i] = ends[size * LANES + i] = MAX_KEY
+        block = non_literal(MIN_BLOCK)
         while block <= size:
             sort_blocks(openings, n, block)
             block *= 2
@@ -77,35 +80,36 @@ def count_matches(
             if shifts[lane]:
                 _make_sets(after(openings, lane), after(ends, lane), n, size, places, vectors(sets))
                 x, own = after(rows, lane * n), after(ends, lane)
-                _settle_close_calls(x, n, tolerances[lane], own, size, calls, n_calls, places, vectors(sets))
+                _resolve_close_calls(x, n, tolerances[lane], own, size, calls, n_calls, places, vectors(sets))
                 if counts is None:
                     entropy = _approximate_entropy(vectors(sets), places, n, size, m)
                 else:
-                    shorter, longer = _follow_diagonals(vectors(sets), places, n, size, m)
+                    shorter, longer = _count_diagonal_runs(vectors(sets), places, n, size, m)
                     entropy = math.log(shorter / longer) if longer else math.nan
             if counts is not None:
                 flat(counts)[2 * row], flat(counts)[2 * row + 1] = shorter, longer
             flat(entropies)[row] = entropy
 
 
-@step()
+@subkernel()
 def _make_sets(openings: Pointer, ends: Pointer, n: int, size: int, places: Pointer, sets: Pointer) -> None:
-    """sets[k] gets the times of the k lowest samples, and `places` three rows of `size`, by time.
+    """Set sets[k] to the time indices of the k lowest samples, and fill `places`.
 
-    They are the places of each sample's opening and closing among the ends, and its rank. Either place, less
-    the rank, counts the ends of the other kind before it, and so picks a set.
+    `places` has three rows of length `size`, indexed by time: the position of the sample's opening among the
+    sorted ends, the position of its closing, and its rank. Either position minus the rank is the number of
+    ends of the other kind before it, which is the index of the bit set that is needed.
     """
     for place in range(2 * n):
         places[ends[place * LANES] & 2 * size - 1] = place
-    lowest = sets[0] = spread(0, LANES)
+    lowest = sets[0] = broadcast(0, LANES)
     for rank in range(n):
         t = openings[rank * LANES] & size - 1
-        lowest = sets[rank + 1] = lowest ^ only(t)
+        lowest = sets[rank + 1] = lowest ^ singleton(t)
         places[2 * size + t] = rank
 
 
-@step()
-def _settle_close_calls(
+@subkernel()
+def _resolve_close_calls(
     x: Pointer,
     n: int,
     tolerance: float,
@@ -116,7 +120,7 @@ def _settle_close_calls(
     places: Pointer,
     sets: Pointer,
 ) -> None:
-    """Give each sample that is part of a close call a set of its own, from the definition."""
+    """Compute the row of the match matrix directly for each sample that is involved in a close call."""
     for call in range(n_calls):
         place = calls[call]
         one, other = ends[(place - 1) * LANES], ends[place * LANES]
@@ -131,28 +135,28 @@ def _settle_close_calls(
                 places[t], places[size + t], places[2 * size + t] = 0, n + 1 + t, 0
 
 
-@step()
+@subkernel()
 def _matches(sample: float, others: Pointer, count: int, tolerance: float) -> Lanes:
-    """The set of the first `count` others that match the sample."""
-    found, bit, k = spread(0, LANES), spread(1, LANES), 0
+    """Return the bit set of those of the first `count` values in `others` that match `sample`."""
+    found, bit, k = broadcast(0, LANES), broadcast(1, LANES), 0
     while k < count:
         if k + LANES <= count:
             difference = vectors(after(others, k))[0] - sample
-            found = where(magnitude(difference) <= tolerance, found ^ bit, found)
+            found = where(absolute(difference) <= tolerance, found ^ bit, found)
             bit, k = bit + bit, k + LANES
         else:
-            found, k = found ^ only(k if abs(others[k] - sample) <= tolerance else -1), k + 1
+            found, k = found ^ singleton(k if abs(others[k] - sample) <= tolerance else -1), k + 1
     return found
 
 
-@step()
-def _follow_diagonals(sets: Pointer, places: Pointer, n: int, size: int, m: int) -> tuple[int, int]:
-    """The pairs with m matches in a row down a diagonal of the match matrix, and those with m + 1.
+@subkernel()
+def _count_diagonal_runs(sets: Pointer, places: Pointer, n: int, size: int, m: int) -> tuple[int, int]:
+    """Count the pairs with m, and with m + 1, consecutive matches along a diagonal of the match matrix.
 
-    `after_one` holds the columns that come after a match in the last row, `after_m` those that come after
-    m in the last m rows, and `between` the lengths from 2 to m - 1.
+    `after_one` is the set of columns that follow a match in the previous row. `after_m` is the set of columns
+    that follow m consecutive matches, and `between` holds the same for 2 to m - 1 matches.
     """
-    shorter = longer = after_one = after_m = spread(0, LANES)
+    shorter = longer = after_one = after_m = broadcast(0, LANES)
     between, columns = on_stack(after_m, MAX_M), sets[n]
     for k in range(m - 2):
         between[k] = after_m
@@ -165,15 +169,15 @@ def _follow_diagonals(sets: Pointer, places: Pointer, n: int, size: int, m: int)
                 chain, between[k] = between[k] & row, successors(chain)
         shorter, longer = shorter + count_bits(after_m & columns), longer + count_bits(after_m & row)
         after_m = successors(chain)
-    # Every template has matched itself, and every pair has been met in both orders.
+    # Remove the self-matches, and halve the counts because each pair was counted in both orders.
     return lane_sum(shorter) - (n - m) >> 1, lane_sum(longer) - (n - m) >> 1
 
 
-@step()
+@subkernel()
 def _approximate_entropy(sets: Pointer, places: Pointer, n: int, size: int, m: int) -> float:
     """Return Pincus' Φ(m) - Φ(m + 1), which needs the number of matches of each template, not their total.
 
-    `after_run[k]` holds the columns that come after k + 1 matches in a row down a diagonal.
+    `after_run[k]` is the set of columns that follow k + 1 consecutive matches along a diagonal.
     """
     after_run = on_stack(sets[0], MAX_M)
     for k in range(m):

@@ -1,4 +1,4 @@
-"""Vectors of 16-bit integers, out of wider ones and into them."""
+"""Conversions between vectors of 16-bit integers and vectors of wider integers."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from rtcx.kernels.lanes import Vector, instruction
 
 @instruction
 def field(_: Any, records: Any, number: Any) -> Any:
-    """From each lane of 64 bits, the 16-bit field of that number, counted from the lowest."""
+    """Extract one 16-bit field from each 64-bit lane. Field number 0 is the least significant."""
     vector = Vector(types.int16, records.count)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -21,7 +21,7 @@ def field(_: Any, records: Any, number: Any) -> Any:
 
 @instruction
 def unsigned(_: Any, fields: Any) -> Any:
-    """The fields, read as unsigned, in lanes of 32 bits."""
+    """Zero-extend each 16-bit lane to 32 bits."""
     vector = Vector(types.int32, fields.count)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
