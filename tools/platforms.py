@@ -149,9 +149,14 @@ def build_windows(folder: Path, variables: dict[str, str]) -> list[str | Path]:
 
 
 def fill_gaps_of_wine(prefix: Path) -> None:
-    """Work around two functions of Windows 10 that Wine 8 lacks."""
+    """Work around three functions of Windows 10 that Wine 8 lacks."""
     # The `platform` module would abort in propsys.VariantToString. It also works without WMI.
     (prefix / "DLLs" / "_wmi.pyd").unlink(missing_ok=True)
+    # pyserial looks this function up when it is imported, but calls it only to report an error.
+    listing = prefix / "Lib" / "site-packages" / "serial" / "tools" / "list_ports_windows.py"
+    if (missing := b"cfgmgr32.CM_MapCrToWin32Err") in (source := listing.read_bytes()):
+        listing.unlink()  # It is a hard link into uv's cache, which must not change.
+        listing.write_bytes(source.replace(missing, b"ctypes.WINFUNCTYPE(DWORD, DWORD, DWORD)(lambda _, code: code)"))
     # Extensions written in Rust, such as pydantic-core, take their random numbers from this DLL.
     if not (dll := prefix / "bcryptprimitives.dll").exists():
         exports, empty = dll.with_suffix(".def"), dll.with_suffix(".o")
