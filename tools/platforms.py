@@ -31,7 +31,7 @@ SYSTEM_PACKAGES = {
         "binutils-mingw-w64-x86-64",
         "xvfb",
         "xauth",
-        "fonts-liberation",
+        "fonts-wine",
         "iproute2",
     ),
     "newest": ("gcc", "iproute2"),

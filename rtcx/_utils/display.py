@@ -44,6 +44,9 @@ def qt_problem() -> str | None:
             timeout=_TIMEOUT_S,
         )
     except subprocess.TimeoutExpired:
+        if not uses_x11:
+            # There is no display server to wait for. A first start under a virus scanner can be this slow.
+            return None
         return f"Qt did not start within {_TIMEOUT_S} s. Check that the display named by DISPLAY is running."
     return _explain(probe.stderr) if probe.returncode else None
 

@@ -1,5 +1,6 @@
 """Read single key presses from the terminal, and restore its settings afterwards."""
 
+import codecs
 import contextlib
 import os
 import sys
@@ -29,20 +30,29 @@ def reading_keys(on_text: Callable[[str], None]) -> Iterator[None]:
 
 
 if sys.platform == "win32":
+    import ctypes
     import msvcrt
+    import struct
+
+    # Of an INPUT_RECORD: the kind of event, whether the key went down, and its UTF-16 code unit.
+    _INPUT_RECORD = struct.Struct("<H2xi6x2s4x")
+    _KEY_EVENT = 1
 
     def _read_until(closing: threading.Event, on_text: Callable[[str], None]) -> None:
+        # msvcrt.getwch is simpler, but it returns the letter à and the start of an arrow key alike.
+        kernel32 = ctypes.windll.kernel32
+        console = ctypes.c_void_p(msvcrt.get_osfhandle(sys.stdin.fileno()))
+        decode = codecs.getincrementaldecoder("utf-16-le")("ignore").decode
+        record, count = ctypes.create_string_buffer(_INPUT_RECORD.size), ctypes.c_ulong()
         while not closing.wait(POLL_S):
-            while msvcrt.kbhit():
-                character = msvcrt.getwch()
-                # Skip arrow and function keys. Each sends a prefix, then a code that may equal a Ctrl key's.
-                if character == "\0" or (character == "\xe0" and msvcrt.kbhit()):
-                    msvcrt.getwch()
-                else:
-                    on_text(character)
+            while kernel32.PeekConsoleInputW(console, record, 1, ctypes.byref(count)) and count.value:
+                kernel32.ReadConsoleInputW(console, record, 1, ctypes.byref(count))
+                kind, is_down, code_unit = _INPUT_RECORD.unpack(record.raw)
+                # Arrow, function and shift keys have no character.
+                if kind == _KEY_EVENT and is_down and any(code_unit):
+                    on_text(decode(code_unit))
 
 else:
-    import codecs
     import select
     import signal
     import termios
