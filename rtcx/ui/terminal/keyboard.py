@@ -37,20 +37,31 @@ if sys.platform == "win32":
     # Of an INPUT_RECORD: the kind of event, whether the key went down, and its UTF-16 code unit.
     _INPUT_RECORD = struct.Struct("<H2xi6x2s4x")
     _KEY_EVENT = 1
+    _ENABLE_VIRTUAL_TERMINAL_INPUT = 0x200
+    _kernel32 = ctypes.windll.kernel32
 
     def _read_until(closing: threading.Event, on_text: Callable[[str], None]) -> None:
-        # msvcrt.getwch is simpler, but it returns the letter à and the start of an arrow key alike.
-        kernel32 = ctypes.windll.kernel32
-        console = ctypes.c_void_p(msvcrt.get_osfhandle(sys.stdin.fileno()))
+        console, original = ctypes.c_void_p(msvcrt.get_osfhandle(sys.stdin.fileno())), ctypes.c_ulong()
+        if not _kernel32.GetConsoleMode(console, ctypes.byref(original)):
+            return
         decode = codecs.getincrementaldecoder("utf-16-le")("ignore").decode
+        # Without this mode, the classic console window takes Ctrl+A for "select all".
+        _kernel32.SetConsoleMode(console, original.value | _ENABLE_VIRTUAL_TERMINAL_INPUT)
+        try:
+            while not closing.wait(POLL_S):
+                if typed := b"".join(_waiting_characters(console)):
+                    on_text(decode(typed))
+        finally:
+            _kernel32.SetConsoleMode(console, original)
+
+    def _waiting_characters(console: ctypes.c_void_p) -> Iterator[bytes]:
+        """Yield the characters typed so far. `msvcrt.getwch` cannot tell the letter à from an arrow key."""
         record, count = ctypes.create_string_buffer(_INPUT_RECORD.size), ctypes.c_ulong()
-        while not closing.wait(POLL_S):
-            while kernel32.PeekConsoleInputW(console, record, 1, ctypes.byref(count)) and count.value:
-                kernel32.ReadConsoleInputW(console, record, 1, ctypes.byref(count))
-                kind, is_down, code_unit = _INPUT_RECORD.unpack(record.raw)
-                # Arrow, function and shift keys have no character.
-                if kind == _KEY_EVENT and is_down and any(code_unit):
-                    on_text(decode(code_unit))
+        while _kernel32.PeekConsoleInputW(console, record, 1, ctypes.byref(count)) and count.value:
+            _kernel32.ReadConsoleInputW(console, record, 1, ctypes.byref(count))
+            kind, is_down, code_unit = _INPUT_RECORD.unpack(record.raw)
+            if kind == _KEY_EVENT and is_down and any(code_unit):
+                yield code_unit
 
 else:
     import select
