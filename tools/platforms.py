@@ -156,7 +156,9 @@ def fill_gaps_of_wine(prefix: Path) -> None:
     listing = prefix / "Lib" / "site-packages" / "serial" / "tools" / "list_ports_windows.py"
     if (missing := b"cfgmgr32.CM_MapCrToWin32Err") in (source := listing.read_bytes()):
         listing.unlink()  # It is a hard link into uv's cache, which must not change.
-        listing.write_bytes(source.replace(missing, b"ctypes.WINFUNCTYPE(DWORD, DWORD, DWORD)(lambda _, code: code)"))
+        listing.write_bytes(
+            source.replace(missing, b"ctypes.WINFUNCTYPE(DWORD, DWORD, DWORD)(lambda _, code: code)")
+        )
     # Extensions written in Rust, such as pydantic-core, take their random numbers from this DLL.
     if not (dll := prefix / "bcryptprimitives.dll").exists():
         exports, empty = dll.with_suffix(".def"), dll.with_suffix(".o")

@@ -22,10 +22,11 @@ OFFSCREEN = {"QT_QPA_PLATFORM": "offscreen"}
 
 def dashboard_of(run):
     def find():
-        with contextlib.suppress(psutil.NoSuchProcess):
+        # On Windows, the command line of a process that is starting or ending cannot be read.
+        with contextlib.suppress(psutil.Error, OSError):
             return [child for child in run.children() if "rtcx.ui.dashboard.process" in child.cmdline()]
 
-    return wait_until(find)[0]
+    return wait_until(find, pause_s=0.2)[0]
 
 
 def is_gone(process):
