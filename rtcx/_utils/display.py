@@ -9,6 +9,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 _TIMEOUT_S = 30
@@ -36,19 +37,28 @@ def qt_problem() -> str | None:
     if uses_x11 and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
         return "There is no display (DISPLAY is not set). For a window, start from a desktop, or use ssh -X."
     try:
-        probe = subprocess.run(
-            [sys.executable, "-P", "-c", _PROBE],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            errors="replace",
-            timeout=_TIMEOUT_S,
-        )
+        exit_status, stderr = _run_probe()
     except subprocess.TimeoutExpired:
         if not uses_x11:
             # There is no display server to wait for. A first start under a virus scanner can be this slow.
             return None
         return f"Qt did not start within {_TIMEOUT_S} s. Check that the display named by DISPLAY is running."
-    return _explain(probe.stderr) if probe.returncode else None
+    return _explain(stderr) if exit_status else None
+
+
+def _run_probe() -> tuple[int, str]:
+    """Start Qt in a child process, and return its exit status and its error output."""
+    # A pipe would be inherited by any service that Qt starts, and reading it would then never end.
+    with tempfile.TemporaryFile("w+", errors="replace") as stderr:
+        probe = subprocess.run(
+            [sys.executable, "-P", "-c", _PROBE],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=stderr,
+            timeout=_TIMEOUT_S,
+        )
+        stderr.seek(0)
+        return probe.returncode, stderr.read()
 
 
 def _explain(stderr: str) -> str:
