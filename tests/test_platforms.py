@@ -1,5 +1,6 @@
 """What differs between operating systems: the LSL library, consoles, encodings and open files."""
 
+import contextlib
 import importlib.util
 import os
 import shutil
@@ -14,6 +15,7 @@ import pytest
 from rtcx import read_recording
 from rtcx._utils.console import is_terminal
 from rtcx._utils.storage import write_atomically, write_remedy
+from rtcx.live.outputs.keys import KeyPresser
 from tests import windows_console
 from tests.commands import RTCX, rtcx, wait_until
 
@@ -80,3 +82,21 @@ def test_keys_in_a_real_console_control_the_run_and_ctrl_c_leaves_a_whole_record
     # A recording that was cut short would give a warning, which fails the test.
     labels = {event.label for event in read_recording(path).events}
     assert {"operator/disarmed", "operator/exclude/FC5", "note/voilà Ω"} <= labels
+
+
+@windows
+@pytest.mark.parametrize("key", ["space", "a"])
+def test_a_detection_presses_and_releases_a_key_on_the_windows_desktop(key):
+    from pynput import keyboard
+
+    events = []
+    expected = keyboard.Key.space if key == "space" else keyboard.KeyCode.from_char(key)
+    listener = keyboard.Listener(
+        lambda pressed: events.append(("down", pressed)),
+        lambda released: events.append(("up", released)),
+        suppress=True,
+    )
+    with listener, contextlib.closing(KeyPresser({"left": key}, pytest.fail)) as presser:
+        presser.press_for("movement/left")
+        wait_until(lambda: len(events) >= 2)
+    assert events == [("down", expected), ("up", expected)]
