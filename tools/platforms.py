@@ -144,6 +144,8 @@ def build_windows(folder: Path, variables: dict[str, str]) -> list[str | Path]:
         version = ("reg", "add", r"HKCU\Software\Wine", "/v", "Version", "/d", "win10", "/f")
         run(*without_network(*wine, *version), env=variables)
         run("wineserver", "--wait", env=variables)
+        for font in Path("/usr/share/wine/fonts").glob("tahoma*.ttf"):
+            shutil.copy(font, folder / "wine" / "drive_c" / "windows" / "Fonts")
         stamp.touch()
     return [*wine, prefix / "python.exe"]
 

@@ -1,4 +1,7 @@
 import gc
+import os
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -14,6 +17,9 @@ def application():
         patch.setenv("QT_QPA_PLATFORM", "offscreen")
         # One pixel of a widget is then one pixel of its picture.
         patch.setenv("QT_FONT_DPI", "96")
+        if sys.platform == "win32":
+            # There the offscreen platform does not find the system's fonts, and would draw no text.
+            patch.setenv("QT_QPA_FONTDIR", str(Path(os.environ["WINDIR"], "Fonts")))
         return theme.application()
 
 
