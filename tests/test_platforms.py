@@ -15,6 +15,7 @@ import pytest
 from rtcx import read_recording
 from rtcx._utils.console import is_terminal
 from rtcx._utils.storage import write_atomically, write_remedy
+from rtcx._utils.text import quoted
 from rtcx.live.outputs.keys import KeyPresser
 from tests import windows_console
 from tests.commands import RTCX, rtcx, wait_until
@@ -49,6 +50,12 @@ def test_the_null_device_is_not_a_terminal():
 
 def test_piped_output_keeps_greek_letters():
     assert "Ω" in rtcx("measures").stdout
+
+
+def test_a_quoted_path_reaches_a_program_through_this_systems_shell():
+    path = Path("Ann&Bo(2)", "run.xdf")
+    command = f'{quoted(sys.executable)} -S -c "import sys; print(sys.argv[1])" {quoted(path)}'
+    assert subprocess.check_output(command, shell=True, text=True).strip() == str(path)
 
 
 @windows

@@ -75,7 +75,11 @@ def counted(n: int, noun: str) -> str:
 
 def quoted(path: str | Path) -> str:
     """Return a path or an argument as the user would type it in this system's shell."""
-    return printable(subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(str(path)))
+    if os.name != "nt":
+        return printable(shlex.quote(str(path)))
+    text = subprocess.list2cmdline([path])
+    # That quotes only for spaces, but cmd and PowerShell also act on these characters.
+    return printable(f'"{text}"' if re.fullmatch(r"[^ ]*[&|<>^();'][^ ]*", text) else text)
 
 
 def printable(text: str) -> str:

@@ -1,7 +1,5 @@
 import gc
-import os
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -10,16 +8,14 @@ _windows = set()
 
 @pytest.fixture(scope="session")
 def application():
-    """A Qt application in this process, with no display."""
+    """A Qt application in this process. Except on Windows, it needs no display."""
     from rtcx.ui import theme
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("QT_QPA_PLATFORM", "offscreen")
+        # On Windows, Qt 5's offscreen platform has no fonts, and crashes when it shows a message box.
+        patch.setenv("QT_QPA_PLATFORM", "windows" if sys.platform == "win32" else "offscreen")
         # One pixel of a widget is then one pixel of its picture.
         patch.setenv("QT_FONT_DPI", "96")
-        if sys.platform == "win32":
-            # There the offscreen platform does not find the system's fonts, and would draw no text.
-            patch.setenv("QT_QPA_FONTDIR", str(Path(os.environ["WINDIR"], "Fonts")))
         return theme.application()
 
 

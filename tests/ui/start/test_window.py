@@ -6,6 +6,7 @@ import uuid
 import pytest
 
 from rtcx import Model
+from rtcx._utils.text import quoted
 from rtcx.live.setup import Setup
 from rtcx.sessions import jobs
 from rtcx.ui import theme
@@ -52,7 +53,7 @@ def test_a_new_person_trains_checks_and_uses_the_switch(window, monkeypatch):
     window.speed.setCurrentIndex(window.speed.findData(40))
     window.tick()
     window.buttons["train"].click()
-    assert shlex.split(window.command.text())[:5] == ["rtcx", "session", "train", "--out", str(folder)]
+    assert window.command.text().startswith(f"rtcx session train --out {quoted(folder)} ")
     assert "simulated" in dismiss(window).lower()
     model = Model.load(folder / "model.json")
     assert model.calibration.better_than_chance
