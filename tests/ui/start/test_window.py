@@ -76,7 +76,9 @@ def test_a_new_person_trains_checks_and_uses_the_switch(window, monkeypatch):
     )
     window.stop.click()
     until(window, lambda: not window.worker)
-    same = commands.rtcx(*shlex.split(window.command.text().replace("\\", "/"))[1:], "--headless", "--duration", 0.1)
+    same = commands.rtcx(
+        *shlex.split(window.command.text().replace("\\", "/"))[1:], "--headless", "--duration", 0.1
+    )
     assert same.returncode == 0, same.stderr
 
 
