@@ -1,1 +1,1 @@
-"""`rtcx calibrate`: a personal detector, fitted and cross-validated."""
+"""`rtcx calibrate`: fit a personal detector and cross-validate it."""

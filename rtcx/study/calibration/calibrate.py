@@ -1,4 +1,4 @@
-"""A personal detector from cued recordings and rest, with its cross-validated scores."""
+"""Fit a personal detector to cued recordings and rest, and compute its cross-validated scores."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ from rtcx.study.calibration.settings import (
     check_signal_settings,
     window_samples,
 )
-from rtcx.study.calibration.task_scores import count_named, hits_by_task, tasks_told_apart
+from rtcx.study.calibration.task_scores import count_named, decodable_tasks, hits_by_task
 from rtcx.study.core.inputs import Source, each_source, open_sources
 from rtcx.study.scoring.baselines import run_omega
 from rtcx.study.scoring.copies import fingerprint, was_fitted_on
@@ -48,7 +48,7 @@ from rtcx.study.scoring.sentences import NextCommands, Sentences, amplifier_flag
 from rtcx.study.scoring.trials import Clock, Cues, as_labels
 from rtcx.study.scoring.verdict import BETTER, CUES_ALONE, hits_sentence, judge_scores, outcome
 
-LEAST_BETWEEN_CUES_S = 5.0
+MIN_TIME_BETWEEN_CUES_S = 5.0
 MAX_HOPS = 10_000
 
 
@@ -58,19 +58,22 @@ class Calibrated(Graded):
 
     model: Model
     scores: Scores
-    """On held-out blocks, as under `scores` in STEM_summary.json."""
+    """The scores on held-out blocks, with the same keys as `scores` in STEM_summary.json."""
     untrained: Scores | None
-    """The step test on Ω, on the same recordings. None without C3 and C4."""
+    """The scores of the untrained Ω test on the same recordings, or None if they lack C3 or C4."""
     traces: tuple[Trace, ...] = field(default=(), repr=False)
     """The held-out evidence and detections of each recording."""
     by_task: dict[str, float] = field(default_factory=dict)
-    """The share of each task's held-out cues that were hit, best first."""
+    """The hit rate of each task on its held-out cues, best task first."""
     markers: tuple[MarkerUse, ...] = ()
-    """(label, n_markers, used_as) for every marker, such as `("T1", 8, "cue: left")`, or as `"ignored"`."""
+    """(label, n_markers, used_as) for each marker label, such as `("T1", 8, "cue: left")`.
+
+    For a marker that was not used, `used_as` is `"ignored"`.
+    """
     n_named: int = 0
-    """How many held-out hits named a task. `model.calibration.task_accuracy` is a share of these."""
+    """The number of held-out hits that named a task. `model.calibration.task_accuracy` refers to these."""
     patterns: Patterns | None = field(default=None, repr=False)
-    """How the power at each electrode varies with the evidence. None if there is too little to map."""
+    """How the power at each electrode varies with the evidence. None with too few channels or windows."""
 
     @property
     def sentences(self) -> Sentences:
@@ -81,18 +84,20 @@ class Calibrated(Graded):
 
     @property
     def threshold(self) -> float:
+        """The level of evidence above which the model detects."""
         return self.model.threshold
 
     @property
     def best_task(self) -> str | None:
+        """The task with the highest held-out hit rate, or None if there was only one task or no hit."""
         return self.model.calibration.best_task
 
     def write_report(self, path: str | Path, sentences: Sequence[str] = ()) -> None:
         """Write an HTML page: the grade, hits against false alarms, the model's patterns and each task's ERD.
 
-        The page opens with `sentences`, by default the result's own.
+        The page opens with `sentences`, which default to `self.sentences`.
         """
-        from rtcx.study.calibration.report import build_report  # Only here is matplotlib needed.
+        from rtcx.study.calibration.report import build_report  # Imported late: it loads matplotlib.
 
         opening = sentences or self.sentences
         build_report(
@@ -124,20 +129,20 @@ def calibrate(
     Parameters
     ----------
     sources : path, Recording or mne.io.Raw, or several
-        Cued recordings, or folders of them. rtcx's own rest and control blocks among them count as rest.
+        Cued recordings, or folders of them. Rest and control blocks recorded by rtcx count as rest.
     config : Config, optional
-        Without one, a first recording made by rtcx gives the settings of its live run.
+        By default, the settings stored in the first recording, if rtcx made it.
     false_alarms : float
-        The most false alarms a minute of no-control time.
+        The highest acceptable rate of false alarms, per minute of no-control time.
     cues : sequence or dict of str, optional
-        The markers that prompt a task, if rtcx does not know them: `["2", "3"]`, or with what they mean,
+        The markers that prompt a task, if rtcx does not know them: `["2", "3"]`, or with their tasks,
         `["2=left", "3=right"]` or `{"2": "left", "3": "right"}`.
     rest : path, Recording or mne.io.Raw, or several
-        Recordings in which the person was asked for nothing.
+        Recordings in which the person performed no task.
     idle : sequence of str, optional
-        The markers of cues that ask for nothing.
+        The markers of idle cues, which request no task.
     start_from : Model, optional
-        The person's model from other recordings, such as another day's. The new weights are drawn towards it.
+        The person's model from other recordings, such as another day's. The weights are shrunk towards it.
     estimator : scikit-learn classifier, optional
         Your own method, in place of the built-in one. It is given (n_windows, n_channels, n_samples) of the
         filtered signal in microvolts, and needs `decision_function` or `predict_proba`. One copy of it learns
@@ -152,9 +157,9 @@ def calibrate(
     Returns
     -------
     Calibrated
-        The `model`, its held-out `scores`, and the `untrained` test's beside them. `grade` is "usable",
-        "weak", "none" or "unknown", `verdict` says whether it beats chance, and `sentences` says it all in
-        plain words. `markers` says which markers were used as what, and which were ignored.
+        The `model`, its held-out `scores`, and those of the `untrained` test for comparison. `grade` is
+        "usable", "weak", "none" or "unknown", `verdict` is the result of the test against chance, and
+        `sentences` is a summary in plain words. `markers` lists how each marker was used.
 
     Examples
     --------
@@ -173,14 +178,14 @@ def calibrate(
         check_estimator(estimator)
     check_loaded(config, Config)
     check_loaded(start_from, Model)
-    reading = SourceOptions(channels, sfreq, unit, stream, variables, retime)
-    opened = config or (start_from and start_from.config) or Config()
+    source_options = SourceOptions(channels, sfreq, unit, stream, variables, retime)
+    initial_config = config or (start_from and start_from.config) or Config()
     if not (cued := each_source(sources)):
         raise InputError("There is nothing to calibrate on. Give at least one cued recording.")
-    given = open_sources([*cued, *each_source(rest)], opened, reading)
+    given = open_sources([*cued, *each_source(rest)], initial_config, source_options)
     labelled = label_recordings(given[: len(cued)], given[len(cued) :], as_labels(cues), as_labels(idle))
     recordings = [each.recording for each in labelled]
-    config = config or Config.checked(recordings[0].stored.get("config") or opened.model_dump())
+    config = config or Config.checked(recordings[0].stored.get("config") or initial_config.model_dump())
     check_signal_settings(config)
     _check_length(config, sum(each.n_samples / each.sfreq for each in recordings))
     layout, reference = choose_channels(recordings, config)
@@ -188,9 +193,10 @@ def calibrate(
     n_samples = 0 if estimator is None else window_samples(window_s, config)
     if estimator is None and start_from and _can_start_from(start_from, config, layout.channels, recordings):
         reference, prior = unpack(np.array(start_from.reference)), _prior(start_from, tasks)
+    # The part of the progress bar that feature extraction takes.
     share = 0.7 if estimator is None else 0.3
     runs = extract(labelled, config, layout, reference, tasks, lambda done: progress(share * done), n_samples)
-    _check_enough(runs, config)
+    _check_enough_cues(runs, config)
 
     if estimator is None:
         training = Training(runs, step_seconds(layout), prior)
@@ -201,21 +207,25 @@ def calibrate(
         }
     else:
         window, covariance = (n_samples, window_s), TangentSpace(reference).covariance
-        own = EstimatorTraining(estimator, runs, step_seconds(layout), window, covariance, tasks)
-        fitted = own.fit()
-        held_out = own.held_out(len(tasks), lambda done: progress(share + 0.6 * done))
-        facts = {"name": estimator_name(estimator), "window_samples": n_samples, "task_gain": own.task_gain}
-        scorer = {
-            "estimator": StoredEstimator.of(fitted, tasks=() if fitted.namer is None else tasks, **facts)
+        trainer = EstimatorTraining(estimator, runs, step_seconds(layout), window, covariance, tasks)
+        fitted = trainer.fit()
+        held_out = trainer.held_out(len(tasks), lambda done: progress(share + 0.6 * done))
+        metadata = {
+            "name": estimator_name(estimator),
+            "window_samples": n_samples,
+            "task_gain": trainer.task_gain,
         }
-    tuned, traces, answers, task_scale = validate(runs, held_out, config, layout, tasks, false_alarms)
+        scorer = {
+            "estimator": StoredEstimator.of(fitted, tasks=() if fitted.namer is None else tasks, **metadata)
+        }
+    tuned, traces, responses, task_scale = validate(runs, held_out, config, layout, tasks, false_alarms)
     progress(0.9)
-    scores, by_task = pool_scores([score_trace(trace) for trace in traces]), hits_by_task(answers)
-    known = {task for trace in traces for task in trace.trials.sides}
-    named = tuple(task for task in tasks_told_apart(answers, tasks) if task in known)
-    n_right, n_named = count_named(answers, named)
+    scores, by_task = pool_scores([score_trace(trace) for trace in traces]), hits_by_task(responses)
+    known_tasks = {task for trace in traces for task in trace.trials.sides}
+    named = tuple(task for task in decodable_tasks(responses, tasks) if task in known_tasks)
+    n_right, n_named = count_named(responses, named)
     task_accuracy = n_right / n_named if n_named else None
-    measured = scores["false_alarms_at_rest"]
+    measured_rate = scores["false_alarms_at_rest"]
     model = Model(
         format=MODEL_FORMAT,
         version=MODEL_VERSION,
@@ -232,11 +242,11 @@ def calibrate(
             better_than_chance=outcome(scores) == BETTER,
             verdict=outcome(scores),
             false_alarms_asked=false_alarms,
-            false_alarms_at_rest=tuned.per_minute_at_rest if measured is None else measured,
+            false_alarms_at_rest=tuned.per_minute_at_rest if measured_rate is None else measured_rate,
             side_accuracy=task_accuracy if tasks == (LEFT, RIGHT) else None,
             task_accuracy=task_accuracy,
             best_task=next((task for task in by_task if task in tasks and by_task[task]), None),
-            **{key: scores[key] for key in _SCORES_KEPT},
+            **{key: scores[key] for key in _SCORES_IN_MODEL},
         ),
         fingerprints=(
             *(mark for trace in traces if (mark := fingerprint(trace.recording))),
@@ -254,8 +264,8 @@ def calibrate(
         **scorer,
     )
     refractory_s = config.detector.refractory_s
-    higher = [score_higher_rates(trace, model, model.threshold, refractory_s) for trace in traces]
-    scores = with_recommendation(scores, higher)
+    at_higher_rates = [score_higher_rates(trace, model, model.threshold, refractory_s) for trace in traces]
+    scores = with_recommendation(scores, at_higher_rates)
     graded = model.calibration.model_copy(update={"grade": grade_of(scores)})
     model = model.model_copy(update={"calibration": graded})
     _warn_of_chance(scores, runs, traces)
@@ -267,12 +277,13 @@ def calibrate(
     )
 
 
-_SCORES_KEPT = ("n_cues", "hit_rate", "chance_rate", "false_alarms_per_minute", "auc", "minutes_at_rest")
+_SCORES_IN_MODEL = ("n_cues", "hit_rate", "chance_rate", "false_alarms_per_minute", "auc", "minutes_at_rest")
 
 
 def _can_start_from(
     model: Model, config: Config, channels: tuple[str, ...], recordings: Sequence[Recording]
 ) -> bool:
+    """Return whether the model can serve as the prior of this calibration, and warn if it cannot."""
     if model.version == 1:
         reason = "is of an older kind"
     elif model.estimator:
@@ -288,22 +299,26 @@ def _can_start_from(
 
 
 def _prior(model: Model, tasks: tuple[str, ...]) -> Floats:
-    """A task's weights set it against the others, so they hold only among the same tasks."""
+    """Return the model's weights as a prior of shape (1 + n_tasks, n_features).
+
+    A task's weights contrast it with the other tasks, so they are used only if the tasks are the same.
+    """
     if tuple(model.task_weights) == tasks:
         return np.array([model.weights, *model.task_weights.values()])
     return np.vstack((model.weights, np.zeros((len(tasks), len(model.weights)))))
 
 
 def _check_length(config: Config, total_s: float) -> None:
-    most_s = MAX_HOPS * min(config.window.hop_s, 1.0)
-    if total_s > most_s:
+    max_s = MAX_HOPS * min(config.window.hop_s, 1.0)
+    if total_s > max_s:
         raise InputError(
             f"The recordings last {total_s / 60:.0f} min; calibration takes at most {MAX_HOPS} hops, "
-            f"and with this config {most_s / 60:.1f} min. Give fewer of them."
+            f"and with this config {max_s / 60:.1f} min. Give fewer of them."
         )
 
 
-def _check_enough(runs: Sequence[RunFeatures], config: Config) -> None:
+def _check_enough_cues(runs: Sequence[RunFeatures], config: Config) -> None:
+    """Refuse recordings with too few usable cues, or with too little time between the cues."""
     n_cues, between_s = 0, 0.0
     for run in runs:
         recording, trials, _, _ = run.labelled
@@ -314,7 +329,7 @@ def _check_enough(runs: Sequence[RunFeatures], config: Config) -> None:
             f"Only {counted(n_cues, 'cue')} came with a good signal. Calibration needs {FEWEST_CUES}, "
             "and does better with 30. Record more with `rtcx session cued`; `rtcx analyze` shows the quality."
         )
-    if between_s < LEAST_BETWEEN_CUES_S:
+    if between_s < MIN_TIME_BETWEEN_CUES_S:
         raise InputError(
             "The cues leave no rest in which to count false alarms. They must be over "
             f"{runs[0].labelled.trials.hit_span_s[1]:g} s apart; "
@@ -323,20 +338,22 @@ def _check_enough(runs: Sequence[RunFeatures], config: Config) -> None:
 
 
 def _warn_of_chance(scores: Scores, runs: Sequence[RunFeatures], traces: Sequence[Trace]) -> None:
+    """Warn if the model is no better than chance, or if it responds to idle cues as well."""
     if outcome(scores) != BETTER and grade_of(scores) != "weak":
         warn("{headline} Do not rely on this model.".format(**judge_scores(scores)))
     elif grade_of(scores) == "none":
         warn("The switch fires nearly as often when nothing is asked. Do not rely on this model.")
-    empty = [
-        Targets(run.labelled.empty_cues, trace.clock, trace.trials.hit_span_s).score(trace.detections)
+    idle_scores = [
+        Targets(run.labelled.idle_cues, trace.clock, trace.trials.hit_span_s).score(trace.detections)
         for run, trace in zip(runs, traces, strict=True)
-        if len(run.labelled.empty_cues)
+        if len(run.labelled.idle_cues)
     ]
-    if empty and outcome(control := pool_scores(empty)) == BETTER:
+    if idle_scores and outcome(control := pool_scores(idle_scores)) == BETTER:
         warn(f"{CUES_ALONE} Of those that asked for nothing, {hits_sentence(control)}")
 
 
 def _untrained_scores(traces: Sequence[Trace], config: Config) -> Scores | None:
+    """Score the untrained Ω test on the same recordings. Return None if it cannot run on all of them."""
     scores = []
     for trace in traces:
         if not (analysis := run_omega(trace.recording, config)):

@@ -1,4 +1,4 @@
-"""Ridge regression on the runs' features, cross-validated in blocks."""
+"""Fit the model's weights by ridge regression, and cross-validate them on blocks of consecutive trials."""
 
 import itertools
 import math
@@ -15,57 +15,64 @@ from rtcx.study.calibration.feature_store import Singles
 from rtcx.study.calibration.features import RESET, RunFeatures
 
 RIDGE = 2.5
-"""The penalty, in mean squared lengths of a feature vector, for one fitted step a second."""
-FITTED_A_SECOND = 2
-"""Neighbouring steps share most of their signal, so more would only cost time."""
-MOST_FITTED = 3000
+"""The ridge penalty, in mean squared lengths of a feature vector, if one step per second is fitted."""
+FITTED_STEPS_PER_S = 2
+"""Neighbouring steps share most of their signal, so fitting more of them would only cost time."""
+MAX_FITTED_STEPS = 3000
 N_FOLDS = 6
 SEPARATION_S = 3.0
-"""No step that is fitted to ends this near one that is held out. Features span 1 s."""
+"""The least time between a training step and a held-out step. Each step's features span 1 s."""
 
 
 @dataclass(frozen=True, eq=False)
 class HeldOut:
-    """Every step of every run in turn, scored by weights that were not fitted to its block.
+    """The held-out scores of all steps, with the runs concatenated.
 
-    There are N_FOLDS + 1 versions of the scores. Version k never saw fold k, wherever the step lies, so what
-    is tuned on its other folds can be tested on fold k. The last version is for tuning the saved model.
+    A step is always scored by weights that were fitted without its own fold. For nested cross-validation
+    there are N_FOLDS + 1 versions of the scores. In version k, fold k was left out of every fit as well, so
+    settings tuned on the other folds of version k can be tested on fold k. The last version leaves out only
+    each step's own fold, and is used to tune the saved model.
     """
 
     folds: Ints
+    """The fold of each step."""
     contrasts: list[Contrasts]
+    """Each version of the scores, relative to its running baselines."""
     residual: list[Contrasts]
-    """The same, of the scores less their response to the tasks: a stand-in for rest."""
+    """The same after the response to the tasks is regressed out. This serves as an estimate of rest."""
 
 
 class Training:
-    """Fits to the runs, or to all but some folds. `prior` is what the weights are shrunk towards."""
+    """Fit the built-in model to all folds of the runs, or to some. The weights are shrunk towards `prior`."""
 
     def __init__(self, runs: Sequence[RunFeatures], step_s: float, prior: Floats | None = None) -> None:
         self._runs, self._step_s = runs, step_s
         self._folds = folds_of(runs)
         n_steps = sum(len(run.times) for run in runs)
-        stride = max(round(1 / FITTED_A_SECOND / step_s), math.ceil(n_steps / MOST_FITTED))
-        fitted = [np.flatnonzero(~run.bursts)[::stride] for run in runs]
-        features = np.concatenate([run.features.rows(rows) for run, rows in zip(runs, fitted, strict=True)])
+        stride = max(round(1 / FITTED_STEPS_PER_S / step_s), math.ceil(n_steps / MAX_FITTED_STEPS))
+        training_rows = [np.flatnonzero(~run.bursts)[::stride] for run in runs]
+        features = np.concatenate(
+            [run.features.rows(rows) for run, rows in zip(runs, training_rows, strict=True)]
+        )
         self._ridge = _Ridge(features, RIDGE / (stride * step_s))
         self._prior = np.zeros((runs[0].targets.shape[1], features.shape[1])) if prior is None else prior
-        targets = np.concatenate([run.targets[rows] for run, rows in zip(runs, fitted, strict=True)])
+        targets = np.concatenate([run.targets[rows] for run, rows in zip(runs, training_rows, strict=True)])
         self._unexplained = targets - features @ self._prior.T
         self._near = np.concatenate(
             [
                 near_folds(run.times, folds, SEPARATION_S)[rows]
-                for run, folds, rows in zip(runs, self._folds, fitted, strict=True)
+                for run, folds, rows in zip(runs, self._folds, training_rows, strict=True)
             ]
         )
 
     def fit(self, without: Sequence[int] = ()) -> Floats:
-        """(1 + n_tasks, n_features)."""
+        """Return weights of shape (1 + n_tasks, n_features), fitted without the folds in `without`."""
         rows = np.asarray(~self._near[:, list(without)].any(axis=1))
         weights: Floats = self._prior + self._ridge.fit(rows, self._unexplained[rows])
         return weights
 
     def held_out(self) -> HeldOut:
+        """Fit without each fold and each pair of folds, and score the steps that were left out."""
         folds = np.concatenate(self._folds)
         # Row k lists the two folds that each version of fold k's scores leaves out.
         left_out = [
@@ -84,12 +91,15 @@ class Training:
 
 
 def held_out_from(runs: Sequence[RunFeatures], step_s: float, scores: Floats, folds: Ints) -> HeldOut:
-    """Take the baselines out of (n_steps, N_FOLDS + 1, 1 + n_tasks) held-out scores."""
-    both = _contrasts(runs, step_s, np.concatenate((scores, _less_response(runs, scores, folds)), axis=1))
+    """Build a `HeldOut` from raw scores of shape (n_steps, N_FOLDS + 1, 1 + n_tasks)."""
+    both = _contrasts(
+        runs, step_s, np.concatenate((scores, _without_task_response(runs, scores, folds)), axis=1)
+    )
     return HeldOut(folds, both[: N_FOLDS + 1], both[N_FOLDS + 1 :])
 
 
-def _less_response(runs: Sequence[RunFeatures], scores: Floats, folds: Ints) -> Floats:
+def _without_task_response(runs: Sequence[RunFeatures], scores: Floats, folds: Ints) -> Floats:
+    """Regress the task targets out of each version of the scores, fitting without that version's fold."""
     targets = np.concatenate([run.targets for run in runs])
     residual = scores.copy()
     for version in range(N_FOLDS + 1):
@@ -99,14 +109,14 @@ def _less_response(runs: Sequence[RunFeatures], scores: Floats, folds: Ints) -> 
 
 
 def _contrasts(runs: Sequence[RunFeatures], step_s: float, scores: Floats) -> list[Contrasts]:
-    """Return what the live detector makes of each version in (n_steps, n_versions, 1 + n_tasks)."""
+    """Apply the live detector's baselines to each version in (n_steps, n_versions, 1 + n_tasks) scores."""
     n_steps, n_versions, n_scores = scores.shape
     rises = np.full((n_versions, n_steps, N_RISES), np.nan)
     leanings = np.full((n_versions, n_steps, n_scores - 1, len(SMOOTHINGS_S)), np.nan)
     baselines = Baselines(step_s)
     steps = (zip(run.good, run.bursts.tolist(), run.breaks, strict=True) for run in runs)
-    for index, (good, is_burst, before) in enumerate(itertools.chain.from_iterable(steps)):
-        if before == RESET:
+    for index, (good, is_burst, break_before) in enumerate(itertools.chain.from_iterable(steps)):
+        if break_before == RESET:
             baselines.reset()
         if contrasts := baselines.update(scores[index], good, is_burst=is_burst):
             rises[:, index], leanings[:, index] = contrasts
@@ -114,21 +124,27 @@ def _contrasts(runs: Sequence[RunFeatures], step_s: float, scores: Floats) -> li
 
 
 def folds_of(runs: Sequence[RunFeatures]) -> list[Ints]:
-    """Each step's fold: blocks of consecutive trials, and equal parts of each recording without any."""
-    numbers = [
+    """Return the fold of each step, as one array per run.
+
+    The trials of all runs are divided into N_FOLDS consecutive blocks. A run without trials is divided into
+    N_FOLDS equal parts.
+    """
+    trial_numbers = [
         np.unique(np.searchsorted(run.labelled.trials.onsets[1:], run.times, "right"), return_inverse=True)[1]
         for run in runs
     ]
-    counts = [each[-1] + 1 if run.labelled.trials else 0 for run, each in zip(runs, numbers, strict=True)]
-    firsts = np.cumsum([0, *counts])
+    counts = [
+        each[-1] + 1 if run.labelled.trials else 0 for run, each in zip(runs, trial_numbers, strict=True)
+    ]
+    offsets = np.cumsum([0, *counts])
     return [
-        (first + each) * N_FOLDS // firsts[-1] if count else np.arange(len(each)) * N_FOLDS // len(each)
-        for first, count, each in zip(firsts, counts, numbers, strict=False)
+        (offset + each) * N_FOLDS // offsets[-1] if count else np.arange(len(each)) * N_FOLDS // len(each)
+        for offset, count, each in zip(offsets, counts, trial_numbers, strict=False)
     ]
 
 
 def near_folds(times: Floats, folds: Ints, separation_s: float) -> Bools:
-    """(n_steps, N_FOLDS): which steps lie in each fold, or too near it."""
+    """Return an (n_steps, N_FOLDS) mask of the steps that are in each fold or within `separation_s` of it."""
     near = np.zeros((len(times), N_FOLDS), bool)
     for fold in np.unique(folds):
         block = times[folds == fold]

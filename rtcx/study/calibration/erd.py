@@ -1,4 +1,4 @@
-"""Event-related desynchronisation: the power of the sensorimotor rhythms around each cue."""
+"""Compute event-related desynchronisation: the change in mu and beta power around each cue."""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -14,24 +14,25 @@ BANDS_HZ = {"mu": (8, 13), "beta": (13, 30)}
 WINDOW_S = 1.0
 BASELINE_S = 2.5
 LAGS_S = np.arange(WINDOW_S / 2 - BASELINE_S, 7.01, 0.25)
-"""The centres of the windows, from the cue."""
+"""The centres of the windows, in seconds after the cue. BASELINE and TASK are masks over them."""
 BASELINE = LAGS_S <= -WINDOW_S / 2
 TASK = (LAGS_S >= 1) & (LAGS_S <= 3.5)
-FEWEST_FOR_AVERAGE_REFERENCE = 8
-MOST_LOST_SHARE = 0.25
+MIN_CHANNELS_FOR_AVERAGE_REFERENCE = 8
+MAX_LOST_FRACTION = 0.25
 
 
 def log_power_changes(recording: Recording, channels: Sequence[str], onsets: Floats) -> Floats:
-    """(n_cues, n_bands, n_channels, n_lags): log power less its mean before that cue.
+    """Return the log band power around each cue, minus its mean before that cue.
 
-    NaN for a window that is flat, or lacks over a quarter of its samples.
+    The shape is (n_cues, n_bands, n_channels, n_lags). The value is NaN for a window that is flat, or that
+    has lost more than a quarter of its samples.
     """
     sfreq, width = recording.sfreq, round(WINDOW_S * recording.sfreq)
     rows = [find(name, recording.channels)[0] for name in channels]
     changes = np.full((len(onsets), len(BANDS_HZ), len(rows), len(LAGS_S)), np.nan)
     for change, onset in zip(changes, onsets, strict=True):
         starts, stops = (sample_at(recording, onset + LAGS_S + edge * WINDOW_S) for edge in (-0.5, 0.5))
-        inside = (stops - starts >= (1 - MOST_LOST_SHARE) * width) & (starts + width <= recording.n_samples)
+        inside = (stops - starts >= (1 - MAX_LOST_FRACTION) * width) & (starts + width <= recording.n_samples)
         if not (inside & BASELINE).any():
             continue
         log_power = log_band_power(read_windows(recording, rows, starts[inside], width), sfreq, BANDS_HZ)
@@ -48,17 +49,21 @@ def read_windows(recording: Recording, rows: Sequence[int], starts: Ints, width:
 
 
 def log_band_power(windows: Floats, sfreq: float, bands_hz: Mapping[str, tuple[int, int]]) -> Floats:
-    """Turn (n_channels, n_windows, n_samples) into (n_bands, n_channels, n_windows), with NaN where flat."""
+    """Return the log power of (n_channels, n_windows, n_samples) as (n_bands, n_channels, n_windows).
+
+    With enough channels, they are first re-referenced to their average. A window that is flat or has missing
+    samples gives NaN, and is left out of that average.
+    """
     n_channels, n_windows, width = windows.shape
     basis, in_band = _fourier_basis(width, sfreq, tuple(bands_hz.values()))
     with np.errstate(all="ignore"):
         spectra = (windows.reshape(-1, width) @ basis).reshape(n_channels, n_windows, -1)
-        is_live = (windows != windows[..., :1]).any(axis=2) & np.isfinite(spectra[..., :1]).all(axis=2)
-        spectra[~is_live] = 0
-        if n_channels >= FEWEST_FOR_AVERAGE_REFERENCE:
-            spectra -= spectra.sum(axis=0) / is_live.sum(axis=0)[:, np.newaxis]
+        is_valid = (windows != windows[..., :1]).any(axis=2) & np.isfinite(spectra[..., :1]).all(axis=2)
+        spectra[~is_valid] = 0
+        if n_channels >= MIN_CHANNELS_FOR_AVERAGE_REFERENCE:
+            spectra -= spectra.sum(axis=0) / is_valid.sum(axis=0)[:, np.newaxis]
         power = spectra**2 @ in_band
-        return np.log(np.where(is_live, power.transpose(2, 0, 1), np.nan))
+        return np.log(np.where(is_valid, power.transpose(2, 0, 1), np.nan))
 
 
 @functools.lru_cache(maxsize=4)
@@ -84,4 +89,5 @@ def sample_at(recording: Recording, times: Floats) -> Ints:
 
 
 def as_percent(log_change: Floats) -> Floats:
+    """Convert a change in log power to a change in per cent."""
     return 100 * np.expm1(log_change)

@@ -13,8 +13,8 @@ from rtcx.detect.estimator import estimator_scores, filled_in
 from rtcx.detect.stored_estimator import Fitted
 from rtcx.errors import InputError, warn
 from rtcx.study.calibration.cross_validation import (
-    FITTED_A_SECOND,
-    MOST_FITTED,
+    FITTED_STEPS_PER_S,
+    MAX_FITTED_STEPS,
     N_FOLDS,
     HeldOut,
     folds_of,
@@ -24,13 +24,14 @@ from rtcx.study.calibration.cross_validation import (
 from rtcx.study.calibration.features import RunFeatures, task_shares
 
 TASK_SHARE, REST_SHARE = 0.75, 0.1
-"""A window is labelled as a task above the first share of it, and as rest below the second."""
+"""A window is labelled by how much of it overlaps a task: task above the first, rest below the second."""
 MARGIN_S = 2.0
-"""A window that is fitted to lies at least this far from any that is held out."""
-BATCH = 256
+"""The least gap between a training window and a held-out window."""
+WINDOWS_PER_BATCH = 256
 
 
 def estimator_name(estimator: Any) -> str:
+    """Return the class name of an estimator, or those of a pipeline's steps."""
     steps = [step for _, step in getattr(estimator, "steps", [("", estimator)])]
     return " + ".join(type(step).__name__ for step in steps)
 
@@ -47,7 +48,7 @@ class EstimatorTraining:
         covariance: Floats,
         tasks: Sequence[str],
     ) -> None:
-        """`window` is its length in samples and in seconds."""
+        """Label the steps. `window` is the length of the estimator's window, as (samples, seconds)."""
         self._estimator, self._runs, self._step_s = estimator, runs, step_s
         self._n_samples, self._covariance, self._n_tasks = window[0], covariance, len(tasks)
         folds = folds_of(runs)
@@ -58,16 +59,16 @@ class EstimatorTraining:
             [near_folds(run.times, each, window[1] + MARGIN_S) for run, each in zip(runs, folds, strict=True)]
         )
         shares = np.concatenate([task_shares(run.times, window[1], run.labelled, tasks) for run in runs])
-        # A window that is longer than the task never lies wholly within it.
+        # Scale by the largest overlap, since a window that is longer than the task is never wholly inside it.
         any_task = shares[:, 0] / max(shares[:, 0].max(), 1e-9)
         self._is_task, self._is_rest = any_task > TASK_SHARE, any_task < REST_SHARE
         self._task = np.argmax(np.column_stack((shares[:, 0] / 2, shares[:, 1:])), axis=1) - 1
-        stride = max(round(1 / FITTED_A_SECOND / step_s), math.ceil(len(shares) / MOST_FITTED))
+        stride = max(round(1 / FITTED_STEPS_PER_S / step_s), math.ceil(len(shares) / MAX_FITTED_STEPS))
         self._is_fitted = (self._index_in_run % stride == 0) & ~np.concatenate([run.bursts for run in runs])
         self.task_gain = 1.0
 
     def fit(self, without: int | None = None) -> Fitted:
-        """Fit to every fold, or to all but one."""
+        """Fit both copies of the estimator to all folds, or to all but the fold `without`."""
         chosen = self._is_fitted if without is None else self._is_fitted & ~self._near[:, without]
         detector = self._fit(chosen & (self._is_task | self._is_rest), self._is_task.astype(np.int64), 2)
         if detector is None and without is None:
@@ -88,14 +89,15 @@ class EstimatorTraining:
         scores = np.zeros((len(self._folds), 1 + n_tasks))
         for fold in range(N_FOLDS):
             steps, fitted = np.flatnonzero(self._folds == fold), self.fit(fold)
-            for start in range(0, 0 if fitted.detector is None else len(steps), BATCH):
-                found = self._scores(fitted, batch := steps[start : start + BATCH])
+            for start in range(0, 0 if fitted.detector is None else len(steps), WINDOWS_PER_BATCH):
+                found = self._scores(fitted, batch := steps[start : start + WINDOWS_PER_BATCH])
                 scores[batch, : found.shape[1]] = found
-            # Each fold's estimator has an offset of its own, and a jump at a fold's first cue would be a hit.
+            # Remove each fold's offset. Otherwise a jump at the first cue of a fold would count as a hit.
             for run in np.unique(self._run_of[steps]):
                 block = steps[self._run_of[steps] == run]
                 scores[block] -= np.median(scores[block], axis=0)
             progress((fold + 1) / N_FOLDS)
+        # Bring the task scores to the scale of the detection score.
         if spread := float(scores[:, 1:].std()) if n_tasks else 0.0:
             self.task_gain = float(scores[:, 0].std()) / spread
             scores[:, 1:] *= self.task_gain
@@ -119,6 +121,7 @@ class EstimatorTraining:
         return estimator
 
     def _scores(self, fitted: Fitted, steps: Ints) -> Floats:
+        """Score the windows of these steps, and turn the estimator's failures into an `InputError`."""
         try:
             scores = estimator_scores(fitted, self._windows(steps))
         except Exception as error:
@@ -128,6 +131,7 @@ class EstimatorTraining:
         return scores
 
     def _windows(self, steps: Ints) -> Floats:
+        """Return the steps' windows as (n_steps, n_channels, n_samples), with bad channels interpolated."""
         windows = []
         for number, index in zip(
             self._run_of[steps].tolist(), self._index_in_run[steps].tolist(), strict=True

@@ -1,4 +1,4 @@
-"""Tangent-space features of each recording's steps, on the channels that are good in all."""
+"""Choose the model's channels, and extract the tangent-space features of each step of each recording."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -22,42 +22,48 @@ from rtcx.measures.streaming import Layout, Window
 from rtcx.study.calibration.feature_store import CentredFeatures, FeatureStore
 from rtcx.study.calibration.labelled import Labelled
 from rtcx.study.core.inputs import about
-from rtcx.study.core.run_engine import cuts, exclusions, feed
+from rtcx.study.core.run_engine import channel_exclusions, cuts, feed
 from rtcx.study.scoring.trials import left_out_spans, within
 
-# Never the sites over the eyes, the jaw or the visual cortex, which answer to the cue and not to imagery.
+# Electrodes over the eyes, the jaw and the visual cortex are left out: they respond to the cue, not imagery.
 SITES = (*MOTOR22, "F3", "F4", "P3", "P4", "Fz")
-MOSTLY_GOOD = 0.8
-# Bridged electrodes or an average reference leave directions with no signal, which must not be whitened.
-REFERENCE_FLOOR = 1e-5
+# A channel is kept if it is good in at least this fraction as many windows as the best channel.
+MIN_GOOD_FRACTION = 0.8
+# Added to the diagonal of the reference matrix. Bridged electrodes or an average reference leave directions
+# with no signal, which whitening would otherwise amplify.
+REFERENCE_RIDGE = 1e-5
+# The response in the EEG is taken to start and end this long after the task does.
 REACTION_S = 0.4
 NO_BREAK, RESUMED, RESET = range(3)
 
 
 @dataclass(frozen=True, eq=False)
 class RunFeatures:
-    """The steps of one recording that a detector could decide on."""
+    """The features and regression targets of one recording, at the steps whose signal is usable."""
 
     labelled: Labelled
     times: Floats
     phases: Ints
+    """For each step, the number of steps since the last hop ended."""
     good: Bools
-    """(n_steps, n_channels)."""
+    """(n_steps, n_channels): whether each channel is good."""
     bursts: Bools
+    """Whether each step has a burst of power, as from muscle. Such steps are not fitted."""
     breaks: list[int]
-    """What came just before each step: NO_BREAK, RESUMED after a fault or a loss, or RESET."""
+    """What preceded each step: NO_BREAK, RESUMED (bad signal or lost samples), or RESET (a long gap)."""
     features: CentredFeatures
-    """(n_steps, n_features), less their mean, so that no weight learns to tell recordings apart."""
+    """Centred for each recording, so that the weights cannot learn to tell the recordings apart."""
     targets: Floats
-    """(n_steps, 1 + n_tasks), less their mean: how much of the step's signal lies in any task, and in each
-    task rather than the others."""
+    """(n_steps, 1 + n_tasks), centred. Column 0 is the fraction of the step's window that is in any task.
+    Each other column is the fraction in one task, minus the mean fraction in the other tasks."""
     signal: Floats
+    """(n_channels, n_samples) of filtered signal. It is empty unless a user's estimator needs it."""
     ends: Ints
-    """For an estimator, each step's window is the part of `signal` that ends at its entry here."""
+    """The index in `signal` at which each step's window ends."""
 
 
 class _Collector(Detector):
-    """Stand in for the detector, and keep the features that it would have been given."""
+    """A detector that detects nothing, and stores the features of each step instead."""
 
     def __init__(
         self,
@@ -67,9 +73,9 @@ class _Collector(Detector):
         store: FeatureStore,
         window_samples: int,
     ) -> None:
-        """With `window_samples`, it also keeps the signal of that many samples before each step."""
+        """Set up the collector. It also keeps the last `window_samples` samples before each step."""
         self._channels, self._left_out = layout.channels, left_out_spans(recording)
-        self._span, self._kept, self._hop = span_samples(layout), window_samples, layout.hop
+        self._span, self._n_kept, self._hop = span_samples(layout), window_samples, layout.hop
         self._steps_per_hop = steps_per_hop(layout)
         self.step_samples = max(self._span, window_samples)
         self.inputs, self.usual_covariance = tuple(range(len(layout.channels))), space.covariance
@@ -86,10 +92,10 @@ class _Collector(Detector):
             return None
         features, is_burst = self._features.update(window.data[:, -self._span :], window.good)
         self.features.append(features, is_burst=is_burst)
-        if self._kept:
+        if self._n_kept:
             # Windows overlap, so only the samples since the last step are new.
             n_new = phase * self._hop // self._steps_per_hop - (phase - 1) * self._hop // self._steps_per_hop
-            self.pieces.append(window.data[:, -(n_new if self._break == NO_BREAK else self._kept) :].copy())
+            self.pieces.append(window.data[:, -(n_new if self._break == NO_BREAK else self._n_kept) :].copy())
         self.steps.append((time, phase, window.good, is_burst, self._break))
         self._break = NO_BREAK
         return Decision()
@@ -106,6 +112,8 @@ class _Collector(Detector):
 
 
 class _CollectingEngine(ControlledEngine):
+    """An engine that runs a `_Collector` in place of its detector."""
+
     def __init__(self, config: Config, recording: Recording, collector: _Collector) -> None:
         self._collector = collector
         super().__init__(config, recording.sfreq, recording.channels)
@@ -115,7 +123,7 @@ class _CollectingEngine(ControlledEngine):
 
 
 def choose_channels(recordings: Sequence[Recording], config: Config) -> tuple[Layout, Floats]:
-    """The model's layout, with the channels that are mostly good, and their reference matrix."""
+    """Choose the channels that are mostly good, and return their layout and their reference matrix."""
     layouts = [_layout(recording, config) for recording in recordings]
     sites = [name for name in SITES if all(name in each.channels for each in layouts)][:MAX_MODEL_CHANNELS]
     if not sites:
@@ -147,14 +155,16 @@ def extract(
     progress: Progress,
     window_samples: int = 0,
 ) -> list[RunFeatures]:
-    """Run the engine over each recording, and keep what a detector would get at each step."""
-    bare = config.replace(montage=layout.channels, measures=(), parameters={}, detector={"test": "none"})
+    """Run the engine over each recording, and collect the features that the live detector would compute."""
+    minimal = config.replace(montage=layout.channels, measures=(), parameters={}, detector={"test": "none"})
     space, span_s, runs = TangentSpace(reference), span_samples(layout) / layout.sfreq, []
     store = FeatureStore(len(pack(reference)))
     for index, each in enumerate(labelled):
         collector = _Collector(layout, space, each.recording, store, window_samples)
         for _ in feed(
-            _CollectingEngine(bare, each.recording, collector), each.recording, exclusions(each.recording)
+            _CollectingEngine(minimal, each.recording, collector),
+            each.recording,
+            channel_exclusions(each.recording),
         ):
             pass
         progress((index + 1) / len(labelled))
@@ -163,13 +173,14 @@ def extract(
             warn(f"{name} is left out: its channels are bad throughout, or it is too short.")
             continue
         times, phases, good, bursts, breaks = map(np.array, zip(*collector.steps, strict=True))
-        features = collector.features
         targets = _targets(times, span_s, each, tasks)
         targets -= targets[~bursts].mean(axis=0)
         signal = np.hstack([np.empty((len(layout.channels), 0)), *collector.pieces])
         ends = np.cumsum([piece.shape[1] for piece in collector.pieces], dtype=np.int64)
         runs.append(
-            RunFeatures(each, times, phases, good, bursts, breaks.tolist(), features, targets, signal, ends)
+            RunFeatures(
+                each, times, phases, good, bursts, breaks.tolist(), collector.features, targets, signal, ends
+            )
         )
     return runs
 
@@ -182,9 +193,12 @@ def _layout(recording: Recording, config: Config) -> Layout:
 
 
 def _good_sites(sites: Sequence[str], good: Bools) -> Bools:
-    """Which sites are nearly as often good as the best. A rejected segment of the whole cap costs none."""
+    """Return a mask of the sites that are good nearly as often as the best one, and warn of the others.
+
+    The comparison is relative, so a segment in which all channels are bad does not count against any.
+    """
     n_good = good.sum(axis=0)
-    kept: Bools = n_good >= MOSTLY_GOOD * n_good.max()
+    kept: Bools = n_good >= MIN_GOOD_FRACTION * n_good.max()
     if not kept.all():
         dropped = [name for name, keep in zip(sites, kept, strict=True) if not keep]
         warn(
@@ -194,7 +208,7 @@ def _good_sites(sites: Sequence[str], good: Bools) -> Bools:
 
 
 def _reference(windows: Iterable[Floats], layout: Layout) -> Floats:
-    """The mean Gram matrix of these windows, each at unit power so that no burst outweighs the rest."""
+    """Return the mean Gram matrix of the windows, each scaled to unit power so that no burst dominates."""
     total = np.zeros((M * len(layout.channels),) * 2)
     for data in windows:
         gram = lagged_gram(data, lag_samples(layout))
@@ -204,12 +218,15 @@ def _reference(windows: Iterable[Floats], layout: Layout) -> Floats:
             "There is no window in which the channels are good, so there is nothing to calibrate on. "
             "Check --unit, and see the signal quality in the report of `rtcx analyze`."
         )
-    reference: Floats = total / total.diagonal().mean() + REFERENCE_FLOOR * np.eye(len(total))
+    reference: Floats = total / total.diagonal().mean() + REFERENCE_RIDGE * np.eye(len(total))
     return reference
 
 
 def task_shares(times: Floats, span_s: float, labelled: Labelled, tasks: Sequence[str]) -> Floats:
-    """Return (n_steps, 1 + n_tasks): how much of the span before each time lies in any task, and in each."""
+    """Return the fraction of the `span_s` seconds before each time that is in a task.
+
+    The shape is (n_steps, 1 + n_tasks): first for any task, then for each of `tasks`.
+    """
     trials = labelled.trials
     if not trials:
         return np.zeros((len(times), 1 + len(tasks)))
@@ -226,6 +243,7 @@ def task_shares(times: Floats, span_s: float, labelled: Labelled, tasks: Sequenc
 
 
 def _targets(times: Floats, span_s: float, labelled: Labelled, tasks: Sequence[str]) -> Floats:
+    """Return the regression targets that `RunFeatures.targets` describes, before centring."""
     any_task, *shares = task_shares(times, span_s, labelled, tasks).T
     against_others = [each - (sum(shares) - each) / (len(tasks) - 1) for each in shares]
     return np.column_stack((any_task, *against_others))

@@ -1,4 +1,7 @@
-"""The figures of a calibration's report. `by_task` maps each task to its trials, along axis 0."""
+"""Draw the figures of the calibration report.
+
+An argument `by_task` maps each task to the `log_power_changes` of its trials.
+"""
 
 import math
 import textwrap
@@ -17,7 +20,7 @@ from rtcx.study.html.intervals import mean_with_interval
 from rtcx.study.html.page import COLOURS, GREY, SKY, WIDTH_IN, plot_text
 from rtcx.study.html.topomap import draw_topomap
 
-LEAST_LIMIT_PERCENT = 30.0
+MIN_LIMIT_PERCENT = 30.0
 MIN_CORRELATION_LIMIT = 0.5
 MAP_ROW_CHARACTERS = 100
 """About this many characters of title fit above a row of scalp maps."""
@@ -38,7 +41,7 @@ def figure_with_margins(
 
 
 def erd_maps(by_task: Mapping[str, Floats], channels: Sequence[str]) -> Figure | None:
-    """A head for each band and task. None for fewer than three electrodes, which make no map."""
+    """Draw a scalp map of the ERD for each band and task. Return None with fewer than three electrodes."""
     positions = head_positions(channels)
     maps = {}
     for task, changes in by_task.items():
@@ -50,7 +53,7 @@ def erd_maps(by_task: Mapping[str, Floats], channels: Sequence[str]) -> Figure |
                 maps[band, task] = values, [channels[at] for at in known if low[at] * high[at] > 0]
     if not maps:
         return None
-    limit = max(LEAST_LIMIT_PERCENT, *(abs(each) for values, _ in maps.values() for each in values.values()))
+    limit = max(MIN_LIMIT_PERCENT, *(abs(each) for values, _ in maps.values() for each in values.values()))
     n_rows = len(BANDS_HZ) if len(by_task) > 1 else 1
     n_columns = len(BANDS_HZ) * len(by_task) // n_rows
     titles = {
@@ -70,7 +73,7 @@ def erd_maps(by_task: Mapping[str, Floats], channels: Sequence[str]) -> Figure |
 
 
 def pattern_maps(patterns: Patterns, used: Sequence[str]) -> Figure | None:
-    """Draw a head for each band, with a star at each electrode in `used`. None if there is nothing to map."""
+    """Draw a scalp map for each band, with stars at the `used` electrodes. Return None if there is no map."""
     positions = head_positions(patterns.channels)
     maps = {
         band: {
@@ -92,7 +95,7 @@ def pattern_maps(patterns: Patterns, used: Sequence[str]) -> Figure | None:
 
 
 def erd_time_courses(by_task: Mapping[str, Floats], channels: Sequence[str], task_s: float) -> Figure:
-    """Over the hand areas and the foot area, or else at the first electrodes."""
+    """Plot the ERD against time at C3, Cz and C4, or at the first three channels if those are missing."""
     sites = [name for name in ("C3", "Cz", "C4") if name in channels] or channels[:3]
     n_legend_rows = math.ceil(len(by_task) / 3)
     figure = figure_with_margins(
@@ -116,7 +119,7 @@ def erd_time_courses(by_task: Mapping[str, Floats], channels: Sequence[str], tas
 
 
 def _use_ratio_scale(axes: Axes) -> None:
-    """Space the percentages by ratio, so that wide bands fit whole and do not flatten the means."""
+    """Make the axis of percentages logarithmic, so that wide confidence bands do not flatten the means."""
     low, high = np.nan_to_num(axes.dataLim.intervaly, posinf=0, neginf=0)
     low, high = min(max(low, -99.9), -50), max(high, 100)
     axes.set_ylim(0.9 * (low + 100) - 100, 1.1 * (high + 100) - 100)
@@ -127,7 +130,7 @@ def _use_ratio_scale(axes: Axes) -> None:
 
 
 def draw_by_task(axes: Axes, lags_s: Floats, bands: Mapping[str, Floats], task_s: float) -> None:
-    """`bands` holds each task's mean and the two ends of its interval."""
+    """Plot each task's mean and confidence band against time. `bands` holds (mean, low, high) for each."""
     axes.axvspan(0, task_s, color=SKY, alpha=0.15, lw=0)
     axes.axhline(0, color=GREY, lw=0.6)
     for index, (task, (mean, low, high)) in enumerate(bands.items()):

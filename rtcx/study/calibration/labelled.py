@@ -1,4 +1,4 @@
-"""The recordings of a calibration, each with its tasks and its no-control time."""
+"""Find the trials and the no-control time in each recording of a calibration."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -21,7 +21,7 @@ from rtcx.study.scoring.trials import (
     unmatched_cues,
 )
 
-FEWEST_CUES_A_TASK = 3
+MIN_CUES_PER_TASK = 3
 IGNORED = "ignored"
 _SESSION_TIMING = {
     *(markers.BLOCK_START, markers.BLOCK_END, markers.REST_START, markers.REST_END),
@@ -31,7 +31,7 @@ _SESSION_TIMING = {
 
 
 class MarkerUse(NamedTuple):
-    """How many markers of one label a calibration used in one way."""
+    """The number of markers that have one label and were used in one way."""
 
     label: str
     n_markers: int
@@ -40,24 +40,29 @@ class MarkerUse(NamedTuple):
 
 
 class Labelled(NamedTuple):
+    """A recording with its trials, its no-control time and its idle cues."""
+
     recording: Recording
     trials: Trials
     no_control: Floats
-    """(n, 2) starts and stops."""
-    empty_cues: Floats
-    """The onsets of cues that asked for nothing: idle trials, and those of a control block."""
+    """(n_spans, 2): the start and stop, in seconds, of each span in which no task was requested."""
+    idle_cues: Floats
+    """The onsets of the cues that requested no task: those of idle trials and of control blocks."""
 
     @property
     def tasks(self) -> list[str]:
-        """Each trial's task, or its marker where nobody has said what that means."""
+        """The task of each trial, or the label of its marker if the task is unknown."""
         return [task or label for task, label in zip(self.trials.sides, self.trials.labels, strict=True)]
 
 
 def label_recordings(
     sources: Sequence[Recording], rest: Sequence[Recording], cues: Sequence[str], idle: Sequence[str]
 ) -> list[Labelled]:
-    """Those with cues first, and each once: a copy in another fold would be no test."""
-    # A folder may hold the very file that is also given as rest.
+    """Label the recordings, and return those that are usable, with the cued ones first.
+
+    Copies are dropped, because a copy in a training fold would inflate the held-out scores.
+    """
+    # A file that is given as rest may also be in a folder that is given as a source.
     files = {each.path.resolve() for each in rest if each.path.is_file()}
     sources = [each for each in sources if each.path.resolve() not in files]
     labelled = [_label(each, cues, idle, is_rest=False) for each in sources]
@@ -83,9 +88,9 @@ def label_recordings(
 
 
 def distinct_tasks(labelled: Sequence[Labelled]) -> tuple[str, ...]:
-    """The tasks that have cues enough for weights of their own, or none if there are not two."""
+    """Return the tasks with enough cues to get weights of their own, or none if there are fewer than two."""
     counts = Counter(task for each in labelled for task in each.tasks)
-    tasks = sorted(task for task, count in counts.most_common(MAX_TASKS) if count >= FEWEST_CUES_A_TASK)
+    tasks = sorted(task for task, count in counts.most_common(MAX_TASKS) if count >= MIN_CUES_PER_TASK)
     return tuple(tasks) if len(tasks) > 1 else ()
 
 
@@ -102,7 +107,7 @@ def _uses(labelled: Labelled, cues: Sequence[str]) -> Iterator[tuple[str, str]]:
     """Yield the label of each marker in a recording, and what it was used as."""
     recording, trials = labelled.recording, labelled.trials
     tasks = dict(zip(zip(trials.onsets.tolist(), trials.labels, strict=True), trials.sides, strict=True))
-    ends, empty = set(trials.ends) - set(trials.onsets), set(labelled.empty_cues)
+    ends, idle_cues = set(trials.ends) - set(trials.onsets), set(labelled.idle_cues)
     meanings = cue_meanings(recording, cues)
     for onset, _, label in recording.events:
         key = markers.key(label)
@@ -113,13 +118,14 @@ def _uses(labelled: Labelled, cues: Sequence[str]) -> Iterator[tuple[str, str]]:
             yield label, "rest"
         elif key in _SESSION_TIMING:
             yield label, "session timing"
-        elif onset in empty:
+        elif onset in idle_cues:
             yield label, "idle cue"
         else:
             yield label, "end of a task" if onset in ends else IGNORED
 
 
 def _warn_of_unmatched(recordings: Sequence[Recording], cues: Sequence[str]) -> None:
+    """Warn of each --cue that matches no marker in any recording."""
     unmatched = [unmatched_cues(recording, cues) for recording in recordings]
     labels = dict.fromkeys(event.label for recording in recordings for event in recording.events)
     for cue in cues:
@@ -129,17 +135,19 @@ def _warn_of_unmatched(recordings: Sequence[Recording], cues: Sequence[str]) -> 
 
 
 def _label(recording: Recording, cues: Sequence[str], idle: Sequence[str], *, is_rest: bool) -> Labelled:
+    """Label one recording. In rest and in control blocks, every cue counts as an idle cue."""
     idle = idle_labels(recording, cues, idle)
     trials = without_idle(find_trials(recording, cues), recording, idle)
-    empty_cues = idle_onsets(recording, idle)
+    idle_cues = idle_onsets(recording, idle)
     if is_rest and trials and protocol_of(recording) != "control":
-        warn(f"{recording.name} has cues, but is given as rest: they are taken to ask for nothing.")
+        warn(f"{recording.name} has cues, but is given as rest: they are treated as idle cues.")
     if is_rest or protocol_of(recording) == "control":
-        trials, empty_cues = trials.emptied(), np.union1d(empty_cues, trials.onsets)
-    return Labelled(recording, trials, no_control_spans(recording, trials, idle, is_rest=is_rest), empty_cues)
+        trials, idle_cues = trials.emptied(), np.union1d(idle_cues, trials.onsets)
+    return Labelled(recording, trials, no_control_spans(recording, trials, idle, is_rest=is_rest), idle_cues)
 
 
 def _check_idle(labelled: Sequence[Labelled], cues: Sequence[str], idle: Sequence[str]) -> None:
+    """Refuse an --idle marker that no recording has, or that is also given as --cue."""
     present = {markers.key(event.label): event.label for each in labelled for event in each.recording.events}
     if missing := [label for label in idle if markers.key(label) not in present]:
         raise InputError(
@@ -152,6 +160,7 @@ def _check_idle(labelled: Sequence[Labelled], cues: Sequence[str], idle: Sequenc
 
 
 def _why_left_out(labelled: Labelled, cues: Sequence[str]) -> str:
+    """Return the start of a message that explains why a recording has no trials."""
     recording = labelled.recording
     if protocol_of(recording) == "control":
         return f"{recording.name} is a control block, with no imagery"

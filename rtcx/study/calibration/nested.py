@@ -1,4 +1,4 @@
-"""A whole calibration, tested on each fold in turn: the weights, their mix and the threshold."""
+"""Nested cross-validation: test the weights, the mix of contrasts and the threshold on each fold in turn."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,19 +12,22 @@ from rtcx.detect.stepping import step_seconds
 from rtcx.measures.streaming import Layout
 from rtcx.study.calibration.cross_validation import N_FOLDS, HeldOut
 from rtcx.study.calibration.features import NO_BREAK, RunFeatures
-from rtcx.study.calibration.task_scores import Answer, answers_to
+from rtcx.study.calibration.task_scores import CueResponse, responses_to_cues
 from rtcx.study.calibration.threshold import Tuned, Tuning
 from rtcx.study.scoring.scores import Trace
 from rtcx.study.scoring.trials import Clock
 
 
 class Validation(NamedTuple):
+    """The result of `validate`."""
+
     tuned: Tuned
-    """For the saved model."""
+    """The settings of the saved model, tuned on all folds."""
     traces: tuple[Trace, ...]
-    """Each fold's evidence is shifted so that its own threshold falls on the saved model's."""
-    answers: list[Answer]
+    """The held-out evidence of each run. Each fold is shifted to align its threshold with the model's."""
+    responses: list[CueResponse]
     task_scale: float
+    """The number by which the detector divides the task scores: twice their root mean square."""
 
 
 def validate(
@@ -35,6 +38,7 @@ def validate(
     tasks: Sequence[str],
     per_minute: float,
 ) -> Validation:
+    """Tune for `per_minute` false alarms without each fold in turn, and detect on the fold left out."""
     *by_fold, tuned = (
         Tuning(runs, step_seconds(layout), held_out, version).tuned(per_minute)
         for version in range(N_FOLDS + 1)
@@ -48,21 +52,22 @@ def validate(
     task_scale = max(task_scale, 1e-12)
     scores = versions[held_out.folds, np.arange(len(evidence))] / task_scale
     ends = np.cumsum([len(run.times) for run in runs])[:-1]
-    traces, answers = [], []
-    for run, its_evidence, its_scores in zip(
+    traces, responses = [], []
+    for run, run_evidence, run_scores in zip(
         runs, np.split(evidence, ends), np.split(scores, ends), strict=True
     ):
-        traces.append(_trace(run, its_evidence, tuned.threshold, config, layout))
-        answers += answers_to(run, traces[-1], its_scores, tasks)
-    return Validation(tuned, tuple(traces), answers, task_scale)
+        traces.append(_trace(run, run_evidence, tuned.threshold, config, layout))
+        responses += responses_to_cues(run, traces[-1], run_scores, tasks)
+    return Validation(tuned, tuple(traces), responses, task_scale)
 
 
 def _trace(run: RunFeatures, evidence: Floats, threshold: float, config: Config, layout: Layout) -> Trace:
+    """Run the live detector's trigger over a run's evidence."""
     recording, trials, no_control, idle = run.labelled
     trigger = trigger_for(layout, config.detector.refractory_s - 1.5 / recording.sfreq)
     detections = []
-    for time, value, before in zip(run.times.tolist(), evidence.tolist(), run.breaks, strict=True):
-        if before != NO_BREAK:
+    for time, value, break_before in zip(run.times.tolist(), evidence.tolist(), run.breaks, strict=True):
+        if break_before != NO_BREAK:
             trigger.interrupt()
         if trigger.update(time, value, threshold):
             detections.append(time)

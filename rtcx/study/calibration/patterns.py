@@ -1,8 +1,8 @@
-"""What a model responds to: how the power at each electrode varies with its held-out evidence.
+"""Show what a model responds to: how the power at each electrode varies with its held-out evidence.
 
 A model's weights are filters, which also cancel noise, so a map of them misleads. The correlation of the
 signal with the model's output is its pattern (Haufe et al. 2014). It can be computed for electrodes and
-frequencies that the model does not use, and that is where the eyes and the jaw show best.
+frequencies that the model does not use, and those show artefacts from the eyes and the jaw best.
 """
 
 import math
@@ -16,7 +16,7 @@ from rtcx._utils.arrays import Floats
 from rtcx.channels.montage import MOTOR_STRIP, sites
 from rtcx.study.calibration.erd import (
     BANDS_HZ,
-    MOST_LOST_SHARE,
+    MAX_LOST_FRACTION,
     WINDOW_S,
     log_band_power,
     read_windows,
@@ -47,15 +47,15 @@ class Patterns:
 
     @property
     def sees_eyes(self) -> bool:
-        """Whether any electrode is far enough forward to tell eye movements from the brain's activity."""
+        """Whether there is a frontal electrode, which is needed to recognise eye movements."""
         return any(map(_NEAR_EYES.fullmatch, self.channels))
 
     def warning(self) -> str:
-        """Return a warning if the evidence follows the eyes or the jaw more than the motor rhythms."""
+        """Return a warning if the evidence follows the eyes or jaw more than the motor rhythms."""
         motor = [name in MOTOR_STRIP for name in self.channels]
         # Imagery lowers the power of the rhythms, while an artefact adds power.
-        falls = (-self.correlations[band][motor] for band in BANDS_HZ)
-        limit = max(float(np.fmax.reduce(fall, initial=MIN_CORRELATION)) for fall in falls)
+        decreases = (-self.correlations[band][motor] for band in BANDS_HZ)
+        limit = max(float(np.fmax.reduce(each, initial=MIN_CORRELATION)) for each in decreases)
         suspects = [
             (float(correlation), name, source, remedy)
             for band, near, source, remedy in (
@@ -76,12 +76,15 @@ class Patterns:
 
 
 def artefact_warning(patterns: Patterns | None, scores: Scores) -> str:
-    """Return the patterns' warning, if the model detects anything at all."""
+    """Return the warning of `Patterns.warning` if the model's grade is usable or weak, or an empty string."""
     return patterns.warning() if patterns and grade_of(scores) in ("usable", "weak") else ""
 
 
 def find_patterns(traces: Sequence[Trace]) -> Patterns | None:
-    """Compute the patterns on every electrode that the cued recordings share. None if there are too few."""
+    """Compute the patterns on the electrodes that all cued recordings have.
+
+    Return None if there are too few electrodes or windows.
+    """
     cued = [trace for trace in traces if trace.trials]
     labels = [sites(trace.recording.channels) for trace in cued]
     channels = tuple(
@@ -96,17 +99,17 @@ def find_patterns(traces: Sequence[Trace]) -> Patterns | None:
     if len(channels) < 3 or len(evidence) < MIN_WINDOWS:
         return None
     with np.errstate(all="ignore"):
-        spreads = np.linalg.norm(evidence) * np.linalg.norm(power, axis=0)
-        correlations = np.tensordot(evidence, power, 1) / spreads
+        norms = np.linalg.norm(evidence) * np.linalg.norm(power, axis=0)
+        correlations = np.tensordot(evidence, power, 1) / norms
     return Patterns(channels, dict(zip(PATTERN_BANDS_HZ, correlations, strict=True)))
 
 
 def _centred_windows(trace: Trace, rows: Sequence[int], stride: int) -> tuple[Floats, Floats]:
-    """Return the evidence and the (n_windows, n_bands, n_channels) log power, each less its mean."""
+    """Return the evidence and the (n_windows, n_bands, n_channels) log power, each minus its mean."""
     recording, width = trace.recording, round(WINDOW_S * trace.recording.sfreq)
     ends, evidence = trace.times[::stride] - DELAY_S, trace.evidence[::stride]
     starts, stops = sample_at(recording, ends - WINDOW_S), sample_at(recording, ends)
-    kept = (stops - starts >= (1 - MOST_LOST_SHARE) * width) & (stops >= width) & np.isfinite(evidence)
+    kept = (stops - starts >= (1 - MAX_LOST_FRACTION) * width) & (stops >= width) & np.isfinite(evidence)
     if not (kept.any() and rows):
         return np.empty(0), np.empty((0, len(PATTERN_BANDS_HZ), len(rows)))
     starts = stops[kept] - width

@@ -1,4 +1,4 @@
-"""MODEL_report.html: a calibration's verdict, its trade between hits and false alarms, and the ERD."""
+"""Build MODEL_report.html: the grade, hits against false alarms, the model's patterns and the ERD."""
 
 import json
 import math
@@ -29,7 +29,7 @@ from rtcx.study.scoring.verdict import (
     score_row,
 )
 
-MOST_TASKS = 6
+MAX_PLOTTED_TASKS = 6
 MAX_MARKER_ROWS = 60
 LEGEND_WIDTH_CHARACTERS = 56
 
@@ -57,9 +57,9 @@ def build_report(
         page.caution(warning)
     if scores["false_alarms_at_rest"] is None:
         page.caution("To measure the false alarms, record a few minutes of rest and give them with --rest.")
-    named = {"calibrated, held-out blocks": scores, "untrained Ω test": untrained}
+    detectors = {"calibrated, held-out blocks": scores, "untrained Ω test": untrained}
     page.table(
-        SCORE_HEADER, [score_row(name, each) for name, each in named.items() if each], SCORES_EXPLAINED
+        SCORE_HEADER, [score_row(name, each) for name, each in detectors.items() if each], SCORES_EXPLAINED
     )
     cued = [trace for trace in traces if trace.trials]
     task_s = float(np.median(np.concatenate([each.trials.ends - each.trials.onsets for each in cued])))
@@ -80,10 +80,13 @@ def build_report(
 
 
 def _by_task(traces: Sequence[Trace], trials: Sequence[Floats]) -> dict[str, Floats]:
-    """The rows of `trials`, an array for each trace, under the commonest tasks."""
+    """Group trials by task, for the commonest tasks. `trials` has an array for each trace, one row per cue.
+
+    The keys are labels for a legend, such as "left (20)".
+    """
     cues = (cue for trace in traces for cue in zip(trace.trials.sides, trace.trials.labels, strict=True))
     tasks = np.array([task or f"cue {label}" for task, label in cues])
-    names = sorted(name for name, _ in Counter(tasks.tolist()).most_common(MOST_TASKS))
+    names = sorted(name for name, _ in Counter(tasks.tolist()).most_common(MAX_PLOTTED_TASKS))
     rows = np.concatenate(trials)
     return {f"{name[:24]} ({np.sum(tasks == name)})": rows[tasks == name] for name in names}
 
@@ -92,8 +95,8 @@ def _add_detector(
     page: Page, traces: Sequence[Trace], threshold: float, scores: Scores, refractory_s: float, task_s: float
 ) -> None:
     page.heading("Hits against false alarms")
-    locked = [around_cues(each.times, each.evidence, each.trials.onsets, erd.LAGS_S) for each in traces]
-    bands = {task: np.array(mean_with_interval(rows)) for task, rows in _by_task(traces, locked).items()}
+    epochs = [around_cues(each.times, each.evidence, each.trials.onsets, erd.LAGS_S) for each in traces]
+    bands = {task: np.array(mean_with_interval(rows)) for task, rows in _by_task(traces, epochs).items()}
     # The right legend has an entry for each task and one for the threshold.
     n_columns = max(1, LEGEND_WIDTH_CHARACTERS // (max(map(len, [*bands, "threshold"])) + 8))
     legend_in = 0.22 * math.ceil((len(bands) + 1) / n_columns)
@@ -109,9 +112,9 @@ def _add_detector(
     right.legend(**LEGEND_ABOVE | {"ncols": n_columns})
     page.figure(
         figure,
-        "Both are from held-out blocks. Left: each point is a threshold; --false-alarms chooses among them. "
-        "Right: the mean evidence of each task (with its number of cues) and its 95% confidence band. "
-        "The task is shaded.",
+        "Both plots show held-out blocks. Left: each point is one threshold, and --false-alarms chooses "
+        "among them. Right: the mean evidence of each task, with its 95% confidence band. The legend gives "
+        "the number of cues, and the shading marks the time of the task.",
     )
 
 
@@ -119,16 +122,17 @@ def _add_patterns(page: Page, patterns: Patterns, used: Sequence[str]) -> None:
     if not (maps := figures.pattern_maps(patterns, used)):
         return
     page.heading("What the model responds to")
-    unseen = " These recordings have no frontal electrode, so eye movements cannot be ruled out."
+    caveat = " These recordings have no frontal electrode, so eye movements cannot be ruled out."
     page.paragraph(
-        "A model of imagery is blue over the motor cortex in the two middle maps: its evidence rises as the "
-        "rhythms weaken. Strong red over the forehead in the first map points to the eyes, and at the sides "
-        f"in the last map to the jaw.{'' if patterns.sees_eyes else unseen}"
+        "If the model detects imagery, the two middle maps are blue over the motor cortex, because its "
+        "evidence rises as the rhythms weaken. Strong red over the forehead in the first map suggests eye "
+        f"movements. Strong red at the sides in the last map suggests jaw muscles."
+        f"{'' if patterns.sees_eyes else caveat}"
     )
     page.figure(
         maps,
         "The model's patterns: the correlation of each electrode's power with the held-out evidence. They "
-        "show what varies with the evidence, whether or not the model reads it. The nose is up, and a star "
+        "show what varies with the evidence, whether or not the model uses it. The nose is up, and a star "
         "marks each electrode that the model uses.",
     )
 
@@ -138,24 +142,26 @@ def _add_erd(page: Page, cued: Sequence[Trace], channels: Sequence[str], task_s:
     changes = _by_task(
         cued, [erd.log_power_changes(each.recording, channels, each.trials.onsets) for each in cued]
     )
-    average = len(channels) >= erd.FEWEST_FOR_AVERAGE_REFERENCE
+    average = len(channels) >= erd.MIN_CHANNELS_FOR_AVERAGE_REFERENCE
     page.paragraph(
-        f"Band power in {erd.WINDOW_S:g} s windows against the {erd.BASELINE_S:g} s before each cue, as a "
-        f"geometric mean over trials, with {'an average' if average else 'the recorded'} reference. "
-        "Imagining a hand should lower it over the opposite side (C3 for the right hand), and the feet near "
-        "Cz. A rise in beta at the edges of the cap is more likely muscle."
+        f"The plots show band power in {erd.WINDOW_S:g} s windows, relative to the {erd.BASELINE_S:g} s "
+        "before each cue, as a geometric mean over trials, with "
+        f"{'an average' if average else 'the recorded'} reference. Imagining a hand movement should lower "
+        "the power on the opposite side (C3 for the right hand), and a foot movement should lower it near "
+        "Cz. A rise in beta power at the edges of the cap is more likely to come from muscle."
     )
     if maps := figures.erd_maps(changes, channels):
         first_s, last_s = erd.LAGS_S[erd.TASK][[0, -1]]
         page.figure(
             maps,
-            f"Windows centred {first_s:g} to {last_s:g} s after the cue. Blue is a fall. The nose is up. A "
-            "star marks a change whose 95% interval excludes zero, with no correction for their number.",
+            f"The mean of the windows centred {first_s:g} to {last_s:g} s after the cue. Blue is a decrease. "
+            "The nose is up. A star marks a change whose 95% confidence interval excludes zero, with no "
+            "correction for multiple comparisons.",
         )
     page.figure(
         figures.erd_time_courses(changes, channels, task_s),
-        "Each value stands at the centre of its window. The bands are 95% intervals, point by point. "
-        "The scale is logarithmic, so a halving is as far from zero as a doubling.",
+        "Each value is plotted at the centre of its window. The bands are pointwise 95% confidence "
+        "intervals. The scale is logarithmic, so a halving is as far from zero as a doubling.",
     )
 
 

@@ -1,4 +1,7 @@
-"""What a calibration needs of its settings. A training sitting checks this before anyone imagines a thing."""
+"""The defaults of calibration, and checks of its settings.
+
+A training session runs these checks at its start, so that a bad setting does not waste a recording.
+"""
 
 from typing import Any
 
@@ -13,6 +16,7 @@ SENSORIMOTOR_HZ = (6.0, 40.0)
 
 
 def check_signal_settings(config: Config) -> None:
+    """Refuse a frequency band or a window length that is unsuitable for calibration."""
     band = config.signal.band_hz
     if not (band and SENSORIMOTOR_HZ[0] <= band[0] and band[1] <= SENSORIMOTOR_HZ[1]):
         raise InputError(
@@ -24,7 +28,7 @@ def check_signal_settings(config: Config) -> None:
 
 
 def check_estimator(estimator: Any) -> None:
-    """Refuse an object that is no scikit-learn classifier with scores."""
+    """Refuse an object that is not a scikit-learn classifier with continuous scores."""
     from sklearn.base import clone
 
     has_scores = hasattr(estimator, "predict_proba") or hasattr(estimator, "decision_function")
@@ -40,7 +44,7 @@ def check_estimator(estimator: Any) -> None:
 
 
 def window_samples(window_s: float, config: Config) -> int:
-    """Return the length of an estimator's window in samples, and refuse one that the engine cannot cut."""
+    """Return the length of an estimator's window in samples, and refuse a length out of range."""
     if not MIN_WINDOW_S <= window_s <= config.window.length_s:
         raise InputError(
             f"window_s is {window_s:g}. Give {MIN_WINDOW_S:g} to {config.window.length_s:g} s, which is the "

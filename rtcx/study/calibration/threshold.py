@@ -1,4 +1,8 @@
-"""From held-out contrasts to one person's mix of them, and a threshold for the false alarms asked for."""
+"""Tune how a person's contrasts are mixed into evidence, and set the threshold for a false alarm rate.
+
+False alarms are estimated from two sources: recorded rest, and a substitute for it, which is the cued time
+with the response to the tasks regressed out.
+"""
 
 import itertools
 import math
@@ -15,150 +19,179 @@ from rtcx.study.calibration.features import RunFeatures
 from rtcx.study.scoring.scores import LEAST_REST_S
 
 PIECE_S = 5.0
-"""False alarms are estimated from the highest evidence in pieces of no-control time this long."""
-STAND_IN_S = 60.0
-"""The cued time, less its responses, counts for as much as this much rest."""
+"""False alarms are estimated from the peak evidence in segments of no-control time of this length."""
+SUBSTITUTE_WEIGHT_S = 60.0
+"""The weight of the estimate from the cued time, in seconds of recorded rest."""
 UNMEASURED_MARGIN = 1.5
-"""With no rest to go by, aim this many times lower: some people's rhythms swing more in a long rest."""
-PROMPT_SPAN_S = (1.0, 4.0)
-"""A mix is judged by its peak here, a second short of where a hit may come, so that sooner is better."""
-LEANING_WEIGHTS = (0.4, 1.2)
-MERIT_SCALE = 0.06
-"""A mix that hits this many fewer of the cues counts e times less: a few dozen cues cannot pick a winner."""
+"""Without recorded rest, the target rate is divided by this: some people's rhythms vary more at rest."""
+EARLY_RESPONSE_S = (1.0, 4.0)
+"""A mix is judged by its peak in this span after a cue. It ends 1 s early, to favour a quick response."""
+TASK_WEIGHTS = (0.4, 1.2)
+"""The candidate weights of the task-specific contrasts, relative to the contrast for any task."""
+HIT_RATE_SCALE = 0.06
+"""A few dozen cues cannot identify the best mix, so the candidates are averaged. A candidate's weight
+falls by a factor of e for each drop of this size in its hit rate."""
 THRESHOLDS = (0.1, 30.0)
+"""The lowest and the highest threshold allowed."""
 
 
 class Tuned(NamedTuple):
+    """The result of tuning: a mix of the contrasts, and a threshold on its evidence."""
+
     mix: Mix
-    """Its evidence is in standard deviations of rest."""
+    """Scaled so that the evidence is in standard deviations of rest."""
     threshold: float
     per_minute_at_rest: float
+    """The estimated false alarm rate at this threshold."""
     slope: float = 0.0
-    """How far the threshold would rise for e times fewer false alarms."""
+    """The rise in the threshold that would divide the false alarm rate by e."""
 
 
-class _Pieces(NamedTuple):
-    """Ranges of steps, counted through all the runs."""
+class _Segments(NamedTuple):
+    """Ranges of step indices in the concatenated runs."""
 
     starts: Ints
     stops: Ints
 
     def peaks(self, evidence: Floats) -> Floats:
+        """Return the highest evidence in each segment."""
         edges = np.column_stack((self.starts, self.stops)).ravel()
         return np.asarray(np.fmax.reduceat(np.append(evidence, np.nan), edges)[::2])
 
-    def where(self, chosen: Bools) -> "_Pieces":
-        return _Pieces(self.starts[chosen], self.stops[chosen])
+    def where(self, chosen: Bools) -> "_Segments":
+        return _Segments(self.starts[chosen], self.stops[chosen])
 
     def counts(self, flags: Bools) -> Ints:
+        """Return the number of flagged steps in each segment."""
         sums = np.append(0, np.cumsum(flags))
         return np.asarray(sums[self.stops] - sums[self.starts])
 
 
-class _Tail(NamedTuple):
-    """A Gumbel fit to the peaks of pieces. A minute holds too few false alarms to count them."""
+class _GumbelFit(NamedTuple):
+    """A Gumbel distribution fitted to the peak evidence of segments, which relates threshold to rate.
 
-    at_one_a_minute: float
+    A minute of rest has too few false alarms to estimate their rate by counting.
+    """
+
+    unit_rate_threshold: float
+    """The threshold that gives one false alarm per minute."""
     scale: float
 
     @classmethod
-    def of(cls, peaks: Floats, piece_s: float) -> "_Tail":
+    def of(cls, peaks: Floats, segment_s: float) -> "_GumbelFit":
         scale = max(float(peaks.std()) * math.sqrt(6) / math.pi, 1e-12)
-        return cls(float(peaks.mean()) + scale * (math.log(60 / piece_s) - np.euler_gamma), scale)
+        return cls(float(peaks.mean()) + scale * (math.log(60 / segment_s) - np.euler_gamma), scale)
 
     def threshold(self, per_minute: float) -> float:
-        return self.at_one_a_minute - self.scale * math.log(per_minute)
+        return self.unit_rate_threshold - self.scale * math.log(per_minute)
 
     def per_minute(self, threshold: float) -> float:
-        return math.exp(min((self.at_one_a_minute - threshold) / self.scale, 10))
+        return math.exp(min((self.unit_rate_threshold - threshold) / self.scale, 10))
 
 
 class Tuning:
-    """Tunes on one version of the held-out scores, leaving out the fold that this version never saw."""
+    """Tune the mix and the threshold on one version of `HeldOut`, without the fold that it leaves out."""
 
     def __init__(self, runs: Sequence[RunFeatures], step_s: float, held_out: HeldOut, version: int) -> None:
         self._contrasts, self._residual = held_out.contrasts[version], held_out.residual[version]
         self._step_s = step_s
-        self._decided = ~np.isnan(self._contrasts.rises[:, 0])
-        self._unseen = held_out.folds == version
-        self._cues = self._pieces(runs, lambda run: run.labelled.trials.onsets[:, np.newaxis] + PROMPT_SPAN_S)
-        self._stand_in = self._pieces(
-            runs, lambda run: _sliding([run.times[[0, -1]]] * bool(run.labelled.trials))
+        self._valid = ~np.isnan(self._contrasts.rises[:, 0])
+        self._left_out = held_out.folds == version
+        self._cues = self._segments(
+            runs, lambda run: run.labelled.trials.onsets[:, np.newaxis] + EARLY_RESPONSE_S
         )
-        self._rest = self._pieces(runs, lambda run: _sliding(run.labelled.no_control))
-        self._rest_s = _covered(self._rest, self._decided) * step_s
+        self._substitute = self._segments(
+            runs, lambda run: _sliding_segments([run.times[[0, -1]]] if run.labelled.trials else [])
+        )
+        self._rest = self._segments(runs, lambda run: _sliding_segments(run.labelled.no_control))
+        self._rest_s = _count_covered_steps(self._rest, self._valid) * step_s
 
     def tuned(self, per_minute: float) -> Tuned:
-        if not (len(self._cues.starts) and len(self._stand_in.starts)):
+        """Average the candidate mixes by their hit rates, and find the threshold for a false alarm rate."""
+        if not (len(self._cues.starts) and len(self._substitute.starts)):
             return Tuned(Mix(np.zeros(N_RISES), np.zeros(len(SMOOTHINGS_S))), THRESHOLDS[1], 0.0)
         candidates = [self._standardised(mix) for mix in _candidates()]
-        merits = np.array([self._merit(mix) for mix in candidates])
-        weights = np.exp((merits - merits.max()) / MERIT_SCALE)
+        hit_rates = np.array([self._soft_hit_rate(mix) for mix in candidates])
+        weights = np.exp((hit_rates - hit_rates.max()) / HIT_RATE_SCALE)
         rises, leanings, _ = (weights @ np.array(part) for part in zip(*candidates, strict=True))
         mix = self._standardised(Mix(rises, leanings))
-        threshold, tail = self._threshold(mix, per_minute)
+        threshold, gumbel = self._threshold(mix, per_minute)
         slope = self._threshold(mix, per_minute / math.e)[0] - threshold
         threshold = float(np.clip(threshold, *THRESHOLDS))
-        return Tuned(mix, threshold, tail.per_minute(threshold), min(slope, THRESHOLDS[1]))
+        return Tuned(mix, threshold, gumbel.per_minute(threshold), min(slope, THRESHOLDS[1]))
 
     def _standardised(self, mix: Mix) -> Mix:
-        noise = mix.evidence(self._residual)[self._decided & ~self._unseen]
+        """Scale and shift a mix so that its evidence has mean 0 and variance 1 in the substitute for rest."""
+        noise = mix.evidence(self._residual)[self._valid & ~self._left_out]
         spread = float(noise.std()) or 1.0
         return Mix(mix.rises / spread, mix.leanings / spread, float(noise.mean()) / spread)
 
-    def _merit(self, mix: Mix) -> float:
-        """The hits at one false alarm a minute, with a cue near the threshold counted in part."""
+    def _soft_hit_rate(self, mix: Mix) -> float:
+        """Return the hit rate at one false alarm per minute. A peak near the threshold is a partial hit."""
         peaks = self._cues.peaks(mix.evidence(self._contrasts))
         return float(ndtr(2 * (peaks - self._threshold(mix, 1.0)[0])).mean())
 
-    def _threshold(self, mix: Mix, per_minute: float) -> tuple[float, _Tail]:
-        """Never below what measured rest asks for. A short, quiet rest does not overrule the stand-in."""
-        stand_in = self._tail(self._stand_in, mix.evidence(self._residual))
+    def _threshold(self, mix: Mix, per_minute: float) -> tuple[float, _GumbelFit]:
+        """Return the threshold for a false alarm rate, and the fit from which to estimate the actual rate.
+
+        The threshold is never below the one that recorded rest requires. If the substitute for rest requires
+        a higher one, the two are averaged, so that a short and quiet rest does not decide alone.
+        """
+        substitute = self._fit_gumbel(self._substitute, mix.evidence(self._residual))
         if self._rest_s < LEAST_REST_S:
-            return stand_in.threshold(per_minute / UNMEASURED_MARGIN), stand_in
-        rest = self._tail(self._rest, mix.evidence(self._contrasts))
-        excess = max(stand_in.threshold(per_minute) - rest.threshold(per_minute), 0)
-        return rest.threshold(per_minute) + excess * STAND_IN_S / (STAND_IN_S + self._rest_s), rest
+            return substitute.threshold(per_minute / UNMEASURED_MARGIN), substitute
+        rest = self._fit_gumbel(self._rest, mix.evidence(self._contrasts))
+        excess = max(substitute.threshold(per_minute) - rest.threshold(per_minute), 0)
+        return rest.threshold(per_minute) + excess * SUBSTITUTE_WEIGHT_S / (
+            SUBSTITUTE_WEIGHT_S + self._rest_s
+        ), rest
 
-    def _tail(self, pieces: _Pieces, evidence: Floats) -> _Tail:
-        return _Tail.of(pieces.peaks(evidence), float(pieces.counts(self._decided).mean()) * self._step_s)
+    def _fit_gumbel(self, segments: _Segments, evidence: Floats) -> _GumbelFit:
+        return _GumbelFit.of(
+            segments.peaks(evidence), float(segments.counts(self._valid).mean()) * self._step_s
+        )
 
-    def _pieces(self, runs: Sequence[RunFeatures], spans_of: Callable[[RunFeatures], Floats]) -> _Pieces:
-        """The spans that are mostly decided, and that do not touch the unseen fold."""
-        firsts = np.cumsum([0, *(len(run.times) for run in runs)])
+    def _segments(self, runs: Sequence[RunFeatures], spans_of: Callable[[RunFeatures], Floats]) -> _Segments:
+        """Convert spans in seconds to segments. Keep those with mostly valid steps and no held-out step."""
+        offsets = np.cumsum([0, *(len(run.times) for run in runs)])
         spans = [spans_of(run) for run in runs]
         edges = [
-            first + np.searchsorted(run.times, each)
-            for first, run, each in zip(firsts, runs, spans, strict=False)
+            offset + np.searchsorted(run.times, each)
+            for offset, run, each in zip(offsets, runs, spans, strict=False)
         ]
-        pieces = _Pieces(*np.concatenate(edges).T)
+        segments = _Segments(*np.concatenate(edges).T)
         length_s = np.diff(np.concatenate(spans))[:, 0]
-        is_decided = pieces.counts(self._decided) * self._step_s > length_s / 2
-        return pieces.where(is_decided & (pieces.counts(self._unseen) == 0))
+        is_valid = segments.counts(self._valid) * self._step_s > length_s / 2
+        return segments.where(is_valid & (segments.counts(self._left_out) == 0))
 
 
 def _candidates() -> list[Mix]:
+    """Return a mix for each combination of baseline, smoothing and task weight."""
     rises = np.eye(N_RISES).reshape(len(BASELINES_S), len(SMOOTHINGS_S), N_RISES)
     leanings = np.eye(len(SMOOTHINGS_S))
-    choices = itertools.product(range(len(BASELINES_S)), range(len(SMOOTHINGS_S)), LEANING_WEIGHTS)
+    choices = itertools.product(range(len(BASELINES_S)), range(len(SMOOTHINGS_S)), TASK_WEIGHTS)
     return [
         Mix(rises[baseline, smoothing], weight * leanings[smoothing])
         for baseline, smoothing, weight in choices
     ]
 
 
-def _sliding(spans: Iterable[Floats]) -> Floats:
-    """(n, 2): pieces a second apart within each span, or the whole of a span that is a little short."""
-    pieces = [
+def _sliding_segments(spans: Iterable[Floats]) -> Floats:
+    """Return (n, 2) starts and stops of segments 1 s apart in each span.
+
+    A span shorter than a segment is used whole, unless it is under half as long.
+    """
+    segments = [
         (at, min(at + PIECE_S, stop))
         for start, stop in spans
         if stop - start > PIECE_S / 2
         for at in np.arange(start, max(stop - PIECE_S, start) + 1e-6)
     ]
-    return np.array(pieces).reshape(-1, 2)
+    return np.array(segments).reshape(-1, 2)
 
 
-def _covered(pieces: _Pieces, decided: Bools) -> int:
-    steps = np.arange(len(decided))
-    inside = np.searchsorted(pieces.starts, steps, "right") > np.searchsorted(pieces.stops, steps, "right")
-    return int(np.sum(inside & decided))
+def _count_covered_steps(segments: _Segments, valid: Bools) -> int:
+    """Return the number of valid steps that are in at least one segment."""
+    steps = np.arange(len(valid))
+    n_started, n_stopped = (np.searchsorted(edges, steps, "right") for edges in segments)
+    return int(np.sum((n_started > n_stopped) & valid))

@@ -1,1 +1,1 @@
-"""What all studies share: input files, batches, the engine over a recording, and statistics."""
+"""The parts that all studies share: input files, batches, running the engine offline, and statistics."""

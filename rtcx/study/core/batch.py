@@ -1,4 +1,4 @@
-"""The same work on many files: in this process, on every core through joblib, or on a Dask cluster."""
+"""Run one function on many files: in this process, on all cores with joblib, or on a Dask cluster."""
 
 import os
 import signal
@@ -25,19 +25,20 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 CONNECT_TIMEOUT_S = 10
-_DIED = "Its worker process died on every attempt. If memory ran out, use fewer workers."
-# Python's warning filters belong to the process, and a Dask worker may have several threads.
-_one_at_a_time = threading.Lock()
+_WORKER_DIED = "Its worker process died on every attempt. If memory ran out, use fewer workers."
+# Python's warning filters are global, so the threads of a Dask worker must run their items one at a time.
+_warnings_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Outcome(Generic[Value]):
-    """What came of one item: a value or an error, and the warnings on the way."""
+    """The result of one item: a value or an error message, and any warnings."""
 
     index: int
     value: Value | None = None
     error: str | None = None
     input_at_fault: bool = False
+    """Whether the error was an `InputError`, rather than a failure of rtcx or of the machine."""
     warnings: tuple[str, ...] = ()
 
 
@@ -49,9 +50,10 @@ def run_batch(
     scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> Generator[Outcome[Value], None, None]:
-    """One outcome for each item, as it finishes. A failure, even of a whole worker, stops no other item.
+    """Run `work` on each item, and yield the outcomes in the order in which they finish.
 
-    `work` and the items are pickled for other processes. Closing the generator stops the workers.
+    A failure of one item, or even of a whole worker, does not stop the others. `work` and the items are
+    pickled for other processes. Closing the generator stops the workers.
     """
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs is {jobs}; give 1 or more, or leave it out to use every core.")
@@ -59,40 +61,46 @@ def run_batch(
         return
     if scheduler is None and (jobs == 1 or len(items) == 1):
         for index, item in enumerate(items):
-            yield _attempt(work, index, item, __version__, partial(_scaled, progress, index, len(items)))
+            yield _attempt(
+                work, index, item, __version__, partial(_report_batch_progress, progress, index, len(items))
+            )
         return
-    work = partial(_with_own_code, OwnCode.of_this_process(), work)
+    work = partial(_call_with_user_code, OwnCode.of_this_process(), work)
     calls = [partial(_attempt, work, index, item, __version__) for index, item in enumerate(items)]
-    with closing(_on_cores(calls, jobs) if scheduler is None else _on_cluster(calls, scheduler)) as outcomes:
+    with closing(
+        _run_on_cores(calls, jobs) if scheduler is None else _run_on_cluster(calls, scheduler)
+    ) as outcomes:
         for n_done, outcome in enumerate(outcomes, 1):
             progress(n_done / len(items))
             yield outcome
 
 
 class OwnCode(NamedTuple):
-    """The user's plug-ins and measures, which another process needs before it can do their work."""
+    """The user's plug-in files and custom measures, which a worker process must load before it starts."""
 
     plugin_files: list[Path]
     measures: dict[str, Callable[..., Any]]
 
     @classmethod
     def of_this_process(cls) -> "OwnCode":
+        """Collect the plug-ins and measures that are loaded in this process."""
         return cls(plugins.loaded_files(), {name: each.function for name, each in registry.CUSTOM.items()})
 
     def install(self) -> None:
+        """Load the plug-ins and register the measures in the current process."""
         plugins.load_again(self.plugin_files)
         for name, function in self.measures.items():
             registry.register(name, function)
 
 
-def _with_own_code(
+def _call_with_user_code(
     code: OwnCode, work: Callable[[Item, Progress], Value], item: Item, progress: Progress
 ) -> Value:
     code.install()
     return work(item, progress)
 
 
-def _scaled(progress: Progress, index: int, n_items: int, fraction: float) -> None:
+def _report_batch_progress(progress: Progress, index: int, n_items: int, fraction: float) -> None:
     progress((index + fraction) / n_items)
 
 
@@ -103,29 +111,31 @@ def _attempt(
     version: str,
     progress: Progress = no_progress,
 ) -> Outcome[Value]:
+    """Run one item, and capture its error and warnings. `version` is that of rtcx in the parent process."""
     from threadpoolctl import threadpool_limits
 
     if version != __version__:
         return Outcome(index, error=f"The worker has rtcx {__version__}; install {version} there, as here.")
     value, error, input_at_fault = None, None, False
-    # One BLAS thread everywhere: the order of a sum, and so its last digit, depends on the count.
-    with _one_at_a_time, threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
+    # Always use one BLAS thread: the number of threads changes the order of sums, and so their last digits.
+    with _warnings_lock, threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
         try:
             value = work(item, progress)
-        except InputError as fault:
-            error, input_at_fault = str(fault), True
-        except (OSError, MemoryError) as fault:
-            error = str(fault) or "Out of memory."
+        except InputError as failure:
+            error, input_at_fault = str(failure), True
+        except (OSError, MemoryError) as failure:
+            error = str(failure) or "Out of memory."
         except Exception:
             error = f"rtcx itself failed; please report this.\n{traceback.format_exc().rstrip()}"
     messages = tuple(dict.fromkeys(str(warning.message) for warning in caught))
     return Outcome(index, value, error, input_at_fault, messages)
 
 
-def _on_cores(
+def _run_on_cores(
     calls: Sequence[Callable[[], Outcome[Value]]], jobs: int | None
 ) -> Generator[Outcome[Value], None, None]:
+    """Run the calls in local worker processes, and retry those that were running when a worker died."""
     import joblib
 
     announce_for_workers()
@@ -139,13 +149,14 @@ def _on_cores(
                     yield outcome
         except BrokenExecutor:
             warn("A worker process died. The files that were under way are started again.")
-            # Work is handed out in order, so these were under way. Alone, a culprit can harm no other.
+            # Work is handed out in order, so the first waiting items were running. Retry each alone, so
+            # that an item that kills its worker again cannot take others with it.
             for index in list(waiting)[:n_workers]:
                 call = waiting.pop(index)
                 try:
                     yield from _in_pool([call], n_workers)
                 except BrokenExecutor:
-                    yield Outcome(index, error=_DIED)
+                    yield Outcome(index, error=_WORKER_DIED)
 
 
 def _in_pool(calls: Sequence[Callable[[], Value]], n_workers: int) -> Generator[Value, None, None]:
@@ -165,13 +176,13 @@ def _in_pool(calls: Sequence[Callable[[], Value]], n_workers: int) -> Generator[
         for result in results:  # noqa: UP028 (`yield from` would close it outside the filter below)
             yield result
     finally:
-        with warnings.catch_warnings(action="ignore"):  # joblib's remark on the tasks that it cancels
+        with warnings.catch_warnings(action="ignore"):  # joblib warns about the tasks that it cancels
             results.close()
 
 
 @contextmanager
 def _interrupts_ignored() -> Iterator[None]:
-    """Workers inherit this, so that a Ctrl-C while they start up is for their parent alone."""
+    """Ignore Ctrl-C in this block. Workers started here inherit that, which protects their start-up."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -183,6 +194,8 @@ def _interrupts_ignored() -> Iterator[None]:
 
 
 def _start_worker(parent: int) -> None:
+    """Make a worker ignore Ctrl-C, and exit when the process with the id `parent` ends."""
+
     def exit_when_orphaned() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
@@ -193,23 +206,24 @@ def _start_worker(parent: int) -> None:
         threading.Thread(target=exit_when_orphaned, daemon=True).start()
 
 
-def _on_cluster(
+def _run_on_cluster(
     calls: Sequence[Callable[[], Outcome[Value]]], address: str
 ) -> Generator[Outcome[Value], None, None]:
+    """Run the calls on the Dask cluster whose scheduler is at `address`."""
     with _connect(address) as client:
         from distributed import KilledWorker, as_completed
 
         if not client.nthreads():
-            warn(f"The scheduler at {address} has no workers yet. Waiting for one; Ctrl-C gives up.")
+            warn(f"The scheduler at {address} has no workers yet. Waiting for one; press Ctrl-C to stop.")
         indices = {client.submit(call, pure=False, priority=-i): i for i, call in enumerate(calls)}
         for future in as_completed(list(indices), loop=client.loop):
             index = indices.pop(future)
             try:
                 outcome = future.result()
             except KilledWorker:
-                outcome = Outcome(index, error=_DIED)
-            except Exception as fault:
-                outcome = Outcome(index, error=f"The cluster could not run it: {fault!r}")
+                outcome = Outcome(index, error=_WORKER_DIED)
+            except Exception as failure:
+                outcome = Outcome(index, error=f"The cluster could not run it: {failure!r}")
             future.release()
             yield outcome
 
@@ -226,5 +240,5 @@ def _connect(address: str) -> Any:
         raise InputError(f"--scheduler is empty. {remedy}")
     try:
         return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as fault:
-        raise InputError(f"No Dask scheduler answers at {address} ({fault}). {remedy}") from None
+    except (OSError, ValueError, RuntimeError) as failure:
+        raise InputError(f"No Dask scheduler answers at {address} ({failure}). {remedy}") from None

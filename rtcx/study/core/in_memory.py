@@ -1,4 +1,4 @@
-"""Recordings given from Python, in the studies that know each input by its path."""
+"""Give in-memory recordings a path and a checksum, for studies that identify their inputs by path."""
 
 import hashlib
 import os
@@ -6,19 +6,24 @@ from pathlib import Path
 
 from rtcx.files.recording import Recording
 
-_FOLDER = Path(os.path.abspath("/(in memory)"))  # noqa: PTH100 (on Windows, with the drive)
+_FOLDER = Path(os.path.abspath("/(in memory)"))  # noqa: PTH100 (this adds the drive on Windows)
 
 
 def stand_in_path(recording: Recording) -> Path:
-    """No file's path, since the samples may have been changed. It differs wherever the content does."""
+    """Return a placeholder path that depends on the recording's content.
+
+    The path of its original file would be misleading, because the samples may have been changed since.
+    """
     return _FOLDER / content_digest(recording)[:8] / (recording.path.name or "recording")
 
 
 def is_stand_in(path: Path) -> bool:
+    """Return whether a path is the placeholder of an in-memory recording."""
     return path.is_relative_to(_FOLDER)
 
 
 def content_digest(recording: Recording) -> str:
+    """Return the SHA-256 of a recording's samples, sampling rate, channels, events and gaps."""
     parts = (recording.sfreq, recording.channels, recording.events, recording.gaps)
     checksum = hashlib.sha256(ascii(parts).encode())
     for block in recording.blocks():

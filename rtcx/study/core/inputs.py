@@ -1,4 +1,4 @@
-"""The files that a study reads: how they are found and opened, and kept safe from its outputs."""
+"""Find and open the input files of a study, and make sure that its outputs do not overwrite them."""
 
 import hashlib
 import os
@@ -30,7 +30,7 @@ def open_source(source: Source, config: Config, options: SourceOptions | None = 
 
 
 def open_sources(sources: Sequence[Source], config: Config, options: SourceOptions) -> list[Recording]:
-    """Open several sources, and tell files of the same name apart in every message about them."""
+    """Open several sources. Files with the same name get their folders added to it, in messages too."""
     paths = [source_path(source) for source in sources]
     recordings = []
     for source, path, name in zip(sources, paths, distinct_names(paths), strict=True):
@@ -48,20 +48,20 @@ def open_sources(sources: Sequence[Source], config: Config, options: SourceOptio
 
 
 def source_path(source: Source) -> Path:
-    """Return the file that a source was read from, or a stand-in if there is none."""
+    """Return the file that a source was read from, or a placeholder if there is none."""
     if isinstance(source, Recording):
         return source.path
     return Path(source if is_path(source) else next(filter(None, getattr(source, "filenames", ())), "raw"))
 
 
 def distinct_names(paths: Sequence[Path]) -> list[str]:
-    """Return each file's name, after as many of its folders as set it apart from the other files."""
-    namesakes: dict[str, set[tuple[str, ...]]] = {}
+    """Return each file's name, preceded by as many parent folders as are needed to make it unique."""
+    paths_by_name: dict[str, set[tuple[str, ...]]] = {}
     for path in paths:
-        namesakes.setdefault(path.name, set()).add(absolute(path).parts)
+        paths_by_name.setdefault(path.name, set()).add(absolute(path).parts)
     depths = {
         name: next(n for n in count(1) if len({parts[-n:] for parts in files}) == len(files))
-        for name, files in namesakes.items()
+        for name, files in paths_by_name.items()
     }
     return [Path(*absolute(path).parts[-depths[path.name] :]).as_posix() for path in paths]
 
@@ -71,8 +71,8 @@ def is_path(source: object) -> TypeGuard[str | Path]:
 
 
 def each_source(sources: Source | Iterable[Source]) -> list[Source]:
-    """One source or several, with each folder's recordings in its place."""
-    # A Raw and an array can be iterated too. Whatever else is no source is refused when it is opened.
+    """Return one or several sources as a list, with each folder replaced by the recordings in it."""
+    # A Raw and an array are iterable, but are single inputs. Invalid sources are refused later, on opening.
     is_one = is_path(sources) or hasattr(sources, "ch_names") or getattr(sources, "ndim", 0) > 1
     given: Iterable[Any] = sources if isinstance(sources, Iterable) and not is_one else [sources]
     return [
@@ -81,13 +81,16 @@ def each_source(sources: Source | Iterable[Source]) -> list[Source]:
 
 
 def absolute(path: str | Path) -> Path:
-    """A path that holds in any process. Links stay: DataLad's lead to files named by checksum."""
+    """Return the absolute path, with ~ expanded.
+
+    Symbolic links are not resolved, because in a DataLad dataset they lead to files named by checksum.
+    """
     return Path(os.path.abspath(os.path.expanduser(path)))  # noqa: PTH100, PTH111
 
 
 def recordings_in(path: Path) -> list[Path]:
-    """The recordings under a folder, or the file itself."""
-    is_folder = os.path.isdir(path)  # noqa: PTH112 (it takes a name that is too long for a plain no)
+    """Return the recordings under a folder. If the path is itself a recording, return only that."""
+    is_folder = os.path.isdir(path)  # noqa: PTH112 (unlike Path.is_dir, it does not raise on a long name)
     if not is_folder or path.suffix.lower() in MNE_FOLDERS:
         return [path]
     if found := find_recordings(path):
@@ -96,7 +99,7 @@ def recordings_in(path: Path) -> list[Path]:
 
 
 def with_companions(path: Path) -> list[Path]:
-    """The files that make up a recording. If it is unreadable, its reader will say so."""
+    """Return all files of a recording. Errors are ignored here, since the reader reports them later."""
     try:
         return [path, *companions(path)]
     except (OSError, InputError):
@@ -104,6 +107,7 @@ def with_companions(path: Path) -> list[Path]:
 
 
 def make_folder(folder: Path) -> None:
+    """Create an output folder if needed, and check that it is writable."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -114,7 +118,7 @@ def make_folder(folder: Path) -> None:
 
 
 def protect(inputs: Iterable[Path], outputs: Sequence[Path]) -> None:
-    """Refuse outputs that are inputs, under whatever name."""
+    """Raise `InputError` if an output is the same file as an input, even through a link."""
     existing = {_identity(path): path for path in outputs}
     for identity in map(_identity, inputs):
         if identity and identity in existing:
@@ -122,11 +126,12 @@ def protect(inputs: Iterable[Path], outputs: Sequence[Path]) -> None:
 
 
 def stem_of(path: Path) -> str:
+    """Return the file name without its suffix, and without a final .gz."""
     return Path(path.name.removesuffix(".gz")).stem
 
 
 def result_paths(source: Path, folder: Path, *endings: str) -> list[Path]:
-    """Where a study of one recording writes, in a folder that exists."""
+    """Create the folder, and return an output path for each ending. Refuse to overwrite the source."""
     make_folder(folder)
     paths = [folder / (stem_of(source) + ending) for ending in endings]
     protect(with_companions(source), paths)
@@ -134,7 +139,7 @@ def result_paths(source: Path, folder: Path, *endings: str) -> list[Path]:
 
 
 def about(name: str, message: str) -> str:
-    """The message, beginning with the name of the file that it concerns."""
+    """Return the message, prefixed with the name of the file that it concerns."""
     short = Path(name).name
     if message.startswith(short):
         return name + message.removeprefix(short)
@@ -142,6 +147,7 @@ def about(name: str, message: str) -> str:
 
 
 def _identity(path: Path) -> tuple[int, int] | None:
+    """Return the device and inode numbers of a file, or None if it cannot be accessed."""
     try:
         status = path.stat()
     except OSError:
@@ -150,7 +156,7 @@ def _identity(path: Path) -> tuple[int, int] | None:
 
 
 def digest(path: Path | Recording) -> str:
-    """The SHA-256 of a recording followed by its companion files, or of its content if it is in memory."""
+    """Return the SHA-256 of a recording's files, or of its content if it is in memory."""
     if isinstance(path, Recording):
         return content_digest(path)
     checksum = hashlib.sha256()

@@ -1,4 +1,4 @@
-"""The engine over a whole recording."""
+"""Run the engine over a whole recording."""
 
 from array import array
 from collections import deque
@@ -21,11 +21,12 @@ from rtcx.errors import InputError, warn
 from rtcx.files.recording import Recording, sample_onsets
 
 Changes = Sequence[tuple[int, Controls]]
+"""Changes of the operator's controls, as (sample index, new controls)."""
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """What the engine made of one recording."""
+    """The engine's output for one recording."""
 
     recording: Recording
     config: Config
@@ -33,16 +34,17 @@ class Analysis:
     columns: tuple[str, ...]
     times: Floats
     table: Floats
-    """(n_hops, n_columns)."""
+    """(n_hops, n_columns): the values of `columns` at each of `times`."""
     detections: list[Detection]
-    """One record for each, with its task if that was named."""
+    """One record per detection, with its task if one was named."""
     quality: NDArray[np.object_]
-    """(n_hops, n_channels) of the names in `Hop.quality`."""
+    """(n_hops, n_channels): the signal quality, as the strings of `Hop.quality`."""
     steps: Floats = field(default_factory=lambda: np.empty((0, 3)))
-    """(n_steps, 3): a model's time, evidence and level."""
+    """(n_steps, 3): the time, evidence and level of each step. It is empty without a model."""
     detects_at_steps: bool = False
+    """Whether the detector decides at each step, rather than once per hop."""
     alpha: float = 0.0
-    """The detector's, at the end of the recording."""
+    """The detector's significance level at the end of the recording."""
     controls: Changes = ()
     """The controls that were applied."""
 
@@ -55,6 +57,7 @@ class Analysis:
         return [(edges[at], edges[at + 1]) for at, (_, each) in enumerate(self.controls) if not each.armed]
 
     def column(self, name: str) -> Floats:
+        """Return one column of the table."""
         return self.table[:, self.columns.index(name)]
 
 
@@ -69,7 +72,7 @@ def run_engine(
     check_noise: bool = True,
     progress: Progress = no_progress,
 ) -> Analysis:
-    """Run the engine over a recording, and repeat what its operator did.
+    """Run the engine over a recording, and apply the operator's recorded controls.
 
     `false_alarms` replaces the recorded sensitivity, and the `bad` channels are excluded throughout.
     Without `check_noise`, a model uses noisy channels as if they were good.
@@ -90,7 +93,9 @@ def run_engine(
     times, table, steps = array("d"), array("d"), array("d")
     quality: list[str] = []
     detections: list[Detection] = []
-    recorded = recording.controls if _had_detector(recording, config, model) else exclusions(recording)
+    recorded = (
+        recording.controls if _had_detector(recording, config, model) else channel_exclusions(recording)
+    )
     controls = [
         (at, each.replace(false_alarms=false_alarms or each.false_alarms, excluded=each.excluded + bad))
         for at, each in dict([(0, Controls()), *recorded]).items()
@@ -122,16 +127,16 @@ def run_engine(
     )
 
 
-def exclusions(recording: Recording) -> Changes:
-    """Return the recorded controls that hold for any detector: the channels that were excluded."""
+def channel_exclusions(recording: Recording) -> Changes:
+    """Return the recorded controls reduced to the excluded channels, which apply to any detector."""
     return [(sample, Controls(excluded=each.excluded)) for sample, each in recording.controls]
 
 
 def feed(
     engine: ControlledEngine, recording: Recording, controls: Changes, progress: Progress = no_progress
 ) -> Iterator[Detection | Step | Hop]:
-    """Push the whole recording through the engine, with its losses and controls as a live run had them."""
-    for samples in _pieces(recording, engine, controls, engine.set_controls):
+    """Push a whole recording through the engine, with its gaps and control changes, and yield the results."""
+    for samples in _chunks(recording, engine, controls, engine.set_controls):
         yield from engine.run(samples)
         progress(engine.windower.n_pushed / recording.n_samples)
 
@@ -139,13 +144,13 @@ def feed(
 def cuts(recording: Recording, config: Config) -> Iterator[Cut]:
     """Yield the windows that the engine would measure."""
     windower = Windower(config, recording.sfreq, recording.channels)
-    for samples in _pieces(
+    for samples in _chunks(
         recording, windower, recording.controls, lambda each: windower.exclude(each.excluded)
     ):
         yield from windower.push(samples)
 
 
-def _pieces(
+def _chunks(
     recording: Recording,
     receiver: ControlledEngine | Windower,
     controls: Changes,
@@ -167,16 +172,19 @@ def _pieces(
 
 
 def _predates_noise_check(recording: Recording, model: Model | None) -> bool:
-    """Return whether releases without the check made both the recording and the model.
+    """Return whether both the recording and the model come from releases that had no noise check.
 
-    Such a pair must keep the numbers that it gave then.
+    The check is then skipped, so that they give the same numbers as they did in those releases.
     """
     is_old_recording = bool(recording.stored) and recording.stored.get("format_version", 1) < 3
     return is_old_recording and model is not None and model.version < 3
 
 
 def _had_detector(recording: Recording, config: Config, model: Model | None) -> bool:
-    """Return whether the operator steered this same detector. Arming and sensitivity belong to it alone."""
+    """Return whether the recording was made with this same detector.
+
+    Only then do the recorded changes of arming and sensitivity apply.
+    """
     stored = recording.stored
     if not recording.controls:
         return False

@@ -1,4 +1,4 @@
-"""The preprocessed signal as a run's measures would see it, in segments with no gap or fault."""
+"""Read a recording's preprocessed signal in segments that have no gap and no bad samples."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -14,26 +14,26 @@ from rtcx.files.recording import Recording
 from rtcx.measures.streaming import Layout
 from rtcx.study.core.run_engine import cuts
 
-MOST_CHANNEL_SAMPLES = 2**24
+MAX_SAMPLES_PER_CHANNEL = 2**24
 
 
 @dataclass(frozen=True)
 class Tiles:
-    """Windows that do not overlap, in order."""
+    """Consecutive, non-overlapping windows of the preprocessed signal."""
 
     layout: Layout
     data: Floats
     """(n_channels, n_windows, layout.window)."""
     good: Bools
-    """(n_channels, n_windows)."""
+    """(n_channels, n_windows): whether each channel is good in each window."""
     continues: Bools
-    """Whether each window follows the last with no gap."""
+    """Whether each window follows the previous one with no gap."""
     ends_s: Floats
     cut_short: bool
-    """Whether the recording goes on after these."""
+    """Whether the recording continues beyond the last window, because the limit on samples was reached."""
 
     def clean_runs(self, channels: Sequence[int]) -> Iterator[slice]:
-        """Each run of windows in which all these channels are good."""
+        """Yield a slice for each unbroken sequence of windows in which all these channels are good."""
         good = np.logical_and.reduce(self.good[list(channels)])
         joined = np.append(good[:-1] & good[1:] & self.continues[1:], False)[: len(good)]
         starts = np.flatnonzero(good & ~np.roll(joined, 1))
@@ -41,12 +41,12 @@ class Tiles:
             yield slice(start, last + 1)
 
     def signal(self, channels: Sequence[int], run: slice) -> Floats:
-        """(len(channels), n_samples)."""
+        """Join a slice of the windows into one signal of shape (len(channels), n_samples)."""
         return self.data[list(channels), run].reshape(len(channels), -1)
 
 
 def read_tiles(recording: Recording, config: Config, *, most_samples: int, start_s: float = 0.0) -> Tiles:
-    """The windows that begin at `start_s` or later, up to `most_samples` of each channel."""
+    """Read the windows that begin at `start_s` or later, up to `most_samples` samples per channel."""
     config = config.replace(window={"hop_s": config.window.length_s})
     layout = Windower(config, recording.sfreq, recording.channels).layout
     available = round(recording.n_samples / recording.sfreq * layout.sfreq) + layout.window
@@ -66,10 +66,10 @@ def read_tiles(recording: Recording, config: Config, *, most_samples: int, start
 
 
 def clean_segments(recording: Recording, config: Config, channel: str) -> list[Floats]:
-    """One channel's signal, in as many pieces as its gaps and faults leave, less their common mean."""
+    """Return one channel's good signal as unbroken segments, with their common mean removed."""
     tile_s = max(1.0, 64 / config.signal.sfreq)
     config = config.replace(montage=(channel,), window={"length_s": tile_s, "hop_s": tile_s})
-    tiles = read_tiles(recording, config, most_samples=MOST_CHANNEL_SAMPLES)
+    tiles = read_tiles(recording, config, most_samples=MAX_SAMPLES_PER_CHANNEL)
     if tiles.cut_short:
         warn(f"{recording.path.name}: only its first {tiles.ends_s[-1] / 3600:.1f} hours are used.")
     runs = [tiles.data[0, run].ravel() for run in tiles.clean_runs([0])]
@@ -77,11 +77,11 @@ def clean_segments(recording: Recording, config: Config, channel: str) -> list[F
     return [run - mean for run in runs]
 
 
-def delay_vectors(segments: Sequence[Floats], m: int, most: int) -> Floats:
-    """(n, m): up to `most` delay vectors from all over the segments, none across two of them."""
+def delay_vectors(segments: Sequence[Floats], m: int, max_vectors: int) -> Floats:
+    """Return up to `max_vectors` delay vectors from the segments, as (n, m). None spans two segments."""
     views = [sliding_window_view(each, m) for each in segments if len(each) >= m]
     edges = np.cumsum([0, *map(len, views)])
-    # At random, since an even spacing could lock on to a rhythm.
-    picks = np.sort(np.random.default_rng(0).choice(edges[-1], min(most, edges[-1]), replace=False))
+    # Sample at random, since evenly spaced vectors could all fall on the same phase of a rhythm.
+    picks = np.sort(np.random.default_rng(0).choice(edges[-1], min(max_vectors, edges[-1]), replace=False))
     parts = np.split(picks, np.searchsorted(picks, edges[1:-1]))
     return np.concatenate([view[part - edge] for view, part, edge in zip(views, parts, edges, strict=False)])

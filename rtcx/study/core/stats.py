@@ -4,7 +4,7 @@ Each effect is a regression of the subjects' orthonormal contrast scores, fitted
 the F of its AnovaRM, whose design matrix grows with the square of subjects × electrodes, and also the
 covariance that the Greenhouse–Geisser correction needs.
 
-scipy.stats and statsmodels take seconds to import, so they load late: a faulty table is refused at once.
+scipy.stats and statsmodels take seconds to import. They are imported late, so that bad input fails at once.
 """
 
 import math
@@ -18,27 +18,29 @@ from scipy.linalg import helmert
 from rtcx._utils.arrays import Floats
 
 STATE, ELECTRODE, INTERACTION = "state", "electrode", "state:electrode"
-# A sum of squares this far below the data's own is rounding error.
+# A sum of squares below this fraction of the data's own sum of squares is treated as rounding error.
 _NEGLIGIBLE = 1e-24
 
 
 class Effect(NamedTuple):
+    """One row of an ANOVA table."""
+
     effect: str
     f: float
     df1: int
     df2: int
     p: float
-    """As the textbook gives it, assuming sphericity or equal variances."""
+    """The uncorrected p-value, which assumes sphericity or equal variances."""
     epsilon: float
-    """Greenhouse and Geisser's; NaN for an effect between groups."""
+    """The Greenhouse–Geisser epsilon, or NaN for an effect between groups."""
     p_corrected: float
-    """Without that assumption: Greenhouse–Geisser within subjects, Welch between groups."""
+    """The p-value with the Greenhouse–Geisser correction within subjects, or Welch's between groups."""
     partial_eta_squared: float
     generalized_eta_squared: float
 
 
 class Difference(NamedTuple):
-    """The second sample minus the first."""
+    """The difference of two means (second minus first), with its confidence interval and t-test."""
 
     difference: float
     ci_low: float
@@ -50,6 +52,8 @@ class Difference(NamedTuple):
 
 
 class _Term(NamedTuple):
+    """The sum of squares and the residuals of one effect."""
+
     name: str
     ss_effect: float
     df_effect: int
@@ -58,13 +62,13 @@ class _Term(NamedTuple):
 
 
 def repeated_measures(values: Floats) -> list[Effect]:
-    """The effects in (n_subjects, n_states, n_electrodes), both factors being within subjects."""
+    """Run a two-way repeated-measures ANOVA on values of shape (n_subjects, n_states, n_electrodes)."""
     n_subjects, n_states, n_electrodes = values.shape
     flat = values.reshape(n_subjects, -1)
     intercept = np.ones((n_subjects, 1))
     bases = {
-        STATE: np.kron(helmert(n_states), _mean(n_electrodes)),
-        ELECTRODE: np.kron(_mean(n_states), helmert(n_electrodes)),
+        STATE: np.kron(helmert(n_states), _mean_contrast(n_electrodes)),
+        ELECTRODE: np.kron(_mean_contrast(n_states), helmert(n_electrodes)),
     }
     scores = {name: flat @ basis.T for name, basis in bases.items()}
     scores[INTERACTION] = (helmert(n_states) @ values @ helmert(n_electrodes).T).reshape(n_subjects, -1)
@@ -73,8 +77,9 @@ def repeated_measures(values: Floats) -> list[Effect]:
 
 
 def independent_groups(groups: Sequence[Floats]) -> list[Effect]:
-    """The effects in groups of (n_subjects, n_electrodes): state between subjects, electrode within.
+    """Run a mixed ANOVA, with state between subjects and electrode within subjects.
 
+    Each group is one state, with shape (n_subjects, n_electrodes).
     Sums of squares are of type III, so that a larger group does not weigh more.
     """
     from statsmodels.stats.oneway import anova_oneway
@@ -83,7 +88,7 @@ def independent_groups(groups: Sequence[Floats]) -> list[Effect]:
     n_electrodes = values.shape[1]
     design = np.repeat(helmert(len(groups), full=True).T, [len(group) for group in groups], axis=0)
     contrasts = list(range(1, len(groups)))
-    terms = [_term(STATE, values @ _mean(n_electrodes).T, design, contrasts)]
+    terms = [_term(STATE, values @ _mean_contrast(n_electrodes).T, design, contrasts)]
     if n_electrodes > 1:
         scores = values @ helmert(n_electrodes).T
         terms += [_term(ELECTRODE, scores, design, [0]), _term(INTERACTION, scores, design, contrasts)]
@@ -96,7 +101,10 @@ def independent_groups(groups: Sequence[Floats]) -> list[Effect]:
 
 
 def difference(first: Floats, second: Floats, *, paired: bool) -> Difference:
-    """A paired t-test with Cohen's dz, or Welch's test with Hedges' g, and the 95% interval of the mean."""
+    """Compare two means, by a paired t-test with Cohen's dz or by Welch's test with Hedges' g.
+
+    The confidence interval is 95%. With too few values or no variance, all but the difference is NaN.
+    """
     from scipy import stats
 
     n, k = len(first), len(second)
@@ -120,7 +128,10 @@ def difference(first: Floats, second: Floats, *, paired: bool) -> Difference:
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """Holm's correction over the p-values that exist. (statsmodels' runs a full garbage collection.)"""
+    """Apply Holm's correction to the p-values, ignoring NaN.
+
+    The version in statsmodels is not used, because it runs a full garbage collection on every call.
+    """
     adjusted = np.array(p_values, dtype=float)
     n_known = int(np.sum(~np.isnan(adjusted)))
     order = np.argsort(adjusted)[:n_known]
@@ -128,11 +139,13 @@ def holm(p_values: Sequence[float]) -> list[float]:
     return [float(p) for p in adjusted]
 
 
-def _mean(n: int) -> Floats:
+def _mean_contrast(n: int) -> Floats:
+    """Return the contrast of unit length that averages n levels, as (1, n)."""
     return np.full((1, n), n**-0.5)
 
 
 def _term(name: str, scores: Floats, design: Floats, tested: list[int]) -> _Term:
+    """Compute an effect by comparing regressions with and without the `tested` columns of the design."""
     residuals = _residuals(scores, design)
     reduced = _residuals(scores, np.delete(design, tested, axis=1))
     ss_effect = float(((reduced - residuals) ** 2).sum())
@@ -146,7 +159,7 @@ def _residuals(scores: Floats, design: Floats) -> Floats:
 
 
 def _effect(term: _Term, values: Floats, scatter: Floats) -> Effect:
-    """`scatter` is each value less its cell's mean: all that varies between subjects."""
+    """Compute the F-test and effect sizes of a term. `scatter` is each value minus the mean of its cell."""
     from scipy import stats
 
     n_contrasts = term.residuals.shape[1]

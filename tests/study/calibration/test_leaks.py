@@ -11,7 +11,7 @@ from rtcx.study.calibration import features, threshold
 from rtcx.study.calibration.cross_validation import N_FOLDS, Training, folds_of
 from rtcx.study.calibration.labelled import label_recordings
 from rtcx.study.calibration.nested import validate
-from rtcx.study.calibration.task_scores import Answer, tasks_told_apart
+from rtcx.study.calibration.task_scores import CueResponse, decodable_tasks
 from tests.study.calibration.test_rest_and_tasks import BARE, cued, resting
 
 TASKS = ("left", "right")
@@ -87,7 +87,7 @@ def test_tuning_does_not_look_at_the_fold_that_it_leaves_out(prepared, held_out)
 @pytest.mark.parametrize("per_minute", [0.2, 1])
 def test_the_threshold_is_passed_as_often_as_asked(per_minute):
     peaks = stats.gumbel_r(2, 0.5).rvs(200_000, random_state=0)
-    tail = threshold._Tail.of(peaks, 5)
+    tail = threshold._GumbelFit.of(peaks, 5)
     assert 12 * np.mean(peaks > tail.threshold(per_minute)) == pytest.approx(per_minute, rel=0.08)
     assert tail.per_minute(tail.threshold(per_minute)) == pytest.approx(per_minute)
 
@@ -98,7 +98,7 @@ def test_the_rest_that_was_measured_bounds_the_threshold(prepared, held_out):
     at_rest = mix.evidence(held_out.contrasts[N_FOLDS])[len(runs[0].times) :]
     peaks = np.lib.stride_tricks.sliding_window_view(at_rest[~np.isnan(at_rest)], 50)[::10].max(axis=1)
     assert expected == pytest.approx(1)
-    assert level == pytest.approx(threshold._Tail.of(peaks, 5).threshold(1), rel=0.1)
+    assert level == pytest.approx(threshold._GumbelFit.of(peaks, 5).threshold(1), rel=0.1)
 
 
 def test_a_short_quiet_rest_or_none_does_not_lower_the_threshold_to_the_rate_asked_for(prepared, held_out):
@@ -147,8 +147,8 @@ def test_naming_needs_a_useful_and_significant_lead_that_is_no_leaning_to_the_co
     n_left, n_right, leads, is_named
 ):
     answers = [
-        Answer(task, True, 1.0, None, lead + (-1) ** index, None)
+        CueResponse(task, True, 1.0, None, lead + (-1) ** index, None)
         for task, n_cues, lead in zip(TASKS, (n_left, n_right), leads, strict=True)
         for index in range(n_cues)
     ]
-    assert tasks_told_apart(answers, TASKS) == (TASKS if is_named else ())
+    assert decodable_tasks(answers, TASKS) == (TASKS if is_named else ())
