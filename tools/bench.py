@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 PARTS = ("kernels", "arrays", "engine", "measures", "live", "control", "start_up")
-EXTRA_PARTS = ("batch", "summary", "export")
+EXTRA_PARTS = ("batch", "summary", "export", "calibrate")
 
 
 def main() -> None:
