@@ -333,7 +333,8 @@ def _check_enough_cues(runs: Sequence[RunFeatures], config: Config) -> None:
         raise InputError(
             "The cues leave no rest in which to count false alarms. They must be over "
             f"{runs[0].labelled.trials.hit_span_s[1]:g} s apart; "
-            "check that --cue names only the prompts to move."
+            "check that --cue names only the prompts to move. If the file holds trials that were cut from "
+            "a continuous recording, give that recording instead."
         )
 
 
