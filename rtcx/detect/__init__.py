@@ -1,1 +1,1 @@
-"""Measures in, p-values and events out."""
+"""Detectors, which turn windows of EEG or their measures into p-values and detections."""

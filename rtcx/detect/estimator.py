@@ -16,13 +16,17 @@ Predict = Callable[[Floats], Floats | None]
 
 
 def class_scores(estimator: Any, windows: Floats) -> Floats:
-    """Return (n_windows, n_classes): each class's score, such as its log odds, against the others'."""
+    """Score each class against the others, for example as log odds. Returns (n_windows, n_classes)."""
     if hasattr(estimator, "decision_function"):
         scores = np.asarray(estimator.decision_function(windows), dtype=np.float64).reshape(len(windows), -1)
     else:
-        shares = np.asarray(estimator.predict_proba(windows), dtype=np.float64).reshape(len(windows), -1)
-        shares = np.hstack((1 - shares, shares)) if shares.shape[1] == 1 else shares
-        scores = np.log(np.maximum(shares, MIN_PROBABILITY))
+        probabilities = np.asarray(estimator.predict_proba(windows), dtype=np.float64).reshape(
+            len(windows), -1
+        )
+        probabilities = (
+            np.hstack((1 - probabilities, probabilities)) if probabilities.shape[1] == 1 else probabilities
+        )
+        scores = np.log(np.maximum(probabilities, MIN_PROBABILITY))
     if scores.shape[1] == 1:
         return np.hstack((-scores, scores))
     others: Floats = (scores.sum(axis=1, keepdims=True) - scores) / (scores.shape[1] - 1)
@@ -30,9 +34,9 @@ def class_scores(estimator: Any, windows: Floats) -> Floats:
 
 
 def estimator_scores(fitted: Fitted, windows: Floats, task_gain: float = 1.0) -> Floats:
-    """Return (n_windows, 1 + n_tasks): the score for any task, and for each task against the others."""
+    """Score any task against rest, then each task against the others: (n_windows, 1 + n_tasks)."""
     with np.errstate(all="ignore"):
-        # An estimator may work in place.
+        # Pass copies, because an estimator may modify its input.
         any_task = class_scores(fitted.detector, windows.copy())[:, 1:2]
         if fitted.namer is None:
             return any_task
@@ -40,9 +44,9 @@ def estimator_scores(fitted: Fitted, windows: Floats, task_gain: float = 1.0) ->
 
 
 def filled_in(data: Floats, good: Bools, covariance: Floats) -> Floats:
-    """Replace each bad channel with what the others predict of it, since an estimator needs them all.
+    """Estimate each bad channel by regression on the good ones, since an estimator needs every channel.
 
-    The part that they cannot predict is fixed noise of the usual size, which keeps the window at full rank.
+    Fixed noise with the expected residual variance is added, so that the window keeps its full rank.
     """
     if good.all():
         return data
@@ -56,24 +60,29 @@ def filled_in(data: Floats, good: Bools, covariance: Floats) -> Floats:
 
 
 class EstimatorScorer:
-    """Call the estimators on one window at a time. A failure costs that step, and is reported once."""
+    """Score one window at a time with a user's estimators.
+
+    If an estimator fails, that step has no score. Only the first failure is reported.
+    """
 
     def __init__(self, stored: StoredEstimator, covariance: Floats) -> None:
         self._fitted, self._task_gain, self._covariance = stored.fitted, stored.task_gain, covariance
         self.window_samples, self._n_scores = stored.window_samples, 1 + len(stored.tasks)
         self._has_failed = False
         self.is_skipping = False
-        """Set for the steps that a live run had to skip, so that its recording gives the same detections."""
+        """Set for the steps that a live run skipped, so that its recording gives the same detections."""
         self.report: Callable[[str], None] = warn
         self.call: Predict = self.predict
-        """A live run replaces it, to limit the time that a call may take."""
+        """The function that scores a window. A live run replaces it with one that has a time limit."""
 
     def scores(self, data: Floats, good: Bools) -> Floats | None:
+        """Return the scores for the latest samples of `data`, or None if this step is skipped or fails."""
         if self.is_skipping:
             return None
         return self.call(filled_in(data[:, -self.window_samples :], good, self._covariance))
 
     def predict(self, data: Floats) -> Floats | None:
+        """Call the estimators on one complete window. Return None if they fail or give no finite scores."""
         try:
             scores: Floats = estimator_scores(self._fitted, data[np.newaxis], self._task_gain).reshape(
                 self._n_scores
@@ -86,5 +95,8 @@ class EstimatorScorer:
             failure = "returned NaN or infinity."
         if not self._has_failed:
             self._has_failed = True
-            self.report(f"The classifier {failure} Nothing is detected where it does so. The rest goes on.")
+            self.report(
+                f"The classifier {failure} Nothing is detected at the steps where this happens, "
+                "but the run continues."
+            )
         return None

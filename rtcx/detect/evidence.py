@@ -1,4 +1,4 @@
-"""From a model's scores to evidence and detections, a step at a time. Calibration runs the same code."""
+"""Turn a model's scores into evidence and detections, one step at a time. Calibration uses the same code."""
 
 import math
 from typing import NamedTuple
@@ -12,25 +12,32 @@ BASELINES_S = (5.0, 120.0)
 BASELINE_QUANTILE = 0.1
 MEAN_MEMORY_S = 60.0
 SETTLING_S = 2.0
-"""The first scores are hardly smoothed, and the filters may ring: one of them would be the baseline."""
+"""Scores before this time are kept out of the low-quantile baselines.
+
+They are barely smoothed and the filters may still ring, so one outlier could become the baseline.
+"""
 WARM_UP_S = 2.8
-SET_ASIDE_S = 10.0
-"""Baselines are kept this long while a channel is bad. After that its electrode may have been moved."""
+BASELINE_EXPIRY_S = 10.0
+"""How long the baselines are kept while a channel is bad. After that, its electrode may have been moved."""
 N_RISES = len(SMOOTHINGS_S) * len(BASELINES_S)
-_MOST_KEPT = 240
+_MAX_KEPT = 240
 
 
 class RunningQuantile:
-    """A quantile of the last `memory_s`, or of all so far. A long memory keeps only every few steps."""
+    """A running quantile of the values in the last `memory_s` seconds.
+
+    To limit the cost, a long memory is subsampled so that it holds at most `_MAX_KEPT` values.
+    """
 
     def __init__(self, quantile: float, memory_s: float, step_s: float, shape: tuple[int, ...] = ()) -> None:
         n_steps = max(1, round(memory_s / step_s))
         self._quantile = quantile
-        self._every = math.ceil(n_steps / _MOST_KEPT)
+        self._every = math.ceil(n_steps / _MAX_KEPT)
         self._kept = np.empty((*shape, n_steps // self._every))
         self._count = 0
 
     def update(self, values: Floats | float) -> Floats:
+        """Add the values of the next step, and return the current quantile."""
         index, skipped = divmod(self._count, self._every)
         self._count += 1
         if not skipped:
@@ -43,37 +50,41 @@ class RunningQuantile:
 
 
 class Contrasts(NamedTuple):
-    """The scores against their baselines. Leading axes, if any, are steps or folds."""
+    """The smoothed scores minus their baselines. Leading axes, if any, are steps or folds."""
 
     rises: Floats
-    """(..., N_RISES): the score for any task, above each baseline, at each smoothing."""
+    """(..., N_RISES): the task-versus-rest score minus its baseline, for each baseline and smoothing."""
     leanings: Floats
-    """(..., n_tasks, n_smoothings): each task's score against the others, less its running mean."""
+    """(..., n_tasks, n_smoothings): each task's score against the other tasks, minus its running mean."""
 
 
 class Mix(NamedTuple):
-    """How one person's contrasts are weighed."""
+    """The weights that combine one person's `Contrasts` into evidence."""
 
     rises: Floats
     leanings: Floats
     offset: float = 0.0
 
     def evidence(self, contrasts: Contrasts) -> Floats:
-        """A rise counts for more if it has the pattern of one task, which the rhythms' own swings lack."""
+        """Return the weighted sum of the contrasts, using the class contrasts of the strongest task only.
+
+        That term favours changes with the pattern of one particular task, which spontaneous fluctuations of
+        the rhythms do not have.
+        """
         evidence: Floats = contrasts.rises @ self.rises - self.offset
         if contrasts.leanings.shape[-2]:
             evidence = evidence + (contrasts.leanings @ self.leanings).max(axis=-1)
         return evidence
 
 
-class _History:
-    """The baselines for one set of good channels."""
+class _BaselineState:
+    """The smoothed scores and their baselines, for one particular set of good channels."""
 
     def __init__(self, scores: Floats, step_s: float) -> None:
         self._decays = np.exp(-step_s / np.array([*SMOOTHINGS_S, MEAN_MEMORY_S]))
         self._sums, self._weights = np.zeros((*scores.shape, len(self._decays))), np.zeros(len(self._decays))
         shape = (*scores.shape[:-1], len(SMOOTHINGS_S))
-        # A low quantile and not the mean, so that using the switch does not raise its baseline.
+        # The baseline is a low quantile, because a mean would rise whenever the person performs the task.
         self._baselines = [RunningQuantile(BASELINE_QUANTILE, each, step_s, shape) for each in BASELINES_S]
         self._step_s, self._n_steps = step_s, 0
         self.contrasts: Contrasts | None = None
@@ -94,28 +105,32 @@ class _History:
 
 
 class Baselines:
-    """Takes out of the scores what is slow, such as drowsiness or another day's electrodes."""
+    """Remove slow changes from the scores, such as those due to drowsiness or electrode placement."""
 
     def __init__(self, step_s: float) -> None:
         self._step_s = step_s
-        self._histories: dict[bytes, _History] = {}
+        self._histories: dict[bytes, _BaselineState] = {}
         self._used_s = 0.0
 
     def reset(self) -> None:
         self._histories.clear()
 
     def update(self, scores: Floats, good: Bools, *, is_burst: bool = False) -> Contrasts | None:
-        """`scores` is (..., 1 + n_tasks). None while warming up. In a burst nothing moves."""
-        # A channel that drops out or comes back moves the scores, and that is no event.
+        """Add one step's scores, (..., 1 + n_tasks), and return their contrasts, or None while warming up.
+
+        During a burst of power the scores are ignored, and the previous contrasts are returned.
+        """
+        # The scores shift when a channel goes bad or recovers. So that this cannot cause a detection, each
+        # set of good channels has its own baselines.
         key = good.tobytes()
         self._used_s += self._step_s
-        if key not in self._histories or self._used_s - self._histories[key].used_at > SET_ASIDE_S:
+        if key not in self._histories or self._used_s - self._histories[key].used_at > BASELINE_EXPIRY_S:
             self._histories = {
                 each: kept
                 for each, kept in self._histories.items()
-                if self._used_s - kept.used_at <= SET_ASIDE_S
+                if self._used_s - kept.used_at <= BASELINE_EXPIRY_S
             }
-            self._histories[key] = _History(scores, self._step_s)
+            self._histories[key] = _BaselineState(scores, self._step_s)
         history = self._histories[key]
         history.used_at = self._used_s
         if not is_burst:
@@ -124,22 +139,24 @@ class Baselines:
 
 
 class Trigger:
-    """Fire once for each rise of the evidence through the threshold, outside the refractory time."""
+    """Fire once each time the evidence rises through the threshold, except during the refractory time."""
 
     def __init__(self, refractory_s: float) -> None:
         self._refractory_s = refractory_s
-        self._free_at = -math.inf
+        self._refractory_until = -math.inf
         self._low_evidence = math.nan
 
     def interrupt(self) -> None:
-        """Wait for the evidence to fall first. After a break, high evidence may be due to the break."""
+        """Require the evidence to fall below the threshold again, since a break can raise it."""
         self._low_evidence = math.nan
 
     def update(self, time: float, evidence: float, threshold: float) -> bool:
-        # The earlier evidence is compared with the present threshold, so lowering that fires nothing.
+        """Return whether this step is a detection."""
+        # The earlier evidence is compared with the current threshold, so that lowering the threshold does not
+        # itself cause a detection.
         if not evidence > threshold:
             self._low_evidence = evidence
-        elif self._low_evidence <= threshold and time >= self._free_at:
-            self._low_evidence, self._free_at = math.nan, time + self._refractory_s
+        elif self._low_evidence <= threshold and time >= self._refractory_until:
+            self._low_evidence, self._refractory_until = math.nan, time + self._refractory_s
             return True
         return False

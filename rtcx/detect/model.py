@@ -1,4 +1,4 @@
-"""A personal detector as a file: versioned JSON that holds numbers, names and perhaps an estimator."""
+"""A calibrated model and its file format: versioned JSON, which may include a user's estimator."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ MAX_MODEL_BYTES = 100_000_000
 MAX_MODEL_CHANNELS = 22
 MAX_TASKS = 6
 TYPICAL_SLOPE = 0.6
-"""Stands in for `threshold_slope` in models of versions 1 and 2, which do not store it."""
+"""The `threshold_slope` that is assumed for models of versions 1 and 2, which do not store one."""
 _REMEDY = "Make one with `rtcx calibrate`."
 
 Row = tuple[Annotated[float, Field(ge=-1e30, le=1e30)], ...]
@@ -39,11 +39,11 @@ Numbers = Annotated[Row, Field(repr=False)]
 
 
 Grade = Literal["none", "unknown", "weak", "usable"]
-"""From the lowest to the highest."""
+"""How well a model works, ordered from the lowest grade to the highest."""
 
 
 class Calibration(Settings):
-    """How a model did in cross-validation, and its grade, which a later test may have replaced."""
+    """A model's cross-validation scores and its grade. A later test of the model may update the grade."""
 
     rtcx_version: str
     recordings: tuple[str, ...]
@@ -66,24 +66,32 @@ class Calibration(Settings):
 
     @property
     def effective_grade(self) -> Grade:
-        """The grade, or for a model that has none, what its hits and their chance level suggest."""
+        """The stored grade or, if there is none, one derived from the hit rate and its chance level."""
         if self.grade or not self.better_than_chance:
             return self.grade or "none"
         return "usable" if self.hit_rate >= max(0.5, self.chance_rate + 0.2) else "weak"
 
 
 class Weighing(Settings):
-    """How a model of version 2 or later turns its scores into evidence, and into a task."""
+    """The parameters that turn scores into evidence and a task, in models of version 2 or later.
+
+    The field names are keys in the model file, so they cannot change.
+    """
 
     rises: Annotated[Row, Field(min_length=N_RISES, max_length=N_RISES)]
+    """The weights of the baseline contrasts: the task-versus-rest score minus each of its baselines."""
     leanings: Annotated[Row, Field(min_length=len(SMOOTHINGS_S), max_length=len(SMOOTHINGS_S))]
+    """The weights of the class contrasts: a task's score against the other tasks, at each smoothing."""
     offset: float
+    """Subtracted from the weighted sum, so that the evidence has a mean of 0 at rest."""
     task_scale: float = Field(ge=1e-30)
+    """The class contrasts are divided by this before the task is identified."""
     named: tuple[Annotated[str, Field(pattern=f"^{TASK_NAME}$")], ...]
+    """The tasks that can be told apart well enough to be reported with a detection."""
 
 
 class Model(Settings):
-    """A personal detector, from `rtcx calibrate`. Give it to `Engine` as `model`."""
+    """A detector calibrated for one person by `rtcx calibrate`. Pass it to `Engine` as `model`."""
 
     format: Literal["rtcx-model"]
     version: Literal[1, 2, 3]
@@ -96,11 +104,11 @@ class Model(Settings):
     calibration: Calibration
     fingerprints: tuple[str, ...]
     config: Config | None = Field(default=None, repr=False)
-    """The settings that it was calibrated with. None in version 1."""
+    """The config that the model was calibrated with. None in version 1."""
     weighing: Weighing | None = Field(default=None, repr=False)
     reference: Numbers
     estimator: StoredEstimator | None = None
-    """The user's own classifier, in place of the weights."""
+    """The user's own classifier, which replaces `weights` and `task_weights`."""
     weights: Numbers = ()
     task_weights: dict[str, Row] = Field(default_factory=dict, max_length=MAX_TASKS, repr=False)
     side_threshold: float | None = None
@@ -114,14 +122,15 @@ class Model(Settings):
         n_features = size * (size + 1) // 2
         arrays = [("reference", self.reference), *([] if self.estimator else [("weights", self.weights)])]
         arrays += [("task_weights", row) for row in self.task_weights.values()]
-        arrays += [("side_weights", self.side_weights)] * (self.side_threshold is not None)
+        if self.side_threshold is not None:
+            arrays.append(("side_weights", self.side_weights))
         for name, numbers in arrays:
             if len(numbers) != n_features:
                 raise ValueError(f"{name} has {len(numbers)} numbers, not {n_features}")
         if (self.weighing is None) != (self.version == 1):
-            raise ValueError("weighing belongs in every model from version 2 on, and in no other")
+            raise ValueError("weighing is required from version 2 on, and not allowed in version 1")
         if self.weighing and not set(self.weighing.named) <= set(self.scored_tasks):
-            raise ValueError("a task that it names has no weights")
+            raise ValueError("a task in weighing.named has no weights")
         if self.estimator and (
             not self.weighing
             or self.estimator.window_samples > self.window.length_s * self.signal.sfreq + 0.5
@@ -134,26 +143,29 @@ class Model(Settings):
 
     @property
     def threshold(self) -> float:
-        """The evidence at which it detects."""
+        """The calibrated threshold on the evidence, above which there is a detection."""
         return threshold_for(self.alpha)
 
     @property
     def tasks(self) -> tuple[str, ...]:
-        """The tasks that its detections name."""
-        return self.weighing.named if self.weighing else (LEFT, RIGHT) * (self.side_threshold is not None)
+        """The tasks that the model can report with a detection."""
+        if self.weighing:
+            return self.weighing.named
+        return () if self.side_threshold is None else (LEFT, RIGHT)
 
     @property
     def scored_tasks(self) -> tuple[str, ...]:
-        """The tasks that it has scores for, whether or not it tells them apart well enough to name them."""
+        """All tasks that the model has scores for, including those too unreliable to be reported."""
         return self.estimator.tasks if self.estimator else tuple(self.task_weights)
 
     @property
     def tells_sides(self) -> bool:
+        """Whether the model distinguishes the left hand from the right."""
         return LEFT in self.tasks and RIGHT in self.tasks
 
     @classmethod
     def load(cls, path: str | Path, trust: Sequence[str] = ()) -> Model:
-        """Load the model in a file from `rtcx calibrate` or `save`.
+        """Load a model from a file that was written by `rtcx calibrate` or by `save`.
 
         A model with your own estimator may use NumPy, SciPy, scikit-learn and rtcx. `trust` names any other
         packages whose code it may run, as in `trust=["pyriemann"]`.
@@ -167,6 +179,7 @@ class Model(Settings):
 
     @classmethod
     def from_dict(cls, content: Any) -> Model:
+        """Build a model from the content of a model file. Raises `InputError` if it is not valid."""
         if not isinstance(content, dict) or content.get("format") != MODEL_FORMAT:
             raise InputError(f"This is not an rtcx model. {_REMEDY}")
         if content.get("version") not in range(1, MODEL_VERSION + 1):
@@ -180,7 +193,9 @@ class Model(Settings):
             raise InputError(f"The model is damaged ({str(error).rstrip('.')}). Calibrate again.") from None
 
     def to_dict(self) -> dict[str, Any]:
-        # Each version leaves the other's keys at their defaults, and a version 1 reader refuses unknown keys.
+        """Return the content of the model's file, as values that JSON can hold."""
+        # Omit the keys that are at their defaults. These include the keys of other format versions, which a
+        # version 1 reader would reject.
         content = self.model_dump(mode="json", exclude_defaults=True)
         whole = self.model_dump(mode="json", include={"signal", "window", "config"})
         content |= {key: whole[key] for key in content.keys() & whole.keys()}
@@ -189,12 +204,12 @@ class Model(Settings):
         return content
 
     def save(self, path: str | Path) -> None:
-        """Write the file whole or not at all, a line for each key."""
+        """Write the model to a JSON file atomically, with one line for each key."""
         lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in self.to_dict().items())
         write_atomically(Path(path), "{\n" + ",\n".join(lines) + "\n}\n")
 
     def check(self, config: Config) -> None:
-        """Refuse a config that would give the model another signal than it was fitted on."""
+        """Raise `InputError` if the config's signal or window settings differ from the model's."""
         for table in ("signal", "window"):
             given = getattr(config, table).model_dump(mode="json")
             for key, value in getattr(self, table).model_dump(mode="json").items():
@@ -205,6 +220,7 @@ class Model(Settings):
                     )
 
     def detector(self, config: Config, layout: Layout, refractory_s: float) -> Detector:
+        """Create a detector that runs this model on windows with the given layout."""
         self.check(config)
         if missing := [name for name in self.channels if name not in layout.channels]:
             raise InputError(
@@ -234,7 +250,7 @@ class Model(Settings):
 
 
 def read_model(path: str | Path) -> Model:
-    """Read a model file, but leave any estimator in it unbuilt. That needs no trust."""
+    """Read a model file without loading its estimator, if it has one. No packages need to be trusted."""
     try:
         return Model.from_dict(read_json(Path(path), MAX_MODEL_BYTES, _REMEDY))
     except InputError as error:
@@ -242,6 +258,6 @@ def read_model(path: str | Path) -> Model:
 
 
 def build_estimator(model: Model | None, trust: Sequence[str]) -> None:
-    """Make a model's estimator ready to run, if it has one and `trust` allows it."""
+    """Load a model's estimator, if it has one. Raises `InputError` if it needs a package not in `trust`."""
     if model and model.estimator:
         model.estimator.load(split_list(trust))

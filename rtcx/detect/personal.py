@@ -1,4 +1,4 @@
-"""The calibrated detector. Calibration uses the same code, so that its scores hold live."""
+"""The detector of a calibrated model. Calibration uses the same code, so its scores apply to live runs."""
 
 import math
 from collections.abc import Sequence
@@ -14,14 +14,14 @@ from rtcx.detect.tangent import TangentSpace, lagged_gram
 from rtcx.measures.streaming import Layout, Window
 
 SPAN_S = 1.0
-# A quarter of a cycle of mu and half a cycle of beta, so that the weights can tell the two apart.
+# This is a quarter of a mu cycle and half of a beta cycle, so the weights can separate the two bands.
 LAG_S = 0.024
 BURST_RATIO = 2.0
-USUAL_POWER_S = 30.0
-NAMING_S = 0.7
-"""A task is named this long after its detection, or as the hop ends, so that one hop holds both."""
-LEAST_LEAD = 0.2
-"""In units of the model's `task_scale`. A task that leads by less is too often wrong to be named."""
+MEDIAN_POWER_S = 30.0
+TASK_DELAY_S = 0.7
+"""The task is identified this long after a detection, or sooner if the hop ends, so that one hop has both."""
+MIN_TASK_SCORE = 0.2
+"""The score, in units of `task_scale`, that a task needs to be reported. Lower ones are too often wrong."""
 
 
 def span_samples(layout: Layout) -> int:
@@ -33,37 +33,45 @@ def lag_samples(layout: Layout) -> int:
 
 
 class Features:
-    """Each step's features, and whether it holds a burst of power, as muscle gives and imagery does not."""
+    """Compute the tangent-space features of each step, and detect bursts of power.
+
+    Muscle activity causes such bursts, and motor imagery does not.
+    """
 
     def __init__(self, layout: Layout, space: TangentSpace) -> None:
         self._space, self._lag, self._step_s = space, lag_samples(layout), step_seconds(layout)
         self.reset()
 
     def reset(self) -> None:
-        self._usual_power = RunningQuantile(0.5, USUAL_POWER_S, self._step_s)
+        self._median_power = RunningQuantile(0.5, MEDIAN_POWER_S, self._step_s)
 
     def update(self, data: Floats, good: Bools) -> tuple[Floats, bool]:
+        """Return the features of one step, and whether its power is a burst."""
         features, power = self._space.features_and_power(lagged_gram(data, self._lag), good)
-        return features, bool(power > BURST_RATIO * self._usual_power.update(power))
+        return features, bool(power > BURST_RATIO * self._median_power.update(power))
 
 
 def trigger_for(layout: Layout, refractory_s: float) -> Trigger:
-    """A hop has room for one event, so detections are at least a hop apart."""
+    """Create a trigger whose detections are at least one hop apart, since a hop can report only one."""
     return Trigger(max(refractory_s, layout.hop / layout.sfreq))
 
 
 def task_scores(contrasts: Contrasts) -> Floats:
-    """(..., n_tasks): what names a task. The slowest smoothing has seen the most of it."""
+    """Return the scores, (..., n_tasks), that are used to identify the task.
+
+    They have the longest smoothing, which covers the most of the task.
+    """
     return contrasts.leanings[..., -1]
 
 
 def leading_task(scores: Floats) -> int | None:
-    """The index of the task to name, from its scaled `task_scores`."""
-    return int(scores.argmax()) if scores.max() >= LEAST_LEAD else None
+    """Return the index of the highest of the scaled `task_scores`, or None if it is too low to report."""
+    return int(scores.argmax()) if scores.max() >= MIN_TASK_SCORE else None
 
 
 def names_now(waited_s: float, phase: int) -> bool:
-    return phase == 0 or waited_s > NAMING_S - 0.02
+    """Return whether it is time to identify the task, `waited_s` seconds after a detection."""
+    return phase == 0 or waited_s > TASK_DELAY_S - 0.02
 
 
 def _softmax(scores: dict[str, float]) -> tuple[tuple[str, float], ...]:
@@ -75,10 +83,10 @@ def _softmax(scores: dict[str, float]) -> tuple[tuple[str, float], ...]:
 
 
 class PersonalDetector(SteppingDetector):
-    """Detect with a model of version 2 or later.
+    """The detector for a model of version 2 or later.
 
-    `scorer` gives a score for any task, and one for each of `tasks`. It is a user's estimator, or else the
-    weights of the tangent-space features. `tasks` holds None for a task that is never named.
+    `scorer` gives one score for any task against rest, and one for each of `tasks`. It is either a user's
+    estimator or the weights of the tangent-space features. A task that is never reported is None in `tasks`.
     """
 
     def __init__(
@@ -102,8 +110,8 @@ class PersonalDetector(SteppingDetector):
         self._features = Features(layout, space)
         self._baselines = Baselines(step_seconds(layout))
         self._trigger = trigger_for(layout, refractory_s)
-        self._highest = math.nan
-        self._unnamed_since: float | None = None
+        self._max_evidence = math.nan
+        self._task_pending_since: float | None = None
 
     def step(self, window: Window, time: float, phase: int) -> Decision | None:
         if not self._is_usable(window):
@@ -121,26 +129,26 @@ class PersonalDetector(SteppingDetector):
         contrasts = self._baselines.update(scores, good, is_burst=is_burst)
         evidence = math.nan if contrasts is None else float(self._mix.evidence(contrasts))
         fires = self._trigger.update(time, evidence, self.threshold)
-        if evidence > self._highest or math.isnan(self._highest):
-            self._highest = evidence
+        if evidence > self._max_evidence or math.isnan(self._max_evidence):
+            self._max_evidence = evidence
         if contrasts is None or not any(self._tasks):
-            self._unnamed_since = None
+            self._task_pending_since = None
             return self._decision(evidence, fires)
         scores = task_scores(contrasts) / self._task_scale
-        named = {task: score for task, score in zip(self._tasks, scores.tolist(), strict=True) if task}
-        self._unnamed_since = time if fires else self._unnamed_since
+        reportable = {task: score for task, score in zip(self._tasks, scores.tolist(), strict=True) if task}
+        self._task_pending_since = time if fires else self._task_pending_since
         leading = None
-        if self._unnamed_since is not None and names_now(time - self._unnamed_since, phase):
-            self._unnamed_since, leading = None, leading_task(scores)
+        if self._task_pending_since is not None and names_now(time - self._task_pending_since, phase):
+            self._task_pending_since, leading = None, leading_task(scores)
         task = None if leading is None else self._tasks[leading]
-        return self._decision(evidence, fires)._replace(shares=_softmax(named), task=task)
+        return self._decision(evidence, fires)._replace(shares=_softmax(reportable), task=task)
 
     def decide(self, window: Window, values: Values, time: float) -> Decision | None:
-        highest, self._highest = self._highest, math.nan
+        highest, self._max_evidence = self._max_evidence, math.nan
         return self._decision(highest) if self._is_usable(window) else None
 
     def resume(self) -> None:
-        self._highest = math.nan
+        self._max_evidence = math.nan
         self._interrupt()
 
     def reset(self) -> None:
@@ -150,4 +158,4 @@ class PersonalDetector(SteppingDetector):
 
     def _interrupt(self) -> None:
         self._trigger.interrupt()
-        self._unnamed_since = None
+        self._task_pending_since = None

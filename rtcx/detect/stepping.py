@@ -1,4 +1,4 @@
-"""What all calibrated detectors share: ten decisions a second, and a threshold on their evidence."""
+"""The base of all calibrated detectors: ten decisions per second, and a threshold on the evidence."""
 
 import math
 from collections.abc import Sequence
@@ -13,8 +13,8 @@ from rtcx.measures.streaming import Layout, Window
 
 STEPS_PER_S = 10
 ESSENTIAL = ("C3", "C4")
-CHANNELS_PER_SPARE = 6
-# The level is then 0.1 where the evidence is 0, as at rest, and 0.9 at twice the threshold.
+CHANNELS_PER_ALLOWED_BAD = 6
+# With this slope, the level is 0.1 at an evidence of 0, as at rest, and 0.9 at twice the threshold.
 _LEVEL_SLOPE = math.log(3)
 MIN_THRESHOLD = 0.1
 
@@ -28,30 +28,35 @@ def step_seconds(layout: Layout) -> float:
 
 
 def is_usable(channels: Sequence[str], good: Bools) -> bool:
-    """Whether C3 and C4 are good, and enough of the others to stand in for the rest."""
+    """Return whether C3 and C4 are good, and few enough other channels are bad for them to be estimated."""
     bad = [name for name, is_good in zip(channels, good.tolist(), strict=True) if not is_good]
-    return len(bad) <= len(channels) // CHANNELS_PER_SPARE and not any(name in ESSENTIAL for name in bad)
+    return len(bad) <= len(channels) // CHANNELS_PER_ALLOWED_BAD and not any(
+        name in ESSENTIAL for name in bad
+    )
 
 
 def tail_probability(z: float) -> float:
+    """Return the one-sided p-value of a standard normal score."""
     return math.erfc(z / math.sqrt(2)) / 2
 
 
 def threshold_for(alpha: float) -> float:
+    """Return the standard normal score whose one-sided p-value is `alpha`."""
     return -NormalDist().inv_cdf(alpha)
 
 
 class Sensitivity(NamedTuple):
-    """How a model's threshold depends on the false alarms per minute that are accepted."""
+    """The relation between a model's threshold and the accepted number of false alarms per minute."""
 
     alpha: float
     """The p-value of the calibrated threshold."""
     false_alarms: float
-    """The rate that it was calibrated for."""
+    """The false alarms per minute that the model was calibrated for."""
     slope: float
     """How far the threshold rises when the rate is divided by e."""
 
     def threshold(self, rate: float) -> float:
+        """Return the threshold for `rate` false alarms per minute."""
         calibrated = threshold_for(self.alpha)
         return max(
             calibrated + self.slope * math.log(self.false_alarms / rate), min(calibrated, MIN_THRESHOLD)
@@ -59,7 +64,7 @@ class Sensitivity(NamedTuple):
 
 
 class SteppingDetector(Detector):
-    """A detector that decides in `step`. Its `decide` only sums up the steps of the hop."""
+    """A detector that makes its decisions in `step`. `decide` only summarises the steps of a hop."""
 
     threshold: float
 

@@ -1,4 +1,4 @@
-"""A user's fitted estimators inside a model file. They are stored with skops, which unpickles nothing."""
+"""A user's fitted estimators inside a model file. They are stored with skops, which does not use pickle."""
 
 import base64
 import importlib
@@ -20,12 +20,12 @@ from rtcx.errors import InputError, listed, warn
 MAX_UNPACKED_BYTES = 500_000_000
 _NUMERICAL_PACKAGES = ("numpy", "scipy", "sklearn")
 _OWN_TYPES = ("rtcx.study.transformer.ComplexityFeatures",)
-# A class can run code as it is restored, as the distributions of scipy.stats do, so few are accepted.
+# Restoring an object can run code, as it does for scipy.stats distributions, so few classes are allowed.
 _SAFE_CLASSES = re.compile(r"sklearn\.[\w.]+|numpy\.dtype")
 _SAFE_FUNCTIONS = re.compile(
     r"numpy\.((linalg|fft)\.)?\w+|(scipy\.(signal|special|linalg|fft)|sklearn\.(metrics|feature_selection))\.[\w.]+"
 )
-# Of those, these parts touch files or run programs, which no estimator needs to.
+# Names that are refused even so, because they can access files or run programs. No estimator needs them.
 _NOT_NUMERICAL = re.compile(
     r"test|f2py|distutils|ctypes|npyio|datasource|externals|datasets|\.io\b|\.__|\._lib\b|\.utils\.(?!_bunch)"
     r"|\.(load|save|savez|savez_compressed|loadtxt|savetxt|genfromtxt|fromfile|fromregex|memmap|open_memmap)$"
@@ -36,20 +36,20 @@ class Fitted(NamedTuple):
     """The two fitted copies of a user's estimator."""
 
     detector: Any
-    """It tells any task (1) from rest (0)."""
+    """Classifies any task (1) against rest (0)."""
     namer: Any
-    """It tells the tasks from each other, or is None."""
+    """Classifies which task it is. None if the tasks are not distinguished."""
 
 
 class StoredEstimator(Settings):
-    """The key `estimator` of a model file."""
+    """A user's fitted estimators, as stored under the key `estimator` of a model file."""
 
     name: str
     window_samples: int = Field(ge=2)
     tasks: tuple[str, ...] = Field(max_length=100)
-    """The classes of the estimator that names the task, in order."""
+    """The classes of the task classifier, in order."""
     task_gain: float
-    """It brings that estimator's scores to the scale of the other's."""
+    """The factor that brings the task classifier's scores to the scale of the detector's scores."""
     versions: dict[str, str]
     """The version of each package whose types are stored."""
     skops: str = Field(repr=False)
@@ -57,17 +57,17 @@ class StoredEstimator(Settings):
     _fitted: Fitted | None = PrivateAttr(default=None)
 
     @classmethod
-    def of(cls, fitted: Fitted, **facts: Any) -> Self:
-        """Store fitted estimators. The result holds the objects too, so it works without being loaded."""
+    def of(cls, fitted: Fitted, **fields: Any) -> Self:
+        """Store fitted estimators. The result keeps the objects too, so it works without loading."""
         archive = _dump(list(fitted))
         types = _unknown_types(archive)
-        if lost := [name for name in types if not _can_be_found(name)]:
+        if missing := [name for name in types if not _can_be_found(name)]:
             warn(
-                f"A saved copy of this model cannot be loaded, since {listed(lost, 4)} cannot be found "
+                f"A saved copy of this model cannot be loaded, since {listed(missing, 4)} cannot be found "
                 "by name. Define it with `def` or `class` at the top level of a file."
             )
         versions = _versions({"numpy", "sklearn", *map(_package, types)})
-        stored = cls(skops=base64.b64encode(archive).decode(), versions=versions, **facts)
+        stored = cls(skops=base64.b64encode(archive).decode(), versions=versions, **fields)
         stored._fitted = fitted
         return stored
 
@@ -76,7 +76,7 @@ class StoredEstimator(Settings):
         return self.load(())
 
     def load(self, trust: Sequence[str]) -> Fitted:
-        """Build the estimators, if every type in them is numerical or from a package in `trust`."""
+        """Restore the estimators, if every type in them is safe or is from a package in `trust`."""
         if self._fitted:
             return self._fitted
         import skops.io
@@ -90,10 +90,12 @@ class StoredEstimator(Settings):
         except Exception as error:
             raise InputError(f"Its estimator is damaged ({error!s:.200}). Calibrate again.") from None
         _check_trust([name for name in types if _package(name) not in trust and not _is_numerical(name)])
-        now = _versions(package for package in self.versions if package in (*_NUMERICAL_PACKAGES, *trust))
+        installed = _versions(
+            package for package in self.versions if package in (*_NUMERICAL_PACKAGES, *trust)
+        )
         changed = listed(
             f"{package} {self.versions[package]} (now {version})"
-            for package, version in now.items()
+            for package, version in installed.items()
             if version != self.versions[package]
         )
         try:
@@ -116,7 +118,7 @@ class StoredEstimator(Settings):
 
 
 def packages_in(estimator: Any) -> list[str]:
-    """Return the packages that an estimator is made of, besides the numerical ones."""
+    """Return the packages that a user must trust in order to load this estimator."""
     types = _unknown_types(_dump(estimator))
     return sorted({_package(name) for name in types if not _is_numerical(name)})
 
@@ -145,7 +147,7 @@ def _dump(estimator: Any) -> bytes:
 
 
 def _unknown_types(archive: bytes) -> list[str]:
-    """Return the names of the types that skops does not trust by itself. Nothing is imported for that."""
+    """Return the names of the types in an archive that skops does not trust by default, importing none."""
     import skops.io
 
     return list(skops.io.get_untrusted_types(data=archive))
@@ -156,7 +158,10 @@ def _package(name: str) -> str:
 
 
 def _is_numerical(name: str) -> bool:
-    """Return whether a type may be loaded without being trusted. Only the numerical packages are imported."""
+    """Return whether a type is safe to load without `trust`.
+
+    Only numerical packages are imported to check.
+    """
     if name in _OWN_TYPES:
         return True
     if not (_matches(_SAFE_CLASSES, name) or _matches(_SAFE_FUNCTIONS, name)):
@@ -165,9 +170,10 @@ def _is_numerical(name: str) -> bool:
     try:
         found = getattr(importlib.import_module(module), attribute)
     except (ImportError, AttributeError, ValueError):
-        # Another version had it. Loading fails, with a message that says so. Or else it is a class's method.
+        # The name may come from another version of scikit-learn. Accept it, so that loading fails with a
+        # message about versions. A method of a class, whose path has a capital letter, is refused.
         return module.islower() and _package(name) == "sklearn"
-    # A module also holds whatever it has imported.
+    # A module's attributes include everything that it imports, so check where the object is defined.
     origin = f"{getattr(found, '__module__', '')}.{getattr(found, '__name__', '')}"
     return _matches(_SAFE_CLASSES if isinstance(found, type) else _SAFE_FUNCTIONS, origin)
 

@@ -1,4 +1,4 @@
-"""The `sustained` test: has a measure left its recent level, and stayed away?"""
+"""The `sustained` test, which detects a lasting change of a measure from its recent level."""
 
 import math
 from collections import deque
@@ -10,13 +10,14 @@ from rtcx.config import DetectorSettings
 
 
 class SustainedTest:
-    """Compares each of the last `sustain` values with up to `history` values before them.
+    """Compare each of the last `sustain` values with a baseline of up to `history` earlier values.
 
-    Each gets Student's t for one new observation, and the weakest of them decides. That needs no assumption
-    about how the values of a run depend on each other, and no single outlier can pass it.
+    Each value gets Student's t for a single new observation, and the smallest t is the result. This needs no
+    assumption about the correlation between consecutive values, and a single outlier cannot raise an alarm.
 
-    Values that raise an alarm stay out of the baseline, or one seizure would hide the next. Once an alarm has
-    lasted `history` hops, the new level is taken as normal and the baseline starts again.
+    Values that raise an alarm are kept out of the baseline, because otherwise one seizure would mask the
+    next. Once an alarm has lasted `history` hops, the new level is accepted as normal and the baseline
+    restarts.
     """
 
     def __init__(self, settings: DetectorSettings) -> None:
@@ -29,7 +30,7 @@ class SustainedTest:
         self._alarm_hops = 0
 
     def update(self, value: float) -> tuple[float, float]:
-        """(p, evidence), both NaN while warming up. Evidence is t, larger for the configured direction."""
+        """Add a value and return (p, t), or NaNs while warming up. t is positive in the tested direction."""
         if not math.isfinite(value):
             self.skip()
             return math.nan, math.nan
@@ -47,7 +48,7 @@ class SustainedTest:
         return p, t
 
     def skip(self) -> None:
-        """A hop was invalid, so the run is broken. The baseline still holds."""
+        """Restart the sequence of recent values after an invalid hop. The baseline is kept."""
         while self._recent:
             self._retire_oldest()
 
@@ -70,7 +71,7 @@ class SustainedTest:
         if n < self._settings.min_history or len(self._recent) < self._settings.sustain:
             return math.nan, math.nan
         baseline = np.array(self._baseline)
-        # A baseline that never varies gives no scale to judge a change by.
+        # A constant baseline has no variance, so t is undefined.
         if not np.ptp(baseline):
             return math.nan, math.nan
         t = float((min(self._recent) - baseline.mean()) / (baseline.std(ddof=1) * math.sqrt(1 + 1 / n)))

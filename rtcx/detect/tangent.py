@@ -1,4 +1,4 @@
-"""A window's delay-embedded covariance matrix, as a vector in the Riemannian tangent space."""
+"""Map a window's delay-embedded covariance matrix to a vector in the Riemannian tangent space."""
 
 from typing import Any
 
@@ -9,21 +9,25 @@ from rtcx.kernels import matrix_log
 from rtcx.measures.gram import gram_matrix
 
 M = 3
-"""Each channel is embedded at this many lags."""
+"""The embedding dimension: the number of delayed copies of each channel."""
 SHRINKAGE = 0.1
 
 
 def lagged_gram(data: Floats, lag: int) -> Floats:
-    """The Gram matrix of (n_channels, n_samples), with channel c from sample j * lag in row M * c + j."""
+    """Return the Gram matrix of the delay embedding of `data`, (n_channels, n_samples).
+
+    Row M * c + j belongs to channel c, starting at sample j * lag.
+    """
     return gram_matrix(data, M, lag)
 
 
 def pack(symmetric: Floats) -> Floats:
-    """The upper triangle, row by row."""
+    """Return the upper triangle of a symmetric matrix as a vector, row by row."""
     return symmetric[np.triu_indices(len(symmetric))]
 
 
 def unpack(packed: Floats) -> Floats:
+    """Rebuild the symmetric matrix from the result of `pack`."""
     size = int((2 * len(packed)) ** 0.5)
     rows, columns = np.triu_indices(size)
     symmetric = np.empty((size, size))
@@ -32,16 +36,18 @@ def unpack(packed: Floats) -> Floats:
 
 
 class TangentSpace:
-    """The matrix logarithm of a Gram matrix, once it is whitened by a person's usual one.
+    """The tangent space at a reference matrix, which is a person's mean Gram matrix from calibration.
 
-    Whitening sharpens the channels much as a Laplacian does, and the logarithm turns a change of gain into an
-    offset. The lags let the weights choose a band, and see the phase between channels.
+    A Gram matrix is whitened by the reference, and the entries of its matrix logarithm are the features.
+    Whitening sharpens the channels spatially, much as a Laplacian does, and the logarithm turns a change of
+    gain into an offset. The lags let a linear model select a frequency band and use the phase between
+    channels.
     """
 
     def __init__(self, reference: Floats) -> None:
         self._reference = reference
         self.covariance = reference[::M, ::M]
-        """The usual covariance of the channels themselves, without lags."""
+        """The reference covariance of the channels themselves, without the lags."""
         values, vectors = np.linalg.eigh(reference)
         self._workspace = matrix_log.workspace((vectors / np.sqrt(values)) @ vectors.T, SHRINKAGE)
         self._n_features = len(reference) * (len(reference) + 1) // 2
@@ -51,20 +57,23 @@ class TangentSpace:
         return type(self), (self._reference,)
 
     def features(self, gram: Floats, good: Bools) -> Floats:
-        """`good` has an entry for each channel; the others' rows are not read."""
+        """Return the features of a Gram matrix. The rows of channels that are not `good` are ignored."""
         return self.features_and_power(gram, good)[0]
 
     def features_and_power(self, gram: Floats, good: Bools) -> tuple[Floats, float]:
-        """The power is the mean over the whitened directions, so that a faint, scattered source counts."""
+        """Return the features, and the mean power after whitening.
+
+        Whitening gives every direction equal weight, so even a weak, diffuse source raises this power.
+        """
         if not all(good.tolist()):
-            gram = self._filled_in(gram, np.repeat(good, len(gram) // len(good)))
+            gram = self._impute(gram, np.repeat(good, len(gram) // len(good)))
         if gram.shape != self._reference.shape:
             raise ValueError(f"Expected a matrix of shape {self._reference.shape}, not {gram.shape}.")
         features = np.empty(self._n_features)
         return features, matrix_log.whitened_logarithm(gram, *self._workspace, features)
 
-    def _filled_in(self, gram: Floats, known: Bools) -> Floats:
-        """The Gram matrix to expect from its known rows, if the others follow them as in the reference."""
+    def _impute(self, gram: Floats, known: Bools) -> Floats:
+        """Estimate the full Gram matrix from its `known` rows, by a regression taken from the reference."""
         inverse = np.linalg.inv(self._reference[np.ix_(known, known)])
         regression = self._reference[:, known] @ inverse
         unexplained = self._reference - regression @ self._reference[known]

@@ -1,4 +1,7 @@
-"""One-sided t-tests on the trace of a measure. Each gives (p, t), with t larger in the chosen direction."""
+"""One-sided t-tests on the time course of a measure.
+
+Each test's `update` returns (p, t), where t is positive for a change in the configured direction.
+"""
 
 import math
 from collections import deque
@@ -16,10 +19,11 @@ def _sign(settings: DetectorSettings) -> int:
 
 
 class StepTest:
-    """Test the change over the last `span` hops against the RMS of earlier one-hop steps.
+    """Test the change over the last `span` hops against the RMS of earlier one-hop differences (steps).
 
-    Overlapping windows make the values almost identical, but their steps nearly independent. A change over k
-    hops is the sum of k steps, so it is divided by √k. Just after an interruption, k is less than `span`.
+    Because windows overlap, consecutive values are almost identical, but their differences are nearly
+    independent. A change over k hops is the sum of k steps, so it is divided by √k. Just after an
+    interruption, k is less than `span`.
     """
 
     def __init__(self, settings: DetectorSettings) -> None:
@@ -44,11 +48,11 @@ class StepTest:
         return float(stdtr(n_earlier, -t)), t
 
     def skip(self) -> None:
-        # The size of a usual step outlives an artefact; a step across it is never taken.
+        # Keep the typical step size, but never compute a step across an artefact.
         self._values.clear()
 
     def resume(self) -> None:
-        # The first window holds the start of the filters, whose leaving would be a step.
+        # Ignore the first window. It contains the filters' transient, whose end would look like a step.
         self._values.clear()
         self._is_resuming = True
 
@@ -64,18 +68,18 @@ def hops_between_false_alarms(alpha: float, span: int, n_blocked: int) -> float:
     Successive changes share all but one of their steps, so hops with p < alpha come in runs. The runs are
     modelled as a two-state Markov chain. With a span of 1, the result is n_blocked + 1 / alpha.
     """
-    # The chance that a run starts at a hop: that of two normal values, with a correlation of 1 - 1 / span,
-    # only the second passes the threshold.
-    starts = 2 * float(owens_t(ndtri(alpha), math.sqrt(1 / (2 * span - 1))))
-    memory = 1 - starts / (alpha * (1 - alpha))
-    must_wait = (1 - alpha) * (1 - memory ** (n_blocked + 1))
-    return n_blocked + 1 + must_wait * (1 - alpha) / starts if starts else math.inf
+    # The probability that a run starts at a given hop. This is the probability that, of two normal values
+    # with a correlation of 1 - 1 / span, only the second exceeds the threshold.
+    p_start = 2 * float(owens_t(ndtri(alpha), math.sqrt(1 / (2 * span - 1))))
+    autocorrelation = 1 - p_start / (alpha * (1 - alpha))
+    p_below = (1 - alpha) * (1 - autocorrelation ** (n_blocked + 1))
+    return n_blocked + 1 + p_below * (1 - alpha) / p_start if p_start else math.inf
 
 
 class SectionsTest:
-    """Roberts' test read literally: Welch's test of this hop's per-sample values against the last hop's.
+    """Roberts' test as published: Welch's t-test between this hop's and the last hop's per-sample values.
 
-    Those values are far from independent, so its p-values are far too small.
+    These values are strongly correlated, so the p-values are far too small.
     """
 
     def __init__(self, settings: DetectorSettings) -> None:
@@ -90,8 +94,8 @@ class SectionsTest:
         if not new + old > 0:
             return UNDECIDED
         t = self._sign * float(section.mean() - last.mean()) / math.sqrt(new + old)
-        freedom = (new + old) ** 2 / (new**2 / (len(section) - 1) + old**2 / (len(last) - 1))
-        return float(stdtr(freedom, -t)), t
+        dof = (new + old) ** 2 / (new**2 / (len(section) - 1) + old**2 / (len(last) - 1))
+        return float(stdtr(dof, -t)), t
 
     def skip(self) -> None:
         self._last = None

@@ -1,4 +1,4 @@
-"""The detectors that a config describes: a test on one measure, with no training."""
+"""The detectors that need no calibration. Each applies the config's statistical test to one measure."""
 
 import math
 from collections.abc import Callable
@@ -67,7 +67,7 @@ class MeasureDetector(Detector):
             self._test.skip()
             return None
         if averaged != self._averaged:
-            # A channel that drops out of the mean moves it, and that is no event.
+            # The mean shifts when a channel leaves or joins it, and this must not cause a detection.
             self._averaged = averaged
             self._test.skip()
         p, evidence = self._test.update(self._stream.trace(self._hop_span()) if self._hop_span else value)
@@ -98,6 +98,7 @@ class MeasureDetector(Detector):
         return 60 / self._hop_s / hops_between_false_alarms(alpha, self._settings.span, self._n_blocked)
 
     def _read(self, values: Values) -> tuple[float, tuple[int, ...]]:
+        """Return the value to test, and the indices of the channels that it is the mean of."""
         value = values[self._settings.measure]
         if not isinstance(value, np.ndarray):
             return value, ()
@@ -106,6 +107,7 @@ class MeasureDetector(Detector):
 
 
 def _inputs(config: Config, layout: Layout, stream: Stream) -> tuple[int, ...]:
+    """Return the indices of the channels that must be good for the test to decide."""
     measure, names = config.detector.measure, config.detector.channels
     if stream.inputs is not None:
         if names:

@@ -21,7 +21,7 @@ BASELINE_MEMORY_S = 2.0
 
 
 class Contrast:
-    """Recent scores less those of a few seconds before, as desynchronisation is measured."""
+    """The recent scores minus those of a few seconds earlier, as in event-related desynchronisation."""
 
     def __init__(self, hop_s: float) -> None:
         self._recent_decay = math.exp(-hop_s / SMOOTHING_S)
@@ -33,7 +33,11 @@ class Contrast:
         self._waiting.clear()
 
     def update(self, scores: Floats) -> Floats:
-        """NaN for the first scores after a restart, which are the baseline until older ones come through."""
+        """Add the next scores and return the contrast.
+
+        The first scores after a restart give NaN. They serve as the baseline until delayed scores are
+        available.
+        """
         self._waiting.append(scores)
         if len(self._waiting) == 1:
             self._recent, self._baseline, self._weight = scores, scores, 0.0
@@ -46,9 +50,11 @@ class Contrast:
 
 
 class Version1Detector(SteppingDetector):
-    """`weights` is (2, n_features): one row for movement, one for right against left.
+    """The detector for a model of version 1.
 
-    A step between hops shows what a hop would say if it ended there, so each phase has its own baseline.
+    `weights` is (2, n_features), with one row for movement against rest and one for right against left.
+    Detections occur only at hops. A step between hops gives the evidence that a hop ending there would have,
+    so each step of the hop (each `phase`) has its own baseline.
     """
 
     def __init__(
@@ -76,19 +82,19 @@ class Version1Detector(SteppingDetector):
         if not self._is_usable(window):
             return None
         self._last_good[phase] = good.tobytes()
-        # A channel that drops out or comes back moves the score, and that is no event.
+        # The score shifts when a channel goes bad or recovers, and this must not cause a detection.
         if last_good != good.tobytes():
             self._contrasts[phase].restart()
         features = self._space.features(lagged_gram(window.data[self._picks, -self._span :], self._lag), good)
-        self._evidence, rightness = self._contrasts[phase].update(self._weights @ features).tolist()
-        is_free = phase == 0 and time - self._last_event_s >= self._refractory_s
-        if fires := is_free and tail_probability(self._evidence) < self.alpha:
+        self._evidence, side_score = self._contrasts[phase].update(self._weights @ features).tolist()
+        may_fire = phase == 0 and time - self._last_event_s >= self._refractory_s
+        if fires := may_fire and tail_probability(self._evidence) < self.alpha:
             self._last_event_s = time
         decision = self._decision(self._evidence, fires)
-        if self._side_threshold is None or math.isnan(rightness):
+        if self._side_threshold is None or math.isnan(side_score):
             return decision
-        right = (1 + float(np.tanh(rightness - self._side_threshold))) / 2
-        side = RIGHT if rightness > self._side_threshold else LEFT
+        right = (1 + float(np.tanh(side_score - self._side_threshold))) / 2
+        side = RIGHT if side_score > self._side_threshold else LEFT
         return decision._replace(shares=((LEFT, 1 - right), (RIGHT, right)), task=side if fires else None)
 
     def decide(self, window: Window, values: Values, time: float) -> Decision | None:

@@ -1,1 +1,1 @@
-"""Samples in, hops out: no clock, socket, file or thread."""
+"""The engine, which turns samples into hops. It uses no clock, socket, file or thread."""

@@ -1,4 +1,4 @@
-"""Blinks and muscle activity, from the optional EOG and EMG channels."""
+"""Detect blinks and muscle activity in the optional EOG and EMG channels."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -16,11 +16,14 @@ BLOCK_S = 0.1
 RESTING_HOPS = 30
 
 
-class ArtefactWatch:
-    """Looks at the raw last two seconds, in blocks of 0.1 s, which hold whole cycles of 50 and 60 Hz hum."""
+class ArtefactDetector:
+    """Detect artefacts in the last two seconds of the unfiltered EOG and EMG.
+
+    The signal is analysed in blocks of 0.1 s, which contain whole cycles of both 50 and 60 Hz mains noise.
+    """
 
     def __init__(self, settings: Artefacts, sfreq: float, labels: Sequence[str]) -> None:
-        eog, emg = (_present(settings, kind, labels) for kind in ("eog", "emg"))
+        eog, emg = (_find_channels(settings, kind, labels) for kind in ("eog", "emg"))
         self.picks = eog + emg
         self._n_eog = len(eog)
         self._settings = settings
@@ -36,8 +39,12 @@ class ArtefactWatch:
         if self.picks:
             self._ring.write(samples[self.picks])
 
-    def look(self, *, is_hop: bool = True) -> tuple[str, ...]:
-        """Only hops add to the resting muscle activity, so that a look between them changes no hop."""
+    def detect(self, *, is_hop: bool = True) -> tuple[str, ...]:
+        """Return the artefacts that are present now: "blink", "muscle", both or neither.
+
+        The resting muscle level is updated only at hops, so that calls between hops cannot change a hop's
+        result.
+        """
         if not self.picks:
             return ()
         n_blocks = min(self._ring.written, self._span) // self._block
@@ -46,7 +53,7 @@ class ArtefactWatch:
         recent = self._ring.read(self._ring.written, np.empty((len(self.picks), n_blocks * self._block)))
         blocks = recent.reshape(len(self.picks), n_blocks, self._block)
         with np.errstate(invalid="ignore", over="ignore"):
-            # Steps over 0.2 s, so that an electrode's slow drift is no blink.
+            # Use the change over 0.2 s, so that slow electrode drift is not mistaken for a blink.
             levels = blocks[: self._n_eog].mean(axis=2)
             blink = (np.abs(levels[:, 2:] - levels[:, :-2]) > self._settings.blink_uv).any()
             activity = np.diff(blocks[self._n_eog :], axis=2).std(axis=2)
@@ -54,12 +61,16 @@ class ArtefactWatch:
             if is_hop:
                 self._resting.append(latest)
             resting = np.median(self._resting or [latest], axis=0)
-            # Two blocks, so that one heartbeat or click is no contraction.
+            # Require two blocks, so that a single heartbeat or click is not mistaken for a contraction.
             muscle = ((activity > self._settings.muscle_ratio * resting[:, None]).sum(axis=1) >= 2).any()
-        return ("blink",) * bool(blink) + ("muscle",) * bool(muscle)
+        return (("blink",) if blink else ()) + (("muscle",) if muscle else ())
 
 
-def _present(settings: Artefacts, kind: str, labels: Sequence[str]) -> list[int]:
+def _find_channels(settings: Artefacts, kind: str, labels: Sequence[str]) -> list[int]:
+    """Return the indices of the source's "eog" or "emg" channels.
+
+    Warn if one that the user named is absent.
+    """
     names = getattr(settings, kind)
     missing = [name for name in names if not find(name, labels)]
     if missing and names != getattr(Artefacts(), kind):

@@ -11,17 +11,17 @@ MAX_FALSE_ALARMS = 30.0
 
 
 class Controls(Settings):
-    """The state of the operator's controls. A recording stores each change with its sample."""
+    """The state of the operator's controls. A recording stores each change with its sample index."""
 
     armed: bool = True
     """While False, the engine reports no detection."""
     false_alarms: float | None = Field(default=None, gt=0, le=MAX_FALSE_ALARMS)
-    """The sensitivity, in expected false alarms per minute at rest. None is the detector's own."""
+    """The sensitivity, in expected false alarms per minute at rest. None uses the detector's default."""
     excluded: Names = ()
     """The channels to treat as bad."""
 
     skipping: bool = False
-    """Set by a live run itself, for the steps at which a user's classifier gave no score."""
+    """Set by the live run, not the operator, for the steps at which a user's classifier gave no score."""
 
     def replace(self, **changes: object) -> Self:
         return self.model_copy(update=changes)

@@ -1,4 +1,4 @@
-"""What follows from a run's choice of detector: its settings, and what its operator must be told."""
+"""The default config for a run's detector, and the warnings about it that the operator should see."""
 
 from collections.abc import Sequence
 
@@ -20,17 +20,18 @@ GRADE_CAUTIONS = {
 
 
 def default_config(model: Model | None) -> Config:
-    """The settings of a run that names none: those that its model was calibrated with."""
+    """Return the config for a run that specifies none: the one that its model was calibrated with."""
     if model is None:
         return Config()
     if model.config:
-        # The schedule, with its seed, and the outputs belong to the run that made the recording.
-        # So does the board: a model from elsewhere must not choose a device to open.
-        own = {"session": True, "outputs": True, "lsl": True, "source": {"board", "port"}}
-        return Config.checked(model.config.model_dump(mode="json", exclude=own))  # type: ignore[arg-type]
-    # A version 1 model holds only these.
-    beyond = [name for name in model.channels if name not in MOTOR22]
-    montage = (*MOTOR22, *beyond) if beyond else "motor22"
+        # Drop the cue schedule, its seed and the outputs, which were specific to the calibration run. Drop
+        # the board and port too, because a model file from someone else must not choose which device is
+        # opened.
+        run_specific = {"session": True, "outputs": True, "lsl": True, "source": {"board", "port"}}
+        return Config.checked(model.config.model_dump(mode="json", exclude=run_specific))  # type: ignore[arg-type]
+    # A version 1 model stores only its channels and its signal and window settings.
+    extra = [name for name in model.channels if name not in MOTOR22]
+    montage = (*MOTOR22, *extra) if extra else "motor22"
     return Config(version=1, signal=model.signal, window=model.window, montage=montage)
 
 
@@ -44,9 +45,9 @@ def detector_caution(config: Config, model: Model | None) -> str:
 
 
 def detector_notices(config: Config, model: Model | None, channels: Sequence[str]) -> list[str]:
-    """Return what the operator should know about the untrained test on the engine's channels.
+    """Return notices for the operator about the untrained test on these channels.
 
-    That is how to replace the old test, or which reference stands in for a Laplacian with too few neighbours.
+    They say how to replace the old test, or which reference is used if a Laplacian has too few neighbours.
     """
     settings = config.detector
     if model or settings.test == "none":
@@ -54,10 +55,12 @@ def detector_notices(config: Config, model: Model | None, channels: Sequence[str
     if settings.measure != LAPLACIAN:
         return [OLD_TEST_NOTICE] if _is_old_test(config) else []
     centres = config.parameters.get(LAPLACIAN, {}).get("channels", ("C3", "C4"))
-    around = [Neighbourhood(index, channels) for name in centres for index in find(name, channels)[:1]]
-    if not (stand_ins := "; ".join(each.describe() for each in around if not each.is_complete)):
+    neighbourhoods = [
+        Neighbourhood(index, channels) for name in centres for index in find(name, channels)[:1]
+    ]
+    if not (substitutes := "; ".join(each.describe() for each in neighbourhoods if not each.is_complete)):
         return []
-    notice = f"There are too few neighbouring electrodes for a Laplacian, so the test uses {stand_ins}."
+    notice = f"There are too few neighbouring electrodes for a Laplacian, so the test uses {substitutes}."
     remedy = ' If the cap has nearer ones, set montage = "all" in a config with version = 2.'
     return [notice if config.montage == "all" else notice + remedy]
 

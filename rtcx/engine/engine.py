@@ -1,4 +1,4 @@
-"""The engine: a pure function of the samples pushed into it."""
+"""The engine. Its results depend only on the samples that are pushed into it."""
 
 from __future__ import annotations
 
@@ -29,12 +29,14 @@ from rtcx.markers import LEFT, RIGHT
 from rtcx.measures import registry
 
 LEADING_COLUMNS = ("omega", "p", "valid", "evidence")
-# The standard deviations of EEG that is given in volts.
+# The range of standard deviations that suggests that the EEG is in volts and not microvolts.
 VOLTS_SD = (1e-7, 1e-3)
 
 
 class Engine:
-    """Samples in, hops out. The hops are the same however the samples are chunked.
+    """Filter EEG, compute measures on sliding windows, and run a detector.
+
+    Each window gives one `Hop`. The results do not depend on how the samples are split into chunks.
 
     Parameters
     ----------
@@ -45,9 +47,9 @@ class Engine:
     channels : sequence of str
         The names of the source's channels, in order.
     model : Model, optional
-        A personal detector, in place of the config's test.
+        A calibrated detector, which replaces the config's test.
     projection : Projection, optional
-        It cleans the signal before the measures.
+        A filter that cleans the signal before the measures are computed.
 
     Examples
     --------
@@ -70,7 +72,7 @@ class Engine:
         check_config(config, model, projection)
         if warning := registry.band_warning(config):
             warn(warning)
-        if model and config.detector.alpha not in _usual_alphas(model):
+        if model and config.detector.alpha not in _default_alphas(model):
             warn(
                 f"detector.alpha = {config.detector.alpha:g} has no effect on a model. "
                 "Set its sensitivity with --false-alarms."
@@ -86,31 +88,35 @@ class Engine:
             column for name in self._others for column in self._measuring.columns[name]
         )
         """The names of the values in `row`."""
-        # Hops are dated to the input sample, so equal spans can differ by one.
+        # Hop times are rounded to an input sample, so equal intervals can differ by one sample. Shorten the
+        # refractory time to allow for that.
         self._detector = self._open_detector(model, config.detector.refractory_s - 1.5 / sfreq)
         if self._detector.step_samples:
             self._windower.cut_steps(steps_per_hop(layout), self._detector.step_samples)
         if (usual := self._detector.usual_covariance) is not None:
             self._windower.noise_check = NoiseCheck(usual, self._detector.inputs, len(self.channels))
-        self._only_shown = [name for name in self._measuring.streams if name not in self._detector.measures]
+        self._display_measures = [
+            name for name in self._measuring.streams if name not in self._detector.measures
+        ]
         self._controls = Controls()
         self._awaiting_hop: deque[Detection] = deque()
-        self._may_name = False
+        self._may_report_task = False
         self._has_checked_unit = False
 
     def push(self, samples: ArrayLike) -> list[Hop]:
-        """Take (n_channels, n_samples) in microvolts, and give the hops that they complete."""
+        """Process samples, (n_channels, n_samples) in microvolts, and return the hops that they complete."""
         return [each for each in self._run(samples) if isinstance(each, Hop)]
 
     def decide(self, samples: ArrayLike) -> Iterator[Step | Hop]:
-        """Like `push`, but with a model's steps among the hops, each as soon as it is known.
+        """Process samples like `push`, but yield a model's steps as well as the hops.
 
-        Iterate to the end. A step that ends a hop comes before it.
+        Each result is yielded as soon as it is known, and a step that ends a hop comes before that hop. The
+        iterator must be consumed completely.
         """
         return (each for each in self._run(samples) if not isinstance(each, Detection))
 
     def gap(self, duration_s: float = 0.0) -> None:
-        """A hard break before the next push. No window, filter or test reaches across."""
+        """Mark a hard break before the next push. Windows, filters and the detector all restart."""
         self._windower.gap(duration_s)
         if self._windower.noise_check:
             self._windower.noise_check.reset()
@@ -118,10 +124,11 @@ class Engine:
         self._awaiting_hop.clear()
 
     def bridge(self, duration_s: float) -> bool:
-        """Samples were lost before the next push, for that long (0 if unknown). Keep what can be kept.
+        """Report that `duration_s` seconds of samples (0 if unknown) were lost before the next push.
 
-        Windows reach across a short loss, and then this gives True. After a longer one they start again,
-        but the detector keeps what it has learnt. The limits are the config's `link`.
+        After a short loss, windows continue across it and the result is True. After a longer loss they
+        restart, but the detector keeps its baselines. A very long loss acts as a `gap`. The limits are set in
+        the config's `link`.
         """
         if duration_s > self.config.link.forget_after_s:
             self.gap(duration_s)
@@ -131,7 +138,7 @@ class Engine:
         return is_joined
 
     def row(self, hop: Hop) -> Floats:
-        """The hop as one number for each of `columns`. `omega` is NaN where it is not configured."""
+        """Return a hop as one number for each of `columns`. `omega` is NaN if it is not configured."""
         leading = (hop.values.get("omega", math.nan), hop.p, hop.valid, hop.evidence)
         parts: list[Any] = [leading, *(hop.values[name] for name in self._others)]
         return np.concatenate(parts, axis=None)
@@ -152,7 +159,7 @@ class Engine:
                 values = self._measuring.update(cut.window, self._detector.measures)
                 decision = self._detector.decide(cut.window, values, cut.time)
                 yield from self._detections(cut, decision)
-                values |= self._measuring.update(cut.window, self._only_shown)
+                values |= self._measuring.update(cut.window, self._display_measures)
                 yield self._hop(cut, decision, {name: values[name] for name in self._measuring.columns})
             else:
                 decision = self._detector.step(cut.window, cut.time, cut.phase)
@@ -161,10 +168,10 @@ class Engine:
                 yield self._step(cut, decision, detections)
 
     def _detections(self, cut: Cut, decision: Decision | None) -> list[Detection]:
-        """Return the records of a decision that fires or names a task. There are none while disarmed."""
+        """Return the records for a decision that detects or identifies a task, or none while disarmed."""
         detections = []
         if decision and decision.fires:
-            self._may_name = self._controls.armed
+            self._may_report_task = self._controls.armed
             if self._controls.armed:
                 artefacts = cut.artefacts if cut.phase is None else self._windower.artefacts_now()
                 label = self._detector.label
@@ -172,9 +179,9 @@ class Engine:
                     Detection(cut.time, cut.sample, label, decision.p, decision.evidence, artefacts)
                 )
                 self._awaiting_hop.append(detections[-1])
-        if decision and decision.task and self._may_name:
-            self._awaiting_hop[-1] = named = self._awaiting_hop[-1]._replace(task=decision.task)
-            detections.append(named._replace(time=cut.time, sample=cut.sample, artefacts=()))
+        if decision and decision.task and self._may_report_task:
+            self._awaiting_hop[-1] = with_task = self._awaiting_hop[-1]._replace(task=decision.task)
+            detections.append(with_task._replace(time=cut.time, sample=cut.sample, artefacts=()))
         return detections
 
     def _step(self, cut: Cut, decided: Decision | None, detections: list[Detection]) -> Step:
@@ -201,7 +208,7 @@ class Engine:
             self._check_unit(cut)
         decision = decided or Decision()
         detection = self._awaiting_hop.popleft() if self._awaiting_hop else None
-        # A fault or a loss since the detection must not leave it without a p.
+        # Report at least the detection's own evidence, even if a bad channel or a loss has followed it.
         if detection and not decision.p <= detection.p:
             decision = Decision(detection.p, detection.evidence)
         return Hop(
@@ -218,6 +225,7 @@ class Engine:
         )
 
     def _check_unit(self, cut: Cut) -> None:
+        """Warn once if all channels appear flat because the samples are in volts."""
         if not self._has_checked_unit and set(cut.quality) == {"flat"}:
             self._has_checked_unit = True
             if VOLTS_SD[0] < np.median(cut.window.data.std(axis=1)) < VOLTS_SD[1]:
@@ -225,7 +233,7 @@ class Engine:
 
 
 class ControlledEngine(Engine):
-    """The engine with the operator's controls, as live runs and analyses of recordings use it."""
+    """An engine with the operator's controls. Live runs and analyses of recordings use it."""
 
     @property
     def windower(self) -> Windower:
@@ -236,24 +244,24 @@ class ControlledEngine(Engine):
         return self._detector
 
     def run(self, samples: ArrayLike) -> Iterator[Detection | Step | Hop]:
-        """Like `decide`, but yield each `Detection` too, ahead of its step or hop."""
+        """Process samples like `decide`, but also yield each `Detection`, before its step or hop."""
         return self._run(samples)
 
     def set_controls(self, controls: Controls) -> None:
         """Apply the controls from the next sample on. Channels that the engine lacks are ignored."""
         self._controls = controls
-        self._may_name &= controls.armed
+        self._may_report_task &= controls.armed
         self._detector.set_false_alarms(controls.false_alarms)
         self._windower.exclude(controls.excluded)
         if self._detector.classifier:
             self._detector.classifier.is_skipping = controls.skipping
 
     def check_false_alarms(self, rate: float) -> None:
-        """Refuse a sensitivity that this engine's detector cannot take."""
+        """Raise `InputError` if the rate is invalid, or if this detector's rate cannot be set."""
         check_false_alarms(rate)
         if self._detector.false_alarms is None:
             raise InputError(
-                f"--false-alarms needs a model or a t-test with honest p-values, but detector.test is "
+                f"--false-alarms needs a model or a t-test with valid p-values, but detector.test is "
                 f"{self.config.detector.test!r}. Leave it out, or set detector.alpha in the config."
             )
 
@@ -267,16 +275,19 @@ class ControlledEngine(Engine):
         return tuple(dict.fromkeys(self.channels[find(name, self.channels)[0]] for name in names))
 
     def _check_unit(self, cut: Cut) -> None:
-        """Do nothing: streams and files have their amplitude checked, with a hint at --unit."""
+        """Do nothing. The amplitude of streams and files is checked elsewhere, with advice on --unit."""
 
 
-def _usual_alphas(model: Model) -> set[float]:
+def _default_alphas(model: Model) -> set[float]:
     """Return the values of `detector.alpha` that a user did not choose for this run."""
     return {each.detector.alpha for each in (Config(), Config(version=1), model.config) if each}
 
 
 def check_config(config: Config, model: Model | None = None, projection: Projection | None = None) -> None:
-    """Refuse what is wrong whatever the source: unknown measures and parameters, or a model that misfits."""
+    """Check everything that does not depend on the source.
+
+    Raises `InputError` for an unknown measure or parameter, or for a model that does not match the config.
+    """
     for value, kind in ((config, Config), (model, Model), (projection, Projection)):
         check_loaded(value, kind)
     if model and projection:

@@ -1,7 +1,7 @@
-"""The design of the causal filters.
+"""Design the causal resampling, band-pass and notch filters.
 
-These are textbook designs, tested against scipy.signal. Importing that takes longer than a run may take
-to start.
+These are textbook designs, and the tests compare them with scipy.signal. That module is not used here because
+importing it would delay the start of a run too much.
 """
 
 import math
@@ -19,21 +19,27 @@ STOPBAND_DB = 70.0
 NOTCH_Q = 15.0
 MAX_UPSAMPLING = 32
 MAX_TAPS = 40_000
-# Where the ratio of the rates needs more, an output is timed to this fraction of its own period.
-MOST_PHASES = 2048
+# Limits the number of polyphase filters. If the ratio of the rates needs more, the time of each output sample
+# is rounded to 1 / MAX_PHASES of the output period.
+MAX_PHASES = 2048
 
 
 @dataclass(frozen=True)
 class Filters:
+    """The coefficients of the whole filter chain, from the source's rate to the config's rate and band."""
+
     up: int
     down: int
-    """`up` samples come out for every `down` that go in."""
+    """The resampling ratio: `up` output samples for every `down` input samples."""
     taps: Floats
     """(n_phases, n_taps) at the input rate, newest sample first: the anti-alias filter and the FIR."""
     sections: Floats
-    """(n_sections, 7) at the output rate: b0, b1, b2, a1, a2, and two states under a constant unit input."""
+    """(n_sections, 7): biquads at the output rate.
+
+    Each row is b0, b1, b2, a1, a2, followed by the two steady-state values for a constant input of 1.
+    """
     delay_s: float
-    """The group delay of it all, in the middle of the band."""
+    """The total group delay, at the centre of the pass band."""
 
 
 def design_filters(signal: Signal, input_sfreq: float) -> Filters:
@@ -44,13 +50,13 @@ def design_filters(signal: Signal, input_sfreq: float) -> Filters:
             f"{lowest_hz:g} Hz. Record raw EEG at a higher rate, or lower signal.sfreq and signal.band_hz."
         )
     ratio = Fraction(input_sfreq / signal.sfreq).limit_denominator(100_000)
-    n_phases = min(ratio.denominator, math.ceil(MOST_PHASES / ratio))
+    n_phases = min(ratio.denominator, math.ceil(MAX_PHASES / ratio))
     response = np.ones(1) if ratio == 1 else _anti_alias(signal, input_sfreq, n_phases)
     if signal.fir_taps:
         fir = _windowed_sinc(np.hamming(signal.fir_taps), signal.fir_cutoff_hz / signal.sfreq)
         response = _cascade(response, fir, float(ratio * n_phases))
     taps = np.pad(response, (0, -len(response) % n_phases)).reshape(-1, n_phases).T
-    # Each phase passes a constant unchanged; otherwise an electrode's offset would come out as a tone.
+    # Give each phase a DC gain of exactly 1. Otherwise an electrode's offset would turn into a tone.
     taps = np.ascontiguousarray(taps / taps.sum(axis=1, keepdims=True))
 
     biquads = _biquads(signal)
@@ -61,7 +67,7 @@ def design_filters(signal: Signal, input_sfreq: float) -> Filters:
 
 
 def _anti_alias(signal: Signal, input_sfreq: float, n_phases: int) -> Floats:
-    """A Kaiser low-pass that has stopped by the lower Nyquist frequency, as short as the band allows."""
+    """Design the shortest Kaiser low-pass that keeps the band and stops at the lower Nyquist frequency."""
     stop_hz = min(input_sfreq, signal.sfreq) / 2
     pass_hz = min(signal.band_hz[1] if signal.band_hz else math.inf, 0.8 * stop_hz)
     length_s = (STOPBAND_DB - 7.95) / (2.285 * 2 * math.pi * (stop_hz - pass_hz))
@@ -80,7 +86,7 @@ def _windowed_sinc(window: Floats, cutoff_per_sample: float) -> Floats:
 
 
 def _cascade(response: Floats, fir: Floats, spacing: float) -> Floats:
-    """`response` followed by `fir`, whose taps lie `spacing` of the response's samples apart."""
+    """Convolve `response` with `fir`, whose taps are `spacing` samples of `response` apart."""
     both = np.zeros(len(response) + round((len(fir) - 1) * spacing))
     for index, weight in enumerate(fir):
         start = round(index * spacing)
@@ -99,7 +105,10 @@ def _biquads(signal: Signal) -> Floats:
 
 
 def _butterworth(low: float, high: float) -> list[list[float]]:
-    """A band-pass, or a low-pass where `low` is 0, by the bilinear transform. Edges in cycles a sample."""
+    """Design a Butterworth band-pass, or a low-pass if `low` is 0, by the bilinear transform.
+
+    The edges are in cycles per sample.
+    """
     lower, upper = math.tan(math.pi * low), math.tan(math.pi * high)
     # One pole of each conjugate pair of the prototype.
     poles = np.exp(1j * np.pi * (0.5 + np.arange(0.5, BUTTERWORTH_ORDER / 2) / BUTTERWORTH_ORDER))
@@ -119,6 +128,7 @@ def _butterworth(low: float, high: float) -> list[list[float]]:
 
 
 def _with_steady_states(biquads: Floats) -> Floats:
+    """Append to each biquad its two steady-state values for a constant input of 1 to the cascade."""
     sections = np.zeros((len(biquads), 7))
     level = 1.0
     for row, (b0, b1, b2, a1, a2) in zip(sections, biquads, strict=True):
@@ -129,7 +139,7 @@ def _with_steady_states(biquads: Floats) -> Floats:
 
 
 def _group_delay(biquads: Floats, frequency: float) -> float:
-    """In samples, at `frequency` in cycles a sample."""
+    """Return the group delay in samples, at a `frequency` in cycles per sample."""
     step = 1e-6
     z = np.exp(-2j * np.pi * np.array([[frequency + step], [frequency + 2 * step]]))
     b0, b1, b2, a1, a2 = biquads.T

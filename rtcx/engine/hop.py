@@ -13,68 +13,76 @@ class Hop:
     """The engine's result for one window."""
 
     time: float
-    """Seconds from the first input sample to the last one that this hop needed, gaps included."""
+    """Seconds from the first input sample to the one that completed this hop, including gaps."""
     sample: int
-    """The index of that input sample, counting every sample pushed."""
+    """The index of the input sample that completed this hop, among all samples pushed."""
     values: dict[str, float | Floats]
-    """By measure: a number, or an array in the order of `Engine.channels`. NaN where undefined."""
+    """Each measure's value: a number, or an array in the order of `Engine.channels`. NaN if undefined."""
     p: float
-    """NaN while the detector warms up, and when the hop is not valid."""
+    """The detector's p-value. NaN while the detector warms up, and when the hop is not valid."""
     evidence: float
-    """The detector's statistic, larger for movement. From a model, the highest of the hop's steps."""
+    """The detector's statistic, larger for movement. For a model, it is the maximum over the hop's steps."""
     valid: bool
-    """Whether the detector's channels passed the quality gate, and its measure is defined."""
+    """Whether the detector's channels passed the signal-quality checks, and its measure is defined."""
     event: str | None
-    """`movement` (or `alarm`, from the `sustained` test) at a detection. A model's came at a step since the
-    last hop."""
+    """`movement` at a detection (`alarm` for the `sustained` test), and otherwise None.
+
+    With a model, the detection occurred at one of the steps since the previous hop.
+    """
     side: str | None
-    """The task (`left`, `right`, `feet`...), at a detection by a model that can tell it."""
+    """The detected task, such as `left`, `right` or `feet`, if the model could identify it."""
     artefacts: tuple[str, ...]
-    """`blink` and `muscle`, where the EOG and EMG channels show them in the last two seconds."""
+    """`blink` and `muscle`, if the EOG and EMG channels show them in the last two seconds."""
     quality: tuple[str, ...]
-    """For each channel: `good`, `flat`, `railed`, `nan`, `spike`, `dropout` (too much of it was lost),
-    `excluded` (by the operator) or `noisy` (against the model's calibration)."""
+    """The signal quality of each channel.
+
+    One of `good`, `flat`, `railed`, `nan`, `spike`, `dropout` (too many samples were lost), `excluded` (by
+    the operator) or `noisy` (compared with the model's calibration).
+    """
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Step:
-    """One decision of a model, which makes ten a second."""
+    """One decision of a model. A model makes ten decisions per second."""
 
     time: float
     sample: int
-    """Both as in `Hop`."""
+    """`time` and `sample` are defined as in `Hop`."""
     valid: bool
-    """Whether the model's channels passed the quality gate."""
+    """Whether the model's channels passed the signal-quality checks."""
     evidence: float
-    """In standard deviations of rest. NaN while the model warms up, and when the step is not valid."""
+    """The evidence, in standard deviations at rest. NaN during warm-up, and when the step is not valid."""
     p: float
     threshold: float
-    """The evidence at which the model detects."""
+    """The evidence above which there is a detection."""
     level: float
-    """From 0 to 1: about 0.1 at rest, 0.5 at the threshold, and 0 where there is no evidence."""
+    """The control level, from 0 to 1: about 0.1 at rest, 0.5 at the threshold, and 0 if evidence is NaN."""
     direction: float
     """From -1 for the left hand to 1 for the right. 0 if the model cannot tell them apart."""
     tasks: dict[str, float]
-    """How much the signal looks like each task that the model names. The shares sum to 1."""
+    """How much the signal resembles each task that the model can identify. The shares sum to 1."""
     event: str | None
-    """`movement` at a detection."""
+    """`movement` at a detection, and otherwise None."""
     task: str | None
-    """The task of the latest detection, at the step that names it: within 0.7 s, and in the same hop."""
+    """The task of the latest detection, set only at the step that identifies it.
+
+    That step comes within 0.7 s of the detection, and in the same hop.
+    """
     artefacts: tuple[str, ...]
-    """At a detection, as in `Hop`."""
+    """The artefacts, as in `Hop`. They are set only at a detection."""
 
     @property
     def side(self) -> str | None:
-        """`task`, under the name that it has in `Hop`."""
+        """An alias of `task`, matching `Hop.side`."""
         return self.task
 
 
 class Detection(NamedTuple):
-    """A detection by any detector. If its task is named, a second record with `task` follows."""
+    """A detection by any detector. If its task is then identified, a second record with `task` follows."""
 
     time: float
     sample: int
-    """Both as in `Hop`, for the window that decided."""
+    """`time` and `sample` are defined as in `Hop`, for the window that was decided on."""
     event: str
     p: float
     evidence: float

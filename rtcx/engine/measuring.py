@@ -1,4 +1,4 @@
-"""The configured measures, run on each window and laid out as columns."""
+"""Compute the configured measures on each window, and name their columns."""
 
 from collections.abc import Iterable
 
@@ -17,7 +17,7 @@ def measure_names(config: Config) -> tuple[str, ...]:
     tested = () if config.detector.test == "none" else (config.detector.measure,)
     if tested != (LAPLACIAN,):
         return tuple(dict.fromkeys((*tested, *config.measures)))
-    # Programs rely on the columns that the default test of version 1 gave, `omega` among them.
+    # Include `omega`, because existing programs rely on the columns of the version 1 default test.
     omega = () if "channels" in config.parameters.get(LAPLACIAN, {}) else ("omega",)
     return tuple(dict.fromkeys((*omega, *config.measures, LAPLACIAN)))
 
@@ -31,7 +31,8 @@ class Measuring:
             try:
                 self.streams[name] = registry.open_stream(name, layout, config.parameters.get(name, {}))
             except InputError:
-                # A model replaces the default test, so it can do without that test's channels.
+                # A model replaces the default test, so it is not an error if that test's channels are
+                # missing.
                 if not (has_model and name == LAPLACIAN and name not in config.measures):
                     raise
         regions = {
@@ -40,7 +41,7 @@ class Measuring:
         }
         self._regions = {region: indices for region, indices in regions.items() if indices}
         self.columns: dict[str, tuple[str, ...]] = {}
-        """For each key of a hop's values, its columns."""
+        """The column names for each key of `Hop.values`."""
         for name, stream in self.streams.items():
             if stream.inputs is None:
                 self.columns[name] = tuple(f"{name}_{channel}" for channel in layout.channels)
@@ -49,7 +50,7 @@ class Measuring:
                 self.columns[name] = (name,)
 
     def update(self, window: Window, names: Iterable[str] | None = None) -> dict[str, float | Floats]:
-        """Those measures, or all."""
+        """Compute the measures in `names`, or all of them, with the mean over each configured region."""
         values: dict[str, float | Floats] = {}
         all_good = all(window.good.tolist())
         for name in self.streams if names is None else names:

@@ -7,23 +7,24 @@ import numpy as np
 from rtcx._utils.arrays import Bools, Floats
 
 BLOCK_S = 1.0
-# Another day's electrodes score up to about 3.5. Each change of the good channels restarts a model's
-# baselines, so the limits lie apart, and a disturbance of a few seconds is sat out unless it is severe.
+# Good electrodes on another day score up to about 3.5. Every change in the set of good channels restarts a
+# model's baselines. The thresholds therefore have hysteresis, and a disturbance of a few seconds is ignored
+# unless it is severe.
 NOISY_ABOVE, N_BLOCKS = 5.0, 15
 SEVERE_ABOVE, N_SEVERE_BLOCKS = 15.0, 4
 GOOD_BELOW, N_RECOVERY_BLOCKS = 3.5, 7
-# Of two channels, neither can be blamed: imagery may have lowered the other.
+# With only two channels, a rise in one cannot be told from a fall in the other due to imagery.
 MIN_CHANNELS = 3
 N_NEIGHBOURS = 3
-# This share of the median power is added to each channel, since bridged electrodes or an average
-# reference would otherwise leave no power unexplained.
+# This fraction of the median power is added to each channel as regularisation. Bridged electrodes or an
+# average reference would otherwise leave no residual power.
 POWER_FLOOR = 0.01
 
 
 class NoiseCheck:
-    """Keep track of which channels are noisy. It works for any detector that stores a covariance.
+    """Keep track of which channels are noisy. It works with any detector that stores a covariance.
 
-    `usual` is the covariance in calibration, at any scale, of the channels with the indices in `picks`.
+    `usual` is the covariance during calibration, at any scale, of the channels with the indices in `picks`.
     """
 
     def __init__(self, usual: Floats, picks: Sequence[int], n_channels: int) -> None:
@@ -37,9 +38,9 @@ class NoiseCheck:
         self.noisy.fill(False)
 
     def update(self, block: Floats, good: Bools) -> None:
-        """Take the next (n_channels, n_samples) of filtered signal.
+        """Update `noisy` from the next block of filtered signal, (n_channels, n_samples).
 
-        Channels that are not `good`, because they have another fault, are not read and keep their state.
+        Channels that are not `good`, because they have another fault, are ignored and keep their state.
         """
         known = good[self._picks]
         rows = self._picks[known]
@@ -57,31 +58,31 @@ class NoiseCheck:
 
 
 class NoiseScorer:
-    """Compare covariance matrices with the usual one, channel by channel."""
+    """Compare covariance matrices with the one from calibration, channel by channel."""
 
     def __init__(self, usual: Floats) -> None:
-        self._usual_powers = _own_powers(usual)
-        spreads = np.sqrt(usual.diagonal())
-        likeness = np.abs(usual) / np.outer(spreads, spreads)
-        np.fill_diagonal(likeness, np.inf)
+        self._reference_powers = _residual_powers(usual)
+        sds = np.sqrt(usual.diagonal())
+        correlations = np.abs(usual) / np.outer(sds, sds)
+        np.fill_diagonal(correlations, np.inf)
         # Column i lists the other channels, starting with the one most correlated with channel i.
-        self._neighbours = np.argsort(-likeness, axis=1, kind="stable")[:, 1:].T
+        self._neighbours = np.argsort(-correlations, axis=1, kind="stable")[:, 1:].T
 
     def scores(self, covariance: Floats) -> Floats:
-        """Return how many times more each channel's own power has risen than that of the others.
+        """Return the factor by which each channel's residual power has risen, relative to the other channels.
 
-        A channel's own power is what a regression on the other channels leaves unexplained. The brain, the
-        eyes and the reference reach several electrodes, so they add little to it, and an electrode's noise
-        adds all of its power. The score is about 1 for a channel that is as usual, whatever the scale of
+        Residual power is the power that a regression on the other channels leaves unexplained. Activity of
+        the brain, the eyes and the reference reaches several electrodes, so it adds little, whereas the noise
+        of one electrode adds all of its power. An unchanged channel scores about 1, whatever the scale of
         either matrix.
         """
-        rises = _own_powers(covariance) / self._usual_powers
-        # A channel also seems to rise when the neighbour that explained it turns noisy. So its rise counts
-        # only as far as it remains when any one other channel is dropped.
-        own_rises = rises.min(axis=0)
-        others = rises[np.arange(len(rises)), self._neighbours]
-        # Muscle raises a group of neighbours, so a channel must stand out from its closest ones too.
-        scores: Floats = own_rises / np.maximum(_median(others), _median(others[:N_NEIGHBOURS]))
+        ratios = _residual_powers(covariance) / self._reference_powers
+        # A channel's residual power also rises if a neighbour that used to predict it becomes noisy. So take
+        # the smallest ratio over all ways of leaving one other channel out.
+        min_ratios = ratios.min(axis=0)
+        others = ratios[np.arange(len(ratios)), self._neighbours]
+        # Muscle activity affects a group of channels, so a channel must also exceed its closest neighbours.
+        scores: Floats = min_ratios / np.maximum(_median(others), _median(others[:N_NEIGHBOURS]))
         return scores
 
 
@@ -91,11 +92,11 @@ def _median(values: Floats) -> Floats:
     return np.asarray((ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2)
 
 
-def _own_powers(covariance: Floats) -> Floats:
-    """Return in [i, j] the power of channel j that the others, without channel i, do not explain.
+def _residual_powers(covariance: Floats) -> Floats:
+    """Return a matrix whose entry [i, j] is the residual power of channel j when channel i is left out.
 
-    In [j, j] none of the others is dropped. That power is the reciprocal of the diagonal of the inverse
-    covariance, and the inverse without a channel is a Schur complement of the whole inverse.
+    No channel is left out for [j, j]. Residual powers are the reciprocals of the diagonal of the inverse
+    covariance, and the inverse without one channel is a Schur complement of the full inverse.
     """
     floor = POWER_FLOOR * _median(covariance.diagonal()) + 1e-12 * covariance.trace() + 1e-100
     inverse = np.linalg.inv(covariance + floor * np.eye(len(covariance)))

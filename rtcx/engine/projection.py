@@ -1,7 +1,8 @@
-"""A projection of a channel's embedding on some of its independent sources, applied as a causal filter.
+"""Project a channel's delay embedding onto some of its independent components, as a causal filter.
 
-Each delay vector of m samples is projected, which leaves m estimates of every sample. Their mean is a fixed
-linear function of the m - 1 samples on either side: a filter of 2m - 1 taps, late by m - 1 samples.
+Projecting every delay vector of m samples gives m estimates of each sample. Their mean is a fixed linear
+function of that sample and the m - 1 samples on either side. It is therefore an FIR filter with 2m - 1 taps
+and a delay of m - 1 samples.
 """
 
 from __future__ import annotations
@@ -31,6 +32,8 @@ _REMEDY = "Give the JSON file that `rtcx embed FILE --ica` saved."
 
 
 class _Stored(Settings):
+    """The content of a projection file."""
+
     format: Literal["rtcx-projection"]
     version: Literal[1]
     sfreq: Positive
@@ -48,7 +51,7 @@ class _Stored(Settings):
 
 
 class ProjectionStage:
-    """Filters (n_channels, n) blocks, with the same result for any chunking."""
+    """Apply a projection's filter to (n_channels, n) blocks, with the same result for any chunking."""
 
     def __init__(self, taps: Floats) -> None:
         self._taps = taps
@@ -70,17 +73,20 @@ class ProjectionStage:
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """The sources that `rtcx embed --ica` kept. A run applies it to every channel, before its measures."""
+    """A filter that keeps the independent components chosen by `rtcx embed --ica`.
+
+    A run applies it to every channel before computing the measures.
+    """
 
     sfreq: float
     channel: str
-    """The channel that it was fitted on."""
+    """The channel that the projection was fitted on."""
     cutoff_hz: float
-    """The kept sources had most of their power below this."""
+    """The kept components had most of their power below this frequency."""
     unmixing: Floats
-    """(n_sources, m): from a delay vector, oldest sample first, to the kept sources."""
+    """(n_sources, m): maps a delay vector, oldest sample first, to the kept components."""
     mixing: Floats
-    """(m, n_sources): from the kept sources back to a delay vector."""
+    """(m, n_sources): maps the kept components back to a delay vector."""
 
     @property
     def taps(self) -> Floats:
@@ -90,7 +96,7 @@ class Projection:
         return np.array([np.trace(matrix, offset) / m for offset in range(m - 1, -m, -1)])
 
     def start(self, config: Config, channels: Sequence[str]) -> ProjectionStage:
-        """A fresh filter for a run with this config on these channels."""
+        """Create the filter for a run with this config and these channels."""
         if config.signal.sfreq != self.sfreq:
             raise InputError(
                 f"The projection was fitted at {self.sfreq:g} Hz, but signal.sfreq is "
@@ -132,12 +138,12 @@ class Projection:
         return projection
 
     def save(self, path: str | Path) -> None:
-        """Write the file whole or not at all."""
+        """Write the projection to a JSON file atomically."""
         write_atomically(Path(path), json.dumps(self.to_dict()) + "\n")
 
     @classmethod
     def load(cls, path: str | Path) -> Projection:
-        """The projection in a file from `rtcx embed --ica` or `save`."""
+        """Load a projection from a file that was written by `rtcx embed --ica` or by `save`."""
         try:
             return cls.from_dict(read_json(Path(path), MAX_BYTES, _REMEDY))
         except InputError as error:

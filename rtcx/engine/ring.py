@@ -6,7 +6,7 @@ from rtcx._utils.arrays import Floats
 
 
 class RingBuffer:
-    """The last `capacity` samples of each channel, addressed by their count from the start."""
+    """The last `capacity` samples of each channel, indexed by their position in the whole signal."""
 
     def __init__(self, n_channels: int, capacity: int) -> None:
         self._samples = np.zeros((n_channels, capacity))
@@ -25,7 +25,7 @@ class RingBuffer:
             self._samples[:, : kept.shape[1] - first] = kept[:, first:]
 
     def read(self, end: int, out: Floats) -> Floats:
-        """Fill `out` with the samples that end before number `end`."""
+        """Fill `out` with the samples just before index `end`, and return it."""
         length = out.shape[1]
         if not max(self.written - self._capacity, 0) <= end - length <= end <= self.written:
             raise IndexError(f"samples {end - length} to {end} are not in the buffer")
@@ -35,6 +35,6 @@ class RingBuffer:
         return out
 
     def _split(self, end: int, length: int) -> tuple[int, int]:
-        """Where a run of samples starts, and how many of them lie before the wrap."""
+        """Return where a range of samples starts in the buffer, and how many come before it wraps around."""
         start = (end - length) % self._capacity
         return start, min(length, self._capacity - start)

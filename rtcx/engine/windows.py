@@ -1,4 +1,4 @@
-"""The engine's front half: montage, filters, ring buffer, and the scheduler that cuts windows."""
+"""The first half of the engine, which selects channels, filters them and cuts them into windows."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +11,7 @@ from rtcx._utils.arrays import Bools, Floats, Ints
 from rtcx._utils.limits import check_source_size
 from rtcx.channels.montage import are_unlabelled, match_montage, montage_names, naming_remedy
 from rtcx.config import Config
-from rtcx.engine.artefacts import ArtefactWatch
+from rtcx.engine.artefacts import ArtefactDetector
 from rtcx.engine.bridging import Bridges
 from rtcx.engine.noise import BLOCK_S, NoiseCheck
 from rtcx.engine.preprocess import EXCLUDED, NOISY, QUALITY_NAMES, Preprocessor
@@ -23,7 +23,10 @@ from rtcx.measures.streaming import Layout, Window
 
 
 class Cut(NamedTuple):
-    """A window, valid until the next is cut. The other fields are those of `Hop`."""
+    """A window that is due for a hop or a step. The other fields are defined as in `Hop`.
+
+    The window's data are valid only until the next window is cut.
+    """
 
     time: float
     sample: int
@@ -31,22 +34,24 @@ class Cut(NamedTuple):
     quality: tuple[str, ...]
     artefacts: tuple[str, ...]
     phase: int | None = None
-    """None for a hop. For a step, the steps since a hop ended: 0 if it ends one."""
+    """None for a hop. For a step, the number of steps since the last hop ended, or 0 if it ends one."""
 
 
 class Windower:
+    """Turn the source's samples into filtered, overlapping windows, with the quality of each channel."""
+
     def __init__(
         self, config: Config, sfreq: float, channels: Sequence[str], projection: Projection | None = None
     ) -> None:
         check_source_size(sfreq, len(channels))
-        self._artefacts = ArtefactWatch(config.artefacts, sfreq, channels)
+        self._artefacts = ArtefactDetector(config.artefacts, sfreq, channels)
         matched = match_montage(config.montage, channels)
         matched = {name: index for name, index in matched.items() if index not in self._artefacts.picks}
         if not matched:
-            raise InputError(_no_channels(config, channels))
+            raise InputError(_no_channels_message(config, channels))
         self.layout = Layout(config.signal.sfreq, config.window_samples, config.hop_samples, tuple(matched))
         self.on_signal: Callable[[Floats], None] | None = None
-        """Given each (n_channels, n) block of preprocessed samples."""
+        """A callback that receives each block of filtered samples, (n_channels, n)."""
         self._sfreq = float(sfreq)
         self._n_inputs = len(channels)
         self._picks = np.array(list(matched.values()))
@@ -54,7 +59,7 @@ class Windower:
         self._all_good = np.ones(len(matched), bool), (QUALITY_NAMES[0],) * len(matched)
         self._projection = projection.start(config, self.layout.channels) if projection else None
         self._projection_delay = self._projection.delay_samples if self._projection else 0
-        # When upsampling, the input sample that completes a window brings a few samples beyond it.
+        # When upsampling, the input sample that completes a window can produce a few samples beyond its end.
         overshoot = math.ceil(config.signal.sfreq / sfreq)
         self._ring = RingBuffer(len(matched), self.layout.window + self.layout.hop + overshoot)
         self._window = np.empty((len(matched), self.layout.window))
@@ -65,16 +70,19 @@ class Windower:
         self._bridge_s = config.link.bridge_s
         self._bridges = Bridges(config, self.delay_s)
         self._joined_at = -1
-        self._losing_s = 0.0
+        self._loss_s = 0.0
         self._steps_per_hop = 0
         self._step_end = math.inf
         self.noise_check: NoiseCheck | None = None
-        """If set before the first push, the channels that it finds noisy are not good."""
+        """If this is set before the first push, the channels that it finds noisy are marked as bad."""
         self._noise_block = min(self.layout.window, math.ceil(BLOCK_S * self.layout.sfreq))
         self._noise_block_end = self._noise_block
 
     def cut_steps(self, steps_per_hop: int, n_samples: int) -> None:
-        """Before the first push: also cut the last `n_samples` several times a hop, ahead of each hop."""
+        """Also cut a window of the last `n_samples` at each of `steps_per_hop` steps in every hop.
+
+        Call this before the first push. A step that coincides with a hop is yielded before it.
+        """
         self._steps_per_hop = steps_per_hop
         self._step_window = np.empty((len(self._picks), n_samples))
         self._first_step = -((self.layout.window - n_samples) * steps_per_hop // self.layout.hop)
@@ -87,32 +95,38 @@ class Windower:
 
     @property
     def delay_s(self) -> float:
+        """The total delay of the filters and the projection, in seconds."""
         return self._preprocessor.filters.delay_s + self._projection_delay / self.layout.sfreq
 
     @property
     def samples_until_cut(self) -> int:
+        """The number of input samples that are still needed to complete the next window."""
         return (
             self._preprocessor.inputs_for(int(min(self._window_end, self._step_end)))
             - self._preprocessor.taken
         )
 
     def push(self, samples: ArrayLike) -> Iterator[Cut]:
-        """The windows that these (n_channels, n) samples complete. Iterate to the end."""
+        """Yield the windows that these samples, (n_channels, n), complete.
+
+        Consume the iterator completely.
+        """
         block = self._checked(samples)
         start = 0
         while start < block.shape[1]:
             piece = block[:, start : start + self.samples_until_cut]
             start += piece.shape[1]
-            self._take(piece)
+            self._process(piece)
             while self._ring.written >= min(self._window_end, self._step_end):
                 if self._step_end <= self._window_end:
                     yield self._cut_step()
                     self._go_to_step(self._step + 1)
                 else:
-                    yield self._cut()
+                    yield self._cut_hop()
                     self._window_end += self.layout.hop
 
     def gap(self, duration_s: float) -> None:
+        """Restart the filters and the windows after a break of `duration_s` seconds."""
         self._gaps_s += _checked_duration(duration_s)
         self._window_end = self.layout.window
         self._noise_block_end = self._noise_block
@@ -127,10 +141,12 @@ class Windower:
             self._projection.reset()
 
     def bridge(self, duration_s: float) -> bool:
-        """Join the ends of a short loss, or else start again as after a gap. True if they were joined."""
+        """Join the ends of a short loss and return True, or restart as after a gap and return False."""
         taken = self._preprocessor.taken
-        self._losing_s = _checked_duration(duration_s) + self._losing_s * (self._joined_at == taken)
-        if not (duration_s and self._losing_s <= self._bridge_s + 1e-9 and taken):
+        # Losses with no sample between them count as one.
+        earlier_s = self._loss_s if self._joined_at == taken else 0.0
+        self._loss_s = _checked_duration(duration_s) + earlier_s
+        if not (duration_s and self._loss_s <= self._bridge_s + 1e-9 and taken):
             self.gap(duration_s)
             return False
         self._gaps_s += duration_s
@@ -141,10 +157,13 @@ class Windower:
         return True
 
     def artefacts_now(self) -> tuple[str, ...]:
-        return self._artefacts.look(is_hop=False)
+        return self._artefacts.detect(is_hop=False)
 
     def hop_span(self) -> Floats:
-        """While a cut is in hand: the samples of every window that ends within its hop."""
+        """Return the samples of all windows that end within the current hop, one sample apart.
+
+        Valid only while the hop's window is being processed.
+        """
         length = min(self.layout.window + self.layout.hop - 1, self._window_end)
         return self._ring.read(self._window_end, np.empty((len(self._picks), length)))
 
@@ -159,7 +178,7 @@ class Windower:
             )
         return block
 
-    def _take(self, piece: Floats) -> None:
+    def _process(self, piece: Floats) -> None:
         self.n_pushed += piece.shape[1]
         self._artefacts.push(piece)
         if self._joined_at == self._preprocessor.taken:
@@ -167,21 +186,21 @@ class Windower:
         signal = self._preprocessor.push(piece)
         if self._projection:
             signal = self._projection.push(signal)
-        if self._bridges.to_watch:
+        if self._bridges.n_to_check:
             self._preprocessor.mark_dropout(self._bridges.ringing(signal), self._joined_at)
         self._ring.write(signal)
         if self.on_signal:
             self.on_signal(signal)
 
     def _go_to_step(self, step: int) -> None:
-        """Step 0 ends with the first window."""
+        """Schedule the step with this number. Step 0 ends where the first hop's window ends."""
         self._step = step
         self._step_end = self.layout.window + step * self.layout.hop // self._steps_per_hop
 
     def _quality(self, start: int) -> tuple[Bools, tuple[str, ...]]:
-        """Which channels are good in the window that begins at `start`, and a word for each."""
+        """Return which channels are good in the window that begins at `start`, and the quality names."""
         faults = self._preprocessor.faults_since(start - 2 * self._projection_delay)
-        if self._bridges.lacks_too_much(start):
+        if self._bridges.has_lost_too_much(start):
             faults = (
                 np.full(len(self._picks), DROPOUT) if faults is None else np.where(faults, faults, DROPOUT)
             )
@@ -204,17 +223,17 @@ class Windower:
         return NOISY * check.noisy if faults is None else np.where(faults, faults, NOISY * check.noisy)
 
     def _time_s(self) -> float:
-        """Of the latest input sample, gaps included."""
+        """Return the time of the latest input sample, including gaps."""
         return (self.n_pushed - 1) / self._sfreq + self._gaps_s
 
     def _cut_step(self) -> Cut:
         end = int(self._step_end)
-        # A step is judged on a whole window, so that steps and hops agree on when the signal is bad.
+        # Check the quality over a full-length window, so that steps and hops agree on when the signal is bad.
         good, _ = self._quality(end - self.layout.window)
         window = Window(self._ring.read(end, self._step_window), good, continues=False)
         return Cut(self._time_s(), self.n_pushed - 1, window, (), (), self._step % self._steps_per_hop)
 
-    def _cut(self) -> Cut:
+    def _cut_hop(self) -> Cut:
         start = self._window_end - self.layout.window
         good, quality = self._quality(start)
         return Cut(
@@ -222,7 +241,7 @@ class Windower:
             sample=self.n_pushed - 1,
             window=Window(self._ring.read(self._window_end, self._window), good, continues=start > 0),
             quality=quality,
-            artefacts=self._artefacts.look(),
+            artefacts=self._artefacts.detect(),
         )
 
 
@@ -233,7 +252,7 @@ def _checked_duration(duration_s: float) -> float:
 
 
 def missing_from_montage(montage: str | Sequence[str], matched: Sequence[str]) -> str | None:
-    """A notice if the engine runs on part of its montage."""
+    """Return a notice if some of the montage's channels are missing, and otherwise None."""
     wanted = montage_names(montage)
     if missing := [name for name in wanted if name not in matched]:
         return (
@@ -242,7 +261,7 @@ def missing_from_montage(montage: str | Sequence[str], matched: Sequence[str]) -
     return None
 
 
-def _no_channels(config: Config, labels: Sequence[str]) -> str:
+def _no_channels_message(config: Config, labels: Sequence[str]) -> str:
     if are_unlabelled(labels):
         return naming_remedy(labels)
     return (

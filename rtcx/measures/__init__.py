@@ -1,4 +1,4 @@
-"""Complexity measures of arrays with time last. docs/reference/measures.md defines each."""
+"""Complexity measures of arrays with time on the last axis. docs/reference/measures.md defines each one."""
 
 from typing import TYPE_CHECKING
 

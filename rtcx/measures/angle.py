@@ -1,4 +1,4 @@
-"""Marzio's angular measure: how far a main direction of the delay embedding turns between windows."""
+"""Marzio's angular measure: the rotation of a singular vector of the delay embedding between windows."""
 
 from __future__ import annotations
 
@@ -21,6 +21,8 @@ from rtcx.measures.streaming import Layout, Measure, Stream, Window
 
 
 class AngleParameters(MarzioEmbedding):
+    """The parameters of `singular_vector_angle`."""
+
     rank: int = Field(1, ge=1, le=MAX_M)
 
 
@@ -28,12 +30,12 @@ class AngleParameters(MarzioEmbedding):
     "Marzio",
     previous=(SERIES, "The window before each of those in x. It may be of another length."),
     rank="Which singular vector, counted from 1, largest singular value first.",
-    returns="In degrees, from 0 to 90; NaN if `rank` is above that of an embedding.",
+    returns="In degrees, from 0 to 90; NaN if `rank` exceeds the rank of an embedding.",
 )
 def singular_vector_angle(
     x: ArrayLike, previous: ArrayLike, *, m: int = 150, lag: int = 1, rank: int = 1, workers: int = 1
 ) -> Values:
-    """How far a singular vector of the delay embedding has turned since the previous window.
+    """Compute the angle between a singular vector of the delay embedding and that of the previous window.
 
     Examples
     --------
@@ -53,7 +55,7 @@ def singular_vector_angle(
 
 
 def _degrees_between(new: Floats, old: Floats) -> Floats:
-    # A singular vector has no sign. The sine keeps small angles exact, where the cosine alone would not.
+    # The sign of a singular vector is arbitrary. Using the sine as well keeps small angles accurate.
     cosine = (new * old).sum(axis=-1)
     sine = np.linalg.norm(new - cosine[..., None] * old, axis=-1)
     degrees: Floats = np.degrees(np.arctan2(sine, np.abs(cosine)))
@@ -61,6 +63,8 @@ def _degrees_between(new: Floats, old: Floats) -> Floats:
 
 
 class _Angle(Stream):
+    """The stream of `singular_vector_angle`, which remembers the previous window's singular vectors."""
+
     def __init__(self, layout: Layout, parameters: AngleParameters) -> None:
         m, lag, self._rank = parameters.m, parameters.lag, parameters.rank
         if self._rank > m:
@@ -76,7 +80,7 @@ class _Angle(Stream):
         return _degrees_between(self._last, last) if window.continues else np.full(len(last), math.nan)
 
     def directions(self, window: Window) -> Floats:
-        """(n_channels, m): each channel's singular vector, or NaN."""
+        """Return each channel's singular vector, (n_channels, m), with NaN where it is undefined."""
         directions = np.full_like(self._last, math.nan)
         for channel, row in enumerate(window.data):
             if window.good[channel] and is_measurable(row):

@@ -1,4 +1,4 @@
-"""A measure of every series in an array, in batches that fill the SIMD lanes and stay in the cache."""
+"""Apply a measure to every series in an array, in batches that fill the SIMD lanes and fit the CPU cache."""
 
 import functools
 import math
@@ -22,7 +22,7 @@ from rtcx.measures.checks import as_series, for_kernels, whole_number
 from rtcx.measures.streaming import Layout, Window
 
 Values = Any
-"""A float for one series, and otherwise an array. As with `numpy.mean`, the input's shape decides."""
+"""A float for a single series, and otherwise an array, as `numpy.mean` returns along the last axis."""
 Bounds = tuple[int, int]
 Compute = Callable[[Window], Floats]
 Parameters = TypeVar("Parameters", bound=Settings)
@@ -33,7 +33,11 @@ _ALL_GOOD = np.ones(MAX_CHANNELS + LANES, bool)
 
 
 class OnArrays(Generic[Parameters]):
-    """A function of a window, from `prepare`, applied to arrays. Series that fail `screen` give NaN."""
+    """Adapt a measure of windows so that it can be called on arrays of any shape.
+
+    `prepare` takes a layout and the validated parameters, and returns the function that measures a window.
+    `screen` marks the series that can be measured, and the others give NaN.
+    """
 
     def __init__(
         self,
@@ -45,8 +49,8 @@ class OnArrays(Generic[Parameters]):
             return prepare(Layout(sfreq, n_samples, n_samples, ("x",) * n_series), parameters.checked(values))
 
         self._screen, self._prepare = screen, prepare_once
-        # Checking and preparing cost more than the quickest measures do, and callers mostly loop over equal
-        # windows. A thread gets its own, since some hold work space.
+        # Cache the prepared function, because preparing takes longer than the fastest measures, and callers
+        # often loop over windows of one size. Each thread has its own entry, since some hold scratch memory.
         self._prepared = functools.lru_cache(maxsize=8, typed=True)(prepare_once)
 
     def __call__(self, x: ArrayLike, workers: int, sfreq: float = 1.0, **values: Any) -> Values:
@@ -54,7 +58,7 @@ class OnArrays(Generic[Parameters]):
             n_series, n_samples = rows.shape
             try:
                 compute = self._prepared(threading.get_ident(), n_series, n_samples, sfreq, **values)
-            except TypeError:  # A list among the values is no key.
+            except TypeError:  # A list among the values cannot be a cache key.
                 compute = self._prepare(0, n_series, n_samples, sfreq, **values)
             if self._screen is None:
                 return compute(Window(rows, _ALL_GOOD[:n_series], False))
@@ -71,9 +75,10 @@ class OnArrays(Generic[Parameters]):
 def in_batches(
     measure: Callable[[Floats], Floats], samples: NDArray[Any], n_axes: int, workers: int
 ) -> Values:
-    """The results for the items that make up the last `n_axes` of `samples`, in the shape of the other axes.
+    """Apply `measure` to every item of `samples`, where an item consists of the last `n_axes` axes.
 
-    `measure` gets (n_items, *item_shape), ready for kernels, and returns a new array, a row an item.
+    `measure` receives a C-contiguous float64 array, (n_items, *item_shape), and returns a new array with one
+    row per item. The result has the shape of the leading axes of `samples`.
     """
     n_threads = 1 if type(workers) is int and workers == 1 else _n_threads(workers)
     if samples.ndim == n_axes:
@@ -87,7 +92,7 @@ def in_batches(
     def measure_batch(bounds: Bounds) -> Floats:
         if samples.flags.c_contiguous:
             return measure(for_kernels(samples.reshape(count, *item_shape)[slice(*bounds)]))
-        # Reshaping would copy the whole, and a view of overlapping windows can be far larger than memory.
+        # Reshaping would copy the whole array, which for a view of overlapping windows may not fit in memory.
         return measure(for_kernels(samples[np.unravel_index(np.arange(*bounds), shape)]))
 
     batches = _batches(count, math.prod(item_shape), n_threads)
@@ -99,7 +104,10 @@ def in_batches(
 
 
 def _on_threads(measure: Callable[[Bounds], Floats], batches: list[Bounds], n_threads: int) -> list[Floats]:
-    """Each thread takes the next batch by itself, this one too: waking a manager for each would cost 5%."""
+    """Measure the batches on `n_threads` threads, including the calling thread.
+
+    Each thread fetches its next batch itself. Submitting each batch to the pool would take about 5% longer.
+    """
     waiting, parts = deque(batches), {}
 
     def work() -> None:
@@ -111,7 +119,7 @@ def _on_threads(measure: Callable[[Bounds], Floats], batches: list[Bounds], n_th
                     return
                 parts[batch] = measure(batch)
         finally:
-            # After an error or Ctrl-C the others stop too.
+            # After an error or Ctrl-C, this makes the other threads stop too.
             waiting.clear()
 
     with ThreadPoolExecutor(n_threads - 1, "rtcx-measure") as pool:
@@ -123,9 +131,12 @@ def _on_threads(measure: Callable[[Bounds], Floats], batches: list[Bounds], n_th
 
 
 def _batches(count: int, item_size: int, n_threads: int) -> list[Bounds]:
-    most = min(_BATCH_SAMPLES // max(item_size, 1), MAX_CHANNELS, math.ceil(count / n_threads) + LANES - 1)
-    size = max(most - most % LANES, LANES)
-    # A few series alone may be solved another way, whose last digits differ. So the last few join a batch.
+    """Split `count` items into batches, and return the (start, stop) of each."""
+    max_size = min(
+        _BATCH_SAMPLES // max(item_size, 1), MAX_CHANNELS, math.ceil(count / n_threads) + LANES - 1
+    )
+    size = max(max_size - max_size % LANES, LANES)
+    # A very small batch may use another solver, whose last digits differ, so merge it into the previous one.
     return list(pairwise([0, *range(size, count - LANES // 2, size), count]))
 
 

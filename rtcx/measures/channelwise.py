@@ -1,4 +1,4 @@
-"""Measures that give a number for each channel from its window alone, by one code path live and offline."""
+"""Measures that give one number per channel from a single window, with the same code live and offline."""
 
 import math
 from collections.abc import Callable
@@ -25,10 +25,14 @@ Count = Annotated[int, Field(ge=1, le=MAX_WINDOW_SAMPLES)]
 
 
 class NoParameters(Settings):
+    """The parameters of a measure that has none."""
+
     pass
 
 
 class _ChannelwiseStream(Stream):
+    """The stream of a `Channelwise` measure. Channels that are flat or not finite give NaN."""
+
     def __init__(self, layout: Layout, compute: Compute) -> None:
         self._shape, self._compute = (len(layout.channels), layout.window), compute
 
@@ -40,11 +44,12 @@ class _ChannelwiseStream(Stream):
 
 
 class Channelwise(Measure):
-    """`prepare` checks a layout, and returns the function of a window, which gives a new array.
+    """A measure with one value per channel. Its attribute `of` applies it to an array.
 
-    That function is the stream's state, so it must pickle: a `partial` does, and a lambda does not. Flat
-    channels become NaN. `of` is the measure of an array. If the function is `screened`, it gives NaN for a
-    flat or broken row by itself, and arrays save a pass.
+    `prepare` checks a layout, and returns a function that takes a window and returns a new array. That
+    function is the state of the stream, so it must be picklable: use a `partial`, not a lambda. Flat channels
+    give NaN. Set `screened` if the function itself returns NaN for flat and non-finite rows, which saves a
+    pass over arrays.
     """
 
     def __init__(
@@ -65,7 +70,7 @@ class Channelwise(Measure):
 
 
 def of_samples(kernel: Callable[..., Floats], *arguments: object) -> Compute:
-    """The function of a window that passes its samples to `kernel`, and then the `arguments`."""
+    """Return a picklable function of a window that calls `kernel(window.data, *arguments)`."""
     return partial(_call_on_samples, kernel, arguments)
 
 
@@ -74,11 +79,11 @@ def _call_on_samples(kernel: Callable[..., Floats], arguments: tuple[object, ...
 
 
 def entropy_nats(shares: Floats) -> Floats:
-    """Shannon's entropy along the last axis."""
+    """Return the Shannon entropy along the last axis, in nats."""
     entropy: Floats = -(shares * np.log(np.maximum(shares, 1e-300))).sum(axis=-1)
     return entropy
 
 
 def share_of(part: Floats, whole: Floats) -> Floats:
-    """part / whole, and NaN where the whole is nothing."""
+    """Return part / whole, with NaN where `whole` is 0."""
     return part / np.where(whole > 0, whole, math.nan)

@@ -1,4 +1,4 @@
-"""The checks that every public measure makes of its input."""
+"""Input validation that is shared by the public measures."""
 
 import math
 import numbers
@@ -18,7 +18,7 @@ _NUMBERS = (int, float, np.integer, np.floating)
 
 
 def as_numbers(x: ArrayLike) -> NDArray[Any]:
-    """`x` as a plain array of real numbers, of any shape and type. Masked samples become NaN."""
+    """Convert `x` to a plain array of real numbers, of any shape and dtype. Masked samples become NaN."""
     if type(x) is np.ndarray and x.dtype.kind in "biuf":
         return x
     try:
@@ -34,7 +34,7 @@ def as_numbers(x: ArrayLike) -> NDArray[Any]:
 
 
 def as_series(x: ArrayLike, min_samples: int = 2) -> NDArray[Any]:
-    """`x` as (..., n_samples), where each series is one window. It may share memory with `x`."""
+    """Convert `x` to (..., n_samples), where each series is one window. It may share memory with `x`."""
     samples = as_numbers(x)
     if not samples.ndim:
         raise InputError("x is a single number, of shape (). Pass an array of samples, with time last.")
@@ -45,7 +45,10 @@ def as_series(x: ArrayLike, min_samples: int = 2) -> NDArray[Any]:
 
 
 def as_channels(x: ArrayLike, *, stacked: bool = False) -> NDArray[Any]:
-    """`x` as (n_channels, n_samples), of any length, or a stack of those; 1-D is one channel."""
+    """Convert `x` to (n_channels, n_samples), of any length. A 1-D array is one channel.
+
+    If `stacked` is set, further leading axes are allowed.
+    """
     samples = as_numbers(x)
     if not samples.ndim or (samples.ndim > 2 and not stacked):
         raise InputError(f"x has shape {samples.shape}; pass (n_samples,) or (n_channels, n_samples).")
@@ -59,7 +62,7 @@ def as_channels(x: ArrayLike, *, stacked: bool = False) -> NDArray[Any]:
 
 
 def channel_names(labels: Sequence[str] | None, n_channels: int) -> tuple[str, ...]:
-    """Return the usual spelling of each label, or ch1, ch2 and so on if there are no labels."""
+    """Return the standard spelling of each label, or ch1, ch2 and so on if there are no labels."""
     if labels is None:
         return tuple(f"ch{number + 1}" for number in range(n_channels))
     if len(labels) != n_channels:
@@ -81,7 +84,7 @@ def check_length(n_samples: int, min_samples: int) -> None:
 
 
 def check_embedding(n_samples: int, m: int, lag: int = 1, min_rows: int = 2) -> None:
-    """Refuse a window that holds fewer than `min_rows` vectors of `m` samples, `lag` apart."""
+    """Raise `InputError` if a window has fewer than `min_rows` delay vectors, or is too long."""
     needed = (m - 1) * lag + min_rows
     if n_samples < needed:
         raise InputError(
@@ -94,9 +97,12 @@ def check_embedding(n_samples: int, m: int, lag: int = 1, min_rows: int = 2) -> 
 def whole_number(
     name: str, value: object, low: int = 1, high: int = MAX_WINDOW_SAMPLES, otherwise: str = ""
 ) -> int:
-    """`value` as an int from `low` to `high`. 500.0 and NumPy's integers pass; 2.5 and True do not."""
-    is_flag = isinstance(value, bool)
-    if isinstance(value, _NUMBERS) and not is_flag and low <= value <= high and value == int(value):
+    """Convert `value` to an int from `low` to `high`, or raise `InputError`.
+
+    500.0 and NumPy integers are accepted, but 2.5 and True are not. `otherwise` is appended to the message.
+    """
+    is_bool = isinstance(value, bool)
+    if isinstance(value, _NUMBERS) and not is_bool and low <= value <= high and value == int(value):
         return int(value)
     raise InputError(f"{name} is {value!r:.80}; give a whole number from {low} to {high}{otherwise}.")
 
@@ -108,12 +114,15 @@ def checked_rate(sfreq: object) -> float:
 
 
 def for_kernels(data: NDArray[Any]) -> Floats:
-    """`data` as the one array type that kernels are compiled for."""
+    """Return `data` as a writable, C-contiguous float64 array, the type that kernels are compiled for."""
     return data if data.dtype is _FLOAT64 and data.flags.carray else np.array(data, _FLOAT64, order="C")
 
 
 def kernel_input(data: Floats, shape: tuple[int, int]) -> Floats:
-    """`for_kernels` of a stream's window. Kernels trust its shape, so check it here."""
+    """Check the shape of a stream's window and apply `for_kernels`.
+
+    Kernels do not check shapes themselves.
+    """
     if data.shape != shape:
         raise ValueError(f"This stream takes windows of shape {shape}, not {data.shape}.")
     return for_kernels(data)

@@ -1,4 +1,4 @@
-"""A user's own measure: a plain function of one window."""
+"""User-defined measures, each of which is a plain function of one window."""
 
 import inspect
 import math
@@ -20,19 +20,19 @@ from rtcx.measures.streaming import Layout, Measure, Stream, Window
 
 @dataclass(frozen=True)
 class CustomMeasure(Measure):
-    """A measure that keeps its function, so that a worker process can register it too."""
+    """A user-defined measure. It keeps its function, so that worker processes can register it too."""
 
     function: Callable[..., Any]
 
     @classmethod
     def of(cls, name: str, function: Callable[..., Any]) -> Self:
-        """Describe a function as a measure. Its parameters after the second become the measure's."""
+        """Create a measure from a function. Parameters after `window` and `sfreq` become its settings."""
         if not (callable(function) and name.isidentifier()):
             raise InputError(
                 f"{function!r:.80} cannot be a measure. Define it with `def name(window, sfreq):`."
             )
-        further = list(inspect.signature(function).parameters.values())[2:]
-        named = [each for each in further if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+        extra = list(inspect.signature(function).parameters.values())[2:]
+        named = [each for each in extra if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
         if required := [each.name for each in named if each.default is each.empty]:
             raise InputError(
                 f"The measure {name} is called as {name}(window, sfreq). Give {required[0]} a default."
@@ -46,7 +46,7 @@ class CustomMeasure(Measure):
 
 
 class _CustomStream(Stream):
-    """Call a user's function on each window. A failure gives NaN, since it must not end a recording."""
+    """Call a user's function on each window. An exception gives NaN, so that it cannot end a recording."""
 
     def __init__(self, name: str, function: Callable[..., Any], layout: Layout, parameters: Settings) -> None:
         from rtcx.kernels.compiling import NotCompiledError

@@ -1,4 +1,4 @@
-"""The parts that the measures' docstrings share, so that each is worded once."""
+"""Shared parts of the measures' docstrings, and the decorator that inserts them."""
 
 import inspect
 import re
@@ -20,7 +20,8 @@ _PARAMETERS: dict[str, Entry] = {
     "m": "The embedding dimension: the number of samples in a delay vector.",
     "lag": "The embedding delay, in samples.",
     "r": "The tolerance, in population SDs of the series.",
-    "separation": "Theiler's window: vectors fewer samples apart are no pair. By default (m - 1) * lag.",
+    "separation": "The Theiler window: vectors fewer than this many samples apart are not paired. "
+    "By default (m - 1) * lag.",
     "sfreq": "The sampling rate, in Hz.",
     "workers": "The number of threads, or -1 for one on each core. The values do not depend on it.",
 }
@@ -56,7 +57,7 @@ _REFERENCES = {
     "Physica D 16, 285-317.",
 }
 
-# An example that uses one of these names begins by making it.
+# If an example uses one of these names, the line that defines it is inserted before the example.
 _SIGNALS = {
     "sine": "np.sin(0.5 * np.arange(500))  # 10 Hz, if sampled at 125 Hz",
     "noise": "np.random.default_rng(0).normal(size=500)",
@@ -66,10 +67,10 @@ _SIGNALS = {
 
 
 def documented(*references: str, returns: Entry, **parameters: Entry) -> Callable[[Function], Function]:
-    """Complete a docstring that has a definition and Examples, with the sections of NumPy's style between.
+    """Insert NumPy-style Parameters, Returns and References sections before a docstring's Examples.
 
-    Types and defaults come from the signature. `parameters` describes those that are not common ones. If
-    `returns` has no type, it is one value for each series.
+    Types and defaults come from the signature. `parameters` describes the parameters that are not in the
+    shared table. If `returns` gives no type, the result is documented as one value per series.
     """
 
     def complete(function: Function) -> Function:
@@ -81,7 +82,7 @@ def documented(*references: str, returns: Entry, **parameters: Entry) -> Callabl
                 "Parameters": [_parameter(each, (_PARAMETERS | parameters)[each.name]) for each in arguments],
                 "Returns": [_entry(*returns) if isinstance(returns, tuple) else _one_value_each(returns)],
                 "References": [_wrapped(_REFERENCES[key], "", "    ") for key in references],
-                "Examples": [*_preparation(function.__name__, examples), examples],
+                "Examples": [*_example_setup(function.__name__, examples), examples],
             }
             parts = (
                 "\n".join([title, "-" * len(title), *lines]) for title, lines in sections.items() if lines
@@ -110,7 +111,7 @@ def _wrapped(text: str, first: str, others: str) -> str:
     return textwrap.fill(text, 104, initial_indent=first, subsequent_indent=others, break_on_hyphens=False)
 
 
-def _preparation(name: str, examples: str) -> list[str]:
+def _example_setup(name: str, examples: str) -> list[str]:
     code = "\n".join(line for line in examples.splitlines() if line.startswith(">>>"))
     signals = [
         f">>> {signal} = {how}" for signal, how in _SIGNALS.items() if re.search(rf"\b{signal}\b", code)

@@ -30,17 +30,17 @@ _JOINT_NAN = "NaN if every channel is flat, or if a sample is not finite."
     "Roberts",
     x=(
         f"{CHANNELS} or (n_samples,)",
-        "One channel, several that are measured together, or a stack of such, as of epochs.",
+        "One channel, several that are measured together, or a stack of these, such as epochs.",
     ),
     returns=(ONE_FOR_ALL_CHANNELS, f"One Ω for all channels, from 1 to n_channels * m. {_JOINT_NAN}"),
 )
 def omega(x: ArrayLike, m: int = 20, lag: int = 1, *, workers: int = 1) -> Values:
-    """Roberts' Ω: the effective number of singular values of a delay embedding.
+    """Compute Roberts' Ω: the effective number of singular values of a delay embedding.
 
     Ω = 2^H, where H is the entropy in bits of the singular values, scaled to sum to 1. Each row of the
     embedding holds `m` samples, `lag` apart, of every channel, side by side. No mean is removed.
 
-    For an Ω of each channel, use `omega_temporal`. A run's `omega` is of C3 and C4, with m = lag = 5.
+    For an Ω of each channel, use `omega_temporal`. In a run, `omega` uses C3 and C4, with m = lag = 5.
 
     Examples
     --------
@@ -68,7 +68,7 @@ def omega(x: ArrayLike, m: int = 20, lag: int = 1, *, workers: int = 1) -> Value
 
 @documented("Roberts", returns="From 1 to m.")
 def omega_temporal(x: ArrayLike, m: int = 20, lag: int = 1, *, workers: int = 1) -> Values:
-    """Temporal Ω: the `omega` of each series alone.
+    """Compute the temporal Ω: the `omega` of each series on its own.
 
     With m = 20, a sinusoid gives about 2 and white noise nearly 20.
 
@@ -86,11 +86,11 @@ def omega_temporal(x: ArrayLike, m: int = 20, lag: int = 1, *, workers: int = 1)
 
 @documented(
     "Roberts",
-    x=(CHANNELS, "Two channels or more, or a stack of such, as of epochs."),
+    x=(CHANNELS, "Two channels or more, or a stack of these, such as epochs."),
     returns=(ONE_FOR_ALL_CHANNELS, f"From 1, if all channels are one signal, to n_channels. {_JOINT_NAN}"),
 )
 def omega_spatial(x: ArrayLike, *, workers: int = 1) -> Values:
-    """Spatial Ω: the effective number of independent signals among the channels.
+    """Compute the spatial Ω: the effective number of independent signals among the channels.
 
     It is `omega` with no embedding, m = 1.
 
@@ -108,22 +108,30 @@ def omega_spatial(x: ArrayLike, *, workers: int = 1) -> Values:
 
 
 class TemporalParameters(Settings):
+    """The parameters of `omega_temporal`."""
+
     m: int = Field(20, ge=1, le=MAX_M)
     lag: int = Field(1, ge=1, le=MAX_WINDOW_SAMPLES)
 
 
 class JointParameters(Settings):
+    """The parameters of `omega` in a run."""
+
     channels: Names = Field(("C3", "C4"), min_length=1)
     m: int = Field(5, ge=1, le=MAX_M)
     lag: int = Field(5, ge=1, le=MAX_WINDOW_SAMPLES)
 
 
 class SpatialParameters(Settings):
+    """The parameters of `omega_spatial` in a run."""
+
     channels: Names = ()
-    """By default those of the central array that are present or, short of two, all channels."""
+    """By default, the channels of the central array that are present, or all if fewer than two are."""
 
 
 class TemporalOmega(Stream):
+    """The stream of `omega_temporal`."""
+
     def __init__(self, layout: Layout, parameters: TemporalParameters) -> None:
         self._spectra = SingularSpectra(layout, parameters.m, parameters.lag)
 
@@ -135,33 +143,36 @@ _temporal = OnArrays(TemporalParameters, lambda *both: TemporalOmega(*both).upda
 
 
 class JointOmega(Stream):
-    """The Ω of the good channels among `inputs`, or NaN with fewer than `fewest` of them."""
+    """The stream of one Ω for the good channels among `inputs`. It is NaN with fewer than `min_channels`."""
 
     inputs: tuple[int, ...]
 
-    def __init__(self, layout: Layout, inputs: tuple[int, ...], m: int, lag: int, fewest: int) -> None:
-        self.inputs, self._fewest = inputs, fewest
+    def __init__(self, layout: Layout, inputs: tuple[int, ...], m: int, lag: int, min_channels: int) -> None:
+        self.inputs, self._min_channels = inputs, min_channels
         self._embedding = (len(layout.channels), layout.window), m, lag
         self._window, self._good = layout.window, b""
         self._spectra: JointSpectra | None = JointSpectra(inputs, *self._embedding)
 
     def update(self, window: Window) -> float:
-        # The channels in use seldom change, and comparing bytes is the quickest way to tell.
+        # The set of good channels rarely changes, and comparing bytes is the fastest way to notice a change.
         if (good := window.good.tobytes()) != self._good:
             picks = [index for index in self.inputs if good[index]]
             self._good = good
-            self._spectra = JointSpectra(picks, *self._embedding) if len(picks) >= self._fewest else None
+            self._spectra = (
+                JointSpectra(picks, *self._embedding) if len(picks) >= self._min_channels else None
+            )
         return self._spectra.omega(window.data) if self._spectra else math.nan
 
     def trace(self, span: Floats) -> Floats:
-        """Over the channels that were good at the last update."""
+        """Return the Ω of every window in `span`, using the channels that were good at the last update."""
         if self._spectra:
             return self._spectra.omegas(span[np.newaxis])
         return np.full(span.shape[1] - self._window + 1, math.nan)
 
 
 def channel_indices(measure: str, names: Names, layout: Layout) -> tuple[int, ...]:
-    # By exact name first: matching each of 1,024 names against each label would take seconds.
+    """Return the indices of the named channels. Raises `InputError` if any is missing."""
+    # Try exact names first, because matching each of 1,024 names against every label would take seconds.
     exact = {label: [index] for index, label in enumerate(layout.channels)}
     found = {name: exact.get(name) or montage.find(name, layout.channels) for name in names}
     if missing := [name for name, indices in found.items() if not indices]:
@@ -175,7 +186,7 @@ def channel_indices(measure: str, names: Names, layout: Layout) -> tuple[int, ..
 
 def _open_joint(layout: Layout, parameters: JointParameters) -> Stream:
     inputs = channel_indices("omega", parameters.channels, layout)
-    return JointOmega(layout, inputs, parameters.m, parameters.lag, fewest=len(inputs))
+    return JointOmega(layout, inputs, parameters.m, parameters.lag, min_channels=len(inputs))
 
 
 def _open_spatial(layout: Layout, parameters: SpatialParameters) -> Stream:
@@ -184,7 +195,7 @@ def _open_spatial(layout: Layout, parameters: SpatialParameters) -> Stream:
         names = [montage.canonical(label) for label in layout.channels]
         central = tuple(index for index, name in enumerate(names) if name in montage.CENTRAL_ARRAY)
         inputs = central if len(central) > 1 else tuple(range(len(names)))
-    return JointOmega(layout, inputs, m=1, lag=1, fewest=2)
+    return JointOmega(layout, inputs, m=1, lag=1, min_channels=2)
 
 
 OMEGA = Measure("omega", "Ω of C3 and C4, embedded side by side", _SOURCE, JointParameters, _open_joint)

@@ -23,16 +23,20 @@ from rtcx.measures.gram import MAX_M
 from rtcx.measures.singular import NEGLIGIBLE
 from rtcx.measures.streaming import Layout, Measure, Stream, Window
 
-_CHANNELS = CHANNELS, "Two channels or more, or a stack of such, as of epochs."
+_CHANNELS = CHANNELS, "Two channels or more, or a stack of these, such as epochs."
 _RANK = "The spatial singular vector to take, counted from 1. By default the most localised."
 
 
 class MapParameters(Settings):
+    """The parameters of `focus_map`."""
+
     channels: Names = ()
     rank: int | None = Field(None, ge=1, le=MAX_CHANNELS)
 
 
 class FocusParameters(MapParameters):
+    """The parameters of `omega_focus`."""
+
     m: int = Field(20, ge=1, le=MAX_M)
     lag: Count = 1
 
@@ -43,12 +47,12 @@ class FocusParameters(MapParameters):
     rank=_RANK,
     returns=(
         "ndarray, shape (..., n_channels)",
-        "A weight for each channel, of unit length, with the largest positive. NaN for a channel that is "
-        "flat or not finite, and for all if fewer than two are left.",
+        "One weight per channel, scaled to unit length and so that the largest weight is positive. A channel "
+        "that is flat or not finite gives NaN, and all do if fewer than two channels remain.",
     ),
 )
 def focus_map(x: ArrayLike, *, rank: int | None = None, workers: int = 1) -> Floats:
-    """Roberts' v*: the most localised spatial pattern.
+    """Compute Roberts' v*: the most localised spatial pattern.
 
     Among the spatial singular vectors with at least the mean singular value, it is the one with the greatest
     Σv⁴.
@@ -72,7 +76,7 @@ def focus_map(x: ArrayLike, *, rank: int | None = None, workers: int = 1) -> Flo
 def omega_focus(
     x: ArrayLike, *, m: int = 20, lag: int = 1, rank: int | None = None, workers: int = 1
 ) -> Values:
-    """The `omega_temporal` of the channels' sum, weighted by their `focus_map`.
+    """Compute the `omega_temporal` of the sum of the channels, weighted by their `focus_map`.
 
     Examples
     --------
@@ -81,14 +85,14 @@ def omega_focus(
     """
     checked = FocusParameters.checked({"m": m, "lag": lag, "rank": rank})
     return _of_each_window(
-        x, checked.rank, workers, lambda data, weights: omega(_along(data, weights), checked.m, checked.lag)
+        x, checked.rank, workers, lambda data, weights: omega(_project(data, weights), checked.m, checked.lag)
     )
 
 
 def _of_each_window(
     x: ArrayLike, rank: int | None, workers: int, result: Callable[[Floats, Floats], Values]
 ) -> Values:
-    """`result` of each (n_channels, n_samples) in x, and of its weights."""
+    """Call `result(data, weights)` for each window in x, (n_channels, n_samples), and its focus map."""
     samples = as_channels(x, stacked=True)
     n_channels, n_samples = samples.shape[-2:]
     if n_channels < 2:
@@ -102,25 +106,26 @@ def _of_each_window(
     return in_batches(measure, samples, 2, workers)
 
 
-def _along(data: Floats, weights: Floats) -> Floats:
-    """u*: flat, if no channel has a weight."""
+def _project(data: Floats, weights: Floats) -> Floats:
+    """Return Roberts' u*, the weighted sum of the channels. It is all zeros if every weight is NaN."""
     used = np.isfinite(weights)
     projection: Floats = weights[used] @ data[used]
     return projection
 
 
 def _open_focus(layout: Layout, parameters: MapParameters) -> _Focus:
-    """Over the channels that `omega_spatial` would take."""
+    """Create a `_Focus` for the channels that `omega_spatial` would use."""
     spatial = OMEGA_SPATIAL.stream(layout, SpatialParameters(channels=parameters.channels))
     return _Focus(spatial.inputs or (), parameters.rank)
 
 
 class _Focus:
-    """Chooses v* with no look ahead.
+    """Choose v* causally, from the current and earlier windows only.
 
-    Roberts picks one column of V over the whole recording, and follows it from window to window. Here it is
-    the column that has been the most localised, on average, in the windows since the last gap. Only
-    columns with at least the mean singular value compete: the rest are mostly one electrode's own noise.
+    Roberts picks one spatial singular vector (a column of V) using the whole recording, and follows it from
+    window to window. Here the column is the one that has been most localised, on average, since the last gap.
+    Only columns with at least the mean singular value are candidates, since the others are mostly the noise
+    of single electrodes.
     """
 
     def __init__(self, inputs: tuple[int, ...], rank: int | None) -> None:
@@ -130,11 +135,11 @@ class _Focus:
         self._sums = np.zeros((3, len(inputs)))
 
     def weights(self, window: Window) -> Floats:
-        """One for each channel of the window; NaN for those that take no part."""
+        """Return one weight for each channel of the window, with NaN for the channels that are not used."""
         return window.shared(("focus", self.inputs, self._rank), self._choose, window)
 
     def _choose(self, window: Window) -> Floats:
-        # New sums each time: joblib hands a copy of this stream read-only ones.
+        # Copy the sums, because they are read-only in a copy of this stream that joblib has made.
         self._sums = np.array(self._sums) if window.continues else np.zeros(self._sums.shape)
         weights = np.full(len(window.data), math.nan)
         used = [index for index in self.inputs if window.good[index] and is_measurable(window.data[index])]
@@ -157,6 +162,8 @@ class _Focus:
 
 
 class _FocusMap(Stream):
+    """The stream of `focus_map`."""
+
     def __init__(self, layout: Layout, parameters: MapParameters) -> None:
         self._focus = _open_focus(layout, parameters)
 
@@ -165,13 +172,15 @@ class _FocusMap(Stream):
 
 
 class _FocusOmega(Stream):
+    """The stream of `omega_focus`."""
+
     def __init__(self, layout: Layout, parameters: FocusParameters) -> None:
         check_embedding(layout.window, parameters.m, parameters.lag)
         self._focus, self._m, self._lag = _open_focus(layout, parameters), parameters.m, parameters.lag
         self.inputs = self._focus.inputs
 
     def update(self, window: Window) -> float:
-        return float(omega(_along(window.data, self._focus.weights(window)), self._m, self._lag))
+        return float(omega(_project(window.data, self._focus.weights(window)), self._m, self._lag))
 
 
 FOCUS_MAP = Measure("focus_map", "v*, the most localised spatial pattern", ROBERTS, MapParameters, _FocusMap)

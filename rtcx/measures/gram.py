@@ -1,4 +1,4 @@
-"""Delay embeddings of windows: their Gram matrices and singular values."""
+"""The Gram matrices and singular values of delay embeddings."""
 
 import functools
 import math
@@ -25,17 +25,20 @@ from rtcx.measures.streaming import Layout, Window
 MAX_M = 1024
 MAX_COLUMNS = 2048
 
-_MOST_BLOCKS = 16
-_MOST_BLOCK_BYTES = 100e6
-# Matrices wait in the cache to be solved: no more than this many bytes of them, if one group is smaller.
-_MOST_GRAM_BYTES = 2**20
-# Lanes take as long for one matrix as for eight. LAPACK is sooner for so few matrices above this size.
-_MOST_LANE_COLUMNS = 32
+_MAX_BLOCKS = 16
+_MAX_BLOCK_BYTES = 100e6
+# Gram matrices are solved in batches of at most this size (but at least one group), to fit the CPU cache.
+_MAX_GRAM_BYTES = 2**20
+# The SIMD solver takes as long for one matrix as for eight. LAPACK is faster for up to _FEW_MATRICES with
+# more than _MAX_LANE_COLUMNS, and for any number of joint matrices with more than _MAX_STACKED_COLUMNS.
+_MAX_LANE_COLUMNS = 32
 _FEW_MATRICES = 3
-_MOST_STACKED_COLUMNS = 128
+_MAX_STACKED_COLUMNS = 128
 
 
 class Spectra(NamedTuple):
+    """The normalised singular values of n embeddings, and their Ω."""
+
     shares: Floats
     """(n, n_columns): singular values, largest first, each row summing to 1. NaN for flat input."""
     omegas: Floats
@@ -43,13 +46,16 @@ class Spectra(NamedTuple):
 
 
 def embed(data: Floats, m: int, lag: int) -> Floats:
-    """The transposed embedding of (n_channels, n_samples): row c * m + j is channel c from sample j * lag."""
+    """Return the transposed delay embedding of `data`, (n_channels, n_samples).
+
+    Row c * m + j is channel c, starting at sample j * lag.
+    """
     n_rows = data.shape[1] - (m - 1) * lag
     return sliding_window_view(data, n_rows, axis=1)[:, ::lag].reshape(-1, n_rows)
 
 
 def check_joint(n_channels: int, window: int, m: int, lag: int) -> None:
-    """Refuse embeddings that are too wide side by side, or too long for the window."""
+    """Raise `InputError` if the joint embedding has too many columns, or does not fit in the window."""
     if n_channels * m > MAX_COLUMNS:
         raise InputError(
             f"{n_channels} channels with m = {m} make an embedding of {n_channels * m} columns, "
@@ -59,7 +65,7 @@ def check_joint(n_channels: int, window: int, m: int, lag: int) -> None:
 
 
 def gram_matrix(data: Floats, m: int, lag: int) -> Floats:
-    """XᵀX, where X holds the delay embeddings of (n_channels, n_samples) side by side, as in `embed`."""
+    """Return XᵀX, where X is the joint delay embedding of `data`, with columns ordered as in `embed`."""
     n_channels, n_samples = data.shape
     check_joint(n_channels, n_samples, m, lag)
     gram, picks = np.empty((1, n_channels * m, n_channels * m, 1)), np.arange(n_channels, dtype=np.int64)
@@ -68,42 +74,42 @@ def gram_matrix(data: Floats, m: int, lag: int) -> Floats:
 
 
 class JointSpectra:
-    """The Ω of the picked channels' embeddings side by side. It keeps nothing of a window."""
+    """Compute the Ω of the picked channels' embeddings, side by side. No state is kept between windows."""
 
     def __init__(
         self, picks: Sequence[int], shape: tuple[int, int], m: int, lag: int, count: int = 1
     ) -> None:
-        """`shape` is that of a window, with all of its channels, and `count` how many come at once."""
+        """Allocate memory for `count` windows at a time, each of this `shape` including unpicked channels."""
         check_joint(len(picks), shape[1], m, lag)
         self._arguments = picks, shape, m, lag, count
         self._shape, self._embedding = shape, (*shape, m, lag)
         self._picks = np.arange(shape[0], dtype=np.int64)[list(picks)]
         size, n_rows = len(picks) * m, shape[1] - (m - 1) * lag
-        # The kernel's sums are far shorter than the window, since it spreads each over many lanes.
+        # The kernel splits each sum over many lanes, so its rounding error is that of a much shorter sum.
         self._rank, self._noise = min(size, n_rows), _noise(n_rows / 4, m)
-        if size <= (_MOST_LANE_COLUMNS if count <= _FEW_MATRICES else _MOST_STACKED_COLUMNS):
-            self._solver, self._grams, self._at_once = gram_spectra, lane_array(GROUPS, size, size), WIDTH
+        if size <= (_MAX_LANE_COLUMNS if count <= _FEW_MATRICES else _MAX_STACKED_COLUMNS):
+            self._solver, self._grams, self._batch_size = gram_spectra, lane_array(GROUPS, size, size), WIDTH
         else:
-            self._solver, self._grams, self._at_once = _lapack_spectra, np.empty((1, size, size, 1)), 1
-        self._work, self._shares = workspace(size), np.empty((self._at_once, size))
-        self._one = np.empty(1)
+            self._solver, self._grams, self._batch_size = _lapack_spectra, np.empty((1, size, size, 1)), 1
+        self._work, self._shares = workspace(size), np.empty((self._batch_size, size))
+        self._single_omega = np.empty(1)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A copy makes its own work space: joblib would hand it a read-only one.
+        # A copy allocates its own scratch memory, because joblib would give it read-only arrays.
         return type(self), self._arguments
 
     def omega(self, data: Floats) -> float:
-        """Of one window."""
-        self._solve(kernel_input(data, self._shape), 0, self._one)
-        return self._one.item()
+        """Return the Ω of one window."""
+        self._solve(kernel_input(data, self._shape), 0, self._single_omega)
+        return self._single_omega.item()
 
     def omegas(self, stack: Floats) -> Floats:
-        """Of each item of (n_items, n_channels, n_samples), at every start where a window fits."""
+        """Return the Ω of every window, one sample apart, in (n_items, n_channels, n_samples)."""
         n_items, _, n_samples = stack.shape
         data = kernel_input(stack.reshape(-1, n_samples), (n_items * self._shape[0], n_samples))
         omegas = np.empty(n_items * max(n_samples - self._shape[1] + 1, 0))
-        for first in range(0, len(omegas), self._at_once):
-            self._solve(data, first, omegas[first : first + self._at_once])
+        for first in range(0, len(omegas), self._batch_size):
+            self._solve(data, first, omegas[first : first + self._batch_size])
         return omegas
 
     def _solve(self, data: Floats, first: int, omegas: Floats) -> None:
@@ -117,34 +123,37 @@ class JointSpectra:
 
 
 class SingularSpectra:
-    """The singular values of each channel's own embedding. Measures with equal m and lag share the work."""
+    """Compute the singular values of each channel's own embedding, hop by hop.
+
+    Measures with the same m and lag share the result for a window.
+    """
 
     def __init__(self, layout: Layout, m: int, lag: int) -> None:
         check_embedding(layout.window, m, lag)
         self._arguments, self._key = (layout, m, lag), ("spectra", m, lag)
         self._shape = n_channels, window = len(layout.channels), layout.window
         self._m, self._lag, self._hop = m, lag, layout.hop
-        few = m > _MOST_LANE_COLUMNS and n_channels <= _FEW_MATRICES
+        few = m > _MAX_LANE_COLUMNS and n_channels <= _FEW_MATRICES
         self._solver = _lapack_spectra if few else gram_spectra
 
         n_groups, n_rows = math.ceil(n_channels / LANES), window - (m - 1) * lag
         self._n_core = n_core = max(n_rows - (m - 1) * lag, 1)
-        # A block is one hop, or a few if that would make too many.
-        most = min(_MOST_BLOCKS, _MOST_BLOCK_BYTES / (n_groups * m * LANES * 8))
-        self._block = min(self._hop * math.ceil(n_core / (self._hop * most)), n_core)
+        # A block of partial sums covers one hop, or several hops if there would otherwise be too many blocks.
+        max_blocks = min(_MAX_BLOCKS, _MAX_BLOCK_BYTES / (n_groups * m * LANES * 8))
+        self._block = min(self._hop * math.ceil(n_core / (self._hop * max_blocks)), n_core)
         self._sums = lane_array(n_groups, math.ceil(n_core / self._block) + 2, m)
         self._start: int | None = None
-        """The samples from the first window that the sums know to the last. None if they missed that one."""
+        """The last window's offset in samples from the first window in the sums, or None if it was missed."""
 
         self._rank, self._noise = min(m, n_rows), _noise(self._block, m)
         self._result = shares, omegas = Spectra(np.empty((n_channels, m)), np.empty(n_channels))
-        at_once = max(_MOST_GRAM_BYTES // (m * m * LANES * 8), 1)
+        batch_size = max(_MAX_GRAM_BYTES // (m * m * LANES * 8), 1)
         self._samples, self._work = lane_array(window), workspace(m)
-        self._grams = lane_array(min(at_once, n_groups), m, m)
+        self._grams = lane_array(min(batch_size, n_groups), m, m)
         self._batches = []
-        for group in range(0, n_groups, at_once):
-            rows = slice(group * LANES, (group + at_once) * LANES)
-            self._batches.append((rows, self._sums[group : group + at_once], shares[rows], omegas[rows]))
+        for group in range(0, n_groups, batch_size):
+            rows = slice(group * LANES, (group + batch_size) * LANES)
+            self._batches.append((rows, self._sums[group : group + batch_size], shares[rows], omegas[rows]))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._arguments, (self._sums, self._start)
@@ -153,8 +162,12 @@ class SingularSpectra:
         self._sums[:], self._start = state
 
     def spectra(self, window: Window) -> Spectra:
-        """One row a channel, valid until the next window. Other measures get the same arrays."""
-        # The sums miss any hop that another measure solved.
+        """Return the spectra, with one row per channel.
+
+        The arrays are shared with other measures, and are valid only until the next window.
+        """
+        # If another measure has already computed this window, `_solve` is not called and the sums become
+        # stale.
         start, self._start = self._start, None
         return window.shared(self._key, self._solve, window, start)
 
@@ -170,7 +183,8 @@ class SingularSpectra:
         if unsolved:
             shares, omegas = self._result
             shares[np.isnan(omegas)] = math.nan
-            # A bad channel's value is thrown away, so a dead electrode need not cost an SVD every hop.
+            # Skip bad channels, whose values are discarded, so that a dead electrode does not cost an SVD per
+            # hop.
             for k in np.flatnonzero(np.isnan(omegas) & window.good).tolist():
                 omegas[k] = _solve_by_svd(data[k : k + 1], self._m, self._lag, shares[k])
         return self._result
@@ -198,7 +212,10 @@ def quick_omega(x: object, m: object, lag: object, workers: object) -> float:
 
 @functools.lru_cache(maxsize=8)
 def _series_arguments(_thread: int, n_samples: int, m: int, lag: int) -> tuple[Any, ...]:
-    """Make the kernels' arguments for `quick_omega`, or none if the sizes do not suit. Threads share none."""
+    """Allocate the kernels' arguments for `quick_omega`, or return () if the sizes are not supported.
+
+    `_thread` is part of the cache key, so that threads never share scratch memory.
+    """
     n_core = n_samples - 2 * (m - 1) * lag
     if not (2 <= m <= min(series_gram.MAX_M, n_core) and lag >= 1 and n_samples <= MAX_WINDOW_SAMPLES):
         return ()
@@ -207,27 +224,31 @@ def _series_arguments(_thread: int, n_samples: int, m: int, lag: int) -> tuple[A
 
 
 def _noise(n_terms: float, m: int) -> float:
-    """The rounding error expected of an eigenvalue, as a share of the largest, after sums of that length."""
+    """Estimate an eigenvalue's rounding error, relative to the largest one, for sums of `n_terms` terms."""
     return math.ulp(1.0) * (2 + math.sqrt(n_terms / m))
 
 
 def _lapack_spectra(
     grams: Floats, rank: int, noise: float, work: Floats, shares: Floats, omegas: Floats
 ) -> int:
-    """As `gram_spectra`, with the same estimate of the error, for a few large matrices in one group."""
+    """Do the work of `gram_spectra` with LAPACK, for a few large matrices in one group."""
     omegas[:] = math.nan
     for lane, row in enumerate(shares[: len(omegas)]):
         gram = grams[0, :, :, lane]
         if TRACE_RANGE[0] < gram.diagonal().max() <= TRACE_RANGE[1]:
             omega = _fill_shares(np.sqrt(np.maximum(np.linalg.eigvalsh(gram)[::-1][:rank], 0.0)), row)
-            used, blur = row[:rank], math.sqrt(noise) * row[0]
-            if -(blur * blur / (2 * used + blur)) @ np.log(np.maximum(used, blur)) <= TOLERANCE:
+            used, uncertainty = row[:rank], math.sqrt(noise) * row[0]
+            if (
+                -(uncertainty * uncertainty / (2 * used + uncertainty))
+                @ np.log(np.maximum(used, uncertainty))
+                <= TOLERANCE
+            ):
                 omegas[lane] = omega
     return int(np.isnan(omegas).sum())
 
 
 def _solve_by_svd(data: Floats, m: int, lag: int, shares: Floats) -> float:
-    """Fill `shares` and return Ω, for the rare window whose squares have lost too many digits."""
+    """Fill `shares` and return Ω by a direct SVD, for a window whose Gram matrix is not accurate enough."""
     if (data == data[:, :1]).all() or not np.isfinite(data).all():
         shares[:] = math.nan
         return math.nan
@@ -236,5 +257,6 @@ def _solve_by_svd(data: Floats, m: int, lag: int, shares: Floats) -> float:
 
 
 def _fill_shares(values: Floats, shares: Floats) -> float:
+    """Fill `shares` with the singular values scaled to sum to 1, and return their Ω."""
     shares[: values.size], shares[values.size :] = values / values.sum(), 0.0
     return math.exp(-shares @ np.log(shares + 1e-300))

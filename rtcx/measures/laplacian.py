@@ -22,18 +22,18 @@ from rtcx.measures.gram import SingularSpectra
 from rtcx.measures.streaming import Layout, Measure, Stream, Window
 
 FADE_S = 60.0
-"""The time constant with which the correction for a change of neighbours fades."""
+"""The time constant, in seconds, of the decay of the offset that is added when the neighbours change."""
 
 
 class LaplacianParameters(TemporalParameters):
-    """The table [parameters.omega_laplacian]."""
+    """The parameters of `omega_laplacian`."""
 
     channels: Names = Field(("C3", "C4"), min_length=1)
 
 
 @documented(
     "Roberts",
-    x=(CHANNELS, "The channels to measure and those around them, or a stack of such, as of epochs."),
+    x=(CHANNELS, "The channels to measure and those around them, or a stack of these, such as epochs."),
     labels="The name of each channel, which gives its position.",
     channels="The channels whose Laplacians are measured.",
     returns=(
@@ -50,7 +50,7 @@ def omega_laplacian(
     lag: int = 1,
     workers: int = 1,
 ) -> Values:
-    """Laplacian Ω: the mean natural logarithm of the temporal Ω of C3 and C4, after a surface Laplacian.
+    """Compute the Laplacian Ω: the mean ln of the temporal Ω of C3 and C4, after a surface Laplacian.
 
     The Laplacian subtracts from a channel the mean of its four nearest neighbours, which removes the activity
     that they share. In the 8-30 Hz band the measure rises when imagined movement weakens the mu rhythm.
@@ -78,18 +78,19 @@ def omega_laplacian(
 
 
 class LaplacianOmega(Stream):
-    """Compute `omega_laplacian` a hop at a time, with the nearest neighbours that are good.
+    """The stream of `omega_laplacian`. It uses the nearest neighbours that are currently good.
 
-    Other neighbours give another level. So at the hop where they change, the measure repeats its last value,
-    and the offset that this takes fades too slowly for a test to notice.
+    A change of neighbours shifts the level of the measure, which could cause a false alarm. At that hop an
+    offset is therefore added so that the value stays the same. The offset then decays too slowly to be
+    detected.
     """
 
     inputs: tuple[int, ...]
 
     def __init__(self, layout: Layout, parameters: LaplacianParameters) -> None:
         self.inputs = channel_indices(LAPLACIAN, parameters.channels, layout)
-        self._around = [Neighbourhood(index, layout.channels) for index in self.inputs]
-        self._references = [each.reference() for each in self._around]
+        self._neighbourhoods = [Neighbourhood(index, layout.channels) for index in self.inputs]
+        self._references = [each.reference() for each in self._neighbourhoods]
         self.optional_inputs = tuple(sorted(set().union(*self._references) - set(self.inputs)))
         centres = replace(layout, channels=tuple(layout.channels[index] for index in self.inputs))
         self._spectra = SingularSpectra(centres, parameters.m, parameters.lag)
@@ -99,7 +100,10 @@ class LaplacianOmega(Stream):
     def update(self, window: Window) -> float:
         before = self._references
         if (good := window.good.tobytes()) != self._good:
-            self._good, self._references = good, [each.reference(window.good) for each in self._around]
+            self._good, self._references = (
+                good,
+                [each.reference(window.good) for each in self._neighbourhoods],
+            )
         if not all(good[index] for index in self.inputs):
             self._last = math.nan
             return math.nan

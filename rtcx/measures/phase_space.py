@@ -1,4 +1,4 @@
-"""Measures of near neighbours among delay vectors. They share one sort of each channel, and searches."""
+"""Measures based on near neighbours among delay vectors. They share each window's sort and searches."""
 
 from __future__ import annotations
 
@@ -26,35 +26,43 @@ from rtcx.measures.streaming import Layout, Window
 MAX_DIMENSION = 100
 N_RADII = 8
 MIN_PAIRS = 5
-"""The logarithm of a smaller count is mostly chance."""
+"""The minimum count that is used. The logarithm of a smaller count is mostly noise."""
 
 
 class EmbeddingParameters(Settings):
+    """The embedding parameters that the neighbour searches have in common."""
+
     m: int = Field(4, ge=1, le=MAX_DIMENSION)
     lag: Count = 1
     separation: Count | None = None
 
     @property
     def min_separation(self) -> int:
-        """Vectors nearer in time are no neighbours. By default, Gao's (m - 1) lag."""
+        """The Theiler window, in samples: the minimum time between neighbours. By default (m - 1) * lag."""
         return self.separation or max((self.m - 1) * self.lag, 1)
 
     def check_fits(self, layout: Layout, n_steps: int) -> None:
-        """Refuse a window without one pair that can be followed for `n_steps` samples."""
+        """Raise `InputError` if the window is too short to follow even one pair for `n_steps` samples."""
         check_embedding(layout.window, self.m, self.lag, min_rows=self.min_separation + n_steps + 1)
 
 
 class ApproximateParameters(Settings):
+    """The parameters of `approximate_entropy`."""
+
     m: int = Field(2, ge=1, le=MAX_DIMENSION)
     lag: Count = 1
     r: Positive = 0.2
 
 
 class EntropyParameters(EmbeddingParameters):
+    """The parameters of `correlation_entropy`."""
+
     r: Positive = 0.5
 
 
 class DimensionParameters(EmbeddingParameters):
+    """The parameters of `correlation_dimension`."""
+
     r_min: Positive = 0.1
     r_max: Positive = 0.5
 
@@ -66,6 +74,8 @@ class DimensionParameters(EmbeddingParameters):
 
 
 class WolfParameters(DimensionParameters):
+    """The parameters of `lyapunov_exponent`."""
+
     r_min: Positive = 0.001
     max_angle_rad: float = Field(0.3, gt=0, le=math.pi / 2)
 
@@ -74,7 +84,7 @@ class WolfParameters(DimensionParameters):
 def approximate_entropy(
     x: ArrayLike, *, m: int = 2, lag: int = 1, r: float = 0.2, workers: int = 1
 ) -> Values:
-    """Approximate entropy, Φ(m) - Φ(m + 1).
+    """Compute the approximate entropy, Φ(m) - Φ(m + 1).
 
     Φ(m) is the mean logarithm of the share of delay vectors within a Chebyshev distance of `r` SDs of each.
     A vector matches itself, which biases short series towards 0; `sample_entropy` has no such bias.
@@ -103,9 +113,9 @@ def correlation_dimension(
     r_max: float = 0.5,
     workers: int = 1,
 ) -> Values:
-    """The correlation dimension, D2: the slope of ln C against ln r, at eight radii.
+    """Compute the correlation dimension, D2: the slope of ln C against ln r, at eight radii.
 
-    C is the share of pairs of delay vectors within a Euclidean distance r. Noise too has a finite D2.
+    C is the share of pairs of delay vectors within a Euclidean distance r. Noise also has a finite D2.
 
     Examples
     --------
@@ -115,11 +125,11 @@ def correlation_dimension(
     return CORRELATION_DIMENSION.of(x, workers, m=m, lag=lag, separation=separation, r_min=r_min, r_max=r_max)
 
 
-@documented("Grassberger K2", returns="In nats a sample; NaN with fewer than five pairs.")
+@documented("Grassberger K2", returns="In nats per sample; NaN with fewer than five pairs.")
 def correlation_entropy(
     x: ArrayLike, *, m: int = 4, lag: int = 1, separation: int | None = None, r: float = 0.5, workers: int = 1
 ) -> Values:
-    """The correlation entropy, K2 = ln(C(m) / C(m + 1)) / lag, with C as in `correlation_dimension`.
+    """Compute the correlation entropy, K2 = ln(C(m) / C(m + 1)) / lag. C is as in `correlation_dimension`.
 
     Examples
     --------
@@ -131,10 +141,10 @@ def correlation_entropy(
 
 @documented(
     "Wolf",
-    r_min="The least distance of a new neighbour, in population SDs of the series.",
+    r_min="The minimum distance of a new neighbour, in population SDs of the series.",
     r_max="The distance past which a neighbour is replaced.",
     max_angle_rad="How far a new neighbour's direction may be from the old one's, in radians.",
-    returns="In nats a sample; NaN if no vector has a neighbour.",
+    returns="In nats per sample; NaN if no vector has a neighbour.",
 )
 def lyapunov_exponent(
     x: ArrayLike,
@@ -147,10 +157,11 @@ def lyapunov_exponent(
     max_angle_rad: float = 0.3,
     workers: int = 1,
 ) -> Values:
-    """The largest Lyapunov exponent, by Wolf's method: the mean log growth of the distance to a neighbour.
+    """Estimate the largest Lyapunov exponent by Wolf's method.
 
-    A neighbour that has gone too far is replaced by the nearest in about its direction, or else by the best
-    aligned. Noise too gives a positive value, so this is no test for chaos.
+    It is the mean logarithmic growth of the distance to a neighbour. A neighbour that has moved too far away
+    is replaced by the nearest one in about the same direction, or else by the best aligned one. Noise also
+    gives a positive value, so this is not a test for chaos.
 
     Examples
     --------
@@ -162,7 +173,7 @@ def lyapunov_exponent(
 
 
 def sorted_rows(window: Window) -> trajectories.Sorted:
-    """What the searches need of a window. A bad channel has an SD of NaN."""
+    """Return a window's data, sort order and SDs for the neighbour searches. A bad channel's SD is NaN."""
 
     def sort() -> trajectories.Sorted:
         data, measurable = window.data, np.empty(len(window.data), bool)
@@ -177,7 +188,7 @@ def _search(kernel: Callable[..., Floats], arguments: tuple[float, ...], window:
 
 
 def _log_counts(embedding: EmbeddingParameters, r_min: float, r_max: float, window: Window) -> Floats:
-    """(n_channels, N_RADII + 1): the logarithm of `trajectories.pair_counts`, NaN where they are too few."""
+    """Return the logarithm of the pair counts, (n_channels, N_RADII + 1), with NaN for too few pairs."""
     search = embedding.m, embedding.lag, embedding.min_separation
 
     def count() -> Floats:
@@ -205,26 +216,27 @@ def _approximate_by_sets(m: int, r: float, window: Window) -> Floats:
 def _dimension(layout: Layout, parameters: DimensionParameters) -> Compute:
     parameters.check_fits(layout, 0)
     log_radii = np.linspace(math.log(parameters.r_min), math.log(parameters.r_max), N_RADII)
-    return partial(_slope_of_counts, parameters, log_radii)
+    return partial(_dimension_from_counts, parameters, log_radii)
 
 
-def _slope_of_counts(parameters: DimensionParameters, log_radii: Floats, window: Window) -> Floats:
+def _dimension_from_counts(parameters: DimensionParameters, log_radii: Floats, window: Window) -> Floats:
     return slopes(log_radii, _log_counts(parameters, parameters.r_min, parameters.r_max, window))
 
 
 def _entropy(layout: Layout, parameters: EntropyParameters) -> Compute:
     m, lag = parameters.m, parameters.lag
     parameters.check_fits(layout, lag)
+    # There are fewer pairs in m + 1 dimensions than in m, so the counts are corrected by their ratio.
     spare = layout.window - (m - 1) * lag - parameters.min_separation
     return partial(
-        _fall_of_counts, parameters, math.log(spare * (spare + 1) / ((spare - lag) * (spare - lag + 1)))
+        _entropy_from_counts, parameters, math.log(spare * (spare + 1) / ((spare - lag) * (spare - lag + 1)))
     )
 
 
-def _fall_of_counts(parameters: EntropyParameters, log_excess: float, window: Window) -> Floats:
-    # The same span of radii as D2's default, so that the two share one search.
+def _entropy_from_counts(parameters: EntropyParameters, log_pair_ratio: float, window: Window) -> Floats:
+    # Use the same radii as the defaults of `correlation_dimension`, so that the two can share one search.
     log_counts = _log_counts(parameters, parameters.r / 5, parameters.r, window)
-    return (log_counts[:, -2] - log_counts[:, -1] - log_excess) / parameters.lag
+    return (log_counts[:, -2] - log_counts[:, -1] - log_pair_ratio) / parameters.lag
 
 
 def _wolf(layout: Layout, parameters: WolfParameters) -> Compute:

@@ -1,4 +1,4 @@
-"""The one list of measures. A measure's module is imported only when the measure is asked for."""
+"""The registry of all measures. A measure's module is imported only when the measure is first used."""
 
 import importlib
 import importlib.metadata
@@ -13,7 +13,8 @@ from rtcx.measures.streaming import Layout, Measure, Stream
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Each module holds a Measure under the name in capitals, and the public function of that name.
+# The module of each built-in measure. It defines a function with the measure's name, and a `Measure` with
+# that name in upper case.
 MODULES = {
     "omega": "embedding_svd",
     "omega_spatial": "embedding_svd",
@@ -70,33 +71,34 @@ MODULES = {
 
 ENTRY_POINTS = "rtcx.measures"
 CUSTOM: dict[str, CustomMeasure] = {}
-"""The measures that the user has registered, and those of installed packages that have been asked for."""
+"""The measures that the user has registered, and those loaded so far from installed packages."""
 
 
 def names() -> tuple[str, ...]:
     """Return the name of every measure: built in, registered, or offered by an installed package."""
-    return tuple(dict.fromkeys((*MODULES, *CUSTOM, *_offered())))
+    return tuple(dict.fromkeys((*MODULES, *CUSTOM, *_entry_points())))
 
 
 def find(name: str) -> Measure:
+    """Return the measure with this name. Raises `InputError` if there is none."""
     if name in MODULES:
         return cast(Measure, getattr(importlib.import_module(f"rtcx.measures.{MODULES[name]}"), name.upper()))
     if name not in CUSTOM:
-        _load_offered(name)
+        _load_entry_point(name)
     return CUSTOM[name]
 
 
 def has_custom(measures: Iterable[str]) -> bool:
-    """Return whether any of these is a user's own, whose code may have changed since an earlier result."""
+    """Return whether any of these measures is user-defined. Its code may have changed between two runs."""
     return any(name not in MODULES for name in measures)
 
 
-def _offered() -> dict[str, importlib.metadata.EntryPoint]:
+def _entry_points() -> dict[str, importlib.metadata.EntryPoint]:
     return {entry.name: entry for entry in importlib.metadata.entry_points(group=ENTRY_POINTS)}
 
 
-def _load_offered(name: str) -> None:
-    if not (entry := _offered().get(name)):
+def _load_entry_point(name: str) -> None:
+    if not (entry := _entry_points().get(name)):
         raise InputError(
             f"{name!r} is not a measure. {suggest(name, names())} `rtcx measures` lists them. "
             "If it is your own, give its file to --plugin."
@@ -152,13 +154,13 @@ def measure(function: Function) -> Function:
 
 
 def open_stream(name: str, layout: Layout, parameters: Mapping[str, Any]) -> Stream:
-    """The measure's stream for these windows. `parameters` is its table under [parameters.NAME]."""
+    """Create a measure's stream for this layout. `parameters` is the config's table [parameters.NAME]."""
     measure = find(name)
     return measure.stream(layout, measure.parameters.checked(dict(parameters), f"parameters.{name}"))
 
 
 def band_warning(config: Config) -> str | None:
-    """A warning if the config's filter removes much of what its spectral measures compare."""
+    """Return a warning if the config's filter removes much of the band that its spectral measures use."""
     spectral = [name for name in config.measures if MODULES.get(name) == "spectral"]
     band = config.signal.band_hz
     if not spectral or not band or (band[0] <= 1 and band[1] >= 40):

@@ -1,4 +1,4 @@
-"""How rough a signal is, across scales: fractal dimensions, Hjorth's parameters and scaling exponents."""
+"""Measures of roughness across scales: fractal dimensions, Hjorth parameters and scaling exponents."""
 
 from __future__ import annotations
 
@@ -25,26 +25,35 @@ GAO_BOXES = (4, 8, 16, 32, 64)
 
 
 class HiguchiParameters(Settings):
+    """The parameters of `higuchi_fd`."""
+
     k_max: int = Field(10, ge=2, le=MAX_WINDOW_SAMPLES // 2)
 
 
 class DfaParameters(Settings):
+    """The parameters of `dfa`."""
+
     boxes: Boxes = ()
 
 
 class DfaHurstParameters(Settings):
+    """The parameters of `dfa_hurst`."""
+
     boxes: Boxes = GAO_BOXES
 
 
 class HurstParameters(Settings):
+    """The parameters of `hurst_exponent`."""
+
     intercept: bool = False
 
 
 @documented("Petrosian", "Bao", returns="From 1, if the series never turns, to a little more.")
 def petrosian_fd(x: ArrayLike, *, workers: int = 1) -> Values:
-    """Petrosian's fractal dimension.
+    """Compute Petrosian's fractal dimension.
 
-    log N / (log N + log(N / (N + 0.4 D))), where the slope of the N samples changes sign strictly D times.
+    It is log N / (log N + log(N / (N + 0.4 D))), where N is the number of samples and D is the number of
+    strict sign changes of the slope.
 
     Examples
     --------
@@ -61,10 +70,10 @@ def petrosian_fd(x: ArrayLike, *, workers: int = 1) -> Values:
     "repeats exactly within `k_max` samples.",
 )
 def higuchi_fd(x: ArrayLike, *, k_max: int = 10, workers: int = 1) -> Values:
-    """Higuchi's fractal dimension.
+    """Compute Higuchi's fractal dimension.
 
-    The slope of ln L(k) against ln(1 / k), where L(k) is the mean normalised length of the k curves that join
-    every k-th sample.
+    It is the slope of ln L(k) against ln(1 / k), where L(k) is the mean normalised length of the k curves
+    that join every k-th sample.
 
     Examples
     --------
@@ -73,13 +82,13 @@ def higuchi_fd(x: ArrayLike, *, k_max: int = 10, workers: int = 1) -> Values:
     """
     if type(k_max) is not int or k_max < 2:
         return HIGUCHI_FD.of(x, workers, k_max=k_max)
-    # Straight to the kernel, which takes less time for one series than the general way to it.
+    # Call the kernel directly. For one series, the general path would take longer than the kernel itself.
     return in_batches(lambda rows: fractal.higuchi(rows, k_max), as_series(x, 2 * k_max), 1, workers)
 
 
-@documented("Hjorth", returns="In radians a sample. Multiply by sfreq / 2π for Hz.")
+@documented("Hjorth", returns="In radians per sample. Multiply by sfreq / 2π for Hz.")
 def hjorth_mobility(x: ArrayLike, *, workers: int = 1) -> Values:
-    """Hjorth's mobility, SD(Δx) / SD(x): about the mean frequency.
+    """Compute the Hjorth mobility, SD(Δx) / SD(x), which approximates the mean frequency.
 
     Examples
     --------
@@ -91,7 +100,7 @@ def hjorth_mobility(x: ArrayLike, *, workers: int = 1) -> Values:
 
 @documented("Hjorth", returns="1 for a sinusoid, and more for a wider band; NaN for a straight line.")
 def hjorth_complexity(x: ArrayLike, *, workers: int = 1) -> Values:
-    """Hjorth's complexity: the `hjorth_mobility` of Δx over that of x.
+    """Compute the Hjorth complexity: the `hjorth_mobility` of Δx divided by that of x.
 
     Examples
     --------
@@ -109,10 +118,10 @@ def hjorth_complexity(x: ArrayLike, *, workers: int = 1) -> Values:
     returns="About 0.5 for white noise and 1.5 for a random walk.",
 )
 def dfa(x: ArrayLike, *, boxes: tuple[int, ...] = (), workers: int = 1) -> Values:
-    """The exponent of detrended fluctuation analysis.
+    """Compute the scaling exponent of detrended fluctuation analysis (DFA).
 
-    The slope of ln F against ln n. F is the RMS of the series' cumulative sum about a line that is fitted in
-    each whole box of n samples.
+    It is the slope of ln F against ln n. F is the RMS residual of the series' cumulative sum, after a line is
+    fitted in each complete box of n samples.
 
     Examples
     --------
@@ -124,7 +133,7 @@ def dfa(x: ArrayLike, *, boxes: tuple[int, ...] = (), workers: int = 1) -> Value
 
 @documented("Gao", boxes="The sizes of the boxes, in samples.", returns="About 0.5 for a random walk.")
 def dfa_hurst(x: ArrayLike, *, boxes: tuple[int, ...] = GAO_BOXES, workers: int = 1) -> Values:
-    """Gao's Hurst parameter: `dfa` of the series itself, not of its cumulative sum.
+    """Compute Gao's Hurst parameter: the `dfa` of the series itself, not of its cumulative sum.
 
     Examples
     --------
@@ -137,13 +146,13 @@ def dfa_hurst(x: ArrayLike, *, boxes: tuple[int, ...] = GAO_BOXES, workers: int 
 @documented(
     "Bao",
     intercept="Whether to fit an intercept. Without one the line passes through the origin, as in PyEEG.",
-    returns="About 0.5 for white noise, and nearer 1 for a series that persists.",
+    returns="About 0.5 for white noise, and nearer 1 for a persistent series.",
 )
 def hurst_exponent(x: ArrayLike, *, intercept: bool = False, workers: int = 1) -> Values:
-    """The Hurst exponent, by the rescaled range.
+    """Estimate the Hurst exponent by the rescaled range.
 
-    The slope of ln(R / S) against ln T, over every prefix of T samples that is not flat. R is the range of
-    the prefix's cumulative deviations from its mean, and S is its SD.
+    It is the slope of ln(R / S) against ln T, over every prefix of T samples that is not flat. R is the range
+    of the prefix's cumulative deviations from its mean, and S is its SD.
 
     Examples
     --------

@@ -18,8 +18,8 @@ from rtcx.measures.checks import check_embedding, kernel_input
 from rtcx.measures.docstrings import documented
 from rtcx.measures.streaming import Layout, Measure, Stream, Window
 
-# Without AVX-512, sets of bits are no quicker than runs.
-LONGEST_BY_SETS = by_sets.MAX_SAMPLES if has_avx512() else 0
+# Without AVX-512, the bit-set method is no faster than the method of runs.
+MAX_SAMPLES_BY_SETS = by_sets.MAX_SAMPLES if has_avx512() else 0
 
 
 @documented(
@@ -28,12 +28,12 @@ LONGEST_BY_SETS = by_sets.MAX_SAMPLES if has_avx512() else 0
     returns="In nats; NaN if no pair matches over m + 1 samples.",
 )
 def sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.2, *, workers: int = 1) -> Values:
-    """Sample entropy: how seldom stretches of a series that match go on matching.
+    """Compute the sample entropy, which is low if segments of a series that match tend to keep matching.
 
     SampEn = ln(B / A). Of the n_samples - m templates, B pairs match over `m` samples and A over m + 1.
     Samples match if they differ by at most `r` SDs. No template is paired with itself.
 
-    White noise gives about 2.2. A series whose matches all go on, such as a ramp, gives a true 0.
+    White noise gives about 2.2. A series in which every match continues, such as a ramp, gives exactly 0.
 
     Examples
     --------
@@ -48,25 +48,30 @@ def sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.2, *, workers: int = 1
 
 
 class Parameters(Settings):
+    """The parameters of `sample_entropy`."""
+
     m: int = Field(2, ge=1, le=by_sets.MAX_M)
     r: Positive = 0.2
 
 
 class SampleEntropy(Stream):
+    """The stream of `sample_entropy`."""
+
     def __init__(self, layout: Layout, parameters: Parameters) -> None:
-        # Two templates of m + 1 samples make the first pair.
+        # The window must hold at least one pair of templates of m + 1 samples.
         check_embedding(layout.window, parameters.m, min_rows=3)
         self._arguments = layout, parameters
         self._shape = n_channels, window = len(layout.channels), layout.window
         self._hop, self._m, self._r = min(layout.hop, window), parameters.m, parameters.r
-        self._sets = by_sets.workspace(window) if window <= LONGEST_BY_SETS else None
+        self._sets = by_sets.workspace(window) if window <= MAX_SAMPLES_BY_SETS else None
         self._runs = None if self._sets else by_runs.workspace(n_channels, window, parameters.m)
         self._is_sorted = False
         self.counts = np.zeros((n_channels, 2), np.int64)
-        """B and A of each channel's latest window."""
+        """(n_channels, 2): the match counts B and A of the latest window."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A copy makes its own work space, since joblib would hand it a read-only one, and sorts afresh.
+        # A copy allocates its own scratch memory, because joblib would give it read-only arrays. It then
+        # sorts its first window from scratch.
         return type(self), self._arguments
 
     def update(self, window: Window) -> Floats:
@@ -84,7 +89,7 @@ _of_arrays = OnArrays(Parameters, lambda *both: SampleEntropy(*both).update, mar
 
 SAMPLE_ENTROPY = Measure(
     "sample_entropy",
-    "How seldom stretches that match go on matching",
+    "Irregularity, from matching templates",
     "Richman and Moorman 2000",
     Parameters,
     SampleEntropy,

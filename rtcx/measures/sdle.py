@@ -1,4 +1,4 @@
-"""Gao's scale-dependent Lyapunov exponent: how fast neighbours part, by how far apart they are."""
+"""Gao's scale-dependent Lyapunov exponent: the divergence rate of neighbours as a function of distance."""
 
 from __future__ import annotations
 
@@ -31,21 +31,27 @@ _CURVE = {
 }
 _AT_SCALE = _CURVE | {
     "scale": "The distance at which to read the curve, as a fraction of the range.",
-    "returns": "In nats a sample; 0 if ε stays below `scale`, and NaN if it starts above.",
+    "returns": "In nats per sample; 0 if ε stays below `scale`, and NaN if it starts above.",
 }
 
 
 class CurveParameters(EmbeddingParameters):
+    """The parameters of `scale_dependent_lyapunov`."""
+
     shell: float = Field(SHELL, ge=1e-12, le=MAX_SHELL)
     n_steps: int = Field(32, ge=2, le=1000)
     range_uv: Positive | None = None
 
 
 class SmallParameters(CurveParameters):
+    """The parameters of `lyapunov_small_scale`."""
+
     scale: float = Field(SMALL_SCALE, gt=0, le=1)
 
 
 class LargeParameters(CurveParameters):
+    """The parameters of `lyapunov_large_scale`."""
+
     scale: float = Field(LARGE_SCALE, gt=0, le=1)
 
 
@@ -54,7 +60,7 @@ class LargeParameters(CurveParameters):
     **_CURVE,
     returns=(
         "tuple of two ndarrays, shape (..., n_steps)",
-        "ε, as a fraction of the range, and λ, in nats a sample. NaN if no shell has 20 pairs.",
+        "ε, as a fraction of the range, and λ, in nats per sample. NaN if no shell has 20 pairs.",
     ),
 )
 def scale_dependent_lyapunov(
@@ -68,10 +74,11 @@ def scale_dependent_lyapunov(
     range_uv: float | None = None,
     workers: int = 1,
 ) -> tuple[Floats, Floats]:
-    """The scale-dependent Lyapunov exponent: how fast neighbours part, λ, by how far apart they are, ε.
+    """Compute the scale-dependent Lyapunov exponent: the divergence rate λ of neighbours at each distance ε.
 
-    Pairs of delay vectors that start in a shell are followed. ε is their geometric mean distance at each
-    sample, and λ the step in ln ε to the next. A shell with under 20 pairs gives way to the next one out.
+    Pairs of delay vectors whose initial distance is within a narrow range (a shell) are followed over time. ε
+    is their geometric mean distance at each sample, and λ is the change in ln ε to the next sample. If a
+    shell has fewer than 20 pairs, the next larger shell is used.
 
     Examples
     --------
@@ -97,7 +104,7 @@ def lyapunov_small_scale(
     scale: float = SMALL_SCALE,
     workers: int = 1,
 ) -> Values:
-    """The λ of `scale_dependent_lyapunov` where ε first passes a small scale.
+    """Compute the λ of `scale_dependent_lyapunov` at the point where ε first exceeds a small scale.
 
     Examples
     --------
@@ -121,7 +128,7 @@ def lyapunov_large_scale(
     scale: float = LARGE_SCALE,
     workers: int = 1,
 ) -> Values:
-    """`lyapunov_small_scale` with a larger default `scale`.
+    """Compute `lyapunov_small_scale` with a larger default `scale`.
 
     Examples
     --------
@@ -138,7 +145,7 @@ def _curve(layout: Layout, parameters: CurveParameters) -> Compute:
 
 
 def _log_scales(parameters: CurveParameters, window: Window) -> Floats:
-    """(n_channels, n_steps + 1): ln ε."""
+    """Return ln ε at each step, as an array of shape (n_channels, n_steps + 1)."""
     search = parameters.m, parameters.lag, parameters.min_separation
     shell, n_steps, range_uv = parameters.shell, parameters.n_steps, parameters.range_uv
 
@@ -158,8 +165,9 @@ def _at_scale(layout: Layout, parameters: SmallParameters | LargeParameters) -> 
 
 
 def _exponent_at(target: float, log_scales: Compute, window: Window) -> Floats:
+    """Return λ for each channel, interpolated at the point where ln ε first exceeds `target`."""
     curves = log_scales(window)
-    # Pairs that start below the scale and never reach it do not part there, as in a steady rhythm.
+    # If pairs start below the scale and never reach it, as in a steady rhythm, the exponent is 0.
     exponents = np.where(curves[:, 0] <= target, 0.0, math.nan)
     after = (curves[:, :-1] > target).argmax(axis=1)
     (rows,) = after.nonzero()

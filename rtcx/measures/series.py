@@ -1,4 +1,4 @@
-"""The two ways that PyEEG prepares a series."""
+"""Delay embedding and first differences, the two ways in which PyEEG prepares a series."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from rtcx.measures.docstrings import documented
     returns=("ndarray, shape (..., n_samples - (m - 1) * lag, m)", "A read-only view of a copy of x."),
 )
 def delay_embedding(x: ArrayLike, *, m: int, lag: int = 1) -> Floats:
-    """The delay vectors of a series: row i is x[i], x[i + lag], ..., x[i + (m - 1) * lag].
+    """Return the delay vectors of a series. Row i is x[i], x[i + lag], ..., x[i + (m - 1) * lag].
 
     Examples
     --------
@@ -28,9 +28,9 @@ def delay_embedding(x: ArrayLike, *, m: int, lag: int = 1) -> Floats:
     return sliding_window_view(samples.astype(np.float64), (m - 1) * lag + 1, axis=-1)[..., ::lag]
 
 
-@documented("Bao", returns=("ndarray, shape (..., n_samples - 1)", "In floating point, whatever x is."))
+@documented("Bao", returns=("ndarray, shape (..., n_samples - 1)", "Floats, for any dtype of x."))
 def first_differences(x: ArrayLike) -> Floats:
-    """The step from each sample to the next, x[i + 1] - x[i].
+    """Return the differences between consecutive samples, x[i + 1] - x[i].
 
     Examples
     --------

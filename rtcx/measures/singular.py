@@ -1,4 +1,7 @@
-"""Entropy and steepness of the singular values of a delay embedding. Equal m and lag share the work."""
+"""Measures of the entropy and steepness of the singular values of a delay embedding.
+
+Measures with the same m and lag share one computation of the singular values.
+"""
 
 from __future__ import annotations
 
@@ -21,30 +24,38 @@ from rtcx.measures.gram import MAX_M, SingularSpectra, Spectra, quick_omega
 from rtcx.measures.streaming import Layout, Window
 
 NEGLIGIBLE = 1e-6
-"""A singular value below this share of the largest is rounding, and counts as zero."""
+"""A singular value below this fraction of the largest is treated as rounding error, and so as zero."""
 
 
 class BaoEmbedding(Settings):
+    """The embedding parameters of the measures from PyEEG (Bao et al.)."""
+
     m: int = Field(20, ge=2, le=MAX_M)
     lag: Count = 2
 
 
 class MarzioEmbedding(Settings):
+    """The embedding parameters of Marzio's measures."""
+
     m: int = Field(150, ge=3, le=MAX_M)
     lag: Count = 1
 
 
 class LeadingParameters(MarzioEmbedding):
+    """The parameters of `restricted_entropy`."""
+
     k: int = Field(20, ge=2, le=MAX_M)
 
 
 class TrailingParameters(MarzioEmbedding):
+    """The parameters of `restricted_fisher_measure`."""
+
     first: int = Field(5, ge=1, le=MAX_M)
 
 
 @documented("Roberts", "Bao", returns="In bits, from 0 to log2(m).")
 def svd_entropy(x: ArrayLike, *, m: int = 20, lag: int = 2, workers: int = 1) -> Values:
-    """SVD entropy: the entropy of the singular values of a delay embedding.
+    """Compute the SVD entropy: the entropy of the singular values of a delay embedding.
 
     H = -Σ s log2(s), where s are the singular values, scaled to sum to 1. No mean is removed. It is the
     logarithm of `omega_temporal`.
@@ -63,7 +74,7 @@ def svd_entropy(x: ArrayLike, *, m: int = 20, lag: int = 2, workers: int = 1) ->
 
 @documented("Bao", returns="0 for equal singular values, and larger the more steeply they fall.")
 def fisher_information(x: ArrayLike, *, m: int = 20, lag: int = 2, workers: int = 1) -> Values:
-    """Fisher information of the singular values of a delay embedding, as in PyEEG.
+    """Compute the Fisher information of the singular values of a delay embedding, as in PyEEG.
 
     Σ (s[i+1] - s[i])² / s[i], where s are the singular values, largest first and scaled to sum to 1.
 
@@ -77,9 +88,9 @@ def fisher_information(x: ArrayLike, *, m: int = 20, lag: int = 2, workers: int 
 
 @documented("Marzio", returns="From 0, for equal singular values, to 1.")
 def fisher_measure(x: ArrayLike, *, m: int = 150, lag: int = 1, workers: int = 1) -> Values:
-    """Marzio's Fisher measure: the mean squared relative step between singular values.
+    """Compute Marzio's Fisher measure: the mean squared relative step between singular values.
 
-    His equation 4.10, Σ (s[i+1] - s[i])² / s[i]², over m - 1. s is as in `fisher_information`.
+    His equation 4.10, Σ (s[i+1] - s[i])² / s[i]², divided by m - 1. s is as in `fisher_information`.
 
     Examples
     --------
@@ -97,10 +108,10 @@ def fisher_measure(x: ArrayLike, *, m: int = 150, lag: int = 1, workers: int = 1
 def restricted_fisher_measure(
     x: ArrayLike, *, m: int = 150, lag: int = 1, first: int = 5, workers: int = 1
 ) -> Values:
-    """Marzio's Fisher measure without the largest singular values.
+    """Compute Marzio's Fisher measure without the largest singular values.
 
-    His equation 4.11, Σ (s[i+1] - s[i])² / s[i] from the `first` value on, over m - first - 1. s is as in
-    `fisher_information`.
+    His equation 4.11, Σ (s[i+1] - s[i])² / s[i] from the `first` value on, divided by m - first - 1. s is as
+    in `fisher_information`.
 
     Examples
     --------
@@ -112,7 +123,7 @@ def restricted_fisher_measure(
 
 @documented("Marzio", k="How many singular values count.", returns="In bits, from 0 to log2(k).")
 def restricted_entropy(x: ArrayLike, *, m: int = 150, lag: int = 1, k: int = 20, workers: int = 1) -> Values:
-    """The `svd_entropy` of the `k` largest singular values, scaled to sum to 1 among themselves.
+    """Compute the `svd_entropy` of the `k` largest singular values, rescaled to sum to 1.
 
     Examples
     --------
@@ -123,7 +134,7 @@ def restricted_entropy(x: ArrayLike, *, m: int = 150, lag: int = 1, k: int = 20,
 
 
 def open_spectra(layout: Layout, embedding: BaoEmbedding | MarzioEmbedding) -> SingularSpectra:
-    # With fewer vectors than dimensions, the window's length would set the rank.
+    # Require at least m delay vectors. With fewer, the rank would be limited by the window's length.
     check_embedding(layout.window, embedding.m, embedding.lag, min_rows=embedding.m)
     return SingularSpectra(layout, embedding.m, embedding.lag)
 
@@ -131,6 +142,7 @@ def open_spectra(layout: Layout, embedding: BaoEmbedding | MarzioEmbedding) -> S
 def of_spectra(
     layout: Layout, embedding: BaoEmbedding | MarzioEmbedding, formula: Callable[[Spectra], Floats]
 ) -> Compute:
+    """Return a function of a window that applies `formula` to the window's singular spectra."""
     return partial(_apply, formula, open_spectra(layout, embedding))
 
 
@@ -148,7 +160,7 @@ def _leading_entropy_bits(k: int, spectra: Spectra) -> Floats:
 
 
 def _squared_steps(spectra: Spectra, power: int = 1, first: int = 1, divisor: int = 1) -> Floats:
-    """Σ (s[i+1] - s[i])² / s[i]^power from the `first` value to the rank, over `divisor`."""
+    """Return Σ (s[i+1] - s[i])² / s[i]^power / divisor, from value `first` on, skipping negligible s[i]."""
     shares = spectra.shares
     upper = shares[:, first - 1 : -1]
     weights = np.where(upper > NEGLIGIBLE * shares[:, :1], upper, math.inf) ** power

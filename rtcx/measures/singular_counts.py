@@ -1,4 +1,4 @@
-"""Marzio's counts of the singular values of a delay embedding that matter."""
+"""Marzio's counts of the significant singular values of a delay embedding."""
 
 from __future__ import annotations
 
@@ -24,24 +24,32 @@ _COUNT = "A whole number, at most m."
 
 
 class LevelParameters(MarzioEmbedding):
+    """The parameters of `count_above_level`."""
+
     level_uv: Positive = 10.0
 
 
 class SumParameters(MarzioEmbedding):
+    """The parameters of `count_to_sum`."""
+
     sum_uv: Positive = 320.0
 
 
 class ShareParameters(MarzioEmbedding):
+    """The parameters of `count_above_share`."""
+
     share: float = Field(0.0075, gt=0, lt=1)
 
 
 class ExplainedParameters(MarzioEmbedding):
+    """The parameters of `count_to_share`."""
+
     share: float = Field(0.5, gt=0, lt=1)
 
 
 @documented("Marzio", returns="A whole number below m; NaN if no singular value lies below the line.")
 def scree_count(x: ArrayLike, *, m: int = 150, lag: int = 1, workers: int = 1) -> Values:
-    """How many singular values of a delay embedding come before the kink of their scree plot.
+    """Count the singular values of a delay embedding that come before the kink in their scree plot.
 
     The kink is the value that lies furthest below the line from the first to the last.
 
@@ -57,7 +65,7 @@ def scree_count(x: ArrayLike, *, m: int = 150, lag: int = 1, workers: int = 1) -
 def count_above_level(
     x: ArrayLike, *, m: int = 150, lag: int = 1, level_uv: float = 10.0, workers: int = 1
 ) -> Values:
-    """Marzio's M1: how many singular values of a delay embedding reach a level.
+    """Count the singular values of a delay embedding that reach a level (Marzio's M1).
 
     Each singular value is scaled to be the RMS of the delay vectors along its direction.
 
@@ -78,7 +86,7 @@ def count_above_level(
 def count_to_sum(
     x: ArrayLike, *, m: int = 150, lag: int = 1, sum_uv: float = 320.0, workers: int = 1
 ) -> Values:
-    """Marzio's M2: the fewest singular values of a delay embedding that add up to a sum.
+    """Count the fewest singular values of a delay embedding that add up to a given sum (Marzio's M2).
 
     They are scaled as in `count_above_level`.
 
@@ -94,7 +102,7 @@ def count_to_sum(
 def count_above_share(
     x: ArrayLike, *, m: int = 150, lag: int = 1, share: float = 0.0075, workers: int = 1
 ) -> Values:
-    """Marzio's M3: how many singular values of a delay embedding reach a share of their sum.
+    """Count the singular values of a delay embedding that reach a share of their sum (Marzio's M3).
 
     Examples
     --------
@@ -108,7 +116,7 @@ def count_above_share(
 def count_to_share(
     x: ArrayLike, *, m: int = 150, lag: int = 1, share: float = 0.5, workers: int = 1
 ) -> Values:
-    """Marzio's M4: the fewest singular values of a delay embedding that add up to a share of their sum.
+    """Count the fewest singular values of a delay embedding that make up a share of their sum (Marzio's M4).
 
     Examples
     --------
@@ -118,17 +126,17 @@ def count_to_share(
     return COUNT_TO_SHARE.of(x, workers, m=m, lag=lag, share=share)
 
 
-def _reaching(level: float, values: Floats) -> Floats:
+def _count_reaching(level: float, values: Floats) -> Floats:
     counts: Floats = (values >= level).sum(axis=1, dtype=np.float64)
     return counts
 
 
-def _adding_up_to(total: float, values: Floats) -> Floats:
-    counts = values.shape[1] + 1 - _reaching(total, values.cumsum(axis=1))
+def _count_to_total(total: float, values: Floats) -> Floats:
+    counts = values.shape[1] + 1 - _count_reaching(total, values.cumsum(axis=1))
     return np.where(counts <= values.shape[1], counts, math.nan)
 
 
-def _before_kink(spectra: Spectra) -> Floats:
+def _count_before_kink(spectra: Spectra) -> Floats:
     shares = spectra.shares
     chord = shares[:, :1] + (shares[:, -1:] - shares[:, :1]) * np.linspace(0, 1, shares.shape[1])
     depth = chord - shares
@@ -140,9 +148,10 @@ def _of_shares(count: Callable[[Floats], Floats], spectra: Spectra) -> Floats:
 
 
 def _in_microvolts(layout: Layout, embedding: MarzioEmbedding, count: Callable[[Floats], Floats]) -> Compute:
-    """`count` of the singular values of the embedding over the root of its number of vectors."""
+    """Return a function of a window that applies `count` to its singular values, divided by √n_vectors."""
     spectra, n_vectors = open_spectra(layout, embedding), layout.window - (embedding.m - 1) * embedding.lag
-    # Their squares add up to the embedding's, in which each sample counts as often as it appears.
+    # The squared singular values sum to the squared norm of the embedding, which gives their scale. In that
+    # norm, each sample is weighted by the number of delay vectors that contain it.
     weights = np.zeros(layout.window)
     for start in range(0, embedding.m * embedding.lag, embedding.lag):
         weights[start : start + n_vectors] += 1 / n_vectors
@@ -157,23 +166,23 @@ def _of_scaled_shares(
 
 
 def _scree(layout: Layout, parameters: MarzioEmbedding) -> Compute:
-    return of_spectra(layout, parameters, _before_kink)
+    return of_spectra(layout, parameters, _count_before_kink)
 
 
 def _m1(layout: Layout, parameters: LevelParameters) -> Compute:
-    return _in_microvolts(layout, parameters, partial(_reaching, parameters.level_uv))
+    return _in_microvolts(layout, parameters, partial(_count_reaching, parameters.level_uv))
 
 
 def _m2(layout: Layout, parameters: SumParameters) -> Compute:
-    return _in_microvolts(layout, parameters, partial(_adding_up_to, parameters.sum_uv))
+    return _in_microvolts(layout, parameters, partial(_count_to_total, parameters.sum_uv))
 
 
 def _m3(layout: Layout, parameters: ShareParameters) -> Compute:
-    return of_spectra(layout, parameters, partial(_of_shares, partial(_reaching, parameters.share)))
+    return of_spectra(layout, parameters, partial(_of_shares, partial(_count_reaching, parameters.share)))
 
 
 def _m4(layout: Layout, parameters: ExplainedParameters) -> Compute:
-    return of_spectra(layout, parameters, partial(_of_shares, partial(_adding_up_to, parameters.share)))
+    return of_spectra(layout, parameters, partial(_of_shares, partial(_count_to_total, parameters.share)))
 
 
 SCREE_COUNT = Channelwise("scree_count", "Singular values before the kink", MARZIO, MarzioEmbedding, _scree)

@@ -1,4 +1,4 @@
-"""Measures of the spectrum. All share one FFT of the window, untapered as in PyEEG."""
+"""Spectral measures. They share one FFT of the window, which is not tapered, as in PyEEG."""
 
 from __future__ import annotations
 
@@ -23,39 +23,39 @@ from rtcx.measures.checks import checked_rate
 from rtcx.measures.docstrings import documented
 from rtcx.measures.streaming import Layout, Measure, Window
 
-# In bins: an edge that falls on a bin stays on it, however the division rounds.
-_SLACK = 1e-9
+# A tolerance, in bins, so that rounding error cannot move an edge that falls exactly on a bin.
+_BIN_TOLERANCE = 1e-9
 
 EDGES_HZ = (0.5, 4.0, 7.0, 12.0, 30.0, 100.0)
 RHYTHMS = ("delta", "theta", "alpha", "beta", "gamma")
 
-_EDGES = "The edges of the bands, in Hz, rising. A band stops at sfreq / 2."
-_BAND = "The band, in Hz. It holds its lower edge but not its upper."
+_EDGES = "The edges of the bands, in Hz, in ascending order. A band stops at sfreq / 2."
+_BAND = "The band, in Hz. The lower edge is included and the upper edge is not."
 _BY_BAND = "ndarray, shape (..., n_bands)"
 _SHARE = "From 0 to 1."
 
 
 def intensity_bins(layout: Layout, edges_hz: tuple[float, ...]) -> tuple[int, ...]:
-    """The bin of each edge, rounded down."""
-    bins = tuple(math.floor(_position(layout, edge) + _SLACK) for edge in edges_hz)
+    """Return the index of the frequency bin at each edge, rounded down."""
+    bins = tuple(math.floor(_position(layout, edge) + _BIN_TOLERANCE) for edge in edges_hz)
     if bins[0] == bins[-1]:
-        raise _no_bins(layout, edges_hz[0], edges_hz[-1])
+        raise _no_bins_error(layout, edges_hz[0], edges_hz[-1])
     return bins
 
 
 def intensities(bins: tuple[int, ...], window: Window) -> Floats:
-    """(n_channels, n_bands): the sums of the magnitudes from each of `bins` to before the next."""
+    """Return the sum of the FFT magnitudes between consecutive `bins`, as (n_channels, n_bands)."""
     return window.shared(("intensities", bins), magnitude_sums, _spectrum(window), np.array(bins, np.int64))
 
 
 def ratios(bins: tuple[int, ...], window: Window) -> Floats:
-    """`intensities`, scaled to sum to 1."""
+    """Return the `intensities`, scaled to sum to 1 for each channel."""
     sums = intensities(bins, window)
     return window.shared(("ratios", bins), lambda: share_of(sums, sums.sum(axis=1, keepdims=True)))
 
 
 def power_share(layout: Layout, band_hz: tuple[float, ...], total_hz: tuple[float, ...]) -> Compute:
-    """The function of a window that gives the power in one band over that in another."""
+    """Return a function of a window that gives the power in `band_hz` divided by that in `total_hz`."""
     return partial(_power_ratio, _power_bins(layout, band_hz), _power_bins(layout, total_hz))
 
 
@@ -68,48 +68,55 @@ def _spectrum(window: Window) -> Floats:
 
 
 def _power_bins(layout: Layout, band_hz: tuple[float, ...]) -> Bins:
-    """The bins from the lower edge to below the upper, never the mean."""
-    start, stop = (max(math.ceil(_position(layout, edge) - _SLACK), 1) for edge in band_hz)
+    """Return the range of bins from the lower edge to just below the upper, always without the DC bin."""
+    start, stop = (max(math.ceil(_position(layout, edge) - _BIN_TOLERANCE), 1) for edge in band_hz)
     if start == stop:
-        raise _no_bins(layout, *band_hz)
+        raise _no_bins_error(layout, *band_hz)
     return start, stop
 
 
 def _position(layout: Layout, frequency_hz: float) -> float:
+    """Return a frequency as a fractional bin index, limited to the end of the spectrum."""
     return min(frequency_hz * layout.window / layout.sfreq, layout.window // 2 + 1)
 
 
-def _no_bins(layout: Layout, low_hz: float, high_hz: float) -> InputError:
+def _no_bins_error(layout: Layout, low_hz: float, high_hz: float) -> InputError:
     return InputError(
-        f"{layout.window} samples at {layout.sfreq:g} Hz resolve nothing from {low_hz:g} to {high_hz:g} Hz: "
-        f"their spectrum has steps of {layout.sfreq / layout.window:.3g} Hz up to {layout.sfreq / 2:g} Hz. "
-        "Use a longer window, a higher rate or other bands."
+        f"The spectrum of {layout.window} samples at {layout.sfreq:g} Hz has no bin from {low_hz:g} to "
+        f"{high_hz:g} Hz: its steps are {layout.sfreq / layout.window:.3g} Hz, up to "
+        f"{layout.sfreq / 2:g} Hz. Use a longer window, a higher rate or other bands."
     )
 
 
-def _rising(edges: tuple[float, ...]) -> tuple[float, ...]:
+def _check_ascending(edges: tuple[float, ...]) -> tuple[float, ...]:
     if edges[0] < 0 or any(low >= high for low, high in pairwise(edges)):
-        raise ValueError("write frequencies in Hz that rise from 0 or more")
+        raise ValueError("give frequencies in Hz, in ascending order and not negative")
     return edges
 
 
 Edges = Annotated[
-    tuple[float, ...], Field(min_length=2, max_length=MAX_WINDOW_SAMPLES), AfterValidator(_rising)
+    tuple[float, ...], Field(min_length=2, max_length=MAX_WINDOW_SAMPLES), AfterValidator(_check_ascending)
 ]
-Band = Annotated[tuple[float, ...], Field(min_length=2, max_length=2), AfterValidator(_rising)]
+Band = Annotated[tuple[float, ...], Field(min_length=2, max_length=2), AfterValidator(_check_ascending)]
 
 
 class BandsParameters(Settings):
+    """The parameters of the measures that take any number of bands."""
+
     edges_hz: Edges = EDGES_HZ
 
 
 class RhythmParameters(BandsParameters):
-    edges_hz: Annotated[tuple[float, ...], Field(min_length=6, max_length=6), AfterValidator(_rising)] = (
-        EDGES_HZ
-    )
+    """The parameters of the measures of one named rhythm, which need the edges of all five."""
+
+    edges_hz: Annotated[
+        tuple[float, ...], Field(min_length=6, max_length=6), AfterValidator(_check_ascending)
+    ] = EDGES_HZ
 
 
 class MuParameters(Settings):
+    """The parameters of `mu_power_fraction`."""
+
     band_hz: Band = (8.0, 12.0)
 
 
@@ -117,7 +124,7 @@ class MuParameters(Settings):
 def power_spectral_intensity(
     x: ArrayLike, *, sfreq: float, edges_hz: Sequence[float] = EDGES_HZ, workers: int = 1
 ) -> Floats:
-    """PyEEG's power spectral intensity: the sum of the FFT's magnitudes, not powers, in each band.
+    """Compute PyEEG's power spectral intensity: the sum of the FFT magnitudes (not powers) in each band.
 
     There is no taper, and the sums grow with the length of the series.
 
@@ -134,7 +141,7 @@ def power_spectral_intensity(
 def relative_intensity_ratio(
     x: ArrayLike, *, sfreq: float, edges_hz: Sequence[float] = EDGES_HZ, workers: int = 1
 ) -> Floats:
-    """`power_spectral_intensity`, scaled to sum to 1 over the bands.
+    """Compute the `power_spectral_intensity`, scaled to sum to 1 over the bands.
 
     Examples
     --------
@@ -149,9 +156,9 @@ def relative_intensity_ratio(
 def spectral_entropy(
     x: ArrayLike, *, sfreq: float, edges_hz: Sequence[float] = EDGES_HZ, workers: int = 1
 ) -> Values:
-    """PyEEG's spectral entropy: that of `relative_intensity_ratio`, over the log of the number of bands.
+    """Compute PyEEG's spectral entropy: the entropy of `relative_intensity_ratio`, divided by log(n_bands).
 
-    It is over bands of magnitudes, where most libraries' is over the bins of a power spectrum.
+    It uses the magnitudes in a few bands, whereas most libraries use every bin of the power spectrum.
 
     Examples
     --------
@@ -165,7 +172,7 @@ def spectral_entropy(
 def mu_power_fraction(
     x: ArrayLike, *, sfreq: float, band_hz: Sequence[float] = (8.0, 12.0), workers: int = 1
 ) -> Values:
-    """The share of the variance that lies in the mu band, by an untapered periodogram.
+    """Compute the fraction of the variance that is in the mu band, from an untapered periodogram.
 
     Examples
     --------
@@ -194,18 +201,21 @@ def _entropy(layout: Layout, parameters: BandsParameters) -> Compute:
     return partial(_entropy_of_ratios, bins, math.log(n_bands))
 
 
-def _entropy_of_ratios(bins: tuple[int, ...], most_nats: float, window: Window) -> Floats:
-    return entropy_nats(ratios(bins, window)) / most_nats
+def _entropy_of_ratios(bins: tuple[int, ...], max_nats: float, window: Window) -> Floats:
+    return entropy_nats(ratios(bins, window)) / max_nats
 
 
 def _mu(layout: Layout, parameters: MuParameters) -> Compute:
     return power_share(layout, parameters.band_hz, (0.0, math.inf))
 
 
-def _named(
+def _with_name_and_docstring(
     measure: Measure, function: Callable[..., Values], definition: str, example: str
 ) -> Callable[..., Values]:
-    """`example` is the measure of a sinusoid at 10 Hz and of white noise."""
+    """Give a generated function its measure's name and a docstring.
+
+    `example` is the expected output for a 10 Hz sinusoid and white noise.
+    """
     function.__name__ = function.__qualname__ = measure.name
     call = f">>> {measure.name}([sine, noise], sfreq=125).round(2).tolist()"
     function.__doc__ = f"{definition}\n\nExamples\n--------\n{call}\n{example}"
@@ -213,6 +223,7 @@ def _named(
 
 
 def _rhythm(rhythm: str, example: str, *, relative: bool) -> tuple[Measure, Callable[..., Values]]:
+    """Create the measure and the public function for the intensity, or intensity ratio, of one rhythm."""
     band, read = RHYTHMS.index(rhythm), ratios if relative else intensities
 
     def prepare(layout: Layout, parameters: RhythmParameters) -> Compute:
@@ -228,15 +239,18 @@ def _rhythm(rhythm: str, example: str, *, relative: bool) -> tuple[Measure, Call
     summary = f"{'Share' if relative else 'Sum'} of FFT magnitudes in the {rhythm} band"
     measure = Channelwise(name, summary, BAO, RhythmParameters, prepare)
     whole = "relative_intensity_ratio" if relative else "power_spectral_intensity"
-    definition = f"The {rhythm} band of `{whole}`: by default {EDGES_HZ[band]:g}-{EDGES_HZ[band + 1]:g} Hz."
+    low_hz, high_hz = EDGES_HZ[band : band + 2]
+    definition = f"Compute the {rhythm} band of `{whole}`, by default {low_hz:g}-{high_hz:g} Hz."
     edges = f"Six edges, in Hz, of the bands {', '.join(RHYTHMS)}."
     document = documented("Bao", edges_hz=edges, returns=_SHARE if relative else "In the unit of x.")
-    return measure, document(_named(measure, function, definition, example))
+    return measure, document(_with_name_and_docstring(measure, function, definition, example))
 
 
 def _energy(
     rhythm: str, default_hz: tuple[float, float], example: str
 ) -> tuple[Measure, Callable[..., Values]]:
+    """Create the measure and the public function for the relative power of one rhythm."""
+
     class EnergyParameters(Settings):
         band_hz: Band = default_hz
         total_hz: Band = (0.0, 40.0)
@@ -257,9 +271,11 @@ def _energy(
     measure = Channelwise(
         f"{rhythm}_energy", f"Share of power in the {rhythm} band", GAO, EnergyParameters, prepare
     )
-    definition = f"Relative {rhythm} power, by an untapered periodogram and without the mean's."
-    document = documented("Gao", band_hz=_BAND, total_hz="The band that it is a share of.", returns=_SHARE)
-    return measure, document(_named(measure, function, definition, example))
+    definition = f"Compute the relative {rhythm} power from an untapered periodogram, without the DC bin."
+    document = documented(
+        "Gao", band_hz=_BAND, total_hz="The band of the total power, in Hz.", returns=_SHARE
+    )
+    return measure, document(_with_name_and_docstring(measure, function, definition, example))
 
 
 _all_intensities = OnArrays(BandsParameters, partial(_by_band, intensities))

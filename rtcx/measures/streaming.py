@@ -1,4 +1,4 @@
-"""What a measure must provide to run live: its settings, and a stream that takes one window a hop."""
+"""The interface of a measure that runs live: its parameters, and a stream that takes one window per hop."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
@@ -13,7 +13,7 @@ Shared = TypeVar("Shared")
 
 @dataclass(frozen=True)
 class Layout:
-    """The windows that a stream will get. `window` and `hop` count samples."""
+    """The shape and timing of the windows that a stream receives. `window` and `hop` are in samples."""
 
     sfreq: float
     window: int
@@ -23,18 +23,21 @@ class Layout:
 
 @dataclass(slots=True)
 class Window:
-    """One window, valid only during the call that it is passed to."""
+    """One window of signal. It is valid only during the call that it is passed to."""
 
     data: Floats
     """(n_channels, layout.window) in microvolts: float64, C-contiguous, finite. Never write to it."""
     good: Bools
-    """(n_channels,): which channels passed the quality gate throughout."""
+    """(n_channels,): which channels passed the signal-quality checks throughout the window."""
     continues: bool
-    """Whether the last window was exactly one hop earlier, so that work on the overlap still holds."""
+    """Whether the previous window was exactly one hop earlier, so that work on the overlap can be reused."""
     _shared: dict[Hashable, Any] = field(default_factory=dict)
 
     def shared(self, key: Hashable, compute: Callable[..., Shared], *arguments: Any) -> Shared:
-        """Work that several measures need, such as a spectrum, done once a window. Never write to it."""
+        """Return `compute(*arguments)`, cached under `key` for this window.
+
+        This lets several measures share work, such as a spectrum. Never modify the result.
+        """
         if key not in self._shared:
             self._shared[key] = compute(*arguments)
         result: Shared = self._shared[key]
@@ -42,25 +45,27 @@ class Window:
 
 
 class Stream(ABC):
-    """A measure over successive windows. The constructor raises InputError if the layout does not suit.
+    """A measure applied to successive windows.
 
-    A deep copy or a pickle must go on exactly as the original would.
+    The constructor raises `InputError` if the layout is not suitable. A deep copy or a pickle must continue
+    exactly as the original would.
     """
 
     inputs: tuple[int, ...] | None = None
-    """The channels behind a measure that gives one number; None if it gives one for each channel."""
+    """The channels that a single-valued measure needs, or None if the measure has one value per channel."""
     optional_inputs: tuple[int, ...] = ()
-    """Further channels that it reads, but can do without."""
+    """Other channels that the measure reads if they are good."""
 
     @abstractmethod
     def update(self, window: Window) -> float | Floats:
-        """This window's value, or a new (n_channels,) array. NaN where it is undefined.
+        """Return this window's value: a number or a new (n_channels,) array, with NaN where it is undefined.
 
-        The engine blanks the bad channels of an array. A single number must itself heed `window.good`.
+        The engine sets the bad channels of an array to NaN. A single-valued measure must check `window.good`
+        itself.
         """
 
     def trace(self, span: Floats) -> Floats:
-        """The value of every window in (n_channels, window + k - 1), one sample apart: k values.
+        """Return the values of the k windows, one sample apart, in `span`, (n_channels, window + k - 1).
 
         Only the `sections` test needs it.
         """
@@ -69,10 +74,12 @@ class Stream(ABC):
 
 @dataclass(frozen=True)
 class Measure:
+    """The description of a measure: its name, summary, literature source, parameters and stream."""
+
     name: str
     summary: str
     source: str
     parameters: type[Settings]
-    """Its table under [parameters.NAME]; every key has a default."""
+    """The schema of the config table [parameters.NAME]. Every key has a default."""
     stream: Callable[[Layout, Any], Stream]
-    """Called with the layout and an instance of `parameters`."""
+    """Creates the stream from a layout and an instance of `parameters`."""

@@ -1,4 +1,4 @@
-"""Measures of a signal turned into symbols: permutation entropy, and two ways to count Lempel-Ziv words."""
+"""Measures of a signal converted to symbols: permutation entropy, and two kinds of Lempel-Ziv complexity."""
 
 from __future__ import annotations
 
@@ -22,6 +22,8 @@ from rtcx.measures.streaming import Layout, Window
 
 
 class PermutationParameters(Settings):
+    """The parameters of `permutation_entropy`."""
+
     m: int = Field(6, ge=2, le=10)
     lag: Count = 3
 
@@ -33,9 +35,10 @@ class PermutationParameters(Settings):
     returns="From 0, for one pattern throughout, to 1.",
 )
 def permutation_entropy(x: ArrayLike, *, m: int = 6, lag: int = 3, workers: int = 1) -> Values:
-    """Normalised permutation entropy.
+    """Compute the normalised permutation entropy.
 
-    The entropy of the rank orders of `m` samples, `lag` apart, over ln(m!). Ties rank by time.
+    It is the entropy of the rank orders of `m` samples, `lag` apart, divided by ln(m!). Equal samples are
+    ranked by time.
 
     Examples
     --------
@@ -47,7 +50,7 @@ def permutation_entropy(x: ArrayLike, *, m: int = 6, lag: int = 3, workers: int 
 
 @documented("Gao", returns="0 for equal bits, and about 1 for coin tosses.")
 def lempel_ziv(x: ArrayLike, *, workers: int = 1) -> Values:
-    """Gao's normalised Lempel-Ziv complexity, by a dictionary.
+    """Compute Gao's normalised Lempel-Ziv complexity, which parses the series with a dictionary.
 
     The bits x > median(x) are cut into c words, each the shortest not yet seen. c (log2 c + 1) is then
     rescaled for the length of the series. Most libraries compute `lempel_ziv_1976`.
@@ -62,10 +65,10 @@ def lempel_ziv(x: ArrayLike, *, workers: int = 1) -> Values:
 
 @documented("Lempel", returns="Near 0 for a regular series, and about 1 for white noise.")
 def lempel_ziv_1976(x: ArrayLike, *, workers: int = 1) -> Values:
-    """Normalised Lempel-Ziv complexity, as Lempel and Ziv and most libraries count it.
+    """Compute the normalised Lempel-Ziv complexity as defined in 1976, and as most libraries do.
 
-    c log2(N) / N, where the N bits x > median(x) are cut into c phrases: each the longest copy from earlier
-    on, plus one bit.
+    It is c log2(N) / N, where the N bits x > median(x) are split into c phrases. Each phrase is the longest
+    copy of an earlier substring, plus one bit.
 
     Examples
     --------
@@ -79,7 +82,7 @@ def lempel_ziv_1976(x: ArrayLike, *, workers: int = 1) -> Values:
     "Gao", bits="Of 0 and 1.", returns=("list of str", "The whole words. An unfinished one is dropped.")
 )
 def lempel_ziv_words(bits: str) -> list[str]:
-    """The words that `lempel_ziv` counts: each is the shortest not yet seen.
+    """Split a binary string into the words that `lempel_ziv` counts: each is the shortest not yet seen.
 
     Examples
     --------
@@ -103,7 +106,7 @@ def _permutation(layout: Layout, parameters: PermutationParameters) -> Compute:
 
 
 def _above_median(data: Floats) -> Bools:
-    # No sample lies between the two middle ones, so the lower serves for the median.
+    # No sample is between the two middle values, so comparing with the lower one gives the same bits.
     middle = (data.shape[1] - 1) // 2
     above: Bools = data > np.partition(data, middle, axis=1)[:, middle, None]
     return above
@@ -115,7 +118,7 @@ def _code_length(n_words: Values) -> Values:
 
 def _dictionary(layout: Layout, _: NoParameters) -> Compute:
     check_length(layout.window, 16)
-    # Equal bits parse into words of 1, 2, 3... bits.
+    # A constant sequence is parsed into words of 1, 2, 3, ... bits.
     constant = _code_length((math.isqrt(8 * layout.window + 1) - 1) // 2)
     return partial(_rescaled_words, constant, _code_length(symbols.expected_dictionary_words(layout.window)))
 

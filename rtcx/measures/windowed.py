@@ -1,4 +1,4 @@
-"""Any measure over the sliding windows of an array, by the streams that the engine runs."""
+"""Compute any measure over sliding windows of an array, with the same streams that the engine uses."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ ASSUMED_SFREQ = 125.0
     hop="The samples from one window's start to the next.",
     sfreq="The sampling rate, in Hz. Spectral measures need it: without it they assume 125 Hz, and warn.",
     labels="The channels' names, for measures that pick channels by name. Without it they take all.",
-    parameters=("optional", "The measure's own, as in its table of a config."),
+    parameters=("optional", "The measure's parameters, as in its table in a config."),
     returns=(
         "ndarray, shape (n_hops, n_channels) or (n_hops,)",
         "Row k describes x[:, k * hop : k * hop + window]. A measure that joins the channels, such as "
@@ -45,9 +45,9 @@ def sliding(
     labels: Sequence[str] | None = None,
     **parameters: Any,
 ) -> Floats:
-    """A measure of every full window of a recording, by the stream that the engine runs.
+    """Compute a measure on every complete window of a recording, with the same code as the engine.
 
-    Nothing is filtered. Work on the overlap of two windows is kept where it can be.
+    The data are not filtered. Work on the overlap between windows is reused where possible.
 
     Examples
     --------

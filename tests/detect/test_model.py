@@ -186,7 +186,7 @@ def test_a_saved_model_loads_unchanged_however_an_editor_saves_it(model, tmp_pat
         ({"reference": [float("nan")] * 171}, "damaged"),
         ({"channels": ["C3"] * 6}, "twice"),
         ({"alpha": "often"}, "alpha"),
-        ({"weighing": None}, "weighing belongs"),
+        ({"weighing": None}, "weighing is required"),
         ({"task_weights": {}}, "has no weights"),
         ({"task_weights": {"left": [], "right": []}}, "task_weights has 0"),
         ({"config": {"montage": []}}, "damaged"),

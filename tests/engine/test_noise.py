@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rtcx import Config, Engine, Model, read_recording
-from rtcx.engine.noise import POWER_FLOOR, NoiseCheck, NoiseScorer, _own_powers
+from rtcx.engine.noise import POWER_FLOOR, NoiseCheck, NoiseScorer, _residual_powers
 from rtcx.study.calibration.calibrate import calibrate
 from rtcx.study.core.run_engine import run_engine
 from tests.release import interface
@@ -48,13 +48,15 @@ def noise_on(rows, sds):
 
 
 @given(st.integers(3, 22), st.integers(0, 1000))
-def test_own_powers_are_the_residuals_of_regressions(n_channels, seed):
+def test_residual_powers_are_the_residuals_of_regressions(n_channels, seed):
     covariance = mixing(n_channels, seed) @ mixing(n_channels, seed).T
     floored = covariance + POWER_FLOOR * np.median(covariance.diagonal()) * np.eye(n_channels)
     dropped, channel = np.random.default_rng(seed).integers(n_channels, size=2)
     rest = [each for each in range(n_channels) if each not in (dropped, channel)]
     explained = floored[channel, rest] @ np.linalg.solve(floored[np.ix_(rest, rest)], floored[rest, channel])
-    assert _own_powers(covariance)[dropped, channel] == pytest.approx(floored[channel, channel] - explained)
+    assert _residual_powers(covariance)[dropped, channel] == pytest.approx(
+        floored[channel, channel] - explained
+    )
     np.testing.assert_allclose(NoiseScorer(covariance).scores(1e6 * covariance), 1)
 
 

@@ -58,7 +58,7 @@ def test_kernels_stay_within_their_arrays_whatever_the_samples(data):
         with pytest.MonkeyPatch.context() as patch:
             for module in (by_runs, by_sets, omega, gram):
                 patch.setattr(module, "lane_array", lambda *s, dtype=float: fenced((*s, LANES), dtype, place))
-            patch.setattr(sampen, "LONGEST_BY_SETS", longest_by_sets)
+            patch.setattr(sampen, "MAX_SAMPLES_BY_SETS", longest_by_sets)
             if not start:
                 stream = registry.open_stream(name, windows, parameters)
             np.testing.assert_array_equal(stream.update(Window(samples, good, start > 0)), expected)

@@ -30,7 +30,7 @@ def both_ways(windows_layout, parameters):
     """Streams that count by runs, and by sets of bits if the window fits, whatever this processor prefers."""
     streams = []
     for longest in (0, by_sets.MAX_SAMPLES)[: 1 + (windows_layout.window <= by_sets.MAX_SAMPLES)]:
-        with mock.patch.object(sampen, "LONGEST_BY_SETS", longest):
+        with mock.patch.object(sampen, "MAX_SAMPLES_BY_SETS", longest):
             streams.append(SampleEntropy(windows_layout, parameters))
     return streams
 

@@ -112,7 +112,7 @@ def test_a_function_and_its_config_have_the_same_defaults(name):
         ("correlation_dimension", {"r_min": 0.6}, "below r_max"),
         ("restricted_entropy", {"m": 10}, "Lower k"),
         ("restricted_fisher_measure", {"m": 6}, "Lower first"),
-        ("mu_power_fraction", {"band_hz": [12, 8]}, "rise"),
+        ("mu_power_fraction", {"band_hz": [12, 8]}, "ascending"),
         ("beta_energy", {"band_hz": [70, 90]}, "up to 62.5 Hz"),
         ("spectral_entropy", {"edges_hz": [1, 70, 80]}, "two bands"),
     ],
