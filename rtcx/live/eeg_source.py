@@ -64,7 +64,7 @@ class BoardSource(EegSource):
         self._connection = stack.enter_context(connection)
         source, options = replace(plan.source, stream=connection.source_id, channels=()), plan.source_options
         if self._board.labels == plan.config.source.channels:
-            # The config named the leads, and a later command may not be given that config.
+            # The channel names came from the config, which a later command may not be given.
             options = {"channels": ",".join(self._board.labels), **options}
         return replace(plan, source=source, source_options=options, timeout_s=0)
 

@@ -1,8 +1,8 @@
-// The game's rules and words. rtcx sends snapshots of the run (see game.py), and game.html draws the picture.
+// The game's rules and texts. rtcx sends snapshots of the run (see game.py), and game.html draws the picture.
 // The rules use the run's clock, in seconds of signal. `now()` is for animations and for noticing silence.
 "use strict";
 const STARS_A_ROUND = 10, STAR_S = 6, REST_S = [7, 11], RESULT_S = 2.5, MAX_STARS_LISTED = 30;
-// Imagery outlasts its star, so a detection just after one is no false start.
+// Imagery continues after a star has gone, so a detection this soon after one is not a false start.
 const GRACE_S = 2;
 // Some programs mark one trial twice, by name and then by code.
 const SAME_TRIAL_S = 4;
@@ -31,7 +31,7 @@ const counted = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
 const byId = id => document.getElementById(id);
 const newRound = () => ({stars: [], lifts: [], playedS: 0, isOver: false});
 
-// `game` is kept in the tab's storage, so it outlives a reload.
+// `game` is kept in the tab's storage, so that it survives a reload.
 let game = {run: null, clock: 0, lastCueAt: null, isPaused: false, lastRound: "", round: newRound(), ...stored()};
 let run = {state: "connecting", caveats: []}, heardAt = now();
 let playingSince = Infinity, nextStarAt = Infinity, liftedAt = -Infinity;
@@ -44,7 +44,7 @@ function stored() {
   }
 }
 
-// The score. It is worked out afresh from the times, since a cue may arrive after its detection.
+// The score. It is recomputed from the times, because a cue may arrive after its detection.
 const liftFor = star => star.isScored ? game.round.lifts.find(at => at >= star.at && at < star.until) : undefined;
 const isCaught = star => liftFor(star) !== undefined;
 const isOpen = star => game.clock < star.until && !isCaught(star);
@@ -53,7 +53,7 @@ const lastStar = () => game.round.stars.at(-1);
 
 function score() {
   const {stars, lifts, playedS} = game.round, scored = stars.filter(star => star.isScored && !isOpen(star));
-  // Chance is what as many lifts would catch if they were spread evenly, with no regard for the stars.
+  // The chance level is what the same number of lifts would catch if they were unrelated to the stars.
   const liftsPerS = playedS && lifts.length / playedS;
   return {
     caught: scored.filter(isCaught).length,
@@ -143,7 +143,7 @@ function tick() {
   writeText();
 }
 
-// The words.
+// The texts.
 const hasResult = () => score().total + score().falseStarts > 0;
 
 function tally() {
@@ -214,7 +214,7 @@ function connect() {
   };
 }
 
-// Browsers delay a WebSocket for longer after each failure, but not a fetch.
+// Wait for the server with fetch, because browsers delay a new WebSocket more after each failure.
 function awaitServer() {
   fetch("/").then(connect, () => setTimeout(awaitServer, RETRY_MS));
 }
@@ -226,7 +226,7 @@ addEventListener("keydown", event => {
   pauseOrGoOn();
 });
 byId("button").onclick = event => {
-  // With the focus, the button would also answer a key that rtcx presses at a detection.
+  // If the button kept the focus, a key that rtcx presses at a detection would activate it.
   event.target.blur();
   pauseOrGoOn();
 };
