@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pytest
 
-from rtcx.errors import InputError
+from rtcx.errors import InputError, InputWarning
 from rtcx.files.find import find_recordings
 from rtcx.files.read import read_recording
 from tests.files.binary.test_vendor_formats import Trap
@@ -96,6 +96,12 @@ def test_array_with_four_axes_is_refused_for_that(write):
 def test_trial_with_fewer_samples_than_channels_is_not_turned(tmp_path):
     path = level5(tmp_path / "a.mat", {"x": np.hsplit(DATA, [998])})
     np.testing.assert_array_equal(read_recording(path, sfreq=125).data, DATA)
+
+
+def test_npy_that_may_hold_trials_of_one_channel_says_how_it_is_read(tmp_path):
+    np.save(tmp_path / "a.npy", TRIALS[:, :1])
+    with pytest.warns(InputWarning, match=r"shape \(4, 1, 250\), and is read as 4 channels"):
+        assert read_recording(tmp_path / "a.npy", sfreq=125).data.shape == (4, 250)
 
 
 @pytest.mark.parametrize("shape", [(4, 3, 250), (4, 1, 3, 250), (4, 3, 250, 1)])

@@ -120,8 +120,8 @@ def command(
             print(f"Saved: {quoted(file)}")
     if others := dict.fromkeys(label for recording in recordings for label in recording.left_out):
         warn(
-            f"These channels were not recognised as EEG, and were not exported: {listed(others)}. "
-            "To keep them, name them with --channels."
+            f"These channels were not recognised as EEG, so their samples were not exported: "
+            f"{listed(others)}. To keep them, name them with --channels."
         )
 
 

@@ -11,7 +11,7 @@ from numpy.lib import format as npy_format
 
 from rtcx._utils.arrays import Floats
 from rtcx._utils.limits import check_source_size
-from rtcx.errors import InputError
+from rtcx.errors import InputError, warn
 from rtcx.files.binary.raw_samples import FlatFile
 from rtcx.files.reader_types import Contents, ReadValues
 from rtcx.files.recording import place_gaps
@@ -85,6 +85,11 @@ def _open(path: Path) -> FlatFile:
     if dtype.kind not in "iuf" or len(sizes) not in (1, 2) or min(sizes) < 1:
         raise InputError(
             f"It holds {dtype} of shape {shape}. Save real numbers of shape (n_channels, n_samples)."
+        )
+    if len(sizes) == 2 and len(shape) == 3 and shape[1] == 1:
+        warn(
+            f"{path.name} has the shape {shape}, and is read as {min(sizes)} channels. If it holds trials "
+            "of a single channel, save them end to end, as one row."
         )
     outer, inner = [*sizes, 1][:2][:: -1 if fortran_order and len(sizes) == 2 else 1]
     check_source_size(1, min(outer, inner))
