@@ -29,7 +29,7 @@ EXAMPLES = """
 # Try rtcx without hardware
 rtcx demo
 
-# Train a detector for one person, and play a game with it
+# Train a model in a person's folder, p01, and play a game with it
 rtcx session train --out p01
 rtcx run p01 --game
 """
@@ -45,6 +45,9 @@ def _root(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True)] = False,
 ) -> None:
     """Detect imagined movements in EEG, and measure its complexity, live or in recordings.
+
+    For detection, train a model: a detector fitted to one person. The measures of complexity, such as sample
+    entropy, need no training.
 
     For the options of a command, run `rtcx COMMAND --help`.
     """

@@ -24,7 +24,7 @@ class Topic(StrEnum):
     SOURCE = "EEG source"
     OUTPUT = "Output"
     PROTOCOL = "Protocol"
-    PARTICIPANT = "Participant's window"
+    PARTICIPANT = "Cue window"
     PLAYBACK = "Replay and simulation"
     BIDS = "BIDS"
     METHOD = "Method"

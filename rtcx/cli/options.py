@@ -33,8 +33,9 @@ ModelPath = Annotated[
     option(
         Topic.PROCESSING,
         "--model FILE",
-        "Detect with this model: a detector fitted to one person by `rtcx session train` or `rtcx "
-        "calibrate`. With no model at all, rtcx uses an untrained test, which is little better than chance.",
+        "Detect with this model (a detector fitted to one person), such as p01/model.json from `rtcx "
+        "session train` or a file from `rtcx calibrate`. Without a model, rtcx uses its untrained "
+        "detector, which on real EEG is little better than chance.",
     ),
 ]
 ProjectionPath = Annotated[
@@ -42,8 +43,8 @@ ProjectionPath = Annotated[
     option(
         Topic.PROCESSING,
         "--projection FILE",
-        "Clean the signal with this ICA projection from `rtcx embed --ica`, before the measures are "
-        "computed.",
+        "Filter every channel with this projection from `rtcx embed --ica`, to remove high-frequency "
+        "noise. It cannot be combined with a model.",
     ),
 ]
 Measures = Annotated[
@@ -60,8 +61,9 @@ FalseAlarms = Annotated[
     option(
         Topic.PROCESSING,
         "--false-alarms RATE",
-        "Set the threshold for this many false alarms per minute at rest, up to 30. A higher rate "
-        "also detects more movements (default: the detector's own threshold, usually set for 1.5).",
+        "Set the threshold to give this many false alarms per minute at rest, up to 30. A higher rate "
+        "also detects more movements (default: the rate that the model was calibrated for, or about 1.5 "
+        "without a model).",
     ),
 ]
 TargetFalseAlarms = Annotated[
@@ -69,7 +71,8 @@ TargetFalseAlarms = Annotated[
     option(
         Topic.PROCESSING,
         "--false-alarms RATE",
-        "Target false alarms per minute at rest. A higher rate also detects more movements (default: 1.5).",
+        "Set the threshold to give this many false alarms per minute at rest, up to 30. A higher rate "
+        "also detects more movements (default: 1.5).",
     ),
 ]
 BadChannels = Annotated[
@@ -91,8 +94,8 @@ BoardName = Annotated[
     option(
         Topic.SOURCE,
         "--board NAME",
-        "Read an amplifier directly through BrainFlow: cyton, cyton-daisy, ganglion, unicorn or "
-        "another of its boards. `synthetic` needs no hardware.",
+        "Read an amplifier directly, through the BrainFlow library: cyton, cyton-daisy, ganglion, unicorn "
+        "or another that BrainFlow supports. `synthetic` sends sine waves, and needs no hardware.",
     ),
 ]
 Port = Annotated[
@@ -100,7 +103,8 @@ Port = Annotated[
     option(
         Topic.SOURCE,
         "--port PORT",
-        "The serial port of the --board, such as COM3 or /dev/ttyUSB0, or its address or serial number.",
+        "The serial port of the --board's dongle, such as COM3 or /dev/ttyUSB0. Some boards take a "
+        "Bluetooth address, an IP address or a serial number instead.",
     ),
 ]
 Timeout = Annotated[
@@ -118,22 +122,22 @@ Channels = Annotated[
     option(
         Topic.READING,
         "--channels LIST",
-        "Name or pick the channels. Give a name for every channel in order (Fp1,-,C3,C4, where - "
-        "skips one), names for channel numbers from 1 (C3=3,C4=4), or existing names to keep "
-        "(default: the source's own names).",
+        "Pick or name the channels. If they already have these names, `C3,C4` picks those two. Otherwise, "
+        "name every channel in order, with - for one to leave out: `Fp1,-,C3,C4`. Or pick and name some "
+        "by number, counting from 1: `C3=3,C4=4`.",
     ),
 ]
 Sfreq = Annotated[
     float | None,
-    option(Topic.READING, "--sfreq HZ", "The sampling rate, if the source states none or a wrong one."),
+    option(Topic.READING, "--sfreq HZ", "The sampling rate, if the EEG states none or a wrong one."),
 ]
 Unit = Annotated[
     str | None,
     option(
         Topic.READING,
         "--unit UNIT",
-        "The unit of the samples: V, mV, uV, nV, or the size of one step, such as 0.02235uV (default: "
-        "the source's own unit, or else uV).",
+        "The unit of the samples: V, mV, uV, nV, or the size of one ADC count, such as 0.02235uV "
+        "(default: the unit that the EEG states, or else uV).",
     ),
 ]
 XdfStream = Annotated[
@@ -149,8 +153,8 @@ Variables = Annotated[
     option(
         Topic.READING,
         "--variables LIST",
-        "Which variables of a .mat or .npz file hold what, as in data=eeg,sfreq=fs,events=trig "
-        "(default: recognised by their names).",
+        "The variables to read from a .mat or .npz file, as ROLE=VARIABLE pairs such as "
+        "`data=eeg,sfreq=fs,events=trig` (default: recognised by their names).",
     ),
 ]
 Retime = Annotated[
@@ -158,8 +162,8 @@ Retime = Annotated[
     option(
         Topic.READING,
         "--retime",
-        "In a recording made by rtcx, find lost samples again from the timestamps, instead of using "
-        "the gaps that were found live.",
+        "In a recording made by rtcx, work out from the timestamps where samples were lost, instead of "
+        "using the gaps that were noted live. This helps with wireless recordings from rtcx 0.1.",
     ),
 ]
 ReadingConfig = Annotated[
@@ -177,8 +181,9 @@ CueLabels = Annotated[
     option(
         Topic.CUES,
         "--cue LABEL[=TASK]",
-        "A marker that prompts a movement, optionally with its task, as in 2=left. Repeatable "
-        "(default: common labels such as left, right, feet, T1, T2, 769 and 770).",
+        "The label of a marker that is a cue (a prompt to imagine a movement). You can add the movement: "
+        "`2=left` says that the marker 2 asks for the left hand. Repeatable. It replaces the default "
+        "labels, which include left, right, feet, PhysioNet's T1 and T2, and the GDF codes 769 to 771.",
     ),
 ]
 RestFiles = Annotated[
@@ -186,7 +191,8 @@ RestFiles = Annotated[
     option(
         Topic.CUES,
         "--rest FILE",
-        "A recording of the person at rest, in which every detection is a false alarm. Repeatable.",
+        "A recording of the person at rest, in which every detection is a false alarm. The short pauses "
+        "between cues do not count as rest. Repeatable.",
     ),
 ]
 IdleLabels = Annotated[
@@ -194,8 +200,8 @@ IdleLabels = Annotated[
     option(
         Topic.CUES,
         "--idle LABEL",
-        "A marker that prompts the person to do nothing. Such trials count as rest. Repeatable "
-        "(default: idle).",
+        "The label of a marker that prompts the person to do nothing. Such trials count as rest. "
+        "Repeatable (default: idle).",
     ),
 ]
 
@@ -204,7 +210,7 @@ Speed = Annotated[
     option(
         Topic.PLAYBACK,
         "--speed FACTOR",
-        "Play at this multiple of real time, from 0.01 to 10000 (default: 1).",
+        "Play a recording or a simulation at this multiple of real time, from 0.01 to 10000 (default: 1).",
         min=0.01,
         max=10_000,
     ),
@@ -215,8 +221,8 @@ Send = Annotated[
     option(
         Topic.SENDING,
         "--send URL",
-        "Also send detections and other markers to udp://HOST:PORT or osc://HOST:PORT, or serve them "
-        "on the WebSocket ws://127.0.0.1:PORT. Repeatable.",
+        "Send the detections and other markers as JSON to udp://HOST:PORT, as Open Sound Control to "
+        "osc://HOST:PORT, or as JSON to clients of the WebSocket ws://127.0.0.1:PORT. Repeatable.",
     ),
 ]
 Key = Annotated[
@@ -224,8 +230,8 @@ Key = Annotated[
     option(
         Topic.SENDING,
         "--key [TASK=]KEY",
-        "Press a key at each detection, as in space, or only when the model detects one task, as in "
-        "left=a. Repeatable.",
+        "Press this key at each detection: a letter, a digit, or a name such as `space` or `enter`. With "
+        "`left=a`, press `a` only when the model identifies the left hand. Repeatable.",
     ),
 ]
 Game = Annotated[
@@ -236,7 +242,8 @@ Prefix = Annotated[
     option(
         Topic.SENDING,
         "--prefix NAME",
-        "Name the LSL streams that rtcx sends NAME-markers, NAME-features and so on (default: rtcx).",
+        "The start of the names of rtcx's own LSL streams, such as NAME-markers for the detections and "
+        "NAME-raw for the EEG (default: rtcx).",
     ),
 ]
 
@@ -258,7 +265,8 @@ Plugin = Annotated[
     option(
         Topic.CODE,
         "--plugin FILE.py",
-        "Run this Python file first, to load the measures or the classifier that it defines. Repeatable.",
+        "Run this Python file first. It can define measures with @rtcx.measure, or a scikit-learn "
+        "classifier named `estimator`. Repeatable.",
         callback=_load_plugins,
     ),
 ]
@@ -267,7 +275,8 @@ Trust = Annotated[
     option(
         Topic.CODE,
         "--trust PACKAGE",
-        "Let a model with a custom classifier run code from this Python package, such as pyriemann. "
+        "Let a model that was fitted with a custom classifier run code from this Python package, such "
+        "as pyriemann. "
         "Use it only for a model whose author you trust. Repeatable.",
     ),
 ]
@@ -281,7 +290,11 @@ Duration = Annotated[
 ]
 Local = Annotated[
     bool,
-    option(Topic.GENERAL, "--local", "Look for LSL streams on this computer only, not on the network."),
+    option(
+        Topic.GENERAL,
+        "--local",
+        "Look for LSL streams on this computer only. Do not rely on this to keep streams private.",
+    ),
 ]
 Jobs = Annotated[
     int | None,
@@ -297,7 +310,7 @@ Scheduler = Annotated[
     option(
         Topic.GENERAL,
         "--scheduler ADDRESS",
-        "Run on the Dask cluster whose scheduler has this address, instead of on this computer.",
+        "Run on a cluster of computers, through the Dask scheduler at this address.",
     ),
 ]
 

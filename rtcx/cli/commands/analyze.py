@@ -33,8 +33,9 @@ def command(
     config: Annotated[
         str | None,
         options.config_option(
-            "Default: for a recording made by rtcx, the settings and model that it was recorded with; "
-            "otherwise the settings of --model, or the preset `default`."
+            "By default, a recording made by rtcx uses the settings and the model of its live run, unless "
+            "--model replaces that model. Other recordings use the settings of --model, or else the preset "
+            "`default`."
         ),
     ] = None,
     model: options.ModelPath = None,
@@ -58,12 +59,13 @@ def command(
 ) -> None:
     """Compute measures and detect movements in recordings.
 
-    Each recording is processed as in a live run, but at full speed. If it has cues, the detections are
-    scored against them and against chance.
+    Each recording is processed as in a live run, but at full speed. If it has cues (prompts to imagine a
+    movement), a detection within 5 seconds after a cue is a hit. The hits are compared with chance: the hits
+    that the same detections get when they are shifted by a random time.
 
-    A recording NAME.edf gives NAME_hops.tsv (the measures, with a row for each analysis window),
-    NAME_events.tsv (the detections), NAME_summary.json and NAME_report.html. If you repeat the command, it
-    skips the recordings that are finished.
+    A recording NAME.edf gives NAME_hops.tsv (the measures, by default once per second), NAME_events.tsv (the
+    detections), NAME_summary.json and NAME_report.html. If you repeat the command, it skips the recordings
+    whose data, settings and model have not changed.
     """
     from rtcx.detect.model import Model
     from rtcx.engine.projection import Projection

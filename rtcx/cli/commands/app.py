@@ -19,7 +19,7 @@ def command(
         Path | None,
         Argument(
             metavar="[DIR]",
-            help="The folder that holds a subfolder for each person (default: rtcx in your home folder).",
+            help="The folder that holds a subfolder for each person (default: ~/rtcx).",
         ),
     ] = None,
     config: options.LiveConfig = None,
@@ -27,8 +27,8 @@ def command(
 ) -> None:
     """Open a window to train and use a detector without a terminal.
 
-    Choose a person and an EEG source. Then press a button to check the electrodes, to train a model (that
-    person's detector of imagined movement), or to let the model control a game or press a key.
+    Choose a person, and an amplifier, a stream or a recording. Buttons then check the electrodes, train a
+    model (that person's detector of imagined movement), and use the model for a game or for keystrokes.
     """
     from rtcx._utils.display import qt_problem
     from rtcx.live import lsl

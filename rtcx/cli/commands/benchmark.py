@@ -50,10 +50,12 @@ def command(
     """Compare your own classifiers with rtcx's detector.
 
     In a --plugin file, define `estimator` as a scikit-learn classifier, or `methods` as a dict of
-    classifiers by name. Each receives filtered EEG with the shape (windows, channels, samples).
+    classifiers by name. A classifier needs decision_function or predict_proba. It receives one-second
+    windows of filtered EEG in microvolts, with the shape (windows, channels, samples), and the labels 0 for
+    rest and 1 for imagery.
 
-    Every method is fitted to each person separately, and cross-validated on the same folds. The results are
-    tables of hits and false alarms, and benchmark_report.html.
+    Every method is fitted to each person separately, and cross-validated on the same six folds. The results
+    are benchmark_report.html, and tables of hits (cues that were detected within 5 seconds) and false alarms.
     """
     from rtcx.kernels.compiling import announcing_compilation
     from rtcx.study import benchmark

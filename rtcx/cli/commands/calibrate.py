@@ -29,7 +29,7 @@ def command(
     files: Annotated[
         list[Path],
         Argument(
-            metavar="FILE...",
+            metavar="PATH...",
             help="One person's recordings with cues to imagine a movement, or folders of them.",
         ),
     ],
@@ -38,8 +38,8 @@ def command(
         option(
             Topic.OUTPUT,
             "--out MODEL.json",
-            "The file for the model. An earlier model of this name is replaced. The report is saved "
-            "beside it.",
+            "The file for the model. An earlier model of this name is replaced, even by a worse one. The "
+            "report is saved beside it, as MODEL_report.html.",
         ),
     ],
     cue: options.CueLabels = None,
@@ -58,7 +58,7 @@ def command(
             Topic.PROCESSING,
             "--start-from MODEL.json",
             "This person's model from other recordings, such as another day's. The new model is "
-            "regularised towards it.",
+            "pulled towards it, which helps if there are few new cues.",
         ),
     ] = None,
     channels: options.Channels = None,
@@ -71,8 +71,11 @@ def command(
 ) -> None:
     """Fit a model (a personal detector) to recordings with cues.
 
-    The model learns to tell imagined movement from rest. The command says whether it is usable, and prints
-    its cross-validated scores beside those of rtcx's untrained test. To use the model, give it to `rtcx
+    The model learns to tell imagined movement from rest and, if it can, one movement from another. Aim for
+    at least 30 cues and a few minutes of rest.
+
+    The command prints the model's cross-validated scores and its grade. To be graded `usable`, a model must
+    detect at least half of the cues, and clearly more than chance would. To use the model, give it to `rtcx
     run`, `session` or `analyze` with --model.
     """
     from rtcx.detect.model import read_model

@@ -20,8 +20,9 @@ def command(
         Path,
         Argument(
             metavar="TABLE",
-            help="A CSV, TSV or .xlsx table with the columns file, subject and condition. Or a folder: "
-            "a BIDS dataset, one with a subfolder for each group, or one with files named SUBJECT_CONDITION.",
+            help="A CSV, TSV or .xlsx table with the columns file (relative to the table), condition and, "
+            "optionally, subject. You can instead give a BIDS dataset, a folder with a subfolder for each "
+            "group, or a folder of files named SUBJECT_CONDITION.",
         ),
     ],
     out: options.OutFolder,
@@ -43,11 +44,12 @@ def command(
 ) -> None:
     """Compare measures of the EEG between conditions or groups.
 
-    The command runs a condition-by-electrode ANOVA and t-tests. If subjects appear in several conditions,
-    the design is repeated measures. If none does, or the table has no subject column, the conditions are
-    independent groups.
+    The command averages each subject's windows, and runs a condition-by-electrode ANOVA and t-tests, with
+    Holm's correction. If any subject appears in several conditions, the tests are paired, and the ANOVA
+    leaves out subjects who lack a condition. Otherwise the conditions are independent groups.
 
-    The results are values.tsv, anova.tsv, differences.tsv, missing.tsv and report.html.
+    The results are values.tsv (the averages), anova.tsv, differences.tsv (the t-tests), missing.tsv and
+    report.html.
     """
     from rtcx.kernels.compiling import announcing_compilation
     from rtcx.study import compare

@@ -29,7 +29,7 @@ def command(
         option(
             Topic.PLAYBACK,
             "--seed N",
-            "Random seed. Each seed simulates a different person (default: 0).",
+            "Random seed. Each seed simulates a different subject (default: 0).",
             min=0,
         ),
     ] = 0,
@@ -54,14 +54,15 @@ def command(
         option(
             Topic.GENERAL,
             "--local",
-            "Has no effect: the demo always looks for LSL streams on this computer only.",
+            "Accepted as in `rtcx run`, but the demo always uses this option.",
         ),
     ] = True,
 ) -> None:
     """Try rtcx on simulated EEG, with no hardware.
 
-    A simulated person imagines a hand movement every 15 seconds, and a window shows the EEG and the
-    detections. Real EEG is much harder than this. Close the window or press Ctrl-C to stop.
+    A simulated subject imagines a hand movement every 15 seconds. The dashboard shows the EEG and the
+    detections, which are also sent over Lab Streaming Layer (LSL). The demo needs no model, because movements
+    are much easier to detect in simulated than in real EEG. Close the dashboard or press Ctrl-C to stop.
     """
     from rtcx.live.live import Live
 

@@ -30,8 +30,8 @@ class Finding(NamedTuple):
 def command(local: options.Local = False) -> None:
     """Check that this computer can run rtcx.
 
-    The command tests Lab Streaming Layer (LSL), windows, sound and the cache of compiled code, and says how
-    to fix each problem that it finds.
+    The command tests Lab Streaming Layer (LSL), the display, the sound for cues and alarms, and the cache of
+    compiled code. It says how to fix each problem that it finds.
     """
     from rtcx._utils.display import qt_problem
     from rtcx.ui.sound import sound_problem

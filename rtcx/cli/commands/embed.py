@@ -46,8 +46,9 @@ def command(
         option(
             Topic.METHOD,
             "--ica",
-            "Also split the embedding into independent sources, and save a projection that removes the "
-            "fast ones. Give it to `rtcx run` or `analyze` with --projection.",
+            "Also run independent component analysis on the embedding, and save a filter (a projection) "
+            "that removes the high-frequency components. Give that file to `rtcx run` or `analyze` with "
+            "--projection.",
         ),
     ] = False,
     cutoff: Annotated[
@@ -55,7 +56,7 @@ def command(
         option(
             Topic.METHOD,
             "--cutoff HZ",
-            "With --ica, keep the sources that have most of their power below this frequency (default: 50).",
+            "With --ica, keep the components with most of their power below this frequency (default: 50).",
         ),
     ] = 50.0,
     seed: Annotated[int, option(Topic.METHOD, "--seed N", "Random seed for the ICA (default: 0).")] = 0,
@@ -66,11 +67,12 @@ def command(
     variables: options.Variables = None,
     plugin: options.Plugin = None,
 ) -> None:
-    """Choose the size of a delay embedding for one channel.
+    """Suggest the embedding size for measures such as svd_entropy.
 
-    Several measures use a delay embedding: a matrix whose rows are successive runs of m samples. This
-    command increases m, and then the number of rows, until the singular values stop changing. It prints the
-    result as lines to paste into a --config file.
+    These measures use the singular values of a delay embedding: a matrix whose rows are overlapping
+    stretches of m samples. For one channel, this command finds the smallest m and window length beyond which
+    the singular values change little. It prints them as sections for a --config file, to replace those of
+    the same name. You do not need it to train a model.
 
     A recording NAME.edf gives NAME_embedding.tsv and NAME_embedding.html, and with --ica also
     NAME_sources.tsv and NAME_projection.json.

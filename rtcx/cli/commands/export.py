@@ -71,7 +71,11 @@ def command(
     ] = None,
     anonymise: Annotated[
         bool,
-        option(Topic.BIDS, "--anonymise/--anonymize", "Shift each subject's recording dates back to 1920."),
+        option(
+            Topic.BIDS,
+            "--anonymise/--anonymize",
+            "Shift each subject's dates so that the first is 1 January 1920. Names and notes are kept.",
+        ),
     ] = False,
     channels: options.Channels = None,
     sfreq: options.Sfreq = None,
@@ -83,7 +87,8 @@ def command(
 ) -> None:
     """Convert recordings to FIF, EDF, BDF, BrainVision or BIDS.
 
-    Nothing is overwritten. Gaps from lost samples are filled, and annotated as BAD_ACQ_SKIP.
+    The command writes the unfiltered EEG with all its markers, and overwrites nothing. Lost samples are
+    replaced by a constant, and annotated as BAD_ACQ_SKIP. You can add to an existing BIDS dataset.
     """
     from rtcx.files.export.single import SUFFIXES, check_target, write_recording
     from rtcx.files.source_options import SourceOptions

@@ -32,11 +32,13 @@ def command(
     file: Annotated[
         Path, Argument(metavar="FILE", help="A recording, such as an XDF, EDF, FIF or CSV file.")
     ],
-    as_json: Annotated[bool, option(Topic.OUTPUT, "--json", "Print JSON, with every gap and event.")] = False,
+    as_json: Annotated[
+        bool, option(Topic.OUTPUT, "--json", "Print JSON, with every gap and marker.")
+    ] = False,
     config_name: Annotated[
         str | None,
         options.config_option(
-            "The channel table shows which channels these settings use (default: the preset `default`)."
+            "The output shows which channels these settings use (default: the preset `default`)."
         ),
     ] = None,
     channels: options.Channels = None,
@@ -46,10 +48,10 @@ def command(
     variables: options.Variables = None,
     retime: options.Retime = False,
 ) -> None:
-    """Show a recording's sampling rate, channels, gaps and events.
+    """Show a recording's sampling rate, channels, gaps and markers.
 
     Use it to check that rtcx reads a file correctly: the amplitudes should be plausible in microvolts, and
-    the cues should be recognised.
+    the cues should be recognised among the markers (events). A gap is a place where samples were lost.
     """
     from rtcx.files.read import open_recording
     from rtcx.files.source_options import SourceOptions

@@ -16,7 +16,8 @@ def command(
     """List the measures of the EEG that rtcx can compute.
 
     A measure is a number computed from a window of EEG, such as sample entropy. The list gives each one's
-    name for --measures, its source in the literature, and its parameters with their defaults.
+    name for --measures, its source in the literature, and its parameters with their defaults. To change a
+    parameter, set it under [parameters.NAME] in a --config file.
     """
     from rtcx.measures import registry
 

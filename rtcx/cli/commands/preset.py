@@ -22,8 +22,8 @@ def command(
 ) -> None:
     """List the presets (built-in settings), or print one to edit.
 
-    A preset sets the channels, filters, measures and detector. It is printed as a TOML file. Other commands
-    accept a preset's name, or your edited file, with --config.
+    A preset sets the channels, filters, measures and untrained detector. It is printed as a TOML file. Other
+    commands accept a preset's name, or your edited file, with --config.
     """
     from rtcx.config import presets
 

@@ -21,8 +21,9 @@ def command(
 ) -> None:
     """List the built-in session protocols, or print one to edit.
 
-    A protocol sets the blocks, tasks, timing and instructions of a session. It is printed as a TOML file.
-    Give your edited file to `rtcx session` in place of a protocol's name.
+    A protocol sets a session's blocks (periods of rest or of cues), the movements to imagine, the timing and
+    the instructions. It is printed as a TOML file. Give your edited file to `rtcx session` in place of a
+    protocol's name.
     """
     from rtcx.sessions.protocol import built_in
 

@@ -58,8 +58,8 @@ def command(
         option(
             Topic.PLAYBACK,
             "--raw-timing",
-            "Send an XDF file with its original timestamps, including bursts and delays, instead of at an "
-            "even rate.",
+            "Send an XDF file with its original timing and timestamps, including uneven delivery and "
+            "delays, instead of at an even rate.",
         ),
     ] = False,
     channels: options.Channels = None,
@@ -73,7 +73,7 @@ def command(
 ) -> None:
     """Send a recording as a live stream, for other programs to read.
 
-    The EEG goes out as a Lab Streaming Layer (LSL) stream in microvolts, and the events as a marker stream.
+    The EEG goes out as a Lab Streaming Layer (LSL) stream in microvolts, and the markers as a second stream.
     This command detects nothing; for that, use `rtcx run --file`.
     """
     from rtcx.files.read import open_recording

@@ -27,9 +27,9 @@ def command(
         Path | None,
         Argument(
             metavar="[FOLDER]",
-            help="A person's folder from `rtcx session train`. Use its model, and the EEG source, channel "
-            "names and false alarm rate that were last used with it. Options override those, and are "
-            "saved in the folder for the next time.",
+            help="A person's folder from `rtcx session train`. rtcx uses its model, and the stream or "
+            "board, channel names and false alarm rate that were last used with it. If you give other values "
+            "for these, the folder remembers them. It does not remember --model, --file or --simulate.",
         ),
     ] = None,
     stream: options.LslStream = None,
@@ -55,8 +55,8 @@ def command(
         option(
             Topic.PLAYBACK,
             "--raw-timing",
-            "Replay an XDF --file with its original timestamps, including bursts and delays, instead of "
-            "at an even rate.",
+            "Replay an XDF --file with its original timing and timestamps, including uneven delivery and "
+            "delays, instead of at an even rate.",
         ),
     ] = False,
     cues: Annotated[
@@ -64,8 +64,8 @@ def command(
         option(
             Topic.CUES,
             "--cues NAME",
-            "The LSL marker stream of a program that presents cues. Its markers are recorded, and sent on "
-            "with rtcx's own.",
+            "The name of the LSL marker stream of a program that presents cues. Its markers are forwarded on "
+            "rtcx-markers, and saved if you use --record.",
         ),
     ] = None,
     config: options.LiveConfig = None,
@@ -88,8 +88,8 @@ def command(
         option(
             Topic.GENERAL,
             "--signal-check",
-            "Show the signal quality of each electrode instead of the plots, with detection switched off. "
-            "This needs no model.",
+            "Show the signal quality of each electrode until you press Ctrl-C, with detection switched "
+            "off. This needs no model.",
         ),
     ] = False,
     duration: options.Duration = None,
@@ -99,8 +99,9 @@ def command(
     """Detect imagined movements in live EEG.
 
     rtcx reads a Lab Streaming Layer (LSL) stream, an amplifier or a replayed file. It shows the signal and
-    its complexity in a window, and sends the marker `movement` on the LSL stream rtcx-markers at each
-    detection. Press Ctrl-C to stop.
+    its complexity on a dashboard, and sends the marker `movement` on the LSL stream rtcx-markers at each
+    detection. It also publishes the EEG over LSL, which anyone on your network can read. Press Ctrl-C to
+    stop.
     """
     from rtcx.live.live import Live
 

@@ -27,9 +27,10 @@ def command(
         option(
             Topic.METHOD,
             "--detections SOURCE",
-            "Where the detections are. Give a table with a column `onset` in seconds (repeat the option "
-            "for each recording, with those of --rest last), a folder with a NAME_events.tsv for each "
-            "recording, or the label of a marker or the name of a marker stream in the recordings.",
+            "A table of the detections, whose column `onset` gives seconds from the first sample. For "
+            "several recordings, give one table each in the same order, with those for --rest last, or "
+            "give a folder with a NAME_events.tsv for each. If the detections are in the recordings, give "
+            "their marker label or stream name instead.",
         ),
     ],
     label: Annotated[
@@ -37,8 +38,8 @@ def command(
         option(
             Topic.METHOD,
             "--label LABEL",
-            "Count only events with this label as detections, if the table or stream also holds others. "
-            "Repeatable.",
+            "Count only the markers with this label, or the table rows with this `trial_type`, as "
+            "detections. Repeatable.",
         ),
     ] = None,
     start: Annotated[
@@ -46,8 +47,8 @@ def command(
         option(
             Topic.METHOD,
             "--start SECONDS",
-            "The program's warm-up time at the start of each recording. Rest before this time is not "
-            "counted (default: 0).",
+            "How long the other program needs to warm up in each recording. This time does not count as "
+            "rest, but cues in it still count (default: 0).",
             min=0,
         ),
     ] = 0.0,
@@ -66,8 +67,8 @@ def command(
 ) -> None:
     """Score another program's detections, as rtcx scores its own.
 
-    The command prints the share of cues that were followed by a detection, the share expected by chance, and
-    the false alarms per minute at rest.
+    The command prints the share of cues that were followed by a detection within 5 seconds, the share
+    expected by chance, and the false alarms per minute at rest.
     """
     from rtcx.files.write import write_json
     from rtcx.study import score

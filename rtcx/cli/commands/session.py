@@ -53,8 +53,9 @@ def command(
         option(
             Topic.PROTOCOL,
             "--tasks A,B",
-            "The movements to cue: left and right (the hands), feet (in train and check), or tasks that "
-            "your protocol file defines (default: left,right, or those trained earlier in this folder).",
+            "One or more movements to imagine: left and right (the hands), or those that your protocol file "
+            "defines. train and check also accept feet (default: left,right, or those trained earlier in "
+            "this folder).",
         ),
     ] = None,
     blocks: Annotated[
@@ -62,8 +63,8 @@ def command(
         option(
             Topic.PROTOCOL,
             "--blocks N",
-            "The number of blocks, not counting rest and test blocks (default: 3; train: 4, or 3 with an "
-            "earlier model).",
+            "The number of blocks, besides the rest and the final test (default: 3; train: 4, or 3 with an "
+            "earlier model). It has no effect on check.",
         ),
     ] = None,
     cues_per_block: Annotated[
@@ -71,8 +72,8 @@ def command(
         option(
             Topic.PROTOCOL,
             "--cues-per-block N",
-            "The number of cues in each block. A test block changes in proportion (default: 6; train: 12; "
-            "check: 8).",
+            "The number of cues in each block (default: 6; train: 12; check: 8). In train, the final test "
+            "has a third more.",
         ),
     ] = None,
     interval: Annotated[
@@ -88,7 +89,7 @@ def command(
         option(
             Topic.PROTOCOL,
             "--jitter SECONDS",
-            "The largest random change to the time between cues (default: 2; train: 1.5; check: 1).",
+            "Vary the time between cues at random by up to this much (default: 2; train: 1.5; check: 1).",
         ),
     ] = None,
     seed: Annotated[
@@ -105,7 +106,7 @@ def command(
         option(
             Topic.PROTOCOL,
             "--wait-at-breaks",
-            "Pause at each break between blocks until you continue the session.",
+            "Pause at each break between blocks until you press Continue on the dashboard, or Ctrl+G.",
         ),
     ] = False,
     fullscreen: Annotated[
@@ -121,7 +122,8 @@ def command(
         option(
             Topic.PARTICIPANT,
             "--feedback",
-            "Show the participant each detection, in the protocols cued, control and self-paced.",
+            "Show the participant each detection in cued, control and self-paced. It has no effect on train "
+            "or check.",
         ),
     ] = False,
     attempt_key: Annotated[
@@ -129,7 +131,8 @@ def command(
         option(
             Topic.PARTICIPANT,
             "--attempt-key",
-            "Let the participant mark each imagined movement with the space bar, as in a self-paced session.",
+            "Let the participant mark each imagined movement with the space bar, so that a self-paced "
+            "session can be scored.",
         ),
     ] = False,
     stream: options.LslStream = None,
@@ -137,7 +140,7 @@ def command(
     port: options.Port = None,
     simulate: Annotated[
         bool,
-        option(Topic.SOURCE, "--simulate", "Rehearse with a simulated participant, who follows the cues."),
+        option(Topic.SOURCE, "--simulate", "Rehearse with a simulated subject, who follows the cues."),
     ] = False,
     timeout: options.Timeout = 20.0,
     speed: options.Speed = 1.0,
@@ -146,7 +149,7 @@ def command(
         option(
             Topic.PLAYBACK,
             "--no-rhythm",
-            "With --simulate, simulate a participant whose EEG does not change during imagery.",
+            "With --simulate, simulate a subject whose EEG does not change during imagery.",
         ),
     ] = False,
     cues: Annotated[
@@ -164,9 +167,9 @@ def command(
         option(
             Topic.PROCESSING,
             "--model FILE",
-            "Detect with this model from `rtcx session train` or `rtcx calibrate`, or start training from "
-            "it. By default, train and check use the model in --out, and the other protocols use an "
-            "untrained test, which is little better than chance.",
+            "Detect with this model, such as p01/model.json, or start training from it. By default, train "
+            "and check use the model in --out. cued, control and self-paced do not: they use the untrained "
+            "detector, which is little better than chance.",
         ),
     ] = None,
     false_alarms: options.FalseAlarms = None,
@@ -187,17 +190,20 @@ def command(
 ) -> None:
     """Guide, record and score a session of imagined movements.
 
-    rtcx checks the electrodes, shows cues in a window for the participant, and writes a report. It reads a
-    Lab Streaming Layer (LSL) stream or an amplifier. Choose a protocol:
+    rtcx reads a Lab Streaming Layer (LSL) stream or an amplifier, and checks the electrodes. It then shows
+    the participant blocks of cues, each a prompt to imagine a movement for 4 seconds, and writes a report.
+    Choose a protocol:
 
-    `train` fits a model (a personal detector) and tests it, in about 15 minutes. If it is stopped, the same
-    command resumes it.
+    `train` fits a model (a personal detector) and tests it, in about 16 minutes. If it is stopped, the same
+    command resumes it. If it has finished, the same command trains further, and never replaces the model
+    with one of a lower grade.
 
     `check` takes two minutes at the start of a day. It adjusts the model's threshold, and tests whether the
     model still works.
 
-    `cued`, `control` and `self-paced` are the research protocols of Roberts, Penny and Rezek (1999): imagery
-    on cue, the same cues without imagery, and imagery without cues.
+    Three research protocols of about six minutes follow Roberts, Penny and Rezek (1999). `cued` asks for
+    imagery at each cue, `control` shows the same cues but asks for no imagery, and `self-paced` asks for
+    imagery without cues.
     """
     if dry_run:
         _print_schedule(context.params)

@@ -27,7 +27,8 @@ def command(
 ) -> None:
     """List the visible Lab Streaming Layer (LSL) streams.
 
-    To read one of them, give its name or id to `rtcx run` or `rtcx session` with --stream.
+    LSL sends signals between programs. An EEG stream appears once the amplifier's own software has started
+    it. To read a stream, give its name or id to `rtcx run` or `rtcx session` with --stream.
     """
     import time
 

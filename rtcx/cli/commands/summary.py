@@ -18,18 +18,21 @@ rtcx summary study --out results
 def command(
     folder: Annotated[
         Path,
-        Argument(metavar="DIR", help="A person's folder from `rtcx session`, or a folder of such folders."),
+        Argument(
+            metavar="FOLDER", help="A person's folder from `rtcx session`, or a folder of such folders."
+        ),
     ],
     out: options.OutFolder,
     plugin: options.Plugin = None,
     trust: options.Trust = None,
     jobs: options.Jobs = None,
 ) -> None:
-    """Score every block and trial of a study's sessions.
+    """Tabulate a study's sessions, across days and people.
 
-    Each recording is scored with the detector that ran when it was made. The results are blocks.tsv,
-    trials.tsv, a JSON file that describes the columns of each table, and report.html with the learning
-    curves. If you repeat the command, it scores only new or changed recordings.
+    Each recording is scored with the detector that ran when it was made. The results are blocks.tsv (a row
+    for each block of cues or rest), trials.tsv (a row for each cue), and report.html, which plots each
+    person's progress. blocks.json and trials.json describe the columns. If you repeat the command, it scores
+    only new or changed recordings.
     """
     from rtcx.kernels.compiling import announcing_compilation
     from rtcx.study import summary

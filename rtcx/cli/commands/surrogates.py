@@ -33,7 +33,8 @@ def command(
         option(
             Topic.METHOD,
             "--count N",
-            "The number of surrogates. The smallest possible p-value is 2 / (N + 1) (default: 39).",
+            "The number of surrogates (default: 39). The smallest possible p-value is 2 / (N + 1), which is "
+            "0.05 by default.",
         ),
     ] = 39,
     seed: Annotated[
@@ -57,10 +58,12 @@ def command(
     variables: options.Variables = None,
     plugin: options.Plugin = None,
 ) -> None:
-    """Test whether a recording differs from linear noise.
+    """Test whether EEG has structure beyond its spectrum.
 
     A measure of each channel is compared with the same measure of surrogates: signals with that channel's
-    spectrum but random phases. A recording NAME.edf gives NAME_surrogates.tsv and NAME_surrogates.html.
+    spectrum but random phases. The p-value, p_rank, is not corrected for the number of channels.
+
+    A recording NAME.edf gives NAME_surrogates.tsv and NAME_surrogates.html.
     """
     from rtcx.files.source_options import SourceOptions
     from rtcx.study.core.inputs import make_folder, open_source

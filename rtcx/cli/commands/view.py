@@ -25,7 +25,7 @@ def command(
 ) -> None:
     """Watch a live run, on this computer or another.
 
-    This shows the plots of an `rtcx run`, `session` or `demo` that was started elsewhere. It finds the run
+    This shows the dashboard of an `rtcx run` or `session`, or of a demo on this computer. It finds the run
     through Lab Streaming Layer (LSL), and cannot control it.
     """
     from rtcx._utils.display import qt_problem
