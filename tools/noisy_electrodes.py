@@ -14,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rtcx import Config, InputWarning, Model, Recording
-from rtcx.detect.stepping import ESSENTIAL
+from rtcx.detect.stepping import ESSENTIAL_CHANNELS
 from rtcx.study.calibration.calibrate import calibrate
 from rtcx.study.core.run_engine import Analysis, run_engine
 from tools.accuracy import Row, print_markdown
@@ -75,7 +75,7 @@ def noise_row(each: HeldOut, noise: Noise, n_clean_hits: int) -> Row:
         named.append(flags[noise.covers(analysis), column].mean())
         blamed.append(np.delete(flags, column, axis=1).any(axis=1).mean())
         recovery_s.extend(analysis.times[flags[:, column]] - noise.stop * each.run.duration)
-        if channel not in ESSENTIAL:
+        if channel not in ESSENTIAL_CHANNELS:
             hits.append(each.hits(analysis))
     return (
         f"{np.count_nonzero(np.array(named) >= 0.8)} of {len(named)}",

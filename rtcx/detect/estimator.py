@@ -7,7 +7,7 @@ import numpy as np
 
 from rtcx._utils.arrays import Bools, Floats
 from rtcx._utils.plugins import describe_failure
-from rtcx.detect.stored_estimator import Fitted, StoredEstimator
+from rtcx.detect.stored_estimator import FittedEstimators, StoredEstimator
 from rtcx.errors import warn
 
 MIN_PROBABILITY = 1e-6
@@ -33,17 +33,17 @@ def class_scores(estimator: Any, windows: Floats) -> Floats:
     return scores - others
 
 
-def estimator_scores(fitted: Fitted, windows: Floats, task_gain: float = 1.0) -> Floats:
+def estimator_scores(fitted: FittedEstimators, windows: Floats, task_gain: float = 1.0) -> Floats:
     """Score any task against rest, then each task against the others: (n_windows, 1 + n_tasks)."""
     with np.errstate(all="ignore"):
         # Pass copies, because an estimator may modify its input.
         any_task = class_scores(fitted.detector, windows.copy())[:, 1:2]
-        if fitted.namer is None:
+        if fitted.task_classifier is None:
             return any_task
-        return np.hstack((any_task, task_gain * class_scores(fitted.namer, windows.copy())))
+        return np.hstack((any_task, task_gain * class_scores(fitted.task_classifier, windows.copy())))
 
 
-def filled_in(data: Floats, good: Bools, covariance: Floats) -> Floats:
+def impute_bad_channels(data: Floats, good: Bools, covariance: Floats) -> Floats:
     """Estimate each bad channel by regression on the good ones, since an estimator needs every channel.
 
     Fixed noise with the expected residual variance is added, so that the window keeps its full rank.
@@ -79,7 +79,7 @@ class EstimatorScorer:
         """Return the scores for the latest samples of `data`, or None if this step is skipped or fails."""
         if self.is_skipping:
             return None
-        return self.call(filled_in(data[:, -self.window_samples :], good, self._covariance))
+        return self.call(impute_bad_channels(data[:, -self.window_samples :], good, self._covariance))
 
     def predict(self, data: Floats) -> Floats | None:
         """Call the estimators on one complete window. Return None if they fail or give no finite scores."""

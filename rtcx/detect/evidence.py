@@ -19,7 +19,7 @@ They are barely smoothed and the filters may still ring, so one outlier could be
 WARM_UP_S = 2.8
 BASELINE_EXPIRY_S = 10.0
 """How long the baselines are kept while a channel is bad. After that, its electrode may have been moved."""
-N_RISES = len(SMOOTHINGS_S) * len(BASELINES_S)
+N_BASELINE_CONTRASTS = len(SMOOTHINGS_S) * len(BASELINES_S)
 _MAX_KEPT = 240
 
 
@@ -52,17 +52,17 @@ class RunningQuantile:
 class Contrasts(NamedTuple):
     """The smoothed scores minus their baselines. Leading axes, if any, are steps or folds."""
 
-    rises: Floats
-    """(..., N_RISES): the task-versus-rest score minus its baseline, for each baseline and smoothing."""
-    leanings: Floats
+    baseline_contrasts: Floats
+    """(..., N_BASELINE_CONTRASTS): the task-versus-rest score minus each baseline, at each smoothing."""
+    class_contrasts: Floats
     """(..., n_tasks, n_smoothings): each task's score against the other tasks, minus its running mean."""
 
 
-class Mix(NamedTuple):
+class ContrastWeights(NamedTuple):
     """The weights that combine one person's `Contrasts` into evidence."""
 
-    rises: Floats
-    leanings: Floats
+    baseline_weights: Floats
+    class_weights: Floats
     offset: float = 0.0
 
     def evidence(self, contrasts: Contrasts) -> Floats:
@@ -71,9 +71,9 @@ class Mix(NamedTuple):
         That term favours changes with the pattern of one particular task, which spontaneous fluctuations of
         the rhythms do not have.
         """
-        evidence: Floats = contrasts.rises @ self.rises - self.offset
-        if contrasts.leanings.shape[-2]:
-            evidence = evidence + (contrasts.leanings @ self.leanings).max(axis=-1)
+        evidence: Floats = contrasts.baseline_contrasts @ self.baseline_weights - self.offset
+        if contrasts.class_contrasts.shape[-2]:
+            evidence = evidence + (contrasts.class_contrasts @ self.class_weights).max(axis=-1)
         return evidence
 
 
@@ -99,9 +99,9 @@ class _BaselineState:
             return
         means = self._sums / self._weights
         any_task = means[..., 0, :-1]
-        rises = np.concatenate([any_task - each.update(any_task) for each in self._baselines], axis=-1)
+        excess = np.concatenate([any_task - each.update(any_task) for each in self._baselines], axis=-1)
         if age_s > WARM_UP_S:
-            self.contrasts = Contrasts(rises, means[..., 1:, :-1] - means[..., 1:, -1:])
+            self.contrasts = Contrasts(excess, means[..., 1:, :-1] - means[..., 1:, -1:])
 
 
 class Baselines:

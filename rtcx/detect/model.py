@@ -15,7 +15,7 @@ from rtcx._utils.text import split_list
 from rtcx.config import Config, Settings, Signal, Windows
 from rtcx.detect.decision import Detector
 from rtcx.detect.estimator import EstimatorScorer
-from rtcx.detect.evidence import N_RISES, SMOOTHINGS_S, Mix
+from rtcx.detect.evidence import N_BASELINE_CONTRASTS, SMOOTHINGS_S, ContrastWeights
 from rtcx.detect.personal import PersonalDetector
 from rtcx.detect.stepping import Sensitivity, threshold_for
 from rtcx.detect.stored_estimator import StoredEstimator
@@ -72,13 +72,13 @@ class Calibration(Settings):
         return "usable" if self.hit_rate >= max(0.5, self.chance_rate + 0.2) else "weak"
 
 
-class Weighing(Settings):
+class EvidenceWeights(Settings):
     """The parameters that turn scores into evidence and a task, in models of version 2 or later.
 
     The field names are keys in the model file, so they cannot change.
     """
 
-    rises: Annotated[Row, Field(min_length=N_RISES, max_length=N_RISES)]
+    rises: Annotated[Row, Field(min_length=N_BASELINE_CONTRASTS, max_length=N_BASELINE_CONTRASTS)]
     """The weights of the baseline contrasts: the task-versus-rest score minus each of its baselines."""
     leanings: Annotated[Row, Field(min_length=len(SMOOTHINGS_S), max_length=len(SMOOTHINGS_S))]
     """The weights of the class contrasts: a task's score against the other tasks, at each smoothing."""
@@ -105,7 +105,7 @@ class Model(Settings):
     fingerprints: tuple[str, ...]
     config: Config | None = Field(default=None, repr=False)
     """The config that the model was calibrated with. None in version 1."""
-    weighing: Weighing | None = Field(default=None, repr=False)
+    weighing: EvidenceWeights | None = Field(default=None, repr=False)
     reference: Numbers
     estimator: StoredEstimator | None = None
     """The user's own classifier, which replaces `weights` and `task_weights`."""
@@ -243,7 +243,7 @@ class Model(Settings):
             EstimatorScorer(self.estimator, space.covariance)
             if self.estimator
             else np.array([self.weights, *self.task_weights.values()]),
-            Mix(np.array(weighing.rises), np.array(weighing.leanings), weighing.offset),
+            ContrastWeights(np.array(weighing.rises), np.array(weighing.leanings), weighing.offset),
             [task if task in weighing.named else None for task in self.scored_tasks],
             weighing.task_scale,
         )

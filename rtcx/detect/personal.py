@@ -8,7 +8,7 @@ import numpy as np
 from rtcx._utils.arrays import Bools, Floats
 from rtcx.detect.decision import Decision, Values
 from rtcx.detect.estimator import EstimatorScorer
-from rtcx.detect.evidence import Baselines, Contrasts, Mix, RunningQuantile, Trigger
+from rtcx.detect.evidence import Baselines, Contrasts, ContrastWeights, RunningQuantile, Trigger
 from rtcx.detect.stepping import Sensitivity, SteppingDetector, step_seconds
 from rtcx.detect.tangent import TangentSpace, lagged_gram
 from rtcx.measures.streaming import Layout, Window
@@ -61,7 +61,7 @@ def task_scores(contrasts: Contrasts) -> Floats:
 
     They have the longest smoothing, which covers the most of the task.
     """
-    return contrasts.leanings[..., -1]
+    return contrasts.class_contrasts[..., -1]
 
 
 def leading_task(scores: Floats) -> int | None:
@@ -69,7 +69,7 @@ def leading_task(scores: Floats) -> int | None:
     return int(scores.argmax()) if scores.max() >= MIN_TASK_SCORE else None
 
 
-def names_now(waited_s: float, phase: int) -> bool:
+def is_task_due(waited_s: float, phase: int) -> bool:
     """Return whether it is time to identify the task, `waited_s` seconds after a detection."""
     return phase == 0 or waited_s > TASK_DELAY_S - 0.02
 
@@ -97,7 +97,7 @@ class PersonalDetector(SteppingDetector):
         refractory_s: float,
         space: TangentSpace,
         scorer: Floats | EstimatorScorer,
-        mix: Mix,
+        weights: ContrastWeights,
         tasks: Sequence[str | None],
         task_scale: float,
     ) -> None:
@@ -106,7 +106,7 @@ class PersonalDetector(SteppingDetector):
         self._span, self.usual_covariance = self.step_samples, space.covariance
         if isinstance(scorer, EstimatorScorer):
             self.classifier, self.step_samples = scorer, max(scorer.window_samples, self._span)
-        self._scorer, self._mix, self._tasks, self._task_scale = scorer, mix, tasks, task_scale
+        self._scorer, self._weights, self._tasks, self._task_scale = scorer, weights, tasks, task_scale
         self._features = Features(layout, space)
         self._baselines = Baselines(step_seconds(layout))
         self._trigger = trigger_for(layout, refractory_s)
@@ -127,7 +127,7 @@ class PersonalDetector(SteppingDetector):
             self._interrupt()
             return Decision()
         contrasts = self._baselines.update(scores, good, is_burst=is_burst)
-        evidence = math.nan if contrasts is None else float(self._mix.evidence(contrasts))
+        evidence = math.nan if contrasts is None else float(self._weights.evidence(contrasts))
         fires = self._trigger.update(time, evidence, self.threshold)
         if evidence > self._max_evidence or math.isnan(self._max_evidence):
             self._max_evidence = evidence
@@ -138,7 +138,7 @@ class PersonalDetector(SteppingDetector):
         reportable = {task: score for task, score in zip(self._tasks, scores.tolist(), strict=True) if task}
         self._task_pending_since = time if fires else self._task_pending_since
         leading = None
-        if self._task_pending_since is not None and names_now(time - self._task_pending_since, phase):
+        if self._task_pending_since is not None and is_task_due(time - self._task_pending_since, phase):
             self._task_pending_since, leading = None, leading_task(scores)
         task = None if leading is None else self._tasks[leading]
         return self._decision(evidence, fires)._replace(shares=_softmax(reportable), task=task)

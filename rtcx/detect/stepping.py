@@ -12,7 +12,7 @@ from rtcx.detect.decision import Decision, Detector
 from rtcx.measures.streaming import Layout, Window
 
 STEPS_PER_S = 10
-ESSENTIAL = ("C3", "C4")
+ESSENTIAL_CHANNELS = ("C3", "C4")
 CHANNELS_PER_ALLOWED_BAD = 6
 # With this slope, the level is 0.1 at an evidence of 0, as at rest, and 0.9 at twice the threshold.
 _LEVEL_SLOPE = math.log(3)
@@ -31,7 +31,7 @@ def is_usable(channels: Sequence[str], good: Bools) -> bool:
     """Return whether C3 and C4 are good, and few enough other channels are bad for them to be estimated."""
     bad = [name for name, is_good in zip(channels, good.tolist(), strict=True) if not is_good]
     return len(bad) <= len(channels) // CHANNELS_PER_ALLOWED_BAD and not any(
-        name in ESSENTIAL for name in bad
+        name in ESSENTIAL_CHANNELS for name in bad
     )
 
 

@@ -32,12 +32,12 @@ _NOT_NUMERICAL = re.compile(
 )
 
 
-class Fitted(NamedTuple):
+class FittedEstimators(NamedTuple):
     """The two fitted copies of a user's estimator."""
 
     detector: Any
     """Classifies any task (1) against rest (0)."""
-    namer: Any
+    task_classifier: Any
     """Classifies which task it is. None if the tasks are not distinguished."""
 
 
@@ -54,10 +54,10 @@ class StoredEstimator(Settings):
     """The version of each package whose types are stored."""
     skops: str = Field(repr=False)
     """The archive that `skops.io.dumps` made, in base 64."""
-    _fitted: Fitted | None = PrivateAttr(default=None)
+    _fitted: FittedEstimators | None = PrivateAttr(default=None)
 
     @classmethod
-    def of(cls, fitted: Fitted, **fields: Any) -> Self:
+    def of(cls, fitted: FittedEstimators, **fields: Any) -> Self:
         """Store fitted estimators. The result keeps the objects too, so it works without loading."""
         archive = _dump(list(fitted))
         types = _unknown_types(archive)
@@ -72,10 +72,10 @@ class StoredEstimator(Settings):
         return stored
 
     @property
-    def fitted(self) -> Fitted:
+    def fitted(self) -> FittedEstimators:
         return self.load(())
 
-    def load(self, trust: Sequence[str]) -> Fitted:
+    def load(self, trust: Sequence[str]) -> FittedEstimators:
         """Restore the estimators, if every type in them is safe or is from a package in `trust`."""
         if self._fitted:
             return self._fitted
@@ -101,7 +101,7 @@ class StoredEstimator(Settings):
         try:
             # scikit-learn would warn once for each estimator.
             with warnings.catch_warnings(action="ignore"):
-                self._fitted = Fitted(*skops.io.loads(archive, trusted=types))
+                self._fitted = FittedEstimators(*skops.io.loads(archive, trusted=types))
         except Exception as error:
             remedy = "Install the package that it needs, or give its file to --plugin."
             remedy = f"It was saved with {changed}. Install that, or calibrate again." if changed else remedy

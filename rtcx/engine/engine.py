@@ -20,10 +20,10 @@ from rtcx.detect.stepping import steps_per_hop
 from rtcx.detect.untrained import MeasureDetector, NoDetector
 from rtcx.engine.controls import Controls, check_false_alarms
 from rtcx.engine.hop import Detection, Hop, Step
-from rtcx.engine.measuring import Measuring, measure_names
+from rtcx.engine.measuring import MeasureSet, measure_names
 from rtcx.engine.noise import NoiseCheck
 from rtcx.engine.projection import Projection
-from rtcx.engine.windows import Cut, Windower
+from rtcx.engine.windows import ScheduledWindow, Windower
 from rtcx.errors import InputError, check_loaded, listed, warn
 from rtcx.markers import LEFT, RIGHT
 from rtcx.measures import registry
@@ -82,10 +82,10 @@ class Engine:
         layout = self._windower.layout
         self.channels = layout.channels
         """The channels of the montage that the source has."""
-        self._measuring = Measuring(config, layout, has_model=model is not None)
-        self._others = [name for name in self._measuring.columns if name != "omega"]
+        self._measures = MeasureSet(config, layout, has_model=model is not None)
+        self._others = [name for name in self._measures.columns if name != "omega"]
         self.columns = LEADING_COLUMNS + tuple(
-            column for name in self._others for column in self._measuring.columns[name]
+            column for name in self._others for column in self._measures.columns[name]
         )
         """The names of the values in `row`."""
         # Hop times are rounded to an input sample, so equal intervals can differ by one sample. Shorten the
@@ -96,7 +96,7 @@ class Engine:
         if (usual := self._detector.usual_covariance) is not None:
             self._windower.noise_check = NoiseCheck(usual, self._detector.inputs, len(self.channels))
         self._display_measures = [
-            name for name in self._measuring.streams if name not in self._detector.measures
+            name for name in self._measures.streams if name not in self._detector.measures
         ]
         self._controls = Controls()
         self._awaiting_hop: deque[Detection] = deque()
@@ -149,48 +149,52 @@ class Engine:
             return model.detector(self.config, layout, refractory_s)
         if self.config.detector.test == "none":
             return NoDetector()
-        stream = self._measuring.streams[self.config.detector.measure]
+        stream = self._measures.streams[self.config.detector.measure]
         return MeasureDetector(self.config, layout, refractory_s, stream, self._windower.hop_span)
 
     def _run(self, samples: ArrayLike) -> Iterator[Detection | Step | Hop]:
         """Yield each result as soon as it is known. A detection comes before the hop's other measures."""
-        for cut in self._windower.push(samples):
-            if cut.phase is None:
-                values = self._measuring.update(cut.window, self._detector.measures)
-                decision = self._detector.decide(cut.window, values, cut.time)
-                yield from self._detections(cut, decision)
-                values |= self._measuring.update(cut.window, self._display_measures)
-                yield self._hop(cut, decision, {name: values[name] for name in self._measuring.columns})
+        for scheduled in self._windower.push(samples):
+            if scheduled.phase is None:
+                values = self._measures.update(scheduled.window, self._detector.measures)
+                decision = self._detector.decide(scheduled.window, values, scheduled.time)
+                yield from self._detections(scheduled, decision)
+                values |= self._measures.update(scheduled.window, self._display_measures)
+                yield self._hop(scheduled, decision, {name: values[name] for name in self._measures.columns})
             else:
-                decision = self._detector.step(cut.window, cut.time, cut.phase)
-                detections = self._detections(cut, decision)
+                decision = self._detector.step(scheduled.window, scheduled.time, scheduled.phase)
+                detections = self._detections(scheduled, decision)
                 yield from detections
-                yield self._step(cut, decision, detections)
+                yield self._step(scheduled, decision, detections)
 
-    def _detections(self, cut: Cut, decision: Decision | None) -> list[Detection]:
+    def _detections(self, scheduled: ScheduledWindow, decision: Decision | None) -> list[Detection]:
         """Return the records for a decision that detects or identifies a task, or none while disarmed."""
         detections = []
         if decision and decision.fires:
             self._may_report_task = self._controls.armed
             if self._controls.armed:
-                artefacts = cut.artefacts if cut.phase is None else self._windower.artefacts_now()
+                artefacts = scheduled.artefacts if scheduled.phase is None else self._windower.artefacts_now()
                 label = self._detector.label
                 detections.append(
-                    Detection(cut.time, cut.sample, label, decision.p, decision.evidence, artefacts)
+                    Detection(
+                        scheduled.time, scheduled.sample, label, decision.p, decision.evidence, artefacts
+                    )
                 )
                 self._awaiting_hop.append(detections[-1])
         if decision and decision.task and self._may_report_task:
             self._awaiting_hop[-1] = with_task = self._awaiting_hop[-1]._replace(task=decision.task)
-            detections.append(with_task._replace(time=cut.time, sample=cut.sample, artefacts=()))
+            detections.append(with_task._replace(time=scheduled.time, sample=scheduled.sample, artefacts=()))
         return detections
 
-    def _step(self, cut: Cut, decided: Decision | None, detections: list[Detection]) -> Step:
+    def _step(
+        self, scheduled: ScheduledWindow, decided: Decision | None, detections: list[Detection]
+    ) -> Step:
         decision = decided or Decision()
         tasks = dict(decision.shares)
         fired = next((each for each in detections if not each.task), None)
         return Step(
-            time=cut.time,
-            sample=cut.sample,
+            time=scheduled.time,
+            sample=scheduled.sample,
             valid=decided is not None,
             evidence=decision.evidence,
             p=decision.p,
@@ -203,32 +207,34 @@ class Engine:
             artefacts=fired.artefacts if fired else (),
         )
 
-    def _hop(self, cut: Cut, decided: Decision | None, values: dict[str, float | Floats]) -> Hop:
+    def _hop(
+        self, scheduled: ScheduledWindow, decided: Decision | None, values: dict[str, float | Floats]
+    ) -> Hop:
         if decided is None:
-            self._check_unit(cut)
+            self._check_unit(scheduled)
         decision = decided or Decision()
         detection = self._awaiting_hop.popleft() if self._awaiting_hop else None
         # Report at least the detection's own evidence, even if a bad channel or a loss has followed it.
         if detection and not decision.p <= detection.p:
             decision = Decision(detection.p, detection.evidence)
         return Hop(
-            time=cut.time,
-            sample=cut.sample,
+            time=scheduled.time,
+            sample=scheduled.sample,
             values=values,
             p=decision.p,
             evidence=decision.evidence,
             valid=decided is not None,
             event=detection.event if detection else None,
             side=detection.task if detection else None,
-            artefacts=cut.artefacts,
-            quality=cut.quality,
+            artefacts=scheduled.artefacts,
+            quality=scheduled.quality,
         )
 
-    def _check_unit(self, cut: Cut) -> None:
+    def _check_unit(self, scheduled: ScheduledWindow) -> None:
         """Warn once if all channels appear flat because the samples are in volts."""
-        if not self._has_checked_unit and set(cut.quality) == {"flat"}:
+        if not self._has_checked_unit and set(scheduled.quality) == {"flat"}:
             self._has_checked_unit = True
-            if VOLTS_SD[0] < np.median(cut.window.data.std(axis=1)) < VOLTS_SD[1]:
+            if VOLTS_SD[0] < np.median(scheduled.window.data.std(axis=1)) < VOLTS_SD[1]:
                 warn("Every channel reads as flat: the samples look like volts, and microvolts are expected.")
 
 
@@ -274,7 +280,7 @@ class ControlledEngine(Engine):
             )
         return tuple(dict.fromkeys(self.channels[find(name, self.channels)[0]] for name in names))
 
-    def _check_unit(self, cut: Cut) -> None:
+    def _check_unit(self, scheduled: ScheduledWindow) -> None:
         """Do nothing. The amplitude of streams and files is checked elsewhere, with advice on --unit."""
 
 

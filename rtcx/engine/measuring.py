@@ -22,7 +22,7 @@ def measure_names(config: Config) -> tuple[str, ...]:
     return tuple(dict.fromkeys((*omega, *config.measures, LAPLACIAN)))
 
 
-class Measuring:
+class MeasureSet:
     """Run a config's measures on each window, and name their columns."""
 
     def __init__(self, config: Config, layout: Layout, *, has_model: bool = False) -> None:

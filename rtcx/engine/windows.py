@@ -22,7 +22,7 @@ from rtcx.kernels.preprocess import DROPOUT
 from rtcx.measures.streaming import Layout, Window
 
 
-class Cut(NamedTuple):
+class ScheduledWindow(NamedTuple):
     """A window that is due for a hop or a step. The other fields are defined as in `Hop`.
 
     The window's data are valid only until the next window is cut.
@@ -106,7 +106,7 @@ class Windower:
             - self._preprocessor.taken
         )
 
-    def push(self, samples: ArrayLike) -> Iterator[Cut]:
+    def push(self, samples: ArrayLike) -> Iterator[ScheduledWindow]:
         """Yield the windows that these samples, (n_channels, n), complete.
 
         Consume the iterator completely.
@@ -226,17 +226,19 @@ class Windower:
         """Return the time of the latest input sample, including gaps."""
         return (self.n_pushed - 1) / self._sfreq + self._gaps_s
 
-    def _cut_step(self) -> Cut:
+    def _cut_step(self) -> ScheduledWindow:
         end = int(self._step_end)
         # Check the quality over a full-length window, so that steps and hops agree on when the signal is bad.
         good, _ = self._quality(end - self.layout.window)
         window = Window(self._ring.read(end, self._step_window), good, continues=False)
-        return Cut(self._time_s(), self.n_pushed - 1, window, (), (), self._step % self._steps_per_hop)
+        return ScheduledWindow(
+            self._time_s(), self.n_pushed - 1, window, (), (), self._step % self._steps_per_hop
+        )
 
-    def _cut_hop(self) -> Cut:
+    def _cut_hop(self) -> ScheduledWindow:
         start = self._window_end - self.layout.window
         good, quality = self._quality(start)
-        return Cut(
+        return ScheduledWindow(
             time=self._time_s(),
             sample=self.n_pushed - 1,
             window=Window(self._ring.read(self._window_end, self._window), good, continues=start > 0),

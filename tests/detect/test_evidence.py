@@ -11,7 +11,7 @@ ALL, BUT_ONE = np.ones(6, bool), np.arange(6) > 0
 def long_rises(baselines, scores, good=ALL, **options):
     """Above the long baseline, at the quick smoothing."""
     contrasts = [baselines.update(np.array([score]), good, **options) for score in scores]
-    return np.array([each.rises[2] if each else math.nan for each in contrasts])
+    return np.array([each.baseline_contrasts[2] if each else math.nan for each in contrasts])
 
 
 def test_the_running_quantile_is_that_of_the_last_values():

@@ -14,7 +14,7 @@ from rtcx._utils.arrays import Floats
 from rtcx._utils.progress import Progress, no_progress
 from rtcx._utils.text import counted
 from rtcx.config import Config
-from rtcx.detect.model import MODEL_FORMAT, MODEL_VERSION, Calibration, Model, Weighing
+from rtcx.detect.model import MODEL_FORMAT, MODEL_VERSION, Calibration, EvidenceWeights, Model
 from rtcx.detect.stepping import step_seconds, tail_probability
 from rtcx.detect.stored_estimator import StoredEstimator
 from rtcx.detect.tangent import TangentSpace, pack, unpack
@@ -216,7 +216,9 @@ def calibrate(
             "task_gain": trainer.task_gain,
         }
         scorer = {
-            "estimator": StoredEstimator.of(fitted, tasks=() if fitted.namer is None else tasks, **metadata)
+            "estimator": StoredEstimator.of(
+                fitted, tasks=() if fitted.task_classifier is None else tasks, **metadata
+            )
         }
     tuned, traces, responses, task_scale = validate(runs, held_out, config, layout, tasks, false_alarms)
     progress(0.9)
@@ -253,9 +255,9 @@ def calibrate(
             *(start_from.fingerprints if prior is not None and start_from else ()),
         ),
         config=config,
-        weighing=Weighing(
-            rises=tuned.mix.rises.tolist(),
-            leanings=tuned.mix.leanings.tolist(),
+        weighing=EvidenceWeights(
+            rises=tuned.mix.baseline_weights.tolist(),
+            leanings=tuned.mix.class_weights.tolist(),
             offset=tuned.mix.offset,
             task_scale=task_scale,
             named=named,

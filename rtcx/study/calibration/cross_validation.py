@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from rtcx._utils.arrays import Bools, Floats, Ints
-from rtcx.detect.evidence import N_RISES, SMOOTHINGS_S, Baselines, Contrasts
+from rtcx.detect.evidence import N_BASELINE_CONTRASTS, SMOOTHINGS_S, Baselines, Contrasts
 from rtcx.study.calibration.feature_store import Singles
 from rtcx.study.calibration.features import RESET, RunFeatures
 
@@ -111,16 +111,16 @@ def _without_task_response(runs: Sequence[RunFeatures], scores: Floats, folds: I
 def _contrasts(runs: Sequence[RunFeatures], step_s: float, scores: Floats) -> list[Contrasts]:
     """Apply the live detector's baselines to each version in (n_steps, n_versions, 1 + n_tasks) scores."""
     n_steps, n_versions, n_scores = scores.shape
-    rises = np.full((n_versions, n_steps, N_RISES), np.nan)
-    leanings = np.full((n_versions, n_steps, n_scores - 1, len(SMOOTHINGS_S)), np.nan)
+    baseline_contrasts = np.full((n_versions, n_steps, N_BASELINE_CONTRASTS), np.nan)
+    class_contrasts = np.full((n_versions, n_steps, n_scores - 1, len(SMOOTHINGS_S)), np.nan)
     baselines = Baselines(step_s)
     steps = (zip(run.good, run.bursts.tolist(), run.breaks, strict=True) for run in runs)
     for index, (good, is_burst, break_before) in enumerate(itertools.chain.from_iterable(steps)):
         if break_before == RESET:
             baselines.reset()
         if contrasts := baselines.update(scores[index], good, is_burst=is_burst):
-            rises[:, index], leanings[:, index] = contrasts
-    return list(map(Contrasts, rises, leanings))
+            baseline_contrasts[:, index], class_contrasts[:, index] = contrasts
+    return list(map(Contrasts, baseline_contrasts, class_contrasts))
 
 
 def folds_of(runs: Sequence[RunFeatures]) -> list[Ints]:

@@ -9,8 +9,8 @@ import numpy as np
 from rtcx._utils.arrays import Bools, Floats, Ints
 from rtcx._utils.plugins import describe_failure
 from rtcx._utils.progress import Progress
-from rtcx.detect.estimator import estimator_scores, filled_in
-from rtcx.detect.stored_estimator import Fitted
+from rtcx.detect.estimator import estimator_scores, impute_bad_channels
+from rtcx.detect.stored_estimator import FittedEstimators
 from rtcx.errors import InputError, warn
 from rtcx.study.calibration.cross_validation import (
     FITTED_STEPS_PER_S,
@@ -67,22 +67,24 @@ class EstimatorTraining:
         self._is_fitted = (self._index_in_run % stride == 0) & ~np.concatenate([run.bursts for run in runs])
         self.task_gain = 1.0
 
-    def fit(self, without: int | None = None) -> Fitted:
+    def fit(self, without: int | None = None) -> FittedEstimators:
         """Fit both copies of the estimator to all folds, or to all but the fold `without`."""
         chosen = self._is_fitted if without is None else self._is_fitted & ~self._near[:, without]
         detector = self._fit(chosen & (self._is_task | self._is_rest), self._is_task.astype(np.int64), 2)
         if detector is None and without is None:
             raise InputError("The cues leave no whole window of task or of rest. Give a shorter window_s.")
-        namer = None
+        task_classifier = None
         try:
             if self._n_tasks:
-                namer = self._fit(chosen & self._is_task & (self._task >= 0), self._task, self._n_tasks)
+                task_classifier = self._fit(
+                    chosen & self._is_task & (self._task >= 0), self._task, self._n_tasks
+                )
         except InputError as error:
             if without is None:
                 warn(f"Detections will name no task. In learning to tell the tasks apart: {error}")
-        if namer is None and without is None:
+        if task_classifier is None and without is None:
             self._n_tasks = 0
-        return Fitted(detector, namer)
+        return FittedEstimators(detector, task_classifier)
 
     def held_out(self, n_tasks: int, progress: Progress) -> HeldOut:
         """Score each step with estimators that were not fitted to its fold."""
@@ -120,7 +122,7 @@ class EstimatorTraining:
             ) from error
         return estimator
 
-    def _scores(self, fitted: Fitted, steps: Ints) -> Floats:
+    def _scores(self, fitted: FittedEstimators, steps: Ints) -> Floats:
         """Score the windows of these steps, and turn the estimator's failures into an `InputError`."""
         try:
             scores = estimator_scores(fitted, self._windows(steps))
@@ -138,5 +140,5 @@ class EstimatorTraining:
         ):
             run = self._runs[number]
             data = run.signal[:, run.ends[index] - self._n_samples : run.ends[index]]
-            windows.append(filled_in(data, run.good[index], self._covariance))
+            windows.append(impute_bad_channels(data, run.good[index], self._covariance))
         return np.array(windows)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import bdtrc, ndtr, stdtr
 
 from rtcx._utils.arrays import Floats
-from rtcx.detect.personal import leading_task, names_now
+from rtcx.detect.personal import is_task_due, leading_task
 from rtcx.study.calibration.features import NO_BREAK, RunFeatures
 from rtcx.study.scoring.scores import Trace
 from rtcx.study.scoring.verdict import SIGNIFICANT
@@ -66,7 +66,7 @@ def _named_task(run: RunFeatures, scores: Floats, tasks: Sequence[str], detectio
     for step in range(detection, len(scores)):
         if run.breaks[step] != NO_BREAK:
             break
-        if names_now(run.times[step] - run.times[detection], run.phases[step]):
+        if is_task_due(run.times[step] - run.times[detection], run.phases[step]):
             return None if (leading := leading_task(scores[step])) is None else tasks[leading]
     return None
 

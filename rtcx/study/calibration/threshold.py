@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from rtcx._utils.arrays import Bools, Floats, Ints
-from rtcx.detect.evidence import BASELINES_S, N_RISES, SMOOTHINGS_S, Mix
+from rtcx.detect.evidence import BASELINES_S, N_BASELINE_CONTRASTS, SMOOTHINGS_S, ContrastWeights
 from rtcx.study.calibration.cross_validation import HeldOut
 from rtcx.study.calibration.features import RunFeatures
 from rtcx.study.scoring.scores import LEAST_REST_S
@@ -38,7 +38,7 @@ THRESHOLDS = (0.1, 30.0)
 class Tuned(NamedTuple):
     """The result of tuning: a mix of the contrasts, and a threshold on its evidence."""
 
-    mix: Mix
+    mix: ContrastWeights
     """Scaled so that the evidence is in standard deviations of rest."""
     threshold: float
     per_minute_at_rest: float
@@ -95,7 +95,7 @@ class Tuning:
     def __init__(self, runs: Sequence[RunFeatures], step_s: float, held_out: HeldOut, version: int) -> None:
         self._contrasts, self._residual = held_out.contrasts[version], held_out.residual[version]
         self._step_s = step_s
-        self._valid = ~np.isnan(self._contrasts.rises[:, 0])
+        self._valid = ~np.isnan(self._contrasts.baseline_contrasts[:, 0])
         self._left_out = held_out.folds == version
         self._cues = self._segments(
             runs, lambda run: run.labelled.trials.onsets[:, np.newaxis] + EARLY_RESPONSE_S
@@ -109,29 +109,37 @@ class Tuning:
     def tuned(self, per_minute: float) -> Tuned:
         """Average the candidate mixes by their hit rates, and find the threshold for a false alarm rate."""
         if not (len(self._cues.starts) and len(self._substitute.starts)):
-            return Tuned(Mix(np.zeros(N_RISES), np.zeros(len(SMOOTHINGS_S))), THRESHOLDS[1], 0.0)
+            return Tuned(
+                ContrastWeights(np.zeros(N_BASELINE_CONTRASTS), np.zeros(len(SMOOTHINGS_S))),
+                THRESHOLDS[1],
+                0.0,
+            )
         candidates = [self._standardised(mix) for mix in _candidates()]
         hit_rates = np.array([self._soft_hit_rate(mix) for mix in candidates])
         weights = np.exp((hit_rates - hit_rates.max()) / HIT_RATE_SCALE)
-        rises, leanings, _ = (weights @ np.array(part) for part in zip(*candidates, strict=True))
-        mix = self._standardised(Mix(rises, leanings))
+        baseline_weights, class_weights, _ = (
+            weights @ np.array(part) for part in zip(*candidates, strict=True)
+        )
+        mix = self._standardised(ContrastWeights(baseline_weights, class_weights))
         threshold, gumbel = self._threshold(mix, per_minute)
         slope = self._threshold(mix, per_minute / math.e)[0] - threshold
         threshold = float(np.clip(threshold, *THRESHOLDS))
         return Tuned(mix, threshold, gumbel.per_minute(threshold), min(slope, THRESHOLDS[1]))
 
-    def _standardised(self, mix: Mix) -> Mix:
+    def _standardised(self, mix: ContrastWeights) -> ContrastWeights:
         """Scale and shift a mix so that its evidence has mean 0 and variance 1 in the substitute for rest."""
         noise = mix.evidence(self._residual)[self._valid & ~self._left_out]
         spread = float(noise.std()) or 1.0
-        return Mix(mix.rises / spread, mix.leanings / spread, float(noise.mean()) / spread)
+        return ContrastWeights(
+            mix.baseline_weights / spread, mix.class_weights / spread, float(noise.mean()) / spread
+        )
 
-    def _soft_hit_rate(self, mix: Mix) -> float:
+    def _soft_hit_rate(self, mix: ContrastWeights) -> float:
         """Return the hit rate at one false alarm per minute. A peak near the threshold is a partial hit."""
         peaks = self._cues.peaks(mix.evidence(self._contrasts))
         return float(ndtr(2 * (peaks - self._threshold(mix, 1.0)[0])).mean())
 
-    def _threshold(self, mix: Mix, per_minute: float) -> tuple[float, _GumbelFit]:
+    def _threshold(self, mix: ContrastWeights, per_minute: float) -> tuple[float, _GumbelFit]:
         """Return the threshold for a false alarm rate, and the fit from which to estimate the actual rate.
 
         The threshold is never below the one that recorded rest requires. If the substitute for rest requires
@@ -165,13 +173,15 @@ class Tuning:
         return segments.where(is_valid & (segments.counts(self._left_out) == 0))
 
 
-def _candidates() -> list[Mix]:
+def _candidates() -> list[ContrastWeights]:
     """Return a mix for each combination of baseline, smoothing and task weight."""
-    rises = np.eye(N_RISES).reshape(len(BASELINES_S), len(SMOOTHINGS_S), N_RISES)
-    leanings = np.eye(len(SMOOTHINGS_S))
+    baseline_weights = np.eye(N_BASELINE_CONTRASTS).reshape(
+        len(BASELINES_S), len(SMOOTHINGS_S), N_BASELINE_CONTRASTS
+    )
+    class_weights = np.eye(len(SMOOTHINGS_S))
     choices = itertools.product(range(len(BASELINES_S)), range(len(SMOOTHINGS_S)), TASK_WEIGHTS)
     return [
-        Mix(rises[baseline, smoothing], weight * leanings[smoothing])
+        ContrastWeights(baseline_weights[baseline, smoothing], weight * class_weights[smoothing])
         for baseline, smoothing, weight in choices
     ]
 

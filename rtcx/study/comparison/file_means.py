@@ -13,7 +13,7 @@ from rtcx import __version__
 from rtcx._utils.arrays import Floats
 from rtcx._utils.progress import Progress
 from rtcx.config import Config
-from rtcx.engine.measuring import Measuring, measure_names
+from rtcx.engine.measuring import MeasureSet, measure_names
 from rtcx.engine.windows import Windower
 from rtcx.errors import InputError, warn
 from rtcx.files.recording import Recording
@@ -92,16 +92,16 @@ def _measure(item: tuple[Path | Recording, Config, SourceOptions], progress: Pro
     recording = open_source(path, config, reading)
     sha256 = digest(path)
     layout = Windower(config, recording.sfreq, recording.channels).layout
-    measuring = Measuring(config.model_copy(update={"regions": {}}), layout)
+    measure_set = MeasureSet(config.model_copy(update={"regions": {}}), layout)
     labels = {
         name: layout.channels if stream.inputs is None else (JOINT,)
-        for name, stream in measuring.streams.items()
+        for name, stream in measure_set.streams.items()
     }
     sums = {name: np.zeros(len(channels)) for name, channels in labels.items()}
     counts = {name: np.zeros(len(channels), int) for name, channels in labels.items()}
     magnitudes, n_spectra, n_windows = np.zeros(layout.window // 2 + 1), 0, 0
     for cut in cuts(recording, config):
-        for name, value in measuring.update(cut.window).items():
+        for name, value in measure_set.update(cut.window).items():
             sums[name] += np.where(np.isfinite(value), value, 0)
             counts[name] += np.isfinite(value)
         magnitudes += np.abs(np.fft.rfft(cut.window.data[cut.window.good])).sum(axis=0)

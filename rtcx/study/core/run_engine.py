@@ -16,7 +16,7 @@ from rtcx.engine.controls import Controls
 from rtcx.engine.engine import ControlledEngine
 from rtcx.engine.hop import Detection, Hop, Step
 from rtcx.engine.projection import Projection
-from rtcx.engine.windows import Cut, Windower, missing_from_montage
+from rtcx.engine.windows import ScheduledWindow, Windower, missing_from_montage
 from rtcx.errors import InputError, warn
 from rtcx.files.recording import Recording, sample_onsets
 
@@ -141,7 +141,7 @@ def feed(
         progress(engine.windower.n_pushed / recording.n_samples)
 
 
-def cuts(recording: Recording, config: Config) -> Iterator[Cut]:
+def cuts(recording: Recording, config: Config) -> Iterator[ScheduledWindow]:
     """Yield the windows that the engine would measure."""
     windower = Windower(config, recording.sfreq, recording.channels)
     for samples in _chunks(

@@ -18,7 +18,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 import rtcx
 from rtcx import Config, InputError, InputWarning, Model, Recording
-from rtcx.detect.stored_estimator import Fitted, StoredEstimator
+from rtcx.detect.stored_estimator import FittedEstimators, StoredEstimator
 from rtcx.study import calibrate
 from rtcx.study.core.run_engine import run_engine
 from tests import commands
@@ -199,7 +199,7 @@ def test_a_plugins_class_is_not_imported_until_its_file_is_named(later, tmp_path
 )
 def test_a_function_that_is_not_numerical_needs_trust_even_from_numpy_or_rtcx(function):
     facts = {"name": "", "window_samples": 2, "tasks": (), "task_gain": 1}
-    stored = StoredEstimator.of(Fitted(FunctionTransformer(function), None), **facts)
+    stored = StoredEstimator.of(FittedEstimators(FunctionTransformer(function), None), **facts)
     with pytest.raises(InputError, match="would run code"):
         StoredEstimator(**dict(stored)).load(())
 

@@ -57,7 +57,9 @@ def test_no_version_of_a_blocks_scores_has_seen_its_cues(prepared, held_out):
     # The first block, whose baselines hold no other's scores.
     other, block = with_fold_relabelled(prepared, 0)
     for before, after in zip(held_out.contrasts, other.contrasts, strict=True):
-        np.testing.assert_array_equal(after.rises[: block.sum()], before.rises[: block.sum()])
+        np.testing.assert_array_equal(
+            after.baseline_contrasts[: block.sum()], before.baseline_contrasts[: block.sum()]
+        )
 
 
 def test_a_blocks_cues_do_not_reach_the_mix_and_threshold_that_it_tests(prepared, held_out):
@@ -73,7 +75,7 @@ def test_tuning_does_not_look_at_the_fold_that_it_leaves_out(prepared, held_out)
     layout, runs = prepared
     unseen = 50.0 * (held_out.folds == 3)[:, np.newaxis]
     contrasts, residual = (
-        [each._replace(rises=each.rises + unseen) for each in versions]
+        [each._replace(baseline_contrasts=each.baseline_contrasts + unseen) for each in versions]
         for versions in (held_out.contrasts, held_out.residual)
     )
     changed = dataclasses.replace(held_out, contrasts=contrasts, residual=residual)
@@ -81,7 +83,7 @@ def test_tuning_does_not_look_at_the_fold_that_it_leaves_out(prepared, held_out)
         threshold.Tuning(runs, step_seconds(layout), each, 3).tuned(1) for each in (held_out, changed)
     )
     assert after.threshold == before.threshold
-    np.testing.assert_array_equal(after.mix.rises, before.mix.rises)
+    np.testing.assert_array_equal(after.mix.baseline_weights, before.mix.baseline_weights)
 
 
 @pytest.mark.parametrize("per_minute", [0.2, 1])
@@ -105,7 +107,10 @@ def test_a_short_quiet_rest_or_none_does_not_lower_the_threshold_to_the_rate_ask
     layout, (run, rest) = prepared
     gain = np.where(np.arange(len(held_out.folds)) < len(run.times), 1, 0.05)[:, np.newaxis]
     quiet = dataclasses.replace(
-        held_out, contrasts=[each._replace(rises=gain * each.rises) for each in held_out.contrasts]
+        held_out,
+        contrasts=[
+            each._replace(baseline_contrasts=gain * each.baseline_contrasts) for each in held_out.contrasts
+        ],
     )
     unmeasured = dataclasses.replace(rest, labelled=rest.labelled._replace(no_control=np.empty((0, 2))))
     for runs, scores in (([run, rest], quiet), ([run, unmeasured], held_out)):
