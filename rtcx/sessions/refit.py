@@ -29,7 +29,8 @@ def _calibrate(job: dict[str, Any]) -> dict[str, Any]:
     from rtcx.config import Config
     from rtcx.detect.model import read_model
     from rtcx.files.read import read_recording
-    from rtcx.study.calibration.calibrate import calibrate
+    from rtcx.study.calibration.calibrate import calibrate_labelled, with_untrained_scores
+    from rtcx.study.calibration.labelled import label_recordings
     from rtcx.study.scoring.sentences import NextCommands, three_sentences
     from rtcx.study.scoring.verdict import BETTER, CHANCE, judge_scores
 
@@ -40,20 +41,22 @@ def _calibrate(job: dict[str, Any]) -> dict[str, Any]:
     with warnings.catch_warnings(action="ignore"):
         recordings = [read_recording(path) for path in job["recordings"]]
     with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
-        fitted = calibrate(
-            recordings,
+        fitted = calibrate_labelled(
+            label_recordings(recordings, rest=(), cues=(), idle=()),
             Config.checked(job["config"]),
-            false_alarms=job["false_alarms"],
+            job["false_alarms"],
+            read_model(job["start_from"]) if job["start_from"] else None,
             **method,
-            start_from=read_model(job["start_from"]) if job["start_from"] else None,
         )
         # A verdict of chance can end the sitting, so a model with a weak response gets a milder one.
         verdict = WEAK_VERDICT if fitted.grade == "weak" and fitted.verdict == CHANCE else fitted.verdict
-        # The report takes longer than the fit, so write it only if this may be the last calibration.
+        # The report lengthens the break, so write it only if this may be the last calibration.
         if job["is_last"] or verdict != BETTER:
             folder, simulated = Path(job["report"]).absolute().parent, fitted.model.calibration.simulated
             commands = NextCommands.for_folder(folder, simulated=simulated)
-            fitted.write_report(job["report"], three_sentences(fitted.scores, commands))
+            with_untrained_scores(fitted).write_report(
+                job["report"], three_sentences(fitted.scores, commands)
+            )
     fitted.model.save(job["model"])
     detail, headline = " ".join(fitted.sentences[:2]), judge_scores(fitted.scores)["headline"]
     messages = [str(each.message) for each in caught if headline not in str(each.message)]

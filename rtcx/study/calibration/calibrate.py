@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,6 @@ import numpy as np
 from rtcx import __version__
 from rtcx._utils.arrays import Floats
 from rtcx._utils.progress import Progress, no_progress
-from rtcx._utils.text import counted
 from rtcx.config import Config
 from rtcx.detect.model import MODEL_FORMAT, MODEL_VERSION, Calibration, EvidenceWeights, Model
 from rtcx.detect.stepping import step_seconds, tail_probability
@@ -23,15 +22,15 @@ from rtcx.errors import InputError, check_loaded, warn
 from rtcx.files.recording import Recording
 from rtcx.files.source_options import SourceOptions
 from rtcx.markers import LEFT, RIGHT
+from rtcx.study.calibration.checks import check_enough_cues, check_length, warn_of_chance
 from rtcx.study.calibration.cross_validation import Training
 from rtcx.study.calibration.estimator_training import EstimatorTraining, estimator_name
-from rtcx.study.calibration.features import RunFeatures, choose_channels, extract
-from rtcx.study.calibration.labelled import MarkerUse, distinct_tasks, label_recordings, marker_uses
+from rtcx.study.calibration.features import choose_channels, extract
+from rtcx.study.calibration.labelled import Labelled, MarkerUse, distinct_tasks, label_recordings, marker_uses
 from rtcx.study.calibration.nested import validate
 from rtcx.study.calibration.patterns import Patterns, artefact_warning, find_patterns
 from rtcx.study.calibration.settings import (
     FALSE_ALARMS,
-    FEWEST_CUES,
     WINDOW_S,
     check_estimator,
     check_signal_settings,
@@ -42,14 +41,11 @@ from rtcx.study.core.inputs import Source, each_source, open_sources
 from rtcx.study.scoring.baselines import run_omega
 from rtcx.study.scoring.copies import fingerprint, was_fitted_on
 from rtcx.study.scoring.grade import Graded, grade_of
-from rtcx.study.scoring.scores import Scores, Targets, Trace, pool_scores, score_trace, trace_of
+from rtcx.study.scoring.scores import Scores, Trace, pool_scores, score_trace, trace_of
 from rtcx.study.scoring.sensitivity import score_higher_rates, with_recommendation
 from rtcx.study.scoring.sentences import NextCommands, Sentences, amplifier_flags, three_sentences
-from rtcx.study.scoring.trials import Clock, Cues, as_labels
-from rtcx.study.scoring.verdict import BETTER, CUES_ALONE, hits_sentence, judge_scores, outcome
-
-MIN_TIME_BETWEEN_CUES_S = 5.0
-MAX_HOPS = 10_000
+from rtcx.study.scoring.trials import Cues, as_labels
+from rtcx.study.scoring.verdict import BETTER, outcome
 
 
 @dataclass(frozen=True)
@@ -184,10 +180,37 @@ def calibrate(
         raise InputError("There is nothing to calibrate on. Give at least one cued recording.")
     given = open_sources([*cued, *each_source(rest)], initial_config, source_options)
     labelled = label_recordings(given[: len(cued)], given[len(cued) :], as_labels(cues), as_labels(idle))
+    config = config or Config.checked(
+        labelled[0].recording.stored.get("config") or initial_config.model_dump()
+    )
+    result = calibrate_labelled(
+        labelled,
+        config,
+        false_alarms,
+        start_from,
+        as_labels(cues),
+        progress,
+        estimator=estimator,
+        window_s=window_s,
+    )
+    return with_untrained_scores(result)
+
+
+def calibrate_labelled(
+    labelled: Sequence[Labelled],
+    config: Config,
+    false_alarms: float,
+    start_from: Model | None,
+    cues: Sequence[str] = (),
+    progress: Progress = no_progress,
+    *,
+    estimator: Any = None,
+    window_s: float = WINDOW_S,
+) -> Calibrated:
+    """Fit and cross-validate a model as `calibrate` does, but without scoring the untrained test."""
     recordings = [each.recording for each in labelled]
-    config = config or Config.checked(recordings[0].stored.get("config") or initial_config.model_dump())
     check_signal_settings(config)
-    _check_length(config, sum(each.n_samples / each.sfreq for each in recordings))
+    check_length(config, sum(each.n_samples / each.sfreq for each in recordings))
     layout, reference = choose_channels(recordings, config)
     tasks, prior = distinct_tasks(labelled), None
     n_samples = 0 if estimator is None else window_samples(window_s, config)
@@ -196,7 +219,7 @@ def calibrate(
     # The part of the progress bar that feature extraction takes.
     share = 0.7 if estimator is None else 0.3
     runs = extract(labelled, config, layout, reference, tasks, lambda done: progress(share * done), n_samples)
-    _check_enough_cues(runs, config)
+    check_enough_cues(runs, config)
 
     if estimator is None:
         training = Training(runs, step_seconds(layout), prior)
@@ -270,13 +293,21 @@ def calibrate(
     scores = with_recommendation(scores, at_higher_rates)
     graded = model.calibration.model_copy(update={"grade": grade_of(scores)})
     model = model.model_copy(update={"calibration": graded})
-    _warn_of_chance(scores, runs, traces)
+    warn_of_chance(scores, runs, traces)
     if warning := artefact_warning(patterns := find_patterns(traces), scores):
         warn(warning)
-    uses = marker_uses([run.labelled for run in runs], as_labels(cues))
-    return Calibrated(
-        model, scores, _untrained_scores(traces, config), traces, by_task, uses, n_named, patterns
-    )
+    uses = marker_uses([run.labelled for run in runs], cues)
+    return Calibrated(model, scores, None, traces, by_task, uses, n_named, patterns)
+
+
+def with_untrained_scores(result: Calibrated) -> Calibrated:
+    """Add the scores of the untrained Ω test, if it can run on all the recordings."""
+    scores, config = [], result.model.config or Config()
+    for trace in result.traces:
+        if not (analysis := run_omega(trace.recording, config)):
+            return result
+        scores.append(score_trace(trace_of(analysis, trace.trials, trace.no_control)))
+    return replace(result, untrained=pool_scores(scores))
 
 
 _SCORES_IN_MODEL = ("n_cues", "hit_rate", "chance_rate", "false_alarms_per_minute", "auc", "minutes_at_rest")
@@ -308,58 +339,3 @@ def _prior(model: Model, tasks: tuple[str, ...]) -> Floats:
     if tuple(model.task_weights) == tasks:
         return np.array([model.weights, *model.task_weights.values()])
     return np.vstack((model.weights, np.zeros((len(tasks), len(model.weights)))))
-
-
-def _check_length(config: Config, total_s: float) -> None:
-    max_s = MAX_HOPS * min(config.window.hop_s, 1.0)
-    if total_s > max_s:
-        raise InputError(
-            f"The recordings last {total_s / 60:.0f} min; calibration takes at most {MAX_HOPS} hops, "
-            f"and with this config {max_s / 60:.1f} min. Give fewer of them."
-        )
-
-
-def _check_enough_cues(runs: Sequence[RunFeatures], config: Config) -> None:
-    """Refuse recordings with too few usable cues, or with too little time between the cues."""
-    n_cues, between_s = 0, 0.0
-    for run in runs:
-        recording, trials, _, _ = run.labelled
-        targets = Targets(trials.onsets, Clock.of(recording, config, run.times), trials.hit_span_s)
-        n_cues, between_s = n_cues + len(targets.latencies(run.times)), between_s + targets.outside_s
-    if n_cues < FEWEST_CUES:
-        raise InputError(
-            f"Only {counted(n_cues, 'cue')} came with a good signal. Calibration needs {FEWEST_CUES}, "
-            "and does better with 30. Record more with `rtcx session cued`; `rtcx analyze` shows the quality."
-        )
-    if between_s < MIN_TIME_BETWEEN_CUES_S:
-        raise InputError(
-            "The cues leave no rest in which to count false alarms. They must be over "
-            f"{runs[0].labelled.trials.hit_span_s[1]:g} s apart; "
-            "check that --cue names only the prompts to move. If the file holds trials that were cut from "
-            "a continuous recording, give that recording instead."
-        )
-
-
-def _warn_of_chance(scores: Scores, runs: Sequence[RunFeatures], traces: Sequence[Trace]) -> None:
-    """Warn if the model is no better than chance, or if it responds to idle cues as well."""
-    if outcome(scores) != BETTER and grade_of(scores) != "weak":
-        warn("{headline} Do not rely on this model.".format(**judge_scores(scores)))
-    elif grade_of(scores) == "none":
-        warn("The switch fires nearly as often when nothing is asked. Do not rely on this model.")
-    idle_scores = [
-        Targets(run.labelled.idle_cues, trace.clock, trace.trials.hit_span_s).score(trace.detections)
-        for run, trace in zip(runs, traces, strict=True)
-        if len(run.labelled.idle_cues)
-    ]
-    if idle_scores and outcome(control := pool_scores(idle_scores)) == BETTER:
-        warn(f"{CUES_ALONE} Of those that asked for nothing, {hits_sentence(control)}")
-
-
-def _untrained_scores(traces: Sequence[Trace], config: Config) -> Scores | None:
-    """Score the untrained Ω test on the same recordings. Return None if it cannot run on all of them."""
-    scores = []
-    for trace in traces:
-        if not (analysis := run_omega(trace.recording, config)):
-            return None
-        scores.append(score_trace(trace_of(analysis, trace.trials, trace.no_control)))
-    return pool_scores(scores)
