@@ -16,7 +16,10 @@ def application():
         patch.setenv("QT_QPA_PLATFORM", "windows" if sys.platform == "win32" else "offscreen")
         # One pixel of a widget is then one pixel of its picture.
         patch.setenv("QT_FONT_DPI", "96")
-        return theme.application()
+        application = theme.application()
+    # A test cannot type into the system's own file dialog.
+    application.setAttribute(theme.Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
+    return application
 
 
 @pytest.fixture
