@@ -151,9 +151,12 @@ def build_windows(folder: Path, variables: dict[str, str]) -> list[str | Path]:
 
 
 def fill_gaps_of_wine(prefix: Path) -> None:
-    """Work around three functions of Windows 10 that Wine 8 lacks."""
+    """Work around the functions of Windows 10 that Wine 8 lacks."""
     # The `platform` module would abort in propsys.VariantToString. It also works without WMI.
     (prefix / "DLLs" / "_wmi.pyd").unlink(missing_ok=True)
+    # shutil copies files itself where there is no CopyFile2.
+    startup = prefix / "Lib" / "site-packages" / "sitecustomize.py"
+    startup.write_text("import _winapi\n\ndel _winapi.CopyFile2\n")
     # pyserial looks this function up when it is imported, but calls it only to report an error.
     listing = prefix / "Lib" / "site-packages" / "serial" / "tools" / "list_ports_windows.py"
     if (missing := b"cfgmgr32.CM_MapCrToWin32Err") in (source := listing.read_bytes()):
