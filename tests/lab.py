@@ -13,7 +13,7 @@ import pylsl
 
 from rtcx import Config
 from rtcx.files.source_options import SourceOptions
-from rtcx.live.discovery import Directory
+from rtcx.live.discovery import StreamResolver
 from rtcx.live.run import Run
 from rtcx.live.run_plan import RunPlan
 from tests.commands import PATIENCE_S, RTCX, wait_until
@@ -55,7 +55,7 @@ class Lab(logging.Handler):
         self.states, self.markers, self.notices, self.hops, self.stamps = [], [], [], [], []
         self.config = (config or Config()).replace(lsl={"prefix": name})
         source = SourceOptions(**{"stream": name} | (source or {}))
-        self.run = Run(RunPlan(self.config, source=source, **plan), Directory(), self)
+        self.run = Run(RunPlan(self.config, source=source, **plan), StreamResolver(), self)
         self.is_closed = False
         logging.getLogger("rtcx").setLevel(logging.INFO)
         logging.getLogger("rtcx").addHandler(self)

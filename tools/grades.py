@@ -15,7 +15,6 @@ from rtcx import InputWarning, Model, Recording
 from rtcx.engine.detector_choice import default_config
 from rtcx.study.calibration.calibrate import calibrate
 from rtcx.study.core.run_engine import run_engine
-from rtcx.study.scoring.grade import lead_of
 from rtcx.study.scoring.no_control import idle_onsets, no_control_spans
 from rtcx.study.scoring.scores import Scores, pool_scores, score_trace, trace_of
 from rtcx.study.scoring.trials import find_trials
@@ -81,13 +80,13 @@ def row(sitting: GradedSitting) -> Sequence[str]:
         sitting.name,
         result.grade,
         f"{scores['hit_rate']:.0%} of {scores['n_cues']}",
-        f"{100 * lead_of(scores).lower_bound:z.0f}",
+        f"{100 * hit_margin(scores).lower_bound:z.0f}",
         advice,
         f"{later['hit_rate']:.0%} of {later['n_cues']}",
         f"{later['chance_rate']:.0%}",
         f"{later['n_idle_hits']} of {later['n_idle']}" if later["n_idle"] else "",
         f"{later['false_alarms_at_rest']:.1f} in {later['minutes_at_rest']:.1f} min",
-        f"{100 * lead_of(later).estimate:z.0f}",
+        f"{100 * hit_margin(later).estimate:z.0f}",
     )
 
 

@@ -51,7 +51,7 @@ class Command(NamedTuple):
 class Steering(NamedTuple):
     """What the run's dashboard and terminal need in order to control it."""
 
-    obey: Callable[[Command], None]
+    execute: Callable[[Command], None]
     """The function that executes a command."""
     pressed_keys: tuple[str, ...] = ()
     """The keys that detections press. They must not be used as keyboard shortcuts."""

@@ -59,7 +59,7 @@ class LslStream:
         return f"{self.name!r} ({self.type or 'no type'}, {self.n_channels} ch, {rate}, on {self.host})"
 
 
-class Directory:
+class StreamResolver:
     """The list of visible streams, kept up to date in the background.
 
     A stream stays in the list for a few seconds after it has closed.

@@ -154,9 +154,9 @@ def _file_source(path: Path, plan: RunPlan, speed: float, *, raw_timing: bool) -
 
     recording = open_recording(path, plan.source.with_config(plan.config))
     if raw_timing:
-        segments = playback.replayed_raw(recording, plan.source.stream, log.info)
+        segments = playback.raw_replay_segments(recording, plan.source.stream, log.info)
     else:
-        segments = playback.replayed(recording, log.info)
+        segments = playback.replay_segments(recording, log.info)
     source = PlayedSource(lambda _: playback.recording_player(recording, path.stem, speed=speed), segments)
     source.recording = recording
     return source

@@ -20,11 +20,11 @@ from rtcx.engine.controls import Controls, check_false_alarms
 from rtcx.errors import InputError
 from rtcx.live import lsl
 from rtcx.live.commands import Command, Steering
-from rtcx.live.discovery import Directory
+from rtcx.live.discovery import StreamResolver
 from rtcx.live.options import choose_config, load_if_path, with_default_source
 from rtcx.live.outputs.message import Message
 from rtcx.live.own_dashboard import OwnDashboard, OwnView
-from rtcx.live.setup import Setup, own_model, remember_run
+from rtcx.live.setup import Setup, load_folder_model, remember_run
 from rtcx.live.status import PENDING_VERDICT, Status
 
 if TYPE_CHECKING:
@@ -165,7 +165,7 @@ class Live:
         if source["local"]:
             lsl.stay_local()
         # Finding the streams takes most of a second, so start that before importing the engine.
-        self._directory = Directory()
+        self._directory = StreamResolver()
         from rtcx.detect.model import Model, read_model
         from rtcx.engine.projection import Projection
         from rtcx.files.source_options import SourceOptions
@@ -315,7 +315,7 @@ class Live:
 
     def _own_model(self, setup: Setup) -> Model | None:
         """Return the model in the person's folder, with today's threshold if there is one."""
-        return setup.for_today(own_model(self._folder)) if self._folder else None
+        return setup.for_today(load_folder_model(self._folder)) if self._folder else None
 
     def _save_setup(self) -> None:
         """Store this run's setup in the person's folder.
@@ -406,7 +406,7 @@ class Live:
         try:
             self._run.catch_up(self._stopping.is_set, self._source.head_start_samples)
             deadline = lsl.now() + self._duration_s
-            self._keep_deciding(self._run, deadline)
+            self._process_until(self._run, deadline)
             if self._dashboard and self._source.recording and self._source.has_ended(self._run):
                 self._run.publisher.update(verdict=PENDING_VERDICT)
         except Exception as error:
@@ -434,7 +434,7 @@ class Live:
         except Exception as error:
             self._error = self._error or error
 
-    def _keep_deciding(self, run: Run, deadline: float) -> None:
+    def _process_until(self, run: Run, deadline: float) -> None:
         while not self._should_end(run, deadline):
             run.step()
 

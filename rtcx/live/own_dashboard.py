@@ -24,7 +24,7 @@ class OwnDashboard:
 
     def __init__(self, prefix: str, steering: Steering, *, local: bool) -> None:
         self._settings = {"prefix": prefix, "local": local, "pressed_keys": steering.pressed_keys}
-        self._execute = steering.obey
+        self._execute = steering.execute
         self._child: Child | None = None
         self._closing = threading.Event()
         # Checking whether Qt works takes a second, so do it on a thread and let the run start meanwhile.

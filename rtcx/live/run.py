@@ -17,11 +17,11 @@ from rtcx.engine.hop import Hop, Step
 from rtcx.live import lsl, status
 from rtcx.live.classifier_guard import ClassifierGuard
 from rtcx.live.commands import control_markers
-from rtcx.live.discovery import Directory, LslStream, connection_errors
+from rtcx.live.discovery import LslStream, StreamResolver, connection_errors
 from rtcx.live.health_checks import HealthChecks
 from rtcx.live.inputs.cue_inlet import CueInlet
 from rtcx.live.inputs.eeg_feed import POLL_TIMEOUT_S, EegFeed
-from rtcx.live.inputs.electrodes import ElectrodeWatch
+from rtcx.live.inputs.electrodes import ElectrodeMonitor
 from rtcx.live.inputs.inlet import Inlet
 from rtcx.live.inputs.marker_inlet import MarkerInlet
 from rtcx.live.inputs.sample_queue import Chunk
@@ -51,11 +51,11 @@ class Run:
 
     engine: ControlledEngine
     reading: StreamChannels
-    electrodes: ElectrodeWatch
+    electrodes: ElectrodeMonitor
     scoreboard: Scoreboard
     """These four attributes exist only once `connect` has returned True."""
 
-    def __init__(self, plan: RunPlan, directory: Directory, view: View | None = None) -> None:
+    def __init__(self, plan: RunPlan, directory: StreamResolver, view: View | None = None) -> None:
         check_config(plan.config, plan.model, plan.projection)
         plan.outputs.check_tasks(plan.tasks)
         self.plan, self.controls = plan, plan.controls
@@ -99,7 +99,7 @@ class Run:
         """Wait for the source and open it. Return False if `stopped()` became true first."""
         search = SourceSearch(self._directory, self.plan.source.stream)
         deadline = lsl.now() + (self.plan.timeout_s or math.inf)
-        if cues := self.plan.cues and CueInlet(self._directory, self.plan.cues, self.publisher.tell):
+        if cues := self.plan.cues and CueInlet(self._directory, self.plan.cues, self.publisher.notify):
             self._marker_inlets.append(cues)
         while not stopped():
             if stream := search.find_stream():
@@ -238,7 +238,7 @@ class Run:
 
     def _check_speed(self) -> None:
         if warning := self._kernels.speed_warning(self.plan, self.engine.channels):
-            self.publisher.tell(warning)
+            self.publisher.notify(warning)
 
     def _check_electrodes(self) -> None:
         """Publish the electrodes that fail their check, or all of them during a signal check."""
@@ -263,7 +263,7 @@ class Run:
     def _open(self, stream: LslStream) -> None:
         """Connect to the stream, make the engine for its channels, and start reading."""
         plan = self.plan
-        inlet = Inlet(stream, self.publisher.tell)
+        inlet = Inlet(stream, self.publisher.notify)
         self.is_replay = "speed" in inlet.header.notes
         self.reading = reading = StreamChannels.of(stream, inlet.header, plan.source.with_config(plan.config))
         self._make_engine()
@@ -271,7 +271,7 @@ class Run:
             self.engine.check_false_alarms(self.controls.false_alarms)
         rows = match_montage(plan.config.montage, reading.channels)
         self._montage_rows = [rows[name] for name in self.engine.channels]
-        self.electrodes = ElectrodeWatch({name: rows[name] for name in self.engine.channels}, reading.sfreq)
+        self.electrodes = ElectrodeMonitor({name: rows[name] for name in self.engine.channels}, reading.sfreq)
         if events := inlet.header.notes.get("events"):
             self._marker_inlets.append(MarkerInlet(self._directory, lambda other: other.source_id == events))
             self._marker_inlets[-1].connected.wait(EVENT_STREAM_TIMEOUT_S)
@@ -281,7 +281,7 @@ class Run:
             simulated=plan.simulated or "simulated" in inlet.header.notes,
         )
         inlet.open()
-        self._health_checks = HealthChecks(reading, self.publisher.tell)
+        self._health_checks = HealthChecks(reading, self.publisher.notify)
         with self.publisher.lock:
             self.controls = self.controls.replace(excluded=self.engine.channels_named(self.controls.excluded))
             self._start_feed(inlet)
@@ -356,10 +356,10 @@ class Run:
         plan = self.plan
         log.info("Reading %s. The filters delay the signal by %.2f s.", stream, self.engine.windower.delay_s)
         for notice in plan.notices(self.engine.channels):
-            self.publisher.tell(notice)
+            self.publisher.notify(notice)
         status_name = f"{plan.config.lsl.prefix}-status"
         if sum(other.name == status_name for other in self._directory.streams()) > 1:
-            self.publisher.tell(
+            self.publisher.notify(
                 "Another engine has outlets of the same names. Give this one another --prefix."
             )
 

@@ -94,7 +94,7 @@ class Setup(Settings):
         if not (
             today
             and 0 <= time.time() - today.checked_at < DAILY_THRESHOLD_LIFETIME_S
-            and today.model_sha256 == digest(model)
+            and today.model_sha256 == model_digest(model)
         ):
             return model
         log.info(
@@ -116,10 +116,10 @@ def remember_run(
         "false_alarms": false_alarms,
         "simulated": simulated,
     }
-    remember(folder, **changes, **({"config": config} if config else {}))
+    update_setup(folder, **changes, **({"config": config} if config else {}))
 
 
-def remember(folder: Path, **changes: Any) -> None:
+def update_setup(folder: Path, **changes: Any) -> None:
     """Update fields of a folder's setup. A failure is only logged, because the run can go on without it."""
     try:
         before = Setup.load(folder)
@@ -129,7 +129,7 @@ def remember(folder: Path, **changes: Any) -> None:
         log.warning("%s cannot remember this setup (%s). Give the same options next time.", folder, error)
 
 
-def own_model(folder: Path) -> Model:
+def load_folder_model(folder: Path) -> Model:
     """Load the model in a person's folder."""
     from rtcx.detect.model import read_model
 
@@ -141,6 +141,6 @@ def own_model(folder: Path) -> Model:
     return read_model(folder / MODEL_FILE)
 
 
-def digest(model: Model) -> str:
+def model_digest(model: Model) -> str:
     """Return a SHA-256 hash that identifies a model."""
     return hashlib.sha256(json.dumps(model.to_dict(), sort_keys=True).encode()).hexdigest()

@@ -33,7 +33,7 @@ class Electrode(TypedDict):
     """The last second of signal, with its median subtracted."""
 
 
-def amplitudes(electrode: Electrode) -> str:
+def describe_amplitudes(electrode: Electrode) -> str:
     """Describe the amplitude of an electrode's signal and of its mains hum."""
     rms_uv, hum_uv = electrode["rms_uv"], electrode["hum_uv"]
     return "no values" if rms_uv is None else f"{rms_uv:.0f} µV, hum {hum_uv:.0f} µV"

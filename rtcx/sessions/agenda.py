@@ -11,16 +11,16 @@ from rtcx.config import Config, SessionTiming
 from rtcx.detect.model import Model
 from rtcx.errors import InputError, warn
 from rtcx.files.read import read_recording
-from rtcx.live.setup import own_model
+from rtcx.live.setup import load_folder_model
 from rtcx.sessions.folder import PersonFolder
 from rtcx.sessions.media import find_media
-from rtcx.sessions.protocol import CUED, REST, TEST, BlockSettings, Protocol, built_in
+from rtcx.sessions.protocol import CUED, REST, TEST, BlockSettings, Protocol, built_in_protocols
 from rtcx.sessions.sham import MIN_TRIALS, ShamSources
 from rtcx.sessions.training_index import Sitting
-from rtcx.study.calibration.settings import FEWEST_CUES
+from rtcx.study.calibration.settings import MIN_CALIBRATION_CUES
 
 
-class Request(NamedTuple):
+class SessionRequest(NamedTuple):
     """The protocol and the options that the user gave for a session."""
 
     name_or_path: str | Path
@@ -48,12 +48,12 @@ class Agenda(NamedTuple):
     sham_sources: ShamSources
 
 
-def draw_up(request: Request, out: Path | None, trust: Sequence[str] = ()) -> Agenda:
+def plan_session(request: SessionRequest, out: Path | None, trust: Sequence[str] = ()) -> Agenda:
     """Return the next sitting of the person whose folder is `out`, or of a new person if `out` is None."""
     protocol, model = request.protocol, request.model
-    file = "" if request.name_or_path in built_in() else str(Path(request.name_or_path).absolute())
+    file = "" if request.name_or_path in built_in_protocols() else str(Path(request.name_or_path).absolute())
     if out and protocol.sets_threshold and not file:
-        protocol, file = _adapt_daily_check(protocol, model or own_model(out), out)
+        protocol, file = _adapt_daily_check(protocol, model or load_folder_model(out), out)
     # A config's [session] is meant for full sittings, and does not apply to the short daily check.
     timing = _timing_overrides(None if protocol.sets_threshold else request.config, request.timing)
     tasks = protocol.known_tasks(split_list(request.tasks)) or (protocol.tasks if file else ())
@@ -83,12 +83,12 @@ def _check_blocks(blocks: dict[int, BlockSettings], model: Model | None, sham_so
     has_model, n_cues = bool(model), 0
     real: list[BlockSettings] = []
     for number, block in blocks.items():
-        has_model |= block.refit and n_cues >= FEWEST_CUES
+        has_model |= block.refit and n_cues >= MIN_CALIBRATION_CUES
         n_cues += block.cues * block.repeat if block.kind == CUED else 0
         if block.kind == TEST and not has_model:
             raise InputError(
                 f"block {number}: a test needs a model, and there is none. Write refit = true in it, after "
-                f"at least {FEWEST_CUES} cued trials, or give --model, or an --out that has a model."
+                f"at least {MIN_CALIBRATION_CUES} cued trials, or give --model, or an --out that has a model."
             )
         if block.feedback == "real":
             real.append(block)

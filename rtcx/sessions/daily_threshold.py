@@ -11,8 +11,8 @@ from rtcx.detect.model import Model
 from rtcx.detect.stepping import tail_probability
 from rtcx.engine.detector_choice import default_config
 from rtcx.files.recording import Recording
-from rtcx.live.setup import DailyThreshold, digest
-from rtcx.study.calibration.threshold import PIECE_S, THRESHOLDS
+from rtcx.live.setup import DailyThreshold, model_digest
+from rtcx.study.calibration.threshold import SEGMENT_S, THRESHOLD_RANGE
 from rtcx.study.core.run_engine import run_engine
 from rtcx.study.scoring.no_control import no_control_spans
 from rtcx.study.scoring.scores import trace_of
@@ -31,12 +31,12 @@ def daily_threshold(model: Model, rest: Sequence[Recording]) -> DailyThreshold |
     """
     if not (peaks := [peak for recording in rest for peak in _peaks_at_rest(model, recording)]):
         return None
-    pieces_per_alarm = 60 / PIECE_S / model.calibration.false_alarms_asked
+    pieces_per_alarm = 60 / SEGMENT_S / model.calibration.false_alarms_asked
     measured = float(np.mean(peaks)) + model.threshold_slope * (math.log(pieces_per_alarm) - np.euler_gamma)
-    weight = len(peaks) / (len(peaks) + CALIBRATION_WEIGHT_S / PIECE_S)
-    threshold = float(np.clip(weight * measured + (1 - weight) * model.threshold, *THRESHOLDS))
+    weight = len(peaks) / (len(peaks) + CALIBRATION_WEIGHT_S / SEGMENT_S)
+    threshold = float(np.clip(weight * measured + (1 - weight) * model.threshold, *THRESHOLD_RANGE))
     return DailyThreshold(
-        checked_at=time.time(), model_sha256=digest(model), alpha=tail_probability(threshold)
+        checked_at=time.time(), model_sha256=model_digest(model), alpha=tail_probability(threshold)
     )
 
 
@@ -47,7 +47,7 @@ def _peaks_at_rest(model: Model, recording: Recording) -> list[float]:
     trials = find_trials(recording)
     trace = trace_of(analysis, trials, no_control_spans(recording, trials))
     starts = [
-        at for start, stop in trace.no_control for at in np.arange(start, stop - PIECE_S + 0.5, PIECE_S)
+        at for start, stop in trace.no_control for at in np.arange(start, stop - SEGMENT_S + 0.5, SEGMENT_S)
     ]
-    pieces = (trace.evidence[(trace.times >= start) & (trace.times < start + PIECE_S)] for start in starts)
+    pieces = (trace.evidence[(trace.times >= start) & (trace.times < start + SEGMENT_S)] for start in starts)
     return [float(np.nanmax(piece)) for piece in pieces if np.isfinite(piece).sum() > 0.8 * len(piece)]

@@ -14,7 +14,7 @@ from rtcx._utils.text import decode_text
 from rtcx.detect.model import Grade, Model, read_model
 from rtcx.errors import InputError, warn
 from rtcx.files.read import read_recording
-from rtcx.live.setup import MODEL_FILE, own_model
+from rtcx.live.setup import MODEL_FILE, load_folder_model
 from rtcx.sessions.folder_access import writing_in
 from rtcx.sessions.protocol import CUED, TEST, Protocol
 from rtcx.sessions.schedule import PlannedBlock
@@ -237,7 +237,7 @@ class PersonFolder:
         """Return the person's model. For training, return it only if it responds and has the same tasks."""
         if not (protocol.sets_threshold or self.model_path.exists()):
             return None
-        model = own_model(self.path)
+        model = load_folder_model(self.path)
         suits_training = responds_to_imagery(model) and self._tasks_of(model) in ((), tasks)
         return model if suits_training or not protocol.refits else None
 

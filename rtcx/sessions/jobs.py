@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from rtcx._utils.text import printable, quoted
 from rtcx.errors import InputError
-from rtcx.live.discovery import Directory
+from rtcx.live.discovery import StreamResolver
 from rtcx.live.inputs.cue_inlet import carries_markers
 from rtcx.live.live import Live
 from rtcx.live.setup import MODEL_FILE, SETUP_FILE
@@ -27,7 +27,7 @@ class SourceChoice(NamedTuple):
 SIMULATED = SourceChoice("The simulated subject (no hardware)", {"simulate": True})
 
 
-def find_sources(directory: Directory) -> list[SourceChoice]:
+def find_sources(directory: StreamResolver) -> list[SourceChoice]:
     """List the visible LSL signal streams, and every serial board type for each USB serial port."""
     streams = [
         SourceChoice(printable(f"LSL stream {stream}"), {"stream": stream.name})

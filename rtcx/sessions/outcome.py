@@ -12,7 +12,7 @@ from rtcx._utils.text import counted, quoted
 from rtcx.detect.model import Grade, build_estimator, read_model
 from rtcx.errors import InputError
 from rtcx.files.read import read_recording
-from rtcx.live.setup import Setup, remember
+from rtcx.live.setup import Setup, update_setup
 from rtcx.sessions.daily_threshold import daily_threshold
 from rtcx.sessions.folder import CALIBRATION_REPORT, FITTED_MODEL, NO_RHYTHM, TESTED, PersonFolder
 from rtcx.sessions.protocol import REST
@@ -125,7 +125,7 @@ def _conclude_check(folder: PersonFolder) -> SessionOutcome:
     with warnings.catch_warnings(action="ignore"):
         today = daily_threshold(model, [read_recording(path) for path in folder.recordings_of(REST)])
     if today:
-        remember(folder.path, today=today)
+        update_setup(folder.path, today=today)
         model = model.model_copy(update={"alpha": today.alpha})
     rate = Setup.load(folder.path).false_alarms or model.calibration.false_alarms_asked
     results, scores = _score_tests(folder, model=model, false_alarms=rate)

@@ -145,10 +145,12 @@ class Protocol(Settings):
     @classmethod
     def load(cls, name_or_path: str | Path) -> "Protocol":
         """Load the built-in protocol of that name, or the TOML file at that path."""
-        path = built_in().get(name_or_path) if isinstance(name_or_path, str) else None
+        path = built_in_protocols().get(name_or_path) if isinstance(name_or_path, str) else None
         path = path or Path(name_or_path)
         try:
-            values = read_protocol_toml(path, f"Give a protocol file, or one of: {', '.join(built_in())}.")
+            values = read_protocol_toml(
+                path, f"Give a protocol file, or one of: {', '.join(built_in_protocols())}."
+            )
             _check_tables(values)
             return cls.checked(values)
         except InputError as error:
@@ -305,7 +307,7 @@ class Protocol(Settings):
         return self
 
 
-def built_in() -> dict[str, Path]:
+def built_in_protocols() -> dict[str, Path]:
     """Return the file of each built-in protocol, by name."""
     return {path.stem: path for path in sorted(Path(__file__).with_name("protocols").glob("*.toml"))}
 

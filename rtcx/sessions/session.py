@@ -30,7 +30,7 @@ from rtcx.live.outputs.message import Message
 from rtcx.live.run import Run
 from rtcx.live.run_plan import RunPlan
 from rtcx.live.setup import Setup
-from rtcx.sessions.agenda import Request, draw_up
+from rtcx.sessions.agenda import SessionRequest, plan_session
 from rtcx.sessions.block_runner import BlockRunner
 from rtcx.sessions.folder import FITTED_MODEL, PersonFolder
 from rtcx.sessions.folder_access import locked
@@ -134,7 +134,7 @@ class Session(Live):
             "interval_s": interval,
             "jitter_s": jitter,
         }
-        request = Request(
+        request = SessionRequest(
             protocol, definition, config, model, tasks, feedback, timing_options | {"seed": seed}
         )
         self.outcome: SessionOutcome | None = None
@@ -146,7 +146,7 @@ class Session(Live):
                 options["record"] = _new_recording_path(Path(out), definition.name)
             else:
                 stack.enter_context(locked(Path(out)))
-            self._agenda = agenda = draw_up(request, Path(out), split_list(options.get("trust")))
+            self._agenda = agenda = plan_session(request, Path(out), split_list(options.get("trust")))
             self._sitting, self._person, self._has_begun = agenda.sitting, agenda.person, agenda.is_resumed
             if self._person and agenda.is_resumed and estimator is None:
                 _refuse_change_of_method(self._person)
@@ -295,7 +295,7 @@ class Session(Live):
         if self._io:
             self._io.receive(message)
 
-    def _keep_deciding(self, run: Run, deadline: float) -> None:
+    def _process_until(self, run: Run, deadline: float) -> None:
         """Step the run, and play the session on another thread, so that its waits delay no decision."""
         has_failed = threading.Event()
         simulated = self._source if isinstance(self._source, SimulatedParticipant) else None

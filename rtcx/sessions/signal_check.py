@@ -5,7 +5,7 @@ import math
 
 from rtcx.errors import listed
 from rtcx.live.inputs.electrodes import CHECK_S
-from rtcx.live.status import GOOD, Electrode, amplitudes
+from rtcx.live.status import GOOD, Electrode, describe_amplitudes
 from rtcx.sessions.block_runner import BlockRunner
 from rtcx.sessions.session_io import LiveSessionIO
 
@@ -23,7 +23,9 @@ def check_signal(io: LiveSessionIO, runner: BlockRunner, *, is_attended: bool) -
     run = io.run
     run.show_signal_check(f"The session waits for {CHECK_S:g} s of signal.")
     electrodes = _next_check(io)
-    rows = (f"  {name:<8} {each['quality']:<10} {amplitudes(each)}" for name, each in electrodes.items())
+    rows = (
+        f"  {name:<8} {each['quality']:<10} {describe_amplitudes(each)}" for name, each in electrodes.items()
+    )
     log.info("\n".join(["Signal check:", *rows]))
     if problem := _problem(io, electrodes):
         log.warning(problem)

@@ -30,8 +30,8 @@ from rtcx.sessions.schedule import PlannedBlock, total_duration_s
 from rtcx.sessions.session_io import LiveSessionIO, StoppedError
 from rtcx.sessions.sham import Sham, ShamSources
 from rtcx.sessions.training_index import Sitting
-from rtcx.study.calibration.settings import FALSE_ALARMS
-from rtcx.study.core.batch import OwnCode
+from rtcx.study.calibration.settings import DEFAULT_FALSE_ALARMS
+from rtcx.study.core.batch import UserCode
 from rtcx.study.scoring.verdict import CHANCE
 
 READING_TIME_S = 10.0
@@ -209,7 +209,7 @@ class SittingRunner:
         job = {
             "recordings": list(map(str, recordings)),
             "config": run.plan.config.model_dump(mode="json"),
-            "false_alarms": run.controls.false_alarms or FALSE_ALARMS,
+            "false_alarms": run.controls.false_alarms or DEFAULT_FALSE_ALARMS,
             "start_from": str(folder.named(START_MODEL)) if folder.start_model else None,
             "model": str(folder.named(FITTED_MODEL)),
             "report": str(folder.named(CALIBRATION_REPORT)),
@@ -218,7 +218,7 @@ class SittingRunner:
         results: list[dict[str, Any]] = []
         with tempfile.TemporaryDirectory() as scratch:
             (method := Path(scratch, "method")).write_bytes(
-                cloudpickle.dumps((OwnCode.of_this_process(), self._method))
+                cloudpickle.dumps((UserCode.of_this_process(), self._method))
             )
             with Child("rtcx.sessions.refit", job | {"method": str(method)}, results.append) as child:
                 self._io.wait(math.inf, lambda: child.exit_status is not None)

@@ -9,9 +9,9 @@ import pytest
 import rtcx
 from rtcx import markers, read_recording
 from rtcx.live.outputs.outlets import Outlets
-from rtcx.sessions.agenda import Request, draw_up
+from rtcx.sessions.agenda import SessionRequest, plan_session
 from rtcx.sessions.presenter import Presenter
-from rtcx.sessions.protocol import Protocol, built_in
+from rtcx.sessions.protocol import Protocol, built_in_protocols
 from rtcx.study.scoring.trials import find_trials
 from tests.receivers import osc_server
 from tests.sessions.german import protocol_file
@@ -42,7 +42,7 @@ def test_own_tasks_are_sent_calibrated_and_checked_and_sham_ignores_the_person(
     trials = find_trials(sham)
     assert (sorted(trials.sides), trials.hit_span_s) == (["rechnen"] * 2 + ["zunge"] * 2, (0.2, 4))
 
-    check = draw_up(Request("check", Protocol.load("check"), None, None, (), False, {}), out)
+    check = plan_session(SessionRequest("check", Protocol.load("check"), None, None, (), False, {}), out)
     protocol = check.sitting.protocol
     assert (protocol.tasks, protocol.text.ready) == (("zunge", "rechnen"), "Gleich geht's los")
     assert (protocol.block[0].title, check.images) == ("Ruhe", {"zunge.png": str(tmp_path / "zunge.png")})
@@ -67,13 +67,13 @@ def test_own_tasks_are_sent_calibrated_and_checked_and_sham_ignores_the_person(
         <= sum(word is not None for _, word in shown)
     )
     assert "Sitting 1 is finished, with 2 recordings" in other.sentences[0]
-    following = draw_up(Request(file, Protocol.load(file), None, None, (), False, {}), out)
+    following = plan_session(SessionRequest(file, Protocol.load(file), None, None, (), False, {}), out)
     assert (following.person.number, following.is_resumed) == (2, False)
 
 
 def test_one_recording_says_which_feedback_it_had(name, tmp_path):
     options = {"prefix": name, "blocks": 1, "cues_per_block": 1, "feedback": True}
-    text = built_in()["cued"].read_text("utf-8")
+    text = built_in_protocols()["cued"].read_text("utf-8")
     file = protocol_file(
         tmp_path, ('feedback = "none"', 'feedback = "sham"'), ("cues = 6", "cues = 1"), text=text
     )

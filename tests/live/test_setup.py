@@ -10,7 +10,14 @@ import pytest
 import rtcx
 from rtcx import Config, InputError, Model
 from rtcx.engine.detector_choice import default_config
-from rtcx.live.setup import DAILY_THRESHOLD_LIFETIME_S, DailyThreshold, Setup, digest, remember, remember_run
+from rtcx.live.setup import (
+    DAILY_THRESHOLD_LIFETIME_S,
+    DailyThreshold,
+    Setup,
+    model_digest,
+    remember_run,
+    update_setup,
+)
 from tests.commands import wait_until
 from tests.lab import LABELS, noise
 from tests.release.interface import FILES
@@ -78,9 +85,11 @@ def test_a_days_threshold_holds_for_that_day_and_that_model(folder):
     model = Model.load(folder / "model.json")
 
     def alpha(age_s, checked):
-        remember(
+        update_setup(
             folder,
-            today=DailyThreshold(checked_at=time.time() - age_s, model_sha256=digest(checked), alpha=0.3),
+            today=DailyThreshold(
+                checked_at=time.time() - age_s, model_sha256=model_digest(checked), alpha=0.3
+            ),
         )
         return rtcx.Live(folder)._plan.model.alpha
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtcx import InputError, markers
-from rtcx.sessions.protocol import Protocol, built_in
+from rtcx.sessions.protocol import Protocol, built_in_protocols
 from rtcx.sessions.schedule import plan_blocks, total_duration_s
 from tests.sessions.rehearsal import played, resolved, steps_by_block
 
@@ -81,7 +81,7 @@ def test_sides_are_balanced_and_cues_keep_within_the_jitter(timing, seed):
             assert abs(later - earlier - timing["interval_s"]) <= timing["jitter_s"] + 1e-6
 
 
-@pytest.mark.parametrize("name", built_in())
+@pytest.mark.parametrize("name", built_in_protocols())
 def test_every_marker_of_a_built_in_protocol_has_a_code(name):
     labels = {label for steps in steps_by_block(resolved(name), 1) for _, label in steps}
     assert "block/end" in labels

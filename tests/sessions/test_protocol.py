@@ -10,9 +10,9 @@ import pytest
 from rtcx import InputError, markers
 from rtcx.files.recording import Event, Recording
 from rtcx.live.outputs.plan import OutputPlan
-from rtcx.sessions.agenda import Request, draw_up
-from rtcx.sessions.protocol import Protocol, built_in
-from rtcx.study.scoring.grade import lead_of
+from rtcx.sessions.agenda import SessionRequest, plan_session
+from rtcx.sessions.protocol import Protocol, built_in_protocols
+from rtcx.study.scoring.grade import hit_margin
 from rtcx.study.scoring.scores import Trace, pool_scores, score_trace
 from rtcx.study.scoring.trials import Clock, find_trials
 from tests.commands import rtcx
@@ -21,7 +21,7 @@ from tests.sessions.rehearsal import played
 
 
 def agenda(file, out=None):
-    return draw_up(Request(file, Protocol.load(file), None, None, (), False, {"seed": 1}), out)
+    return plan_session(SessionRequest(file, Protocol.load(file), None, None, (), False, {"seed": 1}), out)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
@@ -135,7 +135,7 @@ def test_the_reference_explains_every_key(pytestconfig):
 def test_a_printed_protocol_has_a_dry_run_that_writes_nothing(tmp_path):
     file = tmp_path / "study.toml"
     file.write_text(rtcx("protocol", "train").stdout)
-    assert Protocol.load(file) == Protocol.load(built_in()["train"])
+    assert Protocol.load(file) == Protocol.load(built_in_protocols()["train"])
     lines = rtcx("session", file, "--dry-run", "--out", tmp_path / "p01", "--jitter", 0).stdout.splitlines()
     assert lines[3].split() == [
         "2",
@@ -181,4 +181,4 @@ def test_a_recording_is_scored_with_its_own_tasks_and_hit_window(window_s, n_hit
     assert trials.sides == ("zunge", "zunge", "rechnen")
     assert (scores["n_hits"], scores["n_idle_hits"]) == (n_hits, n_idle_hits)
     one_false_alarm = pool_scores([scores | {"n_false_alarms_at_rest": 1, "n_idle": 0}])
-    assert lead_of(one_false_alarm).reference_rate == pytest.approx(np.ptp(trials.hit_span_s) / 100)
+    assert hit_margin(one_false_alarm).reference_rate == pytest.approx(np.ptp(trials.hit_span_s) / 100)

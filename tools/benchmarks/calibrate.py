@@ -21,8 +21,8 @@ import numpy as np
 import psutil
 
 from rtcx.channels.montage import MOTOR22
-from rtcx.study.calibration.settings import FALSE_ALARMS
-from rtcx.study.core.batch import OwnCode
+from rtcx.study.calibration.settings import DEFAULT_FALSE_ALARMS
+from rtcx.study.core.batch import UserCode
 from tools.benchmarks.start_up import trees
 from tools.data import DATA
 from tools.long_recording import N_CHANNELS, peak_of
@@ -73,8 +73,8 @@ def refit_cost(tree: Path, module: str, scratch: Path) -> Cost:
     """Run the process that a session starts in a break. It draws no report, since more blocks follow."""
     folder = Path(tempfile.mkdtemp(dir=scratch))
     files = {name: folder / name for name in ("model", "report", "result", "method")}
-    files["method"].write_bytes(cloudpickle.dumps((OwnCode.of_this_process(), {})))
-    job = {"recordings": RECORDINGS, "config": {}, "false_alarms": FALSE_ALARMS, "start_from": None}
+    files["method"].write_bytes(cloudpickle.dumps((UserCode.of_this_process(), {})))
+    job = {"recordings": RECORDINGS, "config": {}, "false_alarms": DEFAULT_FALSE_ALARMS, "start_from": None}
     cost = measure(tree, [module, json.dumps(job | files | {"is_last": False}, default=str)], scratch)
     if not files["model"].exists() or files["report"].exists():
         sys.exit(f"{module} should have saved a model and no report.")

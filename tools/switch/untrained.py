@@ -11,7 +11,7 @@ from rtcx._utils.arrays import Floats
 from rtcx.channels.neighbours import Neighbourhood
 from rtcx.detect.ttests import StepTest
 from rtcx.engine.windows import Windower
-from rtcx.study.core.run_engine import cuts, run_engine
+from rtcx.study.core.run_engine import iter_windows, run_engine
 from rtcx.study.scoring.no_control import no_control_spans
 from rtcx.study.scoring.scores import Trace, trace_of
 from rtcx.study.scoring.trials import Trials, find_trials, within
@@ -58,7 +58,7 @@ def with_band_power(trace: Trace, config: Config) -> Trace:
     channels = Windower(config, recording.sfreq, recording.channels).layout.channels
     around = [Neighbourhood(channels.index(name), channels) for name in ("C3", "C4")]
     test, evidence = StepTest(config.detector), []
-    for cut in cuts(recording, config):
+    for cut in iter_windows(recording, config):
         data, good = cut.window.data[:, -span:], cut.window.good
         if not cut.window.continues:
             test.skip()

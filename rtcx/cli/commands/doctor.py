@@ -80,7 +80,7 @@ def _check_lsl_config(local: bool) -> Finding:
 def _check_own_outlet() -> Finding:
     """Open a marker outlet, and check that an inlet on this machine receives from it."""
     from rtcx.live import lsl
-    from rtcx.live.discovery import Directory
+    from rtcx.live.discovery import StreamResolver
     from rtcx.live.inputs.marker_inlet import MarkerInlet
     from rtcx.live.outputs.outlets import open_marker_outlet
 
@@ -90,7 +90,7 @@ def _check_own_outlet() -> Finding:
         outlet = open_marker_outlet(name)
     except RuntimeError:
         return Finding(FAILED, f"no outlet can be opened. {remedy}")
-    with MarkerInlet(Directory(), lambda stream: stream.name == name) as marker_inlet:
+    with MarkerInlet(StreamResolver(), lambda stream: stream.name == name) as marker_inlet:
         deadline = lsl.now() + OUTLET_TIMEOUT_S
         while lsl.now() < deadline:
             outlet.push_sample(["ping"])

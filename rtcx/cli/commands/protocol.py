@@ -25,6 +25,6 @@ def command(
     the instructions. It is printed as a TOML file. Give your edited file to `rtcx session` in place of a
     protocol's name.
     """
-    from rtcx.sessions.protocol import built_in
+    from rtcx.sessions.protocol import built_in_protocols
 
-    print_file_or_names(name, built_in(), "protocol")
+    print_file_or_names(name, built_in_protocols(), "protocol")

@@ -79,7 +79,7 @@ def command(
     from rtcx.files.read import open_recording
     from rtcx.files.source_options import SourceOptions
     from rtcx.live import lsl
-    from rtcx.live.sources.playback import recording_player, replayed, replayed_raw
+    from rtcx.live.sources.playback import raw_replay_segments, recording_player, replay_segments
     from rtcx.live.sources.player import BackgroundPlay
 
     if local:
@@ -88,9 +88,9 @@ def command(
         source = SourceOptions(channels or (), sfreq, unit, stream, variables or (), progress=advance)
         recording = open_recording(file, source.with_config(options.load_config(config)))
     if raw_timing:
-        segments = replayed_raw(recording, stream, say, start_s=start, loop=loop)
+        segments = raw_replay_segments(recording, stream, say, start_s=start, loop=loop)
     else:
-        segments = replayed(recording, say, start_s=start, loop=loop)
+        segments = replay_segments(recording, say, start_s=start, loop=loop)
     name = name or file.stem
     player = recording_player(recording, name, speed=speed, float32=float32)
     say(

@@ -234,12 +234,12 @@ def _print_schedule(given: dict[str, Any]) -> None:
     """Print the blocks that a session with the `given` options would run."""
     from rtcx.config import Config
     from rtcx.detect.model import read_model
-    from rtcx.sessions.agenda import Request, draw_up
+    from rtcx.sessions.agenda import SessionRequest, plan_session
     from rtcx.sessions.protocol import Protocol
     from rtcx.sessions.schedule import describe
 
     timing = {key: given[key] for key in ("blocks", "cues_per_block", "seed")}
-    request = Request(
+    request = SessionRequest(
         given["protocol"],
         Protocol.load(given["protocol"]),
         Config.load(given["config"]) if given["config"] else None,
@@ -248,7 +248,9 @@ def _print_schedule(given: dict[str, Any]) -> None:
         given["feedback"],
         timing | {"interval_s": given["interval"], "jitter_s": given["jitter"]},
     )
-    agenda = draw_up(request, Path(given["out"]) if given["out"] else None, split_list(given.get("trust")))
+    agenda = plan_session(
+        request, Path(given["out"]) if given["out"] else None, split_list(given.get("trust"))
+    )
     sitting, start = agenda.sitting, "with a model" if agenda.model else "without a model"
     print(f"Protocol {sitting.protocol.name}, starting {start}, with seed {sitting.seed}:")
     print(*describe(sitting.blocks), sep="\n")

@@ -33,11 +33,11 @@ def command(
     import time
 
     from rtcx.live import lsl
-    from rtcx.live.discovery import NETWORK_HINT, Directory
+    from rtcx.live.discovery import NETWORK_HINT, StreamResolver
 
     if local:
         lsl.stay_local()
-    directory = Directory()
+    directory = StreamResolver()
     time.sleep(timeout)
     rows = [
         (

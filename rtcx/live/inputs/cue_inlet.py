@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 
 from rtcx.errors import InputError, listed
-from rtcx.live.discovery import Directory, LslStream
+from rtcx.live.discovery import LslStream, StreamResolver
 from rtcx.live.inputs.clock import SignalClock
 from rtcx.live.inputs.marker_inlet import POLL_S, Marker, MarkerInlet
 from rtcx.markers import is_marker_type
@@ -16,7 +16,7 @@ class CueInlet:
     There can be several, because a script that is run again may leave its old outlet open.
     """
 
-    def __init__(self, directory: Directory, name: str, notice: Callable[[str], None]) -> None:
+    def __init__(self, directory: StreamResolver, name: str, notice: Callable[[str], None]) -> None:
         self.connected = threading.Event()
         self._directory = directory
         self._name = name

@@ -12,7 +12,7 @@ from rtcx._utils.arrays import Floats
 from rtcx.config import Config
 from rtcx.errors import InputError, listed
 from rtcx.live import lsl, status
-from rtcx.live.discovery import FORGET_AFTER_S, Directory, LslChannel, LslStream, connection_errors
+from rtcx.live.discovery import FORGET_AFTER_S, LslChannel, LslStream, StreamResolver, connection_errors
 from rtcx.live.inputs.inlet import Inlet, Received
 from rtcx.live.inputs.link import LinkMeter
 from rtcx.live.inputs.sample_queue import Chunk, SampleQueue
@@ -44,7 +44,7 @@ class EegFeed:
         inlet: Inlet,
         reading: StreamChannels,
         config: Config,
-        directory: Directory,
+        directory: StreamResolver,
         recorder: Recorder | None,
         announce: Callable[[str | None, str], None],
     ) -> None:

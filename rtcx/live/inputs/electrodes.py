@@ -51,7 +51,7 @@ def check_electrodes(raw_uv: Floats, sfreq: float) -> list[Electrode]:
     ]
 
 
-class ElectrodeWatch:
+class ElectrodeMonitor:
     """Check the last few seconds of the montage's channels repeatedly during a run."""
 
     def __init__(self, rows: Mapping[str, int], sfreq: float) -> None:

@@ -9,7 +9,14 @@ from typing import Any, NamedTuple, Self
 
 from rtcx._utils.text import decode_text
 from rtcx.live import lsl
-from rtcx.live.discovery import FORGET_AFTER_S, Directory, Header, LslStream, connection_errors, open_inlet
+from rtcx.live.discovery import (
+    FORGET_AFTER_S,
+    Header,
+    LslStream,
+    StreamResolver,
+    connection_errors,
+    open_inlet,
+)
 from rtcx.live.inputs.clock import CueClock, SignalClock
 from rtcx.markers import value_channel, without_running_number
 
@@ -44,7 +51,7 @@ class MarkerInlet:
 
     def __init__(
         self,
-        directory: Directory,
+        directory: StreamResolver,
         accept: Callable[[LslStream], bool],
         *,
         last: str | None = None,

@@ -15,10 +15,10 @@ from rtcx.live import lsl
 from rtcx.live.discovery import (
     DISCOVERY_TIME_S,
     NETWORK_HINT,
-    Directory,
     Header,
     LslChannel,
     LslStream,
+    StreamResolver,
     connection_errors,
     open_inlet,
 )
@@ -33,7 +33,7 @@ _OTHER_SENSOR = re.compile(r"stim|trig|mark|misc|acc|gyro|e[ocm]g|resp|sync|.*co
 class SourceSearch:
     """Find the stream that the user means. If several match, raise an error instead of guessing."""
 
-    def __init__(self, directory: Directory, wanted: str | None) -> None:
+    def __init__(self, directory: StreamResolver, wanted: str | None) -> None:
         self._directory = directory
         self._wanted = wanted
         self._certain_at = directory.started_at + DISCOVERY_TIME_S

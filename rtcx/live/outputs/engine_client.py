@@ -13,7 +13,7 @@ import numpy as np
 from rtcx._utils.arrays import Floats
 from rtcx._utils.text import printable
 from rtcx.live import lsl
-from rtcx.live.discovery import DISCOVERY_TIME_S, Directory, Header, LslStream, open_inlet
+from rtcx.live.discovery import DISCOVERY_TIME_S, Header, LslStream, StreamResolver, open_inlet
 from rtcx.live.inputs.marker_inlet import CONNECT_TIMEOUT_S, Marker, MarkerInlet
 from rtcx.live.status import STOPPED, Status
 
@@ -53,7 +53,7 @@ class Update(NamedTuple):
 class _SampleInlet(MarkerInlet):
     """An inlet that reads a numeric stream in chunks, in the background."""
 
-    def __init__(self, directory: Directory, accept: Callable[[LslStream], bool]) -> None:
+    def __init__(self, directory: StreamResolver, accept: Callable[[LslStream], bool]) -> None:
         self._chunks: deque[OutletSamples] = deque(maxlen=_MAX_UNREAD_PULLS)
         super().__init__(directory, accept)
 
@@ -88,7 +88,7 @@ class EngineClient:
         """The host name of the engine that is read, or None until one is found."""
         self._fixed_host = host is not None
         self.prefix = printable(prefix)
-        self._directory = Directory()
+        self._directory = StreamResolver()
         self._last_status_at = lsl.now()
         self._last_status = Status(state=CONNECTING)
         self._sample_outlets = ("control", "features", "signal") if with_samples else ("control",)

@@ -99,7 +99,7 @@ class Publisher:
         label, is_late = detection.marker, age_s > self._late_s
         self.marker(label, stamp, markers.LATE if is_late else "")
         if is_late:
-            self.tell(
+            self.notify(
                 f"A detection was {age_s:.1f} s old, so it triggered nothing. If that keeps happening, check "
                 "the sender's clock and the machine's load, or raise late_s under [outputs] in a config.",
                 topic=markers.LATE,
@@ -134,9 +134,9 @@ class Publisher:
         """Log a fault or a recovery, and send its marker if it has one."""
         if marker:
             self.marker(marker, lsl.now())
-        self.tell(text, logging.INFO if marker == markers.SIGNAL_BACK else logging.WARNING, marker)
+        self.notify(text, logging.INFO if marker == markers.SIGNAL_BACK else logging.WARNING, marker)
 
-    def tell(self, text: str, level: int = logging.WARNING, topic: str | None = None) -> None:
+    def notify(self, text: str, level: int = logging.WARNING, topic: str | None = None) -> None:
         """Log a message for the operator, unless the same topic has been logged too often recently."""
         logged_at = self._logged_at[topic or text]
         if len(logged_at) < MAX_REPEATS or lsl.now() - logged_at[0] > REPEAT_WINDOW_S:
@@ -223,9 +223,9 @@ class Publisher:
             self._was_valid = valid
             self.marker(marker := markers.QUALITY_GOOD if valid else markers.QUALITY_BAD, stamp)
             if valid:
-                self.tell("The signal is good again.", logging.INFO)
+                self.notify("The signal is good again.", logging.INFO)
             else:
-                self.tell(
+                self.notify(
                     f"Bad signal, so no decisions: {_describe_faults(quality)}.{_describe_remedy(quality)}",
                     topic=marker,
                 )
@@ -235,10 +235,10 @@ class Publisher:
         for name, grade in quality.items():
             if grade == status.NOISY and valid and name not in self._reported_noisy:
                 self._reported_noisy.add(name)
-                self.tell(f"{name} is noisy and is left out. {CONTACT_REMEDY}")
+                self.notify(f"{name} is noisy and is left out. {CONTACT_REMEDY}")
             elif grade == status.GOOD and name in self._reported_noisy:
                 self._reported_noisy.remove(name)
-                self.tell(f"{name} is no longer noisy and is back in use.", logging.INFO)
+                self.notify(f"{name} is no longer noisy and is back in use.", logging.INFO)
 
     def _add_to_recording(self, outlet: Any) -> int:
         """Add an outlet's header to the recording, and return its stream ID there."""

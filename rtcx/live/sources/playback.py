@@ -40,7 +40,7 @@ def simulated_player(config: Config, speed: float = 1.0) -> Player:
     return Player(name, SFREQ, CHANNELS, speed=speed, simulated=True)
 
 
-def replayed(
+def replay_segments(
     recording: Recording, notice: Callable[[str], None], *, start_s: float = 0.0, loop: bool = False
 ) -> Iterator[Segment]:
     """Return a recording's segments, with evenly spaced samples and with a pause for each gap.
@@ -76,7 +76,7 @@ def replayed(
     )
 
 
-def replayed_raw(
+def raw_replay_segments(
     recording: Recording,
     stream: str | None,
     notice: Callable[[str], None],

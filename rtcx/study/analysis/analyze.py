@@ -32,17 +32,17 @@ from rtcx.study.analysis.output_folder import (
 from rtcx.study.analysis.single_file import AnalysisSettings, analyze_file, with_measures
 from rtcx.study.analysis.summary import pool, warn_of_unmatched
 from rtcx.study.core.batch import Outcome, run_batch
-from rtcx.study.core.in_memory import stand_in_path
+from rtcx.study.core.in_memory import placeholder_path
 from rtcx.study.core.inputs import (
     Source,
-    about,
     absolute,
-    each_source,
+    expand_sources,
     is_path,
     make_folder,
     open_source,
-    protect,
+    refuse_overwriting_inputs,
     with_companions,
+    with_file_name,
 )
 from rtcx.study.scoring.trials import as_labels
 
@@ -188,7 +188,9 @@ def analyze(
     folder = OutputFolder(Path(out))
     stems = folder.stems(list(names))
     input_files = [part for path in names for part in with_companions(path)]
-    protect(input_files, [result for stem in stems.values() for result in folder.paths(stem)])
+    refuse_overwriting_inputs(
+        input_files, [result for stem in stems.values() for result in folder.paths(stem)]
+    )
     results: dict[Path, FileResult] = {}
 
     def record(path: Path, **fields: Any) -> None:
@@ -201,9 +203,13 @@ def analyze(
 
     def receive(path: Path, outcome: Outcome[dict[str, str]]) -> None:
         for message in outcome.warnings:
-            warn(about(names[path], message))
+            warn(with_file_name(names[path], message))
         if outcome.value is None:
-            record(path, error=about(names[path], outcome.error or ""), input_at_fault=outcome.input_at_fault)
+            record(
+                path,
+                error=with_file_name(names[path], outcome.error or ""),
+                input_at_fault=outcome.input_at_fault,
+            )
         else:
             folder.publish(stems[path], outcome.value)
             record(path, summary=json.loads(outcome.value[SUMMARY]))
@@ -236,12 +242,12 @@ def _find_inputs(
 ) -> tuple[dict[Path, str], dict[Path, Recording]]:
     """Return the display name of each recording, and the recordings that are in memory, both by path."""
     names, in_memory = {}, {}
-    for source in each_source(sources):
+    for source in expand_sources(sources):
         if is_path(source):
             names[absolute(source)] = str(source)
         else:
             recording = open_source(source, config, reading)
-            path = stand_in_path(recording)
+            path = placeholder_path(recording)
             names[path], in_memory[path] = str(recording.path), recording
     return names, in_memory
 

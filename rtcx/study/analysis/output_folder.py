@@ -13,7 +13,7 @@ from typing import Any
 
 from rtcx._utils.storage import write_atomically
 from rtcx.errors import InputError
-from rtcx.study.core.in_memory import is_stand_in
+from rtcx.study.core.in_memory import is_placeholder
 from rtcx.study.core.inputs import digest, stem_of
 
 HOPS, EVENTS, REPORT, SUMMARY = "_hops.tsv", "_events.tsv", "_report.html", "_summary.json"
@@ -46,7 +46,7 @@ class OutputFolder:
         taken = {
             stem.casefold()
             for stem, owner in self._owners.items()
-            if owner in stems or owner.exists() or is_stand_in(owner)
+            if owner in stems or owner.exists() or is_placeholder(owner)
         }
         n_same_stem = Counter((path.parent, stem_of(path)) for path in inputs)
         waiting = {

@@ -16,9 +16,17 @@ from rtcx.study.benchmarking.people import People, find_people
 from rtcx.study.benchmarking.report import REPORT, TABLES, write_results
 from rtcx.study.benchmarking.result import Benchmark, collect
 from rtcx.study.benchmarking.trial import MethodResult, try_method
-from rtcx.study.calibration.settings import FALSE_ALARMS, WINDOW_S, check_estimator
+from rtcx.study.calibration.settings import DEFAULT_FALSE_ALARMS, WINDOW_S, check_estimator
 from rtcx.study.core.batch import run_batch
-from rtcx.study.core.inputs import Source, absolute, is_path, make_folder, open_source, protect, source_path
+from rtcx.study.core.inputs import (
+    Source,
+    absolute,
+    is_path,
+    make_folder,
+    open_source,
+    refuse_overwriting_inputs,
+    source_path,
+)
 from rtcx.study.scoring.trials import Cues, as_labels
 
 # These warnings from `calibrate` are not shown: the table has each grade, and a benchmark saves no model.
@@ -31,7 +39,7 @@ def benchmark(
     config: Config | None = None,
     *,
     out: str | Path | None = None,
-    false_alarms: float = FALSE_ALARMS,
+    false_alarms: float = DEFAULT_FALSE_ALARMS,
     cues: Cues = (),
     rest: People = (),
     idle: Sequence[str] = (),
@@ -102,7 +110,7 @@ def benchmark(
     if out is not None:
         make_folder(Path(out))
         inputs = [source_path(source) for person in people for source in (*person.cued, *person.rest)]
-        protect(inputs, [Path(out, name) for name in (*TABLES, REPORT)])
+        refuse_overwriting_inputs(inputs, [Path(out, name) for name in (*TABLES, REPORT)])
 
     def for_worker(given: Sequence[Source]) -> list[Source]:
         """Return sources that are valid in a worker process, whose working folder may differ."""

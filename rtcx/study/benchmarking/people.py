@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from rtcx.errors import InputError, listed
 from rtcx.files.recording import Recording
-from rtcx.study.core.inputs import Source, absolute, each_source, is_path, source_path, stem_of
+from rtcx.study.core.inputs import Source, absolute, expand_sources, is_path, source_path, stem_of
 
 Sources = Source | Iterable[Source]
 People = Sources | Mapping[str, Sources]
@@ -40,7 +40,7 @@ def find_people(sources: People, rest: People) -> list[Person]:
     cued = _group_by_key(sources) if isinstance(sources, Mapping) else _group_by_path(sources)
     if not cued or not all(cued.values()):
         raise InputError("There is nothing to compare the methods on. Give each person a cued recording.")
-    resting = _group_by_key(rest) if isinstance(rest, Mapping) else _assign_rest(each_source(rest), cued)
+    resting = _group_by_key(rest) if isinstance(rest, Mapping) else _assign_rest(expand_sources(rest), cued)
     if unknown := [name for name in resting if name not in cued]:
         raise InputError(
             f"Rest recordings are given for {listed(unknown)}, but the people are {listed(cued)}."
@@ -49,14 +49,14 @@ def find_people(sources: People, rest: People) -> list[Person]:
 
 
 def _group_by_key(people: Mapping[str, Sources]) -> dict[str, list[Source]]:
-    return {str(name): each_source(sources) for name, sources in people.items()}
+    return {str(name): expand_sources(sources) for name, sources in people.items()}
 
 
 def _group_by_path(sources: Sources) -> dict[str, list[Source]]:
     """Group recordings by the person that their paths identify. Raise an error if that is ambiguous."""
     is_one = is_path(sources) or hasattr(sources, "ch_names")
     given: list[Any] = list(sources) if isinstance(sources, Iterable) and not is_one else [sources]
-    files = each_source(given)
+    files = expand_sources(given)
     paths = [absolute(source_path(file)) for file in files]
     n_shared = _n_shared_folders(paths)
     names = [_person_in(path, n_shared) for path in paths]

@@ -20,9 +20,9 @@ from rtcx.errors import InputError, listed, warn
 from rtcx.files.recording import Recording
 from rtcx.measures.streaming import Layout, Window
 from rtcx.study.calibration.feature_store import CentredFeatures, FeatureStore
-from rtcx.study.calibration.labelled import Labelled
-from rtcx.study.core.inputs import about
-from rtcx.study.core.run_engine import channel_exclusions, cuts, feed
+from rtcx.study.calibration.labelled import LabelledRecording
+from rtcx.study.core.inputs import with_file_name
+from rtcx.study.core.run_engine import channel_exclusions, feed, iter_windows
 from rtcx.study.scoring.trials import left_out_spans, within
 
 # Electrodes over the eyes, the jaw and the visual cortex are left out: they respond to the cue, not imagery.
@@ -41,7 +41,7 @@ NO_BREAK, RESUMED, RESET = range(3)
 class RunFeatures:
     """The features and regression targets of one recording, at the steps whose signal is usable."""
 
-    labelled: Labelled
+    labelled: LabelledRecording
     times: Floats
     phases: Ints
     """For each step, the number of steps since the last hop ended."""
@@ -138,7 +138,7 @@ def choose_channels(recordings: Sequence[Recording], config: Config) -> tuple[La
     windows = [
         (cut.window.good, cut.window.data[:, -span:].copy())
         for recording in recordings
-        for cut in cuts(recording, config)
+        for cut in iter_windows(recording, config)
     ]
     kept = _good_sites(sites, np.array([good for good, _ in windows], bool).reshape(-1, len(sites)))
     channels = [name for name, keep in zip(sites, kept, strict=True) if keep]
@@ -147,7 +147,7 @@ def choose_channels(recordings: Sequence[Recording], config: Config) -> tuple[La
 
 
 def extract(
-    labelled: Sequence[Labelled],
+    labelled: Sequence[LabelledRecording],
     config: Config,
     layout: Layout,
     reference: Floats,
@@ -189,7 +189,7 @@ def _layout(recording: Recording, config: Config) -> Layout:
     try:
         return Windower(config, recording.sfreq, recording.channels).layout
     except InputError as error:
-        raise InputError(about(recording.name, str(error))) from None
+        raise InputError(with_file_name(recording.name, str(error))) from None
 
 
 def _good_sites(sites: Sequence[str], good: Bools) -> Bools:
@@ -222,7 +222,7 @@ def _reference(windows: Iterable[Floats], layout: Layout) -> Floats:
     return reference
 
 
-def task_shares(times: Floats, span_s: float, labelled: Labelled, tasks: Sequence[str]) -> Floats:
+def task_shares(times: Floats, span_s: float, labelled: LabelledRecording, tasks: Sequence[str]) -> Floats:
     """Return the fraction of the `span_s` seconds before each time that is in a task.
 
     The shape is (n_steps, 1 + n_tasks): first for any task, then for each of `tasks`.
@@ -242,7 +242,7 @@ def task_shares(times: Floats, span_s: float, labelled: Labelled, tasks: Sequenc
     return np.column_stack((share(np.ones(len(trials), bool)), *shares))
 
 
-def _targets(times: Floats, span_s: float, labelled: Labelled, tasks: Sequence[str]) -> Floats:
+def _targets(times: Floats, span_s: float, labelled: LabelledRecording, tasks: Sequence[str]) -> Floats:
     """Return the regression targets that `RunFeatures.targets` describes, before centring."""
     any_task, *shares = task_shares(times, span_s, labelled, tasks).T
     against_others = [each - (sum(shares) - each) / (len(tasks) - 1) for each in shares]

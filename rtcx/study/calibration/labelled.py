@@ -39,7 +39,7 @@ class MarkerUse(NamedTuple):
     """`cue: TASK`, `cue`, `idle cue`, `rest`, `end of a task`, `session timing` or `ignored`."""
 
 
-class Labelled(NamedTuple):
+class LabelledRecording(NamedTuple):
     """A recording with its trials, its no-control time and its idle cues."""
 
     recording: Recording
@@ -57,7 +57,7 @@ class Labelled(NamedTuple):
 
 def label_recordings(
     sources: Sequence[Recording], rest: Sequence[Recording], cues: Sequence[str], idle: Sequence[str]
-) -> list[Labelled]:
+) -> list[LabelledRecording]:
     """Label the recordings, and return those that are usable, with the cued ones first.
 
     Copies are dropped, because a copy in a training fold would inflate the held-out scores.
@@ -87,14 +87,14 @@ def label_recordings(
     return kept
 
 
-def distinct_tasks(labelled: Sequence[Labelled]) -> tuple[str, ...]:
+def distinct_tasks(labelled: Sequence[LabelledRecording]) -> tuple[str, ...]:
     """Return the tasks with enough cues to get weights of their own, or none if there are fewer than two."""
     counts = Counter(task for each in labelled for task in each.tasks)
     tasks = sorted(task for task, count in counts.most_common(MAX_TASKS) if count >= MIN_CUES_PER_TASK)
     return tuple(tasks) if len(tasks) > 1 else ()
 
 
-def marker_uses(labelled: Sequence[Labelled], cues: Sequence[str]) -> tuple[MarkerUse, ...]:
+def marker_uses(labelled: Sequence[LabelledRecording], cues: Sequence[str]) -> tuple[MarkerUse, ...]:
     """Count how each marker was used. The cues come first, and the ignored markers last."""
     counts = Counter(use for each in labelled for use in _uses(each, cues))
     uses = [MarkerUse(label, n_markers, used_as) for (label, used_as), n_markers in counts.items()]
@@ -103,7 +103,7 @@ def marker_uses(labelled: Sequence[Labelled], cues: Sequence[str]) -> tuple[Mark
     )
 
 
-def _uses(labelled: Labelled, cues: Sequence[str]) -> Iterator[tuple[str, str]]:
+def _uses(labelled: LabelledRecording, cues: Sequence[str]) -> Iterator[tuple[str, str]]:
     """Yield the label of each marker in a recording, and what it was used as."""
     recording, trials = labelled.recording, labelled.trials
     tasks = dict(zip(zip(trials.onsets.tolist(), trials.labels, strict=True), trials.sides, strict=True))
@@ -134,7 +134,9 @@ def _warn_of_unmatched(recordings: Sequence[Recording], cues: Sequence[str]) -> 
             warn(f"--cue {cue!r} matches no marker in any recording. {remedy}")
 
 
-def _label(recording: Recording, cues: Sequence[str], idle: Sequence[str], *, is_rest: bool) -> Labelled:
+def _label(
+    recording: Recording, cues: Sequence[str], idle: Sequence[str], *, is_rest: bool
+) -> LabelledRecording:
     """Label one recording. In rest and in control blocks, every cue counts as an idle cue."""
     idle = idle_labels(recording, cues, idle)
     trials = without_idle(find_trials(recording, cues), recording, idle)
@@ -143,10 +145,12 @@ def _label(recording: Recording, cues: Sequence[str], idle: Sequence[str], *, is
         warn(f"{recording.name} has cues, but is given as rest: they are treated as idle cues.")
     if is_rest or protocol_of(recording) == "control":
         trials, idle_cues = trials.emptied(), np.union1d(idle_cues, trials.onsets)
-    return Labelled(recording, trials, no_control_spans(recording, trials, idle, is_rest=is_rest), idle_cues)
+    return LabelledRecording(
+        recording, trials, no_control_spans(recording, trials, idle, is_rest=is_rest), idle_cues
+    )
 
 
-def _check_idle(labelled: Sequence[Labelled], cues: Sequence[str], idle: Sequence[str]) -> None:
+def _check_idle(labelled: Sequence[LabelledRecording], cues: Sequence[str], idle: Sequence[str]) -> None:
     """Refuse an --idle marker that no recording has, or that is also given as --cue."""
     present = {markers.key(event.label): event.label for each in labelled for event in each.recording.events}
     if missing := [label for label in idle if markers.key(label) not in present]:
@@ -159,7 +163,7 @@ def _check_idle(labelled: Sequence[Labelled], cues: Sequence[str], idle: Sequenc
         raise InputError(f"The marker {both[0]!r} is given as --cue and as --idle. Choose one.")
 
 
-def _why_left_out(labelled: Labelled, cues: Sequence[str]) -> str:
+def _why_left_out(labelled: LabelledRecording, cues: Sequence[str]) -> str:
     """Return the start of a message that explains why a recording has no trials."""
     recording = labelled.recording
     if protocol_of(recording) == "control":

@@ -9,8 +9,8 @@ from rtcx._utils.plugins import describe_failure
 from rtcx.config import Config
 from rtcx.errors import InputError
 
-FEWEST_CUES = 4
-FALSE_ALARMS = 1.5
+MIN_CALIBRATION_CUES = 4
+DEFAULT_FALSE_ALARMS = 1.5
 WINDOW_S, MIN_WINDOW_S = 1.0, 0.2
 SENSORIMOTOR_HZ = (6.0, 40.0)
 

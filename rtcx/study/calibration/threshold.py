@@ -16,9 +16,9 @@ from rtcx._utils.arrays import Bools, Floats, Ints
 from rtcx.detect.evidence import BASELINES_S, N_BASELINE_CONTRASTS, SMOOTHINGS_S, ContrastWeights
 from rtcx.study.calibration.cross_validation import HeldOut
 from rtcx.study.calibration.features import RunFeatures
-from rtcx.study.scoring.scores import LEAST_REST_S
+from rtcx.study.scoring.scores import MIN_REST_S
 
-PIECE_S = 5.0
+SEGMENT_S = 5.0
 """False alarms are estimated from the peak evidence in segments of no-control time of this length."""
 SUBSTITUTE_WEIGHT_S = 60.0
 """The weight of the estimate from the cued time, in seconds of recorded rest."""
@@ -31,7 +31,7 @@ TASK_WEIGHTS = (0.4, 1.2)
 HIT_RATE_SCALE = 0.06
 """A few dozen cues cannot identify the best mix, so the candidates are averaged. A candidate's weight
 falls by a factor of e for each drop of this size in its hit rate."""
-THRESHOLDS = (0.1, 30.0)
+THRESHOLD_RANGE = (0.1, 30.0)
 """The lowest and the highest threshold allowed."""
 
 
@@ -111,7 +111,7 @@ class Tuning:
         if not (len(self._cues.starts) and len(self._substitute.starts)):
             return Tuned(
                 ContrastWeights(np.zeros(N_BASELINE_CONTRASTS), np.zeros(len(SMOOTHINGS_S))),
-                THRESHOLDS[1],
+                THRESHOLD_RANGE[1],
                 0.0,
             )
         candidates = [self._standardised(mix) for mix in _candidates()]
@@ -123,8 +123,8 @@ class Tuning:
         mix = self._standardised(ContrastWeights(baseline_weights, class_weights))
         threshold, gumbel = self._threshold(mix, per_minute)
         slope = self._threshold(mix, per_minute / math.e)[0] - threshold
-        threshold = float(np.clip(threshold, *THRESHOLDS))
-        return Tuned(mix, threshold, gumbel.per_minute(threshold), min(slope, THRESHOLDS[1]))
+        threshold = float(np.clip(threshold, *THRESHOLD_RANGE))
+        return Tuned(mix, threshold, gumbel.per_minute(threshold), min(slope, THRESHOLD_RANGE[1]))
 
     def _standardised(self, mix: ContrastWeights) -> ContrastWeights:
         """Scale and shift a mix so that its evidence has mean 0 and variance 1 in the substitute for rest."""
@@ -146,7 +146,7 @@ class Tuning:
         a higher one, the two are averaged, so that a short and quiet rest does not decide alone.
         """
         substitute = self._fit_gumbel(self._substitute, mix.evidence(self._residual))
-        if self._rest_s < LEAST_REST_S:
+        if self._rest_s < MIN_REST_S:
             return substitute.threshold(per_minute / UNMEASURED_MARGIN), substitute
         rest = self._fit_gumbel(self._rest, mix.evidence(self._contrasts))
         excess = max(substitute.threshold(per_minute) - rest.threshold(per_minute), 0)
@@ -192,10 +192,10 @@ def _sliding_segments(spans: Iterable[Floats]) -> Floats:
     A span shorter than a segment is used whole, unless it is under half as long.
     """
     segments = [
-        (at, min(at + PIECE_S, stop))
+        (at, min(at + SEGMENT_S, stop))
         for start, stop in spans
-        if stop - start > PIECE_S / 2
-        for at in np.arange(start, max(stop - PIECE_S, start) + 1e-6)
+        if stop - start > SEGMENT_S / 2
+        for at in np.arange(start, max(stop - SEGMENT_S, start) + 1e-6)
     ]
     return np.array(segments).reshape(-1, 2)
 

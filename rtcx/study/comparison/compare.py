@@ -22,7 +22,14 @@ from rtcx.study.comparison.design import Design, Entry, design_of, read_design
 from rtcx.study.comparison.file_means import FileMeans, measure_files
 from rtcx.study.comparison.result import Comparison
 from rtcx.study.comparison.tables import Grid, Row
-from rtcx.study.core.inputs import Source, about, is_path, make_folder, open_source, protect
+from rtcx.study.core.inputs import (
+    Source,
+    is_path,
+    make_folder,
+    open_source,
+    refuse_overwriting_inputs,
+    with_file_name,
+)
 from rtcx.study.core.stats import Difference, Effect, holm
 
 MIN_USABLE_FRACTION = 0.5
@@ -117,7 +124,9 @@ def compare(
     names = {entry.path: entry.file for entry in design.entries}
     folder = None if out is None else Path(out)
     if folder:
-        protect([table_path, *names], [folder / REPORT, *(folder / f"{name}.tsv" for name in COLUMNS)])
+        refuse_overwriting_inputs(
+            [table_path, *names], [folder / REPORT, *(folder / f"{name}.tsv" for name in COLUMNS)]
+        )
         make_folder(folder / "cache")
     outcomes = measure_files(
         names,
@@ -130,7 +139,9 @@ def compare(
         progress=progress,
     )
     measured = {path: outcome.value for path, outcome in outcomes.items() if outcome.value}
-    errors = {path: about(name, error) for path, name in names.items() if (error := outcomes[path].error)}
+    errors = {
+        path: with_file_name(name, error) for path, name in names.items() if (error := outcomes[path].error)
+    }
     cells: dict[tuple[str, str], list[Entry]] = defaultdict(list)
     for entry in design.entries:
         cells[entry.subject, entry.condition].append(entry)

@@ -17,8 +17,8 @@ from rtcx._utils.text import counted, decode_text
 from rtcx.errors import InputError, listed, warn
 from rtcx.files.recording import Recording
 from rtcx.files.workbook import sheets_as_text
-from rtcx.study.core.in_memory import stand_in_path
-from rtcx.study.core.inputs import Source, absolute, each_source, is_path, recordings_in, stem_of
+from rtcx.study.core.in_memory import placeholder_path
+from rtcx.study.core.inputs import Source, absolute, expand_sources, is_path, recordings_in, stem_of
 
 MAX_TABLE_BYTES = 10_000_000
 MAX_CONDITIONS = 20
@@ -88,12 +88,12 @@ def design_of(
         if not (isinstance(row, tuple | list) and len(row) == 3):
             raise InputError("Give a table's path, a folder, or a list of (recording, subject, condition).")
         subject, condition = "" if row[1] is None else str(row[1]), str(row[2])
-        for source in each_source(row[0]):
+        for source in expand_sources(row[0]):
             if is_path(source):
                 made.append(_Row(str(source), Path(source), subject, condition))
             else:
                 recording = open_source(source)
-                in_memory[path := stand_in_path(recording)] = recording
+                in_memory[path := placeholder_path(recording)] = recording
                 made.append(_Row(f"{recording.path.name} (row {number})", path, subject, condition))
     return _build_design(made), in_memory
 

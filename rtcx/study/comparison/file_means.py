@@ -22,8 +22,8 @@ from rtcx.files.write import write_json
 from rtcx.measures import registry
 from rtcx.measures.streaming import Layout
 from rtcx.study.core.batch import Outcome, run_batch
-from rtcx.study.core.inputs import about, digest, open_source
-from rtcx.study.core.run_engine import cuts
+from rtcx.study.core.inputs import digest, open_source, with_file_name
+from rtcx.study.core.run_engine import iter_windows
 
 JOINT = "joint"
 """The channel name that is used for a multichannel measure."""
@@ -75,7 +75,7 @@ def measure_files(
             outcomes[path] = outcome
     for path, name in names.items():
         for message in (outcomes[path].value or outcomes[path]).warnings:
-            warn(about(name, message))
+            warn(with_file_name(name, message))
     return outcomes
 
 
@@ -100,7 +100,7 @@ def _measure(item: tuple[Path | Recording, Config, SourceOptions], progress: Pro
     sums = {name: np.zeros(len(channels)) for name, channels in labels.items()}
     counts = {name: np.zeros(len(channels), int) for name, channels in labels.items()}
     magnitudes, n_spectra, n_windows = np.zeros(layout.window // 2 + 1), 0, 0
-    for cut in cuts(recording, config):
+    for cut in iter_windows(recording, config):
         for name, value in measure_set.update(cut.window).items():
             sums[name] += np.where(np.isfinite(value), value, 0)
             counts[name] += np.isfinite(value)

@@ -65,7 +65,7 @@ def run_batch(
                 work, index, item, __version__, partial(_report_batch_progress, progress, index, len(items))
             )
         return
-    work = partial(_call_with_user_code, OwnCode.of_this_process(), work)
+    work = partial(_call_with_user_code, UserCode.of_this_process(), work)
     calls = [partial(_attempt, work, index, item, __version__) for index, item in enumerate(items)]
     with closing(
         _run_on_cores(calls, jobs) if scheduler is None else _run_on_cluster(calls, scheduler)
@@ -75,14 +75,14 @@ def run_batch(
             yield outcome
 
 
-class OwnCode(NamedTuple):
+class UserCode(NamedTuple):
     """The user's plug-in files and custom measures, which a worker process must load before it starts."""
 
     plugin_files: list[Path]
     measures: dict[str, Callable[..., Any]]
 
     @classmethod
-    def of_this_process(cls) -> "OwnCode":
+    def of_this_process(cls) -> "UserCode":
         """Collect the plug-ins and measures that are loaded in this process."""
         return cls(plugins.loaded_files(), {name: each.function for name, each in registry.CUSTOM.items()})
 
@@ -94,7 +94,7 @@ class OwnCode(NamedTuple):
 
 
 def _call_with_user_code(
-    code: OwnCode, work: Callable[[Item, Progress], Value], item: Item, progress: Progress
+    code: UserCode, work: Callable[[Item, Progress], Value], item: Item, progress: Progress
 ) -> Value:
     code.install()
     return work(item, progress)

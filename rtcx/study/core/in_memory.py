@@ -9,7 +9,7 @@ from rtcx.files.recording import Recording
 _FOLDER = Path(os.path.abspath("/(in memory)"))  # noqa: PTH100 (this adds the drive on Windows)
 
 
-def stand_in_path(recording: Recording) -> Path:
+def placeholder_path(recording: Recording) -> Path:
     """Return a placeholder path that depends on the recording's content.
 
     The path of its original file would be misleading, because the samples may have been changed since.
@@ -17,7 +17,7 @@ def stand_in_path(recording: Recording) -> Path:
     return _FOLDER / content_digest(recording)[:8] / (recording.path.name or "recording")
 
 
-def is_stand_in(path: Path) -> bool:
+def is_placeholder(path: Path) -> bool:
     """Return whether a path is the placeholder of an in-memory recording."""
     return path.is_relative_to(_FOLDER)
 

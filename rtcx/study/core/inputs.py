@@ -41,9 +41,9 @@ def open_sources(sources: Sequence[Source], config: Config, options: SourceOptio
             with warnings.catch_warnings(record=True, action="always") as caught:
                 recordings.append(replace(open_source(source, config, options), _name=name))
         except InputError as error:
-            raise InputError(about(name, str(error))) from None
+            raise InputError(with_file_name(name, str(error))) from None
         for warning in caught:
-            warnings.warn(about(name, str(warning.message)), warning.category, stacklevel=2)
+            warnings.warn(with_file_name(name, str(warning.message)), warning.category, stacklevel=2)
     return recordings
 
 
@@ -70,7 +70,7 @@ def is_path(source: object) -> TypeGuard[str | Path]:
     return isinstance(source, str | os.PathLike)
 
 
-def each_source(sources: Source | Iterable[Source]) -> list[Source]:
+def expand_sources(sources: Source | Iterable[Source]) -> list[Source]:
     """Return one or several sources as a list, with each folder replaced by the recordings in it."""
     # A Raw and an array are iterable, but are single inputs. Invalid sources are refused later, on opening.
     is_one = is_path(sources) or hasattr(sources, "ch_names") or getattr(sources, "ndim", 0) > 1
@@ -117,7 +117,7 @@ def make_folder(folder: Path) -> None:
         raise InputError(f"Cannot write in {folder}. Choose another --out.")
 
 
-def protect(inputs: Iterable[Path], outputs: Sequence[Path]) -> None:
+def refuse_overwriting_inputs(inputs: Iterable[Path], outputs: Sequence[Path]) -> None:
     """Raise `InputError` if an output is the same file as an input, even through a link."""
     existing = {_identity(path): path for path in outputs}
     for identity in map(_identity, inputs):
@@ -134,11 +134,11 @@ def result_paths(source: Path, folder: Path, *endings: str) -> list[Path]:
     """Create the folder, and return an output path for each ending. Refuse to overwrite the source."""
     make_folder(folder)
     paths = [folder / (stem_of(source) + ending) for ending in endings]
-    protect(with_companions(source), paths)
+    refuse_overwriting_inputs(with_companions(source), paths)
     return paths
 
 
-def about(name: str, message: str) -> str:
+def with_file_name(name: str, message: str) -> str:
     """Return the message, prefixed with the name of the file that it concerns."""
     short = Path(name).name
     if message.startswith(short):

@@ -141,7 +141,7 @@ def feed(
         progress(engine.windower.n_pushed / recording.n_samples)
 
 
-def cuts(recording: Recording, config: Config) -> Iterator[ScheduledWindow]:
+def iter_windows(recording: Recording, config: Config) -> Iterator[ScheduledWindow]:
     """Yield the windows that the engine would measure."""
     windower = Windower(config, recording.sfreq, recording.channels)
     for samples in _chunks(

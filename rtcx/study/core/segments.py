@@ -12,7 +12,7 @@ from rtcx.engine.windows import Windower
 from rtcx.errors import warn
 from rtcx.files.recording import Recording
 from rtcx.measures.streaming import Layout
-from rtcx.study.core.run_engine import cuts
+from rtcx.study.core.run_engine import iter_windows
 
 MAX_SAMPLES_PER_CHANNEL = 2**24
 
@@ -29,7 +29,7 @@ class Tiles:
     continues: Bools
     """Whether each window follows the previous one with no gap."""
     ends_s: Floats
-    cut_short: bool
+    is_truncated: bool
     """Whether the recording continues beyond the last window, because the limit on samples was reached."""
 
     def clean_runs(self, channels: Sequence[int]) -> Iterator[slice]:
@@ -53,16 +53,16 @@ def read_tiles(recording: Recording, config: Config, *, most_samples: int, start
     data = np.empty((len(layout.channels), min(most_samples, available) // layout.window, layout.window))
     good = np.empty(data.shape[:2], bool)
     continues, ends_s = np.empty(data.shape[1], bool), np.empty(data.shape[1])
-    n, cut_short = 0, False
-    for cut in cuts(recording, config):
+    n, is_truncated = 0, False
+    for cut in iter_windows(recording, config):
         if cut.time + 1 / recording.sfreq < start_s + (layout.window - 1.5) / layout.sfreq:
             continue
-        if cut_short := n == data.shape[1]:
+        if is_truncated := n == data.shape[1]:
             break
         data[:, n], good[:, n] = cut.window.data, cut.window.good
         continues[n], ends_s[n] = cut.window.continues, cut.time
         n += 1
-    return Tiles(layout, data[:, :n], good[:, :n], continues[:n], ends_s[:n], cut_short)
+    return Tiles(layout, data[:, :n], good[:, :n], continues[:n], ends_s[:n], is_truncated)
 
 
 def clean_segments(recording: Recording, config: Config, channel: str) -> list[Floats]:
@@ -70,7 +70,7 @@ def clean_segments(recording: Recording, config: Config, channel: str) -> list[F
     tile_s = max(1.0, 64 / config.signal.sfreq)
     config = config.replace(montage=(channel,), window={"length_s": tile_s, "hop_s": tile_s})
     tiles = read_tiles(recording, config, most_samples=MAX_SAMPLES_PER_CHANNEL)
-    if tiles.cut_short:
+    if tiles.is_truncated:
         warn(f"{recording.path.name}: only its first {tiles.ends_s[-1] / 3600:.1f} hours are used.")
     runs = [tiles.data[0, run].ravel() for run in tiles.clean_runs([0])]
     mean = sum(run.sum() for run in runs) / max(sum(map(len, runs)), 1)

@@ -14,8 +14,8 @@ from rtcx.config import Config
 from rtcx.errors import InputError, suggest, warn
 from rtcx.files.recording import Recording
 from rtcx.files.source_options import SourceOptions
-from rtcx.study.calibration.labelled import Labelled, label_recordings
-from rtcx.study.core.inputs import Source, absolute, each_source, is_path, open_sources
+from rtcx.study.calibration.labelled import LabelledRecording, label_recordings
+from rtcx.study.core.inputs import Source, absolute, expand_sources, is_path, open_sources
 from rtcx.study.other_programs.detections import extract_detections, is_marker_name, split_by_recording
 from rtcx.study.scoring.grade import Graded
 from rtcx.study.scoring.scores import Scores, Trace, pool_scores, score_trace
@@ -101,10 +101,10 @@ def score(
     """
     if not 0 <= start_s < np.inf:
         raise InputError(f"The start is {start_s:g} s. Give the seconds until the program's first decision.")
-    resting = each_source(rest)
+    resting = expand_sources(rest)
     # A folder of cued recordings may contain a file that is also given as rest.
     rest_files = {absolute(each) for each in resting if is_path(each)}
-    cued = [each for each in each_source(sources) if not is_path(each) or absolute(each) not in rest_files]
+    cued = [each for each in expand_sources(sources) if not is_path(each) or absolute(each) not in rest_files]
     if not cued:
         raise InputError("There is nothing to score. Give at least one cued recording.")
     reading = SourceOptions(channels, sfreq, unit, stream, variables, retime)
@@ -137,7 +137,7 @@ def _no_such_marker(name: str, labels: Sequence[str], recordings: Sequence[Recor
     return f"There is no table {name!r}, and no recording has a marker or a stream of that name. {remedy}"
 
 
-def _trace(labelled: Labelled, detections: Floats, start_s: float) -> Trace:
+def _trace(labelled: LabelledRecording, detections: Floats, start_s: float) -> Trace:
     """Build the trace of the detections. As in `analyze`, spans that the operator removed are left out."""
     recording, trials, no_control, idle = labelled
     disarmed = marked_spans(recording, markers.DISARMED, markers.ARMED)

@@ -14,7 +14,7 @@ from rtcx.errors import InputError, InputWarning
 from rtcx.files.recording import Recording
 from rtcx.measures import registry
 from rtcx.measures.streaming import Layout
-from rtcx.study.core.run_engine import Analysis, cuts, run_engine
+from rtcx.study.core.run_engine import Analysis, iter_windows, run_engine
 
 MU_POWER = "mu_power_fraction"
 WIDE_BAND = Signal.checked({"band_hz": (1.0, 40.0)})
@@ -81,7 +81,7 @@ def focus_around(recording: Recording, config: Config, onset: float) -> dict[str
     layout = Layout(config.signal.sfreq, config.window_samples, config.hop_samples, CENTRAL_ARRAY)
     stream = registry.open_stream("focus_map", layout, {})
     maps = {}
-    for cut in cuts(excerpt, config):
+    for cut in iter_windows(excerpt, config):
         weights, start = np.asarray(stream.update(cut.window)), round(cut.time - cue_s) - 1
         if start in MAP_STARTS_S and len(weights) == len(CENTRAL_ARRAY) and np.isfinite(weights).all():
             maps[f"{start} to {start + 1} s".replace("-", "−")] = np.abs(weights).reshape(3, 6)

@@ -49,7 +49,7 @@ def grade_of(scores: Scores | None) -> Grade:
     """Return "usable", "weak", "none" or "unknown" for the scores of one recording or of a pool."""
     if not scores or scores["n_cues"] < MIN_CUES:
         return "unknown"
-    margin, result = lead_of(scores), outcome(scores)
+    margin, result = hit_margin(scores), outcome(scores)
     if result == BETTER and margin.lower_bound >= USABLE_MARGIN and scores["hit_rate"] >= USABLE_HIT_RATE:
         return "usable"
     if result not in (BETTER, CHANCE):
@@ -58,7 +58,7 @@ def grade_of(scores: Scores | None) -> Grade:
     return "weak" if (responds and margin.estimate >= WEAK_MARGIN) or scores.get("recommended") else "none"
 
 
-def lead_of(scores: Scores) -> HitMargin:
+def hit_margin(scores: Scores) -> HitMargin:
     """Return how far the hit rate on tasks exceeds the hit rate without a task.
 
     The reference is the no-control time, divided into spans as long as the hit window. It includes the idle

@@ -25,7 +25,7 @@ ROBERTS_SPAN_S = (-3.0, 3.0)
 # A key may be pressed as the attempt begins or as it ends.
 ATTEMPT_SPAN_S = (-3.0, 5.0)
 N_SHIFTS = 1000
-LEAST_REST_S = 20.0
+MIN_REST_S = 20.0
 """The least no-control time from which a false alarm rate is computed."""
 _MAX_BATCH_ELEMENTS = 500_000
 # The time of a hop is rounded to an input sample, so equal intervals can differ by one sample.
@@ -47,7 +47,7 @@ class Trace:
     times: Floats
     evidence: Floats
     detections: Floats
-    once_a_rise: bool = False
+    fires_once_per_crossing: bool = False
     """Whether the evidence must fall below the threshold between detections, as with a model."""
     idle: Floats = field(default_factory=lambda: np.empty(0))
     """The onsets of the idle cues, which request no task."""
@@ -58,15 +58,15 @@ class Trace:
         A model decides several times per second, so its evidence is replaced by the maximum over the last
         second.
         """
-        if not self.once_a_rise:
+        if not self.fires_once_per_crossing:
             return self.evidence
         firsts = np.searchsorted(self.times, self.times - 1 + _TIME_TOLERANCE_S)
         edges = np.column_stack((firsts, np.arange(len(firsts)) + 1)).ravel()
         return np.asarray(np.fmax.reduceat(np.append(self.evidence, np.nan), edges)[::2])
 
-    def fired_at(self, threshold: float, refractory_s: float) -> Floats:
+    def detections_at(self, threshold: float, refractory_s: float) -> Floats:
         """Return the times of the detections that another threshold would give."""
-        if not self.once_a_rise:
+        if not self.fires_once_per_crossing:
             return fire(self.times, self.evidence >= threshold, refractory_s)
         trigger = Trigger(refractory_s - _TIME_TOLERANCE_S)
         steps = zip(self.times.tolist(), self.evidence.tolist(), strict=True)
@@ -259,7 +259,7 @@ def _rest_scores(n_false_alarms: int, minutes: float) -> Scores:
     return {
         "minutes_at_rest": minutes,
         "n_false_alarms_at_rest": n_false_alarms,
-        "false_alarms_at_rest": n_false_alarms / minutes if 60 * minutes >= LEAST_REST_S else None,
+        "false_alarms_at_rest": n_false_alarms / minutes if 60 * minutes >= MIN_REST_S else None,
     }
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rtcx.detect.model import Model
 from rtcx.detect.stepping import Sensitivity
-from rtcx.study.scoring.grade import USABLE_HIT_RATE, WEAK_MARGIN, evidence_separates, grade_of, lead_of
+from rtcx.study.scoring.grade import USABLE_HIT_RATE, WEAK_MARGIN, evidence_separates, grade_of, hit_margin
 from rtcx.study.scoring.scores import Scores, Trace, pool_scores, score_trace
 
 FALSE_ALARM_RATES = (2, 3, 4, 6)
@@ -18,11 +18,11 @@ ByRate = Mapping[str, Scores]
 
 def score_higher_rates(trace: Trace, model: Model, threshold: float, refractory_s: float) -> ByRate:
     """Score a model's trace at each of FALSE_ALARM_RATES that gives a lower threshold than `threshold`."""
-    if not trace.once_a_rise:
+    if not trace.fires_once_per_crossing:
         return {}
     sensitivity = Sensitivity(model.alpha, model.calibration.false_alarms_asked, model.threshold_slope)
     return {
-        str(rate): score_trace(replace(trace, detections=trace.fired_at(lower, refractory_s)))
+        str(rate): score_trace(replace(trace, detections=trace.detections_at(lower, refractory_s)))
         for rate in FALSE_ALARM_RATES
         if (lower := sensitivity.threshold(rate)) < threshold - 1e-6
     }
@@ -49,7 +49,7 @@ def _is_clearly_better(other: Scores, scores: Scores) -> bool:
     """
     if other["hit_rate"] < scores["hit_rate"] + MIN_GAIN - 1e-9:
         return False
-    keeps_margin = lead_of(other).estimate >= max(lead_of(scores).estimate, WEAK_MARGIN)
+    keeps_margin = hit_margin(other).estimate >= max(hit_margin(scores).estimate, WEAK_MARGIN)
     return grade_of(other) == "usable" or (
         keeps_margin and scores["hit_rate"] < USABLE_HIT_RATE <= other["hit_rate"]
     )

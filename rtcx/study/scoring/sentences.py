@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rtcx._utils.text import counted, quoted
-from rtcx.study.scoring.grade import IDLE, REST, WEAK_MARGIN, grade_of, lead_of
+from rtcx.study.scoring.grade import IDLE, REST, WEAK_MARGIN, grade_of, hit_margin
 from rtcx.study.scoring.scores import Scores
 from rtcx.study.scoring.verdict import BETTER, TOO_REGULAR, outcome
 
@@ -69,7 +69,7 @@ def three_sentences(scores: Scores, commands: NextCommands) -> Sentences:
 
 def works_sentence(scores: Scores) -> str:
     """Return the sentence that gives the grade, the hit rate and the chance level."""
-    grade, result, margin = grade_of(scores), outcome(scores), lead_of(scores)
+    grade, result, margin = grade_of(scores), outcome(scores), hit_margin(scores)
     hits = f"it hit {scores['n_hits']} of {counted(scores['n_cues'], 'cue')}"
     hits += f" ({scores['hit_rate']:.0%}, against {scores['chance_rate']:.0%} by chance)"
     if scores.get("n_idle"):

@@ -25,7 +25,7 @@ def trade_off(traces: Sequence[Trace], refractory_s: float, at_rest: bool) -> Fl
     for trace in traces:
         targets = Targets(trace.trials.onsets, trace.clock, trace.trials.hit_span_s)
         for column, threshold in zip(counts.T, thresholds, strict=True):
-            fired = trace.fired_at(threshold, refractory_s)
+            fired = trace.detections_at(threshold, refractory_s)
             rest = score_rest(fired, trace.no_control, trace.clock)
             n_false = rest["n_false_alarms_at_rest"] if at_rest else targets.n_false_alarms(fired)
             column += n_false, len(targets.latencies(fired)), targets.expected_hits(fired)

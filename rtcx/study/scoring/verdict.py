@@ -32,7 +32,7 @@ SCORES_EXPLAINED = (
     "3 to 5 s after a task ends: 0.5 is chance, and 1 is perfect."
 )
 SIMULATED = "Simulated EEG: these figures say nothing about real people."
-CUES_ALONE = "The cues alone trigger the detector, so its hits may not be due to imagery."
+CUE_RESPONSE_WARNING = "The cues alone trigger the detector, so its hits may not be due to imagery."
 
 Summary = Mapping[str, Any]
 
@@ -205,7 +205,7 @@ def judge_pool(pooled: Summary) -> dict[str, str]:
     check = judge_control(control)
     if check["tone"] == "bad":
         return _verdict(
-            f"{verdict['headline']} {check['headline']}", f"{verdict['detail']} {CUES_ALONE}", "bad"
+            f"{verdict['headline']} {check['headline']}", f"{verdict['detail']} {CUE_RESPONSE_WARNING}", "bad"
         )
     result = "The control block passes." if check["tone"] == "good" else check["headline"]
     return verdict | {"detail": f"{verdict['detail']} {result}"}
@@ -243,7 +243,7 @@ def judge_control(scores: Scores) -> dict[str, str]:
     """Return the verdict on a control block, which passes if its cues are hit no more than by chance."""
     detail = hits_sentence(scores, is_control=True)
     if beats_chance(scores):
-        return _verdict("The control block fails.", f"{detail} {CUES_ALONE}", "bad")
+        return _verdict("The control block fails.", f"{detail} {CUE_RESPONSE_WARNING}", "bad")
     if scores["n_cues"] < MIN_CUES:
         return _verdict("The control block has too few cues to tell.", detail, "neutral")
     return _verdict("The control block passes: no better than chance, as it should be.", detail, "good")

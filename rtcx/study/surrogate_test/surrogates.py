@@ -139,7 +139,7 @@ def _read(recording: Recording, config: Config, start_s: float, duration_s: floa
             )
         wanted = round(min(duration_s, recording.duration) * sfreq)
     tiles = read_tiles(recording, config, most_samples=wanted, start_s=start_s)
-    if tiles.cut_short and duration_s is None:
+    if tiles.is_truncated and duration_s is None:
         warn(
             f"Only {wanted / sfreq:.0f} s of the {recording.duration:.0f} s are tested. "
             "Choose the part with --start and --duration."

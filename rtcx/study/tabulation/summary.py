@@ -18,7 +18,7 @@ from rtcx.errors import InputError, listed, warn
 from rtcx.files.study_folder import SessionFile, find_session_files
 from rtcx.files.write import write_json, write_tsv
 from rtcx.study.core.batch import run_batch
-from rtcx.study.core.inputs import about, absolute, digest, make_folder
+from rtcx.study.core.inputs import absolute, digest, make_folder, with_file_name
 from rtcx.study.tabulation.scored_blocks import score_file
 from rtcx.study.tabulation.tables import BLOCK_COLUMNS, TRIAL_COLUMNS, Row, make_tables
 
@@ -95,7 +95,7 @@ def summary(
         for outcome in batch:
             file = waiting[outcome.index]
             if outcome.value is None:
-                errors[file] = about(names[file], outcome.error or "")
+                errors[file] = with_file_name(names[file], outcome.error or "")
                 warn(f"{errors[file]} Its rows are left out.")
                 continue
             results[file] = outcome.value | {"warnings": outcome.warnings}
@@ -180,6 +180,6 @@ def _warn_once_each(messages: Iterable[tuple[str, str]]) -> None:
     """
     by_text: dict[str, list[str]] = {}
     for name, message in messages:
-        by_text.setdefault(message.removeprefix(Path(name).name), []).append(about(name, message))
+        by_text.setdefault(message.removeprefix(Path(name).name), []).append(with_file_name(name, message))
     for first, *others in by_text.values():
         warn(first + (f" The same holds for {counted(len(others), 'other recording')}." if others else ""))

@@ -8,7 +8,7 @@ from rtcx.config import Config
 from rtcx.files.recording import Recording
 from rtcx.measures.embedding_svd import omega_temporal
 from rtcx.measures.sampen import sample_entropy
-from rtcx.study.core.run_engine import cuts
+from rtcx.study.core.run_engine import iter_windows
 from rtcx.study.scoring.trials import SAME_MOMENT_S, Trials
 
 SITES = ("C3", "C4")
@@ -55,7 +55,7 @@ def _windows_ending_at(ends: Floats, recording: Recording, config: Config, n_cha
     windows = np.full((len(ends), n_channels, config.window_samples), np.nan)
     order = np.argsort(ends)
     in_order, done = [*ends[order].tolist(), np.inf], 0
-    for cut in cuts(recording, config):
+    for cut in iter_windows(recording, config):
         while in_order[done] < cut.time + HOP_S:
             if in_order[done] > cut.time - HOP_S / 2:
                 windows[order[done], cut.window.good] = cut.window.data[cut.window.good]

@@ -109,7 +109,7 @@ class ControlBar(QtWidgets.QFrame):
 
     def _send(self, command: Command | None) -> None:
         if command and self._steering and wording.is_live(self._status):
-            self._steering.obey(command)
+            self._steering.execute(command)
 
 
 class _NoteField(QtWidgets.QLineEdit):

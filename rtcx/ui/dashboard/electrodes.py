@@ -8,7 +8,7 @@ import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from rtcx._utils.text import printable
-from rtcx.live.status import GOOD, Electrode, amplitudes
+from rtcx.live.status import GOOD, Electrode, describe_amplitudes
 from rtcx.ui import theme, wording
 
 FULL_SCALE_UV = 200.0
@@ -81,7 +81,7 @@ def _paint_card(painter: Any, card: Any, name: str, electrode: Electrode) -> Non
     painter.drawText(top, theme.LEFT, painter.fontMetrics().elidedText(printable(name), theme.ELIDE, room))
     painter.setFont(theme.font(11))
     painter.setPen(theme.colour(theme.DIM))
-    painter.drawText(top.translated(0, inside.height() - _ROW_PX), theme.LEFT, amplitudes(electrode))
+    painter.drawText(top.translated(0, inside.height() - _ROW_PX), theme.LEFT, describe_amplitudes(electrode))
     if quality != "nan":
         lane = inside.adjusted(0, _ROW_PX, 0, -_ROW_PX)
         heights = np.clip(np.array(electrode["trace_uv"], dtype=float) / FULL_SCALE_UV, -1, 1)

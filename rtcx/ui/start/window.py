@@ -11,7 +11,7 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from rtcx._utils.text import printable
 from rtcx.errors import InputError
-from rtcx.live.discovery import Directory
+from rtcx.live.discovery import StreamResolver
 from rtcx.sessions import jobs
 from rtcx.sessions.jobs import Job, SourceChoice
 from rtcx.study.scoring.verdict import SIMULATED
@@ -52,7 +52,7 @@ class StartWindow(QtWidgets.QWidget):
         self.root, self._options = root, options
         self.worker: Worker | None = None
         self.dialog: Any = None
-        self._directory, self._refreshed_at = Directory(), 0.0
+        self._directory, self._refreshed_at = StreamResolver(), 0.0
         self._files: list[SourceChoice] = []
         self.person, self.source, self.speed = (QtWidgets.QComboBox() for _ in range(3))
         for speed in (1, 5, 20, 40):

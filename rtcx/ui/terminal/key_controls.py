@@ -27,7 +27,7 @@ class KeyControls:
         for character in _ESCAPE_SEQUENCE.sub("", text):
             name = _KEY_NAMES.get(character, "")
             if name not in self._steering.pressed_keys and (command := self._press(character, name, status)):
-                self._steering.obey(command)
+                self._steering.execute(command)
 
     def help(self, status: Status) -> str:
         """Return the prompt if one is open, and otherwise the keys that can be used now."""

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from rtcx.live.inputs.electrodes import MAX_TRACES, MAX_VALUES_PER_CALL, ElectrodeWatch, check_electrodes
+from rtcx.live.inputs.electrodes import MAX_TRACES, MAX_VALUES_PER_CALL, ElectrodeMonitor, check_electrodes
 from rtcx.ui.wording import channel_health
 from tests.lab import LABELS
 
@@ -37,7 +37,7 @@ def test_each_fault_is_named_and_touches_no_other_channel(quality, alter):
 
 
 def test_hum_is_measured_as_it_comes_and_goes():
-    watch, quiet = ElectrodeWatch({"C3": 1}, 250), noise(2, 500)
+    watch, quiet = ElectrodeMonitor({"C3": 1}, 250), noise(2, 500)
     watch.add(quiet[:, :499])
     assert not watch.check(0)
     for block in np.array_split(quiet + hum(219, 50, 500, 250), 40, axis=1):
@@ -56,7 +56,7 @@ def test_hum_is_measured_as_it_comes_and_goes():
 def test_a_dense_fast_stream_is_checked_in_turns_and_its_bad_channels_get_the_traces():
     raw = noise(128, 4000)
     raw[127] = 0
-    watch = ElectrodeWatch({f"E{row}": row for row in range(128)}, 2000)
+    watch = ElectrodeMonitor({f"E{row}": row for row in range(128)}, 2000)
     watch.add(raw)
     turns = next(n for n in range(1, 200) if watch.check(0))
     assert turns == raw.size / MAX_VALUES_PER_CALL

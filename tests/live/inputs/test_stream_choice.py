@@ -5,7 +5,7 @@ import pylsl
 import pytest
 
 from rtcx import Config, Engine, InputError
-from rtcx.live.discovery import Directory
+from rtcx.live.discovery import StreamResolver
 from rtcx.live.inputs.stream_choice import SourceSearch
 from rtcx.live.outputs.outlets import Outlets
 from tests.commands import wait_until
@@ -16,7 +16,7 @@ def offline_omega(samples, labels=LABELS, config=None):
     return [hop.values["omega"] for hop in Engine(config or Config(), 125, labels).push(samples)]
 
 
-class Corner(Directory):
+class Corner(StreamResolver):
     """One test's streams, whatever else is running."""
 
     def __init__(self, name):

@@ -8,7 +8,7 @@ import pytest
 from rtcx.errors import InputError
 from rtcx.files.read import read_recording
 from rtcx.files.recording import Recording
-from rtcx.live.sources.playback import over_wireless, replayed_raw, simulated
+from rtcx.live.sources.playback import over_wireless, raw_replay_segments, simulated
 from rtcx.simulation import wireless
 from rtcx.simulation.subject import SFREQ
 from tests.commands import wait_until
@@ -51,7 +51,7 @@ def test_a_jump_of_the_clock_is_a_pause_and_markers_go_with_their_samples(tmp_pa
     stamps = 700 + np.arange(1000) / 125 + jump_s * (np.arange(1000) >= 500)
     path, _ = linked_file(tmp_path, stamps, [(stamps[10], "a"), (stamps[200], "b"), (stamps[800], "c")])
     said = []
-    (passage,) = replayed_raw(read_recording(path), None, said.append, start_s=0.999)
+    (passage,) = raw_replay_segments(read_recording(path), None, said.append, start_s=0.999)
     assert np.diff(passage.stamps_s).max() == pytest.approx(2)
     assert len(said) == 1
     assert passage.events == [
@@ -61,7 +61,7 @@ def test_a_jump_of_the_clock_is_a_pause_and_markers_go_with_their_samples(tmp_pa
 
 def test_only_xdf_has_a_timing_of_its_own():
     with pytest.raises(InputError, match="needs an XDF file"):
-        replayed_raw(Recording.from_array(noise(1), 125), None, print)
+        raw_replay_segments(Recording.from_array(noise(1), 125), None, print)
 
 
 def test_the_imitated_link_has_bursts_backlogs_that_catch_up_and_short_losses():

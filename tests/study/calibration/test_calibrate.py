@@ -71,7 +71,9 @@ def test_the_false_alarms_asked_for_are_what_a_new_session_shows(session):
         model = calibrate(session, FEW, false_alarms=asked).model
         analysis = run_engine(later, FEW, model=model)
         rates.append(score_analysis(analysis, find_trials(later))["false_alarms_per_minute"])
-        fired = trace_of(analysis, find_trials(later)).fired_at(model.threshold, FEW.detector.refractory_s)
+        fired = trace_of(analysis, find_trials(later)).detections_at(
+            model.threshold, FEW.detector.refractory_s
+        )
         assert fired.tolist() == [hop.time for hop in analysis.detections]
     assert rates[0] <= 1.3 * 0.5
     assert 1 < rates[1] <= 1.3 * 3

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
-from rtcx.study.scoring.grade import grade_of, lead_of
+from rtcx.study.scoring.grade import grade_of, hit_margin
 from rtcx.study.scoring.scores import Trace, pool_scores, score_trace
 from rtcx.study.scoring.sentences import NextCommands, three_sentences
 from rtcx.study.scoring.trials import Clock, Trials
@@ -62,7 +62,7 @@ def test_the_bound_is_newcombes_from_scipys_wilson_intervals():
     low = binomtest(28, 40).proportion_ci(0.9, "wilson").low
     high = binomtest(3, 24).proportion_ci(0.9, "wilson").high
     expected = 0.7 - 0.125 - np.hypot(0.7 - low, high - 0.125)
-    assert lead_of(scored(40, 0.7, rest_s=120, at_rest=1.5)).lower_bound == pytest.approx(expected)
+    assert hit_margin(scored(40, 0.7, rest_s=120, at_rest=1.5)).lower_bound == pytest.approx(expected)
 
 
 def test_runs_that_are_too_short_alone_are_graded_together():

@@ -5,7 +5,7 @@ import pytest
 from pyqtgraph.Qt import QtCore, QtGui, QtTest, QtWidgets
 
 from rtcx.channels.montage import MOTOR22
-from rtcx.live.inputs.electrodes import ElectrodeWatch
+from rtcx.live.inputs.electrodes import ElectrodeMonitor
 from rtcx.live.inputs.marker_inlet import Marker
 from rtcx.live.outputs.engine_client import OutletSamples, Update
 from rtcx.live.status import Status
@@ -245,7 +245,7 @@ def test_the_signal_check_shows_each_electrode_and_why_the_session_waits(window)
     raw = np.random.default_rng(0).normal(0, 20, (4, 500))
     raw[0] += 310 * np.sin(2 * np.pi * 50 * np.arange(500) / 250)
     raw[1] = np.nan
-    watch = ElectrodeWatch({name: row for row, name in enumerate(CHANNELS)}, 250)
+    watch = ElectrodeMonitor({name: row for row, name in enumerate(CHANNELS)}, 250)
     watch.add(raw)
     watch.check(0)
     gate = dict.fromkeys(CHANNELS, "good") | {"C4": "flat"}
