@@ -15,6 +15,7 @@ from rtcx import InputWarning, Model, Recording
 from rtcx.engine.detector_choice import default_config
 from rtcx.study.calibration.calibrate import calibrate
 from rtcx.study.core.run_engine import run_engine
+from rtcx.study.scoring.grade import hit_margin
 from rtcx.study.scoring.no_control import idle_onsets, no_control_spans
 from rtcx.study.scoring.scores import Scores, pool_scores, score_trace, trace_of
 from rtcx.study.scoring.trials import find_trials
@@ -24,7 +25,7 @@ from tools.switch.cases import OPENBCI_CUES, OPENBCI_IDLE, RUNS, openbci_days, r
 
 HEADER = (
     *("Sitting", "Grade", "Hits", "Lower bound", "Advice"),
-    *("Later: hits", "chance", "idle cues", "false alarms/min at rest", "lead"),
+    *("Later: hits", "chance", "idle cues", "false alarms/min at rest", "margin"),
 )
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from rtcx._utils.arrays import Bools, Floats
 from rtcx.kernels import matrix_log
-from rtcx.measures.gram import gram_matrix
 
 M = 3
 """The embedding dimension: the number of delayed copies of each channel."""
@@ -18,7 +17,12 @@ def lagged_gram(data: Floats, lag: int) -> Floats:
 
     Row M * c + j belongs to channel c, starting at sample j * lag.
     """
-    return gram_matrix(data, M, lag)
+    length = data.shape[1] - (M - 1) * lag
+    rows = np.empty((len(data), M, length))
+    for j in range(M):
+        rows[:, j] = data[:, j * lag : j * lag + length]
+    embedded = rows.reshape(-1, length)
+    return embedded @ embedded.T
 
 
 def pack(symmetric: Floats) -> Floats:

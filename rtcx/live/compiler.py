@@ -12,7 +12,7 @@ import numpy as np
 from rtcx._utils.children import Child, join_parent
 from rtcx.channels.montage import MOTOR22
 from rtcx.config import Config
-from rtcx.detect.tangent import M, TangentSpace, lagged_gram
+from rtcx.detect.tangent import M, TangentSpace
 from rtcx.engine.preprocess import Preprocessor
 from rtcx.errors import InputError
 from rtcx.measures import registry
@@ -74,7 +74,7 @@ def compile_jobs(config: Config, jobs: Sequence[str], channels: Sequence[str]) -
             if job == FILTERS:
                 Preprocessor(config, layout.sfreq, np.arange(len(channels))).push(noise)
             elif job == MODEL:
-                TangentSpace(np.eye(M)).features(lagged_gram(noise[:1], 1), good[:1])
+                TangentSpace(np.eye(M)).features(np.eye(M), good[:1])
             else:
                 stream = registry.open_stream(job, layout, config.parameters.get(job, {}))
                 stream.update(Window(noise, good, continues=False))

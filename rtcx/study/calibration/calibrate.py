@@ -26,18 +26,24 @@ from rtcx.study.calibration.checks import check_enough_cues, check_length, warn_
 from rtcx.study.calibration.cross_validation import Training
 from rtcx.study.calibration.estimator_training import EstimatorTraining, estimator_name
 from rtcx.study.calibration.features import choose_channels, extract
-from rtcx.study.calibration.labelled import Labelled, MarkerUse, distinct_tasks, label_recordings, marker_uses
+from rtcx.study.calibration.labelled import (
+    LabelledRecording,
+    MarkerUse,
+    distinct_tasks,
+    label_recordings,
+    marker_uses,
+)
 from rtcx.study.calibration.nested import validate
 from rtcx.study.calibration.patterns import Patterns, artefact_warning, find_patterns
 from rtcx.study.calibration.settings import (
-    FALSE_ALARMS,
+    DEFAULT_FALSE_ALARMS,
     WINDOW_S,
     check_estimator,
     check_signal_settings,
     window_samples,
 )
 from rtcx.study.calibration.task_scores import count_named, decodable_tasks, hits_by_task
-from rtcx.study.core.inputs import Source, each_source, open_sources
+from rtcx.study.core.inputs import Source, expand_sources, open_sources
 from rtcx.study.scoring.baselines import run_omega
 from rtcx.study.scoring.copies import fingerprint, was_fitted_on
 from rtcx.study.scoring.grade import Graded, grade_of
@@ -105,7 +111,7 @@ def calibrate(
     sources: Source | Iterable[Source],
     config: Config | None = None,
     *,
-    false_alarms: float = FALSE_ALARMS,
+    false_alarms: float = DEFAULT_FALSE_ALARMS,
     cues: Cues = (),
     rest: Source | Iterable[Source] = (),
     idle: Sequence[str] = (),
@@ -176,9 +182,9 @@ def calibrate(
     check_loaded(start_from, Model)
     source_options = SourceOptions(channels, sfreq, unit, stream, variables, retime)
     initial_config = config or (start_from and start_from.config) or Config()
-    if not (cued := each_source(sources)):
+    if not (cued := expand_sources(sources)):
         raise InputError("There is nothing to calibrate on. Give at least one cued recording.")
-    given = open_sources([*cued, *each_source(rest)], initial_config, source_options)
+    given = open_sources([*cued, *expand_sources(rest)], initial_config, source_options)
     labelled = label_recordings(given[: len(cued)], given[len(cued) :], as_labels(cues), as_labels(idle))
     config = config or Config.checked(
         labelled[0].recording.stored.get("config") or initial_config.model_dump()
@@ -197,7 +203,7 @@ def calibrate(
 
 
 def calibrate_labelled(
-    labelled: Sequence[Labelled],
+    labelled: Sequence[LabelledRecording],
     config: Config,
     false_alarms: float,
     start_from: Model | None,

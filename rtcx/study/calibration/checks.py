@@ -6,11 +6,11 @@ from rtcx._utils.text import counted
 from rtcx.config import Config
 from rtcx.errors import InputError, warn
 from rtcx.study.calibration.features import RunFeatures
-from rtcx.study.calibration.settings import FEWEST_CUES
+from rtcx.study.calibration.settings import MIN_CALIBRATION_CUES
 from rtcx.study.scoring.grade import grade_of
 from rtcx.study.scoring.scores import Scores, Targets, Trace, pool_scores
 from rtcx.study.scoring.trials import Clock
-from rtcx.study.scoring.verdict import BETTER, CUES_ALONE, hits_sentence, judge_scores, outcome
+from rtcx.study.scoring.verdict import BETTER, CUE_RESPONSE_WARNING, hits_sentence, judge_scores, outcome
 
 MIN_TIME_BETWEEN_CUES_S = 5.0
 MAX_HOPS = 10_000
@@ -33,9 +33,10 @@ def check_enough_cues(runs: Sequence[RunFeatures], config: Config) -> None:
         recording, trials, _, _ = run.labelled
         targets = Targets(trials.onsets, Clock.of(recording, config, run.times), trials.hit_span_s)
         n_cues, between_s = n_cues + len(targets.latencies(run.times)), between_s + targets.outside_s
-    if n_cues < FEWEST_CUES:
+    if n_cues < MIN_CALIBRATION_CUES:
         raise InputError(
-            f"Only {counted(n_cues, 'cue')} came with a good signal. Calibration needs {FEWEST_CUES}, "
+            f"Only {counted(n_cues, 'cue')} came with a good signal. "
+            f"Calibration needs {MIN_CALIBRATION_CUES}, "
             "and does better with 30. Record more with `rtcx session cued`; `rtcx analyze` shows the quality."
         )
     if between_s < MIN_TIME_BETWEEN_CUES_S:
@@ -59,4 +60,4 @@ def warn_of_chance(scores: Scores, runs: Sequence[RunFeatures], traces: Sequence
         if len(run.labelled.idle_cues)
     ]
     if idle_scores and outcome(control := pool_scores(idle_scores)) == BETTER:
-        warn(f"{CUES_ALONE} Of those that asked for nothing, {hits_sentence(control)}")
+        warn(f"{CUE_RESPONSE_WARNING} Of those that asked for nothing, {hits_sentence(control)}")
