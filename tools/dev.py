@@ -63,6 +63,8 @@ def main() -> None:
     flags = {argument.partition("=")[0] for argument in arguments}
     extras = {extra for flag, extra in EXTRA_BY_FLAG.items() if flag in flags}
     prepare({"dev"} if task in ("test", "check", "docs", "python") else extras)
+    # The install compiles no bytecode. If Python saved none either, every start would take seconds longer.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     if task == "test":
         os.chdir(ROOT)
         become(PYTHON, "-m", "pytest", "--numprocesses=3", "--dist=loadgroup", *arguments)

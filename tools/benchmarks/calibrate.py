@@ -23,11 +23,10 @@ import psutil
 from rtcx.channels.montage import MOTOR22
 from rtcx.study.calibration.settings import DEFAULT_FALSE_ALARMS
 from rtcx.study.core.batch import UserCode
-from tools.benchmarks.start_up import trees
+from tools.benchmarks.start_up import RELEASE, trees
 from tools.data import DATA
 from tools.long_recording import N_CHANNELS, peak_of
 
-RELEASE = "a534694"
 RELEASE_REFIT_MODULE, REFIT_MODULE = "rtcx.live.sessions.calibration_process", "rtcx.sessions.refit"
 RECORDINGS = [DATA / "eegmmidb" / f"S001R{run:02}.edf" for run in (3, 4, 7, 8, 11, 12)]
 N_ROUNDS = 2
@@ -99,7 +98,7 @@ def print_row(title: str, values: list[float], decimals: int) -> None:
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory(prefix="rtcx-benchmark-") as folder, trees(RELEASE) as versions:
+    with tempfile.TemporaryDirectory(prefix="rtcx-benchmark-") as folder, trees() as versions:
         scratch = Path(folder)
         for tree in versions.values():
             command_cost(tree, RECORDINGS[:1], scratch)  # Compiles the kernels and the bytecode.

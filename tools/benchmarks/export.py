@@ -17,7 +17,6 @@ import psutil
 from tools.benchmarks.start_up import trees
 from tools.long_recording import N_CHANNELS, peak_of, write_edf
 
-RELEASE = "a534694"
 HOURS = 2
 SFREQ = 160
 
@@ -37,7 +36,7 @@ def export_peak_mb(tree: Path, recording: Path, out: Path) -> float:
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory(prefix="rtcx-benchmark-") as scratch, trees(RELEASE) as versions:
+    with tempfile.TemporaryDirectory(prefix="rtcx-benchmark-") as scratch, trees() as versions:
         recording = Path(scratch, "noise.edf")
         write_edf(recording, HOURS * 3600, SFREQ)
         print(f"{HOURS} hours of {N_CHANNELS} channels at {SFREQ} Hz, from EDF to FIF.\n")

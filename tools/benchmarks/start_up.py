@@ -1,7 +1,8 @@
-"""How soon `rtcx run` reads and decides, with and without compiled kernels, beside the first release."""
+"""Time the start of `rtcx run`, with and without compiled kernels, beside release 0.2.0."""
 
 import contextlib
 import io
+import itertools
 import os
 import subprocess
 import sys
@@ -18,7 +19,8 @@ from rtcx._utils.arrays import Floats
 from tools.benchmarks.lab import RTCX, SFREQ, eeg_outlet, real_eeg, repeated, running, subscribe
 
 ROOT = Path(__file__).resolve().parents[2]
-RELEASE = "e27683c"
+RELEASE = "a534694"
+ROUNDS = 3
 CHUNK = 8
 
 
@@ -46,17 +48,18 @@ def start_up_s(name: str, tree: Path, cache: Path, eeg: Floats) -> tuple[float, 
 
 
 @contextlib.contextmanager
-def trees(release: str = RELEASE) -> Iterator[dict[str, Path]]:
-    archive = subprocess.run(["git", "archive", release], cwd=ROOT, capture_output=True)
+def trees() -> Iterator[dict[str, Path]]:
+    """Yield the source folders of the release and of this clone, by name."""
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        print(f"Commit {release} is not in this clone, so there is nothing to compare with.")
+        print(f"Commit {RELEASE} is not in this clone, so there is nothing to compare with.")
         yield {"this tree": ROOT}
         return
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
         tar.extraction_filter = getattr(tarfile, "data_filter", None)
         tar.extractall(folder)
         subprocess.run([sys.executable, "-m", "compileall", "-q", folder, ROOT / "rtcx"], check=True)
-        yield {release: Path(folder), "this tree": ROOT}
+        yield {RELEASE: Path(folder), "this tree": ROOT}
 
 
 def help_s() -> float:
@@ -68,14 +71,19 @@ def help_s() -> float:
 def main() -> None:
     print(f"rtcx --help: {np.median([help_s() for _ in range(5)]):.2f} s (median of 5)\n")
     print(f"{'rtcx run, seconds until':<26}{'it reads':>10}{'first hop':>11}")
-    eeg, cold_s = real_eeg(), []
+    eeg, names = real_eeg(), (f"bench-{os.getpid()}-{number}" for number in itertools.count())
     with trees() as versions:
-        for number, (version, tree) in enumerate(versions.items()):
-            with tempfile.TemporaryDirectory() as cache:
-                names = [f"bench-{os.getpid()}-{number}-{turn}" for turn in range(4)]
-                cold, *warm = (start_up_s(name, tree, Path(cache), eeg) for name in names)
-            cold_s.append(cold[0])
-            for label, (reads_s, hop_s) in {"cold": cold, "warm": np.median(warm, axis=0)}.items():
-                print(f"{f'{version}, {label}':<26}{reads_s:>10.1f}{hop_s:>11.1f}", flush=True)
-    if len(cold_s) > 1:
-        print(f"A cold start reads samples in {cold_s[1] / cold_s[0]:.2f} of the release's time.")
+        times: dict[str, list[object]] = {version: [] for version in versions}
+        for _ in range(ROUNDS):
+            for version, tree in versions.items():
+                with tempfile.TemporaryDirectory() as cache:
+                    # The first start fills the cache for the second.
+                    times[version].append([start_up_s(next(names), tree, Path(cache), eeg) for _ in range(2)])
+    extra_s = []
+    for version, rounds in times.items():
+        cold, warm = np.median(np.array(rounds), axis=0)
+        extra_s.append(cold[1] - warm[1])
+        for label, (reads_s, hop_s) in {"cold": cold, "warm": warm}.items():
+            print(f"{f'{version}, {label}':<26}{reads_s:>10.1f}{hop_s:>11.1f}")
+    if len(extra_s) > 1:
+        print(f"An empty cache delays the first hop by {extra_s[1]:.1f} s, against {extra_s[0]:.1f} s.")
