@@ -131,6 +131,10 @@ class Process(psutil.Popen):
                 options["creationflags"] = subprocess.CREATE_NEW_CONSOLE
             super().__init__([*RTCX, *map(str, arguments)], **options)
 
+    def terminate(self):
+        """Ask it to stop. Windows has no SIGTERM, and would kill it."""
+        self.send_signal(signal.SIGINT if sys.platform == "win32" else signal.SIGTERM)
+
     def send_signal(self, number):
         if sys.platform == "win32" and number == signal.SIGINT:
             press_ctrl_c(self.pid)

@@ -221,6 +221,7 @@ def test_keys_on_macos_need_the_accessibility_permission(monkeypatch):
         check_permission()
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can lack a desktop")
 def test_keys_without_a_desktop_are_one_message(no_display, outputs):
     with pytest.raises(InputError, match="needs a desktop"):
         outputs(key=["space"])
