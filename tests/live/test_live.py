@@ -1,6 +1,7 @@
 """`rtcx.Live`: the manual's examples, the operator's controls, and late detections."""
 
 import re
+import shutil
 import signal
 import threading
 from pathlib import Path
@@ -39,7 +40,7 @@ def test_the_manuals_examples_run_on_a_real_recording(
 ):
     monkeypatch.chdir(tmp_path)
     physionet_model.save("model.json")
-    Path("S002R12.edf").symlink_to(next(data.rglob("S002R12.edf")))
+    shutil.copyfile(next(data.rglob("S002R12.edf")), "S002R12.edf")
     example = re.findall(r"(?s)```python\n(.*?)```", MANUAL.read_text("utf-8"))[number]
     threads, handler = set(threading.enumerate()), signal.getsignal(signal.SIGINT)
     children = set(psutil.Process().children(recursive=True))

@@ -1,6 +1,7 @@
 """The manual's way from a pyRiemann pipeline to the game, on real EEG."""
 
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -17,7 +18,7 @@ def test_a_pipeline_is_compared_saved_and_played(data, tmp_path, monkeypatch, ca
     example = re.search(r"(?s)```python\n(.*?)```", MANUAL.read_text("utf-8"))[1]
     assert len(example.splitlines()) < 30
     for name in re.findall(r"S002R\d\d\.edf", example):
-        Path(name).symlink_to(next(data.rglob(name)))
+        shutil.copyfile(next(data.rglob(name)), name)
     exec(example, names := {})
     table = names["result"].table.set_index("method")
     assert (table["hits_at_one_a_minute"] > 2 * table["chance_at_one_a_minute"]).all()
