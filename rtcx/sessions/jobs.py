@@ -24,14 +24,14 @@ class SourceChoice(NamedTuple):
     options: dict[str, Any]
 
 
-SIMULATED = SourceChoice("The simulated subject (no hardware)", {"simulate": True})
+SIMULATED_SOURCE = SourceChoice("The simulated subject (no hardware)", {"simulate": True})
 
 
-def find_sources(directory: StreamResolver) -> list[SourceChoice]:
+def find_sources(resolver: StreamResolver) -> list[SourceChoice]:
     """List the visible LSL signal streams, and every serial board type for each USB serial port."""
     streams = [
         SourceChoice(printable(f"LSL stream {stream}"), {"stream": stream.name})
-        for stream in directory.streams()
+        for stream in resolver.streams()
         if not (
             carries_markers(stream)
             or (stream.source_id.startswith("rtcx-") and "replay" not in stream.source_id)

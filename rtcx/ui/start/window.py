@@ -21,7 +21,9 @@ from rtcx.ui.start.worker import Worker
 TICK_S = 0.1
 REFRESH_EVERY_S = 2.0
 DEFAULT_ROOT = Path.home() / "rtcx"
-REMEMBERED = SourceChoice("The source used last time, or else the only EEG stream", {})
+# Added to every item of a combo box, because the style sheet hides Qt's own arrow.
+_ARROW = "  ▾"
+DEFAULT_SOURCE = SourceChoice("The source used last time, or else the only EEG stream", {})
 # For each button: its text, its description, its protocol if it starts a session, and its options.
 ACTIONS: dict[str, tuple[str, str, str | None, dict[str, Any]]] = {
     "signal": (
@@ -32,12 +34,17 @@ ACTIONS: dict[str, tuple[str, str, str | None, dict[str, Any]]] = {
     ),
     "train": (
         "Train",
-        "A guided sitting of about 16 minutes, which ends with a personal switch.",
+        "Make this person's switch, in a guided session of about 16 minutes.",
         "train",
         {},
     ),
     "check": ("Daily check", "Set today's threshold and test the switch, in two minutes.", "check", {}),
-    "switch": ("Use the switch", "Detect imagined movements, and press the key if one is chosen.", None, {}),
+    "switch": (
+        "Use the switch",
+        "Detect imagined movements. If Key is filled in, each one presses that key.",
+        None,
+        {},
+    ),
     "game": ("Play the game", "Use the switch in a small game in the browser.", None, {"game": True}),
 }
 
@@ -52,7 +59,8 @@ class StartWindow(QtWidgets.QWidget):
         self.root, self._options = root, options
         self.worker: Worker | None = None
         self.dialog: Any = None
-        self._directory, self._refreshed_at = StreamResolver(), 0.0
+        self._resolver, self._refreshed_at = StreamResolver(), 0.0
+        self._refresh_error = ""
         self._files: list[SourceChoice] = []
         self.person, self.source, self.speed = (QtWidgets.QComboBox() for _ in range(3))
         for speed in (1, 5, 20, 40):
@@ -73,7 +81,7 @@ class StartWindow(QtWidgets.QWidget):
             button.installEventFilter(self)
         self.report.clicked.connect(lambda: self._show_errors_of(self._open_report))
         self.stop.clicked.connect(lambda: self.worker and self.worker.stop())
-        # A key that a detection presses must not operate a button.
+        # Keep the focus off the buttons, or a detection that presses the space bar would click one.
         for button in self.findChildren(QtWidgets.QPushButton):
             button.setFocusPolicy(theme.Qt.FocusPolicy.TabFocus)
         self.stop.setFocusPolicy(theme.Qt.FocusPolicy.NoFocus)
@@ -85,6 +93,7 @@ class StartWindow(QtWidgets.QWidget):
             is_done = worker.is_done
             while worker.lines:
                 self.messages.appendPlainText("\n".join(map(printable, worker.lines.popleft().split("\n"))))
+            # The state is the engine's, such as "running". The stage is the part of a session in progress.
             status = worker.live.status if worker.live else None
             self.state.setText(
                 printable(" · ".join(filter(None, [status.state, status.stage]))) if status else "starting"
@@ -93,8 +102,8 @@ class StartWindow(QtWidgets.QWidget):
                 self.worker = None
                 self._finish(worker)
         elif time.monotonic() - self._refreshed_at > REFRESH_EVERY_S:
-            self._show_errors_of(self._refresh_lists)
-        for control in (*self.buttons.values(), self._choices):
+            self._refresh_periodically()
+        for control in (*self.buttons.values(), self._form):
             control.setEnabled(self.worker is None)
         self.stop.setEnabled(self.worker is not None)
         self.speed.setEnabled(bool({"simulate", "file"} & set(self.source.currentData() or ())))
@@ -105,11 +114,11 @@ class StartWindow(QtWidgets.QWidget):
         options = self._options | (self.source.currentData() or {}) | action_options
         options["channels"] = self.channels.text().strip()
         options["key"] = self.key.text().strip() if action == "switch" else ""
-        options["speed"] = (
-            self.speed.currentData() if self.speed.isEnabled() and self.speed.currentIndex() else 0
-        )
+        is_faster = self.speed.isEnabled() and self.speed.currentData() != 1
+        options["speed"] = self.speed.currentData() if is_faster else None
         if not (folder := self.person.currentData()) and action != "signal":
             raise InputError("No person is chosen. Add one with the button New person.")
+        # Empty options are left out, so that they keep their defaults and are not shown in the command.
         return Job(
             folder and Path(folder), protocol, {name: value for name, value in options.items() if value}
         )
@@ -154,8 +163,19 @@ class StartWindow(QtWidgets.QWidget):
         self._root_label.setText(printable(f"People's folders are in {self.root}"))
         _set_choices(self.person, [(printable(path.name), str(path)) for path in jobs.find_people(self.root)])
         _set_choices(
-            self.source, [REMEMBERED, *jobs.find_sources(self._directory), *self._files, jobs.SIMULATED]
+            self.source,
+            [DEFAULT_SOURCE, *jobs.find_sources(self._resolver), *self._files, jobs.SIMULATED_SOURCE],
         )
+
+    def _refresh_periodically(self) -> None:
+        """Refresh the lists. An error that lasts is shown only once, so that its cause can be fixed."""
+        try:
+            self._refresh_lists()
+            self._refresh_error = ""
+        except (InputError, OSError) as error:
+            if str(error) != self._refresh_error:
+                self._refresh_error = str(error)
+                self._show_message(str(error), QtWidgets.QMessageBox.Icon.Critical)
 
     def _show_errors_of(self, action: Callable[[], None]) -> None:
         """Call `action`, and show any input or file error in a dialog."""
@@ -165,11 +185,14 @@ class StartWindow(QtWidgets.QWidget):
             self._show_message(str(error), QtWidgets.QMessageBox.Icon.Critical)
 
     def _show_message(self, text: str, icon: Any) -> None:
-        if self.dialog and self.dialog.isVisible():
+        """Show a message in a dialog. If another message is still open, add this one below it."""
+        text = "\n".join(map(printable, text.split("\n")))
+        if isinstance(self.dialog, QtWidgets.QMessageBox) and self.dialog.isVisible():
+            self.dialog.setText(f"{self.dialog.text()}\n\n{text}")
             return
         self.dialog = QtWidgets.QMessageBox(self, icon=icon, textFormat=theme.Qt.TextFormat.PlainText)
         self.dialog.setWindowTitle("rtcx")
-        self.dialog.setText("\n".join(map(printable, text.split("\n"))))
+        self.dialog.setText(text)
         self.dialog.open()
 
     def _ask_for_name(self) -> None:
@@ -185,17 +208,22 @@ class StartWindow(QtWidgets.QWidget):
         if chosen := QtWidgets.QFileDialog.getExistingDirectory(
             self, "Choose the folder that holds the people's folders"
         ):
-            self.root, self._refreshed_at = Path(chosen), 0.0
+            self.root = Path(chosen)
+            self._refresh_periodically()
 
     def _ask_for_file(self) -> None:
         if chosen := QtWidgets.QFileDialog.getOpenFileName(self, "Choose a recording to replay")[0]:
-            self._files = [SourceChoice(printable(f"The recording {Path(chosen).name}"), {"file": chosen})]
-            self._show_errors_of(self._refresh_lists)
-            self.source.setCurrentIndex(self.source.count() - 2)
+            self._show_errors_of(lambda: self._select_recording(chosen))
+
+    def _select_recording(self, file: str) -> None:
+        choice = SourceChoice(printable(f"The recording {Path(file).name}"), {"file": file})
+        self._files = [choice]
+        self._refresh_lists()
+        self.source.setCurrentIndex(_choices_in(self.source).index(choice))
 
     def _lay_out(self) -> None:
-        self._choices = QtWidgets.QWidget()
-        form = QtWidgets.QGridLayout(self._choices)
+        self._form = QtWidgets.QWidget()
+        form = QtWidgets.QGridLayout(self._form)
         form.setContentsMargins(0, 0, 0, 0)
         rows = [
             ("Person", self.person, _button("New person…", self._ask_for_name)),
@@ -225,7 +253,7 @@ class StartWindow(QtWidgets.QWidget):
         window = QtWidgets.QVBoxLayout(self)
         window.setContentsMargins(18, 14, 18, 14)
         window.addWidget(theme.label("rtcx", "name"))
-        window.addWidget(self._choices)
+        window.addWidget(self._form)
         window.addSpacing(12)
         window.addLayout(actions)
         window.addSpacing(12)
@@ -249,6 +277,11 @@ def _button(text: str, action: Callable[[], None]) -> Any:
     return button
 
 
+def _choices_in(box: Any) -> list[tuple[str, Any]]:
+    """Return the title and the value of each item in a combo box."""
+    return [(box.itemText(at).removesuffix(_ARROW), box.itemData(at)) for at in range(box.count())]
+
+
 def _set_choices(box: Any, choices: list[tuple[str, Any]]) -> None:
     """Refill a combo box if its choices have changed, and keep the selection.
 
@@ -257,14 +290,11 @@ def _set_choices(box: Any, choices: list[tuple[str, Any]]) -> None:
     chosen = (box.currentText().removesuffix(_ARROW), box.currentData())
     if isinstance(chosen[1], dict) and chosen not in choices:
         choices = [*choices, chosen]
-    if [title + _ARROW for title, _ in choices] != [box.itemText(at) for at in range(box.count())]:
+    if choices != _choices_in(box):
         box.clear()
         for title, value in choices:
             box.addItem(title + _ARROW, value)
         box.setCurrentIndex(choices.index(chosen) if chosen in choices else 0)
-
-
-_ARROW = "  ▾"
 
 
 def run_start_window(root: Path | None = None, **options: Any) -> None:

@@ -20,6 +20,7 @@ class Worker(logging.Handler):
         super().__init__(logging.INFO)
         self.job = job
         self.live: Live | None = None
+        """The job's run or session, once it has been created."""
         self.error = ""
         self.lines: deque[str] = deque(maxlen=1000)
         self._stopping = threading.Event()

@@ -82,6 +82,43 @@ def test_a_new_person_trains_checks_and_uses_the_switch(window, monkeypatch):
     assert same.returncode == 0, same.stderr
 
 
+def test_the_recording_chosen_last_is_the_source(window, monkeypatch):
+    for file in ("a/one.edf", "a/two.edf", "b/two.edf"):
+        monkeypatch.setattr(start.QtWidgets.QFileDialog, "getOpenFileName", lambda *_, file=file: (file, ""))
+        window._ask_for_file()
+        assert window.job("signal").options.get("file") == file
+
+
+def test_a_person_of_the_same_name_in_another_folder_is_another_person(window, tmp_path, monkeypatch):
+    window.add_person("P01")
+    other = jobs.add_person(tmp_path / "other", "P01")
+    monkeypatch.setattr(start.QtWidgets.QFileDialog, "getExistingDirectory", lambda *_: str(other.parent))
+    window._ask_for_root()
+    window.tick()
+    assert window.job("train").folder == other
+
+
+def test_an_open_message_does_not_hide_the_error_of_a_job(window):
+    window.add_person("P01")
+    window.buttons["switch"].click()
+    window.report.click()
+    until(window, lambda: not window.worker)
+    text = dismiss(window)
+    assert "has no report yet" in text
+    assert "has no model yet" in text
+
+
+def test_a_folder_that_stays_unreadable_is_reported_once(window, monkeypatch):
+    def refuse(root):
+        raise PermissionError("No access")
+
+    monkeypatch.setattr(jobs, "find_people", refuse)
+    monkeypatch.setattr(start, "REFRESH_EVERY_S", -1)
+    assert dismiss(window) == "No access"
+    window.tick()
+    assert not window.dialog.isVisible()
+
+
 def test_streams_and_serial_ports_are_offered_as_they_appear(window, monkeypatch):
     port = type("Port", (), {"device": "/dev/ttyUSB7", "description": "FT231X", "is_usb": True})
     monkeypatch.setattr(jobs, "list_serial_ports", lambda: [port])
