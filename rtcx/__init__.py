@@ -1,4 +1,7 @@
-"""Real-time EEG complexity and imagined-movement detection."""
+"""Real-time EEG complexity and imagined-movement detection.
+
+The project's terms, such as run, hop, block, sitting and switch, are defined in docs/reference/terms.md.
+"""
 
 import lazy_loader
 

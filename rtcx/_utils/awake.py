@@ -10,7 +10,10 @@ log = logging.getLogger(__name__)
 
 @contextlib.contextmanager
 def staying_awake() -> Iterator[None]:
-    """Prevent sleep and the screen saver where the desktop allows it, since nobody types during a run."""
+    """Prevent sleep and the screen saver, which would start during a live run because nobody types.
+
+    If the desktop refuses, or there is none, that is logged only at the debug level.
+    """
     done = threading.Event()
     # The request to the desktop can be slow, so it is made on another thread.
     thread = threading.Thread(target=_stay_awake, args=[done], name="awake", daemon=True)

@@ -90,6 +90,7 @@ def join_parent(on_message: Callable[[Any], None] = lambda _: None) -> tuple[dic
     global _to_parent
     stop = threading.Event()
     # On Windows, a read that blocks on standard input itself would stall the loading of DLLs.
+    # Both standard streams are therefore duplicated, and only the duplicates are used.
     pipe, _to_parent = os.dup(0), os.dup(1)
     # Discard what libraries print, so that the parent cannot mistake it for a message.
     devnull = os.open(os.devnull, os.O_RDWR)

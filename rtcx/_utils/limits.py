@@ -24,6 +24,7 @@ def check_source_size(sfreq: float, n_channels: int) -> None:
 
 def check_unpacked_size(n_bytes: int, file_bytes: int) -> None:
     """Refuse a small compressed file that unpacks into a huge one."""
+    # The limit is 256 MiB plus 100 times the size of the file, and at most 8 GiB.
     if n_bytes > (limit := min(2**28 + 100 * file_bytes, 2**33)):
         raise InputError(
             f"It unpacks to more than {limit / 2**30:.2g} GiB, the limit for its size. "

@@ -20,7 +20,7 @@ _WINDOWS_IN_USE_ERRORS = (5, 32)
 def read_small_file(path: Path, max_bytes: int, remedy: str) -> bytes:
     """Read a small file, such as a config or a model, and refuse one larger than `max_bytes`.
 
-    Error messages end with `remedy`. The caller adds the name of the file to them.
+    Error messages end with `remedy`. The caller must add the name of the file to those that begin "It".
     """
     try:
         with path.open("rb") as file:

@@ -8,12 +8,16 @@ from rtcx.errors import suggest
 
 
 def validation_message(root: type[BaseModel], error: ValidationError, where: str) -> str:
-    """Turn the first error of a pydantic validation into a message that names the key."""
+    """Turn the first error of a pydantic validation into a message that names the key.
+
+    `where` is the name of the table that `root` describes, or empty at the top level of a file. Only fields
+    that are themselves models are followed, so validate the tables in a list or a dict one by one.
+    """
     problem = error.errors()[0]
     table: Any = root
     keys = []
     for part in problem["loc"]:
-        # The rest of pydantic's location is not a key, but a position in a list or a member of a union.
+        # Stop at the first part that is not a key, such as a position in a list or a member of a union.
         if not hasattr(table, "model_fields") or not isinstance(part, str):
             break
         keys.append(part)
@@ -29,7 +33,9 @@ def validation_message(root: type[BaseModel], error: ValidationError, where: str
     if problem["type"] == "missing":
         return f"{key} is missing. Add it."
     wanted = problem["msg"].replace("Input", "it").replace("tuple", "list").replace("dictionary", "table")
-    return f"{key or 'The value'} is {problem['input']!r:.80}, but {wanted.split(' or instance')[0]}."
+    # For a table, pydantic ends with "or instance of SomeClass", which means nothing in a file.
+    wanted = wanted.split(" or instance")[0]
+    return f"{key or 'The value'} is {problem['input']!r:.80}, but {wanted}."
 
 
 def _remedy_for_key(root: type[BaseModel], table: type[BaseModel], key: str) -> str:

@@ -1,4 +1,7 @@
-"""The `rtcx` command. Each subcommand is a module in `rtcx.cli.commands`."""
+"""The `rtcx` command. Each subcommand is a module in `rtcx.cli.commands`.
+
+A run is rtcx working on live EEG, and a session is a run that leads a participant through blocks of cues.
+"""
 
 import importlib
 import os

@@ -36,23 +36,23 @@ class Compiler:
         groups = [*by_module.values(), [FILTERS], *([[MODEL]] if has_model else [])]
         n_processes = min(len(groups), os.cpu_count() or 1, MAX_PROCESSES)
         settings = {"config": _without_custom(config).model_dump(mode="json"), "channels": list(channels)}
-        self._needed = [
+        self._urgent_children = [
             Child(__name__, settings | {"jobs": [job for jobs in groups[first::n_processes] for job in jobs]})
             for first in range(n_processes)
         ]
-        self._rest: Child | None = None
+        self._background_child: Child | None = None
 
     @property
     def is_busy(self) -> bool:
         """Whether the run's own kernels are still being compiled. If a child fails, the run compiles them."""
-        return any(child.exit_status is None for child in self._needed)
+        return any(child.exit_status is None for child in self._urgent_children)
 
     def start_the_rest(self) -> None:
         """Compile all other kernels in the background, so that later commands start at once."""
-        self._rest = Child(__name__, {})
+        self._background_child = Child(__name__, {})
 
     def close(self) -> None:
-        for child in (*self._needed, self._rest):
+        for child in (*self._urgent_children, self._background_child):
             if child:
                 child.kill()
 
@@ -92,6 +92,7 @@ def _compile_the_rest() -> None:
 
 
 def main(settings: dict[str, Any]) -> None:
+    """Compile the jobs in `settings` in this child process, or every kernel if `settings` is empty."""
     warnings.simplefilter("ignore")
     if not settings:
         _compile_the_rest()

@@ -11,10 +11,12 @@ from typing import Any, NamedTuple
 from rtcx.files.xdf.stream_header import described_channels
 from rtcx.live import lsl
 
-# The time until every stream has answered. liblsl queries by multicast, and its known peers 0.5 s later.
+# The time until every stream has answered. liblsl sends a multicast query first, and 0.5 s later it queries
+# the hosts under KnownPeers directly.
 DISCOVERY_TIME_S = 0.7
 FORGET_AFTER_S = 4.0
 FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
+# The prefix of the source ID of each outlet on which a run publishes its results.
 ENGINE_SOURCE = "rtcx-engine:"
 NETWORK_HINT = (
     "If the sender is on another machine, let UDP 16571 and TCP and UDP 16572-16604 through both firewalls, "
@@ -45,9 +47,16 @@ class LslStream:
     @classmethod
     def of(cls, info: Any) -> "LslStream":
         return cls(
-            *(info.name(), info.type(), info.channel_count(), info.nominal_srate()),
-            *(FORMATS[info.channel_format()], info.source_id(), info.hostname(), info.uid()),
-            *(info.created_at(), info),
+            name=info.name(),
+            type=info.type(),
+            n_channels=info.channel_count(),
+            sfreq=info.nominal_srate(),
+            format=FORMATS[info.channel_format()],
+            source_id=info.source_id(),
+            host=info.hostname(),
+            uid=info.uid(),
+            created_at=info.created_at(),
+            info=info,
         )
 
     @property
@@ -68,13 +77,17 @@ class StreamResolver:
     def __init__(self) -> None:
         self._resolver = lsl.library().ContinuousResolver(forget_after=FORGET_AFTER_S)
         self.started_at = lsl.now()
+        """When the search began. The list may be incomplete until `DISCOVERY_TIME_S` later."""
 
     def close(self) -> None:
         """Stop searching, and free liblsl's thread and port."""
         self._resolver = None
 
     def streams(self) -> list[LslStream]:
-        """Return the visible streams, newest first."""
+        """Return the visible streams, with each machine's newest first.
+
+        The order between machines means nothing, because `created_at` is on each sender's own clock.
+        """
         found = (LslStream.of(info) for info in (self._resolver.results() if self._resolver else ()))
         return sorted(found, key=lambda stream: -stream.created_at)
 
@@ -104,9 +117,12 @@ class Header:
         try:
             root = ElementTree.fromstring(xml)
         except ElementTree.ParseError:
+            # Drop the sender's invalid metadata. The stream is then read as one without labels or units.
             xml = re.sub(r"<desc>.*</desc>", "<desc/>", xml, flags=re.DOTALL)
             root = ElementTree.fromstring(xml)
-        described = [LslChannel(label, kind, unit) for label, unit, kind in described_channels(root)]
+        described = [
+            LslChannel(label, type=kind, unit=unit) for label, unit, kind in described_channels(root)
+        ]
         blanks = [LslChannel("", "", "")] * (info.channel_count() - len(described))
         notes = {node.tag: node.text or "" for node in root.findall("desc/rtcx/*")}
         return cls(xml, tuple(described + blanks)[: info.channel_count()], notes)
@@ -116,6 +132,7 @@ def open_inlet(stream: LslStream, buffer_s: int = 360, *, recover: bool = False)
     """Open an inlet that returns NumPy arrays.
 
     By default it raises an error if the stream is lost, because liblsl's recovery would hide a restart.
+    For a stream without a sampling rate, liblsl takes `buffer_s` as hundreds of samples.
     """
     return lsl.library().StreamInlet(stream.info, max_buflen=buffer_s, recover=recover, as_numpy=True)
 

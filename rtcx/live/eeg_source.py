@@ -33,7 +33,7 @@ class EegSource:
     """
 
     head_start_samples = 0
-    """The number of samples that arrive at once when the stream starts."""
+    """The number of samples that the run can expect immediately when the stream starts."""
     recording: Recording | None = None
     """The recording that is replayed, if the source is a file."""
     is_board_playback = False
@@ -66,6 +66,7 @@ class BoardSource(EegSource):
         if self._board.labels == plan.config.source.channels:
             # The channel names came from the config, which a later command may not be given.
             options = {"channels": ",".join(self._board.labels), **options}
+        # The run waits without limit (0), because `connect` applies the timeout to the board instead.
         return replace(plan, source=source, source_options=options, timeout_s=0)
 
     def connect(self, run: Run, stopped: Callable[[], bool], stack: contextlib.ExitStack) -> bool:

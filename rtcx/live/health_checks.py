@@ -22,8 +22,8 @@ class HealthChecks:
     `notice` is called with each message and its logging level.
     """
 
-    def __init__(self, reading: StreamChannels, notice: Callable[[str, int], None]) -> None:
-        self._reading = reading
+    def __init__(self, stream_channels: StreamChannels, notice: Callable[[str, int], None]) -> None:
+        self._stream_channels = stream_channels
         self._notice = notice
         self._opened_at = lsl.now()
         self._first_second: list[Floats] | None = []
@@ -33,17 +33,17 @@ class HealthChecks:
         """Collect the first second of EEG, and warn if its amplitude suggests a wrong unit."""
         if self._first_second is None:
             return
-        self._first_second.append(data[: self._reading.n_eeg])
-        if sum(block.shape[1] for block in self._first_second) >= self._reading.sfreq:
+        self._first_second.append(data[: self._stream_channels.n_eeg])
+        if sum(block.shape[1] for block in self._first_second) >= self._stream_channels.sfreq:
             with np.errstate(all="ignore"):
                 sd_uv = float(np.median(np.nan_to_num(np.hstack(self._first_second).std(axis=1))))
             self._first_second = None
-            if warning := amplitude_warning(sd_uv, stated=self._reading.unit_is_stated):
+            if warning := amplitude_warning(sd_uv, stated=self._stream_channels.unit_is_stated):
                 self._notice(warning, logging.WARNING)
 
     def check_timing(self, feed: EegFeed) -> None:
         """Warn if the engine is behind, the sampling rate is wrong, or the chunks are too long."""
-        behind_s = feed.backlog.ready / self._reading.sfreq / feed.speed
+        behind_s = feed.backlog.ready / self._stream_channels.sfreq / feed.speed
         if behind_s > MAX_BACKLOG_S + feed.link.chunk_s:
             self._warn_once(
                 "behind", f"The engine is {behind_s:.0f} s behind. Catching up, skipping nothing."

@@ -1,4 +1,8 @@
-"""Get the Numba kernels ready for a run, without delaying the start of its recording."""
+"""Get the Numba kernels ready for a run.
+
+Missing kernels are compiled in child processes, so that the recording can start meanwhile. The children pass
+their results through the disk cache. If no folder is writable, the run must compile the kernels itself first.
+"""
 
 import contextlib
 import logging
@@ -37,10 +41,11 @@ class KernelLoader:
         return self.compiler is not None and self.compiler.is_busy
 
     def load(self, plan: RunPlan) -> None:
-        """Load the kernels, or start compiling them. Raise `InputError` if the config cannot run."""
+        """Load or compile the kernels. Raise `InputError` if the config cannot run."""
         config, names = plan.config, montage_names(plan.config.montage)
         try:
-            # If the montage is "whatever the source has", errors can be found only once the source is known.
+            # A montage without names uses the source's channels, which are not known yet. A standard montage
+            # stands in for them, and its errors are ignored because they may not apply to the real source.
             with (
                 contextlib.nullcontext() if names else contextlib.suppress(InputError),
                 refusing_compilation() if cache_folder() else announcing_compilation(log.info),
@@ -53,7 +58,7 @@ class KernelLoader:
             )
 
     def speed_warning(self, plan: RunPlan, channels: Sequence[str]) -> str | None:
-        """Time one hop on these channels, and return a warning if this machine is too slow for the config."""
+        """Time one hop on these channels, and return a warning if it leaves too little time to spare."""
         hop_s = plan.config.window.hop_s
         # If there is a compiler, the operator has already been told about compilation.
         with announcing_compilation((lambda _: None) if self.compiler else log.info):
@@ -61,7 +66,7 @@ class KernelLoader:
         if hop_cost_s <= MAX_HOP_LOAD * hop_s:
             return None
         return (
-            f"This config cannot keep up here: a hop of {hop_s:g} s takes "
+            f"This config may not keep up here: a hop of {hop_s:g} s takes "
             f"{hop_cost_s:.2g} s. Choose fewer measures or channels, or a longer hop."
         )
 

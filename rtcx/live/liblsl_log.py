@@ -32,7 +32,9 @@ def filter_standard_error() -> None:
         return
     read_end, write_end = os.pipe()
     # Python's own lines go straight to the screen, and are never delayed or lost.
-    sys.stderr = os.fdopen(screen, "w", 1, sys.stderr.encoding, sys.stderr.errors, closefd=False)
+    sys.stderr = os.fdopen(
+        screen, "w", buffering=1, encoding=sys.stderr.encoding, errors=sys.stderr.errors, closefd=False
+    )
     os.dup2(write_end, 2)
     os.close(write_end)
     thread = threading.Thread(

@@ -159,13 +159,15 @@ class Live:
         self._folder = folder = None if folder is None else Path(folder)
         setup = Setup.load(folder) if folder else Setup()
         given = {"stream": stream, "board": board, "port": port, "file": file, "simulate": simulate}
-        source = setup.completed(given | {"channels": channels, "sfreq": sfreq, "unit": unit, "local": local})
+        source = setup.fill_in_options(
+            given | {"channels": channels, "sfreq": sfreq, "unit": unit, "local": local}
+        )
         if (false_alarms := setup.false_alarms if false_alarms is None else false_alarms) is not None:
             check_false_alarms(false_alarms)
         if source["local"]:
             lsl.stay_local()
         # Finding the streams takes most of a second, so start that before importing the engine.
-        self._directory = StreamResolver()
+        self._resolver = StreamResolver()
         from rtcx.detect.model import Model, read_model
         from rtcx.engine.projection import Projection
         from rtcx.files.source_options import SourceOptions
@@ -370,8 +372,8 @@ class Live:
         from rtcx.live.run import Run
 
         stack = self._stack
-        stack.callback(self._directory.close)
-        self._run = run = Run(self._source.open(self._plan, stack), self._directory, self._view)
+        stack.callback(self._resolver.close)
+        self._run = run = Run(self._source.open(self._plan, stack), self._resolver, self._view)
         run.publisher.on_message = self._receive
         # The stack closes in reverse order: first the recording, then the dashboard, and then the outlets.
         stack.callback(run.close)

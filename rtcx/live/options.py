@@ -28,7 +28,7 @@ def choose_config(
     """Return the given config, or else the model's, the one that the folder remembers, or the default."""
     from rtcx.engine.detector_choice import default_config
 
-    config = given or (not model and remembered) or default_config(model)
+    config = given or (None if model else remembered) or default_config(model)
     return config.replace(measures=split_list(measures)) if measures else config
 
 

@@ -78,6 +78,10 @@ def judge_replay(
         )
     except InterruptedError:
         return None
-    commands = commands_for(recording, recording.path.absolute(), plan.model, model_file, plan.source, ())
-    summary, *_ = summarise(analysis, (), plan.model, (), False, commands)
+    commands = commands_for(
+        recording, recording.path.absolute(), plan.model, model_file, plan.source, labels=()
+    )
+    summary, *_ = summarise(
+        analysis, cue_labels=(), model=plan.model, idle=(), is_rest=False, commands=commands
+    )
     return Verdict(sentences=[*summary["sentences"], *summary["cautions"]], tone=TONES[summary["grade"]])

@@ -50,16 +50,16 @@ class Run:
     """
 
     engine: ControlledEngine
-    reading: StreamChannels
+    stream_channels: StreamChannels
     electrodes: ElectrodeMonitor
     scoreboard: Scoreboard
     """These four attributes exist only once `connect` has returned True."""
 
-    def __init__(self, plan: RunPlan, directory: StreamResolver, view: View | None = None) -> None:
+    def __init__(self, plan: RunPlan, resolver: StreamResolver, view: View | None = None) -> None:
         check_config(plan.config, plan.model, plan.projection)
         plan.outputs.check_tasks(plan.tasks)
         self.plan, self.controls = plan, plan.controls
-        self._directory = directory
+        self._resolver = resolver
         self._recorder = Recorder(plan.record) if plan.record else None
         initial = Status(simulated=plan.simulated, armed=plan.controls.armed, **plan.status_fields())
         try:
@@ -97,9 +97,9 @@ class Run:
 
     def connect(self, stopped: Callable[[], bool]) -> bool:
         """Wait for the source and open it. Return False if `stopped()` became true first."""
-        search = SourceSearch(self._directory, self.plan.source.stream)
+        search = SourceSearch(self._resolver, self.plan.source.stream)
         deadline = lsl.now() + (self.plan.timeout_s or math.inf)
-        if cues := self.plan.cues and CueInlet(self._directory, self.plan.cues, self.publisher.notify):
+        if cues := self.plan.cues and CueInlet(self._resolver, self.plan.cues, self.publisher.notify):
             self._marker_inlets.append(cues)
         while not stopped():
             if stream := search.find_stream():
@@ -126,7 +126,7 @@ class Run:
         while self._kernels.is_compiling or queue.added < n_samples:
             if stopped():
                 return
-            self.feed.poll(1)
+            self.feed.poll(wanted=1)
             self._forward_cues()
             self.feed.measure_link()
             state = status.COMPILING if self._kernels.is_compiling else self._state
@@ -135,7 +135,7 @@ class Run:
         if compiler := self._kernels.compiler:
             self._check_speed()
             compiler.start_the_rest()
-            self.feed.poll(1)
+            self.feed.poll(wanted=1)
         while (compiler or n_samples) and not stopped() and (item := queue.take()):
             self._process(item)
 
@@ -180,10 +180,10 @@ class Run:
         with self.publisher.lock:
             feed, inlet = self.feed, self.feed.inlet
             self._end_recording()
-            ended, self._recorder = self._recorder, None
+            old_recorder, self._recorder = self._recorder, None
             self.publisher.set_recorder(None)
-            if ended and ended.problem:
-                raise OSError(ended.problem)
+            if old_recorder and old_recorder.problem:
+                raise OSError(old_recorder.problem)
             self.plan, self._recorder = plan, Recorder(plan.record) if plan.record else None
             self.publisher.set_recorder(self._recorder)
             self.publisher.update(**plan.status_fields())
@@ -265,23 +265,27 @@ class Run:
         plan = self.plan
         inlet = Inlet(stream, self.publisher.notify)
         self.is_replay = "speed" in inlet.header.notes
-        self.reading = reading = StreamChannels.of(stream, inlet.header, plan.source.with_config(plan.config))
+        self.stream_channels = stream_channels = StreamChannels.of(
+            stream, inlet.header, plan.source.with_config(plan.config)
+        )
         self._make_engine()
         if self.controls.false_alarms is not None:
             self.engine.check_false_alarms(self.controls.false_alarms)
-        rows = match_montage(plan.config.montage, reading.channels)
+        rows = match_montage(plan.config.montage, stream_channels.channels)
         self._montage_rows = [rows[name] for name in self.engine.channels]
-        self.electrodes = ElectrodeMonitor({name: rows[name] for name in self.engine.channels}, reading.sfreq)
+        self.electrodes = ElectrodeMonitor(
+            {name: rows[name] for name in self.engine.channels}, stream_channels.sfreq
+        )
         if events := inlet.header.notes.get("events"):
-            self._marker_inlets.append(MarkerInlet(self._directory, lambda other: other.source_id == events))
+            self._marker_inlets.append(MarkerInlet(self._resolver, lambda other: other.source_id == events))
             self._marker_inlets[-1].connected.wait(EVENT_STREAM_TIMEOUT_S)
         self.publisher.update(
             source=stream.name,
-            nominal_hz=reading.sfreq,
+            nominal_hz=stream_channels.sfreq,
             simulated=plan.simulated or "simulated" in inlet.header.notes,
         )
         inlet.open()
-        self._health_checks = HealthChecks(reading, self.publisher.notify)
+        self._health_checks = HealthChecks(stream_channels, self.publisher.notify)
         with self.publisher.lock:
             self.controls = self.controls.replace(excluded=self.engine.channels_named(self.controls.excluded))
             self._start_feed(inlet)
@@ -291,9 +295,13 @@ class Run:
             game.open(plan.model, stream.name, is_replay=self.is_replay)
 
     def _make_engine(self) -> None:
-        plan, reading = self.plan, self.reading
+        plan, stream_channels = self.plan, self.stream_channels
         self.engine = ControlledEngine(
-            plan.config, reading.sfreq, reading.channels, model=plan.model, projection=plan.projection
+            plan.config,
+            stream_channels.sfreq,
+            stream_channels.channels,
+            model=plan.model,
+            projection=plan.projection,
         )
         self.engine.windower.on_signal = self._filtered_blocks.append
         self._state = status.WARMING_UP
@@ -330,15 +338,20 @@ class Run:
         """Open the data outlets, start the recording and start reading from the inlet."""
         self.publisher.open_data(self.engine)
         self.publisher.outlets.open_raw(
-            self.engine.channels, self.reading.sfreq, self.publisher.status.simulated
+            self.engine.channels, self.stream_channels.sfreq, self.publisher.status.simulated
         )
-        self.scoreboard = Scoreboard(self.plan, self.reading.sfreq)
-        self.publisher.on_cue = self.scoreboard.add_marker
+        self.scoreboard = Scoreboard(self.plan, self.stream_channels.sfreq)
+        self.publisher.on_marker_to_score = self.scoreboard.add_marker
         if self._recorder:
             self._recorder.start(**self.plan.stored_settings(), simulated=self.publisher.status.simulated)
         self._apply_controls()
         self.feed = EegFeed(
-            inlet, self.reading, self.plan.config, self._directory, self._recorder, self.publisher.announce
+            inlet,
+            self.stream_channels,
+            self.plan.config,
+            self._resolver,
+            self._recorder,
+            self.publisher.announce,
         )
 
     def _apply_controls(self) -> None:
@@ -358,7 +371,7 @@ class Run:
         for notice in plan.notices(self.engine.channels):
             self.publisher.notify(notice)
         status_name = f"{plan.config.lsl.prefix}-status"
-        if sum(other.name == status_name for other in self._directory.streams()) > 1:
+        if sum(other.name == status_name for other in self._resolver.streams()) > 1:
             self.publisher.notify(
                 "Another engine has outlets of the same names. Give this one another --prefix."
             )
@@ -387,10 +400,12 @@ class Run:
             if isinstance(each, Hop):
                 self.publisher.hop(self.engine, each, stamp)
                 self.scoreboard.add_hop(each, stamp)
+                # Without a detector, alpha is 0 and there is never a p-value to wait for.
                 is_warm = math.isfinite(each.p) or not self.engine.detector.alpha
-                self._state = (
-                    status.BAD_SIGNAL if not each.valid else status.RUNNING if is_warm else status.WARMING_UP
-                )
+                if not each.valid:
+                    self._state = status.BAD_SIGNAL
+                else:
+                    self._state = status.RUNNING if is_warm else status.WARMING_UP
                 continue
             age_s = max(lsl.now() - stamp, 0) + self.feed.backlog.delay_s(each.sample, stamp, self.feed.speed)
             if isinstance(each, Step):

@@ -29,6 +29,7 @@ class RunPlan:
     """The name of another program's marker stream to read cues from."""
     record: Path | None = None
     timeout_s: float = 20.0
+    """How long to wait for the source. 0 means without limit."""
     simulated: bool = False
     outputs: OutputPlan = field(default_factory=OutputPlan)
     controls: Controls = field(default_factory=Controls)
@@ -52,10 +53,10 @@ class RunPlan:
 
     def status_fields(self) -> dict[str, Any]:
         """Return the fields of the status that depend only on this plan."""
+        own_caution = "" if self.model else self.no_model_caution
         return {
             "detector": describe_detector(self.config, self.model),
-            "caution": (not self.model and self.no_model_caution)
-            or detector_caution(self.config, self.model),
+            "caution": own_caution or detector_caution(self.config, self.model),
             "measure": self.config.detector.measure,
             "recording": str(self.record or ""),
         }

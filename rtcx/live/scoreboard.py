@@ -83,13 +83,13 @@ class Scoreboard:
         is_partial = times[-1] > MAX_SCORED_S or len(self._markers) == MAX_MARKERS
         since = max(stamps[0], self._markers[0][0]) if is_partial else -math.inf
         recording = self._recording(n_samples, stamps, times, speed, since)
-        decided = np.where(stamps >= since, p, np.nan)
-        trace = self._trace(recording, times, decided, since)
+        scored_p = np.where(stamps >= since, p, np.nan)
+        trace = self._trace(recording, times, scored_p, since)
         onsets, end_s = trace.trials.onsets, math.inf if is_final else times[-1]
         is_complete = onsets + trace.trials.hit_span_s[1] <= end_s
-        counted = trace.detections[trace.detections < min(onsets[~is_complete], default=math.inf)]
+        scored_detections = trace.detections[trace.detections < min(onsets[~is_complete], default=math.inf)]
         is_control = protocol_of(recording) == "control"
-        scores = Targets(onsets[is_complete], trace.clock, trace.trials.hit_span_s).score(counted)
+        scores = Targets(onsets[is_complete], trace.clock, trace.trials.hit_span_s).score(scored_detections)
         tasks = _convert_times(np.column_stack((onsets, trace.trials.ends)), times, stamps, 1 / speed)
         return Score(
             n_cues=scores["n_cues"],
@@ -108,8 +108,8 @@ class Scoreboard:
         self, n_samples: int, stamps: Floats, times: Floats, speed: float, since: float
     ) -> Recording:
         """Describe the run so far as a recording that has markers and gaps, but no channels."""
-        marked = sorted(marker for marker in self._markers if marker[0] >= since)
-        onsets = _convert_times(np.array([stamp for stamp, _ in marked]), stamps, times, speed)
+        scored_markers = sorted(marker for marker in self._markers if marker[0] >= since)
+        onsets = _convert_times(np.array([stamp for stamp, _ in scored_markers]), stamps, times, speed)
         # Round, so that floating-point error cannot move a cue off the first sample or past the end of a hop.
         onsets = np.round(onsets, 4).tolist()
         return Recording(
@@ -118,7 +118,9 @@ class Scoreboard:
             sfreq=self._sfreq,
             channels=(),
             n_samples=n_samples,
-            events=tuple(Event(onset, 0.0, label) for onset, (_, label) in zip(onsets, marked, strict=True)),
+            events=tuple(
+                Event(onset, 0.0, label) for onset, (_, label) in zip(onsets, scored_markers, strict=True)
+            ),
             gaps=place_gaps(self.losses, self._sfreq, n_samples),
             stored=self._plan.session,
             _read_uv=lambda start, stop: np.empty((0, stop - start)),

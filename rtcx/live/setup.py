@@ -70,7 +70,7 @@ class Setup(Settings):
             return cls()
         remedy = "Delete it, and give the source again."
         try:
-            stored = read_json(path, MAX_SETUP_BYTES, "")
+            stored = read_json(path, MAX_SETUP_BYTES, remedy="")
             if isinstance(stored, dict) and stored.get("version", SETUP_VERSION) != SETUP_VERSION:
                 remedy = "Upgrade rtcx."
                 raise InputError(f"It is of version {stored['version']!r:.20}, not {SETUP_VERSION}.")
@@ -78,7 +78,7 @@ class Setup(Settings):
         except InputError as error:
             raise InputError(f"{path}: {str(error).strip()} {remedy}") from None
 
-    def completed(self, given: dict[str, Any]) -> dict[str, Any]:
+    def fill_in_options(self, given: dict[str, Any]) -> dict[str, Any]:
         """Return the `given` options with the stored ones filled in, unless `given` names another source."""
         remembered = self.source.model_dump()
         if not (remembered["stream"] or remembered["board"]):

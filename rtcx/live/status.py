@@ -89,6 +89,7 @@ class Status:
     """The state of a run, as sent to its views and on its status outlet."""
 
     state: str = WAITING
+    """What the engine is doing, such as `running` or `signal lost`. See `stage` for a session's progress."""
     source: str = ""
     simulated: bool = False
     nominal_hz: float | None = None
@@ -103,6 +104,7 @@ class Status:
     """A description of the detector, such as `step test, dip in omega`."""
     measure: str = "omega"
     alpha: float = 0.05
+    """The p-value below which the detector fires. It is 0 if there is no detector."""
     threshold: float | None = None
     """The evidence at which a model detects. None without a model."""
     armed: bool = True

@@ -26,7 +26,8 @@ def warm_up(config: Config, channels: Sequence[str], model: Model | None) -> flo
         engine = ControlledEngine(config, config.signal.sfreq, channels, model=model)
     if classifier := engine.detector.classifier:
         # One call makes the classifier load what it needs. Slowness and failures are handled during the run.
-        classifier.report, classifier.is_skipping = lambda _: None, True
+        classifier.report = lambda _: None
+        classifier.is_skipping = True
         classifier.predict(
             np.random.default_rng(0).normal(0, 20, (len(engine.detector.inputs), classifier.window_samples))
         )

@@ -51,6 +51,7 @@ class Agenda(NamedTuple):
 def plan_session(request: SessionRequest, out: Path | None, trust: Sequence[str] = ()) -> Agenda:
     """Return the next sitting of the person whose folder is `out`, or of a new person if `out` is None."""
     protocol, model = request.protocol, request.model
+    # A built-in protocol has no file.
     file = "" if request.name_or_path in built_in_protocols() else str(Path(request.name_or_path).absolute())
     if out and protocol.sets_threshold and not file:
         protocol, file = _adapt_daily_check(protocol, model or load_folder_model(out), out)
@@ -81,7 +82,7 @@ def plan_session(request: SessionRequest, out: Path | None, trust: Sequence[str]
 def _check_blocks(blocks: dict[int, BlockSettings], model: Model | None, sham_sources: ShamSources) -> None:
     """Refuse a test block that would have no model, and sham feedback that would have nothing to replay."""
     has_model, n_cues = bool(model), 0
-    real: list[BlockSettings] = []
+    real_feedback_blocks: list[BlockSettings] = []
     for number, block in blocks.items():
         has_model |= block.refit and n_cues >= MIN_CALIBRATION_CUES
         n_cues += block.cues * block.repeat if block.kind == CUED else 0
@@ -91,8 +92,8 @@ def _check_blocks(blocks: dict[int, BlockSettings], model: Model | None, sham_so
                 f"at least {MIN_CALIBRATION_CUES} cued trials, or give --model, or an --out that has a model."
             )
         if block.feedback == "real":
-            real.append(block)
-        follows_real = any(earlier.cues >= min(MIN_TRIALS, block.cues) for earlier in real)
+            real_feedback_blocks.append(block)
+        follows_real = any(earlier.cues >= min(MIN_TRIALS, block.cues) for earlier in real_feedback_blocks)
         if block.feedback == "sham" and (block.sham_from or not follows_real):
             try:
                 sham_sources.find(block, has_bar=has_model)
@@ -112,21 +113,21 @@ def _adapt_daily_check(check: Protocol, model: Model, out: Path) -> tuple[Protoc
     try:
         with warnings.catch_warnings(action="ignore"):
             session: Any = read_recording(path).stored["session"]
-        file, trained = str(session["protocol_file"]), Protocol.checked(session["protocol"])
+        file, training_protocol = str(session["protocol_file"]), Protocol.checked(session["protocol"])
     except (InputError, LookupError, TypeError):
         return check, ""
-    values = trained.model_dump(include={"tasks", "hit_window_s", "timing", "task", "text"})
+    values = training_protocol.model_dump(include={"tasks", "hit_window_s", "timing", "task", "text"})
     values["timing"]["break_s"] = check.timing.break_s
     values["block"] = []
     for block in check.block:
         kinds = (REST,) if block.kind == REST else (CUED, TEST)
-        similar = next((each for each in trained.block if each.kind in kinds), None)
+        similar = next((each for each in training_protocol.block if each.kind in kinds), None)
         wording = (
             similar.model_dump(include={"title", "text", "timing"}) if similar else {"title": "", "text": ""}
         )
         values["block"].append(block.model_dump() | wording)
     try:
-        find_media(trained, Path(file).parent)
+        find_media(training_protocol, Path(file).parent)
     except InputError as error:
         warn(f"the check has no images or sounds. In {file}, {error}")
         values["task"] = {name: task | {"image": "", "sound": ""} for name, task in values["task"].items()}
@@ -137,6 +138,6 @@ def _timing_overrides(config: Config | None, given: dict[str, Any]) -> dict[str,
     """Return the keys of [session] that the config or an option sets. Draw a seed if neither sets one."""
     timing = config.session.model_dump(exclude_unset=True, exclude_none=True) if config else {}
     timing = {"seed": secrets.randbelow(2**31)} | timing | {k: v for k, v in given.items() if v is not None}
-    # The interval is checked later, against the protocol's own trial.
+    # Use the longest interval allowed here. The real one is checked later, against the protocol's trial.
     SessionTiming.checked(timing | {"interval_s": 86_400}, "session")
     return timing

@@ -38,7 +38,7 @@ class SessionIO(typing.Protocol):
         """Return at `until_s`, or as soon as `unless()` is true. Raise if the session is stopped."""
 
     def present(self, scene: Scene | None, *labels: str) -> float:
-        """Show a scene, if any. Send the markers with the time at which it appeared, and return it."""
+        """Show a scene, if any. Stamp the markers with the LSL time of that moment, and return the time."""
 
     def mark(self, label: str, stamp: float) -> None: ...
 
@@ -63,9 +63,9 @@ class BlockRunner:
         self._attempt_key = attempt_key
         self._lock = threading.Lock()
         self._block: PlannedBlock | None = None
-        self._waiting: deque[Trial] = deque()
-        self._played: list[_CuedTrial] = []
-        self._rejectable: _CuedTrial | None = None
+        self._remaining_trials: deque[Trial] = deque()
+        self._cued_trials: list[_CuedTrial] = []
+        self._rejectable_trial: _CuedTrial | None = None
         self._n_started = 0
         self._uncued_left_s = self._due_s = 0.0
         self._has_bar = False
@@ -75,7 +75,7 @@ class BlockRunner:
     def play(self, block: PlannedBlock, *, has_bar: bool = False) -> None:
         """Play a block from its instructions to its end."""
         self._block, self._has_bar = block, has_bar
-        self._waiting, self._played, self._n_started = deque(block.trials), [], 0
+        self._remaining_trials, self._cued_trials, self._n_started = deque(block.trials), [], 0
         self._uncued_left_s, self._due_s = block.duration_s, self._io.now()
         self._io.present(self._instructions(block), markers.BLOCK_START)
         self._wait_for(block.timing.lead_in_s)
@@ -85,8 +85,8 @@ class BlockRunner:
                 self._io.present(self._scene())
                 self._due_s = self._io.now()
                 self._wait_for(AFTER_HOLD_S)
-            elif self._waiting:
-                self._play_trial(block, self._waiting.popleft())
+            elif self._remaining_trials:
+                self._play_trial(block, self._remaining_trials.popleft())
             else:
                 self._play_uncued(block)
         self._io.present(Scene(cross=True), markers.BLOCK_END)
@@ -105,14 +105,14 @@ class BlockRunner:
     def reject_last_trial(self) -> None:
         """Leave the trial of the latest cue out of calibration and scores, and repeat it in this block."""
         with self._lock:
-            last, self._rejectable = self._rejectable, None
+            last, self._rejectable_trial = self._rejectable_trial, None
             if last is None:
                 raise InputError(
                     "There is no trial to reject. A trial can be rejected once, from its cue until the next "
                     "cue or the end of the block."
                 )
-            self._played.remove(last)
-            self._waiting.append(last.trial)
+            self._cued_trials.remove(last)
+            self._remaining_trials.append(last.trial)
             self._io.mark(markers.REJECTED, last.stamp)
         log.info("The last trial (%s) is rejected, and will be repeated.", last.trial.task)
 
@@ -128,14 +128,14 @@ class BlockRunner:
         """
         now, (first_s, last_s) = self._io.now(), self._protocol.hit_window_s
         detections = self._io.detections() if detections is None else detections
-        cues = [each.cue_s for each in self._played.copy() if each.trial.task != markers.IDLE]
+        cues = [each.cue_s for each in self._cued_trials.copy() if each.trial.task != markers.IDLE]
         hits = [any(first_s <= time - cue <= last_s for time in detections) for cue in cues]
-        waiting = self._waiting.copy()
+        remaining_trials = self._remaining_trials.copy()
         return {
             "trial": self._n_started,
-            "n_trials": self._n_started + len(waiting),
+            "n_trials": self._n_started + len(remaining_trials),
             "seconds_left": max(self._due_s - now, 0)
-            + sum(each.interval_s for each in waiting)
+            + sum(each.interval_s for each in remaining_trials)
             + self._uncued_left_s,
             "hits": sum(hits),
             "n_cues": sum(hit or now - cue > last_s for cue, hit in zip(cues, hits, strict=True)),
@@ -143,8 +143,8 @@ class BlockRunner:
 
     def _is_over(self) -> bool:
         with self._lock:
-            if is_over := not (self._waiting or self._uncued_left_s):
-                self._rejectable = None
+            if is_over := not (self._remaining_trials or self._uncued_left_s):
+                self._rejectable_trial = None
         return is_over
 
     def _must_hold(self) -> bool:
@@ -164,13 +164,16 @@ class BlockRunner:
         )
         stamp = self._io.present(scene, markers.BEEP, trial.task)
         with self._lock:
-            self._rejectable = played = _CuedTrial(trial, self._io.now(), stamp)
-            self._played.append(played)
+            self._rejectable_trial = cued_trial = _CuedTrial(trial, self._io.now(), stamp)
+            self._cued_trials.append(cued_trial)
         had_signal = self._wait_for(timing.task_s)
         self._io.present(self._scene()._replace(spoken=texts.relax), markers.REST)
-        if not had_signal and self._rejectable:
+        if not had_signal and self._rejectable_trial:
             self.reject_last_trial()
-        after_s = max((trial.interval_s if self._waiting else block.last_trial_s) - timing.trial_s, 0.0)
+        # Wait for the next trial. A hold may cut that short, but only once the hit window has ended.
+        after_s = max(
+            (trial.interval_s if self._remaining_trials else block.last_trial_s) - timing.trial_s, 0.0
+        )
         scored_s = min(max(self._protocol.hit_window_s[1] + HOLD_MARGIN_S - timing.task_s, 0.0), after_s)
         self._wait_for(scored_s)
         self._wait_for(after_s - scored_s, self._must_hold)

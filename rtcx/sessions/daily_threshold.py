@@ -31,8 +31,8 @@ def daily_threshold(model: Model, rest: Sequence[Recording]) -> DailyThreshold |
     """
     if not (peaks := [peak for recording in rest for peak in _peaks_at_rest(model, recording)]):
         return None
-    pieces_per_alarm = 60 / SEGMENT_S / model.calibration.false_alarms_asked
-    measured = float(np.mean(peaks)) + model.threshold_slope * (math.log(pieces_per_alarm) - np.euler_gamma)
+    segments_per_alarm = 60 / SEGMENT_S / model.calibration.false_alarms_asked
+    measured = float(np.mean(peaks)) + model.threshold_slope * (math.log(segments_per_alarm) - np.euler_gamma)
     weight = len(peaks) / (len(peaks) + CALIBRATION_WEIGHT_S / SEGMENT_S)
     threshold = float(np.clip(weight * measured + (1 - weight) * model.threshold, *THRESHOLD_RANGE))
     return DailyThreshold(
@@ -49,5 +49,9 @@ def _peaks_at_rest(model: Model, recording: Recording) -> list[float]:
     starts = [
         at for start, stop in trace.no_control for at in np.arange(start, stop - SEGMENT_S + 0.5, SEGMENT_S)
     ]
-    pieces = (trace.evidence[(trace.times >= start) & (trace.times < start + SEGMENT_S)] for start in starts)
-    return [float(np.nanmax(piece)) for piece in pieces if np.isfinite(piece).sum() > 0.8 * len(piece)]
+    segments = (
+        trace.evidence[(trace.times >= start) & (trace.times < start + SEGMENT_S)] for start in starts
+    )
+    return [
+        float(np.nanmax(segment)) for segment in segments if np.isfinite(segment).sum() > 0.8 * len(segment)
+    ]

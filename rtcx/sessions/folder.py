@@ -69,7 +69,7 @@ class PersonFolder:
         """The latest sitting."""
         return self.index.sittings[-1]
 
-    def named(self, suffix: str) -> Path:
+    def sitting_file(self, suffix: str) -> Path:
         """Return the path of the latest sitting's file with this suffix, such as `sitting2_model.json`."""
         return self.path / f"sitting{self.number}_{suffix}"
 
@@ -123,9 +123,9 @@ class PersonFolder:
         self._update(**changes)
         with writing_in(self.path):
             if not self._start_model:
-                self.named(START_MODEL).unlink(missing_ok=True)
+                self.sitting_file(START_MODEL).unlink(missing_ok=True)
             elif self._start_model != self._load(START_MODEL):
-                self._start_model.save(self.named(START_MODEL))
+                self._start_model.save(self.sitting_file(START_MODEL))
             write_atomically(self._index_path, self.index.model_dump_json(indent=1) + "\n")
 
     def next_block(self) -> PlannedBlock | None:
@@ -146,7 +146,7 @@ class PersonFolder:
         kind = "feedback" if has_feedback and block.settings.kind == CUED else block.settings.kind
         parts = (f"_part{n}" if n > 1 else "" for n in itertools.count(1))
         stems = (f"block{block.number}_{kind}{part}.xdf" for part in parts)
-        return next(path for path in map(self.named, stems) if not path.exists())
+        return next(path for path in map(self.sitting_file, stems) if not path.exists())
 
     def recordings(self) -> list[Path]:
         """Return the files of the latest sitting's blocks."""
@@ -182,11 +182,11 @@ class PersonFolder:
         )
 
     def keep_model(self, verdict: str, grade: Grade | None) -> bool:
-        """Make the sitting's best model the person's, unless it is worse. Return whether it now is.
+        """Make the sitting's best model the person's, unless it is worse. Return whether it was chosen.
 
-        The test's `verdict` and `grade` are stored in it. If there was no test, `grade` is None and the model
-        keeps those of its calibration. A bad day therefore never costs a good model, and a model that is
-        replaced is saved under another name.
+        The test's `verdict` and `grade` are stored in the model. If there was no test, `grade` is None and
+        the model keeps those of its calibration. A bad day never replaces a better model, and a model that
+        is replaced is saved under another name.
         """
         model, current = self.best_model(), self._current_model()
         if not model or (model == self._start_model and not grade):
@@ -200,7 +200,7 @@ class PersonFolder:
             with writing_in(self.path):
                 if self.model_path.exists():
                     write_atomically(
-                        self.named("earlier_model.json"), decode_text(self.model_path.read_bytes())
+                        self.sitting_file("earlier_model.json"), decode_text(self.model_path.read_bytes())
                     )
                 model.save(self.model_path)
         return True
@@ -225,7 +225,8 @@ class PersonFolder:
         defined = {*protocol.task} - {markers.IDLE}
         same = [each.protocol.tasks for each in self.index.sittings if each.protocol.name == protocol.name]
         last = same[-1] if same and protocol.refits else self._tasks_of(self._current_model())
-        return last if last and {*protocol.tasks} < defined and {*last} <= defined else protocol.tasks
+        offers_choice = {*protocol.tasks} < defined
+        return last if last and offers_choice and {*last} <= defined else protocol.tasks
 
     def _tasks_of(self, model: Model | None) -> tuple[str, ...]:
         """Return the tasks of the sitting that fitted a model, or none if it came from elsewhere."""
@@ -247,7 +248,7 @@ class PersonFolder:
         return None
 
     def _load(self, suffix: str) -> Model | None:
-        return read_model(self.named(suffix)) if self.named(suffix).exists() else None
+        return read_model(self.sitting_file(suffix)) if self.sitting_file(suffix).exists() else None
 
 
 def responds_to_imagery(model: Model | None) -> bool:

@@ -85,8 +85,10 @@ def conclude_sitting(folder: PersonFolder, trust: Sequence[str], *, gave_up: boo
     results, scores = ((), None) if gave_up else _score_tests(folder, trust=trust)
     if gave_up:
         verdict = CHANCE
+    elif scores:
+        verdict = outcome(scores)
     else:
-        verdict = outcome(scores) if scores else TOO_FEW if results else folder.sitting.verdict
+        verdict = TOO_FEW if results else folder.sitting.verdict
     grade = grade_of(scores) if results else None
     is_model_new = bool(verdict) and folder.keep_model(verdict, grade)
     commands = _next_commands(folder)
@@ -100,7 +102,7 @@ def conclude_sitting(folder: PersonFolder, trust: Sequence[str], *, gave_up: boo
             f"To play, with the earlier model, which is usable and stays: {commands.use}",
         )
     folder.save(ending=NO_RHYTHM if gave_up else TESTED)
-    reports = (*(result.report for result in results), folder.named(CALIBRATION_REPORT))
+    reports = (*(result.report for result in results), folder.sitting_file(CALIBRATION_REPORT))
     return SessionOutcome(
         "no rhythm" if gave_up else "finished",
         recordings,
@@ -202,13 +204,13 @@ def _summary_without_test(
             "The test cannot be scored (grade: unknown): the detector made no decision at any of its cues."
         )
         return "unknown", (cause, unknown, f"Check the electrodes and train again: {commands.train}")
-    if not (folder.sitting.verdict and folder.named(FITTED_MODEL).exists()):
+    if not (folder.sitting.verdict and folder.sitting_file(FITTED_MODEL).exists()):
         return "unknown", (
             f"Sitting {folder.number} is finished, with {counted(len(folder.recordings()), 'recording')}.",
             "It had no test and fitted no model, so there is no grade.",
             f"To score its blocks: rtcx analyze {quoted(folder.path)} --out {quoted(folder.path)}",
         )
-    calibration = read_model(folder.named(FITTED_MODEL)).calibration
+    calibration = read_model(folder.sitting_file(FITTED_MODEL)).calibration
     grade = calibration.effective_grade
     opening = "No usable rhythm showed, which is common" if grade == "none" else "The model was not tested"
     finding = (

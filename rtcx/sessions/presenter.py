@@ -17,6 +17,7 @@ class Scene(NamedTuple):
     heading: str = ""
     text: str = ""
     cross: bool = False
+    """Whether the fixation cross is shown."""
     symbol: str = "none"
     is_filled: bool = False
     """Whether the symbol is filled in, which means that the task has begun."""

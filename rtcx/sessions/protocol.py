@@ -188,14 +188,14 @@ class Protocol(Settings):
 
         `changes` may hold `tasks`, `feedback`, and any keys of a config's [session].
         """
-        if not (played := self.blocks_for(has_model=has_model)):
+        if not (applicable_blocks := self.blocks_for(has_model=has_model)):
             raise InputError(
                 f"No block is for a person {'with' if has_model else 'without'} a model. "
                 "Change the key `when` in at least one block."
             )
         blocks: list[dict[str, Any]] = [
             block.model_dump() | {"repeat": 1, "when": "always"}
-            for block in played.values()
+            for block in applicable_blocks.values()
             for _ in range(block.repeat)
         ]
         timing = {_TIMING_KEYS.get(key, key): value for key, value in changes.items()}
@@ -207,6 +207,7 @@ class Protocol(Settings):
                 usual = getattr(self.timing, key)
                 block["timing"][key] = timing[key] * (block["timing"][key] / usual if usual else 1)
             if block["cues"] and "cues_per_block" in changes:
+                # -(-a // b) divides integers and rounds up.
                 n_cues = -(-block["cues"] * changes["cues_per_block"] // usual_cues)
                 block |= {"cues": n_cues, "idle": -(-block["idle"] * n_cues // block["cues"])}
             if block["kind"] == SELF_PACED:
@@ -348,10 +349,14 @@ def _check_task_name(name: str) -> None:
 
 def _with_block_count(blocks: list[dict[str, Any]], count: int) -> list[dict[str, Any]]:
     """Adjust the number of blocks other than rest and tests: repeat the last, or drop the middle ones."""
-    middle = [at for at, block in enumerate(blocks) if block["kind"] not in (REST, TEST)]
-    if not middle:
+    adjustable = [at for at, block in enumerate(blocks) if block["kind"] not in (REST, TEST)]
+    if not adjustable:
         return blocks
-    if count >= len(middle):
-        return [*blocks[: middle[-1]], *[blocks[middle[-1]]] * (count - len(middle)), *blocks[middle[-1] :]]
-    dropped = middle[(count + 1) // 2 : len(middle) - count // 2]
+    if count >= len(adjustable):
+        return [
+            *blocks[: adjustable[-1]],
+            *[blocks[adjustable[-1]]] * (count - len(adjustable)),
+            *blocks[adjustable[-1] :],
+        ]
+    dropped = adjustable[(count + 1) // 2 : len(adjustable) - count // 2]
     return [block for at, block in enumerate(blocks) if at not in dropped]

@@ -41,6 +41,7 @@ def read_protocol_toml(path: Path, remedy: str) -> dict[str, Any]:
             f"Its encoding cannot be determined, so the letters from line {line} on might be shown wrongly. "
             "Open it in an editor, check the texts, and save it as UTF-8."
         )
+    # Strings and comments are matched only so that they are put back unchanged.
     tidy = re.sub(
         f"({_STRING_OR_COMMENT})|{INVISIBLE_SPACE}", lambda found: found[1] or " ", text, flags=re.S
     )
@@ -56,5 +57,6 @@ def _looks_western_european(text: str) -> bool:
     """Return whether text that was read as Windows-1252 looks like one Western European language."""
     letters = "".join(" " if char in _SIGNS else char for char in text).lower()
     used = {char for char in letters if not char.isascii()}
+    # Another script shows as four non-ASCII letters in a row, or as a whole word of two or more.
     has_foreign_word = re.search(r"[^\x00-\x7f]{4}|(?<![a-z])[^\x00-\x7f]{2,}(?![^\W\d])", letters)
     return not has_foreign_word and any(used <= set(alphabet) for alphabet in _ALPHABETS)

@@ -124,7 +124,9 @@ class Session(Live):
             load_if_path(options.pop("config", None), Config),
             load_if_path(options.pop("model", None), Model, read_model),
         )
-        self._method = {} if estimator is None else {"estimator": estimator, "window_s": window_s}
+        self._estimator_arguments = (
+            {} if estimator is None else {"estimator": estimator, "window_s": window_s}
+        )
         if estimator is not None:
             check_estimator(estimator)
             options["trust"] = (*split_list(options.get("trust")), *packages_in(estimator))
@@ -231,8 +233,8 @@ class Session(Live):
             raise InputError("Escape closes the cue window, which ends the session. Choose another --key.")
         if protocol.refits:
             check_signal_settings(plan.config)
-            if self._method:
-                window_samples(self._method["window_s"], plan.config)
+            if self._estimator_arguments:
+                window_samples(self._estimator_arguments["window_s"], plan.config)
             self._plan = replace(plan, no_model_caution=NO_MODEL_YET)
         if not self._person:
             kind = CUED if protocol.block[0].kind == TEST else protocol.block[0].kind
@@ -297,10 +299,10 @@ class Session(Live):
 
     def _process_until(self, run: Run, deadline: float) -> None:
         """Step the run, and play the session on another thread, so that its waits delay no decision."""
-        has_failed = threading.Event()
+        loop_has_ended = threading.Event()
         simulated = self._source if isinstance(self._source, SimulatedParticipant) else None
         self._io = io = LiveSessionIO(
-            run, lambda: has_failed.is_set() or self._should_end(run, deadline), simulated
+            run, lambda: loop_has_ended.is_set() or self._should_end(run, deadline), simulated
         )
         self._runner = runner = BlockRunner(io, self._sitting.protocol, attempt_key=self._attempt_key)
         runner.held = self._starts_held
@@ -316,7 +318,7 @@ class Session(Live):
                         run.restart(plan)
                     self._restarts.popleft()[1].set_result(is_ready)
         finally:
-            has_failed.set()
+            loop_has_ended.set()
             while thread.is_alive():
                 if self._restarts:
                     self._restarts.popleft()[1].set_result(False)
@@ -352,6 +354,7 @@ class Session(Live):
                 is_attended=has_windows or bool(self._view and is_terminal(sys.stdin)),
             )
             if self._plan.cues:
+                # Another program gives the cues, so only wait until the session is stopped.
                 io.run.publisher.update(stage="")
                 io.wait(math.inf)
             self._sitting_runner = SittingRunner(
@@ -362,7 +365,7 @@ class Session(Live):
                 self._restart,
                 self._agenda.sham_sources,
                 waits_at_breaks=self._waits_at_breaks,
-                method=self._method,
+                method=self._estimator_arguments,
             )
             self._sitting_runner.play()
             self._is_finished = True
@@ -372,7 +375,8 @@ class Session(Live):
                 Scene(texts.give_up_title, texts.give_up) if gave_up else Scene(texts.end_title, texts.end)
             )
             io.present(last_scene, markers.SESSION_END)
-            io.wait(io.now() + (READING_TIME_S if gave_up else END_SCREEN_S) * has_windows)
+            shown_s = READING_TIME_S if gave_up else END_SCREEN_S
+            io.wait(io.now() + (shown_s if has_windows else 0.0))
         except StoppedError:
             if not (self._is_finished or self._plan.cues):
                 io.present(None, markers.SESSION_END)
@@ -407,7 +411,7 @@ def _refuse_change_of_method(folder: PersonFolder) -> None:
 
     Otherwise the next refit would silently replace it with the built-in model.
     """
-    fitted = folder.named(FITTED_MODEL)
+    fitted = folder.sitting_file(FITTED_MODEL)
     if folder.next_block() and fitted.exists() and read_model(fitted).estimator:
         raise InputError("This sitting began with your own estimator. Give its --plugin file again.")
 

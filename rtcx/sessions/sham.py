@@ -55,6 +55,7 @@ class ShamSource(NamedTuple):
             analysis = run_engine(recording, Config.checked(stored.get("config", {})), model=model)
         times = np.arange(0, recording.duration, FRAME_S)
         step_times, evidence, levels = analysis.steps.T
+        # The leading NaN is the level of the frames before the first step.
         levels = np.append(np.nan, np.where(np.isfinite(evidence), levels, np.nan))
         is_detected = np.zeros(len(times), bool)
         is_detected[[min(round(each.time / FRAME_S), len(times) - 1) for each in analysis.detections]] = True
@@ -74,7 +75,7 @@ class ShamSources:
 
     def __init__(self, protocol_dir: Path, out: Path | None, trust: Sequence[str] = ()) -> None:
         self._protocol_dir, self._out, self._trust = protocol_dir, out, trust
-        self._loaded: dict[Path, ShamSource] = {}
+        self._sources_by_path: dict[Path, ShamSource] = {}
 
     def find(self, block: BlockSettings, *, has_bar: bool) -> ShamSource:
         """Return the feedback of the block's `sham_from`, or else of the latest block with real feedback.
@@ -122,9 +123,9 @@ class ShamSources:
         return self._load(recording)
 
     def _load(self, recording: Recording) -> ShamSource:
-        if recording.path not in self._loaded:
-            self._loaded[recording.path] = ShamSource.from_recording(recording, self._trust)
-        return self._loaded[recording.path]
+        if recording.path not in self._sources_by_path:
+            self._sources_by_path[recording.path] = ShamSource.from_recording(recording, self._trust)
+        return self._sources_by_path[recording.path]
 
     def _latest_first(self) -> Iterator[Recording]:
         paths = self._out.glob("*.xdf") if self._out else ()
@@ -169,8 +170,8 @@ class Sham:
         self._frames.clear()
         if onset is not None:
             # Stop before the source's next trial, whose response would appear here without a cue.
-            following = self._all_onsets[np.searchsorted(self._all_onsets, onset, side="right")]
-            stop_s = min(following - self._before_s, len(self.source.levels) * FRAME_S)
+            next_onset = self._all_onsets[np.searchsorted(self._all_onsets, onset, side="right")]
+            stop_s = min(next_onset - self._before_s, len(self.source.levels) * FRAME_S)
             first = max(round((onset - self._before_s) / FRAME_S), 0)
             self._frames.extend(range(first, round(stop_s / FRAME_S)))
             self._next_s = cue_s + first * FRAME_S - onset

@@ -37,6 +37,7 @@ def check_signal(io: LiveSessionIO, runner: BlockRunner, *, is_attended: bool) -
             before, problem = problem, _problem(io, _next_check(io))
             if problem not in ("", before):
                 log.warning(problem)
+        # End the hold, unless the operator had asked for it before the check.
         runner.held &= was_held
     outcome = f"The session has started, but {problem}" if problem else "The detector's electrodes are good."
     run.show_signal_check(outcome, KEEP_SHOWING_S)
@@ -44,10 +45,10 @@ def check_signal(io: LiveSessionIO, runner: BlockRunner, *, is_attended: bool) -
 
 def _next_check(io: LiveSessionIO) -> dict[str, Electrode]:
     """Wait for the next assessment of the electrodes, and return it."""
-    watch = io.run.electrodes
-    last = watch.latest
-    io.wait(math.inf, lambda: watch.latest is not last)
-    return watch.latest
+    monitor = io.run.electrodes
+    last = monitor.latest
+    io.wait(math.inf, lambda: monitor.latest is not last)
+    return monitor.latest
 
 
 def _problem(io: LiveSessionIO, electrodes: dict[str, Electrode]) -> str:

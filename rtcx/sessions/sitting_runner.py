@@ -70,13 +70,14 @@ class SittingRunner:
         self._io, self._runner, self._folder, self._restart = io, runner, folder, restart
         self._sitting, self._protocol, self._texts = sitting, sitting.protocol, sitting.protocol.text
         self._blocks, self._sham_sources = sitting.blocks, sham_sources
-        self._waits_at_breaks, self._method = waits_at_breaks, method
+        self._waits_at_breaks, self._estimator_arguments = waits_at_breaks, method
         self._sham: Sham | None = None
         self.gave_up = False
         """Whether the sitting ended early because the person showed no rhythm."""
 
     def play(self) -> None:
         """Play until every block is recorded or the sitting gives up. Raise `StoppedError` if stopped."""
+        # With a folder, call `next_block` before each block, until it returns None.
         blocks = iter(self._folder.next_block, None) if self._folder else iter(self._blocks)
         remark = None
         for block in blocks:
@@ -117,15 +118,16 @@ class SittingRunner:
         self._sham = self._sham_for(block)
         if remark:
             ready_s = max(ready_s, io.now() + min(block.timing.break_s, MIN_REMARK_S))
-        is_new = True
+        is_first_scene = True
         while (left_s := ready_s - io.now()) > 0:
             countdown = (
                 "" if self._runner.held else fill_placeholders(texts.next_block, seconds=math.ceil(left_s))
             )
             scene = self._break_scene(remark, countdown)
-            io.present(scene if is_new else scene._replace(spoken=""))
+            io.present(scene if is_first_scene else scene._replace(spoken=""))
+            # Wait until the countdown reaches its next whole second.
             io.wait(ready_s - (math.ceil(left_s - 1e-6) - 1))
-            is_new = False
+            is_first_scene = False
         self._runner.hold()
 
     def _model(self) -> Model | None:
@@ -210,15 +212,15 @@ class SittingRunner:
             "recordings": list(map(str, recordings)),
             "config": run.plan.config.model_dump(mode="json"),
             "false_alarms": run.controls.false_alarms or DEFAULT_FALSE_ALARMS,
-            "start_from": str(folder.named(START_MODEL)) if folder.start_model else None,
-            "model": str(folder.named(FITTED_MODEL)),
-            "report": str(folder.named(CALIBRATION_REPORT)),
+            "start_from": str(folder.sitting_file(START_MODEL)) if folder.start_model else None,
+            "model": str(folder.sitting_file(FITTED_MODEL)),
+            "report": str(folder.sitting_file(CALIBRATION_REPORT)),
             "is_last": not any(later.refit for later in self._protocol.block[block.number :]),
         }
         results: list[dict[str, Any]] = []
         with tempfile.TemporaryDirectory() as scratch:
             (method := Path(scratch, "method")).write_bytes(
-                cloudpickle.dumps((UserCode.of_this_process(), self._method))
+                cloudpickle.dumps((UserCode.of_this_process(), self._estimator_arguments))
             )
             with Child("rtcx.sessions.refit", job | {"method": str(method)}, results.append) as child:
                 self._io.wait(math.inf, lambda: child.exit_status is not None)

@@ -59,7 +59,7 @@ def read_index(path: Path) -> TrainingIndex | None:
         return None
     remedy = "Restore it, or choose another --out; `rtcx calibrate` can still use the recordings."
     try:
-        stored = read_json(path, MAX_INDEX_BYTES, "")
+        stored = read_json(path, MAX_INDEX_BYTES, remedy="")
         version = stored.get("version", 1) if isinstance(stored, dict) else INDEX_VERSION
         if version not in (1, INDEX_VERSION):
             remedy = "Upgrade rtcx."

@@ -78,8 +78,8 @@ def read_timing(stamps: Floats, sfreq: float) -> StreamTiming:
 
     def time_by_count(indices: Floats | Ints) -> Floats:
         """Return the times of these samples from their count, corrected for drift and losses."""
-        counted: Floats = indices * period_s + lost_s[np.searchsorted(loss_samples, indices, "right")]
-        return counted
+        times_s: Floats = indices * period_s + lost_s[np.searchsorted(loss_samples, indices, "right")]
+        return times_s
 
     # The acquisition time is the time by count plus this offset, which follows the envelope.
     offset_s = stamps[envelope_samples] - time_by_count(envelope_samples)
@@ -119,6 +119,7 @@ def _minimum_latency_samples(stamps: Floats, sfreq: float, block_size: int) -> I
     """Return the index of the sample with the lowest latency in each block, and of the last sample."""
     block_size = min(block_size, len(stamps))
     blocks = stamps[: len(stamps) // block_size * block_size].reshape(-1, block_size)
+    # Work in 16 parts, to keep the temporary arrays small.
     best = [(part - np.arange(block_size) / sfreq).argmin(axis=1) for part in np.array_split(blocks, 16)]
     remainder = stamps[blocks.size :] - np.arange(len(stamps) - blocks.size) / sfreq
     ends = [blocks.size + int(remainder.argmin())] if len(remainder) else []

@@ -79,6 +79,7 @@ def find_envelope(
     its position in seconds at the nominal rate. A step must exceed `threshold_s`, plus an allowance for
     jitter. `extra_drift` is added to both limits on the drift, in seconds per second.
     """
+    # Tilting by the fastest downward drift keeps drift alone from taking points off the envelope.
     tilted = latency + (MAX_DRIFT_DOWN + extra_drift) * times
     above_envelope_s = tilted - np.minimum.accumulate(tilted[::-1])[::-1]
     points = np.flatnonzero(above_envelope_s <= 1e-9)

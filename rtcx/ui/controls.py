@@ -7,7 +7,10 @@ operate a control.
 from rtcx.live.commands import Command
 from rtcx.live.status import Status
 
-ARM, DISARM, LOWER, RAISE, EXCLUDE, NOTE, HOLD, REJECT = "ADLUENGR"
+ARM, DISARM = "A", "D"
+LOWER, RAISE = "L", "U"
+EXCLUDE, NOTE = "E", "N"
+HOLD, REJECT = "G", "R"
 FALSE_ALARM_STEPS = (0.1, 0.2, 0.5, 1.0, 1.5, 2.0, 3.0, 5.0, 10.0)
 
 

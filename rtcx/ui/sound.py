@@ -42,7 +42,7 @@ def sound_problem() -> str | None:
 
 def alarm_sound() -> bytes:
     """Return the WAV data of a long, low tone, which cannot be mistaken for a cue's beep."""
-    return _make_tone(0.8, LOUDNESS, pitch_hz=440)
+    return _make_tone(duration_s=0.8, loudness=LOUDNESS, pitch_hz=440)
 
 
 class Beeper:
@@ -77,7 +77,7 @@ def _find_working_player() -> str:
         )
     failures = []
     for player in players:
-        if not (failure := _play(player, _make_tone(0.02, 0.0))):
+        if not (failure := _play(player, _make_tone(duration_s=0.02, loudness=0.0))):
             return player
         failures.append(failure)
     raise NoSoundError(

@@ -83,6 +83,7 @@ def sensitivity(status: Status) -> str:
     """Format the target false alarm rate, or return "fixed" if the detector has none."""
     if status.false_alarms is None:
         return "fixed" if status.source and status.alpha else NO_VALUE
+    # Round to two significant digits, and then format again to avoid an exponent.
     return f"{float(f'{status.false_alarms:.2g}'):g} false alarms/min"
 
 

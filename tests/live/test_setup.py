@@ -53,15 +53,15 @@ def test_the_folder_alone_is_the_whole_command_on_the_second_day(folder, name, s
 def test_an_option_overrules_what_is_remembered_and_another_source_takes_none_of_it(tmp_path):
     remember_run(tmp_path, CYTON, None, None, simulated=False)
     setup = Setup.load(tmp_path)
-    assert setup.completed(NOTHING) == CYTON
-    assert setup.completed(NOTHING | {"port": "COM4"}) == CYTON | {"port": "COM4"}
+    assert setup.fill_in_options(NOTHING) == CYTON
+    assert setup.fill_in_options(NOTHING | {"port": "COM4"}) == CYTON | {"port": "COM4"}
     for other in ({"stream": "EEG"}, {"board": "ganglion"}, {"file": "a.edf"}, {"simulate": True}):
-        assert setup.completed(NOTHING | other) == NOTHING | other
+        assert setup.fill_in_options(NOTHING | other) == NOTHING | other
 
 
 def test_the_wiring_of_the_only_stream_still_holds_when_that_is_named(tmp_path):
     remember_run(tmp_path, NOTHING | {"channels": ("C3", "C4")}, None, None, simulated=False)
-    assert Setup.load(tmp_path).completed(NOTHING | {"stream": "EEG"})["channels"] == ("C3", "C4")
+    assert Setup.load(tmp_path).fill_in_options(NOTHING | {"stream": "EEG"})["channels"] == ("C3", "C4")
 
 
 def test_neither_a_replay_nor_a_rehearsal_replaces_a_persons_setup(tmp_path, name):

@@ -85,7 +85,7 @@ def test_only_the_tests_of_the_last_model_decide_its_grade(tmp_path):
 
 
 def fitted(folder, its_model):
-    its_model.save(folder.named(FITTED_MODEL))
+    its_model.save(folder.sitting_file(FITTED_MODEL))
     folder.save(fitted_on=its_model.calibration.recordings)
     return folder
 
@@ -145,7 +145,7 @@ def test_only_a_model_that_passes_replaces_one_that_works(tmp_path, verdict, tas
     second, _ = opened(tmp_path, tasks=tasks)
     assert second.start_model == (model("first", grade="usable") if len(tasks) == 2 else None)
     assert fitted(second, model("second")).keep_model(verdict, GRADES[verdict]) == (verdict == BETTER)
-    holder = second.named("earlier_model.json") if verdict == BETTER else second.model_path
+    holder = second.sitting_file("earlier_model.json") if verdict == BETTER else second.model_path
     assert holder.read_bytes() == before
     assert kept(second).recordings == ("second" if verdict == BETTER else "first",)
 
@@ -217,7 +217,10 @@ def test_a_disk_that_fills_while_the_model_is_kept_loses_nothing(folder, monkeyp
     assert folder.model_path.read_bytes() == before
     assert folder.keep_model(BETTER, "usable")
     assert folder.keep_model(BETTER, "usable")
-    assert (kept(folder).recordings, folder.named("earlier_model.json").read_bytes()) == (("new",), before)
+    assert (kept(folder).recordings, folder.sitting_file("earlier_model.json").read_bytes()) == (
+        ("new",),
+        before,
+    )
     assert not list(folder.path.glob(".*partial"))
 
 
@@ -273,7 +276,7 @@ def test_a_sitting_that_began_with_an_estimator_is_not_resumed_without_it(folder
     # The estimator's archive is never opened here, so it can be empty.
     own = {"name": "Mine", "window_samples": 125, "task_gain": 1, "versions": {}, "skops": ""}
     own["tasks"] = list(built_in.task_weights)
-    folder.named(FITTED_MODEL).write_text(json.dumps(built_in.to_dict() | {"estimator": own}))
+    folder.sitting_file(FITTED_MODEL).write_text(json.dumps(built_in.to_dict() | {"estimator": own}))
     with pytest.raises(InputError, match=r"began with your own estimator\. Give its --plugin file again"):
         resume()
     resume(estimator=LogisticRegression())

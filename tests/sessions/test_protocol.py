@@ -100,7 +100,7 @@ def test_a_mistake_is_reported_with_its_key(tmp_path, old, new, message):
 def test_a_resumed_sitting_finds_its_images_after_the_study_has_moved(tmp_path):
     person = agenda(protocol_file(tmp_path / "a"), tmp_path / "p01").person
     person.save()
-    person.named("block1_rest.xdf").touch()
+    person.sitting_file("block1_rest.xdf").touch()
     (tmp_path / "a").rename(tmp_path / "b")
     resumed = agenda(tmp_path / "b" / "studie.toml", tmp_path / "p01")
     assert (resumed.is_resumed, resumed.images) == (True, {"zunge.png": str(tmp_path / "b" / "zunge.png")})

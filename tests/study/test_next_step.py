@@ -65,7 +65,7 @@ def test_a_sitting_that_gives_up_recommends_playing_only_with_an_earlier_usable_
     if had_one:
         model("old", grade="usable").save(tmp_path / "model.json")
     folder, _ = opened(tmp_path)
-    model("new", CHANCE, "none").save(folder.named(FITTED_MODEL))
+    model("new", CHANCE, "none").save(folder.sitting_file(FITTED_MODEL))
     folder.save(verdict=CHANCE)
     outcome = conclude_sitting(folder, (), gave_up=True)
     assert (outcome.grade, len(outcome.sentences)) == ("none", 3)

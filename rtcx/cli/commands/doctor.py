@@ -68,13 +68,14 @@ def _check_lsl_config(local: bool) -> Finding:
 
     if local:
         return Finding(OK, "--local: this machine only")
-    named = os.environ.get("LSLAPICFG")
-    used = str(lsl.config_file() or "none, so LSL searches the local network")
-    if named and not Path(named).expanduser().is_file():
+    named_file = os.environ.get("LSLAPICFG")
+    used_file = str(lsl.config_file() or "none, so LSL searches the local network")
+    if named_file and not Path(named_file).expanduser().is_file():
         return Finding(
-            WARNING, f"LSLAPICFG names {named}, which is missing: correct or unset it. In use: {used}"
+            WARNING,
+            f"LSLAPICFG names {named_file}, which is missing: correct or unset it. In use: {used_file}",
         )
-    return Finding(OK, used)
+    return Finding(OK, used_file)
 
 
 def _check_own_outlet() -> Finding:
@@ -108,9 +109,9 @@ def _check_kernels() -> Finding:
     from rtcx.live.warm_up import warm_up
 
     with announcing_compilation(say):
-        hop_s = warm_up(Config(), MOTOR22, None)
+        hop_cost_s = warm_up(Config(), MOTOR22, model=None)
     if folder := cache_folder():
-        return Finding(OK, f"ready in {folder}; a hop takes {1000 * hop_s:.1f} ms")
+        return Finding(OK, f"ready in {folder}; a hop takes {1000 * hop_cost_s:.1f} ms")
     return Finding(
         WARNING,
         "no folder is writable, so rtcx compiles at every start. Set NUMBA_CACHE_DIR to a writable folder.",

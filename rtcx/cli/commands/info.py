@@ -147,16 +147,16 @@ def _match_montage(recording: "Recording", config: "Config") -> tuple[set[int], 
     wanted = montage_names(config.montage)
     name = config.montage if isinstance(config.montage, str) else "the config's"
     if not wanted:
-        fit = counted(len(matched), "channel")
+        match_text = counted(len(matched), "channel")
     elif not matched and biosemi.are_sockets(recording.channels):
-        fit = f"no match. {naming_remedy(recording.channels)}"
+        match_text = f"no match. {naming_remedy(recording.channels)}"
     elif not matched and are_unlabelled(recording.channels):
-        fit = "no match, since the channels have no names. Name them with --channels"
+        match_text = "no match, since the channels have no names. Name them with --channels"
     else:
         missing = [site for site in wanted if site not in matched]
         without = f", without {listed(missing)}" if matched and missing else ""
-        fit = f"{len(matched)} of {len(wanted)} channels{without}"
-    return set(matched.values()), f"{name}: {fit}"
+        match_text = f"{len(matched)} of {len(wanted)} channels{without}"
+    return set(matched.values()), f"{name}: {match_text}"
 
 
 def _event_rows(recording: "Recording") -> list[tuple[object, ...]]:

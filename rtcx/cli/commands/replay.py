@@ -11,7 +11,7 @@ from rtcx.cli.help_page import Topic, option
 from rtcx.cli.live_run import on_stop_signals
 from rtcx.cli.output import progress, say
 
-# Keep the stream open this long after the last sample, because an inlet loses unread samples when it closes.
+# Keep the outlet open this long after the last sample. Once it closes, readers lose their unread samples.
 LINGER_S = 1.5
 
 EXAMPLES = """
@@ -101,12 +101,13 @@ def command(
         say("Waiting for another program to connect.")
     n_samples = max(round(recording.n_samples * (1 - start / recording.duration)), 1)
     stop = threading.Event()
-    with on_stop_signals(lambda *_: stop.set()), progress(name) as advance:
+    with on_stop_signals(lambda *_: stop.set()), progress(name) as show_progress:
         with BackgroundPlay(player, segments, wait=wait) as play:
             while not (
                 play.finished or stop.wait(0.1) or (duration is not None and player.elapsed_s >= duration)
             ):
-                advance(player.sent / n_samples % 1)
+                n_passes = player.sent / n_samples
+                show_progress(n_passes % 1 if loop else n_passes)
         if player.has_consumer:
             stop.wait(LINGER_S)
     print(f"Sent {player.sent} samples.")

@@ -224,7 +224,7 @@ def command(
         return
     print_totals(session.status)
     for result in outcome.results:
-        analyze.print_progress(result, 1, 1)
+        analyze.print_progress(result, n_done=1, n_files=1)
         analyze.print_results([result])
         if result.error:
             raise Exit(2 if result.input_at_fault else 1)

@@ -37,7 +37,7 @@ def command(
 
     if local:
         lsl.stay_local()
-    directory = StreamResolver()
+    resolver = StreamResolver()
     time.sleep(timeout)
     rows = [
         (
@@ -49,7 +49,7 @@ def command(
             s.host,
             s.uid[:8],
         )
-        for s in directory.streams()
+        for s in resolver.streams()
     ]
     if rows:
         print_table(("name", "type", "channels", "Hz", "format", "host", "id"), sorted(rows))

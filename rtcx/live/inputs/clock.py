@@ -61,6 +61,7 @@ class SignalClock:
             if first > now + MAX_AHEAD_S or last < now - MAX_DELAY_S:
                 step_s = last - now
                 self._report(_NOT_LSL_CLOCK, step_s)
+        # A jump forwards counts only if the sender was not already running ahead of real time.
         elif last < self._latest - MAX_BACKWARD_STEP_S or (
             self.ahead_s <= MAX_AHEAD_S and first > max(now, self._latest) + MAX_AHEAD_S
         ):
@@ -79,11 +80,11 @@ class SignalClock:
         self._reported.add(_NOT_LSL_CLOCK)
         self._notice(f"The sender's timestamps are in {unit}, where LSL has seconds. They are converted.")
 
-    def _report(self, fault: str, off_s: float) -> None:
-        if fault not in self._reported:
-            self._reported.add(fault)
+    def _report(self, problem: str, off_s: float) -> None:
+        if problem not in self._reported:
+            self._reported.add(problem)
             self._notice(
-                f"The sender's clock {fault} (off by {off_s:+.1f} s). Re-anchored to this machine's."
+                f"The sender's clock {problem} (off by {off_s:+.1f} s). Re-anchored to this machine's."
             )
 
 
@@ -95,15 +96,16 @@ class CueClock:
 
     def __init__(self, notice: Callable[[str], None]) -> None:
         self._notice = notice
+        # The shift of the latest marker, and the latest shift that was estimated from a time of arrival.
         self._shift_s = self._own_shift_s = 0.0
         self._latest = math.inf
         self._has_reported = False
 
-    def to_local(self, stamp: float, arrived: float, eeg: SignalClock | None) -> float:
-        """Return a marker's timestamp on the local clock. `eeg` is the signal's clock, if there is one."""
+    def to_local(self, stamp: float, arrived: float, eeg_clock: SignalClock | None) -> float:
+        """Return a marker's timestamp on the local clock. `eeg_clock` is the EEG stream's, if one is read."""
         if not math.isfinite(stamp):
             return arrived
-        eeg_shift_s, ahead_s = (eeg.shift_s, eeg.ahead_s) if eeg else (0.0, 0.0)
+        eeg_shift_s, ahead_s = (eeg_clock.shift_s, eeg_clock.ahead_s) if eeg_clock else (0.0, 0.0)
         # Cues that use the EEG's clock get exactly the EEG's shift, which keeps each aligned with its sample.
         shifts = [0.0, eeg_shift_s]
         if abs(self._own_shift_s - eeg_shift_s) > MAX_BACKWARD_STEP_S:

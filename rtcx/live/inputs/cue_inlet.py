@@ -16,9 +16,9 @@ class CueInlet:
     There can be several, because a script that is run again may leave its old outlet open.
     """
 
-    def __init__(self, directory: StreamResolver, name: str, notice: Callable[[str], None]) -> None:
+    def __init__(self, resolver: StreamResolver, name: str, notice: Callable[[str], None]) -> None:
         self.connected = threading.Event()
-        self._directory = directory
+        self._resolver = resolver
         self._name = name
         self._notice = notice
         self._marker_inlets: dict[LslStream, MarkerInlet] = {}
@@ -29,18 +29,20 @@ class CueInlet:
 
     def check_is_marker_stream(self, source: LslStream) -> None:
         """Raise `InputError` if the name belongs to the EEG or another signal, and to no marker stream."""
-        others = [stream for stream in self._directory.streams() if not stream.is_engine_outlet]
+        others = [stream for stream in self._resolver.streams() if not stream.is_engine_outlet]
         names = sorted({stream.name for stream in others if stream != source and carries_markers(stream)})
         signal = next((stream for stream in (source, *others) if stream.name == self._name), None)
         if signal and self._name not in names:
             remedy = f"Name one of: {listed(map(repr, names))}." if names else "See `rtcx streams`."
             raise InputError(f"--cues names {signal}, which is a signal, not a marker stream. {remedy}")
 
-    def take(self, eeg: SignalClock | None = None) -> list[Marker]:
-        """Return the markers that have arrived. `eeg` is the clock of the signal that they belong to."""
+    def take(self, eeg_clock: SignalClock | None = None) -> list[Marker]:
+        """Return the markers that have arrived. `eeg_clock` is the EEG stream's."""
         with self._lock:
             found = [
-                marker for marker_inlet in self._marker_inlets.values() for marker in marker_inlet.take(eeg)
+                marker
+                for marker_inlet in self._marker_inlets.values()
+                for marker in marker_inlet.take(eeg_clock)
             ]
         return sorted(found, key=lambda marker: marker.stamp) if len(self._marker_inlets) > 1 else found
 
@@ -55,13 +57,14 @@ class CueInlet:
         while not self._closing.wait(POLL_S / 2):
             visible = [
                 stream
-                for stream in self._directory.streams()
+                for stream in self._resolver.streams()
                 if stream.name == self._name and carries_markers(stream) and not stream.is_engine_outlet
             ]
             for stream in visible:
+                # Ignore a stream from a second machine while one from the first is still visible.
                 hosts = {other.host for other in self._marker_inlets if other in visible}
                 if stream not in self._marker_inlets and hosts <= {stream.host}:
-                    marker_inlet = MarkerInlet(self._directory, stream.__eq__, notice=self._notice)
+                    marker_inlet = MarkerInlet(self._resolver, stream.__eq__, notice=self._notice)
                     with self._lock:
                         self._marker_inlets[stream] = marker_inlet
             for stream, marker_inlet in list(self._marker_inlets.items()):

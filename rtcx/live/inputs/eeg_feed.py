@@ -30,6 +30,7 @@ RETRY_INTERVAL_S = 0.25
 MAX_BACKLOG_VALUES = 2**26
 MAX_CHUNK_S = 30.0
 
+# A stream's sampling rate, sample format and channels.
 _Layout = tuple[float, str, tuple[LslChannel, ...]]
 
 
@@ -42,44 +43,46 @@ class EegFeed:
     def __init__(
         self,
         inlet: Inlet,
-        reading: StreamChannels,
+        stream_channels: StreamChannels,
         config: Config,
-        directory: StreamResolver,
+        resolver: StreamResolver,
         recorder: Recorder | None,
         announce: Callable[[str | None, str], None],
     ) -> None:
-        is_counted = "counted" in inlet.header.notes and reading.sfreq == inlet.stream.sfreq
-        self.backlog = SampleQueue(reading.sfreq, config.link.bridge_s, is_counted=is_counted)
-        self.link = LinkMeter(reading.sfreq)
+        is_counted = "counted" in inlet.header.notes and stream_channels.sfreq == inlet.stream.sfreq
+        self.backlog = SampleQueue(stream_channels.sfreq, config.link.bridge_s, is_counted=is_counted)
+        self.link = LinkMeter(stream_channels.sfreq)
         self.fault: str | None = None
         """The state to show instead of the engine's while there is no usable signal, and otherwise None."""
         self._inlet: Inlet | None = inlet
         self._stream, self._layout = inlet.stream, _layout(inlet)
         self.speed, self.clock = inlet.speed, inlet.clock
-        self._reading = reading
+        self._stream_channels = stream_channels
         self._config = config
-        self._picks, self._scale_uv = np.array(reading.picks), np.array(reading.scale_uv)[:, np.newaxis]
-        self._directory = directory
+        self._picks = np.array(stream_channels.picks)
+        self._scale_uv = np.array(stream_channels.scale_uv)[:, np.newaxis]
+        self._resolver = resolver
         # Streams that exist at the same time as ours are other amplifiers, even if they share its source_id.
         self._other_device_uids = {
-            stream.uid for stream in directory.streams() if stream.source_id == inlet.stream.source_id
+            stream.uid for stream in resolver.streams() if stream.source_id == inlet.stream.source_id
         } - {inlet.stream.uid}
         self._recorder = recorder
         self._announce = announce
         self._layout_has_changed = False
         self._received_at = self._probed_at = self._tried_at = self._opened_at = lsl.now()
         self.last_stamp = 0.0
-        self._read_uid = inlet.stream.uid
-        self._restarted_at = -math.inf
+        self._last_chunk_uid = inlet.stream.uid
+        self._restart_sample = -math.inf
         self._failed_at: dict[str, float] = {}
         # Opening an inlet can take seconds, during which the status must still be sent.
-        self._opener = ThreadPoolExecutor(1, thread_name_prefix="reconnect")
+        self._opener = ThreadPoolExecutor(max_workers=1, thread_name_prefix="reconnect")
         self._opening: tuple[str, Future[Inlet]] | None = None
-        self._unmeasured: list[tuple[Floats, float]] = []
+        """The UID of the stream that is being opened, and its future inlet."""
+        self._unmeasured_chunks: list[tuple[Floats, float]] = []
         self._stream_ids: dict[object, int] = {}
         self._stream_id = self._stream_id_for(inlet)
         if recorder:
-            recorder.log("source", stream_id=self._stream_id, speed=inlet.speed, **vars(reading))
+            recorder.log("source", stream_id=self._stream_id, speed=inlet.speed, **vars(stream_channels))
 
     @property
     def _timeout_s(self) -> float:
@@ -102,6 +105,7 @@ class EegFeed:
         If none are ready for the engine, wait briefly until the backlog holds `wanted` samples.
         """
         n_queued = self.backlog.added - self.backlog.taken
+        # If the backlog is full, leave the new samples in liblsl's buffer.
         if n_queued * len(self._picks) > MAX_BACKLOG_VALUES:
             return
         if self._inlet is None:
@@ -167,12 +171,12 @@ class EegFeed:
         stamps = received.stamps + received.offset_s
         if self.fault in (status.SIGNAL_LOST, status.SOURCE_CHANGED):
             self._announce(markers.SIGNAL_BACK, "The signal is back.")
-            self._restarted_at = self.backlog.added
-        if inlet.stream.uid != self._read_uid and self.backlog.added:
-            missing_s = (stamps[0] - self.last_stamp) * self.speed - 1 / self._reading.sfreq
+            self._restart_sample = self.backlog.added
+        if inlet.stream.uid != self._last_chunk_uid and self.backlog.added:
+            missing_s = (stamps[0] - self.last_stamp) * self.speed - 1 / self._stream_channels.sfreq
             self._record_losses(self.backlog.interrupt(float(missing_s)))
-        self.fault, self._read_uid = None, inlet.stream.uid
-        self._unmeasured.append((stamps, self._received_at))
+        self.fault, self._last_chunk_uid = None, inlet.stream.uid
+        self._unmeasured_chunks.append((stamps, self._received_at))
         with np.errstate(all="ignore"):
             data = received.values.T[self._picks] * self._scale_uv
             self._record_losses(self.backlog.add(Chunk(data, stamps), self.speed, received.stamps))
@@ -180,9 +184,9 @@ class EegFeed:
 
     def measure_link(self) -> None:
         """Update `link` with the latest samples. This is separate from `poll` so that it delays no hop."""
-        for stamps, arrived in self._unmeasured:
+        for stamps, arrived in self._unmeasured_chunks:
             self.link.add_chunk(stamps, self.speed, arrived - POLL_TIMEOUT_S, self.backlog.late_s)
-        self._unmeasured.clear()
+        self._unmeasured_chunks.clear()
 
     def _record_losses(self, losses: list[Loss]) -> None:
         """Record each loss, and announce those that are too long for the engine to bridge."""
@@ -194,10 +198,11 @@ class EegFeed:
                 self._recorder.log("gap", stream_id=stream_id, sample=sample, duration=duration_s)
             if duration_s > self._config.link.bridge_s:
                 # Do not announce another gap until a full window has arrived since the last one.
-                if sample - self._restarted_at >= self._config.window.length_s * self._reading.sfreq:
+                window_samples = self._config.window.length_s * self._stream_channels.sfreq
+                if sample - self._restart_sample >= window_samples:
                     text = f"{duration_s:.1f} s of signal is missing, so the windows start again."
                     self._announce(markers.SIGNAL_GAP, text)
-                self._restarted_at = sample
+                self._restart_sample = sample
 
     def _report_timeout(self) -> None:
         if self.backlog.added:
@@ -226,7 +231,7 @@ class EegFeed:
         open_uid = self._inlet.stream.uid if self._inlet and is_fresh else None
         candidates = [
             stream
-            for stream in self._directory.streams()
+            for stream in self._resolver.streams()
             if (stream.name, stream.type) == (self._stream.name, self._stream.type)
             and stream.uid not in self._other_device_uids
         ]
@@ -302,6 +307,6 @@ def _describe_change(before: _Layout, after: _Layout) -> str:
             )
             changed = [at for at in range(len(old)) if was[at] != now[at]]
             return f"{change}: " + listed(
-                (f"channel {at + 1} is {now[at]} (was {was[at]})" for at in changed), 4
+                (f"channel {at + 1} is {now[at]} (was {was[at]})" for at in changed), most=4
             )
     return f"another sample format: {stream_format}, where it was {old_format}"

@@ -58,33 +58,35 @@ class ElectrodeMonitor:
         self.latest: dict[str, Electrode] = {}
         """The latest result for each channel. It is empty until every channel has been checked."""
         self._rows, self._sfreq = rows, sfreq
-        self._length = max(round(CHECK_S * sfreq), 4)
+        self._check_samples = max(round(CHECK_S * sfreq), 4)
         self._blocks: deque[Floats] = deque()
         self._n_samples = 0
         self._has_new_samples = False
         self._next_check_at = -math.inf
-        self._checked: dict[str, Electrode] = {}
+        self._partial_results: dict[str, Electrode] = {}
 
     def add(self, raw_uv: Floats) -> None:
         self._blocks.append(raw_uv)
         self._n_samples += raw_uv.shape[1]
         self._has_new_samples = True
-        while self._n_samples - self._blocks[0].shape[1] >= self._length:
+        while self._n_samples - self._blocks[0].shape[1] >= self._check_samples:
             self._n_samples -= self._blocks.popleft().shape[1]
 
     def check(self, now: float) -> bool:
         """Check the next few channels if that is due, and return whether `latest` changed. Call it often."""
         if (
             now < self._next_check_at
-            or self._n_samples < self._length
-            or not (self._has_new_samples or self._checked)
+            or self._n_samples < self._check_samples
+            or not (self._has_new_samples or self._partial_results)
         ):
             return False
-        names = list(self._rows)[len(self._checked) :][: max(MAX_VALUES_PER_CALL // self._length, 1)]
-        self._checked |= zip(names, check_electrodes(self._recent(names), self._sfreq), strict=True)
-        if len(self._checked) < len(self._rows):
+        names = list(self._rows)[len(self._partial_results) :][
+            : max(MAX_VALUES_PER_CALL // self._check_samples, 1)
+        ]
+        self._partial_results |= zip(names, check_electrodes(self._recent(names), self._sfreq), strict=True)
+        if len(self._partial_results) < len(self._rows):
             return False
-        self.latest, self._checked = self._checked, {}
+        self.latest, self._partial_results = self._partial_results, {}
         self._next_check_at, self._has_new_samples = now + CHECK_INTERVAL_S, False
         return True
 
@@ -103,4 +105,6 @@ class ElectrodeMonitor:
 
     def _recent(self, names: list[str]) -> Floats:
         rows = np.array([self._rows[name] for name in names])
-        return np.hstack([block[rows, -self._length :] for block in self._blocks])[:, -self._length :]
+        return np.hstack([block[rows, -self._check_samples :] for block in self._blocks])[
+            :, -self._check_samples :
+        ]

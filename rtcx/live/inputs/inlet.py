@@ -57,13 +57,15 @@ class Inlet:
     """
 
     def __init__(self, stream: LslStream, notice: Callable[[str], None]) -> None:
+        # A stream may state no rate. The user then gives one, which is checked later.
         check_source_size(stream.sfreq or 1, stream.n_channels)
         self.stream = stream
         self._notice = notice
-        self.header = Header.of(open_inlet(stream, 1).info(CONNECT_TIMEOUT_S))
+        self.header = Header.of(open_inlet(stream, buffer_s=1).info(CONNECT_TIMEOUT_S))
         self._is_replay = "speed" in self.header.notes
         self.speed = _parse_speed(self.header.notes.get("speed", "1"))
         """Seconds of signal per second of the timestamps. It is 1 except in a replay with --speed."""
+        # For a stream without a rate, liblsl counts 100 samples as a second.
         buffer_s = buffer_seconds(stream.sfreq or 100, stream.n_channels, self.speed)
         # Without recovery, unread samples are lost when the sender closes. Recovery needs a source_id.
         self._inlet = open_inlet(stream, buffer_s, recover=bool(stream.source_id))
@@ -74,6 +76,7 @@ class Inlet:
         self._period_s = 1 / stream.sfreq if stream.sfreq else 0.0
         self.clock = SignalClock(self._period_s, notice)
         self._ticks_per_s = 0.0
+        """The unit of the timestamps, or 0 until it has been detected."""
         self._replay_offset_s: float | None = None
         self._last_stamp = -math.inf
         self._has_reported_invalid = False
@@ -88,7 +91,7 @@ class Inlet:
         A sender that merely does not answer is not counted as gone, because it may still answer later.
         """
         try:
-            return bool(open_inlet(self.stream, 1).info(PROBE_TIMEOUT_S).uid() != self.stream.uid)
+            return bool(open_inlet(self.stream, buffer_s=1).info(PROBE_TIMEOUT_S).uid() != self.stream.uid)
         except connection_errors() as error:
             return isinstance(error, lsl.library().util.LostError)
 
@@ -122,7 +125,9 @@ class Inlet:
             jumps = (np.flatnonzero(np.abs(np.diff(stamps)) > MAX_AHEAD_S + self._period_s) + 1).tolist()
         for start, stop in itertools.pairwise([0, *jumps, len(stamps)]):
             first, last = float(stamps[start]) + correction_s, float(stamps[stop - 1]) + correction_s
-            shift_s = self.clock.update(first, last, now, is_newest=stop == len(stamps) != self.max_samples)
+            # After a full pull, more samples may be waiting.
+            is_newest = stop == len(stamps) and len(stamps) != self.max_samples
+            shift_s = self.clock.update(first, last, now, is_newest=is_newest)
             yield Received(values[start:stop], stamps[start:stop], correction_s + shift_s)
 
     def _detect_clock(
@@ -134,10 +139,8 @@ class Inlet:
         """
         self._ticks_per_s = 1.0
         now = began - self._correction.seconds()
-        if (
-            not (stamps[0] > now + MAX_AHEAD_S or stamps[-1] < now - MAX_BACKWARD_STEP_S)
-            or not np.isfinite(stamps).all()
-        ):
+        is_far_from_now = stamps[0] > now + MAX_AHEAD_S or stamps[-1] < now - MAX_BACKWARD_STEP_S
+        if not is_far_from_now or not np.isfinite(stamps).all():
             return values, stamps, began
         parts, arrived = [(values, stamps)], began
         with contextlib.suppress(*connection_errors()):
@@ -166,6 +169,7 @@ class Inlet:
         if not math.isfinite(before):
             before = lsl.now() - correction_s - len(stamps) * period_s
         stamps, counts = np.append(before, stamps), np.arange(len(stamps) + 1)
+        # For each timestamp, this is the index of the latest valid one.
         known = np.maximum.accumulate(counts * np.isfinite(stamps))
         fixed: Floats = stamps[known] + (counts - known) * period_s
         return fixed[1:]

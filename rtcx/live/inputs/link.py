@@ -12,6 +12,7 @@ RATE_INTERVAL_S = 3.0
 RATE_TOLERANCE = 0.03
 MIN_OBSERVED_S = 12.0
 MIN_OUTAGE_S = 2.0
+MAX_CHECKPOINTS = 20
 PEAK_WINDOW_S = 5
 MAX_GAP_IN_CHUNK_S = 0.02
 
@@ -23,12 +24,12 @@ class LinkMeter:
         self._sfreq = sfreq
         self._n_samples = self._n_losses = 0
         self._lost_s = 0.0
-        # The (index, time) of one low-latency sample every few seconds since the last outage, up to 20.
+        # The (index, time) of one low-latency sample every few seconds since the last outage.
         self._checkpoints: list[tuple[int, float]] = []
         # For each of the last few seconds: (second, longest wait within a chunk, longest total delay).
         self._ages: deque[tuple[int, float, float]] = deque()
         self._chunk_intervals_s: deque[float] = deque([0.0, 0.0], maxlen=2)
-        self._arrived = math.inf
+        self._last_arrival = math.inf
         self.measured_hz: float | None = None
 
     @property
@@ -51,6 +52,7 @@ class LinkMeter:
         return max((behind_s for _, _, behind_s in self._ages), default=None)
 
     def add_loss(self, duration_s: float) -> None:
+        """Count a loss. After an outage, or a loss of unknown length (0), the rate is measured afresh."""
         self._n_losses += bool(duration_s)
         self._lost_s += duration_s
         if not 0 < duration_s < MIN_OUTAGE_S:
@@ -63,9 +65,9 @@ class LinkMeter:
         earliest = int(offsets_s.argmin())
         self._update_rate(self._n_samples + earliest, float(stamps[earliest]) * speed)
         self._n_samples += len(stamps)
-        if arrived - self._arrived > MAX_GAP_IN_CHUNK_S:
-            self._chunk_intervals_s.append(arrived - self._arrived)
-        self._arrived = arrived
+        if arrived - self._last_arrival > MAX_GAP_IN_CHUNK_S:
+            self._chunk_intervals_s.append(arrived - self._last_arrival)
+        self._last_arrival = arrived
         age_s = max(arrived - float(offsets_s[earliest]) / speed, 0.0)
         second, behind_s = int(arrived), age_s + late_s / speed
         if self._ages and self._ages[-1][0] == second:
@@ -86,7 +88,8 @@ class LinkMeter:
             # A backlog also changes the measured rate, but not by the same amount in every interval.
             if abs(error) > RATE_TOLERANCE:
                 counts, spans_s = np.diff(self._checkpoints, axis=0).T
-                if np.abs((counts / spans_s / self._sfreq - 1) / error - 1).max() < 0.25:
+                interval_errors = counts / spans_s / self._sfreq - 1
+                if np.abs(interval_errors / error - 1).max() < 0.25:
                     return shortfall(self._sfreq, self.measured_hz)
         signal_s = self._n_samples / self._sfreq
         if signal_s > 2 * MIN_OBSERVED_S and is_patchy(self._n_losses, self._lost_s, signal_s):
@@ -95,7 +98,7 @@ class LinkMeter:
 
     def _update_rate(self, count: int, time_s: float) -> None:
         if not self._checkpoints or (
-            len(self._checkpoints) < 20 and time_s - self._checkpoints[-1][1] >= RATE_INTERVAL_S
+            len(self._checkpoints) < MAX_CHECKPOINTS and time_s - self._checkpoints[-1][1] >= RATE_INTERVAL_S
         ):
             self._checkpoints.append((count, time_s))
         first_count, first_s = self._checkpoints[0]

@@ -22,7 +22,7 @@ from rtcx.markers import value_channel, without_running_number
 
 POLL_S = 0.1
 CONNECT_TIMEOUT_S = 2.0
-# The same code repeated faster than this is a trigger level that is being held, not a new cue.
+# In a numeric stream that declares a rate, a code repeated faster than this is a held level, not a new cue.
 MIN_REPEAT_INTERVAL_S = 0.05
 
 
@@ -31,11 +31,14 @@ class Marker(NamedTuple):
 
     label: str
     stamp: float
-    """The timestamp on this machine's LSL clock. It is never dejittered."""
+    """The timestamp on this machine's LSL clock. LSL's dejittering is not used: markers are irregular."""
 
 
 class _Arrival(NamedTuple):
-    """A marker, the time at which it arrived, and the clock that will convert its timestamp."""
+    """A marker, the time at which it arrived, and the clock that will finish converting its timestamp.
+
+    So far the timestamp has only LSL's correction, which is not enough if the sender uses another clock.
+    """
 
     marker: Marker
     time: float
@@ -44,22 +47,20 @@ class _Arrival(NamedTuple):
 
 
 class MarkerInlet:
-    """Read the newest stream for which `accept` is true, and reconnect if it restarts.
+    """Read a stream for which `accept` is true until it closes, and then look for another.
 
-    Reading stops after a marker with the label `last`, if that is given.
+    `notice` is called with a warning if the sender's clock is wrong.
     """
 
     def __init__(
         self,
-        directory: StreamResolver,
+        resolver: StreamResolver,
         accept: Callable[[LslStream], bool],
         *,
-        last: str | None = None,
         notice: Callable[[str], None] = lambda _: None,
     ) -> None:
-        self._last = last
         self.connected = threading.Event()
-        self._directory = directory
+        self._resolver = resolver
         self._accept = accept
         self._notice = notice
         self._arrivals: deque[_Arrival] = deque()
@@ -72,11 +73,11 @@ class MarkerInlet:
         """Whether the inlet is disconnected and has no unread markers."""
         return not (self.connected.is_set() or self._arrivals)
 
-    def take(self, eeg: SignalClock | None = None) -> list[Marker]:
-        """Return the markers that have arrived, without blocking. `eeg` is the clock of their signal."""
+    def take(self, eeg_clock: SignalClock | None = None) -> list[Marker]:
+        """Return the markers that have arrived, without blocking. `eeg_clock` is the EEG stream's."""
         arrivals = [self._arrivals.popleft() for _ in range(len(self._arrivals))]
         return [
-            Marker(marker.label, clock.to_local(marker.stamp, time, eeg)) if clock else marker
+            Marker(marker.label, clock.to_local(marker.stamp, time, eeg_clock)) if clock else marker
             for marker, time, clock in arrivals
         ]
 
@@ -93,7 +94,7 @@ class MarkerInlet:
     def _keep_reading(self) -> None:
         failed_at: dict[str, float] = {}
         while True:
-            for stream in filter(self._accept, self._directory.streams()):
+            for stream in filter(self._accept, self._resolver.streams()):
                 # A closed stream stays visible for a while, and liblsl logs an error at each attempt.
                 if lsl.now() - failed_at.get(stream.uid, -math.inf) < FORGET_AFTER_S:
                     continue
@@ -110,9 +111,10 @@ class MarkerInlet:
         inlet = open_inlet(stream)
         header = Header.of(inlet.info(CONNECT_TIMEOUT_S))
         correction = lsl.ClockOffset(inlet, stream.host)
-        clock = None if header.notes else CueClock(self._notice)
+        is_own_outlet = bool(header.notes)
+        clock = None if is_own_outlet else CueClock(self._notice)
         column = value_channel([channel.label for channel in header.channels]) or 0
-        line = _TriggerLine(stream.sfreq) if stream.sfreq and stream.format != "string" else None
+        trigger_line = _TriggerLine(stream.sfreq) if stream.sfreq and stream.format != "string" else None
         inlet.open_stream(CONNECT_TIMEOUT_S)
         self.connected.set()
         while not self._closing.is_set():
@@ -120,11 +122,9 @@ class MarkerInlet:
             if stamp is None:
                 continue
             labels, arrived = list(_labels(sample, column, stream, header)), lsl.now()
-            if not (line and line.is_repeat(labels, stamp)):
+            if not (trigger_line and trigger_line.is_repeat(labels, stamp)):
                 local = stamp + correction.seconds(stamp)
                 self._arrivals.extend(_Arrival(Marker(label, local), arrived, clock) for label in labels)
-            if self._last in labels:
-                self._closing.set()
 
 
 class _TriggerLine:
@@ -147,7 +147,8 @@ class _TriggerLine:
         self._seconds += step_s if self._count and math.isfinite(step_s) else 0.0
         self._count += 1
         self._has_been_zero |= not labels
-        is_sampled = self._has_been_zero and self._seconds * self._sfreq < 2 * self._count
+        # The stream is really sampled if it has sent zeros, and over half the samples that its rate implies.
+        is_sampled = self._has_been_zero and self._count > self._seconds * self._sfreq / 2
         is_repeat = labels == self._labels and (is_sampled or abs(step_s) < MIN_REPEAT_INTERVAL_S)
         self._labels, self._stamp = labels, stamp
         return is_repeat
@@ -156,10 +157,12 @@ class _TriggerLine:
 def _labels(sample: Any, column: int, stream: LslStream, header: Header) -> Iterator[str]:
     """Yield the marker labels in one sample."""
     if stream.format == "string":
+        # Use the first channel that is not blank.
         texts = (decode_text(value) for value in sample[column:])
         yield from [without_running_number(text) for text in texts if text.strip()][:1]
     elif stream.type == "annotations":
         # mne-lsl's player has a channel for each label.
         yield from (channel.label for channel, value in zip(header.channels, sample, strict=True) if value)
     elif math.isfinite(value := float(sample[column])) and (value or not stream.sfreq):
+        # In a stream with a sampling rate, 0 means "no marker". In any other it is a code like the rest.
         yield f"{value:.10g}"

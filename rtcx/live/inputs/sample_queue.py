@@ -33,6 +33,7 @@ class SampleQueue:
         self._losses: deque[Loss] = deque()
         self._tracker = self._new_tracker()
         self._tracker_start = 0
+        # The total numbers of samples that have been added and taken.
         self.added = 0
         self.taken = 0
 
@@ -75,6 +76,7 @@ class SampleQueue:
         """Mark a change of sender, so that no window spans it whatever the timestamps. Return the losses."""
         losses = self.flush()
         self._tracker, self._tracker_start = self._new_tracker(), self.added
+        # A duration of 0 means unknown, and the engine never bridges such a loss.
         return losses + self._queue_losses([Loss(0, duration_s if duration_s > self._bridge_s else 0.0)])
 
     def take(self) -> Chunk | Loss | None:

@@ -33,20 +33,21 @@ _OTHER_SENSOR = re.compile(r"stim|trig|mark|misc|acc|gyro|e[ocm]g|resp|sync|.*co
 class SourceSearch:
     """Find the stream that the user means. If several match, raise an error instead of guessing."""
 
-    def __init__(self, directory: StreamResolver, wanted: str | None) -> None:
-        self._directory = directory
+    def __init__(self, resolver: StreamResolver, wanted: str | None) -> None:
+        self._resolver = resolver
         self._wanted = wanted
-        self._certain_at = directory.started_at + DISCOVERY_TIME_S
-        self._has_electrodes: dict[str, bool] = {}
+        self._certain_at = resolver.started_at + DISCOVERY_TIME_S
+        self._has_motor_labels_by_uid: dict[str, bool] = {}
         self._unreachable_at: dict[str, float] = {}
 
     def find_stream(self) -> LslStream | None:
         """Return the matching stream, or None if there is none yet or a second may still appear."""
-        matches = self._matches([stream for stream in self._directory.streams() if _is_signal(stream)])
+        matches = self._matches([stream for stream in self._resolver.streams() if _is_signal(stream)])
         if not matches:
             # If a stream appears now, wait before choosing it, in case a second match answers later.
             self._certain_at = lsl.now() + DISCOVERY_TIME_S
         elif len(matches) > 1:
+            # A stream stays visible for a while after it closes, so keep only those that still answer.
             matches = [stream for stream in matches if _read_header(stream)]
         if len(matches) > 1:
             names = [stream.name for stream in matches]
@@ -69,7 +70,7 @@ class SourceSearch:
 
     def timeout_error(self, waited_s: float) -> InputError:
         """Return an error that explains why no stream was found, and lists those that are visible."""
-        visible = [stream for stream in self._directory.streams() if not stream.is_engine_outlet]
+        visible = [stream for stream in self._resolver.streams() if not stream.is_engine_outlet]
         if unreachable := [stream for stream in visible if stream.uid in self._unreachable_at]:
             return InputError(
                 f"The stream {unreachable[0]} is visible, but does not accept a connection. "
@@ -91,18 +92,18 @@ class SourceSearch:
         if self._wanted:
             return [s for s in streams if self._wanted in (s.name, s.source_id, s.uid, s.uid[:8])]
         regular = [stream for stream in streams if stream.sfreq > 0]
-        typed = [stream for stream in regular if stream.type.lower() in EEG_TYPES]
-        if typed or lsl.now() < self._directory.started_at + CHECK_LABELS_AFTER_S:
-            return typed
+        eeg_streams = [stream for stream in regular if stream.type.lower() in EEG_TYPES]
+        if eeg_streams or lsl.now() < self._resolver.started_at + CHECK_LABELS_AFTER_S:
+            return eeg_streams
         return [stream for stream in regular if self._has_motor_labels(stream)]
 
     def _has_motor_labels(self, stream: LslStream) -> bool:
         """Return whether a stream has channels labelled C3 and C4."""
-        if stream.uid not in self._has_electrodes:
+        if stream.uid not in self._has_motor_labels_by_uid:
             header = _read_header(stream)
             labels = [channel.label for channel in header.channels] if header else []
-            self._has_electrodes[stream.uid] = all(find(name, labels) for name in ("C3", "C4"))
-        return self._has_electrodes[stream.uid]
+            self._has_motor_labels_by_uid[stream.uid] = all(find(name, labels) for name in ("C3", "C4"))
+        return self._has_motor_labels_by_uid[stream.uid]
 
 
 def _is_signal(stream: LslStream) -> bool:
@@ -112,7 +113,7 @@ def _is_signal(stream: LslStream) -> bool:
 def _read_header(stream: LslStream) -> Header | None:
     """Return a stream's header, or None if the stream has closed since it was discovered."""
     with contextlib.suppress(*connection_errors()):
-        return Header.of(open_inlet(stream, 1).info(1.0))
+        return Header.of(open_inlet(stream, buffer_s=1).info(timeout=1.0))
     return None
 
 

@@ -53,9 +53,9 @@ class Update(NamedTuple):
 class _SampleInlet(MarkerInlet):
     """An inlet that reads a numeric stream in chunks, in the background."""
 
-    def __init__(self, directory: StreamResolver, accept: Callable[[LslStream], bool]) -> None:
+    def __init__(self, resolver: StreamResolver, accept: Callable[[LslStream], bool]) -> None:
         self._chunks: deque[OutletSamples] = deque(maxlen=_MAX_UNREAD_PULLS)
-        super().__init__(directory, accept)
+        super().__init__(resolver, accept)
 
     def take_chunks(self) -> tuple[OutletSamples, ...]:
         return tuple(self._chunks.popleft() for _ in range(len(self._chunks)))
@@ -67,9 +67,9 @@ class _SampleInlet(MarkerInlet):
         inlet.open_stream(CONNECT_TIMEOUT_S)
         # Control levels are needed at once. Other streams are only plotted, and larger chunks cost less.
         pause_s, wait_s = (0.0, _PULL_INTERVAL_S) if stream.type == "Control" else (_PULL_INTERVAL_S, 0.0)
-        max_samples = min(
-            max(_MAX_VALUES_PER_PULL // len(labels), 1), 256 if wait_s else _MAX_VALUES_PER_PULL
-        )
+        max_samples = max(_MAX_VALUES_PER_PULL // len(labels), 1)
+        if stream.type == "Control":
+            max_samples = min(max_samples, 256)
         while not self._closing.wait(pause_s):
             values, stamps = inlet.pull_chunk(wait_s, max_samples, min_samples=1)
             if len(stamps):
@@ -86,9 +86,9 @@ class EngineClient:
     def __init__(self, prefix: str, *, host: str | None = None, with_samples: bool = True) -> None:
         self.host = host
         """The host name of the engine that is read, or None until one is found."""
-        self._fixed_host = host is not None
+        self._is_host_fixed = host is not None
         self.prefix = printable(prefix)
-        self._directory = StreamResolver()
+        self._resolver = StreamResolver()
         self._last_status_at = lsl.now()
         self._last_status = Status(state=CONNECTING)
         self._sample_outlets = ("control", "features", "signal") if with_samples else ("control",)
@@ -100,9 +100,9 @@ class EngineClient:
         statuses = tuple(filter(None, (_parse(*marker) for marker in self._status.take())))
         if statuses:
             self._last_status_at, self._last_status = lsl.now(), statuses[-1]
-        silent = lsl.now() - self._last_status_at > SILENT_S
+        is_silent = lsl.now() - self._last_status_at > SILENT_S
         state = BUSY if self._status.connected.is_set() else NO_ENGINE
-        if silent and self._last_status.state not in (STOPPED, state):
+        if is_silent and self._last_status.state not in (STOPPED, state):
             self._last_status = replace(
                 self._last_status, state=state, value=None, p=None, latency_ms=None, recording=""
             )
@@ -110,7 +110,7 @@ class EngineClient:
         chunks = {name: inlet.take_chunks() for name, inlet in self._samples.items()}
         update = Update(statuses, tuple(self._markers.take()), **chunks)
         # A machine that loses power or its network does not close its connections, so reconnect.
-        if silent and state == BUSY and not self._hosts():
+        if is_silent and state == BUSY and not self._hosts():
             self._disconnect()
             self._connect()
         return update
@@ -118,7 +118,7 @@ class EngineClient:
     def want_raw(self, is_wanted: bool) -> None:
         """Start or stop reading the unfiltered signal, which the engine sends only while it is read."""
         if is_wanted and "raw" not in self._samples:
-            self._samples["raw"] = _SampleInlet(self._directory, self._outlet_filter("raw", "float32"))
+            self._samples["raw"] = _SampleInlet(self._resolver, self._outlet_filter("raw", "float32"))
         elif not is_wanted and "raw" in self._samples:
             self._samples.pop("raw").close()
 
@@ -129,10 +129,10 @@ class EngineClient:
         self._disconnect()
 
     def _connect(self) -> None:
-        self._status = MarkerInlet(self._directory, self._outlet_filter("status", "string"))
-        self._markers = MarkerInlet(self._directory, self._outlet_filter("markers", "string"))
+        self._status = MarkerInlet(self._resolver, self._outlet_filter("status", "string"))
+        self._markers = MarkerInlet(self._resolver, self._outlet_filter("markers", "string"))
         self._samples = {
-            name: _SampleInlet(self._directory, self._outlet_filter(name, "float32", "double64"))
+            name: _SampleInlet(self._resolver, self._outlet_filter(name, "float32", "double64"))
             for name in self._sample_outlets
         }
 
@@ -148,15 +148,15 @@ class EngineClient:
         )
 
     def _hosts(self) -> set[str]:
-        return {each.host for each in self._directory.streams() if each.name == f"{self.prefix}-status"}
+        return {each.host for each in self._resolver.streams() if each.name == f"{self.prefix}-status"}
 
     def _choose_host(self) -> str | None:
         """Return the host of the engine to read, choosing another if the current one has disappeared."""
         with self._host_lock:
-            if not self._fixed_host and self.host not in (hosts := self._hosts()):
+            if not self._is_host_fixed and self.host not in (hosts := self._hosts()):
                 if socket.gethostname() in hosts:
                     self.host = socket.gethostname()
-                elif hosts and lsl.now() - self._directory.started_at > DISCOVERY_TIME_S:
+                elif hosts and lsl.now() - self._resolver.started_at > DISCOVERY_TIME_S:
                     self.host = min(hosts)
             return self.host
 

@@ -180,6 +180,7 @@ def _serve_page(notice: Callable[[str], None]) -> WebSocketServer:
     try:
         return WebSocketServer(Address("ws", LOOPBACK, PORT), notice, page)
     except InputError:
+        # Port 0 lets the system choose a free one.
         server = WebSocketServer(Address("ws", LOOPBACK, 0), notice, page)
         notice(
             f"The game's port, {PORT}, is taken, perhaps by another rtcx. This run uses port "

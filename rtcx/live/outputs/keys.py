@@ -80,7 +80,9 @@ class KeyPresser:
                 answer = answers.readline()
         finally:
             timeout.cancel()
-        if problem := json.loads(answer) if answer else "The display does not answer. Leave out --key.":
+        if not answer:
+            raise InputError("The display does not answer. Leave out --key.")
+        if problem := json.loads(answer):
             raise InputError(problem)
 
     def _forward_presses(self) -> None:

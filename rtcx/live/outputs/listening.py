@@ -47,7 +47,7 @@ def listen(prefix: str = "rtcx", *, timeout: float = 20.0) -> Iterator[Message]:
             yield from _messages(update)
             states = [status.state for status in update.statuses]
             has_answered |= any(state != NO_ENGINE for state in states)
-            if has_answered and states[-1:] in ([STOPPED], [NO_ENGINE]):
+            if has_answered and states and states[-1] in (STOPPED, NO_ENGINE):
                 time.sleep(FINAL_MARKER_WAIT_S)
                 yield from _messages(client.poll())
                 return

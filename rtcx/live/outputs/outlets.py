@@ -15,6 +15,8 @@ from rtcx.live.discovery import ENGINE_SOURCE, LslChannel
 from rtcx.live.outputs.message import CONTROL_CHANNELS, Message
 from rtcx.live.status import Status
 
+# The sampling rate that LSL uses for a stream without a fixed one.
+IRREGULAR_RATE = 0
 # How long to wait before closing the outlets, because closing discards any samples not yet sent.
 DELIVERY_WAIT_S = 0.3
 
@@ -59,7 +61,9 @@ def open_outlet(
 
 
 def open_marker_outlet(name: str, *, source: str = ENGINE_SOURCE) -> Any:
-    return open_outlet(name, "Markers", [LslChannel("marker", "Marker", "none")], 0, "string", source=source)
+    return open_outlet(
+        name, "Markers", [LslChannel("marker", "Marker", "none")], IRREGULAR_RATE, "string", source=source
+    )
 
 
 class Outlets:
@@ -72,10 +76,15 @@ class Outlets:
         self._prefix, self._task_codes = prefix, task_codes
         self.markers = open_marker_outlet(f"{prefix}-markers")
         self._codes = open_outlet(
-            f"{prefix}-codes", "Markers", [LslChannel("code", "stim", "none")], 0, "int32"
+            f"{prefix}-codes", "Markers", [LslChannel("code", "stim", "none")], IRREGULAR_RATE, "int32"
         )
         self._status = open_outlet(
-            f"{prefix}-status", "Status", [LslChannel("status", "JSON", "none")], 0, "string", buffer_s=1
+            f"{prefix}-status",
+            "Status",
+            [LslChannel("status", "JSON", "none")],
+            IRREGULAR_RATE,
+            "string",
+            buffer_s=1,
         )
         self.features: Any = None
         self._signal: Any = None

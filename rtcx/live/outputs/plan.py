@@ -11,6 +11,7 @@ from rtcx.markers import TASKS
 
 LOOPBACK = "127.0.0.1"
 SCHEMES = ("udp", "osc", "ws")
+# The task of a --key that names none, and so is pressed at every detection.
 ANY_DETECTION = ""
 _ALIASES = {"return": "enter", "escape": "esc"}
 

@@ -28,7 +28,8 @@ from rtcx.live.recording.recorder import Recorder
 from rtcx.live.status import Status
 
 STATUS_INTERVAL_S = 0.25
-# A recurring fault is visible in the state and the markers, so its message is logged only this often.
+# A recurring fault is visible in the state and the markers, so its message is logged at most MAX_REPEATS
+# times in REPEAT_WINDOW_S.
 MAX_REPEATS = 2
 REPEAT_WINDOW_S = 120.0
 REPLY_SHOWN_S = 8.0
@@ -61,7 +62,7 @@ class Publisher:
         """Called with each message that the outputs other than LSL receive, and also with late levels."""
         self.on_marker: Callable[[str, float], None] = lambda label, stamp: None
         """Called with the label and timestamp of each marker that is sent to LSL and recorded."""
-        self.on_cue: Callable[[str, float], None] = lambda label, stamp: None
+        self.on_marker_to_score: Callable[[str, float], None] = lambda label, stamp: None
         """Called like `on_marker`, for the run's scoreboard."""
         self._late_s = config.outputs.late_s
         self._view = view
@@ -108,6 +109,7 @@ class Publisher:
             self.outputs.press_for(label)
         for artefact in detection.artefacts:
             self.marker(f"artefact/{artefact}", stamp)
+        # A detection that names a task follows a plain one, which has already been counted.
         if not detection.task:
             self.update(detections=self.status.detections + 1)
 
@@ -128,7 +130,7 @@ class Publisher:
             if self._view:
                 self._view.marker(label)
             self.on_marker(label, stamp)
-            self.on_cue(label, stamp)
+            self.on_marker_to_score(label, stamp)
 
     def announce(self, marker: str | None, text: str) -> None:
         """Log a fault or a recovery, and send its marker if it has one."""
@@ -232,11 +234,11 @@ class Publisher:
 
     def _announce_noise(self, valid: bool, quality: dict[str, str]) -> None:
         """Report each noisy channel that the detector leaves out, and when it is used again."""
-        for name, grade in quality.items():
-            if grade == status.NOISY and valid and name not in self._reported_noisy:
+        for name, word in quality.items():
+            if word == status.NOISY and valid and name not in self._reported_noisy:
                 self._reported_noisy.add(name)
                 self.notify(f"{name} is noisy and is left out. {CONTACT_REMEDY}")
-            elif grade == status.GOOD and name in self._reported_noisy:
+            elif word == status.GOOD and name in self._reported_noisy:
                 self._reported_noisy.remove(name)
                 self.notify(f"{name} is no longer noisy and is back in use.", logging.INFO)
 
@@ -246,7 +248,7 @@ class Publisher:
 
 
 def _describe_faults(quality: dict[str, str]) -> str:
-    faults = [f"{name} is {grade}" for name, grade in quality.items() if grade not in ("good", "dropout")]
+    faults = [f"{name} is {word}" for name, word in quality.items() if word not in ("good", "dropout")]
     if "dropout" in quality.values():
         faults.insert(0, "the link is losing samples")
     return listed(faults, most=6) or "the measure is undefined"

@@ -93,6 +93,7 @@ class BackgroundWriter:
             self._file.seek(self._n_synced)
             # Write the pieces separately, because joining them would double the memory in use.
             for piece in pieces:
+                # An unbuffered write may take only part of the bytes.
                 while piece := piece[self._file.write(piece) :]:
                     pass
                 self._last_write_at = time.monotonic()

@@ -20,6 +20,7 @@ from rtcx.live.sources.boards import CHECK_THE_BOARD, Board
 
 POLL_S = 0.005
 SILENCE_TIMEOUT_S = 5.0
+# A Cyton's greeting is the text that it sends after a reset. It lists its parts, and ends with $$$.
 GREETING_TIMEOUT_S = 3.0
 GREETING_ATTEMPTS = 2
 MAX_LOG_CHARACTERS = 300
@@ -144,7 +145,7 @@ def _poll_samples(session: Any, board: Board, stop: threading.Event) -> Iterator
         # BrainFlow's timestamps are in Unix time, which may be adjusted at any moment, and some drivers
         # backdate them. Use only those that fall between the previous poll and this one.
         arrivals = data[board.time_row] + received_at - time.time()
-        is_valid = board.stamps_arrivals & (previous_poll_at <= arrivals) & (arrivals <= received_at)
+        is_valid = board.has_arrival_times & (previous_poll_at <= arrivals) & (arrivals <= received_at)
         yield data, np.where(is_valid, arrivals, received_at)
 
 

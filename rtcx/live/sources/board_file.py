@@ -46,6 +46,7 @@ def play_rows(
     board: Board, rows: Iterator[list[float]], stop: threading.Event
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield each packet and its samples' times of arrival, at the original pace, until `stop` is set."""
+    # Infinity makes the first interval negative, so that the first packet is sent at once.
     arrival, previous_s = lsl.now(), math.inf
     for packet in _group_packets(board, rows):
         # Use the last sample's time. A driver may backdate the others, even into the time of a lost packet.

@@ -16,7 +16,8 @@ PLAYBACK = "playback:"
 SYNTHETIC = "synthetic"
 CHECK_THE_BOARD = "Check that it is switched on, charged and in range, and that its dongle is plugged in."
 
-# The packet counters, as BrainFlow's drivers report them. Other boards' losses are found from arrival times.
+# The packet counters, as BrainFlow's drivers report them. For other boards, lost packets are found from
+# the times of arrival.
 _COUNTERS = {
     SYNTHETIC: PacketCounter(),
     "cyton": PacketCounter(),
@@ -30,11 +31,11 @@ _COUNTERS = {
         for link in ("", "-bled")
     },
 }
-# A Crown or a Notion uses its own clock, and a Muse's driver spreads the timestamps over any lost packets.
-_STAMPS_ARE_NOT_ARRIVALS = re.compile(r"crown|notion-\d|muse-(2|s|2016)(-bled)?")
-_NEEDS_SERIAL_PORT = re.compile(r"cyton(-daisy)?|ganglion|.*-bled|freeeeg.*|neuropawn.*|ironbci.*")
+# A Crown or a Notion uses its own clock, and a Muse's driver interpolates its timestamps across lost packets.
+_BOARDS_WITHOUT_ARRIVAL_TIMES = re.compile(r"crown|notion-\d|muse-(2|s|2016)(-bled)?")
+_BOARDS_WITH_DONGLE = re.compile(r"cyton(-daisy)?|ganglion|.*-bled|freeeeg.*|neuropawn.*|ironbci.*")
 # The user chooses where these boards' electrodes go, so BrainFlow's channel names are only a default.
-_FREELY_WIRED = re.compile(r"cyton.*|pieeg|ntl-wifi")
+_FREELY_WIRED_BOARDS = re.compile(r"cyton.*|pieeg|ntl-wifi")
 _SERIAL_PORT = re.compile(r"/.*|COM\d+", re.IGNORECASE)
 _BLUETOOTH_ADDRESS = re.compile(r"([0-9a-f]{2}:){5}[0-9a-f]{2}|[0-9a-f]{8}-[0-9a-f-]{27}", re.IGNORECASE)
 _IP_ADDRESS = re.compile(r"(\d{1,3}(?:\.\d{1,3}){3})(?::(\d{1,5}))?")
@@ -57,7 +58,7 @@ class Board:
     scale_uv: float
     """The factor that converts the driver's values to microvolts."""
     time_row: int
-    stamps_arrivals: bool
+    has_arrival_times: bool
     """Whether the time row holds each sample's time of arrival, on this machine's clock."""
     marker_row: int
     counter_row: int
@@ -72,7 +73,7 @@ class Board:
     @property
     def dongle_port(self) -> str | None:
         """The serial port of the board's dongle, if it has one. A PiEEG's SPI device does not count."""
-        has_dongle = not self.is_playback and _NEEDS_SERIAL_PORT.fullmatch(self.name)
+        has_dongle = not self.is_playback and _BOARDS_WITH_DONGLE.fullmatch(self.name)
         return str(self.parameters["serial_port"]) if has_dongle else None
 
 
@@ -83,6 +84,7 @@ def find_board(name: str, port: str | None, channels: Sequence[str], config_chan
     whose electrode positions are not fixed.
     """
     shim = _import_brainflow()
+    # -1 is the synthetic board. Lower IDs are not devices, but streaming, playback and "no board".
     ids = {_normalise_name(board.name): board.value for board in shim.BoardIds if board.value >= -1}
     is_playback = name.lower().startswith(PLAYBACK)
     name = _normalise_name(name[len(PLAYBACK) :] if is_playback else name)
@@ -92,18 +94,20 @@ def find_board(name: str, port: str | None, channels: Sequence[str], config_chan
     if not (rows := description.get("eeg_channels")):
         raise InputError(f"The board {name} measures no EEG. Choose one that does.")
     default_labels = description["eeg_names"].split(",") if "eeg_names" in description else [""] * len(rows)
-    is_freely_wired = bool(_FREELY_WIRED.fullmatch(name)) or not any(default_labels)
-    choice = channels or (config_channels if is_freely_wired else ())
-    # A full list of names assigns them in order, even if they are the default names in another order.
-    labels = (
-        [""] * len(rows) if is_freely_wired and (len(choice) == len(rows) or not channels) else default_labels
-    )
-    chosen = (
-        choose_channels(choice, labels, by_config=not channels) if choice else list(enumerate(default_labels))
-    )
+    is_freely_wired = bool(_FREELY_WIRED_BOARDS.fullmatch(name)) or not any(default_labels)
+    requested = channels or (config_channels if is_freely_wired else ())
+    # On a freely wired board, a name for every channel, or any list from the config, describes the wiring.
+    # Hide the default labels then, or `choose_channels` would select by them instead of naming by position.
+    describes_wiring = is_freely_wired and (len(requested) == len(rows) or not channels)
+    source_labels = [""] * len(rows) if describes_wiring else default_labels
+    if requested:
+        chosen = choose_channels(requested, source_labels, by_config=not channels)
+    else:
+        chosen = list(enumerate(default_labels))
     parameters = _playback_parameters(name, port) if is_playback else _connection_parameters(name, port)
     if name in ("ganglion", "ganglion-native"):
-        # Without this, the first driver never opens the dongle, and the second decodes firmware 2 as 3.
+        # Without this, the ganglion driver never opens the dongle, and the ganglion-native driver decodes
+        # the packets of firmware 2 as if they came from firmware 3.
         parameters["other_info"] = "fw:auto"
     return Board(
         name=name,
@@ -116,11 +120,11 @@ def find_board(name: str, port: str | None, channels: Sequence[str], config_chan
         # ANT Neuro's library gives volts, and BrainFlow passes them on unchanged.
         scale_uv=1e6 if name.startswith("ant-neuro") else 1.0,
         time_row=description["timestamp_channel"],
-        stamps_arrivals=not _STAMPS_ARE_NOT_ARRIVALS.fullmatch(name),
+        has_arrival_times=not _BOARDS_WITHOUT_ARRIVAL_TIMES.fullmatch(name),
         marker_row=description["marker_channel"],
         counter_row=description["package_num_channel"],
         counter=_COUNTERS.get(name),
-        wiring_is_assumed=is_freely_wired and any(default_labels) and not choice,
+        wiring_is_assumed=is_freely_wired and any(default_labels) and not requested,
     )
 
 
@@ -155,7 +159,7 @@ def _playback_parameters(name: str, port: str | None) -> dict[str, str | int]:
 
 def _connection_parameters(name: str, port: str | None) -> dict[str, str | int]:
     """Return BrainFlow's parameters for --port, which is recognised by its form."""
-    if _NEEDS_SERIAL_PORT.fullmatch(name) or (port and _SERIAL_PORT.fullmatch(port)):
+    if _BOARDS_WITH_DONGLE.fullmatch(name) or (port and _SERIAL_PORT.fullmatch(port)):
         if not port:
             raise InputError(f"The board {name} needs --port, its dongle's serial port. {suggest_port()}")
         port = usable_name(port)

@@ -33,6 +33,7 @@ class PacketClock:
         self._period_s = 1 / sfreq
         self._number: int | None = None
         self._n_with_number = 0
+        # Infinity gives the first sample its time of arrival as its timestamp.
         self._stamp = math.inf
         self._late_since = math.inf
         self._min_late_s = math.inf

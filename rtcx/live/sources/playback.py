@@ -61,15 +61,16 @@ def replay_segments(
     def play_once(is_repeat: bool) -> Iterator[Segment]:
         events = deque(event for event in recording.events if event.onset >= start_s)
         for start, gap_s, data in recording.blocks(first):
+            # `gap_s` is None if no gap precedes the block, and 0 for a gap of unknown length.
             gap_s = 0.0 if is_repeat and start == first else gap_s
             if gap_s and gap_s > MAX_PAUSE_S and not is_repeat:
                 notice(f"A gap of {gap_s:.1f} s is shortened to {MAX_PAUSE_S:g} s.")
             begins_s, duration_s = onset_s(start), data.shape[1] / recording.sfreq
-            within = []
+            segment_events = []
             while events and events[0].onset < begins_s + duration_s:
                 event = events.popleft()
-                within.append((max(event.onset - begins_s, 0.0), event.label))
-            yield Segment(0.0 if gap_s is None else min(gap_s or break_s, MAX_PAUSE_S), data, within)
+                segment_events.append((max(event.onset - begins_s, 0.0), event.label))
+            yield Segment(0.0 if gap_s is None else min(gap_s or break_s, MAX_PAUSE_S), data, segment_events)
 
     return itertools.chain.from_iterable(
         play_once(repeat > 0) for repeat in (itertools.count() if loop else [0])
@@ -97,22 +98,22 @@ def raw_replay_segments(
             f"The timestamps jump by over {MAX_RAW_STEP_S:g} s {counted(n_jumps, 'time')}. "
             f"Each jump is replayed as a pause of {RAW_PAUSE_S:g} s."
         )
-    due = np.maximum.accumulate(stamps)
-    first = int(np.searchsorted(due, stamps[0] + start_s))
+    send_times = np.maximum.accumulate(stamps)
+    first = int(np.searchsorted(send_times, stamps[0] + start_s))
     if first == len(stamps):
-        raise InputError(f"{name} lasts {due[-1] - stamps[0]:.1f} s. Choose an earlier --start.")
-    size = BLOCK_VALUES // len(recording.channels)
+        raise InputError(f"{name} lasts {send_times[-1] - stamps[0]:.1f} s. Choose an earlier --start.")
+    block_samples = BLOCK_VALUES // len(recording.channels)
 
     def play_once(shift_s: float) -> Iterator[Segment]:
         waiting = deque(event for event in events if event[0] >= stamps[0] + start_s)
-        for start in range(first, len(stamps), size):
-            stop, within = min(start + size, len(stamps)), []
-            while waiting and waiting[0][0] <= due[stop - 1]:
+        for start in range(first, len(stamps), block_samples):
+            stop, segment_events = min(start + block_samples, len(stamps)), []
+            while waiting and waiting[0][0] <= send_times[stop - 1]:
                 stamp, label = waiting.popleft()
-                within.append((stamp + shift_s, label))
-            yield Segment(0.0, recording.read(start, stop), within, stamps[start:stop] + shift_s)
+                segment_events.append((stamp + shift_s, label))
+            yield Segment(0.0, recording.read(start, stop), segment_events, stamps[start:stop] + shift_s)
 
-    loop_s = due[-1] - stamps[first] + RAW_PAUSE_S
+    loop_s = send_times[-1] - stamps[first] + RAW_PAUSE_S
     repeats = itertools.count() if loop else [0]
     return itertools.chain.from_iterable(
         play_once(float(repeat * loop_s - stamps[first])) for repeat in repeats
@@ -139,22 +140,22 @@ def _close_jumps(stored: StoredStamps) -> tuple[Floats, list[tuple[float, str]],
 
 
 def over_wireless(segments: Iterator[Segment], sfreq: float, seed: int) -> Iterator[Segment]:
-    """Yield endless segments without pauses as a wireless link would deliver them.
+    """Yield the segments as a wireless link would deliver them. They must be endless and have no pauses.
 
     The events keep their true times.
     """
     count = 0
-    held: list[Floats] = []
+    unsent: list[Floats] = []
     for burst in wireless.bursts(sfreq, seed):
         events = []
         while count <= burst.samples[-1]:
             segment = next(segments)
             events += [(count / sfreq + onset_s, label) for onset_s, label in segment.events]
-            held.append(segment.data)
+            unsent.append(segment.data)
             count += segment.data.shape[1]
-        data = np.hstack(held)
+        data = np.hstack(unsent)
         columns = burst.samples - (count - data.shape[1])
-        held = [data[:, columns[-1] + 1 :]]
+        unsent = [data[:, columns[-1] + 1 :]]
         yield Segment(0.0, data[:, columns], events, burst.stamps_s)
 
 

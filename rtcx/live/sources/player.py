@@ -1,4 +1,7 @@
-"""Play a signal and its events as LSL streams. Sending follows absolute times, so that it does not drift."""
+"""Play a signal and its events as LSL streams.
+
+Every sending time is computed from one fixed origin, so that the timing does not drift.
+"""
 
 import math
 import threading
@@ -30,8 +33,8 @@ class Segment(NamedTuple):
     events: Sequence[tuple[float, str]]
     """Each event's onset in seconds from the first sample, and its label, in order of time."""
     stamps_s: Floats | None = None
-    """Each sample's time, if the samples are not evenly spaced. These times, and then also the events'
-    onsets, are counted from the start of playing."""
+    """Each sample's time, if the samples are not evenly spaced. If this is given, these times and the
+    events' onsets count from the start of playing, and `pause_s` does not apply to this segment."""
 
 
 class Player:
@@ -53,9 +56,10 @@ class Player:
     ) -> None:
         self.sfreq = sfreq
         self.head_start_s = head_start_s
-        """This much signal is sent at once, as if the stream had begun that long ago."""
+        """Pretend that playing began this many seconds earlier. The overdue samples are sent immediately."""
         self._speed = speed
         self._events = open_marker_outlet(f"{name}-events", source=REPLAY_SOURCE)
+        # These go into the header, and tell a run that reads this stream its speed and its marker stream.
         notes = {"speed": repr(speed), "events": self._events.get_info().source_id()}
         self._signal = open_outlet(
             name,
@@ -103,34 +107,40 @@ class Player:
         """
         while wait and not self.has_consumer and not stop.wait(CHUNK_S / 2):
             pass
-        size = min(math.ceil(CHUNK_S * self.sfreq * self._speed), MAX_CHUNK_SAMPLES)
+        chunk_samples = min(math.ceil(CHUNK_S * self.sfreq * self._speed), MAX_CHUNK_SAMPLES)
         paused_s = 0.0
         for pause_s, data, events, stamps_s in segments:
-            origin = self._origin = self._origin or lsl.now() - self.head_start_s
+            if self._origin is None:
+                self._origin = lsl.now() - self.head_start_s
+            origin = self._origin
             paused_s += pause_s
             n_samples, start_s = data.shape[1], 0.0
             if stamps_s is None:
                 start_s = paused_s + self.sent / self.sfreq
-                stamps_s, firsts = np.arange(n_samples) / self.sfreq, list(range(0, n_samples, size))
+                stamps_s, starts = np.arange(n_samples) / self.sfreq, list(range(0, n_samples, chunk_samples))
             else:
-                firsts = _chunk_starts(stamps_s / self._speed)
+                starts = _chunk_starts(stamps_s / self._speed)
+            # Convert seconds of signal to LSL timestamps. The next marker to send is the last in its list.
             stamps = origin + (start_s + stamps_s) / self._speed
-            due = [(origin + (start_s + onset_s) / self._speed, label) for onset_s, label in reversed(events)]
-            for first, last in pairwise([*firsts, n_samples]):
-                send_at = float(stamps[first:last].max())
+            unsent = [
+                (origin + (start_s + onset_s) / self._speed, label) for onset_s, label in reversed(events)
+            ]
+            for start, end in pairwise([*starts, n_samples]):
+                send_at = float(stamps[start:end].max())
                 while hold():
                     if stop.wait(CHUNK_S / 4):
                         return
-                # Send each marker when it is due, even if its samples are delayed.
-                while due and (due[-1][0] <= send_at or last == n_samples):
-                    stamp, label = due.pop()
+                # Send each marker when it is due, even if its samples are delayed. Before the last
+                # chunk, send all the markers that remain.
+                while unsent and (unsent[-1][0] <= send_at or end == n_samples):
+                    stamp, label = unsent.pop()
                     if stop.wait(max(stamp - lsl.now(), 0)):
                         return
                     self._events.push_sample([label], stamp)
                 if stop.wait(max(send_at - lsl.now(), 0)):
                     return
-                self._signal.push_chunk(data[:, first:last].T, stamps[first:last].tolist())
-                self.sent += last - first
+                self._signal.push_chunk(data[:, start:end].T, stamps[start:end].tolist())
+                self.sent += end - start
 
 
 def _chunk_starts(stamps: Floats) -> list[int]:

@@ -90,8 +90,8 @@ class Dongle:
 
 def open_port(device: str) -> Any:
     """Open a port, and return it as a `serial.Serial`. Raise `InputError` if it is not free."""
-    if user := _find_other_user(device):
-        raise _in_use_error(device, user)
+    if program := _find_program_using(device):
+        raise _in_use_error(device, program)
     try:
         return serial.Serial(device, BAUD_RATE, timeout=READ_TIMEOUT_S, exclusive=True)
     except OSError as error:
@@ -142,11 +142,11 @@ def lower_latency(port: Any, notice: Callable[[str], None]) -> None:
         )
 
 
-def _in_use_error(device: str, user: str) -> InputError:
-    return InputError(f"The port {device} is in use by {user}. Close that program, then try again.")
+def _in_use_error(device: str, program: str) -> InputError:
+    return InputError(f"The port {device} is in use by {program}. Close that program, then try again.")
 
 
-def _find_other_user(device: str) -> str | None:
+def _find_program_using(device: str) -> str | None:
     """On Linux, return the name of a process that has the port open, if there is one.
 
     Locking is not enough, because BrainFlow, and therefore the OpenBCI GUI, does not lock its port.

@@ -57,8 +57,9 @@ class ControlBar(QtWidgets.QFrame):
                 row.addSpacing(12)
             row.addWidget(widget)
         row.addWidget(self.message, 1)
-        for widget in () if steering else (*self.buttons.values(), self.note):
-            widget.hide()
+        if not steering:
+            for widget in (*self.buttons.values(), self.note):
+                widget.hide()
 
     def draw(self, status: Status) -> None:
         self._status, is_live = status, wording.is_live(status)
@@ -67,7 +68,7 @@ class ControlBar(QtWidgets.QFrame):
         theme.tint(self.armed, "white" if badge == theme.ALERT else theme.BACKGROUND, badge)
         self.sensitivity.setText(f"Sensitivity: {wording.sensitivity(status)}")
         disarmed = wording.DISARMED_MEANS if is_live and not status.armed else ""
-        message = printable(status.reply) or disarmed if self._steering else f"{disarmed} {READ_ONLY}"
+        message = (printable(status.reply) or disarmed) if self._steering else f"{disarmed} {READ_ONLY}"
         self.message.setText(message)
         if not self._steering:
             return
@@ -123,12 +124,12 @@ class _NoteField(QtWidgets.QLineEdit):
         self.setFocusPolicy(theme.Qt.FocusPolicy.ClickFocus)
         self.setFixedWidth(170)
         keys = theme.Qt.Key
-        self._ignored = (keys.Key_Return, keys.Key_Enter) if "enter" in pressed_keys else ()
+        self._ignored_keys = (keys.Key_Return, keys.Key_Enter) if "enter" in pressed_keys else ()
 
     def event(self, event: Any) -> bool:
         # Qt's editing keys include Ctrl+D, which must disarm even while a note is typed.
         return event.type() != QtCore.QEvent.Type.ShortcutOverride and bool(super().event(event))
 
     def keyPressEvent(self, event: Any) -> None:
-        if event.key() not in self._ignored:
+        if event.key() not in self._ignored_keys:
             super().keyPressEvent(event)

@@ -40,6 +40,7 @@ class EegLanes(pg.GraphicsWidget):
         self._offsets = np.empty(0)
         self._pixmap = QtGui.QPixmap()
         self._drawn_for: tuple[object, ...] = ()
+        """The settings with which the pixmap was drawn. If they change, all of it is drawn again."""
         self._edge_px = 0
         self._drawn_until = self._fitted_at = -math.inf
         self._legend = _ChannelLabels(self, gutter)
@@ -109,14 +110,16 @@ class EegLanes(pg.GraphicsWidget):
         heights = np.clip((values - self._offsets) / self.lane_uv, -_CLIP_LANES, _CLIP_LANES)
         painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
         y = (np.arange(1, len(self._names) + 1) - heights).T * lane_px
-        known = np.isfinite(y)
-        joined = np.zeros_like(known)
-        joined[:, :-1] = known[:, :-1] & known[:, 1:] & ~breaks
-        y[~known] = 0
+        is_finite = np.isfinite(y)
+        joined = np.zeros_like(is_finite)
+        joined[:, :-1] = is_finite[:, :-1] & is_finite[:, 1:] & ~breaks
+        y[~is_finite] = 0
         colours = np.array([self.chosen.get(name, _DEFAULT_COLOUR) for name in self._names])
         for colour in (_DEFAULT_COLOUR, *self.chosen.values()):
             if count := int((lanes := colours == colour).sum()):
-                path = pg.arrayToQPath(np.tile(x, count), y[lanes].ravel(), joined[lanes].ravel(), False)
+                path = pg.arrayToQPath(
+                    np.tile(x, count), y[lanes].ravel(), joined[lanes].ravel(), finiteCheck=False
+                )
                 painter.setPen(theme.pen(colour))
                 painter.drawPath(path)
 

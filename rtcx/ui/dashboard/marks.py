@@ -14,6 +14,8 @@ from rtcx.ui import theme, wording
 
 ROW_PX = 16
 _MATCH_TOLERANCE_S = 0.05
+_CUE_ROW, _ENGINE_ROW = 0, 1
+_TOP_RANK, _MIDDLE_RANK, _LOW_RANK = 0, 1, 2
 _PEN = theme.Qt.PenStyle
 
 
@@ -38,13 +40,17 @@ def marker_style(label: str, is_announced: bool = False) -> MarkerStyle:
     text = wording.marker_text(label)
     text = text if len(text) <= 40 else text[:39] + "…"
     if wording.is_detection(label):
-        return MarkerStyle(0, 1, theme.YELLOW, _PEN.SolidLine, f"▼ {text}")
+        return MarkerStyle(_TOP_RANK, _ENGINE_ROW, theme.YELLOW, _PEN.SolidLine, f"▼ {text}")
     if (side := markers.cue_task(label)) or (is_announced and label != markers.IDLE):
-        return MarkerStyle(0, 0, theme.GREEN, _PEN.DashLine if side == markers.LEFT else _PEN.SolidLine, text)
+        return MarkerStyle(
+            _TOP_RANK, _CUE_ROW, theme.GREEN, _PEN.DashLine if side == markers.LEFT else _PEN.SolidLine, text
+        )
     if markers.is_engine_marker(label):
         is_fault = not label.startswith(("movement/", markers.SIGNAL_BACK, markers.QUALITY_GOOD, "operator/"))
-        return MarkerStyle(1, 1, theme.VERMILION if is_fault else theme.DIM, _PEN.DashDotLine, text)
-    return MarkerStyle(2, 0, theme.DIM, _PEN.DotLine, text)
+        return MarkerStyle(
+            _MIDDLE_RANK, _ENGINE_ROW, theme.VERMILION if is_fault else theme.DIM, _PEN.DashDotLine, text
+        )
+    return MarkerStyle(_LOW_RANK, _CUE_ROW, theme.DIM, _PEN.DotLine, text)
 
 
 def scored_marker_style(marker: Marker, score: Score | None, labels: Container[str] = ()) -> MarkerStyle:
@@ -100,15 +106,17 @@ class Marks(pg.GraphicsWidget):
             period = QtCore.QRectF(left, 2 * ROW_PX, right - left, self.size().height() - 2 * ROW_PX)
             painter.fillRect(period, theme.colour(theme.GREEN, theme.TASK_OPACITY))
         for x, style in self.shown:
-            painter.setPen(theme.pen(style.colour, style.line_style, 0.55 if style.rank == 2 else 0.85))
+            painter.setPen(
+                theme.pen(style.colour, style.line_style, 0.55 if style.rank == _LOW_RANK else 0.85)
+            )
             painter.drawLine(QtCore.QLineF(x, (style.row + 1) * ROW_PX, x, self.size().height()))
-        written: list[Any] = []
+        label_boxes: list[Any] = []
         for x, style in self.shown:
             top = style.row * ROW_PX
             width = painter.fontMetrics().horizontalAdvance(style.text) + 6
             box = QtCore.QRectF(min(x + 4, self.size().width() - width), top, width, ROW_PX)
-            if not any(box.intersects(other) for other in written):
-                written.append(box)
+            if not any(box.intersects(other) for other in label_boxes):
+                label_boxes.append(box)
                 painter.setPen(theme.colour(style.colour))
                 painter.fillRect(box, theme.colour(theme.BACKGROUND))
                 painter.drawText(box, theme.LEFT, style.text)

@@ -24,7 +24,7 @@ def traces_that_fit(height_px: int, n_channels: int, *, has_detector: bool) -> i
     eeg_px = (min(n_channels, LANES_PER_PAGE) + 1) * _MIN_LANE_PX
     detector_px = int(_DETECTOR_SHARE * height_px) if has_detector else 0
     room_px = height_px - 2 * (_MARGIN + ROW_PX + HEADING_ROW_PX) - eeg_px - detector_px
-    return max(room_px // (_MIN_TRACE_PX + HEADING_ROW_PX) + has_detector, 1)
+    return max(room_px // (_MIN_TRACE_PX + HEADING_ROW_PX) + (1 if has_detector else 0), 1)
 
 
 class Plots(pg.GraphicsView):
@@ -112,6 +112,7 @@ class Plots(pg.GraphicsView):
         """Divide the height among the plots. The tested measure and its p-value get the most."""
         width, top = self.width() - 2 * _MARGIN, _MARGIN + 2 * ROW_PX
         has_model = status.threshold is not None
+        # Each row is a heading, a plot and the plot's weight in the division of the height.
         rows = [(self._eeg_heading, self.eeg, 4.0)]
         tested = "evidence" if has_model else status.measure if status.alpha else None
         rows += [(plot.heading, plot, 1.0) for name, plot in self.measures.items() if name != tested]
@@ -129,7 +130,8 @@ class Plots(pg.GraphicsView):
         lanes_px = (min(n_channels, LANES_PER_PAGE) + 1) * _MIN_LANE_PX
         eeg_px = max(room * 4 / (4 + other_weights), min(lanes_px, room * 0.38))
         for (heading, plot, weight), heading_px in zip(rows, headings_px, strict=True):
-            height = int(eeg_px if plot is self.eeg else weight and weight * (room - eeg_px) / other_weights)
+            share_px = weight * (room - eeg_px) / other_weights if weight else 0
+            height = int(eeg_px if plot is self.eeg else share_px)
             if isinstance(plot, HopPlot):
                 plot.set_height(height)
             height += axis_px if plot is self.p_value else 0

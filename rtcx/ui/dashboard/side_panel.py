@@ -64,16 +64,12 @@ class SidePanel(QtWidgets.QFrame):
         self.detections.setText(str(status.detections))
         if status.threshold is None:
             self.p.setText(wording.p_value(p))
-            criterion, highlighted = (
-                f"p (α = {status.alpha:.3g})",
-                self.p if p is not None and p < status.alpha else None,
-            )
+            criterion = f"p (α = {status.alpha:.3g})"
+            highlighted = self.p if p is not None and p < status.alpha else None
         else:
             self.p.setText(wording.number(status.threshold, 3))
-            criterion, highlighted = (
-                "Threshold",
-                self.value if value is not None and value > status.threshold else None,
-            )
+            criterion = "Threshold"
+            highlighted = self.value if value is not None and value > status.threshold else None
         for reading in (self.value, self.p):
             theme.tint(reading, theme.YELLOW if reading is highlighted else theme.TEXT)
         for caption, text in zip(
@@ -110,6 +106,7 @@ class SidePanel(QtWidgets.QFrame):
     def _list_markers(self, newest_first: Iterable[Marker], score: Score | None, edge: float) -> None:
         recent = list(itertools.islice(newest_first, 50))
         labels = {label for label, _ in recent}
+        # Empty markers clear the rows that are left over.
         latest = itertools.chain(recent, itertools.repeat(Marker("", edge)))
         n_rows = (self.height() - _ABOVE_MARKERS_PX - (_SCORE_PX if score else 0)) // _MARKER_ROW_PX
         n_rows = n_rows if score else max(n_rows, 2)

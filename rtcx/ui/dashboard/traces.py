@@ -19,6 +19,7 @@ HEADING_ROW_PX = 19
 _LABEL_PX = 13
 _SWATCH_PX = 23
 MIN_PLOTTED_P = 1e-4
+# Each tick is at log10(p). The most important come first, since later ones are dropped if they overlap.
 _P_TICKS = [(0.0, "1"), (-4, "≤0.0001"), (-2, "0.01"), (-1, "0.1"), (-3, "0.001")]
 _MAX_DOTS = 200
 _PEN = theme.Qt.PenStyle
@@ -104,7 +105,7 @@ class HopPlot(pg.PlotItem):
         self.layout.setContentsMargins(0, 0, 0, 0)
         self.hideButtons()
         self.hideAxis("bottom")
-        self.setMouseEnabled(False, False)
+        self.setMouseEnabled(x=False, y=False)
         self.disableAutoRange()
         self.vb.setBackgroundColor(theme.PLOT)
         for side in ("left", "bottom"):

@@ -19,11 +19,11 @@ class ViewOptions(QtWidgets.QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.page = _choice("The channels in the EEG plot", {})
-        self.scale = _choice(
+        self.page = _combo_box("The channels in the EEG plot", {})
+        self.scale = _combo_box(
             "Microvolts between lanes", {"Auto µV": None} | {f"{uv} µV": uv for uv in LANES_UV}
         )
-        self.span = _choice("Time span", {wording.duration(span_s): span_s for span_s in SPANS_S})
+        self.span = _combo_box("Time span", {wording.duration(span_s): span_s for span_s in SPANS_S})
         self.span.setCurrentIndex(SPANS_S.index(DEFAULT_SPAN_S))
         self.freeze = QtWidgets.QPushButton("Freeze plots", checkable=True, shortcut=FREEZE_KEY)
         self.freeze.setToolTip(f"The run and its outputs carry on ({FREEZE_KEY})")
@@ -35,7 +35,7 @@ class ViewOptions(QtWidgets.QWidget):
         self._menu = QtWidgets.QMenu(self)
         self._traces.setMenu(self._menu)
         self._n_channels = -1
-        self._choices: dict[str, bool] = {}
+        self._ticked_by_operator: dict[str, bool] = {}
         row = QtWidgets.QHBoxLayout(self)
         row.setContentsMargins(0, 0, 0, 0)
         for control in (self._traces, self.page, self.scale, self.span, self.raw, self.freeze, self.save):
@@ -66,18 +66,22 @@ class ViewOptions(QtWidgets.QWidget):
             }
             for name, action in self.trace_actions.items():
                 action.setCheckable(True)
-                action.triggered.connect(lambda ticked, name=name: self._choices.update({name: ticked}))
+                action.triggered.connect(
+                    lambda ticked, name=name: self._ticked_by_operator.update({name: ticked})
+                )
         for rank, (name, action) in enumerate(self.trace_actions.items()):
             # The evidence duplicates the p-value, so by default it is shown only if no tested measure is.
-            redundant = name == "evidence" and bool(first) and name not in first
-            action.setChecked(self._choices.get(name, rank < max(max_traces, len(first)) and not redundant))
+            is_redundant = name == "evidence" and bool(first) and name not in first
+            action.setChecked(
+                self._ticked_by_operator.get(name, rank < max(max_traces, len(first)) and not is_redundant)
+            )
         ticked = [name for name, action in self.trace_actions.items() if action.isChecked()]
         self._traces.setText(f"Traces: {len(ticked)} of {len(names)}  ▾")
         self._traces.setVisible(bool(names))
         return ticked
 
 
-def _choice(tip: str, options: dict[str, Any]) -> Any:
+def _combo_box(tip: str, options: dict[str, Any]) -> Any:
     """Create a combo box from a mapping of texts to values."""
     box = QtWidgets.QComboBox(toolTip=tip)
     box.setSizeAdjustPolicy(QtWidgets.QComboBox.SizeAdjustPolicy.AdjustToContents)

@@ -56,7 +56,7 @@ class Dashboard(QtWidgets.QWidget):
         self._pages = QtWidgets.QStackedWidget()
         self.host: str | None = None
         self._edge = lsl.now()
-        self._frozen: tuple[History, Status] | None = None
+        self._frozen_view: tuple[History, Status] | None = None
         self._lay_out()
         self.controls.freeze.toggled.connect(self._set_frozen)
         self.controls.save.clicked.connect(self._ask_where_to_save)
@@ -71,8 +71,8 @@ class Dashboard(QtWidgets.QWidget):
         self.outage.follow(self.status, time.monotonic())
 
     def draw(self, now: float) -> None:
-        history, status = self._frozen or (self.history, self.status)
-        if not self._frozen:
+        history, status = self._frozen_view or (self.history, self.status)
+        if not self._frozen_view:
             # A fast replay's timestamps can run ahead of the clock.
             newest = max(history.signal.newest, history.features.newest)
             # After the end, the last of the signal stays in view.
@@ -86,8 +86,8 @@ class Dashboard(QtWidgets.QWidget):
         for lanes in (self.plots.eeg, self.raw.eeg):
             lanes.page, lanes.fixed_lane_uv = controls.page.currentIndex(), controls.scale.currentData()
         leading = [status.measure] if status.threshold is None else ["evidence", status.measure]
-        most = traces_that_fit(self._pages.height(), len(channels), has_detector=status.alpha > 0)
-        measures = controls.offer_traces(list(history.traces), leading, most)
+        max_traces = traces_that_fit(self._pages.height(), len(channels), has_detector=status.alpha > 0)
+        measures = controls.offer_traces(list(history.traces), leading, max_traces)
         span_s = controls.span.currentData()
         page = (
             self.raw if controls.raw.isChecked() else self.electrodes if _is_checking(status) else self.plots
@@ -109,7 +109,9 @@ class Dashboard(QtWidgets.QWidget):
         theme.tint(self.state, theme.BACKGROUND, _BADGES[wording.severity(status.state)])
         self.simulated.setVisible(status.simulated)
         advice = wording.advice(status.state)
-        self.advice.setText(f"The plots are frozen. The run carries on. {advice}" if self._frozen else advice)
+        self.advice.setText(
+            f"The plots are frozen. The run carries on. {advice}" if self._frozen_view else advice
+        )
         self.verdict.setVisible(bool(status.verdict))
         if verdict := status.verdict:
             self.verdict.setText("\n".join(map(printable, verdict["sentences"])))
@@ -137,7 +139,7 @@ class Dashboard(QtWidgets.QWidget):
         self.status_line.setText("   |   ".join(parts))
 
     def _set_frozen(self, is_frozen: bool) -> None:
-        self._frozen = (copy.deepcopy(self.history), self.status) if is_frozen else None
+        self._frozen_view = (copy.deepcopy(self.history), self.status) if is_frozen else None
 
     def _choose(self, channel: str) -> None:
         """Plot this channel's measures, in place of the channel that was chosen longest ago."""

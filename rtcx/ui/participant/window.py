@@ -25,6 +25,7 @@ _DETECTED_BOX = QtCore.QRectF(-59, 42, 118, 7)
 # Larger images are scaled down when they are loaded, so that drawing one cannot delay its cue.
 _MAX_IMAGE_SIZE = QtCore.QSize(1760, 726)
 _ANNOUNCED_OPACITY = 0.4
+_HEADING_SIZE, _TEXT_SIZE, _DETECTED_SIZE = 5.5, 3.2, 3.0
 
 
 class CueWindow(QtWidgets.QWidget):
@@ -97,15 +98,17 @@ class CueWindow(QtWidgets.QWidget):
         unit = self._to_pixels().m11()
         painter.translate(self.width() / 2, self.height() / 2)
         if scene.cross:
-            write(painter, scene.heading, _HEADING_BOX, unit, 5.5, theme.TEXT)
-            write(painter, scene.text, _BELOW_CROSS_BOX, unit, 3.2, theme.TEXT)
+            write(painter, scene.heading, _HEADING_BOX, unit, _HEADING_SIZE, theme.TEXT)
+            write(painter, scene.text, _BELOW_CROSS_BOX, unit, _TEXT_SIZE, theme.TEXT)
         else:
-            top = min(write(painter, scene.text, _TEXT_BOX, unit, 3.2, theme.TEXT), -8)
-            write(painter, scene.heading, _HEADING_BOX.translated(0, top + 33), unit, 5.5, theme.TEXT)
+            top = min(write(painter, scene.text, _TEXT_BOX, unit, _TEXT_SIZE, theme.TEXT), -8)
+            write(
+                painter, scene.heading, _HEADING_BOX.translated(0, top + 33), unit, _HEADING_SIZE, theme.TEXT
+            )
         # There is no feedback while there are instructions to read.
         is_detected = self.detected is not None and scene.cross and not scene.text
         if is_detected:
-            write(painter, self.detected or "", _DETECTED_BOX, unit, 3, theme.YELLOW)
+            write(painter, self.detected or "", _DETECTED_BOX, unit, _DETECTED_SIZE, theme.YELLOW)
         painter.scale(unit, unit)
         if scene.has_bar:
             self.bar.paint(painter)

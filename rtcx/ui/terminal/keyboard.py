@@ -68,6 +68,9 @@ else:
     import signal
     import termios
 
+    # Positions in the list that `termios.tcgetattr` returns.
+    _LOCAL_FLAGS, _CONTROL_CHARACTERS = 3, 6
+
     def _read_until(closing: threading.Event, on_text: Callable[[str], None]) -> None:
         # These signals would suspend the run if it used the terminal just as it went to the background.
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTTIN, signal.SIGTTOU})
@@ -79,10 +82,12 @@ else:
                     closing.wait(POLL_S)
                     continue
                 # Check the settings each time, because the shell restores its own after Ctrl-Z.
-                if (settings := termios.tcgetattr(terminal))[3] & termios.ICANON:
+                if (settings := termios.tcgetattr(terminal))[_LOCAL_FLAGS] & termios.ICANON:
                     original = original or termios.tcgetattr(terminal)
-                    settings[3] &= ~(termios.ICANON | termios.ECHO)
-                    settings[6][termios.VMIN] = settings[6][termios.VTIME] = 0
+                    settings[_LOCAL_FLAGS] &= ~(termios.ICANON | termios.ECHO)
+                    settings[_CONTROL_CHARACTERS][termios.VMIN] = settings[_CONTROL_CHARACTERS][
+                        termios.VTIME
+                    ] = 0
                     termios.tcsetattr(terminal, termios.TCSANOW, settings)
                     termios.tcflush(terminal, termios.TCIFLUSH)
                 if select.select([terminal], [], [], POLL_S)[0] and _is_foreground(terminal):

@@ -56,14 +56,14 @@ def _panel(status: Status, values: Values, markers: Sequence[str], keys: str, co
     room = max(width - _BORDER_WIDTH - _NAME_WIDTH, 1)
     colour = _COLOURS[wording.severity(status.state)]
     levels = "_.-~=*#" if console.options.ascii_only else "▁▂▃▄▅▆▇█"
-    significant = status.p is not None and status.p < status.alpha
-    healthy = all(grade == "good" for grade in wording.current_quality(status).values())
+    is_significant = status.p is not None and status.p < status.alpha
+    is_healthy = all(grade == "good" for grade in wording.current_quality(status).values())
     score = status.score
     decisions = [
         (
             "p",
             f"{wording.p_value(status.p)}   alpha {status.alpha:.3g}",
-            "bold yellow" if significant else "",
+            "bold yellow" if is_significant else "",
         ),
         ("Sensitivity", wording.sensitivity(status), ""),
         ("Detected", f"{status.detections} in {status.hops} hops, false alarms included", ""),
@@ -73,7 +73,7 @@ def _panel(status: Status, values: Values, markers: Sequence[str], keys: str, co
         ("Source", status.source or wording.NO_VALUE, ""),
         ("Rate", f"{wording.rates(status)}   latency {wording.latency(status)}", ""),
         ("Link", wording.link(status), "bold yellow" if wording.is_link_poor(status) else ""),
-        ("Channels", wording.channel_health(status), "" if healthy else "bold red"),
+        ("Channels", wording.channel_health(status), "" if is_healthy else "bold red"),
         ("Detector", status.detector or wording.NO_VALUE, ""),
         ("Value", f"{wording.number(status.value)}   {status.measure}", "bold"),
         ("", sparkline(values[-room:], levels), "cyan"),

@@ -49,7 +49,7 @@ class TerminalView(OwnView):
         self._closing, self._changed = threading.Event(), threading.Event()
         self.has_panel = enable_redrawing(sys.stderr)
         self._stack = contextlib.ExitStack()
-        self._read_captured: Callable[[], str] = str
+        self._read_captured: Callable[[], str] = lambda: ""
         self._thread = threading.Thread(target=self._run, name="terminal view", daemon=True)
 
     def __enter__(self) -> Self:
@@ -129,18 +129,19 @@ class TerminalView(OwnView):
         with live_panel(self._out) as draw:
             for lines in self._line_batches():
                 with self._lock:
-                    shown = self._status, tuple(self._values), tuple(self._markers)
-                keys = self._keys.help(shown[0]) if self._keys else "" if self._has_controls else _READ_ONLY
-                draw(lines, *shown, keys if wording.is_live(shown[0]) else "")
+                    status, values, markers = self._status, tuple(self._values), tuple(self._markers)
+                without_keys = "" if self._has_controls else _READ_ONLY
+                keys = self._keys.help(status) if self._keys else without_keys
+                draw(lines, status, values, markers, keys if wording.is_live(status) else "")
 
     def _line_batches(self) -> Iterator[list[str]]:
         """Yield the lines that are waiting to be printed: at once, at each redraw, and after closing."""
         while True:
-            last = self._closing.is_set()
+            is_final_batch = self._closing.is_set()
             if captured := self._read_captured().rstrip():
                 self.notice(captured)
             yield [self._lines.popleft() for _ in range(len(self._lines))]
-            if last:
+            if is_final_batch:
                 return
             self._changed.wait(REDRAW_S)
             self._changed.clear()

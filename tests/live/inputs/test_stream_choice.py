@@ -156,6 +156,6 @@ def test_a_stream_that_takes_no_connection_is_not_called_absent(lab, sender, nam
     sender.open(name, LABELS)
     monkeypatch.setattr("rtcx.live.inputs.inlet.Inlet.open", refuse)
     run = lab(timeout_s=1.5)
-    wait_until(lambda: name in [stream.name for stream in run.run._directory.streams()])
+    wait_until(lambda: name in [stream.name for stream in run.run._resolver.streams()])
     with pytest.raises(InputError, match="visible, but does not accept a connection"):
         run.connect()

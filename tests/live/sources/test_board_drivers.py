@@ -153,11 +153,11 @@ def test_a_port_that_rtcx_reads_is_closed_to_other_programs_until_the_end(tmp_pa
     "like", ["crown", "synthetic"], ids=["a board's own clock", "the system clock is set"]
 )
 def test_samples_are_stamped_on_arrival_if_the_drivers_clock_is_off(tmp_path, monkeypatch, like):
-    stamps_arrivals = find_board(like, None, (), ()).stamps_arrivals
+    has_arrival_times = find_board(like, None, (), ()).has_arrival_times
     # BrainFlow's stamps now seem 8 s behind this machine's clock.
     unix_time = time.time
     monkeypatch.setattr(time, "time", lambda: unix_time() + 8)
-    with read("synthetic", None, tmp_path, stamps_arrivals=stamps_arrivals) as chunks:
+    with read("synthetic", None, tmp_path, has_arrival_times=has_arrival_times) as chunks:
         before = lsl.now()
         _, arrivals = next(chunks)
         assert before <= arrivals.min() <= arrivals.max() <= lsl.now()
