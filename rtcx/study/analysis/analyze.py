@@ -36,6 +36,7 @@ from rtcx.study.core.in_memory import placeholder_path
 from rtcx.study.core.inputs import (
     Source,
     absolute,
+    expand_home,
     expand_sources,
     is_path,
     make_folder,
@@ -184,8 +185,8 @@ def analyze(
     if absolute(out) in names and not os.path.lexists(out):
         # The input is the missing output folder. Creating that folder would hide the mistake.
         raise InputError(f"There is no folder {out}. Check the path.")
-    make_folder(Path(out))
-    folder = OutputFolder(Path(out))
+    make_folder(expand_home(out))
+    folder = OutputFolder(expand_home(out))
     stems = folder.stems(list(names))
     input_files = [part for path in names for part in with_companions(path)]
     refuse_overwriting_inputs(

@@ -28,40 +28,55 @@ class OutputFolder:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._owners = {
-            path.name.removesuffix(SUMMARY): Path(owner)
+        origins = {
+            path.name.removesuffix(SUMMARY): _origin(_read_summary(path))
             for path in sorted(folder.glob(f"*{SUMMARY}"))
-            if isinstance(owner := _origin(_read_summary(path)).get("path"), str)
         }
+        # For each stem that is already in the folder, the path and the checksum of its input.
+        self._owners = {
+            stem: Path(owner)
+            for stem, origin in origins.items()
+            if isinstance(owner := origin.get("path"), str)
+        }
+        self._checksums = {stem.casefold(): origin.get("sha256") for stem, origin in origins.items()}
 
     def paths(self, stem: str) -> list[Path]:
         return [self.folder / (stem + ending) for ending in ENDINGS]
 
     def stems(self, inputs: Sequence[Path]) -> dict[Path, str]:
-        """Choose a stem for each input that is unique, ignoring case, in this run and in earlier ones."""
+        """Choose a stem for each input that is unique, ignoring case, in this run and in earlier ones.
+
+        An input that was analysed before keeps its stem, even if it has been moved to another folder.
+        """
         earlier = {owner: stem for stem, owner in self._owners.items()}
         stems = {path: earlier[path] for path in inputs if path in earlier}
-        # If an earlier input no longer exists, its stem can be reused: it was probably moved, and is one of
-        # the current inputs.
         taken = {
             stem.casefold()
             for stem, owner in self._owners.items()
             if owner in stems or owner.exists() or is_placeholder(owner)
         }
+        # The other earlier inputs are missing. They may have been moved, or be on a drive that is unplugged,
+        # so only an input with the same content may take over their stems.
+        orphaned = {stem.casefold() for stem in self._owners} - taken
         n_same_stem = Counter((path.parent, stem_of(path)) for path in inputs)
         waiting = {
             path: _candidates(path, n_same_stem[path.parent, stem_of(path)] > 1)
             for path in inputs
             if path not in stems
         }
+        # In each round, every input without a stem proposes its next candidate. A stem that several inputs
+        # propose goes to none of them, so that the result does not depend on the order of the inputs.
         while waiting:
             proposals = {path: next(candidates) for path, candidates in waiting.items()}
-            wanted = Counter(stem.casefold() for stem in proposals.values())
+            n_proposals = Counter(stem.casefold() for stem in proposals.values())
             for path, stem in proposals.items():
-                if wanted[stem.casefold()] == 1 and stem.casefold() not in taken:
+                key = stem.casefold()
+                if n_proposals[key] > 1 or key in taken:
+                    continue
+                if key not in orphaned or _has_checksum(path, self._checksums[key]):
                     stems[path] = stem
                     del waiting[path]
-            taken |= set(wanted)
+            taken |= set(n_proposals)
         return stems
 
     def check_free(self, stem: str) -> None:
@@ -117,6 +132,13 @@ def _candidates(path: Path, shares_stem: bool) -> Iterator[str]:
     for attempt in count():
         checksum = hashlib.sha256(bytes(path) + bytes(attempt)).hexdigest()[:8]
         yield _shortened(f"{stem_of(path)}_{checksum}")
+
+
+def _has_checksum(path: Path, checksum: object) -> bool:
+    try:
+        return digest(path) == checksum
+    except OSError:
+        return False
 
 
 def _shortened(name: str) -> str:

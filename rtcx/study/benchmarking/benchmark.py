@@ -21,6 +21,7 @@ from rtcx.study.core.batch import run_batch
 from rtcx.study.core.inputs import (
     Source,
     absolute,
+    expand_home,
     is_path,
     make_folder,
     open_source,
@@ -108,9 +109,9 @@ def benchmark(
     reading = SourceOptions(channels, sfreq, unit, stream, variables, retime)
     people = find_people(sources, rest)
     if out is not None:
-        make_folder(Path(out))
+        make_folder(expand_home(out))
         inputs = [source_path(source) for person in people for source in (*person.cued, *person.rest)]
-        refuse_overwriting_inputs(inputs, [Path(out, name) for name in (*TABLES, REPORT)])
+        refuse_overwriting_inputs(inputs, [expand_home(out) / name for name in (*TABLES, REPORT)])
 
     def for_worker(given: Sequence[Source]) -> list[Source]:
         """Return sources that are valid in a worker process, whose working folder may differ."""
@@ -150,7 +151,7 @@ def benchmark(
         raise InputError(f"No method could be scored. For {keys[0][1]} on {keys[0][0]}: {errors[keys[0]]}")
     result = collect([person.name for person in people], list(methods), results, errors)
     if out is not None:
-        write_results(result, Path(out))
+        write_results(result, expand_home(out))
     for message in result.errors:
         warn(message)
     return result

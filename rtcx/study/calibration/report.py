@@ -30,6 +30,7 @@ from rtcx.study.scoring.verdict import (
 )
 
 MAX_PLOTTED_TASKS = 6
+MAX_TASK_CHARACTERS = 24
 MAX_MARKER_ROWS = 60
 LEGEND_WIDTH_CHARACTERS = 56
 
@@ -88,7 +89,11 @@ def _by_task(traces: Sequence[Trace], trials: Sequence[Floats]) -> dict[str, Flo
     tasks = np.array([task or f"cue {label}" for task, label in cues])
     names = sorted(name for name, _ in Counter(tasks.tolist()).most_common(MAX_PLOTTED_TASKS))
     rows = np.concatenate(trials)
-    return {f"{name[:24]} ({np.sum(tasks == name)})": rows[tasks == name] for name in names}
+    labels = [f"{name[:MAX_TASK_CHARACTERS]} ({np.sum(tasks == name)})" for name in names]
+    if len(set(labels)) < len(labels):
+        # Shortening has made some labels equal, so number them.
+        labels = [f"{position}. {label}" for position, label in enumerate(labels, 1)]
+    return {label: rows[tasks == name] for label, name in zip(labels, names, strict=True)}
 
 
 def _add_detector(

@@ -24,6 +24,7 @@ from rtcx.study.comparison.result import Comparison
 from rtcx.study.comparison.tables import Grid, Row
 from rtcx.study.core.inputs import (
     Source,
+    expand_home,
     is_path,
     make_folder,
     open_source,
@@ -122,7 +123,7 @@ def compare(
         raise InputError("The config lists no measure. Name some with --measures.")
     check_config(config)
     names = {entry.path: entry.file for entry in design.entries}
-    folder = None if out is None else Path(out)
+    folder = None if out is None else expand_home(out)
     if folder:
         refuse_overwriting_inputs(
             [table_path, *names], [folder / REPORT, *(folder / f"{name}.tsv" for name in COLUMNS)]

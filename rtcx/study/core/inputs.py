@@ -76,8 +76,15 @@ def expand_sources(sources: Source | Iterable[Source]) -> list[Source]:
     is_one = is_path(sources) or hasattr(sources, "ch_names") or getattr(sources, "ndim", 0) > 1
     given: Iterable[Any] = sources if isinstance(sources, Iterable) and not is_one else [sources]
     return [
-        each for source in given for each in (recordings_in(Path(source)) if is_path(source) else [source])
+        each
+        for source in given
+        for each in (recordings_in(expand_home(source)) if is_path(source) else [source])
     ]
+
+
+def expand_home(path: str | Path) -> Path:
+    """Return the path with a leading ~ expanded. Unlike `Path.expanduser`, it accepts a name like ~a.edf."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def absolute(path: str | Path) -> Path:
@@ -85,7 +92,7 @@ def absolute(path: str | Path) -> Path:
 
     Symbolic links are not resolved, because in a DataLad dataset they lead to files named by checksum.
     """
-    return Path(os.path.abspath(os.path.expanduser(path)))  # noqa: PTH100, PTH111
+    return Path(os.path.abspath(expand_home(path)))  # noqa: PTH100
 
 
 def recordings_in(path: Path) -> list[Path]:
@@ -119,10 +126,10 @@ def make_folder(folder: Path) -> None:
 
 def refuse_overwriting_inputs(inputs: Iterable[Path], outputs: Sequence[Path]) -> None:
     """Raise `InputError` if an output is the same file as an input, even through a link."""
-    existing = {_identity(path): path for path in outputs}
-    for identity in map(_identity, inputs):
-        if identity and identity in existing:
-            raise InputError(f"A result would replace the input {existing[identity]}. Choose another --out.")
+    existing = {_identity(path) for path in outputs} - {None}
+    for path in inputs:
+        if _identity(path) in existing:
+            raise InputError(f"A result would replace the input {path}. Choose another --out.")
 
 
 def stem_of(path: Path) -> str:

@@ -9,7 +9,7 @@ from rtcx.config import Config
 from rtcx.engine.projection import Projection
 from rtcx.files.write import write_tsv
 from rtcx.measures import registry
-from rtcx.study.core.inputs import result_paths
+from rtcx.study.core.inputs import expand_home, result_paths
 from rtcx.study.embedding.convergence import Convergence
 from rtcx.study.embedding.ica import Sources
 
@@ -72,14 +72,14 @@ class Embedding:
         """
         from rtcx.study.embedding.report import report
 
-        table, page = paths = result_paths(self.path, Path(out), "_embedding.tsv", "_embedding.html")
+        table, page = paths = result_paths(self.path, expand_home(out), "_embedding.tsv", "_embedding.html")
         header = ("channel", "parameter", "size", "distance_uv", "relative_distance", "chosen")
         write_tsv(table, header, self._rows())
         texts, curves = (self.describe()[0], self.config_lines()), (self.by_m, self.by_vectors)
         report(self.path.name, self.config, *texts, self.m, *curves, self.sources).write(page)
         if self.sources:
             paths += self.sources.write(
-                *result_paths(self.path, Path(out), "_sources.tsv", "_projection.json")
+                *result_paths(self.path, expand_home(out), "_sources.tsv", "_projection.json")
             )
         return paths
 

@@ -7,7 +7,7 @@ from rtcx._utils.arrays import Floats
 from rtcx._utils.text import counted
 from rtcx.config import Config
 from rtcx.files.write import write_tsv
-from rtcx.study.core.inputs import result_paths
+from rtcx.study.core.inputs import expand_home, result_paths
 from rtcx.study.surrogate_test.rows import ALPHA, SurrogateRow
 
 
@@ -26,7 +26,7 @@ class SurrogateTest:
         """Write STEM_surrogates.tsv and STEM_surrogates.html in the folder `out`."""
         from rtcx.study.surrogate_test.report import report
 
-        table, page = result_paths(self.path, Path(out), "_surrogates.tsv", "_surrogates.html")
+        table, page = result_paths(self.path, expand_home(out), "_surrogates.tsv", "_surrogates.html")
         write_tsv(table, [field.name for field in fields(SurrogateRow)], map(astuple, self.rows))
         report(
             self.path.name, self.config, self.seed, self.rows, self.surrogate_values, self.describe()

@@ -18,7 +18,7 @@ from rtcx.errors import InputError, listed, warn
 from rtcx.files.study_folder import SessionFile, find_session_files
 from rtcx.files.write import write_json, write_tsv
 from rtcx.study.core.batch import run_batch
-from rtcx.study.core.inputs import absolute, digest, make_folder, with_file_name
+from rtcx.study.core.inputs import absolute, digest, expand_home, make_folder, with_file_name
 from rtcx.study.tabulation.scored_blocks import score_file
 from rtcx.study.tabulation.tables import BLOCK_COLUMNS, TRIAL_COLUMNS, Row, make_tables
 
@@ -80,7 +80,7 @@ def summary(
     """
     from rtcx.study.tabulation.report import write_report
 
-    folder, out = absolute(folder), Path(out).expanduser()
+    folder, out = absolute(folder), expand_home(out)
     files = _find_files(folder)
     _check_free(out)
     make_folder(out)

@@ -96,6 +96,24 @@ def test_equal_names_do_not_collide_in_one_run(tmp_path):
     ]
 
 
+def test_the_results_of_a_missing_input_go_only_to_a_file_with_the_same_content(tmp_path, no_plots):
+    first, other = (write_noise(tmp_path / name / "rec.edf", len(name), 8) for name in ("a", "bb"))
+    analyze(first, tmp_path / "out", CONFIG)
+    moved = first.parent.rename(tmp_path / "moved") / "rec.edf"
+    folder = OutputFolder(tmp_path / "out")
+    assert folder.stems([other]) == {other: "bb_rec"}
+    assert folder.stems([moved]) == {moved: "rec"}
+
+
+def test_folders_may_be_given_relative_to_home(tmp_path, monkeypatch, no_plots):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    write_noise(tmp_path / "in" / "rec.edf", seconds=8)
+    (result,) = analyze("~/in", "~/out", CONFIG)
+    assert result.report == tmp_path / "out" / "rec_report.html"
+
+
 def test_equal_names_do_not_collide_across_runs(tmp_path, no_plots):
     first, second = (write_noise(tmp_path / name / "rec.edf", len(name), 8) for name in ("a", "bb"))
     analyze(first, tmp_path / "out", CONFIG)

@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from rtcx import Recording
 from rtcx.study import calibrate
-from rtcx.study.calibration import erd
+from rtcx.study.calibration import erd, report
+from rtcx.study.scoring.trials import Trials
 from tests.study.analysis.test_summary import texts_in_figures
 from tests.study.cued import QUICK, altered, simulated_session
 
@@ -18,6 +21,13 @@ def test_a_rhythm_of_half_the_amplitude_is_an_erd_of_75_percent_in_its_band_and_
     percent = erd.as_percent(change)
     np.testing.assert_allclose(percent[..., erd.TASK].mean(axis=2), [[-75, 0], [0, 0]], atol=1)
     np.testing.assert_allclose(percent[0, 0, (erd.LAGS_S <= -0.5) | (erd.LAGS_S >= 4.75)], 0, atol=1)
+
+
+def test_tasks_whose_long_names_begin_alike_are_all_plotted():
+    tasks = ("imagine a squeeze of the left", "imagine a squeeze of the right")
+    trace = SimpleNamespace(trials=Trials(np.array([0.0, 9.0]), np.array([4.0, 13.0]), tasks, tasks))
+    groups = report._by_task([trace], [np.array([[1.0], [2.0]])])
+    assert [rows.item() for rows in groups.values()] == [1, 2]
 
 
 def test_windows_in_a_gap_or_beyond_the_ends_have_no_value():
