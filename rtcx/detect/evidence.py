@@ -68,8 +68,8 @@ class ContrastWeights(NamedTuple):
     def evidence(self, contrasts: Contrasts) -> Floats:
         """Return the weighted sum of the contrasts, using the class contrasts of the strongest task only.
 
-        That term favours changes with the pattern of one particular task, which spontaneous fluctuations of
-        the rhythms do not have.
+        The class contrasts favour changes with the pattern of one particular task, which spontaneous
+        fluctuations of the rhythms do not have.
         """
         evidence: Floats = contrasts.baseline_contrasts @ self.baseline_weights - self.offset
         if contrasts.class_contrasts.shape[-2]:
@@ -97,6 +97,8 @@ class _BaselineState:
         age_s = (self._n_steps - 0.5) * self._step_s
         if age_s < SETTLING_S:
             return
+        # The last axis has each smoothing, then the long-term mean. The axis before it has the score for any
+        # task, then the score of each task.
         means = self._sums / self._weights
         any_task = means[..., 0, :-1]
         excess = np.concatenate([any_task - each.update(any_task) for each in self._baselines], axis=-1)
@@ -109,11 +111,11 @@ class Baselines:
 
     def __init__(self, step_s: float) -> None:
         self._step_s = step_s
-        self._histories: dict[bytes, _BaselineState] = {}
-        self._used_s = 0.0
+        self._states: dict[bytes, _BaselineState] = {}
+        self._elapsed_s = 0.0
 
     def reset(self) -> None:
-        self._histories.clear()
+        self._states.clear()
 
     def update(self, scores: Floats, good: Bools, *, is_burst: bool = False) -> Contrasts | None:
         """Add one step's scores, (..., 1 + n_tasks), and return their contrasts, or None while warming up.
@@ -123,19 +125,19 @@ class Baselines:
         # The scores shift when a channel goes bad or recovers. So that this cannot cause a detection, each
         # set of good channels has its own baselines.
         key = good.tobytes()
-        self._used_s += self._step_s
-        if key not in self._histories or self._used_s - self._histories[key].used_at > BASELINE_EXPIRY_S:
-            self._histories = {
+        self._elapsed_s += self._step_s
+        if key not in self._states or self._elapsed_s - self._states[key].used_at > BASELINE_EXPIRY_S:
+            self._states = {
                 each: kept
-                for each, kept in self._histories.items()
-                if self._used_s - kept.used_at <= BASELINE_EXPIRY_S
+                for each, kept in self._states.items()
+                if self._elapsed_s - kept.used_at <= BASELINE_EXPIRY_S
             }
-            self._histories[key] = _BaselineState(scores, self._step_s)
-        history = self._histories[key]
-        history.used_at = self._used_s
+            self._states[key] = _BaselineState(scores, self._step_s)
+        state = self._states[key]
+        state.used_at = self._elapsed_s
         if not is_burst:
-            history.update(scores)
-        return history.contrasts
+            state.update(scores)
+        return state.contrasts
 
 
 class Trigger:
@@ -145,6 +147,7 @@ class Trigger:
         self._refractory_s = refractory_s
         self._refractory_until = -math.inf
         self._low_evidence = math.nan
+        """The latest evidence that was not above the threshold. While it is NaN, the trigger cannot fire."""
 
     def interrupt(self) -> None:
         """Require the evidence to fall below the threshold again, since a break can raise it."""

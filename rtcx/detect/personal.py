@@ -59,7 +59,7 @@ def trigger_for(layout: Layout, refractory_s: float) -> Trigger:
 def task_scores(contrasts: Contrasts) -> Floats:
     """Return the scores, (..., n_tasks), that are used to identify the task.
 
-    They have the longest smoothing, which covers the most of the task.
+    These are the class contrasts with the longest smoothing, which averages over more of the task.
     """
     return contrasts.class_contrasts[..., -1]
 

@@ -47,14 +47,15 @@ class MeasureDetector(Detector):
         self.measures = (settings.measure,)
         if settings.test == "sustained":
             self.label = ALARM
-        if settings.test == "sections" and (type(stream).trace is Stream.trace or layout.hop < 2):
+        has_trace = type(stream).trace is not Stream.trace
+        if settings.test == "sections" and (not has_trace or layout.hop < 2):
             raise InputError(
                 "The sections test needs omega or omega_spatial, and a hop of 2 samples or more. "
                 f'For {settings.measure}, set detector.test = "step".'
             )
         self._test: Any = _TESTS[settings.test](settings)
         self._stream, self._hop_span = stream, hop_span if settings.test == "sections" else None
-        self._averaged: tuple[int, ...] = ()
+        self._averaged_channels: tuple[int, ...] = ()
         self._refractory_s, self._fired_at = refractory_s, -math.inf
         self._hop_s = layout.hop / layout.sfreq
         # The hops after a detection that cannot fire, because they fall within its refractory time.
@@ -66,9 +67,9 @@ class MeasureDetector(Detector):
         if not (math.isfinite(value) and all(window.good[index] for index in self.inputs)):
             self._test.skip()
             return None
-        if averaged != self._averaged:
+        if averaged != self._averaged_channels:
             # The mean shifts when a channel leaves or joins it, and this must not cause a detection.
-            self._averaged = averaged
+            self._averaged_channels = averaged
             self._test.skip()
         p, evidence = self._test.update(self._stream.trace(self._hop_span()) if self._hop_span else value)
         if fires := p < self.alpha and time - self._fired_at >= self._refractory_s:

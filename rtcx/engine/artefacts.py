@@ -30,7 +30,7 @@ class ArtefactDetector:
         self._block = max(2, round(BLOCK_S * sfreq))
         self._span = self._block * round(SPAN_S / BLOCK_S)
         self._ring = RingBuffer(len(self.picks), self._span)
-        self._resting: deque[Floats] = deque(maxlen=RESTING_HOPS)
+        self._recent_muscle_levels: deque[Floats] = deque(maxlen=RESTING_HOPS)
 
     def reset(self) -> None:
         self._ring.clear()
@@ -59,8 +59,8 @@ class ArtefactDetector:
             activity = np.diff(blocks[self._n_eog :], axis=2).std(axis=2)
             latest = np.median(activity, axis=1)
             if is_hop:
-                self._resting.append(latest)
-            resting = np.median(self._resting or [latest], axis=0)
+                self._recent_muscle_levels.append(latest)
+            resting = np.median(self._recent_muscle_levels or [latest], axis=0)
             # Require two blocks, so that a single heartbeat or click is not mistaken for a contraction.
             muscle = ((activity > self._settings.muscle_ratio * resting[:, None]).sum(axis=1) >= 2).any()
         return (("blink",) if blink else ()) + (("muscle",) if muscle else ())

@@ -43,7 +43,7 @@ class Bridges:
     def ringing(self, signal: Floats) -> Bools:
         """Check the next samples after a join, and return which channels ring too much.
 
-        This happens with strong mains noise, for example.
+        Strong mains noise, for example, makes the filters ring at a join.
         """
         watched = signal[:, : self.n_to_check]
         self.n_to_check -= watched.shape[1]

@@ -83,9 +83,9 @@ class Engine:
         self.channels = layout.channels
         """The channels of the montage that the source has."""
         self._measures = MeasureSet(config, layout, has_model=model is not None)
-        self._others = [name for name in self._measures.columns if name != "omega"]
+        self._other_measures = [name for name in self._measures.columns if name != "omega"]
         self.columns = LEADING_COLUMNS + tuple(
-            column for name in self._others for column in self._measures.columns[name]
+            column for name in self._other_measures for column in self._measures.columns[name]
         )
         """The names of the values in `row`."""
         # Hop times are rounded to an input sample, so equal intervals can differ by one sample. Shorten the
@@ -140,7 +140,7 @@ class Engine:
     def row(self, hop: Hop) -> Floats:
         """Return a hop as one number for each of `columns`. `omega` is NaN if it is not configured."""
         leading = (hop.values.get("omega", math.nan), hop.p, hop.valid, hop.evidence)
-        parts: list[Any] = [leading, *(hop.values[name] for name in self._others)]
+        parts: list[Any] = [leading, *(hop.values[name] for name in self._other_measures)]
         return np.concatenate(parts, axis=None)
 
     def _open_detector(self, model: Model | None, refractory_s: float) -> Detector:
@@ -168,7 +168,7 @@ class Engine:
                 yield self._step(scheduled, decision, detections)
 
     def _detections(self, scheduled: ScheduledWindow, decision: Decision | None) -> list[Detection]:
-        """Return the records for a decision that detects or identifies a task, or none while disarmed."""
+        """Return the records for a decision: a detection, its task, both or neither. Disarming stops both."""
         detections = []
         if decision and decision.fires:
             self._may_report_task = self._controls.armed
@@ -215,6 +215,7 @@ class Engine:
         decision = decided or Decision()
         detection = self._awaiting_hop.popleft() if self._awaiting_hop else None
         # Report at least the detection's own evidence, even if a bad channel or a loss has followed it.
+        # The comparison is negated so that a p of NaN is replaced too.
         if detection and not decision.p <= detection.p:
             decision = Decision(detection.p, detection.evidence)
         return Hop(

@@ -70,6 +70,7 @@ def _anti_alias(signal: Signal, input_sfreq: float, n_phases: int) -> Floats:
     """Design the shortest Kaiser low-pass that keeps the band and stops at the lower Nyquist frequency."""
     stop_hz = min(input_sfreq, signal.sfreq) / 2
     pass_hz = min(signal.band_hz[1] if signal.band_hz else math.inf, 0.8 * stop_hz)
+    # The constants here and below are from Kaiser's formulas for the length and the shape of the window.
     length_s = (STOPBAND_DB - 7.95) / (2.285 * 2 * math.pi * (stop_hz - pass_hz))
     if length_s * input_sfreq > MAX_TAPS:
         raise InputError(

@@ -30,7 +30,7 @@ class NoiseCheck:
     def __init__(self, usual: Floats, picks: Sequence[int], n_channels: int) -> None:
         self._usual, self._picks = usual, np.array(picks)
         self._scores = np.zeros((N_BLOCKS, n_channels))
-        self._scorer, self._scored = NoiseScorer(usual), np.ones(len(picks), bool).tobytes()
+        self._scorer, self._scorer_mask = NoiseScorer(usual), np.ones(len(picks), bool).tobytes()
         self.noisy: Bools = np.zeros(n_channels, bool)
 
     def reset(self) -> None:
@@ -46,8 +46,9 @@ class NoiseCheck:
         rows = self._picks[known]
         if len(rows) < MIN_CHANNELS:
             return
-        if known.tobytes() != self._scored:
-            self._scorer, self._scored = NoiseScorer(self._usual[np.ix_(known, known)]), known.tobytes()
+        # The scorer is specific to a set of good channels, which is compared as bytes for speed.
+        if known.tobytes() != self._scorer_mask:
+            self._scorer, self._scorer_mask = NoiseScorer(self._usual[np.ix_(known, known)]), known.tobytes()
         signal = block[rows]
         self._scores[:-1, rows] = self._scores[1:, rows]
         self._scores[-1, rows] = self._scorer.scores(signal @ signal.T)

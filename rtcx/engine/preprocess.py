@@ -43,7 +43,9 @@ class Preprocessor:
         self.reset()
 
     def reset(self) -> None:
-        self.taken = self._n_produced = 0
+        self.taken = 0
+        """The number of input samples that have been processed since the last reset."""
+        self._n_produced = 0
         self._state.fill(0)
         self._state[compiled.LOW], self._state[compiled.HIGH] = math.inf, -math.inf
         self._state[compiled.FAULT_AT] = self._latest_fault = -math.inf
@@ -87,7 +89,9 @@ class Preprocessor:
             jump = sample - state[compiled.HELD]
             has_jumped = np.abs(jump) > JUMP_STEPS * state[compiled.USUAL_STEP]
             jump = np.where(has_jumped & (np.abs(sample) < compiled.ABSURD_UV), jump, 0.0)
+        # Columns 5 and 6 of a section are its steady state for an input of 1.
         gains = np.append(self.filters.sections[:, 5:], np.ones(self.filters.taps.shape[1]))
+        # The rows before USUAL_STEP are those that hold a signal level.
         state[: compiled.USUAL_STEP] += jump
         state[compiled.MEMORY :] += gains[:, np.newaxis] * jump
 

@@ -70,9 +70,11 @@ class Windower:
         self._bridge_s = config.link.bridge_s
         self._bridges = Bridges(config, self.delay_s)
         self._joined_at = -1
+        """The index of the input sample that follows the latest bridged loss, or -1 if there is none."""
         self._loss_s = 0.0
         self._steps_per_hop = 0
         self._step_end = math.inf
+        """The index at which the next step's window ends. It stays infinite if the detector has no steps."""
         self.noise_check: NoiseCheck | None = None
         """If this is set before the first push, the channels that it finds noisy are marked as bad."""
         self._noise_block = min(self.layout.window, math.ceil(BLOCK_S * self.layout.sfreq))
@@ -142,15 +144,17 @@ class Windower:
 
     def bridge(self, duration_s: float) -> bool:
         """Join the ends of a short loss and return True, or restart as after a gap and return False."""
-        taken = self._preprocessor.taken
+        n_consumed = self._preprocessor.taken
         # Losses with no sample between them count as one.
-        earlier_s = self._loss_s if self._joined_at == taken else 0.0
+        earlier_s = self._loss_s if self._joined_at == n_consumed else 0.0
         self._loss_s = _checked_duration(duration_s) + earlier_s
-        if not (duration_s and self._loss_s <= self._bridge_s + 1e-9 and taken):
+        # A duration of 0 means that the length of the loss is unknown.
+        is_short = duration_s > 0 and self._loss_s <= self._bridge_s + 1e-9
+        if not (is_short and n_consumed):
             self.gap(duration_s)
             return False
         self._gaps_s += duration_s
-        self._joined_at = taken
+        self._joined_at = n_consumed
         written = self._ring.written
         before = np.empty((len(self._picks), min(written, self.layout.window)))
         self._bridges.add(written, duration_s, self._ring.read(written, before))

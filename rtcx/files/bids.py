@@ -61,16 +61,17 @@ def _find_inherited(path: Path, entities: set[str], kind: str) -> Path | None:
 def with_sidecars(contents: Contents, path: Path) -> Contents:
     """Add the events and the channel information from the sidecars of the recording at `path`."""
     if events_path := bids_sidecar(path, "events"):
-        listed = read_events(events_path)
+        in_sidecar = read_events(events_path)
         if contents.gaps and contents.format in _FORMATS_WITHOUT_FILLER:
             sfreq = contents.sfreq
-            markers = [(round(onset * sfreq, 3), length * sfreq, label) for onset, length, label in listed]
-            listed = events_at_samples(markers, sfreq, contents.gaps)
-            listed = [event for event in listed if event.label not in _BREAKS]
-        # An event in both counts once. The sidecar's is kept, unless the file spells its label differently.
-        own = _not_duplicated(contents.events, listed, by_meaning=False)
-        listed = _not_duplicated(listed, own, by_meaning=True)
-        contents = replace(contents, events=own).with_events(listed, events_path.name)
+            markers = [(round(onset * sfreq, 3), span * sfreq, label) for onset, span, label in in_sidecar]
+            in_sidecar = events_at_samples(markers, sfreq, contents.gaps)
+            in_sidecar = [event for event in in_sidecar if event.label not in _BREAKS]
+        # An event that is in both the file and the sidecar counts once. The sidecar's version is kept, unless
+        # the file spells the label differently.
+        in_file = _not_duplicated(contents.events, in_sidecar, by_meaning=False)
+        in_sidecar = _not_duplicated(in_sidecar, in_file, by_meaning=True)
+        contents = replace(contents, events=in_file).with_events(in_sidecar, events_path.name)
     channels_path = bids_sidecar(path, "channels")
     return _with_channels(contents, channels_path) if channels_path else contents
 

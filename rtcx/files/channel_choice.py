@@ -36,7 +36,7 @@ def choose_signals(contents: Contents, options: SourceOptions, name: str) -> lis
             f"It holds no EEG, only {listed(labels)}. If some of these are EEG, name them with --channels."
         )
     # A label such as `C3-Pz` is recognised as C3 only if many channels share its reference. If too few of
-    # those were chosen, rename it to its site.
+    # those channels were chosen, replace the label by its site.
     before, after = sites(labels), sites([label for _, label in chosen])
     chosen = [
         (index, label if site or label != labels[index] else before[index] or label)
@@ -67,9 +67,9 @@ def _apply_choice(
     chosen = [(candidates[pick], label) for pick, label in picked]
     # A config is shared between files, so warn if it turns, say, an ECG channel into EEG.
     chooser = "--channels" if options.channels else "The config"
-    others = [i for i in candidates if not signals[i].is_eeg and (eeg or looks_auxiliary(labels[i]))]
-    others = [i for i in others if i not in eeg or signals[i].is_screened_out]
-    if not by_name and (odd := [f"{labels[i]} as {name}" for i, name in chosen if i in others]):
+    not_eeg = [i for i in candidates if not signals[i].is_eeg and (eeg or looks_auxiliary(labels[i]))]
+    not_eeg = [i for i in not_eeg if i not in eeg or signals[i].is_screened_out]
+    if not by_name and (odd := [f"{labels[i]} as {name}" for i, name in chosen if i in not_eeg]):
         warn(f"{chooser} names channels that do not look like EEG: {listed(odd)}. '-' skips one.")
     if not by_name and (bad := [name for i, name in chosen if signals[i].is_bad]):
         warn(f"{chooser} names channels that are marked as bad: {listed(bad)}.")

@@ -8,7 +8,7 @@ from rtcx._utils.text import open_text
 from rtcx.files.bids import bids_sidecar
 from rtcx.files.binary import brainvision
 from rtcx.files.identify import (
-    MNE_FOLDERS,
+    FOLDER_SUFFIXES,
     MODULE_BY_SUFFIX,
     fif_event_file,
     find_sibling,
@@ -38,8 +38,8 @@ def find_recordings(folder: Path) -> list[Path]:
     found = []
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith(".") and name not in _SKIPPED_FOLDERS]
-        found += [Path(parent, name) for name in folders if name.lower().endswith(MNE_FOLDERS)]
-        folders[:] = [name for name in folders if not name.lower().endswith(MNE_FOLDERS)]
+        found += [Path(parent, name) for name in folders if name.lower().endswith(FOLDER_SUFFIXES)]
+        folders[:] = [name for name in folders if not name.lower().endswith(FOLDER_SUFFIXES)]
         found += [path for name in names if _is_recording(path := Path(parent, name))]
     # Epochs and `.npz` files were probably made from any other recordings there, and would count twice.
     return sorted([path for path in found if not _OFTEN_DERIVED.fullmatch(path.name)] or found)
@@ -87,7 +87,7 @@ def companions(path: Path) -> list[Path]:
         found.append(find_sibling(path, f"{path.stem}.fdt"))
     elif suffix == ".easy":
         found.append(find_sibling(path, f"{path.stem}.info"))
-    elif suffix in MNE_FOLDERS and path.is_dir():
+    elif suffix in FOLDER_SUFFIXES and path.is_dir():
         found += sorted(other for other in path.rglob("*") if other.is_file())
     elif suffix in (".fif", ".gz"):
         found += [fif_event_file(path), *_later_parts(path)]

@@ -24,7 +24,8 @@ MNE_FORMATS = {
     ".data": ("Nicolet", "nicolet"),
     ".eeg": ("Nihon Kohden", "nihon"),
 }
-MNE_FOLDERS = (".mff", ".mefd", ".ds")
+FOLDER_SUFFIXES = (".mff", ".mefd", ".ds")
+"""The suffixes of the formats in which a recording is a folder."""
 _SHARED_SUFFIXES = (".raw", ".dat", ".data", ".eeg")
 MODULE_BY_SUFFIX = {
     **{suffix: "binary.mne_common" for suffix in MNE_FORMATS if suffix not in _SHARED_SUFFIXES},
@@ -80,7 +81,7 @@ def identify(path: Path) -> tuple[str, Path]:
     """Return the module of `rtcx.files` that reads `path`, and the file to pass to that module."""
     suffix = path.suffix.lower()
     if path.is_dir():
-        if suffix in MNE_FOLDERS:
+        if suffix in FOLDER_SUFFIXES:
             return "binary.mne_common", path
         raise InputError("It is a folder. Give one of the recordings in it.")
     if path.exists() and not path.is_file():

@@ -104,13 +104,13 @@ def open_recording(source: str | Path | MneRaw, options: SourceOptions) -> Recor
         with np.errstate(all="ignore"):
             if isinstance(source, str | os.PathLike):
                 # Samples are read later, by when the working directory may have changed.
-                contents, files = _read_file(place := path.absolute(), options)
+                contents, files = _read_file(full_path := path.absolute(), options)
             else:
-                (contents, files), place = _read_raw(source, path.name), None
+                (contents, files), full_path = _read_raw(source, path.name), None
             if sfreq is not None and sfreq != contents.sfreq:
                 contents = _with_sfreq(contents, sfreq, path)
             contents = screen_channels(
-                with_skips_as_gaps(with_sidecars(contents, place) if place else contents)
+                with_skips_as_gaps(with_sidecars(contents, full_path) if full_path else contents)
             )
         contents = replace(contents, read=partial(_read_unchanged, OpenedFiles(files), contents.read))
         return _make_recording(path, contents, choose_signals(contents, options, path.name), forced_scale_uv)
@@ -149,7 +149,7 @@ def _read_raw(raw: MneRaw, name: str) -> tuple[Contents, list[Path]]:
     """Return the contents of a `Raw`, and the files from which its samples will be read later."""
     from rtcx.files.binary.mne_common import raw_contents
 
-    # Copy it, since MNE's methods work in place and the samples are read later.
+    # Copy the Raw, since MNE's methods work in place and the samples are read later.
     contents = raw_contents(raw.copy(), "MNE Raw", name)
     return contents, [] if raw.preload else [Path(file) for file in raw.filenames]
 

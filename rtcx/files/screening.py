@@ -38,12 +38,13 @@ def screen_channels(contents: Contents) -> Contents:
         if not (labelled[index] or signal.has_events or looks_like_trigger(signal.label))
         and (signal.is_eeg or (wants_cues and may_hold_cues(signal.label)))
     ]
+    # Only rtcx's own recordings have stored metadata, and they need no screening.
     if not candidates or len(signals) < 2 or contents.n_samples < _MIN_SAMPLES or contents.stored:
         return contents
     excerpts = dict(zip(candidates, _read_excerpts(contents, candidates), strict=True))
-    rising = {index for index in candidates if _is_increasing(excerpts[index])}
-    steady = {index for index in candidates if _is_steady(excerpts[index])} - rising
-    eeg = [index for index, signal in enumerate(signals) if signal.is_eeg and index not in rising]
+    counters = {index for index in candidates if _is_increasing(excerpts[index])}
+    steady = {index for index in candidates if _is_steady(excerpts[index])} - counters
+    eeg = [index for index, signal in enumerate(signals) if signal.is_eeg and index not in counters]
     if not (live := [index for index in eeg if index not in steady]):
         return contents
     # A numbered channel that is steady, but lies between live electrodes, is a dead electrode.
@@ -54,14 +55,14 @@ def screen_channels(contents: Contents) -> Contents:
         if (found := _code_levels(contents, index, excerpts[index]))
     }
     eeg = [index for index in eeg if index not in codes]
-    others = _sensors_and_flags(contents, eeg, steady, excerpts)
-    kept = [
+    sensors = _sensors_and_flags(contents, eeg, steady, excerpts)
+    screened = [
         signal._replace(is_eeg=False, is_screened_out=True)
-        if signal.is_eeg and (index not in eeg or index in others)
+        if signal.is_eeg and (index not in eeg or index in sensors)
         else signal
         for index, signal in enumerate(signals)
     ]
-    contents = replace(contents, signals=kept)
+    contents = replace(contents, signals=screened)
     return _with_cues(contents, codes) if wants_cues else contents
 
 
@@ -108,8 +109,11 @@ def _code_levels(contents: Contents, index: int, excerpts: Floats) -> Levels | N
     if levels is None or not 1 < len(levels.values) <= _MAX_CHANGE_FRACTION * contents.n_samples:
         return None
     sizes = np.abs(levels.values)
-    held = sizes[levels.lengths.argmax()]
-    is_railed = sizes.max() >= 2**16 or (held > 500 and np.isin([held, held + 1], 2 ** np.arange(17)).any())
+    longest_held = sizes[levels.lengths.argmax()]
+    # A saturated converter stays at a power of 2, or at one less.
+    is_railed = sizes.max() >= 2**16 or (
+        longest_held > 500 and np.isin([longest_held, longest_held + 1], 2 ** np.arange(17)).any()
+    )
     # A dead electrode can flicker by one step around 0, whereas a negative code is held.
     flickers = (levels.values < 0).any() and np.median(levels.lengths[levels.values < 0]) < 2
     is_few = len(set(levels.values)) <= MAX_LABELS or _is_index(levels)
@@ -125,15 +129,14 @@ def _is_status_flag(levels: Levels) -> bool:
     """Return whether a channel is a flag that is nearly always set, or a falling battery level."""
     values = levels.values
     is_set = set(values) == {0, 1} and levels.lengths[values == 1].sum() > 0.9 * levels.lengths.sum()
-    return bool(
-        is_set or (10 < values.min() <= values.max() <= 100 and values[-1] < values[0] == values.max())
-    )
+    is_battery = 10 < values.min() <= values.max() <= 100 and values[-1] < values[0] == values.max()
+    return bool(is_set or is_battery)
 
 
 def _sensors_and_flags(
     contents: Contents, eeg: list[int], steady: set[int], excerpts: dict[int, Floats]
 ) -> set[int]:
-    """Return those of `eeg` that have no voltage unit, and are motion sensors or constants after the EEG."""
+    """Return the channels in `eeg` that have no voltage unit, and are sensors or constants after the EEG."""
     signals = contents.signals
     unitless = [index for index in eeg if index in excerpts and not signals[index].scale_uv]
     if any(signals[index].scale_uv for index in eeg):
@@ -191,6 +194,7 @@ def _with_cues(contents: Contents, codes: dict[int, Levels]) -> Contents:
         if len(set(levels.values)) <= max(_FEW_CODES, len(levels.values) / 2)
     }
     markers = []
+    # Adding 0 to the values turns -0.0 into 0.0.
     for name, levels in columns.items():
         changes = [
             (sample, f"{code:.0f}")

@@ -36,7 +36,7 @@ class SourceOptions:
         for name in ("channels", "variables", "auxiliary"):
             object.__setattr__(self, name, split_list(getattr(self, name)))
         if self.sfreq is not None:
-            check_source_size(self.sfreq, 1)
+            check_source_size(self.sfreq, n_channels=1)
         if self.unit is not None:
             unit_option(self.unit)
 

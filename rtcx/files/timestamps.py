@@ -43,6 +43,7 @@ class Timeline:
     @property
     def started(self) -> datetime | None:
         """The time of the first sample, if the timestamps are Unix times."""
+        # This range is from 2001 to 2128.
         return datetime.fromtimestamp(self._stamps[0], UTC) if 1e9 < self._stamps[0] < 5e9 else None
 
     def breaks(self, sfreq: float, name: str) -> list[tuple[int, float]]:
@@ -103,6 +104,7 @@ class Timeline:
             reach = self._edges[max(run - 1, 0)], self._edges[min(run + 2, len(self._edges) - 1)] + 1
             nearby = np.arange(*np.searchsorted(near, reach))
             position, outside_s = self._locate_in_run(times[nearby], run)
+            # Prefer the run whose range holds the time. Of several such runs, take the one nearest to `near`.
             cost = np.abs(outside_s) * len(self._stamps) + np.abs(start + position - near[nearby]) / sfreq
             better = cost < best[nearby]
             nearby = nearby[better]
@@ -161,8 +163,8 @@ def _fix_glitches(stamps: Floats) -> None:
     steps = np.diff(stamps)
     jumps = np.flatnonzero((steps > _JUMP_S) | (steps < -_JUMP_S)).tolist()
     for leave, come_back in pairwise(jumps):
-        cancel = steps[leave] * steps[come_back] < 0 and abs(steps[leave] + steps[come_back]) < _JUMP_S
-        if cancel and come_back - leave <= _MAX_GLITCH_SAMPLES and good[leave]:
+        jumps_cancel = steps[leave] * steps[come_back] < 0 and abs(steps[leave] + steps[come_back]) < _JUMP_S
+        if jumps_cancel and come_back - leave <= _MAX_GLITCH_SAMPLES and good[leave]:
             good[leave + 1 : come_back + 1] = False
     _interpolate_bad(stamps, good)
 

@@ -91,7 +91,7 @@ def trigger_markers(blocks: Iterable[NDArray[Any]]) -> list[tuple[float, float, 
         return []
     is_code = levels.values != _resting_level(levels)
     # Ignore a code on the first sample if it lasts much longer than the others: the port kept it from before
-    # the recording.
+    # the recording. If there is no other code, the limit is a tenth of the recording.
     longest = levels.lengths[1:][is_code[1:]].max(initial=0)
     is_code[0] &= levels.lengths[0] <= (1.5 * longest or levels.lengths.sum() / 10)
     pairs = zip(levels.starts[is_code].tolist(), levels.values[is_code].tolist(), strict=True)
@@ -103,6 +103,7 @@ def _resting_level(levels: Levels) -> float:
 
     It is 0, unless a port with unconnected pins mostly holds another level and returns to it between codes.
     """
+    # Such a level is every second one, starting with either the first or the second.
     for first in (0, 1) if 0 not in levels.values else ():
         values, lengths = levels.values[first::2], levels.lengths[first::2]
         if len(set(values)) == 1 and lengths.sum() > 0.8 * levels.lengths.sum():

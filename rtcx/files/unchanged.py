@@ -26,12 +26,15 @@ class OpenedFiles:
     def check(self) -> None:
         """Raise `InputError` if a file has changed, other than by growing as it does while being recorded.
 
-        A missing file is left for its reader to report.
+        A file counts as having only grown if the last 64 KiB of its earlier content are the same. A missing
+        file is not reported here, because reading its samples fails with a clearer message.
         """
         for path, before in self._states.items():
-            if (now := _file_state(path)) in (None, before):
+            now = _file_state(path)
+            if now is None or now == before:
                 continue
-            if not (now and now.size > before.size and _tail_digest(path, before.size) == self._tails[path]):
+            has_only_grown = now.size > before.size and _tail_digest(path, before.size) == self._tails[path]
+            if not has_only_grown:
                 raise InputError(f"{path} has changed since it was opened. Open it again.")
 
 

@@ -29,11 +29,15 @@ def magnitude_sums(spectra: Floats, edges: Ints) -> Floats:
 
 
 @kernel()
-def power_ratios(spectra: Floats, n_samples: int, band: Bins, whole: Bins) -> Floats:
-    """Return each row's power in `band` divided by its power in `whole`, or NaN if the latter is 0."""
+def power_ratios(spectra: Floats, n_samples: int, band: Bins, reference: Bins) -> Floats:
+    """Return each row's power in `band` divided by its power in `reference`, or NaN if the latter is 0.
+
+    `n_samples` is the length of the FFT, which shows whether there is a Nyquist bin. Neither band may be
+    empty or include the DC bin.
+    """
     out = np.empty(len(spectra))
     for row in range(len(spectra)):
-        total = _power(spectra[row], n_samples, whole)
+        total = _power(spectra[row], n_samples, reference)
         out[row] = _power(spectra[row], n_samples, band) / total if total > 0 else math.nan
     return out
 

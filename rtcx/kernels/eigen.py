@@ -24,8 +24,8 @@ _MAX_SWEEPS = 60
 GROUPS = 4 if has_avx512() else 1
 """The number of SIMD vectors that the QL iteration processes together.
 
-Each step depends on a division in the previous step, and working on several independent vectors hides that
-latency. Without AVX-512, one vector spans several registers, which is enough to keep the divider busy.
+Each step depends on a division in the previous step, and working on several independent SIMD vectors hides
+that latency. Without AVX-512, one of them spans several registers, which is enough to keep the divider busy.
 """
 WIDTH = GROUPS * LANES
 
@@ -40,6 +40,7 @@ def tridiagonalise(cells: Pointer, n: int, diagonal: Pointer, couplings: Pointer
     zero = broadcast(0.0, LANES)
     for size in range(n - 1, 0, -1):
         # The Householder reflection with normal u zeroes this row to the left of its subdiagonal entry.
+        # The part of `diagonal` that is not yet filled serves as scratch memory, q.
         u, q = after(cells, size * n), diagonal
         diagonal[size] = u[size]
         square = zero
@@ -80,6 +81,7 @@ def diagonalise(n: int, diagonal: Pointer, couplings: Pointer) -> None:
     for top in range(last):
         for sweep in range(_MAX_SWEEPS + 1):
             first, second, coupling = diagonal[top], diagonal[top + 1], couplings[top]
+            # The active lanes are those that have not converged yet.
             active = coupling > max(_COUPLING * first * second, 0.0) + _ROUNDING**2
             if not any_lane(active):
                 break

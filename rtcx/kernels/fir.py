@@ -11,7 +11,7 @@ def convolve_rows(samples: Floats, taps: Floats) -> Floats:
     """Convolve each row with `taps`, like `numpy.convolve` in "valid" mode.
 
     The terms of every output sample are added in the order of the taps, so the result is the same to the last
-    bit however the signal is split into chunks.
+    bit however the signal is split into chunks. Each row must have at least len(taps) - 1 samples.
     """
     n_taps = len(taps)
     out = np.zeros((len(samples), samples.shape[1] - n_taps + 1))

@@ -20,7 +20,10 @@ _WIDTH = 2 * LANES
 
 @kernel()
 def slope(x: Floats, y: Floats, intercept: bool) -> float:
-    """Return the least-squares slope over the points with a finite y, or NaN if there are fewer than two."""
+    """Return the least-squares slope over the points with a finite y, or NaN if there are fewer than two.
+
+    Without `intercept`, the line passes through the origin.
+    """
     n = sum_x = sum_y = sum_xx = sum_xy = 0.0
     for i in range(len(x)):
         if math.isfinite(y[i]):

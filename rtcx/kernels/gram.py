@@ -39,6 +39,7 @@ def lagged_grams(data: Floats, plan: Plan, blocks: Floats, samples: Floats, gram
     for group in range(n_groups):
         sums, cells = after(vectors(blocks), group * n_sums * m), after(vectors(grams), group * m * m)
         for lane in range(LANES):
+            # Unused lanes repeat channel 0.
             rows[lane] = (group * LANES + lane if group * LANES + lane < n_channels else 0) * window
         t = 0
         while t < window:
@@ -49,6 +50,7 @@ def lagged_grams(data: Floats, plan: Plan, blocks: Floats, samples: Floats, gram
                 flat(samples)[t * LANES + lane] = flat(data)[rows[lane] + t]
             t += 1
         if n_core <= 0:
+            # The window is too short to have a core, so sum each entry directly.
             for i in range(m):
                 for j in range(i + 1):
                     cells[i * m + j] = _add_products(zero, x, j * lag, n_rows, (i - j) * lag)

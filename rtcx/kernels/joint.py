@@ -10,7 +10,7 @@ from rtcx.kernels.jit import kernel, subkernel
 from rtcx.kernels.lanes import LANES, broadcast, lane_sum, load
 from rtcx.kernels.pointers import Pointer, after, flat
 
-# The number of independent partial sums. Using two vectors hides the latency of addition.
+# The number of independent partial sums. Using two SIMD vectors hides the latency of addition.
 _N_PARTIAL_SUMS = 2 * LANES
 
 
@@ -33,6 +33,7 @@ def joint_grams(
         cells = after(flat(grams), k // n_lanes * (size * size - 1) * n_lanes + k)
         for i in range(len(picks)):
             for j in range(len(picks)):
+                # Blocks (i, j) and (j, i) mirror each other, so only one of them fills the diagonal d = 0.
                 for d in range(i < j, m):
                     early = after(samples, flat(picks)[j] * n_samples)
                     late = after(samples, flat(picks)[i] * n_samples + d * lag)

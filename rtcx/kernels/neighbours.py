@@ -1,8 +1,9 @@
 """Neighbour searches among the delay vectors of one signal.
 
-Every search works on the output of `sorted_vectors`. Two vectors within a distance r of each other are also
-within r in their first coordinate. After sorting by that coordinate, the candidate neighbours of a vector are
-therefore one contiguous run of columns, which can be compared with SIMD, one coordinate at a time.
+Every search works on the output of `sorted_vectors`. Throughout this module, *vector* means delay vector.
+Two vectors within a distance r of each other are also within r in their first coordinate. After sorting by
+that coordinate, the candidate neighbours of a vector are therefore one contiguous run of columns, which can
+be compared with SIMD, one coordinate at a time.
 """
 
 import math
@@ -200,6 +201,7 @@ def wolf_exponent(
             start += 1
         stop = _run_end(vectors[0], column, stop, r_max)
         columns[times[column]], starts[column], stops[column] = column, start, stop
+    # `old` and `new` are the times of the previous neighbour and of its replacement, or -1 if there is none.
     growth, n_steps, time, old = 0.0, 0, 0, -1
     while time < n - 1:
         column = columns[time]

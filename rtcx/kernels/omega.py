@@ -9,7 +9,7 @@ from rtcx.kernels.lanes import LANES, Lanes, broadcast, lane_array, square_root,
 from rtcx.kernels.logarithm import logarithm
 from rtcx.kernels.pointers import Pointer, after, flat, vectors, vectors_of
 
-# One tenth of the relative error that is promised for Ω. The margin is needed as the error is estimated.
+# One tenth of the relative error that is promised for Ω. The margin allows for a poor estimate.
 TOLERANCE = 1e-7
 # If the trace of a Gram matrix is outside this range, its products have overflowed or underflowed.
 TRACE_RANGE = (1e-250, 1e250)
@@ -27,9 +27,10 @@ def gram_spectra(grams: Floats, rank: int, noise: float, work: Floats, shares: F
     `grams`, (n_groups, size, size, LANES), holds matrices of rank at most `rank`, and is overwritten.
     `shares`, (n, size), receives the singular values scaled to sum to 1, and `omegas` receives Ω. `work`
     comes from `workspace`. Where Ω cannot be computed accurately it is NaN. Returns the number of such NaNs.
+    `noise` is the error of an eigenvalue, relative to the largest one.
     """
     count, size = len(omegas), shares.shape[1]
-    values, couplings, unsolved = vectors(work), after(vectors(work), size), 0
+    values, couplings, n_unsolved = vectors(work), after(vectors(work), size), 0
     wide_values, wide_couplings = after(values, 2 * size), after(values, (2 + GROUPS) * size)
     for start in range(0, count, WIDTH):
         for group in range(GROUPS):
@@ -54,6 +55,7 @@ def gram_spectra(grams: Floats, rank: int, noise: float, work: Floats, shares: F
         for row in range(start, start + WIDTH if start + WIDTH < count else count):
             lane = row % LANES
             if not lane:
+                # The couplings are no longer needed, so their memory holds this group's entropies.
                 couplings[0] = _to_shares(
                     after(wide_values, (row - start) // LANES), size, rank, noise, values
                 )
@@ -61,8 +63,8 @@ def gram_spectra(grams: Floats, rank: int, noise: float, work: Floats, shares: F
                 flat(shares)[row * size + i] = flat(values)[i * LANES + lane] if i < rank else 0.0
             entropy = flat(couplings)[lane]
             flat(omegas)[row] = math.exp(entropy)
-            unsolved += entropy != entropy
-    return unsolved
+            n_unsolved += entropy != entropy  # Only NaN differs from itself.
+    return n_unsolved
 
 
 @subkernel(fastmath={"contract"})
@@ -75,6 +77,7 @@ def _to_shares(eigenvalues: Pointer, size: int, rank: int, noise: float, values:
     entropy is most sensitive to them.
     """
     total = entropy = error = broadcast(0.0, LANES)
+    # An insertion sort without branches, so that each lane is sorted on its own.
     for end in range(size):
         inserted = square_root(max(0.0, eigenvalues[end * GROUPS]))
         for i in range(end):

@@ -85,11 +85,11 @@ def preprocess(
             raw, held = load(state, INPUT * width + c, LANES), load(state, HELD * width + c, LANES)
             baseline = load(state, BASELINE * width + c, LANES)
             must_restart = load(state, MUST_RESTART * width + c, LANES)
-            # Flags are the floats 0 and 1. Every comparison with NaN is false.
-            size = math.copysign(raw, 1.0)
-            is_number = where(broadcast(ABSURD_UV, LANES) > size, zero + 1.0, 0.0)
+            # Flags are the floats 0 and 1. Every comparison with NaN is false. copysign(x, 1) is |x|.
+            magnitude = math.copysign(raw, 1.0)
+            is_number = where(broadcast(ABSURD_UV, LANES) > magnitude, zero + 1.0, 0.0)
             x = where(is_number > 0.0, raw, held)
-            fault = where(is_number > 0.0, zero, where(size > 0.0, zero + SPIKE, NAN))
+            fault = where(is_number > 0.0, zero, where(magnitude > 0.0, zero + SPIKE, NAN))
             jumps = where(math.copysign(x - baseline, 1.0) > limits[SPIKE_UV], is_number, 0.0)
             restarts = max(must_restart * is_number, jumps) > 0.0
             if any_lane(restarts):
@@ -127,11 +127,11 @@ def preprocess(
                 _flag_faint(state, n_channels, n_consumed - flat_samples, n_consumed - 1)
 
         while n_produced * down < n_consumed * up and n_produced - first < out.shape[1]:
-            weights = phase if n_phases == up else phase * n_phases // up
+            tap_row = phase if n_phases == up else phase * n_phases // up
             for c in range(0, width, LANES):
                 y, past = zero, slot
                 for tap in range(n_taps):
-                    y += taps[weights, tap] * load(state, (history + past) * width + c, LANES)
+                    y += taps[tap_row, tap] * load(state, (history + past) * width + c, LANES)
                     past = past - 1 if past else n_taps - 1
                 for s in range(len(sections)):
                     z1, z2 = (MEMORY + 2 * s) * width + c, (MEMORY + 2 * s + 1) * width + c

@@ -3,7 +3,9 @@
 from rtcx._utils.arrays import Bools, Floats
 from rtcx.kernels.jit import kernel
 
-# Outside this range of variation, products of squared distances would underflow or overflow.
+# A row's variation is the sum of its absolute differences from its first sample. It is 0 for a flat row, and
+# infinite or NaN for a row that is not finite. Outside this range, products of squared distances would
+# underflow or overflow.
 MIN_VARIATION, MAX_VARIATION = 1e-70, 1e70
 
 

@@ -1,4 +1,12 @@
-"""Complexity measures of arrays with time on the last axis. docs/reference/measures.md defines each one."""
+"""Complexity measures of arrays with time on the last axis. docs/reference/measures.md defines each one.
+
+- A *measure* is a number computed from a *window*, which is a stretch of EEG. In a live run the windows
+  overlap, and the advance from one to the next is a *hop*.
+- A *delay embedding* is a matrix whose rows, the *delay vectors*, each hold `m` samples of a channel, `lag`
+  samples apart.
+- Ω (omega) is the effective number of singular values of a delay embedding. It is 2 for a sinusoid and about
+  `m` for white noise.
+"""
 
 from typing import TYPE_CHECKING
 

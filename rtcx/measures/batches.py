@@ -36,7 +36,7 @@ class OnArrays(Generic[Parameters]):
     """Adapt a measure of windows so that it can be called on arrays of any shape.
 
     `prepare` takes a layout and the validated parameters, and returns the function that measures a window.
-    `screen` marks the series that can be measured, and the others give NaN.
+    `screen` marks the series that can be measured, and returns the number of others, which give NaN.
     """
 
     def __init__(
@@ -63,7 +63,7 @@ class OnArrays(Generic[Parameters]):
             if self._screen is None:
                 return compute(Window(rows, _ALL_GOOD[:n_series], False))
             good = np.empty(n_series, bool)
-            if not self._screen(rows, good):
+            if self._screen(rows, good) == 0:
                 return compute(Window(rows, good, False))
             results = compute(Window(np.where(good[:, np.newaxis], rows, 0.0), good, False))
             results[~good] = math.nan

@@ -29,8 +29,9 @@ _MAX_BLOCKS = 16
 _MAX_BLOCK_BYTES = 100e6
 # Gram matrices are solved in batches of at most this size (but at least one group), to fit the CPU cache.
 _MAX_GRAM_BYTES = 2**20
-# The SIMD solver takes as long for one matrix as for eight. LAPACK is faster for up to _FEW_MATRICES with
-# more than _MAX_LANE_COLUMNS, and for any number of joint matrices with more than _MAX_STACKED_COLUMNS.
+# The SIMD solver takes as long for one matrix as for eight. LAPACK is faster for up to _FEW_MATRICES
+# matrices with more than _MAX_LANE_COLUMNS columns, and for any number of joint matrices with more than
+# _MAX_STACKED_COLUMNS columns.
 _MAX_LANE_COLUMNS = 32
 _FEW_MATRICES = 3
 _MAX_STACKED_COLUMNS = 128
@@ -114,6 +115,7 @@ class JointSpectra:
 
     def _solve(self, data: Floats, first: int, omegas: Floats) -> None:
         joint_grams(data, self._picks, self._embedding, first, len(omegas), self._grams)
+        # The solver returns the number of windows that it could not solve accurately.
         if self._solver(self._grams, self._rank, self._noise, self._work, self._shares, omegas):
             n_channels, window, m, lag = self._embedding
             for k in np.flatnonzero(np.isnan(omegas)).tolist():
@@ -133,8 +135,8 @@ class SingularSpectra:
         self._arguments, self._key = (layout, m, lag), ("spectra", m, lag)
         self._shape = n_channels, window = len(layout.channels), layout.window
         self._m, self._lag, self._hop = m, lag, layout.hop
-        few = m > _MAX_LANE_COLUMNS and n_channels <= _FEW_MATRICES
-        self._solver = _lapack_spectra if few else gram_spectra
+        is_lapack_faster = m > _MAX_LANE_COLUMNS and n_channels <= _FEW_MATRICES
+        self._solver = _lapack_spectra if is_lapack_faster else gram_spectra
 
         n_groups, n_rows = math.ceil(n_channels / LANES), window - (m - 1) * lag
         self._n_core = n_core = max(n_rows - (m - 1) * lag, 1)
@@ -173,14 +175,14 @@ class SingularSpectra:
 
     def _solve(self, window: Window, last_start: int | None) -> Spectra:
         data = kernel_input(window.data, self._shape)
-        start = known = unsolved = 0
+        start = known = n_unsolved = 0
         if window.continues and last_start is not None and self._hop < self._n_core:
             start, known = last_start + self._hop, self._n_core - self._hop
         self._start, plan = start, (self._lag, self._block, start, known)
         for rows, sums, shares, omegas in self._batches:
             lagged_grams(data[rows], plan, sums, self._samples, self._grams)
-            unsolved += self._solver(self._grams, self._rank, self._noise, self._work, shares, omegas)
-        if unsolved:
+            n_unsolved += self._solver(self._grams, self._rank, self._noise, self._work, shares, omegas)
+        if n_unsolved:
             shares, omegas = self._result
             shares[np.isnan(omegas)] = math.nan
             # Skip bad channels, whose values are discarded, so that a dead electrode does not cost an SVD per
@@ -238,11 +240,9 @@ def _lapack_spectra(
         if TRACE_RANGE[0] < gram.diagonal().max() <= TRACE_RANGE[1]:
             omega = _fill_shares(np.sqrt(np.maximum(np.linalg.eigvalsh(gram)[::-1][:rank], 0.0)), row)
             used, uncertainty = row[:rank], math.sqrt(noise) * row[0]
-            if (
-                -(uncertainty * uncertainty / (2 * used + uncertainty))
-                @ np.log(np.maximum(used, uncertainty))
-                <= TOLERANCE
-            ):
+            # This is the same estimate of the entropy's error as in `kernels.omega`.
+            errors = uncertainty * uncertainty / (2 * used + uncertainty)
+            if -errors @ np.log(np.maximum(used, uncertainty)) <= TOLERANCE:
                 omegas[lane] = omega
     return int(np.isnan(omegas).sum())
 

@@ -1,6 +1,7 @@
 """Measures of the entropy and steepness of the singular values of a delay embedding.
 
-Measures with the same m and lag share one computation of the singular values.
+A *spectrum* here is a set of singular values, not of frequencies. Measures with the same m and lag share one
+computation of it, because `SingularSpectra` caches its result in the window.
 """
 
 from __future__ import annotations
@@ -35,19 +36,19 @@ class BaoEmbedding(Settings):
 
 
 class MarzioEmbedding(Settings):
-    """The embedding parameters of Marzio's measures."""
+    """The embedding parameters of the measures from Marzio (1999)."""
 
     m: int = Field(150, ge=3, le=MAX_M)
     lag: Count = 1
 
 
-class LeadingParameters(MarzioEmbedding):
+class RestrictedEntropyParameters(MarzioEmbedding):
     """The parameters of `restricted_entropy`."""
 
     k: int = Field(20, ge=2, le=MAX_M)
 
 
-class TrailingParameters(MarzioEmbedding):
+class RestrictedFisherParameters(MarzioEmbedding):
     """The parameters of `restricted_fisher_measure`."""
 
     first: int = Field(5, ge=1, le=MAX_M)
@@ -57,8 +58,8 @@ class TrailingParameters(MarzioEmbedding):
 def svd_entropy(x: ArrayLike, *, m: int = 20, lag: int = 2, workers: int = 1) -> Values:
     """Compute the SVD entropy: the entropy of the singular values of a delay embedding.
 
-    H = -Σ s log2(s), where s are the singular values, scaled to sum to 1. No mean is removed. It is the
-    logarithm of `omega_temporal`.
+    H = -Σ s log2(s), where s are the singular values, scaled to sum to 1. No mean is removed. H is the
+    base-2 logarithm of `omega_temporal`.
 
     Examples
     --------
@@ -67,6 +68,7 @@ def svd_entropy(x: ArrayLike, *, m: int = 20, lag: int = 2, workers: int = 1) ->
     >>> svd_entropy(epochs, m=10, lag=1).shape
     (30, 22)
     """
+    # This fast path for a single series gives NaN if it does not apply.
     if (omega := quick_omega(x, m, lag, workers)) > 0:
         return float(np.log2(omega))
     return SVD_ENTROPY.of(x, workers, m=m, lag=lag)
@@ -102,16 +104,17 @@ def fisher_measure(x: ArrayLike, *, m: int = 150, lag: int = 1, workers: int = 1
 
 @documented(
     "Marzio",
-    first="The first singular value that counts, from 1.",
+    first="The position of the first singular value to use, where the largest is number 1.",
     returns="0 if those singular values are equal, or all negligible.",
 )
 def restricted_fisher_measure(
     x: ArrayLike, *, m: int = 150, lag: int = 1, first: int = 5, workers: int = 1
 ) -> Values:
-    """Compute Marzio's Fisher measure without the largest singular values.
+    """Compute Marzio's restricted Fisher measure, which leaves out the largest singular values.
 
     His equation 4.11, Σ (s[i+1] - s[i])² / s[i] from the `first` value on, divided by m - first - 1. s is as
-    in `fisher_information`.
+    in `fisher_information`. Unlike in `fisher_measure`, s[i] is not squared, and the divisor is one less than
+    the number of terms. Both are as Marzio gives them.
 
     Examples
     --------
@@ -133,21 +136,22 @@ def restricted_entropy(x: ArrayLike, *, m: int = 150, lag: int = 1, k: int = 20,
     return RESTRICTED_ENTROPY.of(x, workers, m=m, lag=lag, k=k)
 
 
-def open_spectra(layout: Layout, embedding: BaoEmbedding | MarzioEmbedding) -> SingularSpectra:
+def spectra_solver(layout: Layout, embedding: BaoEmbedding | MarzioEmbedding) -> SingularSpectra:
+    """Return the object that computes the singular values of each window."""
     # Require at least m delay vectors. With fewer, the rank would be limited by the window's length.
     check_embedding(layout.window, embedding.m, embedding.lag, min_rows=embedding.m)
     return SingularSpectra(layout, embedding.m, embedding.lag)
 
 
-def of_spectra(
+def prepare_formula(
     layout: Layout, embedding: BaoEmbedding | MarzioEmbedding, formula: Callable[[Spectra], Floats]
 ) -> Compute:
     """Return a function of a window that applies `formula` to the window's singular spectra."""
-    return partial(_apply, formula, open_spectra(layout, embedding))
+    return partial(_apply, formula, spectra_solver(layout, embedding))
 
 
-def _apply(formula: Callable[[Spectra], Floats], spectra: SingularSpectra, window: Window) -> Floats:
-    return formula(spectra.spectra(window))
+def _apply(formula: Callable[[Spectra], Floats], solver: SingularSpectra, window: Window) -> Floats:
+    return formula(solver.spectra(window))
 
 
 def _entropy_bits(spectra: Spectra) -> Floats:
@@ -162,36 +166,37 @@ def _leading_entropy_bits(k: int, spectra: Spectra) -> Floats:
 def _squared_steps(spectra: Spectra, power: int = 1, first: int = 1, divisor: int = 1) -> Floats:
     """Return Σ (s[i+1] - s[i])² / s[i]^power / divisor, from value `first` on, skipping negligible s[i]."""
     shares = spectra.shares
-    upper = shares[:, first - 1 : -1]
-    weights = np.where(upper > NEGLIGIBLE * shares[:, :1], upper, math.inf) ** power
-    total: Floats = ((shares[:, first:] - upper) ** 2 / weights).sum(axis=1)
+    larger, smaller = shares[:, first - 1 : -1], shares[:, first:]
+    # An infinite denominator turns a term into 0.
+    denominators = np.where(larger > NEGLIGIBLE * shares[:, :1], larger, math.inf) ** power
+    total: Floats = ((smaller - larger) ** 2 / denominators).sum(axis=1)
     return total / divisor
 
 
 def _svd_entropy(layout: Layout, parameters: BaoEmbedding) -> Compute:
-    return of_spectra(layout, parameters, _entropy_bits)
+    return prepare_formula(layout, parameters, _entropy_bits)
 
 
 def _fisher_information(layout: Layout, parameters: BaoEmbedding) -> Compute:
-    return of_spectra(layout, parameters, _squared_steps)
+    return prepare_formula(layout, parameters, _squared_steps)
 
 
 def _fisher_measure(layout: Layout, parameters: MarzioEmbedding) -> Compute:
-    return of_spectra(layout, parameters, partial(_squared_steps, power=2, divisor=parameters.m - 1))
+    return prepare_formula(layout, parameters, partial(_squared_steps, power=2, divisor=parameters.m - 1))
 
 
-def _restricted_fisher(layout: Layout, parameters: TrailingParameters) -> Compute:
+def _restricted_fisher(layout: Layout, parameters: RestrictedFisherParameters) -> Compute:
     m, first = parameters.m, parameters.first
     if first > m - 2:
         raise InputError(f"first is {first}, but m = {m} allows at most {m - 2}. Lower first, or raise m.")
-    return of_spectra(layout, parameters, partial(_squared_steps, first=first, divisor=m - first - 1))
+    return prepare_formula(layout, parameters, partial(_squared_steps, first=first, divisor=m - first - 1))
 
 
-def _restricted_entropy(layout: Layout, parameters: LeadingParameters) -> Compute:
+def _restricted_entropy(layout: Layout, parameters: RestrictedEntropyParameters) -> Compute:
     m, k = parameters.m, parameters.k
     if k > m:
         raise InputError(f"k is {k}, but m = {m} gives only {m} singular values. Lower k, or raise m.")
-    return of_spectra(layout, parameters, partial(_leading_entropy_bits, k))
+    return prepare_formula(layout, parameters, partial(_leading_entropy_bits, k))
 
 
 SVD_ENTROPY = Channelwise("svd_entropy", "Entropy of the singular values", BAO, BaoEmbedding, _svd_entropy)
@@ -205,13 +210,13 @@ RESTRICTED_FISHER_MEASURE = Channelwise(
     "restricted_fisher_measure",
     "Steepness past the largest values",
     MARZIO,
-    TrailingParameters,
+    RestrictedFisherParameters,
     _restricted_fisher,
 )
 RESTRICTED_ENTROPY = Channelwise(
     "restricted_entropy",
     "Entropy of the k largest singular values",
     MARZIO,
-    LeadingParameters,
+    RestrictedEntropyParameters,
     _restricted_entropy,
 )

@@ -16,7 +16,7 @@ from rtcx.measures.batches import Compute, Values
 from rtcx.measures.channelwise import MARZIO, Channelwise
 from rtcx.measures.docstrings import SERIES, documented
 from rtcx.measures.gram import SingularSpectra, Spectra
-from rtcx.measures.singular import NEGLIGIBLE, MarzioEmbedding, of_spectra, open_spectra
+from rtcx.measures.singular import NEGLIGIBLE, MarzioEmbedding, prepare_formula, spectra_solver
 from rtcx.measures.streaming import Layout, Window
 
 _IN_MICROVOLTS = SERIES, "One series or many, with time last, in microvolts."
@@ -81,14 +81,14 @@ def count_above_level(
     "Marzio",
     x=_IN_MICROVOLTS,
     sum_uv="The sum to reach, in microvolts.",
-    returns="A whole number, at most m; NaN if all together fall short.",
+    returns="A whole number, at most m; NaN if the sum of all the singular values is too small.",
 )
 def count_to_sum(
     x: ArrayLike, *, m: int = 150, lag: int = 1, sum_uv: float = 320.0, workers: int = 1
 ) -> Values:
     """Count the fewest singular values of a delay embedding that add up to a given sum (Marzio's M2).
 
-    They are scaled as in `count_above_level`.
+    The singular values are scaled as in `count_above_level`.
 
     Examples
     --------
@@ -98,7 +98,11 @@ def count_to_sum(
     return COUNT_TO_SUM.of(x, workers, m=m, lag=lag, sum_uv=sum_uv)
 
 
-@documented("Marzio", share="The share that each must reach, between 0 and 1.", returns=_COUNT)
+@documented(
+    "Marzio",
+    share="The share of the sum that each singular value must reach, between 0 and 1.",
+    returns=_COUNT,
+)
 def count_above_share(
     x: ArrayLike, *, m: int = 150, lag: int = 1, share: float = 0.0075, workers: int = 1
 ) -> Values:
@@ -112,7 +116,9 @@ def count_above_share(
     return COUNT_ABOVE_SHARE.of(x, workers, m=m, lag=lag, share=share)
 
 
-@documented("Marzio", share="The share that they must reach together, between 0 and 1.", returns=_COUNT)
+@documented(
+    "Marzio", share="The share that the singular values must reach together, between 0 and 1.", returns=_COUNT
+)
 def count_to_share(
     x: ArrayLike, *, m: int = 150, lag: int = 1, share: float = 0.5, workers: int = 1
 ) -> Values:
@@ -149,24 +155,24 @@ def _of_shares(count: Callable[[Floats], Floats], spectra: Spectra) -> Floats:
 
 def _in_microvolts(layout: Layout, embedding: MarzioEmbedding, count: Callable[[Floats], Floats]) -> Compute:
     """Return a function of a window that applies `count` to its singular values, divided by √n_vectors."""
-    spectra, n_vectors = open_spectra(layout, embedding), layout.window - (embedding.m - 1) * embedding.lag
+    solver, n_vectors = spectra_solver(layout, embedding), layout.window - (embedding.m - 1) * embedding.lag
     # The squared singular values sum to the squared norm of the embedding, which gives their scale. In that
     # norm, each sample is weighted by the number of delay vectors that contain it.
     weights = np.zeros(layout.window)
     for start in range(0, embedding.m * embedding.lag, embedding.lag):
         weights[start : start + n_vectors] += 1 / n_vectors
-    return partial(_of_scaled_shares, count, spectra, weights)
+    return partial(_of_scaled_shares, count, solver, weights)
 
 
 def _of_scaled_shares(
-    count: Callable[[Floats], Floats], spectra: SingularSpectra, weights: Floats, window: Window
+    count: Callable[[Floats], Floats], solver: SingularSpectra, weights: Floats, window: Window
 ) -> Floats:
-    shares = spectra.spectra(window).shares
+    shares = solver.spectra(window).shares
     return count(shares * np.sqrt((window.data**2 * weights).sum(axis=1) / (shares**2).sum(axis=1))[:, None])
 
 
 def _scree(layout: Layout, parameters: MarzioEmbedding) -> Compute:
-    return of_spectra(layout, parameters, _count_before_kink)
+    return prepare_formula(layout, parameters, _count_before_kink)
 
 
 def _m1(layout: Layout, parameters: LevelParameters) -> Compute:
@@ -178,11 +184,15 @@ def _m2(layout: Layout, parameters: SumParameters) -> Compute:
 
 
 def _m3(layout: Layout, parameters: ShareParameters) -> Compute:
-    return of_spectra(layout, parameters, partial(_of_shares, partial(_count_reaching, parameters.share)))
+    return prepare_formula(
+        layout, parameters, partial(_of_shares, partial(_count_reaching, parameters.share))
+    )
 
 
 def _m4(layout: Layout, parameters: ExplainedParameters) -> Compute:
-    return of_spectra(layout, parameters, partial(_of_shares, partial(_count_to_total, parameters.share)))
+    return prepare_formula(
+        layout, parameters, partial(_of_shares, partial(_count_to_total, parameters.share))
+    )
 
 
 SCREE_COUNT = Channelwise("scree_count", "Singular values before the kink", MARZIO, MarzioEmbedding, _scree)

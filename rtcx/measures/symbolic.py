@@ -101,8 +101,8 @@ def _permutation(layout: Layout, parameters: PermutationParameters) -> Compute:
     n_vectors = layout.window - (m - 1) * lag
     shares = np.arange(n_vectors + 1) / n_vectors
     terms = entropy_nats(shares[:, np.newaxis]) / math.log(n_patterns)
-    no_code = np.int8(-1) if n_patterns <= symbols.FEW_PATTERNS else np.int32(-1)
-    return of_samples(symbols.pattern_entropy, m, lag, n_patterns, terms, no_code)
+    padding_code = np.int8(-1) if n_patterns <= symbols.FEW_PATTERNS else np.int32(-1)
+    return of_samples(symbols.pattern_entropy, m, lag, n_patterns, terms, padding_code)
 
 
 def _above_median(data: Floats) -> Bools:
@@ -125,7 +125,7 @@ def _dictionary(layout: Layout, _: NoParameters) -> Compute:
 
 def _rescaled_words(constant: float, random: float, window: Window) -> Floats:
     bits = window.shared("above median", _above_median, window.data)
-    lengths: Floats = _code_length(symbols.count_words(bits))
+    lengths: Floats = _code_length(symbols.lz78_word_counts(bits))
     return (lengths - constant) / (random - constant)
 
 
@@ -134,7 +134,7 @@ def _phrases(layout: Layout, _: NoParameters) -> Compute:
 
 
 def _scaled_phrases(scale: float, window: Window) -> Floats:
-    counts = symbols.count_phrases(window.shared("above median", _above_median, window.data))
+    counts = symbols.lz76_phrase_counts(window.shared("above median", _above_median, window.data))
     return counts.astype(np.float64) * scale
 
 

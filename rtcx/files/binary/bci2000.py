@@ -66,7 +66,7 @@ def read(path: Path, _options: SourceOptions) -> Contents:
     fields = {key.lower(): value for key, value in re.findall(r"(\w+)= *(\S+)", first_line)}
     header_bytes = _size(fields, "HeaderLen", _MAX_HEADER_BYTES)
     n_channels = _size(fields, "SourceCh", 10**9)
-    check_source_size(1, n_channels)
+    check_source_size(sfreq=1, n_channels=n_channels)
     if (kind := fields.get("dataformat", "int16")) not in _DTYPES:
         raise InputError(f"Its DataFormat is {kind!r}. Record or export it as one of {', '.join(_DTYPES)}.")
     states, _, parameters = decode_label(read_header(path, header_bytes)).partition(
@@ -74,7 +74,7 @@ def read(path: Path, _options: SourceOptions) -> Contents:
     )
     rate, unit = _quantity([*_parameter(parameters, "SamplingRate"), ""][0], "SamplingRate")
     sfreq = rate * (1000 if unit.lower() == "khz" else 1)
-    check_source_size(sfreq, 1)
+    check_source_size(sfreq, n_channels=1)
     labels = [*_list_parameter(parameters, "ChannelNames"), *[""] * n_channels][:n_channels]
     offsets, _ = _per_channel(parameters, "SourceChOffset", n_channels, 0.0)
     gains, units = _per_channel(parameters, "SourceChGain", n_channels, 1.0)

@@ -45,7 +45,7 @@ def read(path: Path, _options: SourceOptions) -> Contents:
         raise InputError("It holds spectra, not EEG. Export the raw data instead.")
     sfreq = 1e6 / _positive(settings, "SamplingInterval")
     n_channels = int(_positive(settings, "NumberOfChannels"))
-    check_source_size(1, n_channels)
+    check_source_size(sfreq=1, n_channels=n_channels)
     signals, steps = zip(*(_signal(settings, number) for number in range(1, n_channels + 1)), strict=True)
     data_path = _companion(path, settings, "DataFile")
     if data_path is None:

@@ -1,8 +1,8 @@
 """Read the fixed-size data records that EDF, BDF and GDF share. Each holds a stretch of every signal.
 
 Read block by block, an hour of 64 channels at 250 Hz takes 42 MB. With edfio 0.4.18, memory grows with the
-file: 148 MB for EDF, which it maps, and 1.3 GB for BDF, which it loads. Passing it a few records at a time
-would fix that, but not for a recording that is one long record, nor for GDF.
+file: 148 MB for EDF, which edfio maps, and 1.3 GB for BDF, which it loads. Giving edfio a few records at a
+time would limit its memory, but not for a recording that is one long record, nor for GDF.
 """
 
 import math

@@ -21,36 +21,41 @@ from rtcx.files.source_options import SourceOptions
 
 _FILE_ID_TAG = b"\0\0\0\x64"
 _EPOCH_TAG = 302
-_TAG = struct.Struct(">iiii")
+# A FIF file is a linked list of records, which are called tags. Each starts with its kind, its data type, the
+# size of its data and the position of the next tag.
+_TAG_HEADER = struct.Struct(">iiii")
 
 
 def read(path: Path, _options: SourceOptions) -> Contents:
     is_compressed = path.suffix.lower() == ".gz"
     with translate_mne_errors("Give a file of continuous (raw) data or of epochs, or copy it again."):
-        is_closed, has_epochs = _check_tags(path, is_compressed)
+        has_end_tag, has_epochs = _check_tags(path, is_compressed)
         if has_epochs:
             return _read_epochs(path)
         raw, has_all_parts = _open(path, is_compressed)
     sfreq = float(raw.info["sfreq"])
-    check_source_size(sfreq, 1)
+    check_source_size(sfreq, n_channels=1)
     n_stored = _readable_samples(raw)
-    if n_stored < raw.n_times or not (is_closed and has_all_parts):
+    if n_stored < raw.n_times or not (has_end_tag and has_all_parts):
         warn(f"{path.name} is cut short after {n_stored / sfreq:g} s. Reading what is there.")
     contents = raw_contents(raw, "FIF", path.name, n_stored)
     return with_new_events(
-        contents, events_at_samples(_listed_events(path, raw.first_samp), sfreq, ()), path.name
+        contents, events_at_samples(_events_from_event_file(path, raw.first_samp), sfreq, gaps=()), path.name
     )
 
 
 def _read_epochs(path: Path) -> Contents:
-    """Join the epochs with gaps between them. Each one's event is at the sample nearest to its time 0."""
+    """Concatenate the epochs, and mark each join as a gap of unknown length.
+
+    The event of each epoch is placed at the sample nearest to the epoch's time 0.
+    """
     epochs = mne.read_epochs(path, proj=False)
     sfreq, length = float(epochs.info["sfreq"]), len(epochs.times)
     contents = raw_contents(
         mne.io.RawArray(np.hstack(epochs.get_data(copy=False)), epochs.info), "FIF (epochs)", path.name
     )
     starts = range(0, contents.n_samples, length)
-    gaps = place_gaps([(start, 0.0) for start in starts], sfreq, contents.n_samples)
+    gaps = place_gaps([(start, 0.0) for start in starts[1:]], sfreq, contents.n_samples)
     names = {code: name for name, code in epochs.event_id.items()}
     zero = int(np.abs(epochs.times).argmin())
     markers = [
@@ -64,15 +69,17 @@ def _read_epochs(path: Path) -> Contents:
 def _open(path: Path, is_compressed: bool) -> tuple[Any, bool]:
     """Return the `Raw`, and whether all the parts of a split file are present."""
     # Preload a compressed file, or it would be decompressed from its start for every block.
+    # allow_maxshield="yes" accepts, without a warning, MEG data that MaxFilter has not processed.
     open_raw = partial(mne.io.read_raw_fif, path, allow_maxshield="yes", preload=is_compressed)
     try:
         return open_raw(on_split_missing="raise"), True
     except ValueError:
+        # A part is probably missing. An error with any other cause is raised again by this call.
         return open_raw(on_split_missing="ignore"), False
 
 
 def _readable_samples(raw: Any) -> int:
-    """Return the number of samples before the point at which a truncated file ends."""
+    """Return the number of samples that can be read, which is fewer than stated if the file is truncated."""
 
     def fails(sample: int) -> bool:
         try:
@@ -88,7 +95,7 @@ def _readable_samples(raw: Any) -> int:
 def _check_tags(path: Path, is_compressed: bool) -> tuple[bool, bool]:
     """Return whether the chain of tags ends properly, and whether the file has epochs.
 
-    A chain that loops is refused.
+    A chain that loops is refused, and a truncated gzip file raises `EOFError`.
     """
     seen: set[int] = set()
     position, has_epochs = 0, False
@@ -99,18 +106,19 @@ def _check_tags(path: Path, is_compressed: bool) -> tuple[bool, bool]:
             if is_compressed:
                 check_unpacked_size(position, path.stat().st_size)
             file.seek(position)
-            if len(header := file.read(_TAG.size)) < _TAG.size:
+            if len(header := file.read(_TAG_HEADER.size)) < _TAG_HEADER.size:
                 return False, has_epochs
-            kind, _, size, following = _TAG.unpack(header)
+            kind, _, size, following = _TAG_HEADER.unpack(header)
             has_epochs |= kind == _EPOCH_TAG
             if size < 0 or position in seen:
                 raise InputError(f"It is damaged at byte {position}. Copy or export it again.")
             seen.add(position)
-            position = following or position + _TAG.size + size
+            # The next position is 0 if that tag follows directly, and -1 after the last tag.
+            position = following or position + _TAG_HEADER.size + size
     return True, has_epochs
 
 
-def _listed_events(path: Path, first_sample: int) -> list[tuple[float, float, str]]:
+def _events_from_event_file(path: Path, first_sample: int) -> list[tuple[float, float, str]]:
     if (event_path := fif_event_file(path)) is None:
         return []
     with translate_mne_errors(f"Fix or remove its event file, {event_path.name}."):

@@ -48,7 +48,7 @@ def read(path: Path, _options: SourceOptions) -> Contents:
 def raw_contents(raw: Any, format_name: str, name: str, n_samples: int | None = None) -> Contents:
     """Return the channels, annotations and stim events of a `Raw`. `name` is used in warnings."""
     sfreq = float(raw.info["sfreq"])
-    check_source_size(sfreq, 1)
+    check_source_size(sfreq, n_channels=1)
     n_samples = int(raw.n_times) if n_samples is None else n_samples
     with translate_mne_errors("It is damaged; copy or export it again."):
         kinds = raw.get_channel_types()

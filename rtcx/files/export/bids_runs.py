@@ -14,9 +14,10 @@ from rtcx.files.recording import Recording
 from rtcx.files.study_folder import UNKNOWN, SessionFile, block_design, start_of
 
 MAX_LABEL_LENGTH = 40
-FIRST_SUBJECT = "01"
+DEFAULT_SUBJECT = "01"
 OTHER_SESSION = "other"
-_FEEDBACK_ENDINGS = {"real": "feedback", "sham": "sham"}
+"""The session label of a recording that belongs to none of the sittings."""
+_TASK_SUFFIX_BY_FEEDBACK = {"real": "feedback", "sham": "sham"}
 
 
 class BidsRun(NamedTuple):
@@ -35,22 +36,25 @@ def plan_runs(
     session: str | None,
     task: str | None,
 ) -> list[BidsRun]:
-    """Assign BIDS labels to the recordings.
+    """Assign BIDS labels to the recordings, and fill in their start times and the durations of their cues.
 
-    `files` gives the person and the sitting of each session recording, and the other arguments override
-    those. If there is only one sitting, it gets no session label. Any other recording belongs to the person
-    whose folder holds it.
+    `files` gives the person and the sitting of each recording that `rtcx session` made. Each sitting becomes
+    a BIDS session, unless there is only one. A single person gets DEFAULT_SUBJECT. `subject`, `session` and
+    `task` override these labels.
+
+    If there are several people, a recording that is not in `files` belongs to the person whose folder holds
+    it. If there is no such folder, the recording is left out with a warning.
     """
     subject, session = subject and subject.removeprefix("sub-"), session and session.removeprefix("ses-")
     for option, label in {"--subject": subject, "--session": session, "--task": task}.items():
         if label is not None and not re.fullmatch(f"[A-Za-z0-9]{{1,{MAX_LABEL_LENGTH}}}", label):
             raise InputError(
-                f"{option} is {label!r:.60}. BIDS takes up to {MAX_LABEL_LENGTH} letters and digits only."
+                f"{option} is {label!r:.60}. Give up to {MAX_LABEL_LENGTH} letters and digits only."
             )
     paths = {recording.path for recording in recordings}
     files = [file for file in files if file.path in paths]
-    people = {file.path.parent: file.person for file in files}
-    subjects = {} if subject or len(people) < 2 else _subject_labels(people)
+    person_by_folder = {file.path.parent: file.person for file in files}
+    subjects = {} if subject or len(person_by_folder) < 2 else _subject_labels(person_by_folder)
     sessions = _session_labels(files, is_one_subject=not subjects)
     order = {file.path: index for index, file in enumerate(files)}
     runs = []
@@ -62,7 +66,7 @@ def plan_runs(
         runs.append(
             BidsRun(
                 _with_cue_durations(replace(recording, started=start_of(recording))),
-                owners[0] if owners else subject or FIRST_SUBJECT,
+                owners[0] if owners else subject or DEFAULT_SUBJECT,
                 session or (sessions.get(recording.path, OTHER_SESSION) if sessions else None),
                 task or _task_label(recording),
             )
@@ -76,7 +80,10 @@ def _label(text: str) -> str:
 
 
 def _subject_labels(people: Mapping[Path, str]) -> dict[Path, str]:
-    """Return a label for each person's folder: their name, or a number if the names are not distinct."""
+    """Return a label for each person's folder, made from their name.
+
+    If any name gives an empty label, or two give the same one, everyone gets a number instead.
+    """
     labels = [_label(person.removeprefix("sub-")) for person in people.values()]
     if not all(labels) or len({label.lower() for label in labels}) < len(labels):
         labels = [f"{number:02}" for number in range(1, len(people) + 1)]
@@ -89,21 +96,23 @@ def _session_labels(files: Sequence[SessionFile], *, is_one_subject: bool) -> di
     if len(sittings) < 2:
         return {}
     if is_one_subject and len({person for person, _ in sittings}) > 1:
-        # With --subject, each folder is one day of the same person, and numbers its sittings from 1.
+        # With --subject, all the folders belong to one person. The sittings in each folder start at 1, so
+        # renumber them across the folders.
         return {file.path: f"{sittings.index((file.person, file.sitting)) + 1:02}" for file in files}
     return {file.path: f"{file.sitting:02}" for file in files}
 
 
 def _task_label(recording: Recording) -> str:
-    """Return the kind of the recording's blocks with their feedback, as in `cued` and `cuedsham`."""
+    """Return the kind of block, with a suffix for real or sham feedback: `cued`, `cuedsham` and so on."""
     kind, feedback = block_design(recording)
-    return _label(kind + _FEEDBACK_ENDINGS.get(feedback, "")) or UNKNOWN
+    return _label(kind + _TASK_SUFFIX_BY_FEEDBACK.get(feedback, "")) or UNKNOWN
 
 
 def _with_cue_durations(recording: Recording) -> Recording:
     """Make each cue of a session last until the next rest or block end, or else the recording's end."""
     if not recording.stored.get("protocol"):
         return recording
+    # IDLE is a cue to do nothing, whereas REST marks the end of a trial.
     cues = {*markers.TASKS, markers.IDLE, *recording.stored.get("tasks", ())}
     ends = [event.onset for event in recording.events if event.label in (markers.REST, markers.BLOCK_END)]
     ends = [*sorted(ends), recording.duration]

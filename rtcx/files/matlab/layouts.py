@@ -48,6 +48,7 @@ def class_names(codes: Any, classes: Any) -> list[str]:
         codes = np.where(codes.any(axis=0), codes.argmax(axis=0) + 1, np.nan)
     values = numbers(codes)
     if len(names) == 2 and (values == -1).any():
+        # Map -1 and 1 to the class numbers 1 and 2.
         values = np.where(np.abs(values) == 1, (values + 3) / 2, np.nan)
     by_code = {str(code): name for code, name in enumerate(names, 1) if name}
     return [by_code.get(code, code) for code in texts(values)]
@@ -92,6 +93,7 @@ def _biosig_run(samples: Any, header: Struct) -> MatlabRun:
     if 1e-6 < ratio < 1e6:
         markers = [(sample * ratio, length * ratio, label) for sample, length, label in markers]
     classes, starts = texts(field(header, "Classlabel")), field(header, "TRIG")
+    # These are GDF's codes for the cues of the left hand, the right hand, the feet and the tongue.
     has_cues = any(label in ("769", "770", "771", "772") for _, _, label in markers)
     # If the event table has no cues, the classes are in `Classlabel`, one for each trial start in `TRIG`.
     if not has_cues and len(classes) == len(numbers(starts)) and (any(classes) or not markers):
@@ -158,6 +160,7 @@ def berlin(variables: Struct) -> Dataset | None:
         classes = texts(field(table, "className")) or field(run, "classes", "className")
         markers = markers_at(positions, class_names(field(table, "y"), classes))
         runs.append(MatlabRun(time_first(field(run, "x"), len(labels)), markers))
+    # The competition's integer samples are in steps of 0.1 µV.
     step = 0.1 if runs[0].samples.dtype.kind == "i" else 1.0
     return Dataset("BCI Competition", runs, sfreq, labels, ["uV"], step)
 

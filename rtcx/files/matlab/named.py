@@ -169,6 +169,7 @@ class NamedArrays:
 
     def _trial_axes(self, shape: tuple[int, ...], n_trials: int, n_channels: int) -> tuple[int, ...]:
         """Return the axes of the trials, the samples and the channels. An unknown count is given as 0."""
+        # The names in --channels may be all of the channels or only some, so also try without their count.
         for count in [n_channels] if n_channels else [self._n_channels_named(), 0]:
             orders = [
                 (trials, samples, channels)
@@ -216,7 +217,8 @@ class NamedArrays:
             rows = events if events.shape[1] <= 3 else events.T
             events, classes = rows[:, 0], rows[:, -1]
         positions = numbers(events)
-        if is_matrix(events, (2, 3)) or (np.nan_to_num(positions, nan=0.5) % 1).any():
+        are_whole_numbers = not (np.nan_to_num(positions, nan=0.5) % 1).any()
+        if is_matrix(events, (2, 3)) or not are_whole_numbers:
             raise InputError(
                 f"In --variables, events must name a code for each of the {n_samples} samples, or the "
                 "events' sample numbers, with their classes as labels."

@@ -95,7 +95,7 @@ def dataset_contents(dataset: Dataset, options: SourceOptions, name: str, kind: 
     else:
         if not (sfreq := stated or options.sfreq):
             raise InputError("It does not say its sampling rate. Give it with --sfreq.")
-        check_source_size(sfreq, 1)
+        check_source_size(sfreq, n_channels=1)
         units = [*dataset.units, *(dataset.units[-1:] or [""]) * n_channels]
         signals = [classify(labels[index] if labels else "", units[index]) for index in range(n_channels)]
         pairs = list(zip(runs, firsts, strict=False))

@@ -58,6 +58,7 @@ class ColumnLayout:
     names: dict[int, str] = field(default_factory=dict)
     """The vendor's names for columns that the file does not name."""
     is_by_column: bool = False
+    """Whether the device is unknown, so that the user must pick the EEG columns by number."""
 
     def file_signals(self) -> list[FileSignal]:
         markers = {*self.markers, *self.possible_markers}
@@ -120,16 +121,13 @@ def _layout_from_names(head: Head) -> ColumnLayout:
         )
     ]
     # If some columns are clearly named as EEG, those with other names are not EEG.
-    known = [
+    named_as_eeg = [
         column
         for column in possible
         if electrode(names[column].split("-")[0]) or _CHANNEL_NAME.fullmatch(names[column])
     ]
-    eeg = (
-        known
-        if 2 * len(known) >= len(possible) or any(electrode(names[column]) for column in known)
-        else possible
-    )
+    has_electrode = any(electrode(names[column]) for column in named_as_eeg)
+    eeg = named_as_eeg if has_electrode or 2 * len(named_as_eeg) >= len(possible) else possible
     signals = {column: column_signal(head, column, column in eeg) for column in sorted({*numeric, *eeg})}
     rates = [
         head.sample[0, column]
@@ -181,6 +179,7 @@ def _stated_rate(head: Head) -> float | None:
     found = _STATED_RATE.search(head.titles)
     if not found:
         return None
+    # The comma in "1,000" separates thousands. Any other comma is a decimal mark.
     digits = re.sub(r"^(\d\d?),(\d00)$", r"\1\2", found[1]).replace(",", ".")
     return float(digits) * (1000 if found[2] else 1) or None
 

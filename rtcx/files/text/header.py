@@ -87,12 +87,14 @@ def read_head(
         # R writes no column name for its row numbers.
         names = ["", *names]
     width = max(len(names), _usual_width(body))
+    # Drop the columns at the end that have neither a name nor a value.
     while (
         not any(names[width - 1 :])
         and width > 1
         and not any(len(row) >= width and row[width - 1] for row in body)
     ):
         width -= 1
+    # The extra row of blanks ensures that there are `width` columns. It becomes the last cell of each.
     columns = list(zip_longest(*(row[:width] for row in body), [""] * width, fillvalue=""))
     clocks = [
         column for column, cells in enumerate(columns) if ":" in cells[-2] + cells[0] and _are_clocks(cells)
@@ -129,6 +131,7 @@ def _decode_sd_card(lines: Iterator[TextLine]) -> Iterator[TextLine]:
     """Convert the 24-bit hexadecimal rows of an OpenBCI SD card to decimal, and skip all other lines."""
     for number, text in lines:
         if found := _SD_CARD_ROW.match(text.strip()):
+            # The XOR and the subtraction extend the sign of a 24-bit number.
             counts = ((int(cell, 16) ^ 0x800000) - 0x800000 for cell in found[0].split(","))
             yield TextLine(number, ",".join(map(str, counts)) + "\n")
 
@@ -168,7 +171,7 @@ def _numeric_columns(rows: Sequence[Sequence[str]], dialect: Dialect) -> list[in
     """Return the columns that hold mostly numbers in the later rows."""
     later = rows[max(len(rows) // 2, len(rows) - 20) :]
     if later and (width := max(map(len, later))) > 2 * MAX_CHANNELS:
-        check_source_size(1, width)
+        check_source_size(sfreq=1, n_channels=width)
     counts = Counter(column for row in later for column, cell in enumerate(row) if _is_value(cell, dialect))
     if not counts:
         is_header = not rows or 2 * _n_known_names(rows[-1]) > len(rows[-1]) or any(map(electrode, rows[-1]))

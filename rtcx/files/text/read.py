@@ -34,7 +34,8 @@ def read(path: Path, options: SourceOptions) -> Contents:
     layout = enobio_layout(head, path) if path.suffix.lower() == ".easy" else find_layout(head)
     # Report the errors that the first rows already show, before parsing a long file.
     if not options.choice():
-        check_source_size(1, sum(signal.is_eeg for signal in layout.signals.values()) or 1)
+        n_eeg = sum(signal.is_eeg for signal in layout.signals.values())
+        check_source_size(sfreq=1, n_channels=max(n_eeg, 1))
     if layout.time is None:
         required_rate(head, options.sfreq or layout.sfreq)
     rows = read_rows(head, layout, lines, path.name)

@@ -134,6 +134,7 @@ class _Parser:
         values[~is_number | malformed[:, None]] = np.nan
         is_needed = np.isin(list(layout.signals), self._needed)
         is_text = has_text & ~is_number.any(axis=1)
+        # In a sparse table, a row without any EEG holds other data, and is not a sample.
         is_other = ~is_number[:, is_needed].any(axis=1) & ~has_text & layout.is_sparse
         kept = ~(is_text | is_other)
         self._text.add(is_text, lines)
@@ -178,15 +179,16 @@ class _Parser:
     def _label(self, cell: str) -> str:
         value = self._dialect.number({"true": "1", "false": "0"}.get(cell.strip().lower(), cell))
         if value is not None:
+            # Adding 0 turns -0.0 into 0.0.
             return f"{value + 0:.15g}" if np.isfinite(value) else ""
         return self._labels.spelling(cell)
 
     def finish(self, name: str) -> Rows:
         """Report the faulty rows, refuse a table with too many, and return the rest."""
         unreadable, text, missing = self._unreadable, self._text, self._missing
-        if unreadable.count + text.count > max(
-            _MAX_UNREADABLE_FRACTION * self._n_samples, 1 + min(text.count, 4)
-        ):
+        # Even a short table may have one unreadable row, and four lines of text such as a repeated header.
+        n_allowed = max(_MAX_UNREADABLE_FRACTION * self._n_samples, 1 + min(text.count, 4))
+        if unreadable.count + text.count > n_allowed:
             raise InputError(
                 f"{unreadable.count + text.count} of its rows are not numbers in the columns of the others, "
                 f"such as {unreadable.first or text.first}. Fix them, or export it again."

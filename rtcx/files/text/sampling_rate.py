@@ -68,7 +68,7 @@ def find_timing(
     )
     known = sfreq or layout.sfreq
     if known:
-        check_source_size(known, 1)
+        check_source_size(known, n_channels=1)
     stamps = None if time is None else _to_seconds(head, layout, time, known, name)
     if stamps is None:
         known = required_rate(head, known)
@@ -112,10 +112,11 @@ def _to_seconds(
     units = [unit_in(cells[layout.time]).lower() for cells in (head.units, head.names) if cells]
     if stated := [_SECONDS_PER[unit] for unit in units if unit in _SECONDS_PER]:
         return values * stated[0]
-    if (size := float(np.median(finite))) > 1e9 and 1e9 < (
-        unix_s := size / 1000 ** int(math.log(size / 1e9, 1000))
-    ) < 5e9:
-        return values * 1000.0 ** round(math.log(unix_s / size, 1000))
+    # Recognise Unix times, which are from 1e9 to 5e9 s, whether they are given in s, ms, µs or ns.
+    if (size := float(np.median(finite))) > 1e9:
+        unix_s = size / 1000 ** int(math.log(size / 1e9, 1000))
+        if 1e9 < unix_s < 5e9:
+            return values * 1000.0 ** round(math.log(unix_s / size, 1000))
     if not (step := _typical_step(finite)) > 1e-12:
         return None
     if sfreq:
@@ -178,6 +179,7 @@ def _estimate_sfreq(timeline: Timeline, stamps: Floats, layout: ColumnLayout) ->
         return float(usual[0])
     if usual or not error < 0.01:
         raise InputError(f"Its times show only a rough rate, about {measured:.3g} Hz. Give it with --sfreq.")
+    # Use the fewest decimals that stay within the error.
     return next(r for digits in range(8) if abs((r := round(measured, digits)) / measured - 1) <= error)
 
 
@@ -209,7 +211,9 @@ def _with_counter(
 ) -> list[tuple[int, float]]:
     """Return the `breaks` that the timestamps show, together with the gaps that the counter shows."""
     steps = np.diff(counter) % _GANGLION_CYCLE
-    if not (len(steps) > 1 and counter.max() <= 200 and np.mean(steps[1:] + steps[:-1] == 1) > 0.8):
+    # A Ganglion's counter goes up to 200, and advances at every second sample.
+    is_ganglion = len(steps) > 1 and counter.max() <= 200 and np.mean(steps[1:] + steps[:-1] == 1) > 0.8
+    if not is_ganglion:
         return breaks + _long_losses(_counter_losses(counter, sfreq), breaks, name)
     # A Ganglion sends two samples per packet, as differences, so even one lost packet breaks its signal. Its
     # timestamps are needed only for what the counter cannot show: a loss of a whole cycle or more.
@@ -246,7 +250,7 @@ def _long_losses(
 ) -> list[tuple[int, float]]:
     """Return the losses that are not yet among `breaks`, and are long enough to count as gaps.
 
-    As in a live run, the samples on both sides of a shorter loss are joined. That gets a warning.
+    As in a live run, the samples on both sides of a shorter loss are joined, with a warning.
     """
     new = _not_among(losses, breaks)
     if short := [seconds for _, seconds in new if seconds <= TOLERANCE_S]:

@@ -32,7 +32,7 @@ def read(path: Path, options: SourceOptions) -> Contents:
     stream = _find_stream(streams, options.stream) if options.stream else _default_stream(path, streams, log)
     source = log.sources.get(stream.id)
     if not (source or options.choice()):
-        check_source_size(1, stream.n_channels)
+        check_source_size(sfreq=1, n_channels=stream.n_channels)
     samples, stamps, _ = load(path, stream, is_ours=bool(log.start))
     if not len(samples):
         raise InputError(f"Its stream {stream} holds no samples. Check that the amplifier was sending.")
@@ -43,24 +43,25 @@ def read(path: Path, options: SourceOptions) -> Contents:
     if not sfreq:
         measured = timeline.measured_sfreq()[0]
         raise InputError(f"Its stream {stream} averages {measured:.4g} samples a second. Give --sfreq.")
-    check_source_size(sfreq, 1)
+    check_source_size(sfreq, n_channels=1)
     # The log refers to samples by index, so it is valid only if none is missing from the file.
     is_whole = not (skipped_bytes or log.n_unreadable) and len(samples) == stream.n_samples
-    as_live = source is not None and is_whole and not options.retime
-    hard_gaps = as_live and log.start.get("format_version", 1) < 2
+    follows_log = source is not None and is_whole and not options.retime
+    # In recordings of format 1, every gap restarted the engine.
+    hard_gaps = follows_log and log.start.get("format_version", 1) < 2
     breaks = logged = log.breaks.get(stream.id, [])
     if not hard_gaps:
-        found = timeline.find_losses(sfreq) if as_live else timeline.breaks(sfreq, path.name)
+        found = timeline.find_losses(sfreq) if follows_log else timeline.breaks(sfreq, path.name)
         timeline.check_rate(sfreq, found, path.name)
-        breaks = logged if as_live and source and sfreq == source.sfreq else found
+        breaks = logged if follows_log and source and sfreq == source.sfreq else found
     gaps = place_gaps(breaks, sfreq, len(samples))
     order, signals = _signals(stream, source, options)
     read_values = partial(_read_in_order, samples, order)
     events = trigger_channel_events(signals, read_values, len(samples), sfreq, gaps)
     for markers in _marker_streams(streams, stream):
-        marked = _events(markers, samples, timeline, sfreq, gaps, speed, is_ours=bool(log.start))
+        stream_events = _events(markers, samples, timeline, sfreq, gaps, speed, is_ours=bool(log.start))
         prefix = FROM_CHOSEN_STREAM if markers.name == options.chosen_stream else ""
-        events += [event._replace(label=prefix + event.label) for event in marked]
+        events += [event._replace(label=prefix + event.label) for event in stream_events]
     return Contents(
         format="XDF",
         sfreq=sfreq,
@@ -246,13 +247,15 @@ def _events(
     near = np.repeat(eeg.written_before(markers.chunks[:, 0]), markers.chunks[:, 2])[indices]
     onsets = timeline.onsets(times[indices] * speed, near, sfreq, gaps)
     duration_s = len(eeg) / sfreq + sum(gap.duration for gap in gaps)
-    stray = np.abs(onsets - np.clip(onsets, 0, duration_s)) > (np.inf if is_ours else _MAX_OUTSIDE_S)
-    if stray.any():
+    is_stray = np.abs(onsets - np.clip(onsets, 0, duration_s)) > (np.inf if is_ours else _MAX_OUTSIDE_S)
+    if is_stray.any():
         warn(
-            f"In {eeg.path.name}, {stray.sum()} markers of {stream.name!r} are over an hour outside the EEG, "
-            "so they must be on another clock. They are left out."
+            f"In {eeg.path.name}, {is_stray.sum()} markers of {stream.name!r} are over an hour outside the "
+            "EEG, so they must be on another clock. They are left out."
         )
-    return [Event(float(onsets[row]), 0.0, label) for row, (_, label) in enumerate(found) if not stray[row]]
+    return [
+        Event(float(onsets[row]), 0.0, label) for row, (_, label) in enumerate(found) if not is_stray[row]
+    ]
 
 
 def _value_columns(stream: XdfStream) -> Sequence[int]:

@@ -218,8 +218,8 @@ def analyze(
     with_hash = [(each, each.sha256()) for each in (settings, replace(settings, is_rest=True))]
     settings_of = {path: with_hash[1 if path in rest_names else 0] for path in names}
     for path in names:
-        folder.check_free(stems[path])
-        summary = folder.finished(stems[path], path, settings_of[path][1])
+        folder.refuse_foreign_events(stems[path])
+        summary = folder.reusable_summary(stems[path], path, settings_of[path][1])
         if summary and not registry.has_custom(
             [*summary["config"]["measures"], summary["config"]["detector"]["measure"]]
         ):

@@ -19,20 +19,28 @@ from rtcx.study.scoring.sentences import (
 from rtcx.study.scoring.verdict import MIN_CUES, Summary
 
 
-def opening_of(summary: Summary) -> dict[str, Any]:
-    """Return the `grade` and the `sentences` for a summary, or for a pooled summary."""
+def grade_and_sentences(summary: Summary) -> dict[str, Any]:
+    """Return the `grade` and the `sentences` for the summary of one recording, or of several pooled.
+
+    The keys that are read with `get` are those that only one of these two kinds of summary has.
+    """
     scores, commands = summary["scores"], NextCommands(**summary["commands"])
+    # A control block has cues but no task, so its scores cannot grade the switch.
     is_control = summary.get("recording", {}).get("protocol") == "control"
     if is_control or not scores or scores["n_cues"] < MIN_CUES:
         commands = commands._replace(calibrate="")
-    if scores and not is_control and not summary["detector"]["fitted_on_this"]:
+    is_training_data = summary["detector"]["fitted_on_this"]
+    if scores and not is_control and not is_training_data:
         return {"grade": grade_of(scores), "sentences": list(three_sentences(scores, commands))}
     headline, detail = summary["verdict"]["headline"], summary["verdict"]["detail"]
-    if summary.get("alarms") or summary["detector"].get("test") == "none" or not summary.get("n_decided", 1):
+    is_seizure_test = bool(summary.get("alarms"))
+    made_no_decision = summary["detector"].get("test") == "none" or summary.get("n_decided") == 0
+    if is_seizure_test or made_no_decision:
         # No switch was run, so the sentences about false alarms and the model do not apply.
         return {"grade": "unknown", "sentences": [headline, detail]}
     step = next_step(None, commands)
-    if scores or summary.get("control") or summary["at_rest"]["false_alarms_at_rest"] is None:
+    has_pooled_control_blocks = bool(summary.get("control"))
+    if scores or has_pooled_control_blocks or summary["at_rest"]["false_alarms_at_rest"] is None:
         return {"grade": "unknown", "sentences": [headline, detail, step]}
     unknown = "Rest: there are no cues, so this recording cannot show whether the switch works."
     return {"grade": "unknown", "sentences": [unknown, false_alarm_sentence(summary["at_rest"]), step]}
@@ -44,14 +52,16 @@ def commands_for(
     model: Model | None,
     model_file: Path | None,
     reading: SourceOptions,
-    labels: Sequence[tuple[str, str]],
+    marker_options: Sequence[tuple[str, str]],
 ) -> NextCommands:
     """Return the commands that the report may recommend as the next step.
 
-    `path` is None for a recording in memory. `labels` are the options --cue and --idle with their values.
+    `path` is None for a recording in memory. `marker_options` holds a (flag, value) pair for each --cue
+    and --idle. A command that is set to "" is not recommended.
     """
     simulated, session = bool(recording.stored.get("simulated")), recording.stored.get("session")
-    if path and not model_file and isinstance(session, dict) and "sitting" in session:
+    is_from_sitting = isinstance(session, dict) and "sitting" in session
+    if path and not model_file and is_from_sitting:
         return NextCommands.for_folder(path.parent, simulated=simulated)
     amplifier = amplifier_flags(recording.stored, reading.channels)
     commands = NextCommands.for_model(model_file, simulated=simulated, options=amplifier)
@@ -61,7 +71,7 @@ def commands_for(
         return commands._replace(use="")
     options = [
         ("--out", path.with_name(f"{path.stem}_model.json")),
-        *labels,
+        *marker_options,
         ("--sfreq", reading.sfreq),
         ("--unit", reading.unit),
         ("--stream", reading.stream),

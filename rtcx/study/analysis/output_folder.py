@@ -1,4 +1,4 @@
-"""The output folder of `analyze`: the names of each input's results, and whether they are complete.
+"""The output folder of `analyze`: name the result files of each input, and check if they are complete.
 
 The summary is written last and records its input, so the folder needs no separate index.
 """
@@ -18,7 +18,9 @@ from rtcx.study.core.inputs import digest, stem_of
 
 HOPS, EVENTS, REPORT, SUMMARY = "_hops.tsv", "_events.tsv", "_report.html", "_summary.json"
 ENDINGS = (HOPS, EVENTS, REPORT, SUMMARY)
+"""The endings of the file names of one input's results, in the order of writing. SUMMARY must be last."""
 POOLED = "pooled.json"
+"""The file with the scores of all inputs together."""
 EVENT_COLUMNS = ("onset", "duration", "trial_type", "p")
 MAX_STEM_BYTES = 200
 
@@ -79,7 +81,7 @@ class OutputFolder:
             taken |= set(n_proposals)
         return stems
 
-    def check_free(self, stem: str) -> None:
+    def refuse_foreign_events(self, stem: str) -> None:
         """Refuse to overwrite an events table that rtcx did not write, such as a BIDS sidecar."""
         events = self.folder / (stem + EVENTS)
         if events.is_file():
@@ -90,26 +92,27 @@ class OutputFolder:
                     f"A result would replace {events}, which rtcx did not write. Choose another --out."
                 )
 
-    def finished(self, stem: str, path: Path, settings: str) -> dict[str, Any] | None:
-        """Return the stored summary if the results are complete and up to date, or else None.
-
-        `settings` is the hash of the current settings.
-        """
+    def reusable_summary(self, stem: str, path: Path, settings_sha256: str) -> dict[str, Any] | None:
+        """Return the stored summary if the results are complete and up to date, or else None."""
         summary = _read_summary(self.folder / (stem + SUMMARY))
         origin = _origin(summary)
         try:
-            is_complete = origin.get("settings_sha256") == settings and origin.get("result_bytes") == [
-                result.stat().st_size for result in self.paths(stem)[:-1]
-            ]
+            sizes = [result.stat().st_size for result in self.paths(stem)[:-1]]
             is_current = (
-                is_complete and origin.get("path") == str(path) and origin.get("sha256") == digest(path)
+                origin.get("settings_sha256") == settings_sha256
+                and origin.get("result_bytes") == sizes
+                and origin.get("path") == str(path)
+                and origin.get("sha256") == digest(path)
             )
         except OSError:
             return None
         return summary if is_current else None
 
     def publish(self, stem: str, texts: Mapping[str, str]) -> None:
-        """Write the text for each ending. The summary goes last, so an interrupted set is unfinished."""
+        """Write one input's result files. `texts` holds the content for each of ENDINGS.
+
+        The summary is removed first and written last, so that interrupted results are never reused.
+        """
         (self.folder / (stem + SUMMARY)).unlink(missing_ok=True)
         for ending, path in zip(ENDINGS, self.paths(stem), strict=True):
             write_atomically(path, texts[ending])
@@ -130,6 +133,7 @@ def _candidates(path: Path, shares_stem: bool) -> Iterator[str]:
         name = f"{folder}_{name}"
         yield _shortened(name)
     for attempt in count():
+        # bytes(n) is n zero bytes, which is enough to give each attempt another checksum.
         checksum = hashlib.sha256(bytes(path) + bytes(attempt)).hexdigest()[:8]
         yield _shortened(f"{stem_of(path)}_{checksum}")
 
@@ -142,6 +146,7 @@ def _has_checksum(path: Path, checksum: object) -> bool:
 
 
 def _shortened(name: str) -> str:
+    """Cut a name to MAX_STEM_BYTES from the front, so that it loses its folders before its file name."""
     while len(name.encode(errors="replace")) > MAX_STEM_BYTES:
         name = name[1:]
     return name
@@ -156,5 +161,6 @@ def _read_summary(path: Path) -> dict[str, Any]:
 
 
 def _origin(summary: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return the part of a summary that records which input and settings it came from."""
     origin = summary.get("origin")
     return origin if isinstance(origin, dict) else {}

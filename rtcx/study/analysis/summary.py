@@ -17,7 +17,7 @@ from rtcx.engine.detector_choice import detector_notices
 from rtcx.engine.engine import describe_detector
 from rtcx.engine.preprocess import QUALITY_NAMES
 from rtcx.errors import listed, warn
-from rtcx.study.analysis.opening import opening_of
+from rtcx.study.analysis.opening import grade_and_sentences
 from rtcx.study.core.inputs import distinct_names
 from rtcx.study.core.run_engine import Analysis
 from rtcx.study.scoring.baselines import run_mu_power
@@ -134,7 +134,7 @@ def summarise(
         "cautions": _cautions(summary) + notices,
         "commands": commands._asdict(),
     }
-    return summary | opening_of(summary), trace, mu_power
+    return summary | grade_and_sentences(summary), trace, mu_power
 
 
 def _describe_run(analysis: Analysis, model: Model | None) -> dict[str, Any]:
@@ -274,7 +274,7 @@ def pool(summaries: Iterable[Summary]) -> dict[str, Any] | None:
     # The recordings may be of several people, so no command is offered to calibrate on them all.
     commands = scored[0].get("commands", {}) | {"calibrate": ""}
     pooled |= {"verdict": judge_pool(pooled), "cautions": cautions, "commands": commands}
-    return pooled | opening_of(pooled)
+    return pooled | grade_and_sentences(pooled)
 
 
 def warn_of_unmatched(summaries: Sequence[Summary]) -> None:
@@ -293,9 +293,10 @@ def _drop_copies(summaries: Sequence[Summary]) -> tuple[list[Summary], list[str]
     """
     kept: list[Summary] = []
     copies = []
+    # Recordings with cue scores go first, so that they are kept in preference to their copies.
     for summary in sorted(summaries, key=lambda each: not each["scores"]):
-        own_print = summary["recording"]["fingerprint"]
-        if any(are_copies(own_print, each["recording"]["fingerprint"]) for each in kept):
+        own_fingerprint = summary["recording"]["fingerprint"]
+        if any(are_copies(own_fingerprint, each["recording"]["fingerprint"]) for each in kept):
             copies.append(summary["recording"]["name"])
         else:
             kept.append(summary)

@@ -249,13 +249,13 @@ def calibrate_labelled(
                 fitted, tasks=() if fitted.task_classifier is None else tasks, **metadata
             )
         }
-    tuned, traces, responses, task_scale = validate(runs, held_out, config, layout, tasks, false_alarms)
+    tuning, traces, responses, task_scale = validate(runs, held_out, config, layout, tasks, false_alarms)
     progress(0.9)
     scores, by_task = pool_scores([score_trace(trace) for trace in traces]), hits_by_task(responses)
     known_tasks = {task for trace in traces for task in trace.trials.sides}
-    named = tuple(task for task in decodable_tasks(responses, tasks) if task in known_tasks)
-    n_right, n_named = count_named(responses, named)
-    task_accuracy = n_right / n_named if n_named else None
+    reported_tasks = tuple(task for task in decodable_tasks(responses, tasks) if task in known_tasks)
+    n_correct, n_named = count_named(responses, reported_tasks)
+    task_accuracy = n_correct / n_named if n_named else None
     measured_rate = scores["false_alarms_at_rest"]
     model = Model(
         format=MODEL_FORMAT,
@@ -263,8 +263,8 @@ def calibrate_labelled(
         channels=layout.channels,
         signal=config.signal,
         window=config.window,
-        alpha=tail_probability(tuned.threshold),
-        threshold_slope=tuned.slope,
+        alpha=tail_probability(tuning.threshold),
+        threshold_slope=tuning.threshold_slope,
         calibration=Calibration(
             rtcx_version=__version__,
             recordings=tuple(trace.recording.name for trace in traces),
@@ -273,7 +273,7 @@ def calibrate_labelled(
             better_than_chance=outcome(scores) == BETTER,
             verdict=outcome(scores),
             false_alarms_asked=false_alarms,
-            false_alarms_at_rest=tuned.per_minute_at_rest if measured_rate is None else measured_rate,
+            false_alarms_at_rest=tuning.per_minute_at_rest if measured_rate is None else measured_rate,
             side_accuracy=task_accuracy if tasks == (LEFT, RIGHT) else None,
             task_accuracy=task_accuracy,
             best_task=next((task for task in by_task if task in tasks and by_task[task]), None),
@@ -285,11 +285,11 @@ def calibrate_labelled(
         ),
         config=config,
         weighing=EvidenceWeights(
-            rises=tuned.mix.baseline_weights.tolist(),
-            leanings=tuned.mix.class_weights.tolist(),
-            offset=tuned.mix.offset,
+            rises=tuning.weights.baseline_weights.tolist(),
+            leanings=tuning.weights.class_weights.tolist(),
+            offset=tuning.weights.offset,
             task_scale=task_scale,
-            named=named,
+            named=reported_tasks,
         ),
         reference=pack(reference).tolist(),
         **scorer,

@@ -17,6 +17,7 @@ LAGS_S = np.arange(WINDOW_S / 2 - BASELINE_S, 7.01, 0.25)
 """The centres of the windows, in seconds after the cue. BASELINE and TASK are masks over them."""
 BASELINE = LAGS_S <= -WINDOW_S / 2
 TASK = (LAGS_S >= 1) & (LAGS_S <= 3.5)
+"""BASELINE and TASK are masks of LAGS_S, for the windows before the cue and those during the task."""
 MIN_CHANNELS_FOR_AVERAGE_REFERENCE = 8
 MAX_LOST_FRACTION = 0.25
 

@@ -104,6 +104,7 @@ class _Collector(Detector):
         return Decision()
 
     def resume(self) -> None:
+        # A pending RESET takes precedence.
         self._break = max(self._break, RESUMED)
 
     def reset(self) -> None:
@@ -233,6 +234,7 @@ def task_shares(times: Floats, span_s: float, labelled: LabelledRecording, tasks
     edges = np.column_stack((trials.onsets, trials.ends)).ravel() + REACTION_S
 
     def share(chosen: Bools) -> Floats:
+        # The total time spent in the chosen trials, up to each edge.
         task_s = np.repeat(np.append(0, np.cumsum((trials.ends - trials.onsets) * chosen)), 2)[1:-1]
         return np.asarray(
             (np.interp(times, edges, task_s) - np.interp(times - span_s, edges, task_s)) / span_s

@@ -63,13 +63,13 @@ def label_recordings(
     Copies are dropped, because a copy in a training fold would inflate the held-out scores.
     """
     # A file that is given as rest may also be in a folder that is given as a source.
-    files = {each.path.resolve() for each in rest if each.path.is_file()}
-    sources = [each for each in sources if each.path.resolve() not in files]
+    rest_files = {each.path.resolve() for each in rest if each.path.is_file()}
+    sources = [each for each in sources if each.path.resolve() not in rest_files]
     labelled = [_label(each, cues, idle, is_rest=False) for each in sources]
-    left_out = [_why_left_out(each, cues) for each in labelled if not each.trials]
-    if len(left_out) == len(labelled):
+    reasons = [_why_left_out(each, cues) for each in labelled if not each.trials]
+    if len(reasons) == len(labelled):
         raise InputError(
-            f"{'; '.join(left_out[:3]) or 'Every recording is given as rest'}. Record a block with "
+            f"{'; '.join(reasons[:3]) or 'Every recording is given as rest'}. Record a block with "
             "`rtcx session cued`, or name the cues with --cue LABEL, once for each."
         )
     for each in labelled:

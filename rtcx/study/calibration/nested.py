@@ -1,4 +1,4 @@
-"""Nested cross-validation: test the weights, the mix of contrasts and the threshold on each fold in turn."""
+"""Nested cross-validation: test the model's weights and its threshold on each fold in turn."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from rtcx.measures.streaming import Layout
 from rtcx.study.calibration.cross_validation import N_FOLDS, HeldOut
 from rtcx.study.calibration.features import NO_BREAK, RunFeatures
 from rtcx.study.calibration.task_scores import CueResponse, responses_to_cues
-from rtcx.study.calibration.threshold import Tuned, Tuning
+from rtcx.study.calibration.threshold import Tuning, TuningResult
 from rtcx.study.scoring.scores import Trace
 from rtcx.study.scoring.trials import Clock
 
@@ -21,7 +21,7 @@ from rtcx.study.scoring.trials import Clock
 class Validation(NamedTuple):
     """The result of `validate`."""
 
-    tuned: Tuned
+    tuning: TuningResult
     """The settings of the saved model, tuned on all folds."""
     traces: tuple[Trace, ...]
     """The held-out evidence of each run. Each fold is shifted to align its threshold with the model's."""
@@ -39,14 +39,14 @@ def validate(
     per_minute: float,
 ) -> Validation:
     """Tune for `per_minute` false alarms without each fold in turn, and detect on the fold left out."""
-    *by_fold, tuned = (
-        Tuning(runs, step_seconds(layout), held_out, version).tuned(per_minute)
-        for version in range(N_FOLDS + 1)
+    *by_fold, tuning = (
+        Tuning(runs, step_seconds(layout), held_out, test_fold).tune(per_minute)
+        for test_fold in range(N_FOLDS + 1)
     )
     evidence = np.empty(len(held_out.folds))
-    for fold, (mix, threshold, *_) in enumerate(by_fold):
+    for fold, (weights, threshold, *_) in enumerate(by_fold):
         steps = held_out.folds == fold
-        evidence[steps] = mix.evidence(held_out.contrasts[fold])[steps] + tuned.threshold - threshold
+        evidence[steps] = weights.evidence(held_out.contrasts[fold])[steps] + tuning.threshold - threshold
     versions = np.array([task_scores(each) for each in held_out.contrasts])
     task_scale = 2 * float(np.sqrt(np.mean(np.nan_to_num(versions[N_FOLDS]) ** 2))) if tasks else 0.0
     task_scale = max(task_scale, 1e-12)
@@ -56,9 +56,9 @@ def validate(
     for run, run_evidence, run_scores in zip(
         runs, np.split(evidence, ends), np.split(scores, ends), strict=True
     ):
-        traces.append(_trace(run, run_evidence, tuned.threshold, config, layout))
+        traces.append(_trace(run, run_evidence, tuning.threshold, config, layout))
         responses += responses_to_cues(run, traces[-1], run_scores, tasks)
-    return Validation(tuned, tuple(traces), responses, task_scale)
+    return Validation(tuning, tuple(traces), responses, task_scale)
 
 
 def _trace(run: RunFeatures, evidence: Floats, threshold: float, config: Config, layout: Layout) -> Trace:

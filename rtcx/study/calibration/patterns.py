@@ -46,7 +46,7 @@ class Patterns:
     """For each name in PATTERN_BANDS_HZ, (n_channels,). NaN for a flat channel."""
 
     @property
-    def sees_eyes(self) -> bool:
+    def has_frontal_electrode(self) -> bool:
         """Whether there is a frontal electrode, which is needed to recognise eye movements."""
         return any(map(_NEAR_EYES.fullmatch, self.channels))
 

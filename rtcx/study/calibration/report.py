@@ -1,4 +1,4 @@
-"""Build MODEL_report.html: the grade, hits against false alarms, the model's patterns and the ERD."""
+"""Build a calibration's report: the grade, hits against false alarms, the model's patterns and the ERD."""
 
 import json
 import math
@@ -33,6 +33,10 @@ MAX_PLOTTED_TASKS = 6
 MAX_TASK_CHARACTERS = 24
 MAX_MARKER_ROWS = 60
 LEGEND_WIDTH_CHARACTERS = 56
+LEGEND_HANDLE_CHARACTERS = 8
+LEGEND_ROW_INCHES = 0.22
+MIN_SHOWN_MINUTES = 0.05
+"""Less rest than this is shown as 0.0 minutes, so its false alarms are reported as not measured."""
 
 
 def build_report(
@@ -44,7 +48,7 @@ def build_report(
     sentences: Sequence[str],
     patterns: Patterns | None,
 ) -> Page:
-    """Build the page from the held-out `traces` and `scores`."""
+    """Build the page from the held-out `traces` and `scores`. At least one trace must have trials."""
     config = default_config(model)
     facts = (counted(scores["n_cues"], "cue"), counted(len(traces), "recording"))
     page = Page(
@@ -102,11 +106,13 @@ def _add_detector(
     page.heading("Hits against false alarms")
     epochs = [around_cues(each.times, each.evidence, each.trials.onsets, erd.LAGS_S) for each in traces]
     bands = {task: np.array(mean_with_interval(rows)) for task, rows in _by_task(traces, epochs).items()}
-    # The right legend has an entry for each task and one for the threshold.
-    n_columns = max(1, LEGEND_WIDTH_CHARACTERS // (max(map(len, [*bands, "threshold"])) + 8))
-    legend_in = 0.22 * math.ceil((len(bands) + 1) / n_columns)
+    # The legend of the right-hand plot has an entry for each task and one for the threshold.
+    n_columns = max(
+        1, LEGEND_WIDTH_CHARACTERS // (max(map(len, [*bands, "threshold"])) + LEGEND_HANDLE_CHARACTERS)
+    )
+    legend_inches = LEGEND_ROW_INCHES * math.ceil((len(bands) + 1) / n_columns)
     figure = figures.figure_with_margins(
-        3.6 + legend_in, left_in=0.75, right_in=0.1, top_in=0.2 + legend_in, bottom_in=0.5, gap=0.17
+        3.6 + legend_inches, left_in=0.75, right_in=0.1, top_in=0.2 + legend_inches, bottom_in=0.5, gap=0.17
     )
     left, right = figure.subplots(1, 2)
     draw_trade_off(left, traces, scores, refractory_s)
@@ -131,8 +137,8 @@ def _add_patterns(page: Page, patterns: Patterns, used: Sequence[str]) -> None:
     page.paragraph(
         "If the model detects imagery, the two middle maps are blue over the motor cortex, because its "
         "evidence rises as the rhythms weaken. Strong red over the forehead in the first map suggests eye "
-        f"movements. Strong red at the sides in the last map suggests jaw muscles."
-        f"{'' if patterns.sees_eyes else caveat}"
+        "movements. Strong red at the sides in the last map suggests jaw muscles."
+        f"{'' if patterns.has_frontal_electrode else caveat}"
     )
     page.figure(
         maps,
@@ -176,7 +182,9 @@ def _add_recordings(page: Page, traces: Sequence[Trace]) -> None:
     for trace in traces:
         rest = score_rest(trace.detections, trace.no_control, trace.clock)
         minutes = (number(value, ".1f") for value in (trace.recording.duration / 60, rest["minutes_at_rest"]))
-        n_false = rest["n_false_alarms_at_rest"] if rest["minutes_at_rest"] >= 0.05 else "not measured"
+        n_false = (
+            rest["n_false_alarms_at_rest"] if rest["minutes_at_rest"] >= MIN_SHOWN_MINUTES else "not measured"
+        )
         rows.append((trace.recording.name, len(trace.trials), *minutes, n_false))
     page.table(("Recording", "Cues", "Minutes", "Minutes at rest", "False alarms at rest"), rows)
 

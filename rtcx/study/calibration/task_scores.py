@@ -14,7 +14,10 @@ from rtcx.study.scoring.scores import Trace
 from rtcx.study.scoring.verdict import SIGNIFICANT
 
 MIN_ACCURACY = 2 / 3
-"""The accuracy over all cues needed to name tasks. Detections do better, as they name only clear cases."""
+"""A model may name tasks only if its accuracy over all cues reaches this value.
+
+Its detections are more accurate than that, because they name a task only in clear cases.
+"""
 TASK_SPAN_S = (1.5, 4.0)
 """The time after a cue over which its task scores are averaged."""
 
@@ -57,8 +60,8 @@ def _predict_task(scores: Floats, tasks: Sequence[str], cued: str) -> tuple[str 
     """Return the task with the highest score, and the margin of the cued task over the others."""
     if not tasks:
         return None, 0.0
-    own = np.array(tasks) == cued
-    return tasks[int(scores.argmax())], float(scores[own].sum() - scores[~own].max())
+    is_cued = np.array(tasks) == cued
+    return tasks[int(scores.argmax())], float(scores[is_cued].sum() - scores[~is_cued].max())
 
 
 def _named_task(run: RunFeatures, scores: Floats, tasks: Sequence[str], detection: int) -> str | None:
@@ -71,22 +74,22 @@ def _named_task(run: RunFeatures, scores: Floats, tasks: Sequence[str], detectio
     return None
 
 
-def count_named(responses: Sequence[CueResponse], named: Sequence[str]) -> tuple[int, int]:
-    """Return the number of hits that named the right task, and the number that named a task at all.
+def count_named(responses: Sequence[CueResponse], tasks: Sequence[str]) -> tuple[int, int]:
+    """Return the number of hits that named the correct task, and the number that named a task at all.
 
-    If `named` is not empty, only hits that named one of its tasks are counted.
+    If `tasks` is not empty, only hits that named one of those tasks are counted.
     """
-    right = [
-        each.named == each.cued for each in responses if each.named and (each.named in named or not named)
+    correct = [
+        each.named == each.cued for each in responses if each.named and (each.named in tasks or not tasks)
     ]
-    return sum(right), len(right)
+    return sum(correct), len(correct)
 
 
 def decodable_tasks(responses: Sequence[CueResponse], tasks: Sequence[str]) -> tuple[str, ...]:
     """Return the tasks that the model may name.
 
     These are all the tasks if they can be told apart overall. Otherwise, among three or more, they are the
-    tasks whose predictions are mostly right, and significantly more often than by chance.
+    tasks whose predictions are mostly correct, and significantly more often than by chance.
     """
     counts = Counter(each.cued for each in responses)
     if not (tasks and responses):
@@ -132,7 +135,7 @@ def _cued_task_wins(by_task: Sequence[Sequence[float]]) -> bool:
 
 def _is_reliable(responses: Sequence[CueResponse], chance: float, level: float) -> bool:
     """Return whether the predictions are accurate enough, and beat `chance` in a binomial test at `level`."""
-    n_right = sum(each.predicted == each.cued for each in responses)
-    return n_right >= max(MIN_ACCURACY * len(responses) - 1e-9, 1) and bool(
-        bdtrc(n_right - 1, len(responses), chance) < level
+    n_correct = sum(each.predicted == each.cued for each in responses)
+    return n_correct >= max(MIN_ACCURACY * len(responses) - 1e-9, 1) and bool(
+        bdtrc(n_correct - 1, len(responses), chance) < level
     )

@@ -18,7 +18,15 @@ from rtcx.errors import InputError, listed, warn
 from rtcx.files.recording import Recording
 from rtcx.files.workbook import sheets_as_text
 from rtcx.study.core.in_memory import placeholder_path
-from rtcx.study.core.inputs import Source, absolute, expand_sources, is_path, recordings_in, stem_of
+from rtcx.study.core.inputs import (
+    Source,
+    absolute,
+    expand_home,
+    expand_sources,
+    is_path,
+    recordings_in,
+    stem_of,
+)
 
 MAX_TABLE_BYTES = 10_000_000
 MAX_CONDITIONS = 20
@@ -58,7 +66,9 @@ class Design:
     def describe(self) -> str:
         if self.repeated:
             return f"Repeated measures: {counted(len(self.subjects), 'subject')} in {listed(self.conditions)}"
-        sizes = Counter(condition for _, condition in {entry[2:] for entry in self.entries})
+        sizes = Counter(
+            condition for _, condition in {(each.subject, each.condition) for each in self.entries}
+        )
         return "Independent groups: " + listed(f"{name} (n = {sizes[name]})" for name in self.conditions)
 
 
@@ -83,19 +93,19 @@ def design_of(
     rows: object, open_source: Callable[[Source], Recording]
 ) -> tuple[Design, dict[Path, Recording]]:
     """Build the design from (source, subject, condition) rows. Also return the recordings in memory."""
-    made, in_memory = [], {}
+    design_rows, in_memory = [], {}
     for number, row in enumerate(rows if isinstance(rows, Iterable) else [rows], 1):
         if not (isinstance(row, tuple | list) and len(row) == 3):
             raise InputError("Give a table's path, a folder, or a list of (recording, subject, condition).")
         subject, condition = "" if row[1] is None else str(row[1]), str(row[2])
         for source in expand_sources(row[0]):
             if is_path(source):
-                made.append(_Row(str(source), Path(source), subject, condition))
+                design_rows.append(_Row(str(source), Path(source), subject, condition))
             else:
                 recording = open_source(source)
                 in_memory[path := placeholder_path(recording)] = recording
-                made.append(_Row(f"{recording.path.name} (row {number})", path, subject, condition))
-    return _build_design(made), in_memory
+                design_rows.append(_Row(f"{recording.path.name} (row {number})", path, subject, condition))
+    return _build_design(design_rows), in_memory
 
 
 def _build_design(rows: Sequence[_Row]) -> Design:
@@ -132,13 +142,13 @@ def _build_design(rows: Sequence[_Row]) -> Design:
 def _unify_spellings(names: Iterable[str]) -> dict[str, str]:
     """Map each name to its first spelling, so that `Rest` and `rest.` are the same condition."""
     first: dict[str, str] = {}
-    spelt = {
+    spellings = {
         name: first.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
         for name in names
     }
-    if others := [f"{name!r} as {usual!r}" for name, usual in spelt.items() if name != usual]:
+    if others := [f"{name!r} as {usual!r}" for name, usual in spellings.items() if name != usual]:
         warn(f"Reading {listed(others)}.")
-    return spelt
+    return spellings
 
 
 def _table_rows(path: Path) -> Iterator[_Row]:
@@ -165,11 +175,11 @@ def _locate(name: str, folder: Path) -> Path:
     """
     slashed = name.replace("\\", "/")
     spellings = (name, slashed, unicodedata.normalize("NFD", slashed))
-    places = [base / os.path.expanduser(each) for base in (folder, Path()) for each in spellings]  # noqa: PTH111
+    places = [base / expand_home(each) for base in (folder, Path()) for each in spellings]
     return next(filter(os.path.exists, places), folder / slashed)
 
 
-def _read_columns(path: Path, required: Sequence[str], layout: str) -> list[tuple[int, dict[str, str]]]:
+def _read_columns(path: Path, required: Sequence[str], layout_hint: str) -> list[tuple[int, dict[str, str]]]:
     """Return the line number and the cells, by column, of each row below the header.
 
     The header may come after a title. The separator is detected.
@@ -183,13 +193,14 @@ def _read_columns(path: Path, required: Sequence[str], layout: str) -> list[tupl
                 if set(required) <= set(columns) and (separator != " " or len(columns) == len(header)):
                     return list(_cells(((reader.line_num, row) for row in reader), header, columns))
         except csv.Error as error:
-            raise InputError(f"Line {reader.line_num} cannot be read ({error}). {layout}") from None
-    raise InputError(f"It is not a table of recordings. {layout}")
+            raise InputError(f"Line {reader.line_num} cannot be read ({error}). {layout_hint}") from None
+    raise InputError(f"It is not a table of recordings. {layout_hint}")
 
 
 def _read_sheets(path: Path) -> list[str]:
     """Return the text of each sheet of a workbook, or the contents of a text file as one sheet."""
     raw = read_small_file(path, MAX_TABLE_BYTES, "Give a table of files, or a folder.")
+    # These are the signatures of an OLE file, such as .xls, and of a ZIP file, such as .xlsx.
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("It is an old or an encrypted workbook. Save it as .xlsx or CSV, and give that.")
     texts = sheets_as_text(raw, 5 * MAX_TABLE_BYTES) if raw.startswith(b"PK\x03\x04") else [decode_text(raw)]
@@ -260,8 +271,8 @@ def _bids_names(folder: Path, files: Sequence[Path]) -> list[tuple[str, str]]:
             return [(name, each.get(key, f"no {key}")) for name, each in zip(subjects, entities, strict=True)]
     if not (participants := folder / "participants.tsv").is_file():
         return []
-    layout = "With one task and one session, participants.tsv must have the columns participant_id and group."
-    rows = _read_columns(participants, ("subject", "condition"), layout)
+    hint = "With one task and one session, participants.tsv must have the columns participant_id and group."
+    rows = _read_columns(participants, ("subject", "condition"), hint)
     groups = {cells["subject"]: cells["condition"] for _, cells in rows}
     if unknown := dict.fromkeys(name for name in subjects if not groups.get(name)):
         raise InputError(f"participants.tsv gives no group for {listed(unknown)}. Add it.")

@@ -182,7 +182,7 @@ def _in_pool(calls: Sequence[Callable[[], Value]], n_workers: int) -> Generator[
 
 @contextmanager
 def _interrupts_ignored() -> Iterator[None]:
-    """Ignore Ctrl-C in this block. Workers started here inherit that, which protects their start-up."""
+    """Ignore Ctrl-C in this block. Workers started here ignore it too, even while they start up."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -13,7 +13,7 @@ from rtcx._utils.storage import write_remedy
 from rtcx.config import Config
 from rtcx.errors import InputError
 from rtcx.files.find import companions, find_recordings
-from rtcx.files.identify import MNE_FOLDERS
+from rtcx.files.identify import FOLDER_SUFFIXES
 from rtcx.files.read import MneRaw, open_recording
 from rtcx.files.recording import Recording
 from rtcx.files.source_options import SourceOptions
@@ -30,7 +30,10 @@ def open_source(source: Source, config: Config, options: SourceOptions | None = 
 
 
 def open_sources(sources: Sequence[Source], config: Config, options: SourceOptions) -> list[Recording]:
-    """Open several sources. Files with the same name get their folders added to it, in messages too."""
+    """Open several sources.
+
+    Files that share a name are called `folder/name`, in their recordings and in warnings and errors.
+    """
     paths = [source_path(source) for source in sources]
     recordings = []
     for source, path, name in zip(sources, paths, distinct_names(paths), strict=True):
@@ -48,7 +51,7 @@ def open_sources(sources: Sequence[Source], config: Config, options: SourceOptio
 
 
 def source_path(source: Source) -> Path:
-    """Return the file that a source was read from, or a placeholder if there is none."""
+    """Return the file that a source was read from, or the path "raw" for an MNE Raw that has no file."""
     if isinstance(source, Recording):
         return source.path
     return Path(source if is_path(source) else next(filter(None, getattr(source, "filenames", ())), "raw"))
@@ -72,7 +75,8 @@ def is_path(source: object) -> TypeGuard[str | Path]:
 
 def expand_sources(sources: Source | Iterable[Source]) -> list[Source]:
     """Return one or several sources as a list, with each folder replaced by the recordings in it."""
-    # A Raw and an array are iterable, but are single inputs. Invalid sources are refused later, on opening.
+    # A Raw and an array of samples are iterable, but are single inputs. A 1-D array may hold paths. Invalid
+    # sources are refused later, when they are opened.
     is_one = is_path(sources) or hasattr(sources, "ch_names") or getattr(sources, "ndim", 0) > 1
     given: Iterable[Any] = sources if isinstance(sources, Iterable) and not is_one else [sources]
     return [
@@ -98,7 +102,7 @@ def absolute(path: str | Path) -> Path:
 def recordings_in(path: Path) -> list[Path]:
     """Return the recordings under a folder. If the path is itself a recording, return only that."""
     is_folder = os.path.isdir(path)  # noqa: PTH112 (unlike Path.is_dir, it does not raise on a long name)
-    if not is_folder or path.suffix.lower() in MNE_FOLDERS:
+    if not is_folder or path.suffix.lower() in FOLDER_SUFFIXES:
         return [path]
     if found := find_recordings(path):
         return found
@@ -106,7 +110,10 @@ def recordings_in(path: Path) -> list[Path]:
 
 
 def with_companions(path: Path) -> list[Path]:
-    """Return all files of a recording. Errors are ignored here, since the reader reports them later."""
+    """Return a recording's path, and those of the files that belong to it, such as a .vmrk or a sidecar.
+
+    Errors are ignored here, because opening the recording reports them later.
+    """
     try:
         return [path, *companions(path)]
     except (OSError, InputError):
@@ -162,12 +169,13 @@ def _identity(path: Path) -> tuple[int, int] | None:
     return status.st_dev, status.st_ino
 
 
-def digest(path: Path | Recording) -> str:
-    """Return the SHA-256 of a recording's files, or of its content if it is in memory."""
-    if isinstance(path, Recording):
-        return content_digest(path)
+def digest(source: Path | Recording) -> str:
+    """Return the SHA-256 of the files that belong to a path, or of the content of a `Recording`."""
+    if isinstance(source, Recording):
+        return content_digest(source)
     checksum = hashlib.sha256()
-    for part in (part for part in with_companions(path) if not part.is_dir()):
+    for part in (part for part in with_companions(source) if not part.is_dir()):
         with part.open("rb") as file:
+            # Passing the same hash object each time accumulates all the files in it.
             hashlib.file_digest(file, lambda: checksum)
     return checksum.hexdigest()

@@ -96,6 +96,7 @@ def run_engine(
     recorded = (
         recording.controls if _had_detector(recording, config, model) else channel_exclusions(recording)
     )
+    # The dict keeps only the last change at each sample.
     controls = [
         (at, each.replace(false_alarms=false_alarms or each.false_alarms, excluded=each.excluded + bad))
         for at, each in dict([(0, Controls()), *recorded]).items()
@@ -108,6 +109,7 @@ def run_engine(
             table.frombytes(engine.row(each).tobytes())
             quality += each.quality
         elif each.task:
+            # A record with a task is not a new detection. It names the task of the previous one.
             detections[-1] = detections[-1]._replace(task=each.task)
         else:
             detections.append(each)

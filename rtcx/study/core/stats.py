@@ -1,8 +1,10 @@
 """State × electrode ANOVA, for repeated measures and independent groups; t-tests; Holm's correction.
 
-Each effect is a regression of the subjects' orthonormal contrast scores, fitted by statsmodels. That gives
-the F of its AnovaRM, whose design matrix grows with the square of subjects × electrodes, and also the
-covariance that the Greenhouse–Geisser correction needs.
+A *state* is a condition or a group that is being compared.
+
+Each effect is tested by a regression of the subjects' orthonormal contrast scores. The F is the same as that
+of statsmodels' AnovaRM. AnovaRM is not used, because its design matrix grows with the square of subjects ×
+electrodes, and it does not give the covariance that the Greenhouse–Geisser correction needs.
 
 scipy.stats and statsmodels take seconds to import. They are imported late, so that bad input fails at once.
 """
@@ -34,7 +36,10 @@ class Effect(NamedTuple):
     epsilon: float
     """The Greenhouse–Geisser epsilon, or NaN for an effect between groups."""
     p_corrected: float
-    """The p-value with the Greenhouse–Geisser correction within subjects, or Welch's between groups."""
+    """Within subjects, the p-value with the Greenhouse–Geisser correction.
+
+    Between groups, it is the p-value of a separate Welch's ANOVA, which has its own F and degrees of freedom.
+    """
     partial_eta_squared: float
     generalized_eta_squared: float
 
@@ -72,7 +77,8 @@ def repeated_measures(values: Floats) -> list[Effect]:
     }
     scores = {name: flat @ basis.T for name, basis in bases.items()}
     scores[INTERACTION] = (helmert(n_states) @ values @ helmert(n_electrodes).T).reshape(n_subjects, -1)
-    terms = [_term(name, part, intercept, [0]) for name, part in scores.items() if part.size]
+    # A factor with one level has no contrast scores, and so no effect.
+    terms = [_term(name, part, intercept, tested=[0]) for name, part in scores.items() if part.size]
     return [_effect(term, values, values - values.mean(axis=0)) for term in terms]
 
 
@@ -87,13 +93,16 @@ def independent_groups(groups: Sequence[Floats]) -> list[Effect]:
     values = np.concatenate(groups)
     n_electrodes = values.shape[1]
     design = np.repeat(helmert(len(groups), full=True).T, [len(group) for group in groups], axis=0)
-    contrasts = list(range(1, len(groups)))
-    terms = [_term(STATE, values @ _mean_contrast(n_electrodes).T, design, contrasts)]
+    state_columns = list(range(1, len(groups)))
+    terms = [_term(STATE, values @ _mean_contrast(n_electrodes).T, design, state_columns)]
     if n_electrodes > 1:
         scores = values @ helmert(n_electrodes).T
-        terms += [_term(ELECTRODE, scores, design, [0]), _term(INTERACTION, scores, design, contrasts)]
-    scatter = np.concatenate([group - group.mean(axis=0) for group in groups])
-    state, *within = (_effect(term, values, scatter) for term in terms)
+        terms += [
+            _term(ELECTRODE, scores, design, tested=[0]),
+            _term(INTERACTION, scores, design, state_columns),
+        ]
+    deviations = np.concatenate([group - group.mean(axis=0) for group in groups])
+    state, *within = (_effect(term, values, deviations) for term in terms)
     with np.errstate(all="ignore"):
         welch = anova_oneway([group.mean(axis=1) for group in groups], use_var="unequal").pvalue
     p_welch = math.nan if math.isnan(state.f) else float(welch)
@@ -107,24 +116,27 @@ def difference(first: Floats, second: Floats, *, paired: bool) -> Difference:
     """
     from scipy import stats
 
-    n, k = len(first), len(second)
-    mean = float(second.mean() - first.mean())
-    undefined = Difference(mean, *[math.nan] * 6)
-    if min(n, k) < 2:
+    n_first, n_second = len(first), len(second)
+    mean_difference = float(second.mean() - first.mean())
+    undefined = Difference(mean_difference, *[math.nan] * 6)
+    if min(n_first, n_second) < 2:
         return undefined
     variances = np.array(
         [(second - first).var(ddof=1)] if paired else [first.var(ddof=1), second.var(ddof=1)]
     )
     if variances.sum() <= _NEGLIGIBLE * np.mean(first**2):
         return undefined
-    size = mean / math.sqrt(np.average(variances, weights=[n - 1] if paired else [n - 1, k - 1]))
+    weights = [n_first - 1] if paired else [n_first - 1, n_second - 1]
+    effect_size = mean_difference / math.sqrt(np.average(variances, weights=weights))
     if not paired:
-        size *= 1 - 3 / (4 * (n + k) - 9)
-    # scipy warns of a loss of precision where one group has a single value, which is harmless here.
+        # Hedges' correction for small samples.
+        effect_size *= 1 - 3 / (4 * (n_first + n_second) - 9)
+    # scipy warns of a loss of precision if all the values of one group are equal, which is harmless here.
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         test = stats.ttest_rel(second, first) if paired else stats.ttest_ind(second, first, equal_var=False)
     low, high, t, df, p = map(float, (*test.confidence_interval(), test.statistic, test.df, test.pvalue))
-    return Difference(mean, low, high, size, t, round(df, 9), p)
+    # Rounding keeps floating-point error out of a whole number of degrees of freedom.
+    return Difference(mean_difference, low, high, effect_size, t, round(df, 9), p)
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
@@ -158,8 +170,8 @@ def _residuals(scores: Floats, design: Floats) -> Floats:
     return np.reshape(OLS(scores, design).fit().resid, scores.shape) if design.size else scores
 
 
-def _effect(term: _Term, values: Floats, scatter: Floats) -> Effect:
-    """Compute the F-test and effect sizes of a term. `scatter` is each value minus the mean of its cell."""
+def _effect(term: _Term, values: Floats, deviations: Floats) -> Effect:
+    """Compute the F-test and effect sizes of a term. `deviations` are the values minus their cell means."""
     from scipy import stats
 
     n_contrasts = term.residuals.shape[1]
@@ -168,6 +180,7 @@ def _effect(term: _Term, values: Floats, scatter: Floats) -> Effect:
     if ss_error <= _NEGLIGIBLE * (values**2).sum():
         return Effect(term.name, math.nan, df1, df2, *[math.nan] * 5)
     f = term.ss_effect / df1 / (ss_error / df2)
+    # For residuals R, the squares of RRᵀ have the same sum as those of the covariance RᵀR, which can be huge.
     epsilon = min(ss_error**2 / n_contrasts / float(((term.residuals @ term.residuals.T) ** 2).sum()), 1.0)
     return Effect(
         effect=term.name,
@@ -178,5 +191,5 @@ def _effect(term: _Term, values: Floats, scatter: Floats) -> Effect:
         epsilon=epsilon if n_contrasts > 1 else 1.0,
         p_corrected=float(stats.f.sf(f, epsilon * df1, epsilon * df2)),
         partial_eta_squared=term.ss_effect / (term.ss_effect + ss_error),
-        generalized_eta_squared=term.ss_effect / (term.ss_effect + float((scatter**2).sum())),
+        generalized_eta_squared=term.ss_effect / (term.ss_effect + float((deviations**2).sum())),
     )

@@ -34,6 +34,7 @@ def score_evidence(times: Floats, evidence: Floats, trials: Trials) -> dict[str,
     if not (task.any() and rest.any()):
         return _auc_scores(None, 0, 0.0, 0.0)
     times, evidence, task = times[known][task | rest], evidence[known][task | rest], task[task | rest]
+    # Tied values get their mean rank. Scaled to 0-1, the difference of the mean ranks is the AUC minus 0.5.
     ordered = np.sort(evidence)
     ranks = (np.searchsorted(ordered, evidence) + np.searchsorted(ordered, evidence, "right")) / 2
     ranks /= len(ranks)
@@ -66,8 +67,8 @@ def _auc_scores(auc: float | None, n_pairs: int, total: float, squares: float) -
 
 def pool_auc(scores: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """Return the mean AUC of several recordings, weighted by their numbers of cues, and its p-value."""
-    ranked = [each for each in scores if each["auc"] is not None]
-    n_cues = sum(each["n_cues"] for each in ranked)
-    auc = sum(each["auc"] * each["n_cues"] for each in ranked) / n_cues if ranked else None
-    pairs = (sum(each["auc_pairs"][key] for each in ranked) for key in ("n", "sum", "sum_of_squares"))
+    with_auc = [each for each in scores if each["auc"] is not None]
+    n_cues = sum(each["n_cues"] for each in with_auc)
+    auc = sum(each["auc"] * each["n_cues"] for each in with_auc) / n_cues if with_auc else None
+    pairs = (sum(each["auc_pairs"][key] for each in with_auc) for key in ("n", "sum", "sum_of_squares"))
     return _auc_scores(auc, *pairs)

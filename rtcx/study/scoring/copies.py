@@ -103,8 +103,8 @@ def _signs(text: str | None) -> Floats:
 def was_fitted_on(model: Model, recording: Recording) -> bool:
     """Return whether the model was fitted on this recording, or on a copy of it."""
     if any(each.startswith(_PREFIX) for each in model.fingerprints):
-        own_print = fingerprint(recording)
-        return any(are_copies(own_print, each) for each in model.fingerprints)
+        own_fingerprint = fingerprint(recording)
+        return any(are_copies(own_fingerprint, each) for each in model.fingerprints)
     # A version 1 model stores a hash of which of the first samples are higher than the sample before.
     rows = [row for name in model.channels for row in find(name, recording.channels)]
     start = recording.read(0, _VERSION_1_SAMPLES)[rows]
@@ -124,9 +124,11 @@ def distinct_recordings(recordings: Sequence[Recording]) -> list[Recording]:
         if has_real and recording.stored.get("simulated"):
             warn(f"{name} is a rehearsal on the simulated subject, so it is left out.")
             continue
-        own_print = fingerprint(recording)
-        if originals := [each.name for each, other_print in kept if are_copies(own_print, other_print)]:
+        own_fingerprint = fingerprint(recording)
+        if originals := [
+            each.name for each, other_fingerprint in kept if are_copies(own_fingerprint, other_fingerprint)
+        ]:
             warn(f"{name} is the same recording as {originals[0]}, or a copy of it, so it is left out.")
         else:
-            kept.append((recording, own_print))
+            kept.append((recording, own_fingerprint))
     return [recording for recording, _ in kept]

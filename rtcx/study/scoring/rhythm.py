@@ -6,15 +6,15 @@ import numpy as np
 
 from rtcx._utils.arrays import Floats
 
-# Both are fractions of the cue period: how far an interval may differ from the period and still count as
-# periodic, and a spread of latencies so small that only a true response has it.
+# An interval counts as periodic if it differs from the cue period by at most this fraction of the period.
 MAX_INTERVAL_ERROR = 0.25
+# Only a true response keeps its latencies within this fraction of the cue period.
 LOCKED_SPREAD = 0.03
 MIN_PERIODIC_FRACTION = 0.75
 MIN_LOCKED_FRACTION = 0.8
 JITTER_RATIO = 0.6
-# Chosen by simulation: with 15 to 45 cues, it misses under 5% of rhythms whose period varies by 10% per
-# cycle.
+# Chosen by simulation: with 15 to 45 cues, `has_own_rhythm` misses under 5% of the rhythms whose period
+# varies by 10% per cycle.
 DRIFT_RATIO = 0.18
 
 

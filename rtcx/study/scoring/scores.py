@@ -61,6 +61,8 @@ class Trace:
         if not self.fires_once_per_crossing:
             return self.evidence
         firsts = np.searchsorted(self.times, self.times - 1 + _TIME_TOLERANCE_S)
+        # Every second result of reduceat is the maximum from a first step to the current one. The appended
+        # NaN, which fmax ignores, makes the end of the array a valid edge.
         edges = np.column_stack((firsts, np.arange(len(firsts)) + 1)).ravel()
         return np.asarray(np.fmax.reduceat(np.append(self.evidence, np.nan), edges)[::2])
 
@@ -105,8 +107,8 @@ class Targets:
         starts, stops = clock.at(self._starts), clock.at(self._stops)
         covered_s = np.sum(stops - np.maximum(starts, np.append(0.0, stops[:-1])))
         self.outside_s = max(clock.total_s - float(covered_s), 0.0)
-        watched = stops > starts
-        self._watched_starts, self._lengths = starts[watched], (stops - starts)[watched]
+        is_watched = stops > starts
+        self._watched_starts, self._lengths = starts[is_watched], (stops - starts)[is_watched]
 
     def latencies(self, detections: Floats) -> Floats:
         """Return the time from the cue to the first detection, for each cue that was hit."""
@@ -121,10 +123,11 @@ class Targets:
         """Return the exact mean number of hits over all circular shifts of the detections."""
         if not len(detections) or not self._clock.total_s:
             return 0.0
-        seen = self._clock.at(detections)
-        pauses = np.sort(np.diff(seen, append=seen[0] + self._clock.total_s))
-        shorter = np.searchsorted(pauses, self._lengths)
-        hit_s = np.append(0.0, np.cumsum(pauses))[shorter] + self._lengths * (len(pauses) - shorter)
+        watched_times = self._clock.at(detections)
+        pauses = np.sort(np.diff(watched_times, append=watched_times[0] + self._clock.total_s))
+        # Of the shifts that start a window in a given pause, min(pause, window length) seconds give a hit.
+        n_shorter = np.searchsorted(pauses, self._lengths)
+        hit_s = np.append(0.0, np.cumsum(pauses))[n_shorter] + self._lengths * (len(pauses) - n_shorter)
         return float(hit_s.sum() / self._clock.total_s)
 
     def score(self, detections: Floats) -> Scores:
@@ -177,13 +180,17 @@ class Targets:
         """
         if not len(detections) or not len(self._lengths):
             return _distribution(0, np.ones(1))
-        seen, total_s = self._clock.at(detections), self._clock.total_s
-        seen = np.append(seen, seen[0] + total_s)
+        watched_times, total_s = self._clock.at(detections), self._clock.total_s
+        watched_times = np.append(watched_times, watched_times[0] + total_s)
         batch_size = max(1, _MAX_BATCH_ELEMENTS // len(self._lengths))
         hits: list[Ints] = []
         for done in range(0, N_SHIFTS, batch_size):
             starts = draw_starts(min(batch_size, N_SHIFTS - done)) % total_s
-            hits.append(np.sum(seen[np.searchsorted(seen, starts)] - starts <= self._lengths, axis=1))
+            hits.append(
+                np.sum(
+                    watched_times[np.searchsorted(watched_times, starts)] - starts <= self._lengths, axis=1
+                )
+            )
         return _distribution(0, np.bincount(np.concatenate(hits)) / N_SHIFTS)
 
 
@@ -288,7 +295,7 @@ def pool_rest(scores: Sequence[Scores]) -> Scores:
 def _span_entry(spans: Sequence[Sequence[float]]) -> Scores:
     """Return the entry that records a hit window other than the default, or an empty dict.
 
-    Of several windows it takes the longest, which gives the strictest grade.
+    Of several windows the longest is used, which gives the strictest grade.
     """
     start, stop = max(spans, key=lambda span: span[1] - span[0], default=HIT_SPAN_S)
     return {} if (start, stop) == HIT_SPAN_S else {"hit_span_s": [start, stop]}

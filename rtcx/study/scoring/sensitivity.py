@@ -43,9 +43,9 @@ def with_recommendation(scores: Scores, by_recording: Sequence[ByRate]) -> Score
 
 
 def _is_clearly_better(other: Scores, scores: Scores) -> bool:
-    """Return whether `other` has a clearly higher hit rate, and is a better switch for it.
+    """Return whether `other` has a clearly higher hit rate, and makes a better switch overall.
 
-    It must be usable, or else raise the hit rate to at least one half without reducing the `HitMargin`.
+    `other` must be usable, or else raise the hit rate to at least one half without reducing the `HitMargin`.
     """
     if other["hit_rate"] < scores["hit_rate"] + MIN_GAIN - 1e-9:
         return False

@@ -37,7 +37,7 @@ class Trials:
     onsets: Floats
     ends: Floats
     sides: tuple[str | None, ...]
-    """The name of each trial's task, or None if it is not known."""
+    """The name of each trial's task, which need not be a side (such as "feet"), or None if it is unknown."""
     labels: tuple[str, ...] = ()
     """The label of each trial's marker, normalised by `markers.key`."""
     hit_span_s: Span = HIT_SPAN_S
@@ -127,24 +127,25 @@ def find_trials(recording: Recording, cue_labels: Sequence[str] = ()) -> Trials:
         cue for cue, s in zip(cues, since_last, strict=True) if s > SAME_MOMENT_S and 0 <= cue.onset < end_s
     ]
     onsets = np.array([cue.onset for cue in cues], dtype=float)
-    following = np.append(onsets[1:], np.inf)
+    next_onsets = np.append(onsets[1:], np.inf)
     durations = np.array([cue.duration for cue in cues], dtype=float)
+    # A trial ends at a rest marker or, if the file has none, at a marker that behaves like one.
     closing = {markers.REST, *(key for key, task in meanings.items() if task == markers.REST)}
-    closing = closing & by_key.keys() or _closing_marker(by_key, onsets, following)
+    closing = closing & by_key.keys() or _closing_marker(by_key, onsets, next_onsets)
     rests = np.sort([*(onset for key in closing for onset in by_key[key]), np.inf])
-    marked = rests[np.searchsorted(rests, onsets + SAME_MOMENT_S)]
-    ends = np.where((marked <= following) & np.isfinite(marked), marked, onsets + TASK_S)
+    marked_ends = rests[np.searchsorted(rests, onsets + SAME_MOMENT_S)]
+    ends = np.where((marked_ends <= next_onsets) & np.isfinite(marked_ends), marked_ends, onsets + TASK_S)
     ends = np.where(durations >= MIN_TASK_S, onsets + durations, ends)
-    known = markers.tasks_of_file(recording.path.stem)
+    file_tasks = markers.tasks_of_file(recording.path.stem)
     labels = tuple(markers.key(cue.label) for cue in cues)
     tasks = tuple(
         meanings.get(label)
-        or (label if label in session_tasks else known.get(cue.label) or markers.cue_task(label))
+        or (label if label in session_tasks else file_tasks.get(cue.label) or markers.cue_task(label))
         for cue, label in zip(cues, labels, strict=True)
     )
     rejected = np.array(by_key.get(markers.REJECTED, []))
     is_rejected = within(onsets, rejected - SAME_MOMENT_S, rejected + SAME_MOMENT_S)
-    return Trials(onsets, np.minimum(ends, following), tasks, labels, hit_span_of(recording)).where(
+    return Trials(onsets, np.minimum(ends, next_onsets), tasks, labels, hit_span_of(recording)).where(
         ~is_rejected
     )
 
@@ -163,7 +164,7 @@ def _without_announcements(cues: Sequence[Event]) -> list[Event]:
     return [*(first for first, second in pairwise(cues) if not announces(first, second)), *cues[-1:]]
 
 
-def _closing_marker(by_key: Mapping[str, list[float]], onsets: Floats, following: Floats) -> set[str]:
+def _closing_marker(by_key: Mapping[str, list[float]], onsets: Floats, next_onsets: Floats) -> set[str]:
     """Return a set with the unknown marker that appears to end each task, or an empty set.
 
     It is the first marker that follows nearly every cue after a consistent delay of more than TASK_S. A
@@ -173,7 +174,7 @@ def _closing_marker(by_key: Mapping[str, list[float]], onsets: Floats, following
     for key, times in by_key.items():
         if key not in markers.CODES and len(times) >= MIN_CONSISTENT_FRACTION * len(onsets) > 1:
             after = np.sort([*times, np.inf])[np.searchsorted(np.sort(times), onsets + SAME_MOMENT_S)]
-            after_s = np.where(after < following - SAME_MOMENT_S, after - onsets, np.inf)
+            after_s = np.where(after < next_onsets - SAME_MOMENT_S, after - onsets, np.inf)
             usual_s = float(np.quantile(after_s, 0.5, method="lower"))
             if (
                 TASK_S < usual_s <= MAX_TASK_S

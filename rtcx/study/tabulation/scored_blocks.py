@@ -44,6 +44,7 @@ def score_file(item: tuple[Path, Sequence[str]], progress: Progress) -> dict[str
         raise InputError("It was not recorded by `rtcx session`. Use `rtcx analyze` for it.")
     config = Config.checked(stored["config"])
     if (config.source, config.artefacts) != (Config().source, Config().artefacts):
+        # The stored config changes which channels are read.
         recording = open_source(path, config)
     model = Model.from_dict(stored["model"]) if stored.get("model") else None
     build_estimator(model, trust)
@@ -51,8 +52,8 @@ def score_file(item: tuple[Path, Sequence[str]], progress: Progress) -> dict[str
     detector_config = _detector_only(config, model)
     analysis = run_engine(recording, detector_config, model=model, projection=projection, progress=progress)
 
-    started, window_s = start_of(recording), hit_span_of(recording)
-    scoring = "" if window_s == HIT_SPAN_S else ", hits at {:g} to {:g} s".format(*window_s)
+    started, hit_span_s = start_of(recording), hit_span_of(recording)
+    scoring = "" if hit_span_s == HIT_SPAN_S else ", hits at {:g} to {:g} s".format(*hit_span_s)
     common = {
         "date": started.date().isoformat() if started else None,
         "protocol": protocol_name(recording),
@@ -68,7 +69,9 @@ def score_file(item: tuple[Path, Sequence[str]], progress: Progress) -> dict[str
     )
     spans, blocks = _block_spans(recording), []
     for span in spans:
-        part = replace(analysis, recording=_with_block_markers(recording, span)) if spans[1:] else analysis
+        part = (
+            replace(analysis, recording=_with_block_markers(recording, span)) if len(spans) > 1 else analysis
+        )
         block = _score_block(part, model, span)
         for trial in block["trials"]:
             trial |= zip(COLUMNS, changes[trial["onset_s"]], strict=True)

@@ -61,7 +61,7 @@ def summary(
     out : path
         The folder for the results. It may lie inside `folder`.
     trust : sequence of str, optional
-        The packages whose code the models in the recordings may run, as in `Model.load`.
+        Packages that a model stored in a recording is allowed to use, as in `Model.load`.
     jobs : int, optional
         The number of files to process in parallel. By default, one per core.
     progress : callable, optional
@@ -82,7 +82,7 @@ def summary(
 
     folder, out = absolute(folder), expand_home(out)
     files = _find_files(folder)
-    _check_free(out)
+    _refuse_foreign_files(out)
     make_folder(out)
     make_folder(out / CACHE)
     names = {file: file.path.relative_to(folder).as_posix() for file in files}
@@ -99,6 +99,7 @@ def summary(
                 warn(f"{errors[file]} Its rows are left out.")
                 continue
             results[file] = outcome.value | {"warnings": outcome.warnings}
+            # A result is not reusable if it depends on a custom measure, whose code may change.
             if outcome.value["is_reusable"]:
                 write_atomically(entries[file], json.dumps(results[file]))
     if not results:
@@ -123,8 +124,8 @@ def _find_files(folder: Path) -> list[SessionFile]:
     files, others = find_session_files(folder)
     if not files:
         raise InputError(
-            f"There is no recording of `rtcx session` under {folder}. Give the folder that the sessions had "
-            "as --out, or one above it. For other recordings, use `rtcx analyze`."
+            f"There is no recording of `rtcx session` under {folder}. Give the folder in which that "
+            "command saved them, or one above it. For other recordings, use `rtcx analyze`."
         )
     if others:
         names = listed((path.relative_to(folder).as_posix() for path in others), most=6)
@@ -132,12 +133,15 @@ def _find_files(folder: Path) -> list[SessionFile]:
     return files
 
 
-def _check_free(out: Path) -> None:
-    """Refuse to overwrite files in `out` that `summary` did not write."""
+def _refuse_foreign_files(out: Path) -> None:
+    """Refuse to overwrite files in `out` that `summary` did not write.
+
+    A folder that holds the cache is taken to belong to `summary`.
+    """
     names = [REPORT, *(f"{name}.{ending}" for name in TABLES for ending in ("tsv", "json"))]
     if not (out / CACHE).is_dir() and (taken := [name for name in names if (out / name).exists()]):
         with suppress(OSError, ValueError, TypeError):
-            # A copy of earlier results may have lost its hidden folder.
+            # A copy of earlier results may lack the hidden cache, so recognise it by one of its columns.
             if "n_false_alarms_at_rest" in json.loads((out / "blocks.json").read_bytes()):
                 return
         raise InputError(
@@ -146,21 +150,21 @@ def _check_free(out: Path) -> None:
 
 
 def _cache_entries(names: Mapping[SessionFile, str], cache: Path) -> dict[SessionFile, Path]:
-    """Return the cache file for each recording. A copy of an earlier one is left out, with a warning."""
+    """Return the cache file for each recording. Duplicate recordings are left out, with a warning."""
     entries, originals = {}, dict[str, str]()
-    # Of two copies, the one in a person's own folder is the original.
-    for file, name in sorted(
-        names.items(), key=lambda each: not each[0].path.with_name("training.json").exists()
-    ):
+    # Of two copies, the one in a person's own folder, which has a training.json, comes first and is kept.
+    for file in sorted(names, key=lambda each: not each.path.with_name("training.json").exists()):
+        name = names[file]
         try:
-            content = digest(file.path) if file.path.stat().st_size else name
+            # Empty files are identified by name, so that they do not count as copies of each other.
+            identity = digest(file.path) if file.path.stat().st_size else name
         except OSError:
             # The error is reported later, when the file is read.
-            content = name
-        if (original := originals.setdefault(content, name)) != name:
+            identity = name
+        if (original := originals.setdefault(identity, name)) != name:
             warn(f"{name} is a copy of {original}, so it is left out.")
             continue
-        key = json.dumps([CACHE_VERSION, __version__, file.path.name, content])
+        key = json.dumps([CACHE_VERSION, __version__, file.path.name, identity])
         entries[file] = cache / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
     return {file: entries[file] for file in names if file in entries}
 

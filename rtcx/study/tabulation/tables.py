@@ -121,7 +121,7 @@ def _block_row(parts: Sequence[Row]) -> Row:
     }
     if not (scored := [part for part in parts if part["scores"]]):
         return row
-    scores = pool_scores([part["scores"] for part in scored]) if scored[1:] else scored[0]["scores"]
+    scores = pool_scores([part["scores"] for part in scored]) if len(scored) > 1 else scored[0]["scores"]
     row |= {key: scores[key] for key in _REST_SCORES}
     if scores["n_cues"]:
         row |= {key: scores[key] for key in (*_CUE_SCORES, "n_cues")} | {"p": scores["p_by_cue"]}

@@ -62,11 +62,11 @@ def test_no_version_of_a_blocks_scores_has_seen_its_cues(prepared, held_out):
         )
 
 
-def test_a_blocks_cues_do_not_reach_the_mix_and_threshold_that_it_tests(prepared, held_out):
+def test_a_blocks_cues_do_not_reach_the_weights_and_threshold_that_it_tests(prepared, held_out):
     # The last block, whose steps are in no other's baselines.
     (layout, runs), (other, block) = prepared, with_fold_relabelled(prepared, N_FOLDS - 1)
     results = (validate(runs, each, BARE, layout, TASKS, 1.0) for each in (held_out, other))
-    before, after = (each.traces[0].evidence - each.tuned.threshold for each in results)
+    before, after = (each.traces[0].evidence - each.tuning.threshold for each in results)
     np.testing.assert_allclose(after[block], before[block], atol=1e-9)
     assert not np.allclose(after[~block], before[~block], atol=0.1, equal_nan=True)
 
@@ -80,10 +80,10 @@ def test_tuning_does_not_look_at_the_fold_that_it_leaves_out(prepared, held_out)
     )
     changed = dataclasses.replace(held_out, contrasts=contrasts, residual=residual)
     before, after = (
-        threshold.Tuning(runs, step_seconds(layout), each, 3).tuned(1) for each in (held_out, changed)
+        threshold.Tuning(runs, step_seconds(layout), each, 3).tune(1) for each in (held_out, changed)
     )
     assert after.threshold == before.threshold
-    np.testing.assert_array_equal(after.mix.baseline_weights, before.mix.baseline_weights)
+    np.testing.assert_array_equal(after.weights.baseline_weights, before.weights.baseline_weights)
 
 
 @pytest.mark.parametrize("per_minute", [0.2, 1])
@@ -96,8 +96,8 @@ def test_the_threshold_is_passed_as_often_as_asked(per_minute):
 
 def test_the_rest_that_was_measured_bounds_the_threshold(prepared, held_out):
     layout, runs = prepared
-    mix, level, expected, _ = threshold.Tuning(runs, step_seconds(layout), held_out, N_FOLDS).tuned(1)
-    at_rest = mix.evidence(held_out.contrasts[N_FOLDS])[len(runs[0].times) :]
+    weights, level, expected, _ = threshold.Tuning(runs, step_seconds(layout), held_out, N_FOLDS).tune(1)
+    at_rest = weights.evidence(held_out.contrasts[N_FOLDS])[len(runs[0].times) :]
     peaks = np.lib.stride_tricks.sliding_window_view(at_rest[~np.isnan(at_rest)], 50)[::10].max(axis=1)
     assert expected == pytest.approx(1)
     assert level == pytest.approx(threshold._GumbelFit.of(peaks, 5).threshold(1), rel=0.1)
@@ -114,7 +114,7 @@ def test_a_short_quiet_rest_or_none_does_not_lower_the_threshold_to_the_rate_ask
     )
     unmeasured = dataclasses.replace(rest, labelled=rest.labelled._replace(no_control=np.empty((0, 2))))
     for runs, scores in (([run, rest], quiet), ([run, unmeasured], held_out)):
-        assert threshold.Tuning(runs, step_seconds(layout), scores, N_FOLDS).tuned(1).per_minute_at_rest < 0.8
+        assert threshold.Tuning(runs, step_seconds(layout), scores, N_FOLDS).tune(1).per_minute_at_rest < 0.8
 
 
 def test_each_task_is_the_target_from_just_after_its_cue_and_every_recording_is_centred(prepared):

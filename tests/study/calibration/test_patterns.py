@@ -44,7 +44,7 @@ def test_a_model_that_learns_an_artefact_is_warned_of(rest, plant, words, tmp_pa
 
 def test_real_imagery_weakens_the_beta_rhythm_over_the_motor_cortex_and_gives_no_warning(data):
     patterns = calibrate([data / "eegmmidb" / f"S001R{run}.edf" for run in ("04", "08")], QUICK).patterns
-    assert (len(patterns.channels), patterns.sees_eyes, patterns.warning()) == (64, True, "")
+    assert (len(patterns.channels), patterns.has_frontal_electrode, patterns.warning()) == (64, True, "")
     assert patterns.channels[patterns.correlations["beta"].argmin()] in MOTOR_STRIP
 
 
