@@ -79,7 +79,7 @@ def judge_replay(
     except InterruptedError:
         return None
     commands = commands_for(
-        recording, recording.path.absolute(), plan.model, model_file, plan.source, labels=()
+        recording, recording.path.absolute(), plan.model, model_file, plan.source, marker_options=()
     )
     summary, *_ = summarise(
         analysis, cue_labels=(), model=plan.model, idle=(), is_rest=False, commands=commands
