@@ -19,7 +19,9 @@ def _sign(settings: DetectorSettings) -> int:
 
 
 class StepTest:
-    """Test the change over the last `span` hops against the RMS of earlier one-hop differences (steps).
+    """Test the change over the last `span` hops against the RMS of earlier one-hop differences.
+
+    In this class a *step* is such a difference, and not one of a model's decisions.
 
     Because windows overlap, consecutive values are almost identical, but their differences are nearly
     independent. A change over k hops is the sum of k steps, so it is divided by √k. Just after an
@@ -90,6 +92,7 @@ class SectionsTest:
         last, self._last = self._last, section
         if last is None or min(len(last), len(section)) < 2:
             return UNDECIDED
+        # These are the squared standard errors of the two means.
         new, old = (float(values.var(ddof=1)) / len(values) for values in (section, last))
         if not new + old > 0:
             return UNDECIDED

@@ -14,9 +14,9 @@ from rtcx.measures.streaming import Layout, Stream, Window
 
 def measure_names(config: Config) -> tuple[str, ...]:
     """Return the measures that a config lists, and its detector's, in the order of their columns."""
-    tested = () if config.detector.test == "none" else (config.detector.measure,)
-    if tested != (LAPLACIAN,):
-        return tuple(dict.fromkeys((*tested, *config.measures)))
+    detector_measure = () if config.detector.test == "none" else (config.detector.measure,)
+    if detector_measure != (LAPLACIAN,):
+        return tuple(dict.fromkeys((*detector_measure, *config.measures)))
     # Include `omega`, because existing programs rely on the columns of the version 1 default test.
     omega = () if "channels" in config.parameters.get(LAPLACIAN, {}) else ("omega",)
     return tuple(dict.fromkeys((*omega, *config.measures, LAPLACIAN)))

@@ -43,9 +43,9 @@ def singular_vector_angle(
     array([ 0., 90.])
     """
     new, old = (_directions(windows, workers, m=m, lag=lag, rank=rank) for windows in (x, previous))
-    if not all(
-        1 in sizes or sizes[0] == sizes[1] for sizes in zip(new.shape[::-1], old.shape[::-1], strict=False)
-    ):
+    size_pairs = zip(new.shape[::-1], old.shape[::-1], strict=False)
+    can_broadcast = all(1 in sizes or sizes[0] == sizes[1] for sizes in size_pairs)
+    if not can_broadcast:
         raise InputError(
             f"x holds series in shape {new.shape[:-1]}, and previous in shape {old.shape[:-1]}. "
             "Give one previous window for each series."
@@ -90,7 +90,7 @@ class _Angle(Stream):
         return directions
 
 
-_directions = OnArrays(AngleParameters, lambda *both: _Angle(*both).directions)
+_directions = OnArrays(AngleParameters, lambda layout, parameters: _Angle(layout, parameters).directions)
 
 SINGULAR_VECTOR_ANGLE = Measure(
     "singular_vector_angle", "Degrees that a singular vector turned", MARZIO, AngleParameters, _Angle

@@ -133,6 +133,7 @@ class _Focus:
             raise InputError(f"rank is {rank}, above the number of channels, {len(inputs)}. Lower it.")
         self.inputs, self._rank = inputs, rank
         self._sums = np.zeros((3, len(inputs)))
+        """For each column of V: the number of windows, and the sums of its strength and its localisation."""
 
     def weights(self, window: Window) -> Floats:
         """Return one weight for each channel of the window, with NaN for the channels that are not used."""
@@ -154,6 +155,7 @@ class _Focus:
         n_windows += 1
         strength += values * (len(used) / values.sum())
         localisation += np.square(vectors * vectors).sum(axis=0)
+        # A strength of 1 is the mean singular value, so this compares each column's mean strength with that.
         rank = self._rank or 1 + int(np.argmax(np.where(strength >= n_windows, localisation / n_windows, 0)))
         if rank <= n_vectors:
             vector = vectors[:, rank - 1]

@@ -95,6 +95,7 @@ class LaplacianOmega(Stream):
         centres = replace(layout, channels=tuple(layout.channels[index] for index in self.inputs))
         self._spectra = SingularSpectra(centres, parameters.m, parameters.lag)
         self._fade = math.exp(-layout.hop / layout.sfreq / FADE_S)
+        # The mask of good channels is kept as bytes, which are quick to compare.
         self._good, self._last, self._offset = b"", math.nan, 0.0
 
     def update(self, window: Window) -> float:
@@ -107,13 +108,18 @@ class LaplacianOmega(Stream):
         if not all(good[index] for index in self.inputs):
             self._last = math.nan
             return math.nan
-        continues, is_same = window.continues and not math.isnan(self._last), self._references == before
-        filtered = Window(self._filter(window.data), np.ones(len(self.inputs), bool), continues and is_same)
+        continues, same_neighbours = (
+            window.continues and not math.isnan(self._last),
+            self._references == before,
+        )
+        filtered = Window(
+            self._filter(window.data), np.ones(len(self.inputs), bool), continues and same_neighbours
+        )
         value = sum(map(math.log, self._spectra.spectra(filtered).omegas.tolist())) / len(self.inputs)
         if not continues:
             self._offset = 0.0
         else:
-            self._offset = self._offset * self._fade if is_same else self._last - value
+            self._offset = self._offset * self._fade if same_neighbours else self._last - value
         self._last = value + self._offset
         return self._last
 

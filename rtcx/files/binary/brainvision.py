@@ -131,6 +131,7 @@ def _count(settings: Settings, key: str) -> int:
 def _signal(settings: Settings, number: int) -> tuple[FileSignal, float]:
     """Return a channel's description, and its resolution in units per count."""
     entry = settings.get(f"ch{number}")
+    # The commas pad an entry that omits its last fields. Within a field, \1 stands for a comma.
     label, _, resolution, unit, *_ = (field.strip() for field in f"{entry},,,".split(","))
     step = _number(resolution or "1")
     # A unit made of digits means that a decimal comma has split the resolution in two.
@@ -181,12 +182,15 @@ def _read_ascii(
     path: Path, settings: Settings, n_channels: int, is_multiplexed: bool
 ) -> tuple[ReadValues, int]:
     """Load a text data file, and return a function that reads its samples, and their number."""
-    comma = "." if settings.get("decimalsymbol") == "," else " "
+    # A comma is either the decimal mark or a separator.
+    comma_replacement = "." if settings.get("decimalsymbol") == "," else " "
     try:
         with open_text(path) as file:
             lines = [line for line in file if line.strip()][int(settings.get("skiplines") or 0) :]
         skipped = int(settings.get("skipcolumns") or 0)
-        values = np.array([np.array(line.replace(",", comma).split()[skipped:], float) for line in lines])
+        values = np.array(
+            [np.array(line.replace(",", comma_replacement).split()[skipped:], float) for line in lines]
+        )
         rows = values if is_multiplexed else values.T
         if rows.shape[1:] != (n_channels,):
             raise ValueError(f"it has shape {values.shape}")
@@ -218,6 +222,7 @@ def _markers(
         else:
             label = f"{kind.strip()}/{text.strip()}".replace(r"\1", ",")
             markers.append((sample, length if 0 < length < 1e15 else 0.0, label))
+    # Each start holds the date that sample 0 would have if nothing were missing, so a rise in it is a gap.
     missing_s = np.nan_to_num(np.diff([start_s for _, start_s in starts], prepend=np.nan)).clip(min=0)
     return markers, [(sample, float(seconds)) for (sample, _), seconds in zip(starts, missing_s, strict=True)]
 

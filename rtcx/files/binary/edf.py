@@ -37,7 +37,8 @@ from rtcx.files.timestamps import parse_start
 
 _FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8)
 _ANNOTATION_LABELS = ("edf annotations", "bdf annotations")
-# The specification forbids decimal commas and exponents, but some writers use them.
+# In an annotation list, byte 0x15 precedes the duration, 0x14 ends the times and each text, and NUL ends the
+# list. The specification forbids decimal commas and exponents, but some writers use them.
 _SECONDS = rb"(?:\d{1,12}(?:[.,]\d{0,40})?|[.,]\d{1,40})(?:[eE][-+]?0*\d)?"
 _ANNOTATION_LIST = re.compile(rb"([+-]%b)(?:\x15\+?(%b)?)?\x14([^\0]*)" % (_SECONDS, _SECONDS))
 # Nihon Kohden leaves out the NUL that ends a list.
@@ -49,7 +50,7 @@ def read(path: Path, options: SourceOptions) -> Contents:
     family, dtype = ("BDF", INT24) if header[0] == 0xFF else ("EDF", "<i2")
     variant = header[195:197].decode() if header[195:197] in (b"+C", b"+D") else ""
     signals = _signals(path, _count(header[252:], "number of signals"), dtype)
-    notes = [signal for signal in signals if signal.label.lower() in _ANNOTATION_LABELS]
+    annotation_signals = [signal for signal in signals if signal.label.lower() in _ANNOTATION_LABELS]
     ordinary = [signal for signal in signals if signal.label.lower() not in _ANNOTATION_LABELS]
     if not any(signal.n_per_record for signal in ordinary):
         raise InputError("It holds only annotations, no EEG. Give the file with the signals instead.")
@@ -62,7 +63,7 @@ def read(path: Path, options: SourceOptions) -> Contents:
     if 1 <= claimed < n_records:
         warn(f"{path.name} goes on past the {claimed * record_s:g} s that its header claims. Reading it all.")
     file = RecordFile(path, family + variant, *sizes, Fraction(str(record_s)), n_records)
-    record_onsets, events = _annotations(file, notes)
+    record_onsets, events = _annotations(file, annotation_signals)
     breaks = _breaks(file, record_onsets, max(map(file.sfreq, ordinary)))
     contents = record_contents(file, ordinary, options, breaks)
     contents = replace(contents, started=_start_time(header), stored=simulation_facts(header))
@@ -97,7 +98,7 @@ def _signals(path: Path, n_signals: int, dtype: str) -> list[RecordSignal]:
 def _header_bytes(path: Path, field: bytes, signals: Sequence[RecordSignal]) -> int:
     """Return the header's size, which is normally what the signals need.
 
-    A padded header states a larger size. That is used unless whole records follow the normal size.
+    A padded header states a larger size. The stated size is used, unless whole records follow the normal one.
     """
     needed, stated = HEADER_BYTES * (len(signals) + 1), _number(field)
     size, record_bytes = path.stat().st_size, signals[-1].stop_byte

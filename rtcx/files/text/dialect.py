@@ -37,7 +37,7 @@ class Dialect:
     """The separator: None for white space, or a line feed if each line is one cell."""
     decimal: str = "."
     is_settled: bool = True
-    """Whether the decimal mark is known. It is not while only integers have been seen."""
+    """Whether the decimal mark is known. It is unknown while only integers have been seen."""
 
     def settled_by(self, rows: Sequence[Sequence[str]]) -> "Dialect":
         """Return the dialect with the decimal mark of these rows, if the mark was still unknown."""
@@ -67,6 +67,7 @@ class Dialect:
             return math.nan
         if not text.isascii():
             text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
+        # Spreadsheets may write a negative number in brackets, or with the minus sign last.
         if text[0] + text[-1] == "()":
             text = "-" + text[1:-1]
         elif text[-1] == "-":

@@ -85,11 +85,13 @@ def _openbci_gui(head: Head, plain: ColumnLayout) -> ColumnLayout | None:
         plain = replace(plain_layout(replace(head, sample=head.sample[1:])), n_skipped_rows=1)
     # A counter comes before the EEG, three accelerometer columns usually follow it, and the times come last.
     first_time = min((column for column in (*head.clock_columns, plain.time) if column), default=width)
-    fitting = next((count for count in (16, 8) if first_time == count + 1 or first_time > count + 3), 4)
+    n_eeg_by_width = next(
+        (count for count in (16, 8) if first_time == count + 1 or first_time > count + 3), 4
+    )
     if first_time in _BRAINFLOW_BOARDS and not head.names and first_time not in head.clock_columns:
-        fitting = _BRAINFLOW_BOARDS[first_time][1]
+        n_eeg_by_width = _BRAINFLOW_BOARDS[first_time][1]
     return _board_layout(
-        head, plain, "OpenBCI GUI text", named or range(1, 1 + (int(stated[1]) if stated else fitting))
+        head, plain, "OpenBCI GUI text", named or range(1, 1 + (int(stated[1]) if stated else n_eeg_by_width))
     )
 
 
@@ -113,7 +115,11 @@ def _brainflow(head: Head, plain: ColumnLayout) -> ColumnLayout | None:
     ):
         plain = replace(plain, markers=list(range(first + _UNICORN_TIME + 1, width)), sfreq=250.0)
         return _board_layout(
-            unnamed, plain, "BrainFlow (Unicorn)", range(first, first + 8), 1.0, first + _UNICORN_COUNTER
+            unnamed,
+            plain,
+            "BrainFlow (Unicorn)",
+            range(first, first + 8),
+            counter_at=first + _UNICORN_COUNTER,
         )
     if np.isin(counts, range(256)).mean() < 0.9:
         return None
@@ -132,10 +138,12 @@ def _brainflow(head: Head, plain: ColumnLayout) -> ColumnLayout | None:
     )
     if time - first in _BRAINFLOW_BOARDS and time - 1 not in head.clock_columns:
         board, n_eeg, sfreq = _BRAINFLOW_BOARDS[time - first]
-        layout = _board_layout(unnamed, plain, "BrainFlow", range(first + 1, first + n_eeg + 1), 1.0, first)
+        layout = _board_layout(
+            unnamed, plain, "BrainFlow", range(first + 1, first + n_eeg + 1), counter_at=first
+        )
         # BrainFlow's synthetic board has the Daisy's columns, but counts in ones and has another rate.
-        is_other = n_eeg == 16 and _advances_by(counts, 1)
-        return layout if is_other else replace(layout, format=f"BrainFlow ({board})", sfreq=sfreq)
+        is_synthetic = n_eeg == 16 and _advances_by(counts, 1)
+        return layout if is_synthetic else replace(layout, format=f"BrainFlow ({board})", sfreq=sfreq)
     if width > 4 and not first and (time < width - 1 or np.mean(np.diff(counts) > 0) > 0.4):
         # This board is unknown, so the user must say which columns are EEG.
         is_possible = [

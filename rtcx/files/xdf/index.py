@@ -42,7 +42,7 @@ class XdfStream:
     """The type of the values, or None for strings."""
     described: list[DescribedChannel]
     chunks: "array[int]" = field(default_factory=lambda: array("q"))
-    """Three numbers per chunk: the file position of its first sample, its bytes from there, its samples."""
+    """Three numbers per chunk: the file position of its samples, their size in bytes, and their number."""
     offsets: "array[float]" = field(default_factory=lambda: array("d"))
     """Three numbers per clock offset: its file position, its collection time and its value."""
     n_samples: int = 0
@@ -111,11 +111,12 @@ def read_index(path: Path) -> Index:
 
 
 def _warn_of_cut(path: Path, lost_bytes: int, streams: list[XdfStream]) -> None:
-    rates = [
+    # Each sample has up to 9 bytes for its timestamp.
+    bytes_per_s = [
         (stream.value_bytes + 9) * stream.sfreq for stream in streams if stream.dtype and stream.n_samples
     ]
     if any(stream.n_samples for stream in streams):
-        about = f" (about {lost_bytes / max(rates):.2g} s)" if lost_bytes and any(rates) else ""
+        about = f" (about {lost_bytes / max(bytes_per_s):.2g} s)" if lost_bytes and any(bytes_per_s) else ""
         loss = (
             f"its last {lost_bytes} bytes{about} are unreadable"
             if lost_bytes
@@ -187,6 +188,7 @@ def _salvage(file: BinaryIO, position: int, size: int, streams: dict[int, XdfStr
     ):
         return position
     end, count = first, 0
+    # The first byte of a sample is the size of its timestamp, 0 or 8.
     while file.seek(end) and (flag := file.read(1)) in (b"\0", b"\x08"):
         if end + 1 + flag[0] + stream.value_bytes > size:
             break

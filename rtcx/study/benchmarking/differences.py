@@ -106,8 +106,8 @@ def _compare_over_chance(
 def _resample(by_cue: Floats, rng: np.random.Generator) -> Floats:
     """Return the mean of each row after resampling its cues with replacement.
 
-    One extra cue is added for each method, which only that method hit. Otherwise a few cues that all favour
-    one method would give an interval that is too narrow.
+    Two extra cues are added, one hit only by the first method and one only by the second. Otherwise a few
+    cues that all favour one method would give an interval that is too narrow.
     """
     padded = np.hstack((by_cue, np.tile((1.0, -1.0), (len(by_cue), 1))))
     chosen = rng.integers(padded.shape[1], size=padded.shape)

@@ -51,7 +51,7 @@ class Peaks(NamedTuple):
     def chance(self) -> float:
         """The probability that a new span of rest exceeds the threshold.
 
-        It is above 1/12, because a threshold estimated from few spans tends to be too low.
+        The probability is above 1/12, because a threshold estimated from few spans tends to be too low.
         """
         return 1 - (1 + (self.n_rest - 1) * (1 - CHANCE)) / (self.n_rest + 1)
 

@@ -7,7 +7,15 @@ from typing import Any, NamedTuple
 
 from rtcx.errors import InputError, listed
 from rtcx.files.recording import Recording
-from rtcx.study.core.inputs import Source, absolute, expand_sources, is_path, source_path, stem_of
+from rtcx.study.core.inputs import (
+    Source,
+    absolute,
+    expand_home,
+    expand_sources,
+    is_path,
+    source_path,
+    stem_of,
+)
 
 Sources = Source | Iterable[Source]
 People = Sources | Mapping[str, Sources]
@@ -60,15 +68,16 @@ def _group_by_path(sources: Sources) -> dict[str, list[Source]]:
     paths = [absolute(source_path(file)) for file in files]
     n_shared = _n_shared_folders(paths)
     names = [_person_in(path, n_shared) for path in paths]
-    has_folder = any(is_path(each) and Path(each).is_dir() for each in given)
+    has_folder = any(is_path(each) and expand_home(each).is_dir() for each in given)
     if not any(names):
         if has_folder and not any((path.parent / _PERSON_FILE).exists() for path in paths):
             _check_one_person(paths)
         return {paths[0].parent.name if paths[0].exists() else "person": files} if files else {}
+    # If only one person is named, files with generic names such as rest.edf are theirs too.
     if len(set(filter(None, names))) == 1 and all(
         name or not _NON_PERSON_WORDS.sub("", stem_of(path)) for name, path in zip(names, paths, strict=True)
     ):
-        return {max(names): files}
+        return {next(filter(None, names)): files}
     if not all(names):
         raise InputError(
             f"It is not clear which person {paths[names.index('')].name} belongs to "

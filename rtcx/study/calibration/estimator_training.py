@@ -24,7 +24,7 @@ from rtcx.study.calibration.cross_validation import (
 from rtcx.study.calibration.features import RunFeatures, task_shares
 
 TASK_SHARE, REST_SHARE = 0.75, 0.1
-"""A window is labelled by how much of it overlaps a task: task above the first, rest below the second."""
+"""A window counts as task if its overlap with a task is above TASK_SHARE, and as rest below REST_SHARE."""
 MARGIN_S = 2.0
 """The least gap between a training window and a held-out window."""
 WINDOWS_PER_BATCH = 256
@@ -62,6 +62,7 @@ class EstimatorTraining:
         # Scale by the largest overlap, since a window that is longer than the task is never wholly inside it.
         any_task = shares[:, 0] / max(shares[:, 0].max(), 1e-9)
         self._is_task, self._is_rest = any_task > TASK_SHARE, any_task < REST_SHARE
+        # The index of the task that makes up most of a window's task time, or -1 if there is none.
         self._task = np.argmax(np.column_stack((shares[:, 0] / 2, shares[:, 1:])), axis=1) - 1
         stride = max(round(1 / FITTED_STEPS_PER_S / step_s), math.ceil(len(shares) / MAX_FITTED_STEPS))
         self._is_fitted = (self._index_in_run % stride == 0) & ~np.concatenate([run.bursts for run in runs])

@@ -113,7 +113,8 @@ def _from_table(recording: Recording, path: Path, labels: Sequence[str]) -> tupl
             warnings.filterwarnings("error", ".*(no onset)", InputWarning)
             rows = read_events(path)
     except InputWarning as warning:
-        problem = str(warning).replace(", left out", "").partition(", so what it says")[0].rstrip(".")
+        # The warning says that rows are left out or ignored. That part is cut, since this is an error.
+        problem = str(warning).replace(", left out", "").partition(", so its events")[0].rstrip(".")
         raise InputError(
             f"{problem}. The table needs a header with the column onset, and a time in seconds in every row."
         ) from None

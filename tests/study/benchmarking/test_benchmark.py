@@ -175,3 +175,13 @@ def test_chance_at_one_a_minute_is_what_rest_itself_scores(n_spans):
     rng = np.random.default_rng(0)
     draws = [Peaks(rng.normal(size=100), rng.normal(size=n_spans)) for _ in range(1000)]
     assert np.mean([each.hit_rate for each in draws]) == pytest.approx(draws[0].chance, abs=0.01)
+
+
+def test_a_folder_relative_to_home_is_checked_for_several_people(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    (tmp_path / "in").mkdir()
+    for name in ("ann.edf", "bob.edf"):
+        (tmp_path / "in" / name).write_bytes(b"0")
+    with pytest.raises(InputError, match="are from one person"):
+        find_people("~/in", ())

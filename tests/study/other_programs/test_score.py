@@ -68,8 +68,9 @@ def test_a_table_gives_the_rows_of_its_label(expected, tmp_path):
         rtcx.study.score(cued(), table)
     for text in ("onset\tduration\n1\t0\nn/a\t0\n", "1.5\n2.5\n"):
         table.write_text(text)
-        with pytest.raises(InputError, match=r"no onset.*a time in seconds in every row"):
+        with pytest.raises(InputError, match=r"no onset.*a time in seconds in every row") as error:
             rtcx.study.score(cued(), table)
+        assert "ignored" not in str(error.value)
 
 
 def test_the_command_scores_a_stream_whose_labels_are_those_of_the_cues(expected, tmp_path):
