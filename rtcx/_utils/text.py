@@ -88,7 +88,10 @@ def quoted(path: str | Path) -> str:
         return printable(shlex.quote(str(path)))
     text = subprocess.list2cmdline([path])
     # list2cmdline adds quotes only for spaces, but cmd and PowerShell also act on these characters.
-    return printable(f'"{text}"' if re.fullmatch(r"[^ ]*[&|<>^();'][^ ]*", text) else text)
+    if re.fullmatch(r"[^ ]*[&|<>^();'][^ ]*", text):
+        # Backslashes before the closing quote must be doubled.
+        text = '"' + re.sub(r"\\+$", r"\g<0>\g<0>", text) + '"'
+    return printable(text)
 
 
 def printable(text: str) -> str:

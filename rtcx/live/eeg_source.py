@@ -15,7 +15,7 @@ from rtcx.live.run import Run
 from rtcx.live.run_plan import RunPlan
 from rtcx.live.sources import playback
 from rtcx.live.sources.board_connection import BoardConnection
-from rtcx.live.sources.boards import Board, find_board
+from rtcx.live.sources.boards import PLAYBACK, Board, find_board
 from rtcx.live.sources.player import BackgroundPlay, Player, Segment
 from rtcx.simulation.subject import SFREQ
 
@@ -113,7 +113,7 @@ class PlayedSource(EegSource):
 
 def amplifier_options(source: dict[str, Any]) -> dict[str, object]:
     """Return those options of `Live` that would read the same amplifier again, as they are typed."""
-    if source["file"] or source["simulate"]:
+    if source["file"] or source["simulate"] or (source["board"] or "").lower().startswith(PLAYBACK):
         return {}
     options = {name: source[name] for name in ("stream", "board", "port", "sfreq", "unit")}
     options["channels"] = ",".join(split_list(source["channels"]))

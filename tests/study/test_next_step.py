@@ -10,6 +10,7 @@ import pytest
 from rtcx import Model, read_recording, study
 from rtcx.sessions.folder import FITTED_MODEL
 from rtcx.sessions.outcome import conclude_sitting
+from rtcx.study.scoring.sentences import amplifier_flags
 from rtcx.study.scoring.verdict import CHANCE
 from tests.commands import rtcx
 from tests.sessions.test_folder import model, opened
@@ -37,6 +38,16 @@ def test_the_commands_after_a_recording_name_the_board_that_made_it(tmp_path):
     recording = replace(read_recording(write_noise(tmp_path / "a.edf")), stored=stored)
     (analysed,) = study.analyze(recording, tmp_path / "out", QUICK, jobs=1)
     assert analysed.summary["sentences"][2].endswith("session train --out me --board cyton --port COM3")
+
+
+@pytest.mark.parametrize(("read_with", "suggested"), [(["c3"], "Cz,C3"), (["Pz", "C3"], "Pz,C3")])
+def test_picking_channels_of_a_recording_keeps_its_wiring_in_the_command(read_with, suggested):
+    assert amplifier_flags({"source_options": {"channels": "Cz,C3"}}, read_with) == f" --channels {suggested}"
+
+
+@pytest.mark.parametrize("stream", ['a" & echo hi & "', "$(echo hi)", "%USERNAME%", "x" * 5000], ids=range(4))
+def test_a_stored_name_that_a_shell_could_act_on_is_left_out_of_the_command(stream):
+    assert amplifier_flags({"source_options": {"stream": stream, "unit": "uV"}}) == " --unit uV"
 
 
 def test_a_strict_threshold_is_named_and_the_recommended_one_hits_more_in_a_later_run(data, tmp_path):

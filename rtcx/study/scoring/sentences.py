@@ -1,13 +1,18 @@
 """The three sentences that open every report: whether the switch works, its false alarms, and what to do."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rtcx._utils.text import counted, quoted
+from rtcx._utils.text import counted, quoted, split_list
 from rtcx.study.scoring.grade import IDLE, REST, WEAK_MARGIN, grade_of, hit_margin
 from rtcx.study.scoring.scores import Scores
 from rtcx.study.scoring.verdict import BETTER, TOO_REGULAR, outcome
+
+_AMPLIFIER_OPTIONS = ("stream", "board", "port", "channels", "sfreq", "unit")
+# A recording may come from anyone, and no quoting of these characters is safe in every Windows shell.
+_SAFE_VALUE = re.compile(r'[^"“”„$%`!]{1,2000}')
 
 TONES = {"usable": "good", "weak": "neutral", "none": "bad", "unknown": "neutral"}
 
@@ -56,10 +61,14 @@ def amplifier_flags(stored: Mapping[str, Any], channels: Sequence[str] = ()) -> 
     """
     recorded = stored.get("source_options")
     options = dict(recorded) if isinstance(recorded, dict) else {}
-    if channels:
+    wiring = {item.partition("=")[0].casefold() for item in split_list(str(options.get("channels", "")))}
+    # A list that only picks recorded channels says nothing about how the amplifier is wired.
+    if not wiring.issuperset(name.casefold() for name in channels):
         options["channels"] = ",".join(channels)
-    names = ("stream", "board", "port", "channels", "sfreq", "unit")
-    return "".join(f" --{name} {quoted(str(options[name]))}" for name in names if options.get(name))
+    values = {name: str(options.get(name) or "") for name in _AMPLIFIER_OPTIONS}
+    return "".join(
+        f" --{name} {quoted(text)}" for name, text in values.items() if _SAFE_VALUE.fullmatch(text)
+    )
 
 
 def three_sentences(scores: Scores, commands: NextCommands) -> Sentences:

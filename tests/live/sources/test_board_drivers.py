@@ -81,6 +81,11 @@ def test_a_boards_eeg_and_its_lost_packets_reach_the_recording(
         assert run.wait(60) == 0, run.output
     recording = read_recording(tmp_path / "a.xdf")
     assert (recording.sfreq, list(recording.channels)) == (sfreq, SITES[:n_channels])
+    assert recording.stored["source_options"] == {
+        "board": board,
+        "port": str(source[3]),
+        "channels": source[5],
+    }
     packet_of = np.arange(sent.shape[1]) * dongle.packets_per_s // sfreq
     lost = np.flatnonzero(np.isin(packet_of, list(dongle.lost)))
     long_gap, short_gap = recording.gaps

@@ -2,7 +2,6 @@
 
 import codecs
 import itertools
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -49,9 +48,7 @@ def test_every_sample_marker_and_loss_of_a_bursty_cyton_is_recorded(play):
     rows = np.delete(rows, [*range(750, 900), 1050], axis=1)
     recording = play(board, rows, "--config", "cyton8")
     assert recording.channels == CYTON8
-    options = recording.stored["source_options"]
-    assert (options["board"], options["channels"]) == ("playback:cyton", ",".join(CYTON8))
-    assert Path(options["port"]).is_file()
+    assert not {"board", "port"} & recording.stored["source_options"].keys()
     np.testing.assert_array_equal(recording.data, rows[1:9])
     gaps = [(gap.sample, gap.duration) for gap in recording.gaps]
     assert gaps == [(750, pytest.approx(0.6, abs=0.02)), (900, pytest.approx(1 / 250))]

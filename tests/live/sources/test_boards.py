@@ -29,6 +29,13 @@ def described(name, channels=(), config_channels=()):
     return find_board(f"playback:{name}", __file__, channels, config_channels)
 
 
+def test_a_few_names_pick_from_the_configs_wiring_and_not_from_the_boards_default():
+    board, wired = described("cyton", ["C3", "C4"], CYTON8), described("cyton", (), CYTON8)
+    assert board.labels == ("C3", "C4")
+    assert board.rows == tuple(wired.rows[CYTON8.index(name)] for name in board.labels)
+    assert board.rows != described("cyton", ["C3", "C4"]).rows
+
+
 @given(st.sampled_from(list(COUNTERS)), st.integers(1, 900), st.floats(0.001, 0.5), st.integers(1, 40))
 def test_stamps_skip_just_what_was_lost_however_the_samples_arrive(name, n_packets, burst_s, size):
     sfreq, number = COUNTERS[name]
