@@ -43,8 +43,10 @@ class Signal(Settings):
 
     sfreq: float = Field(default=125.0, ge=1, le=MAX_SFREQ_HZ)
     band_hz: tuple[float, ...] = (8.0, 30.0)
+    # 0 turns the FIR filter off.
     fir_taps: int = Field(default=0, ge=0, le=511)
     fir_cutoff_hz: Positive = 50.0
+    # 0 turns the notch filter off.
     notch_hz: float = Field(default=0.0, ge=0)
 
     @model_validator(mode="after")
@@ -295,7 +297,7 @@ class Config(Settings):
 
 
 def _as_table(value: Any) -> dict[str, Any]:
-    """Return a table that has not been validated yet, or an empty one if the value is something else."""
+    """Return an unvalidated value if it is a dict, and otherwise an empty dict."""
     return value if isinstance(value, dict) else {}
 
 

@@ -153,7 +153,7 @@ def tasks_of_file(stem: str) -> dict[str, str]:
 
 
 def is_engine_marker(label: str) -> bool:
-    """Return whether only the engine may send this marker: a detection, a fault or a change of controls."""
+    """Return whether only the engine may send this marker, as for a detection or a loss of signal."""
     return CODES.get(meaning(label), 0) in _ENGINE_CODES or label.startswith(
         (f"{MOVEMENT}/", LATE, "operator/")
     )

@@ -66,7 +66,7 @@ def is_also_a_site(label: str) -> bool:
 
 
 def are_sockets(labels: Sequence[str]) -> bool:
-    """Return whether these are socket labels: they include 1 to 8 of one bank, as no list of sites does."""
+    """Return whether the labels name sockets, judged by whether they include 1 to 8 of one bank."""
     sockets = set(map(socket, labels))
     # Banks E and F are ambiguous: EGI labels its channels E1, E2, ..., and F1 to F10 are sites.
     return any(all(f"{bank}{number}" in sockets for number in range(1, 9)) for bank in "ABCD")

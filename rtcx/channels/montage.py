@@ -21,6 +21,7 @@ MIN_MOTOR_SITES = 3
 
 CYTON_WIRING = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
 
+# The older 10-20 names of four sites.
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 # AZ and MZ are excluded, because they are the z axes of an accelerometer and a magnetometer.
 _SITE = (
@@ -122,7 +123,7 @@ def _unambiguous_socket_label(label: str) -> str:
 
 
 def _names_are_sockets(names: Sequence[str]) -> bool:
-    """Return whether a montage lists sockets: all its names could be, and one (such as B22) must be."""
+    """Return whether every name could be a socket, and at least one (such as B22) cannot be a site."""
     return all(map(biosemi.socket, names)) and not all(map(biosemi.is_also_a_site, names))
 
 

@@ -15,7 +15,7 @@ _PLAUSIBLE_ASSUMED_SD_UV = (0.5, 5000.0)
 def microvolts_per(unit: str) -> float | None:
     """Return the microvolts in one `unit`, or None if it is not a unit of voltage.
 
-    An integer is a power of ten, so `-6` means microvolts.
+    The integers 0, -3, -6 and -9 are powers of ten of a volt, so `-6` means microvolts.
     """
     spelt = _MICRO.sub("u", unit.strip()).lower()
     if re.fullmatch(r"0|-[369]", spelt):
@@ -37,7 +37,7 @@ def unit_option(unit: str) -> float:
 def amplitude_warning(sd_uv: float, *, stated: bool = True) -> str | None:
     """Return a warning if a typical channel's standard deviation is implausible for EEG, or else None.
 
-    The plausible range is narrower if the source `stated` no unit, so that microvolts are only assumed.
+    The plausible range is narrower if `stated` is false: the source gave no unit, so microvolts are assumed.
     """
     low, high = _PLAUSIBLE_SD_UV if stated else _PLAUSIBLE_ASSUMED_SD_UV
     if not (0 < sd_uv < low or sd_uv > high):

@@ -70,7 +70,7 @@ class EstimatorScorer:
         self.window_samples, self._n_scores = stored.window_samples, 1 + len(stored.tasks)
         self._has_failed = False
         self.is_skipping = False
-        """Set for the steps that a live run skipped, so that its recording gives the same detections."""
+        """Whether to skip this step, as the live run did, so that its recording gives the same results."""
         self.report: Callable[[str], None] = warn
         self.call: Predict = self.predict
         """The function that scores a window. A live run replaces it with one that has a time limit."""

@@ -118,6 +118,7 @@ class Model(Settings):
     def _check_arrays(self) -> Self:
         if len(set(self.channels)) < len(self.channels):
             raise ValueError("a channel is listed twice")
+        # Each channel has M delayed copies. The features are the upper triangle of their Gram matrix.
         size = M * len(self.channels)
         n_features = size * (size + 1) // 2
         arrays = [("reference", self.reference), *([] if self.estimator else [("weights", self.weights)])]
@@ -131,6 +132,7 @@ class Model(Settings):
             raise ValueError("weighing is required from version 2 on, and not allowed in version 1")
         if self.weighing and not set(self.weighing.named) <= set(self.scored_tasks):
             raise ValueError("a task in weighing.named has no weights")
+        # The 0.5 allows for the rounding of the window's length to whole samples.
         if self.estimator and (
             not self.weighing
             or self.estimator.window_samples > self.window.length_s * self.signal.sfreq + 0.5
@@ -197,6 +199,7 @@ class Model(Settings):
         # Omit the keys that are at their defaults. These include the keys of other format versions, which a
         # version 1 reader would reject.
         content = self.model_dump(mode="json", exclude_defaults=True)
+        # Write these tables in full, with their defaults.
         whole = self.model_dump(mode="json", include={"signal", "window", "config"})
         content |= {key: whole[key] for key in content.keys() & whole.keys()}
         if self.version == 1:
@@ -204,7 +207,7 @@ class Model(Settings):
         return content
 
     def save(self, path: str | Path) -> None:
-        """Write the model to a JSON file atomically, with one line for each key."""
+        """Write the model to a JSON file atomically, with one line for each top-level key."""
         lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in self.to_dict().items())
         write_atomically(Path(path), "{\n" + ",\n".join(lines) + "\n}\n")
 
@@ -230,6 +233,7 @@ class Model(Settings):
         space = TangentSpace(unpack(np.array(self.reference)))
         sensitivity = Sensitivity(self.alpha, self.calibration.false_alarms_asked, self.threshold_slope)
         if not (weighing := self.weighing):
+            # Without side weights, the second row is a placeholder whose score is ignored.
             weights = np.array([self.weights, self.side_weights or self.weights])
             return Version1Detector(
                 layout, self.channels, sensitivity, refractory_s, space, weights, self.side_threshold

@@ -1,4 +1,4 @@
-"""The base of all calibrated detectors: ten decisions per second, and a threshold on the evidence."""
+"""The base of all calibrated detectors: about ten decisions per second, and a threshold on the evidence."""
 
 import math
 from collections.abc import Sequence
@@ -20,6 +20,7 @@ MIN_THRESHOLD = 0.1
 
 
 def steps_per_hop(layout: Layout) -> int:
+    # The 1e-9 keeps a rounding error from adding a step. There is at most one step per sample.
     return min(layout.hop, math.ceil(STEPS_PER_S * layout.hop / layout.sfreq - 1e-9))
 
 
@@ -28,7 +29,7 @@ def step_seconds(layout: Layout) -> float:
 
 
 def is_usable(channels: Sequence[str], good: Bools) -> bool:
-    """Return whether C3 and C4 are good, and few enough other channels are bad for them to be estimated."""
+    """Return whether neither C3 nor C4 is bad, and the bad channels are few enough to be estimated."""
     bad = [name for name, is_good in zip(channels, good.tolist(), strict=True) if not is_good]
     return len(bad) <= len(channels) // CHANNELS_PER_ALLOWED_BAD and not any(
         name in ESSENTIAL_CHANNELS for name in bad

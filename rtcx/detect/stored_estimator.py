@@ -58,7 +58,7 @@ class StoredEstimator(Settings):
 
     @classmethod
     def of(cls, fitted: FittedEstimators, **fields: Any) -> Self:
-        """Store fitted estimators. The result keeps the objects too, so it works without loading."""
+        """Store fitted estimators. The result also keeps the objects, so they need not be restored."""
         archive = _dump(list(fitted))
         types = _unknown_types(archive)
         if missing := [name for name in types if not _can_be_found(name)]:
@@ -89,7 +89,7 @@ class StoredEstimator(Settings):
             types = _unknown_types(archive)
         except Exception as error:
             raise InputError(f"Its estimator is damaged ({error!s:.200}). Calibrate again.") from None
-        _check_trust([name for name in types if _package(name) not in trust and not _is_numerical(name)])
+        _check_trust([name for name in types if _package(name) not in trust and not _is_safe_type(name)])
         installed = _versions(
             package for package in self.versions if package in (*_NUMERICAL_PACKAGES, *trust)
         )
@@ -114,13 +114,14 @@ class StoredEstimator(Settings):
         return self._fitted
 
     def __eq__(self, other: object) -> bool:
+        # Compare only the fields, so that it does not matter whether the estimators have been restored.
         return isinstance(other, StoredEstimator) and dict(self) == dict(other)
 
 
 def packages_in(estimator: Any) -> list[str]:
     """Return the packages that a user must trust in order to load this estimator."""
     types = _unknown_types(_dump(estimator))
-    return sorted({_package(name) for name in types if not _is_numerical(name)})
+    return sorted({_package(name) for name in types if not _is_safe_type(name)})
 
 
 def _check_trust(refused: list[str]) -> None:
@@ -147,7 +148,7 @@ def _dump(estimator: Any) -> bytes:
 
 
 def _unknown_types(archive: bytes) -> list[str]:
-    """Return the names of the types in an archive that skops does not trust by default, importing none."""
+    """Return the names of the types in an archive that skops does not trust by default. Import nothing."""
     import skops.io
 
     return list(skops.io.get_untrusted_types(data=archive))
@@ -157,7 +158,7 @@ def _package(name: str) -> str:
     return name.partition(".")[0]
 
 
-def _is_numerical(name: str) -> bool:
+def _is_safe_type(name: str) -> bool:
     """Return whether a type is safe to load without `trust`.
 
     Only numerical packages are imported to check.

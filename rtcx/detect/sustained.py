@@ -75,4 +75,5 @@ class SustainedTest:
         if not np.ptp(baseline):
             return math.nan, math.nan
         t = float((min(self._recent) - baseline.mean()) / (baseline.std(ddof=1) * math.sqrt(1 + 1 / n)))
+        # stdtr is the cumulative distribution function of Student's t.
         return float(stdtr(n - 1, -t)), t

@@ -32,6 +32,7 @@ def pack(symmetric: Floats) -> Floats:
 
 def unpack(packed: Floats) -> Floats:
     """Rebuild the symmetric matrix from the result of `pack`."""
+    # n rows give n(n + 1) / 2 values, and the square root of twice that number rounds down to n.
     size = int((2 * len(packed)) ** 0.5)
     rows, columns = np.triu_indices(size)
     symmetric = np.empty((size, size))

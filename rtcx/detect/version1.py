@@ -1,4 +1,4 @@
-"""The detector of a version 1 model, which decides once a hop."""
+"""The detector of a version 1 model, which decides once per hop."""
 
 import math
 from collections import deque
@@ -73,6 +73,7 @@ class Version1Detector(SteppingDetector):
         self._lag = max(1, round(LAG_S * layout.sfreq))
         self._space, self._weights, self._side_threshold = space, weights, side_threshold
         self._contrasts = [Contrast(layout.hop / layout.sfreq) for _ in range(steps_per_hop(layout))]
+        # For each phase, the mask of good channels at its previous step, as bytes for quick comparison.
         self._last_good: dict[int, bytes] = {}
         self._refractory_s, self._last_event_s = refractory_s, -math.inf
         self._evidence = math.nan
@@ -101,6 +102,7 @@ class Version1Detector(SteppingDetector):
         return self._decision(self._evidence) if self._is_usable(window) else None
 
     def reset(self) -> None:
+        # With no previous mask, each phase restarts its contrast at its next step.
         self._last_good.clear()
 
     resume = reset

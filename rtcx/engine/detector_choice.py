@@ -47,7 +47,8 @@ def detector_caution(config: Config, model: Model | None) -> str:
 def detector_notices(config: Config, model: Model | None, channels: Sequence[str]) -> list[str]:
     """Return notices for the operator about the untrained test on these channels.
 
-    They say how to replace the old test, or which reference is used if a Laplacian has too few neighbours.
+    A notice explains how to replace the old test, or which reference is used if a Laplacian has too few
+    neighbours.
     """
     settings = config.detector
     if model or settings.test == "none":

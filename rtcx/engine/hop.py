@@ -43,7 +43,7 @@ class Hop:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Step:
-    """One decision of a model. A model makes ten decisions per second."""
+    """One decision of a model. A model makes about ten decisions per second."""
 
     time: float
     sample: int
@@ -51,7 +51,7 @@ class Step:
     valid: bool
     """Whether the model's channels passed the signal-quality checks."""
     evidence: float
-    """The evidence, in standard deviations at rest. NaN during warm-up, and when the step is not valid."""
+    """The model's statistic, larger for movement. NaN during warm-up, and when the step is not valid."""
     p: float
     threshold: float
     """The evidence above which there is a detection."""

@@ -62,6 +62,7 @@ class ProjectionStage:
         if not block.size:
             return block
         if self._history is None:
+            # Pad the start with the first sample, so that the filter does not see a step from zero.
             self._history = np.repeat(block[:, :1], len(self._taps) - 1, axis=1)
         samples = np.ascontiguousarray(np.concatenate((self._history, block), axis=1))
         self._history = samples[:, block.shape[1] :].copy()

@@ -35,6 +35,6 @@ class RingBuffer:
         return out
 
     def _split(self, end: int, length: int) -> tuple[int, int]:
-        """Return where a range of samples starts in the buffer, and how many come before it wraps around."""
+        """Return where a range of samples starts in the buffer, and how many of them fit before its end."""
         start = (end - length) % self._capacity
         return start, min(length, self._capacity - start)

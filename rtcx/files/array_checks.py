@@ -80,6 +80,7 @@ def checked_events(events: Iterable[Any], duration_s: float) -> list[tuple[float
             raise InputError(
                 f"An event is {event!r:.80}. Give (onset, duration, label), with times in seconds."
             )
+        # A numeric label with a whole-number onset beyond the end suggests that the onset is a sample index.
         if not isinstance(label, str) and onset > duration_s and float(onset).is_integer():
             raise InputError(_MNE_EVENTS_MESSAGE)
         checked.append(

@@ -26,6 +26,7 @@ def with_skips_as_gaps(contents: Contents) -> Contents:
     sfreq = contents.sfreq
     gap_onsets = [gap.onset for gap in contents.gaps]
     earlier_s = np.cumsum([0.0, *(gap.duration for gap in contents.gaps)])
+    # Skips are (start, stop) in stored samples, and breaks are (stored sample, seconds missing).
     skips, breaks = [], [(gap.sample, gap.duration) for gap in contents.gaps]
     for event in marks:
         sample = (event.onset - float(earlier_s[bisect_left(gap_onsets, event.onset)])) * sfreq
@@ -36,6 +37,7 @@ def with_skips_as_gaps(contents: Contents) -> Contents:
     spans = _kept_spans(sorted(skips), contents.n_samples)
     firsts = np.cumsum([0, *(stop - start for start, stop in spans)]).tolist()
     edges = np.ravel(spans or [(0, 0)])
+    # Convert the position of each break to an index among the samples that are kept.
     kept_before = np.interp(
         [sample for sample, _ in breaks], edges, np.repeat(firsts, 2)[1:-1] if spans else edges
     )
@@ -45,6 +47,7 @@ def with_skips_as_gaps(contents: Contents) -> Contents:
     breaks += [
         (firsts[index], (spans[index][0] - spans[index - 1][1]) / sfreq) for index in range(1, len(spans))
     ]
+    # If the file begins with a skip, times count from the first sample that is kept.
     origin_s = int(edges[0]) / sfreq
     others = [event for event in contents.events if _bare_label(event) not in (_SKIP, *_JOINS)]
     return replace(

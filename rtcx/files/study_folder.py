@@ -1,4 +1,7 @@
-"""Find the session recordings under a folder, and the person and the sitting of each."""
+"""Find the session recordings under a folder, and the person and the sitting of each.
+
+A sitting is one visit by a person, in which one or more blocks or protocols are recorded.
+"""
 
 import os
 import re
@@ -62,7 +65,7 @@ def find_session_files(folder: Path) -> tuple[list[SessionFile], list[Path]]:
 
 
 def start_of(recording: Recording) -> datetime | None:
-    """Return when a recording began. Release 0.2.0 stored that only in the file name of a whole session."""
+    """Return when a recording began. Release 0.2.0 stored it only in a whole session's file name."""
     return recording.started or (_time_in_name(recording.path) if recording.stored.get("protocol") else None)
 
 
@@ -118,6 +121,7 @@ def _assign_sittings(paths: Sequence[Path], person: str) -> list[SessionFile]:
             if isinstance(sitting, int) and isinstance(block, int):
                 blocks.append((sitting, block, 1, path))
             else:
+                # An unknown start becomes `datetime.max`, so that the file sorts last.
                 started = (renamed.started or datetime.max).replace(tzinfo=None)
                 whole_sessions.append((started, protocol_name(renamed), path))
     days = _days_of_sittings(paths[0].parent) if blocks else {}
@@ -150,7 +154,7 @@ def _open_quietly(path: Path) -> Recording | None:
 
 
 def _days_of_sittings(folder: Path) -> dict[int, date]:
-    """Return the day of each sitting that the person's index lists, or nothing if it cannot be read."""
+    """Return the day of each sitting that the person's index lists, or {} if the index is unreadable."""
     with suppress(ValueError, LookupError, TypeError):
         sittings = read_json(folder / "training.json", MAX_INDEX_BYTES, "")["sittings"]
         return {

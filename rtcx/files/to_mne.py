@@ -16,7 +16,7 @@ from rtcx._utils.text import counted
 from rtcx.channels.montage import canonical
 from rtcx.errors import warn
 
-# MNE's annotations. Its filters stop at a skip or an edge, and its epochs avoid any that begins with BAD.
+# Annotation labels. MNE's filters stop at a skip or an edge, and its epochs avoid labels starting with BAD.
 SKIP = "BAD_ACQ_SKIP"
 JOIN = ("BAD boundary", "EDGE boundary")
 SIMULATED_NOTE = "Simulated by rtcx: no person's EEG."

@@ -37,6 +37,7 @@ def not_a_formula(text: str) -> str:
 
 def _format_cell(value: object) -> str:
     if isinstance(value, float | np.floating):
+        # Only NaN differs from itself.
         return repr(float(value)) if value == value else NO_VALUE
     if isinstance(value, int | np.integer | np.bool_):
         return str(int(value))

@@ -80,6 +80,7 @@ def _call_on_samples(kernel: Callable[..., Floats], arguments: tuple[object, ...
 
 def entropy_nats(shares: Floats) -> Floats:
     """Return the Shannon entropy along the last axis, in nats."""
+    # The lower limit avoids log(0), so that a share of 0 adds nothing.
     entropy: Floats = -(shares * np.log(np.maximum(shares, 1e-300))).sum(axis=-1)
     return entropy
 

@@ -38,6 +38,7 @@ def as_series(x: ArrayLike, min_samples: int = 2) -> NDArray[Any]:
     samples = as_numbers(x)
     if not samples.ndim:
         raise InputError("x is a single number, of shape (). Pass an array of samples, with time last.")
+    # `columns` identifies a DataFrame without importing pandas.
     if samples is not x and hasattr(x, "columns") and len(samples) > samples.shape[-1]:
         warn("x is a table of more rows than columns, and each row is measured. If time runs down, pass x.T.")
     check_length(samples.shape[-1], min_samples)

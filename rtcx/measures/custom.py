@@ -55,7 +55,7 @@ class _CustomStream(Stream):
         self._has_warned = False
         n_channels = len(layout.channels)
         try:
-            # A trial on noise shows whether it gives one number, or one for each channel.
+            # A test call on noise shows whether the function gives one number, or one for each channel.
             with warnings.catch_warnings(action="ignore"):
                 self._shape = self._call(
                     np.random.default_rng(0).normal(0, 20, (n_channels, layout.window))
@@ -75,6 +75,7 @@ class _CustomStream(Stream):
 
     def update(self, window: Window) -> float | Floats:
         values = np.full(self._shape, math.nan)
+        # An empty shape means a single value, which is computed only if every channel is good.
         if self._shape or window.good.all():
             try:
                 values = self._call(window.data.copy()).reshape(self._shape)

@@ -59,6 +59,7 @@ def omega(x: ArrayLike, m: int = 20, lag: int = 1, *, workers: int = 1) -> Value
     def measure(stack: Floats) -> Floats:
         spectra = JointSpectra(range(n_channels), (n_channels, n_samples), *embedding, len(stack))
         omegas, varies = spectra.omegas(stack), np.empty((len(stack), n_channels), bool)
+        # `mark_varying` fills `varies`, and returns the number of rows that do not vary.
         if mark_varying(stack.reshape(-1, n_samples), varies.reshape(-1)):
             omegas[~varies.any(axis=1)] = math.nan
         return omegas
@@ -79,6 +80,7 @@ def omega_temporal(x: ArrayLike, m: int = 20, lag: int = 1, *, workers: int = 1)
     >>> omega_temporal(epochs).shape
     (30, 22)
     """
+    # If this shortcut gives no positive value, use the general path, which checks the arguments.
     if (value := quick_omega(x, m, lag, workers)) > 0:
         return value
     return _temporal(x, workers, m=whole_number("m", m, high=MAX_M), lag=whole_number("lag", lag))
@@ -150,6 +152,7 @@ class JointOmega(Stream):
     def __init__(self, layout: Layout, inputs: tuple[int, ...], m: int, lag: int, min_channels: int) -> None:
         self.inputs, self._min_channels = inputs, min_channels
         self._embedding = (len(layout.channels), layout.window), m, lag
+        # The empty mask matches no real one, so the first update always picks the good channels.
         self._window, self._good = layout.window, b""
         self._spectra: JointSpectra | None = JointSpectra(inputs, *self._embedding)
 

@@ -26,7 +26,7 @@ from rtcx.measures.streaming import Layout, Window
 MAX_DIMENSION = 100
 N_RADII = 8
 MIN_PAIRS = 5
-"""The minimum count that is used. The logarithm of a smaller count is mostly noise."""
+"""The smallest count of pairs that is used. The logarithm of a smaller count is mostly noise."""
 
 
 class EmbeddingParameters(Settings):
@@ -169,6 +169,7 @@ def lyapunov_exponent(
     array([0. , 1.1])
     """
     neighbour = {"separation": separation, "r_min": r_min, "r_max": r_max, "max_angle_rad": max_angle_rad}
+    # The 1.0 is the sampling rate, which does not affect a result that is per sample.
     return LYAPUNOV_EXPONENT.of(x, workers, 1.0, m=m, lag=lag, **neighbour)
 
 
@@ -226,7 +227,7 @@ def _dimension_from_counts(parameters: DimensionParameters, log_radii: Floats, w
 def _entropy(layout: Layout, parameters: EntropyParameters) -> Compute:
     m, lag = parameters.m, parameters.lag
     parameters.check_fits(layout, lag)
-    # There are fewer pairs in m + 1 dimensions than in m, so the counts are corrected by their ratio.
+    # There are fewer possible pairs in m + 1 dimensions than in m, so correct the counts for that.
     spare = layout.window - (m - 1) * lag - parameters.min_separation
     return partial(
         _entropy_from_counts, parameters, math.log(spare * (spare + 1) / ((spare - lag) * (spare - lag + 1)))
@@ -236,6 +237,7 @@ def _entropy(layout: Layout, parameters: EntropyParameters) -> Compute:
 def _entropy_from_counts(parameters: EntropyParameters, log_pair_ratio: float, window: Window) -> Floats:
     # Use the same radii as the defaults of `correlation_dimension`, so that the two can share one search.
     log_counts = _log_counts(parameters, parameters.r / 5, parameters.r, window)
+    # The last two columns are the counts at the largest radius, in m and in m + 1 dimensions.
     return (log_counts[:, -2] - log_counts[:, -1] - log_pair_ratio) / parameters.lag
 
 

@@ -188,6 +188,7 @@ def _complexity(layout: Layout, _: NoParameters) -> Compute:
 
 
 def _fluctuation(layout: Layout, boxes: tuple[int, ...], integrate: bool) -> Compute:
+    """Prepare DFA with these box sizes: of the cumulative sum if `integrate`, or else of the series."""
     sizes = sorted(set(boxes))
     if len(sizes) < 2:
         raise InputError(f"boxes is {list(boxes)}; a slope needs at least two different sizes.")
@@ -199,6 +200,7 @@ def _dfa(layout: Layout, parameters: DfaParameters) -> Compute:
     boxes, n = parameters.boxes, layout.window
     if not boxes:
         check_length(n, 32)
+        # These are the default sizes that the docstring of `dfa` describes.
         halvings = range(4, n.bit_length() - 5) if n >= 1024 else range(2, n.bit_length() - 2)
         boxes = tuple(n >> times for times in halvings)
     return _fluctuation(layout, boxes, True)

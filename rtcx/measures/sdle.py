@@ -87,6 +87,7 @@ def scale_dependent_lyapunov(
     (array([0.019, 0.04 , 0.066]), array([0.73, 0.5 , 0.3 ]))
     """
     curve = {"separation": separation, "shell": shell, "n_steps": n_steps, "range_uv": range_uv}
+    # Here and below, the 1.0 is the sampling rate, which does not affect a result that is per sample.
     log_scales = _curves(x, workers, 1.0, m=m, lag=lag, **curve)
     return np.exp(log_scales[..., :-1]), np.diff(log_scales)
 
@@ -169,6 +170,7 @@ def _exponent_at(target: float, log_scales: Compute, window: Window) -> Floats:
     curves = log_scales(window)
     # If pairs start below the scale and never reach it, as in a steady rhythm, the exponent is 0.
     exponents = np.where(curves[:, 0] <= target, 0.0, math.nan)
+    # `argmax` gives 0 for a curve that starts above the target or never passes it. Those rows are skipped.
     after = (curves[:, :-1] > target).argmax(axis=1)
     (rows,) = after.nonzero()
     before, past, following = (curves[rows, after[rows] + step] for step in (-1, 0, 1))

@@ -37,7 +37,7 @@ _SHARE = "From 0 to 1."
 
 def intensity_bins(layout: Layout, edges_hz: tuple[float, ...]) -> tuple[int, ...]:
     """Return the index of the frequency bin at each edge, rounded down."""
-    bins = tuple(math.floor(_position(layout, edge) + _BIN_TOLERANCE) for edge in edges_hz)
+    bins = tuple(math.floor(_fractional_bin(layout, edge) + _BIN_TOLERANCE) for edge in edges_hz)
     if bins[0] == bins[-1]:
         raise _no_bins_error(layout, edges_hz[0], edges_hz[-1])
     return bins
@@ -64,18 +64,19 @@ def _power_ratio(band: Bins, whole: Bins, window: Window) -> Floats:
 
 
 def _spectrum(window: Window) -> Floats:
+    """Return the window's FFT as floats, with the real and imaginary parts alternating."""
     return window.shared("spectrum", np.fft.rfft, window.data).view(np.float64)
 
 
 def _power_bins(layout: Layout, band_hz: tuple[float, ...]) -> Bins:
     """Return the range of bins from the lower edge to just below the upper, always without the DC bin."""
-    start, stop = (max(math.ceil(_position(layout, edge) - _BIN_TOLERANCE), 1) for edge in band_hz)
+    start, stop = (max(math.ceil(_fractional_bin(layout, edge) - _BIN_TOLERANCE), 1) for edge in band_hz)
     if start == stop:
         raise _no_bins_error(layout, *band_hz)
     return start, stop
 
 
-def _position(layout: Layout, frequency_hz: float) -> float:
+def _fractional_bin(layout: Layout, frequency_hz: float) -> float:
     """Return a frequency as a fractional bin index, limited to the end of the spectrum."""
     return min(frequency_hz * layout.window / layout.sfreq, layout.window // 2 + 1)
 
@@ -227,6 +228,7 @@ def _rhythm(rhythm: str, example: str, *, relative: bool) -> tuple[Measure, Call
     band, read = RHYTHMS.index(rhythm), ratios if relative else intensities
 
     def prepare(layout: Layout, parameters: RhythmParameters) -> Compute:
+        # This call only checks that the rhythm's own band contains a bin.
         intensity_bins(layout, parameters.edges_hz[band : band + 2])
         return partial(_one_band, band, _by_band(read, layout, parameters))
 

@@ -67,7 +67,7 @@ class Stream(ABC):
     def trace(self, span: Floats) -> Floats:
         """Return the values of the k windows, one sample apart, in `span`, (n_channels, window + k - 1).
 
-        Only the `sections` test needs it.
+        Only the `sections` test needs this method.
         """
         raise NotImplementedError
 

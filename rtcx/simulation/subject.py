@@ -58,6 +58,7 @@ class Subject:
         self._mixing *= _BACKGROUND_UV / np.linalg.norm(self._mixing, axis=1, keepdims=True)
         if take:
             self._rng = np.random.default_rng([seed, 0, take])
+        # Multiplying by False sets every gain to zero.
         self._areas = _source_gains(_AREAS[:n_areas], 1.1) * rhythm
         self._n_areas = self._areas.shape[1]
         hz = np.linspace(0, SFREQ / 2, _FRAME_SAMPLES + 1, dtype=np.float64)
@@ -70,10 +71,12 @@ class Subject:
             [_unit_power(pink)] * _N_BACKGROUND + [rhythms] * self._n_areas + [white] * len(CHANNELS)
         )
         self._tail = np.zeros((len(self._spectra), _FRAME_SAMPLES))
+        # Discard the first frame, which fades in from silence.
         self._next_frame()
         self._sources = np.empty((len(self._spectra), 0))
         self._blink_rng = np.random.default_rng([seed, 1, take])
         self._blinks_s = [2.0]
+        # The start time and the area of the latest few imagined tasks.
         self._imagery: list[tuple[float, int]] = []
         self._count = 0
 

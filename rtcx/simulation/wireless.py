@@ -61,5 +61,6 @@ def bursts(
 def deliver(n_samples: int, sfreq: float, seed: int = 0, **faults: float) -> Delivery:
     """Return those of the first `n_samples` that arrive. `faults` are keyword arguments of `bursts`."""
     early = itertools.takewhile(lambda burst: burst.samples[0] < n_samples, bursts(sfreq, seed, **faults))
+    # The empty delivery gives `concatenate` an input even if no burst arrives.
     samples, stamps_s = map(np.concatenate, zip(Delivery(np.arange(0), np.empty(0)), *early, strict=True))
     return Delivery(samples[samples < n_samples], stamps_s[samples < n_samples])

@@ -96,6 +96,8 @@ class ComplexityFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         for name in names:
             self._arguments(name)
         self._was_epochs, self._amplitude = bool(parts), _typical_amplitude(data)
+        # A joint measure gives one value for all channels. A test call on the first epoch shows which are
+        # joint.
         self._is_joint = {
             name: (name in registry.CUSTOM or _reads_several_channels(name))
             and self._measure(name, data[:1]).ndim == 1

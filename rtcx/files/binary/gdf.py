@@ -28,11 +28,14 @@ from rtcx.files.reader_types import Contents
 from rtcx.files.recording import Event, place_gaps
 from rtcx.files.source_options import SourceOptions
 
+# The NumPy dtype for each of GDF's sample type codes.
 _DTYPES = {
     **dict(enumerate(("<i1", "<u1", "<i2", "<u2", "<i4", "<u4", "<i8", "<u8"), 1)),
     **{16: "<f4", 17: "<f8", 279: INT24},
 }
+# GDF's unit codes. 512 means dimensionless.
 UNITS: dict[float, str] = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV", 512: ""}
+# The event code (0x7FFE) that marks the start of a new segment after a break.
 NEW_SEGMENT = "32766"
 _MAX_SIGNALS = 2**16
 
@@ -74,7 +77,7 @@ def read(path: Path, options: SourceOptions) -> Contents:
 
 
 def _record_s(path: Path, field: bytes, version: float) -> Fraction:
-    """Return the duration of a record, which is a double after version 2.2 and a fraction before."""
+    """Return the duration of a record, or 0 if it is invalid. After version 2.2 it may be a double."""
     (seconds,), (numerator, denominator) = struct.unpack("<d", field), struct.unpack("<II", field)
     if version > 2.2 and 1e-9 < seconds < 1e9:
         return Fraction(seconds).limit_denominator(10**9)
@@ -85,6 +88,7 @@ def _record_s(path: Path, field: bytes, version: float) -> Fraction:
 
 def _signals(path: Path, n_signals: int, version: float) -> list[RecordSignal]:
     signals: list[RecordSignal] = []
+    # The bytes in each field of a signal's header. Before version 1.9 there is no unit code.
     widths = (16, 80, *((8, 0) if version < 1.9 else (6, 2)), 8, 8, 8, 8, 80, 4, 4)
     for label, _, unit, unit_code, *limits, _, count, kind in signal_fields(path, n_signals, widths):
         low, high, digital_low, digital_high = struct.unpack(

@@ -91,6 +91,8 @@ def _open(path: Path) -> FlatFile:
             f"{path.name} has the shape {shape}, and is read as {min(sizes)} channels. If it holds trials "
             "of a single channel, save them end to end, as one row."
         )
+    # `inner` is the length of the axis that varies fastest in the file. A 1-D array gets an inner length of
+    # 1.
     outer, inner = [*sizes, 1][:2][:: -1 if fortran_order and len(sizes) == 2 else 1]
     check_source_size(1, min(outer, inner))
     is_multiplexed = outer > inner or (outer == inner and fortran_order)

@@ -45,6 +45,7 @@ class FlatFile:
         present, spare = divmod(max(path.stat().st_size - offset - trailer, 0), n_channels * dtype.itemsize)
         if claimed is not None and claimed > _MAX_SAMPLES:
             raise InputError(f"Its header claims {claimed} samples, and it holds {present}. Export it again.")
+        # If the header gives no count, only an incomplete last sample shows that the file is truncated.
         if present < claimed if claimed else spare:
             if not is_multiplexed:
                 raise InputError(

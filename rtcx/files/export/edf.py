@@ -25,6 +25,7 @@ _MAX_UV = 9_999_998
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _SIGNAL_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 
+# An annotation: (onset, duration, label), with times in seconds.
 Note = tuple[float, float, str]
 
 
@@ -54,6 +55,7 @@ def write_edf(raw: Any, path: Path) -> None:
         low, high = _physical_range(microvolts, name)
         steps_uv.append(float(high - low) / (2 * limit))
         counts = np.round((np.pad(microvolts, (0, n_filler), "edge") - float(low)) / steps_uv[-1]) - limit
+        # Keep the low 2 or 3 bytes of each little-endian 32-bit integer.
         stored = counts.clip(-limit, limit).astype("<i4").view(np.uint8).reshape(-1, 4)[:, :n_bytes]
         columns.append(stored.reshape(n_records, -1))
         signals.append((name, "", "uV", low, high, -limit, limit, "", n_per_record, ""))
@@ -91,6 +93,7 @@ def _physical_range(microvolts: Floats, name: str) -> tuple[Decimal, Decimal]:
         raise InputError(
             f"{name} reaches {largest:.3g} µV, which EDF cannot hold. Check --unit, or export as .fif."
         )
+    # Of the 8 characters, two are reserved for the sign and the decimal point.
     decimals = max(6 - len(str(int(largest) + 2)), 0)
     low, high = math.floor(microvolts.min() * 10**decimals), math.floor(microvolts.max() * 10**decimals) + 1
     return Decimal(low).scaleb(-decimals), Decimal(high).scaleb(-decimals)
@@ -98,6 +101,7 @@ def _physical_range(microvolts: Floats, name: str) -> tuple[Decimal, Decimal]:
 
 def _annotation_records(notes: Sequence[Note], n_records: int, record_s: Decimal) -> list[bytes]:
     """Return the annotation bytes of each record: its own onset, then the annotations that begin in it."""
+    # In EDF+, byte 0x15 precedes a duration, 0x14 ends the times and each text, and 0 ends an annotation.
     texts = [f"+{record * record_s}\x14\x14\0" for record in range(n_records)]
     for onset, duration, label in sorted(notes):
         record = min(int(onset / float(record_s)), n_records - 1)

@@ -1,4 +1,4 @@
-"""Export one recording as FIF, EDF, BDF or BrainVision, never overwriting or leaving a partial file."""
+"""Export one recording as FIF, EDF, BDF or BrainVision, without overwriting any file."""
 
 import os
 import re
@@ -78,7 +78,7 @@ def staged(parent: Path) -> Iterator[Path]:
 
 
 def portable_raw(recording: Recording) -> Any:
-    """Return the recording as a `Raw` for EDF or BrainVision: in local time, with gaps at the median."""
+    """Return the recording as a `Raw` for EDF or BrainVision: in local time, with median-filled gaps."""
     started = recording.started and recording.started.replace(tzinfo=None)
     raw = replace(recording, started=started).to_mne()
     sfreq, skipped = raw.info["sfreq"], np.zeros(raw.n_times, bool)
@@ -102,6 +102,7 @@ def write_brainvision(raw: Any, path: Path) -> Any:
     starts = np.minimum(np.round(notes.onset * sfreq), raw.n_times - 1)
     lengths = np.minimum(np.round(notes.duration * sfreq), raw.n_times - starts)
     labels = [printable(label).strip() or "event" for label in notes.description]
+    # BrainVision separates fields with commas, and writes a comma in a label as \1.
     escaped = [label.replace(",", r"\1") for label in labels]
     # Add a little, since MNE rounds down and would move some markers to the previous sample.
     raw.set_annotations(mne.Annotations((starts + 1e-6) / sfreq, (lengths + 1e-6) / sfreq, escaped))

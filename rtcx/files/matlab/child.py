@@ -1,4 +1,4 @@
-"""Load a MATLAB file in a child process, so that a damaged file cannot harm this one.
+"""Load a MATLAB file in a child process, so that a damaged file cannot crash the main process.
 
 scipy and the HDF5 library trust the sizes and types in a file: one wrong byte can make them crash, hang or
 fill the memory. The child writes a line of JSON, followed by the arrays to which the JSON refers.

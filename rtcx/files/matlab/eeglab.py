@@ -41,14 +41,14 @@ def eeglab(variables: Struct, path: Path) -> Contents | None:
             raise InputError(f"It holds no single EEGLAB dataset. {_REMEDY}")
         return None
     dataset = datasets[0]
-    sfreq, n_channels = number(field(dataset, "srate")), int(_size(dataset, "nbchan"))
+    sfreq, n_channels = number(field(dataset, "srate")), int(_checked_count(dataset, "nbchan"))
     check_source_size(sfreq, n_channels)
     stored = field(dataset, "data")
-    n_epochs = int(_size(dataset, "trials")) if number(field(dataset, "trials")) > 1 else 1
+    n_epochs = int(_checked_count(dataset, "trials")) if number(field(dataset, "trials")) > 1 else 1
     n_epochs = stored.shape[2] if is_matrix(stored, (3,)) else n_epochs
     read, n_samples, epoch_samples = _open_samples(dataset, path, n_channels, n_epochs)
     markers = _markers(as_list(field(dataset, "event")), path.name)
-    # EEGLAB places a boundary halfway between two samples.
+    # EEGLAB places a boundary halfway between two samples. The 0.25 allows for rounding errors.
     breaks = [
         (math.ceil(sample - 0.25), length / sfreq)
         for sample, length, label in markers
@@ -75,7 +75,7 @@ def eeglab(variables: Struct, path: Path) -> Contents | None:
     return contents.with_events(events_at_samples(others, sfreq, gaps), path.name)
 
 
-def _size(dataset: Struct, name: str) -> float:
+def _checked_count(dataset: Struct, name: str) -> float:
     if not 0 <= (size := number(field(dataset, name))) < 1e18:
         raise InputError(f"Its field {name} is {size:g}. It is damaged; save it again from EEGLAB.")
     return size
@@ -102,6 +102,7 @@ def _markers(events: list[Any], name: str) -> list[tuple[float, float, str]]:
     markers = []
     for event in events:
         sample, length = number(field(event, "latency")) - 1, number(field(event, "duration"))
+        # This is also false for NaN, which stands for a missing latency.
         if abs(sample) < 1e15:
             markers.append((sample, length if 0 < length < 1e15 else 0.0, _text(event, "type") or "event"))
     if len(markers) < len(events):
@@ -117,7 +118,7 @@ def _open_samples(dataset: Struct, path: Path, n_channels: int, n_epochs: int) -
             raise InputError(f"Its samples, in {path.stem}.fdt, are missing. Put that file beside it.")
         # The older .dat holds one channel after another.
         is_multiplexed = data_path.suffix.lower() != ".dat"
-        length = int(_size(dataset, "pnts"))
+        length = int(_checked_count(dataset, "pnts"))
         file = FlatFile.checked(data_path, np.dtype("<f4"), n_channels, length * n_epochs, is_multiplexed)
         return file.read, file.n_samples, length
     if is_matrix(stored, (1, 2, 3)) and n_channels == 1 and stored.ndim == (2 if n_epochs > 1 else 1):
@@ -129,7 +130,7 @@ def _open_samples(dataset: Struct, path: Path, n_channels: int, n_epochs: int) -
 
 
 def _samples_file(path: Path, named: str) -> Path | None:
-    """Find the data file that the dataset names, or else one with its stem, in case both were renamed."""
+    """Find the data file that the dataset names, or else STEM.fdt, in case both files were renamed."""
     names = [re.split(r"[\\/]", named)[-1], f"{path.stem}.fdt"]
     found = (find_sibling(path, name) for name in names if name.lower().endswith((".fdt", ".dat")))
     return next(filter(None, found), None)

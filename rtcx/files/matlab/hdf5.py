@@ -49,6 +49,7 @@ def _convert(node: Any, budget: MemoryBudget, depth: int) -> Any:
     # MATLAB stores the axes in reverse order.
     if kind == "char":
         return as_text(np.atleast_2d(stored.T))
+    # Strip the bit count from a class such as int16.
     return stored.T.squeeze() if kind.rstrip("123468") in _NUMERIC_CLASSES else None
 
 

@@ -16,12 +16,14 @@ from scipy.sparse import issparse
 
 from rtcx.files.matlab.values import MemoryBudget, Struct, as_text, damaged
 
+# MAT-file data type codes.
 _MATRIX, _COMPRESSED, _UTF8, _UTF16 = 14, 15, 16, 17
 
 
 def load(path: Path) -> Struct:
     """Return the variables of a file, in the form that `values` describes."""
     with path.open("rb") as file:
+        # The 128-byte header ends in "IM" if the file is little-endian.
         order = "<" if file.read(128)[126:] == b"IM" else ">"
         is_level_4 = matfile_version(file)[0] == 0
         n_bytes = path.stat().st_size if is_level_4 else _checked_length(file, order, path)
@@ -50,7 +52,7 @@ def load(path: Path) -> Struct:
 
 
 def _checked_length(file: BinaryIO, order: str, path: Path) -> int:
-    """Return where the last variable ends. Refuse a file that is truncated or would unpack to too much."""
+    """Return where the last variable ends. Refuse a file that is truncated or too large once unpacked."""
     budget, position = MemoryBudget(path), 128
     while file.seek(position) and (tag := file.read(8)).strip(b"\0"):
         kind, size = struct.unpack(f"{order}II", tag)

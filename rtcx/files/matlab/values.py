@@ -74,6 +74,7 @@ def number(value: Any) -> float:
 def texts(value: Any) -> list[str]:
     """Return words or numeric codes as strings, with an empty string for any other item."""
     items = list(numbers(value)) if isinstance(value, np.ndarray) else as_list(value)
+    # Below, `code == code` is false only for NaN.
     codes = (item if isinstance(item, str | float) else number(item) for item in items)
     return [
         code.strip() if isinstance(code, str) else f"{code:.15g}" if code == code else "" for code in codes

@@ -25,6 +25,7 @@ def enobio_layout(head: Head, path: Path) -> ColumnLayout:
         if info_path
         else ""
     )
+    # The matches are reversed so that the first label given for a channel wins.
     labels = {
         int(number): label.strip() for number, label in re.findall(r"Channel (\d{1,4})\s*:(.*)", info)[::-1]
     }

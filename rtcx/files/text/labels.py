@@ -10,7 +10,7 @@ _GARBLED = re.compile("[\x80-\xffƒ‘’“”•\ufffd]{3}|ƒ.ƒ|[^ -~]{2}[\x8
 
 
 class Labels:
-    """Maps variants such as `Left` and `left.` to the spelling that came first.
+    """Map variants such as `Left` and `left.` to the spelling that came first.
 
     Labels of one or two characters are codes, so `A` and `a` stay distinct.
     """
@@ -23,6 +23,7 @@ class Labels:
         text, plain = (
             unicodedata.normalize(form, cell.replace("\0", "").strip()) for form in ("NFC", "NFKC")
         )
+        # Use the compatibility form only if it is plain ASCII, as it is for full-width letters.
         text = plain if plain.isascii() else text
         if len(text) < 3:
             return text

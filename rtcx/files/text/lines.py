@@ -13,6 +13,7 @@ from typing import NamedTuple
 from rtcx._utils.progress import Progress
 from rtcx._utils.text import open_text
 
+# The start of a comment line. Spreadsheet errors such as #DIV/0! and #N/A are cells, not comments.
 COMMENT = re.compile(r'[ "]*(?:%|#(?![A-Z/0]{3,5}[!?]|N/A)|//|```|sep=.[ "]*$)')
 _MAX_LINE_CHARACTERS = 2**17
 _MAX_BREAKS_IN_CELL = 20
@@ -57,6 +58,7 @@ def _lines_in_cell(text: str, following: list[str]) -> int:
     n_lines = next((n for n, line in enumerate(following, 1) if line.count('"') % 2), 0)
     before, _, opening = text.replace('""', "").rpartition('"')
     closing, _, after = "".join(following[:n_lines]).replace('""', "").partition('"')
+    # An empty string is also `in` the separators, so the start and the end of the text count too.
     is_cell = before[-1:] in _SEPARATORS and after[:1] in _SEPARATORS
     # Two stray quotes, such as ditto marks, enclose at least a row's worth of numbers.
     n_inside, n_outside = (len(_NUMBER_CELL.findall(part)) for part in (opening + closing, before + after))

@@ -47,6 +47,7 @@ def transposed_lines(path: Path) -> list[str]:
         raise InputError(f"Its rows are the channels, and it is over {_MAX_BYTES // 2**20} MiB. {_REMEDY}")
     lines = [text.rstrip("\n") for _, text in read_lines(path, None, _MAX_BYTES) if re.search(r"\w", text)]
     longest = max(map(len, lines))
+    # The table begins at the first line that is not a title and is over 1/20 as long as the longest.
     first = next(
         index for index, line in enumerate(lines) if 20 * len(line) > longest and not _is_title(line)
     )
@@ -67,6 +68,7 @@ def transposed_lines(path: Path) -> list[str]:
 
 
 def _is_title(line: str) -> bool:
+    """Return whether the start of a line has too few cells to be a row of samples."""
     return len(re.findall(r"[^\s,;|]+", line[:_EXCERPT_CHARACTERS])) <= _WIDE_COLUMNS / 2
 
 

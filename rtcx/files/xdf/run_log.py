@@ -60,7 +60,7 @@ def _add(log: Log, record: dict[str, Any]) -> None:
             )
         log.start = record
     elif record["record"] == "source":
-        source = _source(record)
+        source = _parse_source(record)
         log.sources.setdefault(source.stream_id, source)
     elif record["record"] == "controls":
         log.controls.append((int(record["sample"]), Controls.model_validate(record["controls"])))
@@ -71,7 +71,7 @@ def _add(log: Log, record: dict[str, Any]) -> None:
         log.breaks.setdefault(int(record["stream_id"]), []).append((int(record["sample"]), duration))
 
 
-def _source(record: dict[str, Any]) -> LoggedSource:
+def _parse_source(record: dict[str, Any]) -> LoggedSource:
     source = LoggedSource(
         int(record["stream_id"]),
         float(record["sfreq"]),

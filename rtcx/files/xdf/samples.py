@@ -74,6 +74,7 @@ def load(path: Path, stream: XdfStream, *, is_ours: bool) -> tuple[XdfSamples, F
     if count < stream.n_samples:
         warn(f"{path.name} is damaged: {stream.n_samples - count} samples of {stream.name!r} are unreadable.")
     samples = XdfSamples(path, stream, chunks[readable], np.cumsum(np.r_[0, chunks[readable, 2]]))
+    # Each row is (file position, time of the measurement, clock offset).
     offsets = np.array(stream.offsets).reshape(-1, 3)
     offsets = offsets[are_times(offsets).all(axis=1)]
     if len(offsets):
@@ -113,6 +114,7 @@ def _read_chunks(file: BinaryIO, chunks: Ints) -> bytes:
 def _parse_numbers(raw: bytes, count: int, value_bytes: int) -> tuple[Ints, Floats]:
     """Return the position of each sample's values, and its timestamp (NaN if it has none)."""
     octets = np.frombuffer(raw, np.uint8)
+    # Each sample is a flag byte (8 or 0), a timestamp of that many bytes, and then its values.
     if len(raw) == count * (9 + value_bytes):
         flag_positions = np.arange(count) * (9 + value_bytes)
     else:
@@ -170,13 +172,14 @@ def _fill_missing_stamps(stamps: Floats, previous: float, sfreq: float) -> None:
 
 
 def _add_latest_offset(stamps: Floats, edges: Ints, _times: Floats, values: Floats) -> None:
-    """Add the latest clock offset, as the live run did, so that its markers fall on their exact samples."""
+    """Add the latest clock offset, as the live run did, so that markers fall on their exact samples."""
     for (start, stop), value in zip(pairwise(edges.tolist()), values, strict=True):
         stamps[start:stop] += value
 
 
 def _synchronise(stamps: Floats, edges: Ints, times: Floats, values: Floats) -> None:
     """Add clock offsets in place, interpolating between measurements and allowing for clock resets."""
+    # A running median of three removes isolated outliers.
     values = np.median(sliding_window_view(np.pad(values, 1, "edge"), 3), axis=1)
     resets = np.flatnonzero(np.abs(np.diff(values)) > _CLOCK_RESET_S) + 1
     clocks = [slice(*pair) for pair in pairwise([0, *resets.tolist(), len(values)])]

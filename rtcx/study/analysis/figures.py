@@ -158,6 +158,7 @@ def quality(analysis: Analysis) -> Figure:
     bins = np.minimum((analysis.times / duration_s * n_bins).astype(int), n_bins - 1)
     image = np.full((n_channels, n_bins), np.nan)
     for row, column in zip(image, analysis.quality.T, strict=True):
+        # "good" comes first, so any bad state overwrites it.
         for code, name in enumerate(QUALITY_NAMES):
             row[bins[column == name]] = code
     identical_rows: dict[bytes, list[int]] = {}

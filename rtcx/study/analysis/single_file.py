@@ -74,7 +74,7 @@ def with_measures(config: Config, measures: Sequence[str]) -> Config:
 def analyze_file(
     item: tuple[Path, Path | Recording, AnalysisSettings, str], progress: Progress
 ) -> dict[str, str]:
-    """Analyse one recording, and return the text of each result file, keyed by its name's ending.
+    """Analyse one recording, and return the text of each result file, keyed by the ending of the file's name.
 
     Only the parent process writes to the output folder, so a worker that dies leaves no partial results.
     """
@@ -140,6 +140,7 @@ def analyze_file(
             is_rest=settings.is_rest,
             commands=commands,
         )
+        # The last file is the summary, which cannot hold its own size.
         sizes = [files[ending].stat().st_size for ending in ENDINGS[:-1]]
         write_json(files[SUMMARY], summary | {"origin": origin | {"result_bytes": sizes}})
         return {ending: file.read_text("utf-8") for ending, file in files.items()}
@@ -164,10 +165,11 @@ def _is_compatible(config: Config, model: Model | None) -> bool:
 
 
 def _hop_rows(analysis: Analysis) -> Iterable[list[float]]:
-    valid = 1 + analysis.columns.index("valid")
+    # The 1 skips the time, which is the first column.
+    valid_column = 1 + analysis.columns.index("valid")
     for time, values in zip(analysis.times.tolist(), analysis.table, strict=True):
         row = [time, *values.tolist()]
-        row[valid] = int(row[valid])
+        row[valid_column] = int(row[valid_column])
         yield row
 
 

@@ -51,7 +51,7 @@ class Benchmark:
     differences: pd.DataFrame = field(repr=False)
     """A row for each pair of methods and measure, with the 95% interval from `low` to `high`."""
     sentences: list[str]
-    """How each method compares with the first, and which do not beat chance."""
+    """How each method compares with the first that ran, and which were not shown to beat chance."""
     cautions: list[str]
     errors: list[str]
     """A message for each method that failed for a person."""

@@ -44,7 +44,9 @@ def try_method(item: tuple[Person, dict[str, Any]], progress: Progress) -> Metho
 
 
 def _hits(trace: Trace) -> Bools:
+    """Return whether each cue has a detection in its hit window."""
     onsets, (start_s, stop_s) = trace.trials.onsets, trace.trials.hit_span_s
+    # Infinity stands for no later detection.
     first = np.append(trace.detections, np.inf)[np.searchsorted(trace.detections, onsets + start_s)]
     return np.asarray(first <= onsets + stop_s)
 

@@ -21,7 +21,7 @@ FITTED_STEPS_PER_S = 2
 MAX_FITTED_STEPS = 3000
 N_FOLDS = 6
 SEPARATION_S = 3.0
-"""The least time between a training step and a held-out step. Each step's features span 1 s."""
+"""The minimum time between a training step and a held-out step. Each step's features span 1 s."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class HeldOut:
     contrasts: list[Contrasts]
     """Each version of the scores, relative to its running baselines."""
     residual: list[Contrasts]
-    """The same after the response to the tasks is regressed out. This serves as an estimate of rest."""
+    """The contrasts after the response to the tasks is regressed out, as an estimate of rest."""
 
 
 class Training:
@@ -104,6 +104,7 @@ def _without_task_response(runs: Sequence[RunFeatures], scores: Floats, folds: I
     residual = scores.copy()
     for version in range(N_FOLDS + 1):
         seen = folds != version
+        # The 1e-6 is `rcond`, the cutoff for small singular values.
         residual[:, version] -= targets @ np.linalg.lstsq(targets[seen], scores[seen, version], 1e-6)[0]
     return residual
 

@@ -1,7 +1,7 @@
 """Storage for the feature vectors of a calibration, which can be too large to keep in memory.
 
 With 22 channels, the features take 5 MB per minute of recording. They are written once and read twice, in
-order, so those of a long recording can wait in a temporary file at little cost.
+order, so a long recording's features can be kept in a temporary file at little cost.
 """
 
 import contextlib
@@ -64,7 +64,7 @@ class CentredFeatures:
         self._sum = np.zeros(store.n_features)
 
     def append(self, features: Floats, *, is_burst: bool) -> None:
-        """Add the features of the next step. A burst is stored too, but is left out of the mean."""
+        """Add the features of the next step. A step in a burst is stored, but left out of the mean."""
         self._store.append(row := features.astype(np.float32))
         self._n_rows += 1
         if not is_burst:

@@ -50,6 +50,7 @@ def erd_maps(by_task: Mapping[str, Floats], channels: Sequence[str]) -> Figure |
             known = [at for at, name in enumerate(channels) if name in positions and np.isfinite(mean[at])]
             values = {channels[at]: float(as_percent(mean)[at]) for at in known}
             if len(values) >= 3:
+                # Star the channels whose confidence interval excludes zero.
                 maps[band, task] = values, [channels[at] for at in known if low[at] * high[at] > 0]
     if not maps:
         return None
@@ -95,7 +96,7 @@ def pattern_maps(patterns: Patterns, used: Sequence[str]) -> Figure | None:
 
 
 def erd_time_courses(by_task: Mapping[str, Floats], channels: Sequence[str], task_s: float) -> Figure:
-    """Plot the ERD against time at C3, Cz and C4, or at the first three channels if those are missing."""
+    """Plot the ERD against time at C3, Cz and C4, or at the first three channels if all are missing."""
     sites = [name for name in ("C3", "Cz", "C4") if name in channels] or channels[:3]
     n_legend_rows = math.ceil(len(by_task) / 3)
     figure = figure_with_margins(

@@ -37,7 +37,7 @@ class FileMeans:
 
     n_windows: int
     means: dict[str, dict[str, tuple[float, int]]]
-    """By measure and channel, the mean and the number of windows with a value. With none, the mean is 0."""
+    """By measure and channel, the mean and the number of windows with a value. The mean is 0 if none."""
     psi: list[float]
     """Bao's power spectral intensity in bands of `BAND_HZ`, averaged over good windows and channels."""
     sha256: str
@@ -55,7 +55,7 @@ def measure_files(
     scheduler: str | None,
     progress: Progress,
 ) -> dict[Path, Outcome[FileMeans]]:
-    """Measure each file, or read its result from the cache. Warnings call a file `names[path]`."""
+    """Measure each file, or read its result from the cache. `names` gives its name for warnings."""
     settings = json.dumps([__version__, config.model_dump(), astuple(reading)], sort_keys=True, default=str)
     cached = {
         path: cache / f"{hashlib.sha256(settings.encode() + bytes(path)).hexdigest()[:32]}.json"
@@ -88,9 +88,9 @@ def _read_cached(cached: Path, path: Path) -> FileMeans | None:
 
 
 def _measure(item: tuple[Path | Recording, Config, SourceOptions], progress: Progress) -> FileMeans:
-    path, config, reading = item
-    recording = open_source(path, config, reading)
-    sha256 = digest(path)
+    source, config, reading = item
+    recording = open_source(source, config, reading)
+    sha256 = digest(source)
     layout = Windower(config, recording.sfreq, recording.channels).layout
     measure_set = MeasureSet(config.model_copy(update={"regions": {}}), layout)
     labels = {

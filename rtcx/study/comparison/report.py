@@ -172,6 +172,7 @@ def _channel_figure(grid: Grid) -> Figure:
     )
     values = np.ma.masked_invalid(grid.values[..., order])
     if grid.design.repeated:
+        # At each channel, leave out the subjects who lack any condition.
         values[np.isnan(grid.values[..., order]).any(axis=1, keepdims=True).repeat(len(conditions), 1)] = (
             np.ma.masked
         )

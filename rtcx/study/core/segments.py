@@ -55,6 +55,7 @@ def read_tiles(recording: Recording, config: Config, *, most_samples: int, start
     continues, ends_s = np.empty(data.shape[1], bool), np.empty(data.shape[1])
     n, is_truncated = 0, False
     for cut in iter_windows(recording, config):
+        # Skip the windows that begin before `start_s`, with a tolerance for rounding to samples.
         if cut.time + 1 / recording.sfreq < start_s + (layout.window - 1.5) / layout.sfreq:
             continue
         if is_truncated := n == data.shape[1]:
@@ -78,7 +79,7 @@ def clean_segments(recording: Recording, config: Config, channel: str) -> list[F
 
 
 def delay_vectors(segments: Sequence[Floats], m: int, max_vectors: int) -> Floats:
-    """Return up to `max_vectors` delay vectors from the segments, as (n, m). None spans two segments."""
+    """Return up to `max_vectors` delay vectors from the segments, as (n, m), each within one segment."""
     views = [sliding_window_view(each, m) for each in segments if len(each) >= m]
     edges = np.cumsum([0, *map(len, views)])
     # Sample at random, since evenly spaced vectors could all fall on the same phase of a rhythm.

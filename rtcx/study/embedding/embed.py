@@ -148,6 +148,7 @@ def _convergence_in_vectors(segments: Sequence[Floats], m: int, step: int) -> Co
     ]
     sizes = [step * index for index in range(1, n_steps + 1)]
     spectra = []
+    # The stride is a division rounded up, which leaves at most MAX_EXCERPTS.
     for excerpt in excerpts[:: -(-len(excerpts) // MAX_EXCERPTS)]:
         blocks = np.split(sliding_window_view(excerpt, m).copy(), n_steps)
         grams = np.cumsum([block.T @ block for block in blocks], axis=0)

@@ -88,6 +88,7 @@ def separate(
     frequencies_hz, signal_power = _power_spectrum(segments, 4 * m, sfreq)
     power = np.abs(np.fft.rfft(unmixing, 4 * m)) ** 2 * signal_power
     power /= power.sum(axis=1, keepdims=True)
+    # Sort the sources by their median frequency.
     order = np.argsort((power.cumsum(axis=1) < 0.5).sum(axis=1), kind="stable")
     slow_shares = power[order][:, frequencies_hz < cutoff_hz].sum(axis=1)
     kept = slow_shares > 0.5
@@ -120,6 +121,7 @@ def _fast_ica(vectors: Floats, seed: int, progress: Progress) -> tuple[Floats, F
     axes, scales = axes[:, strong], np.sqrt(variances[strong])
     white = (centred @ (axes / scales)).astype(np.float32)
     rotation = np.random.default_rng(seed).standard_normal((len(scales), len(scales)), np.float32)
+    # Run FastICA in short rounds, each continuing from the last, so that progress can be reported.
     for done in range(1, ROUNDS + 1):
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             ica = FastICA(whiten=False, w_init=rotation, max_iter=ITERATIONS_PER_ROUND).fit(white)

@@ -9,7 +9,7 @@ from rtcx._utils.arrays import Floats
 def mean_with_interval(trials: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the mean of the finite values along axis 0, and the bounds of its 95% t interval.
 
-    Each is NaN where there are too few values.
+    The mean is NaN where there is no value, and the bounds are NaN where there are fewer than two.
     """
     known = np.ma.masked_invalid(trials)
     n, mean = known.count(axis=0), known.mean(axis=0).filled(np.nan)

@@ -53,7 +53,7 @@ def draw_topomap(
 def _interpolate(points: Floats, values: Sequence[float], side: Floats) -> Floats:
     """Interpolate the values on the square grid `side` × `side`, with NaN far from every point.
 
-    This is SciPy's `RBFInterpolator` with a linear kernel, which takes longer to import than this to run.
+    The method is that of SciPy's `RBFInterpolator` with a linear kernel, which is too slow to import.
     """
     system = np.pad(-np.linalg.norm(points - points[:, np.newaxis], axis=2), (0, 1), constant_values=1)
     # The small diagonal keeps the system solvable if two electrodes share a position.

@@ -148,5 +148,6 @@ def _trace(labelled: LabelledRecording, detections: Floats, start_s: float) -> T
     start_s = min(start_s, *detections[:1], recording.duration)
     dropped = zip(trials.onsets[is_dropped], ends[is_dropped], strict=True)
     clock = Clock.of(recording, Config(), np.arange(start_s, recording.duration), [*disarmed, *dropped])
+    # Another program gives no evidence, so the trace has neither evidence nor its times.
     empty, kept = np.empty(0), detections[clock.keeps(detections)]
     return Trace(recording, trials.where(~is_dropped), no_control, clock, empty, empty, kept, idle=idle)

@@ -1,4 +1,7 @@
-"""Grade a switch by how far its hit rate on tasks exceeds its hit rate when no task was requested."""
+"""Grade a switch by how far its hit rate on tasks exceeds its hit rate when no task was requested.
+
+A switch is a detector that is used as an on/off control. No-control time is time in which no task was asked.
+"""
 
 import math
 from statistics import NormalDist

@@ -21,7 +21,7 @@ from rtcx.study.scoring.trials import (
 )
 
 RECOVERY_S = 10.0
-"""After a task the sensorimotor rhythms rebound, and the evidence is unusually low for about this time."""
+"""After a task the sensorimotor rhythms rebound, and the evidence is unusually low for about this long."""
 PREPARATION_S = 3.0
 MIN_WAIT_S = 5.0
 IDLE_S = 5.0
@@ -46,6 +46,7 @@ def no_control_spans(
     if is_rest or protocol == "control" or (not trials and _is_rest_recording(recording, others)):
         return _clip_to_blocks([(0.0, end_s)], recording)
     idle_trials = find_trials(recording, [markers.IDLE, *idle])
+    # Infinity stands for no later cue.
     next_cues = np.append(trials.onsets, np.inf)[
         np.searchsorted(trials.onsets, idle_trials.onsets - SAME_MOMENT_S)
     ]

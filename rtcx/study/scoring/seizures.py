@@ -38,6 +38,7 @@ def score_alarms(analysis: Analysis) -> dict[str, Any] | None:
     # A window that ends up to `window_s` after a seizure still contains part of the seizure.
     targets = Targets(onsets, clock, (0.0, ends - onsets + window_s))
     scores = targets.score(alarms) if spans else {}
+    # Infinity stands for no later alarm.
     first_alarms = np.append(alarms, np.inf)[np.searchsorted(alarms, onsets)].tolist()
     seizures = [
         {
@@ -86,9 +87,10 @@ def _seizure_spans(events: Sequence[Event], duration_s: float, join_s: float) ->
         if _SEIZURE.search(label) and not _NO_SEIZURE.search(label)
     ]
     starts = sorted(event for event, label in marks if not _END.search(label) and event.onset < duration_s)
+    # Infinity stands for no marked end.
     ends = np.sort([*(event.onset for event, label in marks if _END.search(label)), np.inf])
     spans: list[tuple[float, float]] = []
-    guessed = False
+    has_assumed_end = False
     for index, start in enumerate(starts):
         marked = float(ends[np.searchsorted(ends, start.onset, "right")])
         following = starts[index + 1].onset if index + 1 < len(starts) else np.inf
@@ -98,13 +100,13 @@ def _seizure_spans(events: Sequence[Event], duration_s: float, join_s: float) ->
             end = start.onset + start.duration
         else:
             end = min(start.onset + DEFAULT_SEIZURE_S, marked)
-            guessed |= end < min(marked, following)
+            has_assumed_end |= end < min(marked, following)
         onset, end = max(start.onset, 0.0), min(end, duration_s)
         if spans and onset <= spans[-1][1] + join_s:
             spans[-1] = (spans[-1][0], max(spans[-1][1], end))
         elif end > onset:
             spans.append((onset, end))
-    if guessed:
+    if has_assumed_end:
         warn(
             f"Seizures marked with no duration and no end are assumed to last {DEFAULT_SEIZURE_S:g} s. "
             'To score them exactly, give each annotation a duration, or follow it with "seizure end".'

@@ -31,6 +31,7 @@ def trade_off(traces: Sequence[Trace], refractory_s: float, at_rest: bool) -> Fl
             column += n_false, len(targets.latencies(fired)), targets.expected_hits(fired)
         minutes += rest["minutes_at_rest"] if at_rest else targets.outside_s / 60
     n_cues = sum(len(trace.trials) for trace in traces)
+    # Convert the counts to rates, and add the origin as the first point.
     curve: Floats = np.insert(counts / [[minutes], [n_cues], [n_cues]], 0, 0.0, axis=1)
     # Because of the refractory time, a lower threshold can give fewer false alarms or fewer hits. Drop each
     # point that has fewer hits than a point with fewer false alarms.

@@ -14,7 +14,7 @@ MIN_USEFUL_MARGIN = 0.05
 MIN_CUES = 7
 """With fewer cues, a single trial can decide the verdict, and cross-validation has almost no data."""
 ENOUGH_CUES = 15
-"""With fewer cues, a hit rate above chance that is not significant is reported as inconclusive."""
+"""With fewer cues, a useful margin over chance that is not significant is reported as inconclusive."""
 
 BETTER = "better than chance"
 CHANCE = "no better than chance"
@@ -194,7 +194,7 @@ def judge(summary: Summary) -> dict[str, str]:
 def judge_pool(pooled: Summary) -> dict[str, str]:
     """Return the verdict on several recordings.
 
-    It includes Roberts' check that the control blocks are at chance.
+    If there are control blocks, the verdict includes Roberts' check that they are at chance.
     """
     scores, control = pooled["scores"], pooled["control"]
     if not scores:

@@ -41,6 +41,7 @@ def fourier_surrogates(loop: Floats, count: int, rng: np.random.Generator) -> It
     size = max(_BATCH_VALUES // loop.size, 1)
     for start in range(0, count, size):
         rotations = np.exp(2j * np.pi * rng.random((min(size, count - start), 1, spectrum.shape[1])))
+        # The DC bin, and the Nyquist bin if there is one, must stay real.
         rotations[..., 0] = 1
         if loop.shape[1] % 2 == 0:
             rotations[..., -1] = np.sign(rotations[..., -1].real)
@@ -62,7 +63,9 @@ def rounded_like(measured: Floats, loop: Floats, count: int, rng: np.random.Gene
     spectrum = fft.rfft(loop)
     power = np.abs(spectrum[:, 1:]) ** 2 / loop.shape[1]
     power = ndimage.convolve1d(power, np.full(SMOOTHING_BINS, 1 / SMOOTHING_BINS), axis=1)
+    # The variance of the rounding noise is step² / 12.
     spectrum[:, 1:] *= np.sqrt(np.clip(1 - steps**2 / 12 / np.maximum(power, 1e-300), 0, 1))
+    # A step of 0 marks a channel that is not quantised.
     origin, divisor = measured[:, :1], np.where(steps, steps, 1)
     for batch in fourier_surrogates(fft.irfft(spectrum, loop.shape[1]), count, rng):
         yield np.where(steps, origin + steps * np.round((batch - origin) / divisor), batch)

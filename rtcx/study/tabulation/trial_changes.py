@@ -54,6 +54,7 @@ def _windows_ending_at(ends: Floats, recording: Recording, config: Config, n_cha
     """
     windows = np.full((len(ends), n_channels, config.window_samples), np.nan)
     order = np.argsort(ends)
+    # The final infinity stops the inner loop once every time has been handled.
     in_order, done = [*ends[order].tolist(), np.inf], 0
     for cut in iter_windows(recording, config):
         while in_order[done] < cut.time + HOP_S:
