@@ -52,9 +52,12 @@ def _run(reader: str, path: Path, output: IO[bytes]) -> None:
         command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.DEVNULL, env=environment
     ) as child:
         try:
+            latest_bytes = 0
             while child.poll() is None:
+                # Two readings must agree, since one taken while the process exits can be wrong.
+                earlier_bytes, latest_bytes = latest_bytes, _resident_bytes(child.pid)
                 # The libraries hold a second copy of an array while they convert it.
-                check_unpacked_size(_resident_bytes(child.pid) // 2, file_bytes)
+                check_unpacked_size(min(earlier_bytes, latest_bytes) // 2, file_bytes)
                 if time.monotonic() > deadline:
                     raise damaged("reading it did not end")
                 time.sleep(_POLL_S)
@@ -68,7 +71,7 @@ def _run(reader: str, path: Path, output: IO[bytes]) -> None:
 
 def _resident_bytes(pid: int) -> int:
     """Return the memory that a process uses, or 0 if it has ended."""
-    with contextlib.suppress(psutil.Error):
+    with contextlib.suppress(psutil.Error, OSError):
         process = psutil.Process(pid)
         # On Windows, a virtual environment's python.exe only starts the real one.
         processes = [process, *(process.children() if os.name == "nt" else ())]
