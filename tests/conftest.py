@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from rtcx.live.lsl import LOOPBACK_CONFIG
+from rtcx.live.lsl import LOOPBACK_CONFIG, library
 from tests.network import isolate_network
 
 # Before pylsl loads, and inherited by every child process: no packet leaves this machine.
@@ -21,6 +21,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # liblsl has 32 ports for a whole network, and one run takes a dozen.
 HAS_OWN_PORTS = "PYTEST_XDIST_WORKER" in os.environ and isolate_network()
+# Where pylsl has no liblsl of its own, this finds another before any test imports pylsl.
+library()
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, suppress_health_check=[HealthCheck.too_slow]

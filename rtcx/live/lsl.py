@@ -67,7 +67,13 @@ def config_file() -> Path | None:
 
 def stay_local() -> None:
     """Look for streams on this machine only, whatever the user's LSL config. Call this before using LSL."""
-    library().set_config_content(LOOPBACK_CONFIG)
+    try:
+        library().set_config_content(LOOPBACK_CONFIG)
+    except NotImplementedError:
+        raise InputError(
+            "This liblsl is too old for --local, which needs 1.17.7 or later. "
+            "Unset PYLSL_LIB to use the one that comes with pylsl."
+        ) from None
 
 
 def now() -> float:
@@ -132,4 +138,7 @@ def _explain_load_failure(error: Exception) -> str:
         )
     cause = f"does not work here ({error.__context__ or error})" if is_present else "is missing"
     packages = "pylsl mne-lsl" if sys.platform == "linux" else "pylsl"
-    return f"Its library, liblsl, {cause}. Run `pip install --force-reinstall --no-deps {packages}`."
+    return (
+        f"Its library, liblsl, {cause}. Run `pip install --force-reinstall --no-deps {packages}`. "
+        "If that does not help, install conda-forge's liblsl, and set PYLSL_LIB to its library file."
+    )

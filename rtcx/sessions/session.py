@@ -143,12 +143,13 @@ class Session(Live):
         """How the session ended, once it is closed. None if it never began."""
         self._is_finished = self._window_failed = False
         self._attempt_key, self._fullscreen, self._waits_at_breaks = attempt_key, fullscreen, wait_at_breaks
+        out = Path(out).expanduser()
         with contextlib.ExitStack() as stack:
             if definition.one_recording:
-                options["record"] = _new_recording_path(Path(out), definition.name)
+                options["record"] = _new_recording_path(out, definition.name)
             else:
-                stack.enter_context(locked(Path(out)))
-            self._agenda = agenda = plan_session(request, Path(out), split_list(options.get("trust")))
+                stack.enter_context(locked(out))
+            self._agenda = agenda = plan_session(request, out, split_list(options.get("trust")))
             self._sitting, self._person, self._has_begun = agenda.sitting, agenda.person, agenda.is_resumed
             if self._person and agenda.is_resumed and estimator is None:
                 _refuse_change_of_method(self._person)

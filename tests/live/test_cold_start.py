@@ -27,7 +27,7 @@ def test_a_cold_start_records_before_its_kernels_are_ready_and_stops_at_once(sta
     options = ("--headless", "--stream", name, "--prefix", name, "--record", path)
     run = start("run", *options, env=os.environ | {"NUMBA_CACHE_DIR": str(cache)})
     run.says("Reading")
-    compilers = [child for child in run.children() if "rtcx.live.compiler" in child.cmdline()]
+    compilers = [child for child in run.children() if child.name() != "conhost.exe"]
     assert compilers
     for child in compilers:
         child.suspend()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
-from rtcx.channels.montage import choose_channels, find
+from rtcx.channels.montage import choose_channels
 from rtcx.errors import InputError, suggest
 from rtcx.live.sources.packet_counter import PacketCounter
 from rtcx.live.sources.serial_ports import suggest_port, usable_name
@@ -100,7 +100,7 @@ def find_board(name: str, port: str | None, channels: Sequence[str], config_chan
     # Hide the default labels then, or `choose_channels` would select by them instead of naming by position.
     describes_wiring = is_freely_wired and (len(requested) == len(rows) or not channels)
     source_labels = [""] * len(rows) if describes_wiring else default_labels
-    if is_freely_wired and not describes_wiring and all(find(name, config_channels) for name in channels):
+    if is_freely_wired and not describes_wiring and config_channels:
         # A shorter list picks from the wiring that the config describes, not from the board's default.
         wiring = dict(choose_channels(config_channels, [""] * len(rows), by_config=True))
         source_labels = [wiring.get(index, "") for index in range(len(rows))]

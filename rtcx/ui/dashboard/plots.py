@@ -130,7 +130,8 @@ class Plots(pg.GraphicsView):
         lanes_px = (min(n_channels, LANES_PER_PAGE) + 1) * _MIN_LANE_PX
         eeg_px = max(room * 4 / (4 + other_weights), min(lanes_px, room * 0.38))
         for (heading, plot, weight), heading_px in zip(rows, headings_px, strict=True):
-            share_px = weight * (room - eeg_px) / other_weights if weight else 0
+            # With a model, the EEG is the only plot until the first hop names the measures.
+            share_px = weight * (room - eeg_px) / other_weights if other_weights else 0
             height = int(eeg_px if plot is self.eeg else share_px)
             if isinstance(plot, HopPlot):
                 plot.set_height(height)

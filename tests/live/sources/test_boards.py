@@ -34,6 +34,8 @@ def test_a_few_names_pick_from_the_configs_wiring_and_not_from_the_boards_defaul
     assert board.labels == ("C3", "C4")
     assert board.rows == tuple(wired.rows[CYTON8.index(name)] for name in board.labels)
     assert board.rows != described("cyton", ["C3", "C4"]).rows
+    with pytest.raises(InputError, match="O1"):
+        described("cyton", ["C3", "C4", "O1"], CYTON8)
 
 
 @given(st.sampled_from(list(COUNTERS)), st.integers(1, 900), st.floats(0.001, 0.5), st.integers(1, 40))

@@ -100,6 +100,6 @@ def test_the_latency_timer_is_lowered_or_the_user_is_told_how(tmp_path, monkeypa
         timer.write_text("1\n" if is_on else "16\n")
 
     lower_latency(
-        SimpleNamespace(port="/dev/ttyUSB0", set_low_latency_mode=set_low_latency_mode), notices.append
+        SimpleNamespace(port=str(timer.parent), set_low_latency_mode=set_low_latency_mode), notices.append
     )
     assert [f"sudo tee {timer}" in notice for notice in notices] == ([] if is_allowed else [True])

@@ -289,6 +289,12 @@ def test_a_model_features_its_evidence_and_threshold_with_omega_below(window):
     assert yellow.argmax() == pytest.approx(at_threshold, abs=2)
 
 
+def test_a_models_status_is_drawn_before_its_first_hop(window):
+    show(window, Update((Status(state="warming up", threshold=7.5),), (), (), ()), 1)
+    assert not window.plots.measures
+    assert window.plots.eeg.height() > window.plots.height() / 2
+
+
 @pytest.mark.parametrize("tick_all", [False, True])
 def test_on_a_laptops_screen_no_label_overprints_and_no_legend_is_cut(window, tick_all):
     window.resize(1297, 700)
