@@ -51,6 +51,8 @@ def contest_row(contest: Contest, epochs: np.ndarray) -> str:
     options = "".join(f", {key} {value}" for key, value in contest.options.items() if key != "boxes")
     by_antropy = f"{seconds['antropy'] / seconds['rtcx']:.1f}×" if "antropy" in seconds else "n/a"
     alone = f"{seconds[rival] / seconds['alone']:.1f}×" if rival in contest.each else "n/a"
+    if rival != "antropy" and "antropy" in contest.each and rival in contest.each:
+        alone += f" (antropy {seconds['antropy'] / seconds['alone']:.1f}×)"
     return (
         f"| `{contest.measure}`{options} | {seconds['rtcx'] * 1e3:.2f} | {rival} "
         f"| {seconds[rival] * 1e3:.1f} | {seconds[rival] / seconds['rtcx']:.1f}× "
