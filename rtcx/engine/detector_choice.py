@@ -77,7 +77,7 @@ def _test_caution(config: Config) -> str:
     if settings.test == "sections":
         return "its p-values cannot be trusted. About half of all hops pass this test at rest."
     if (settings.measure, settings.direction) == (default.measure, default.direction):
-        return "on public data it hits 21% of cues where chance hits 14%. Calibrate a model."
+        return "on public data it hits 21% of cues, against 14% by chance. Calibrate a model."
     if _is_old_test(config):
         return "on public data this older test is no better than chance. Calibrate a model."
     return "this test has not been validated on any person. Calibrate a model."

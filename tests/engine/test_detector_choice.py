@@ -57,7 +57,7 @@ def test_a_detector_that_is_not_to_be_relied_on_says_so(test, calibration, word)
 
 
 def test_each_untrained_test_has_its_own_caution():
-    assert "where chance hits" in detector_caution(Config(), None)
+    assert "against 14% by chance" in detector_caution(Config(), None)
     assert "no better than chance" in detector_caution(Config(version=1), None)
     assert "p-values cannot be trusted" in detector_caution(Config.load("roberts"), None)
     assert "not been validated" in detector_caution(Config(detector={"measure": "dfa"}), None)
