@@ -27,7 +27,8 @@ def test_a_cold_start_records_before_its_kernels_are_ready_and_stops_at_once(sta
     options = ("--headless", "--stream", name, "--prefix", name, "--record", path)
     run = start("run", *options, env=os.environ | {"NUMBA_CACHE_DIR": str(cache)})
     run.says("Reading")
-    compilers = [child for child in run.children() if child.name() != "conhost.exe"]
+    # On Windows, a run also has a console process, which is not its own to end.
+    compilers = [each for each in run.children() if os.name != "nt" or "rtcx.live.compiler" in each.cmdline()]
     assert compilers
     for child in compilers:
         child.suspend()

@@ -43,7 +43,7 @@ def tables(folder, tmp_path_factory):
 
 
 def pool_workers(parent=None):
-    return [each for each in (parent or psutil.Process()).children() if "LokyProcess" in command_line(each)]
+    return [each for each in (parent or psutil.Process()).children() if "popen_loky" in command_line(each)]
 
 
 def command_line(process):
